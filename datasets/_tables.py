@@ -1,0 +1,27 @@
+"""From a published table to an outbreak, by the rules in its catalogue entry."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from zoo.data.corrections import blank_corrections, redistribute_corrections
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+
+_CORRECTIONS = {"missing": blank_corrections, "redistribute": redistribute_corrections}
+
+
+def prepare(path: Path, entry: dict[str, Any]) -> Outbreak | Events:
+    table = pd.read_csv(path)
+    if "events" in entry:
+        return Events(table[entry["events"]], entry["population"])
+    table = table.set_index(entry["time"]).loc[entry.get("start") :]
+    frame = pd.DataFrame(
+        {name: table[parts].sum(axis=1, skipna=False) for name, parts in entry["columns"].items()}
+    )
+    if entry.get("cumulative"):
+        frame = frame.diff().fillna(frame)
+    if "corrections" in entry:
+        frame = frame.apply(_CORRECTIONS[entry["corrections"]])
+    return Outbreak(frame, entry["population"])

@@ -1,0 +1,1 @@
+"""Turning a declaration, priors and data into a PyMC model."""

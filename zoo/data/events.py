@@ -1,0 +1,55 @@
+"""One time for each case."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from zoo.arrays import Floats
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, positive_number, whole_number
+
+
+class Events:
+    """The time at which each case was removed, in model time. Ties are normal."""
+
+    def __init__(self, removal_times: ArrayLike, population: int) -> None:
+        self.population = whole_number("population", population)
+        given = np.asarray(removal_times)
+        if given.dtype.kind not in "iuf":
+            numeric = given.dtype.kind == "O" and given.ndim == 1
+            given = pd.to_numeric(given, errors="coerce") if numeric else np.empty(0)
+        if given.ndim != 1 or not given.size:
+            raise InputError(
+                "removal_times must be a list of numbers, one for each case. "
+                "Turn dates into days since the first infection."
+            )
+        if (blank := ~np.isfinite(given)).any():
+            raise InputError(
+                f"Case {blank.argmax() + 1} has a blank or unreadable removal time. Give every "
+                "case a number, or count the cases by day and use an Outbreak."
+            )
+        if given.size > self.population:
+            raise InputError(
+                f"There are {given.size:,} cases in a population of {self.population:,}. "
+                "The population must include every case."
+            )
+        self.removal_times: Floats = np.sort(given.astype(float))
+
+    def binned(self, period: float = 1) -> Outbreak:
+        """The `removals` in each `period` from time 0; a row includes the time it ends at."""
+        period = positive_number("period", period)
+        rows = np.ceil((self.removal_times / period).round(9)).astype(int)
+        first = min(1, rows[0])
+        counts = np.bincount(rows - first)
+        index = (first + np.arange(len(counts))) * period
+        return Outbreak(pd.DataFrame({"removals": counts}, index), self.population, period=period)
+
+    def __len__(self) -> int:
+        return len(self.removal_times)
+
+    def __repr__(self) -> str:
+        first, last = self.removal_times[[0, -1]]
+        return (
+            f"Events({len(self)} removals from time {first:g} to {last:g}, "
+            f"population {self.population:,})"
+        )

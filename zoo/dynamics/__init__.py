@@ -1,0 +1,1 @@
+"""Declarations of diseases, and the compiled code derived from them."""

@@ -1,0 +1,131 @@
+"""The declaration of a disease, from which everything else is derived."""
+
+import functools
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from zoo.arrays import Floats
+from zoo.dynamics.expressions import Expression, names_in
+from zoo.dynamics.flow import Flow, require_name
+from zoo.dynamics.roles import Roles, downstream, infer_roles
+from zoo.errors import InputError, require_known
+
+
+class Compartments:
+    """A disease as flows between compartments, with default priors for its parameters.
+
+    >>> SIR = Compartments(
+    ...     Flow("S", "I", "beta * S * I / N", name="cases"),
+    ...     Flow("I", "R", "gamma * I", name="removals"),
+    ...     priors={"beta": "LogNormal(-1, 1)", "gamma": "LogNormal(-1.5, 1)"},
+    ... )
+
+    `names` and `parameters` list the compartments and the parameters in the order first written,
+    which is also their order in every array.
+    """
+
+    def __init__(self, *flows: Flow, priors: Mapping[str, Any] | None = None) -> None:
+        if not flows or not all(isinstance(flow, Flow) for flow in flows):
+            raise InputError(
+                "Compartments takes one or more flows, each as its own argument: "
+                "Compartments(Flow('S', 'I', 'beta * S * I / N'), ...) or Compartments(*flows)."
+            )
+        self.flows = flows
+        self.flow_names = tuple(flow.name for flow in flows)
+        ends = (end for flow in flows for end in (flow.source, flow.target) if end)
+        self.names = tuple(dict.fromkeys(ends))
+        written = dict.fromkeys(name for flow in flows for name in names_in(flow.rate))
+        self.parameters = tuple(name for name in written if name not in (*self.names, "N", "t"))
+        for name in self.parameters:
+            require_name("parameter", name)
+        taken = [*self.names, *self.parameters, *self.flow_names]
+        for name in self.flow_names:
+            if taken.count(name) > 1:
+                raise InputError(
+                    f"{name!r} names a flow and also another flow, a compartment or a parameter. "
+                    "Give the flow a name of its own with name=."
+                )
+        self._priors = dict(priors or {})
+        require_known("parameter", self._priors, self.parameters)
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """A copy of the default priors, so that extending a catalogue model can't change it."""
+        return dict(self._priors)
+
+    @functools.cached_property
+    def roles(self) -> Roles:
+        return infer_roles(self.flows, self.names)
+
+    @property
+    def stoichiometry(self) -> Floats:
+        """What one event of each flow (column) does to each compartment (row)."""
+        return np.array(
+            [[(f.target == name) - (f.source == name) for f in self.flows] for name in self.names],
+            dtype=float,
+        )
+
+    @property
+    def drift(self) -> dict[str, Expression]:
+        """The right-hand side of each compartment's differential equation."""
+        return {
+            name: sympy.Add(
+                *(int(sign) * flow.expression for sign, flow in zip(row, self.flows, strict=True))
+            )
+            for name, row in zip(self.names, self.stoichiometry, strict=True)
+        }
+
+    @property
+    def depends_on_time(self) -> bool:
+        return any("t" in names_in(flow.rate) for flow in self.flows)
+
+    @property
+    def can_persist(self) -> bool:
+        """Whether births, lost immunity or imports can keep infection going for ever."""
+        roles = self.roles
+        return any(flow.source is None for flow in self.flows) or any(
+            downstream(self.flows, name, ()) & set(roles.susceptible) for name in roles.infected
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the flow diagram, and return its Matplotlib figure."""
+        # Plots are a later layer; this is only a convenient way in.
+        return importlib.import_module("zoo.plots.diagram").plot_flows(self, ax)
+
+    def _repr_latex_(self) -> str:
+        lines = (
+            rf"\frac{{d{sympy.latex(sympy.Symbol(name))}}}{{dt}} &= {sympy.latex(change)}"
+            for name, change in self.drift.items()
+        )
+        return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
+
+    def __repr__(self) -> str:
+        lines = []
+        for flow in self.flows:
+            infection = "" if flow.infection is None else f", infection={flow.infection}"
+            ends = f"{flow.source!r}, {flow.target!r}"
+            lines.append(f"Flow({ends}, {flow.rate!r}, name={flow.name!r}{infection})")
+        if self._priors:
+            lines.append(f"priors={self._priors!r}")
+        return "Compartments(\n" + "".join(f"    {line},\n" for line in lines) + ")"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Compartments):
+            return NotImplemented
+        return self.flows == other.flows and self._priors == other._priors
+
+    def __hash__(self) -> int:
+        return hash(self.flows)
+
+
+def require_compartments(given: object) -> Compartments:
+    if not isinstance(given, Compartments):
+        raise InputError(
+            f"compartments is {given!r}, which is not a declaration. "
+            "Give one such as models.SIR, or make your own with zoo.Compartments."
+        )
+    return given

@@ -1,0 +1,38 @@
+"""Solving a declaration's differential equations for many sets of parameters."""
+
+import numpy as np
+
+from zoo.arrays import Floats
+from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.kernels import Kernels
+
+RTOL = 1e-6
+
+
+def ode_kernels(compartments: Compartments) -> Kernels:
+    return Kernels.of("zoo.dynamics.ode_kernel", compartments)
+
+
+def solve_many(
+    compartments: Compartments,
+    initial: Floats,
+    pieces: Floats,
+    knots: Floats,
+    edges: Floats,
+    rtol: float = RTOL,
+) -> tuple[Floats, Floats]:
+    """States (run, edge, compartment) and flows (run, span, flow); NaN where a solve failed.
+
+    `initial` is (run, compartment), `knots` is (run, knot), and `pieces` is (run, knot + 1, p),
+    where p is the parameters followed by the population.
+    """
+    solve = ode_kernels(compartments).load().solve
+    states = np.empty((len(initial), len(edges), len(compartments.names)))
+    flows = np.empty((len(initial), len(edges) - 1, len(compartments.flows)))
+    # Writable C arrays only: any other layout would compile the solver again.
+    initial, pieces, knots, edges = (
+        np.array(given, float, order="C") for given in (initial, pieces, knots, edges)
+    )
+    for run, start in enumerate(initial):
+        states[run], flows[run], _ = solve(start, pieces[run], knots[run], edges, rtol, False)
+    return states, flows

@@ -1,0 +1,59 @@
+"""The error and the warning that users see, and checks shared by every layer."""
+
+import difflib
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Bad input. The message says what was found, where, and what to do."""
+
+
+class ZooWarning(UserWarning):
+    """Something about the data or a fit that should be known before acting on it."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's own line."""
+    warnings.warn(message, ZooWarning, skip_file_prefixes=(str(Path(__file__).parent),))
+
+
+def unknown(kind: str, name: object, choices: Iterable[str], remedy: str = "") -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one that is."""
+    known = list(choices)
+    folded = {choice.casefold(): choice for choice in known}
+    wanted = str(name).casefold()
+    nearest = difflib.get_close_matches(wanted, folded, n=1) or [
+        choice for choice in folded if len(wanted) > 2 and wanted in choice
+    ]
+    guess = f" did you mean {folded[nearest[0]]!r}? The" if nearest else " the"
+    listed = f"{guess} choices are {', '.join(known)}." if known else " there are none here."
+    return InputError(f"Unknown {kind} {name!r}:{listed} {remedy}".rstrip())
+
+
+def require_known(kind: str, names: Iterable[object], choices: Iterable[str]) -> None:
+    known = list(choices)
+    for name in names:
+        if name not in known:
+            raise unknown(kind, name, known)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def positive_number(name: str, value: object) -> float:
+    number = float(value) if isinstance(value, numbers.Real) and is_number(value) else math.nan
+    if not 0 < number < math.inf:
+        raise InputError(f"{name} must be a number above zero, but it is {value!r}.")
+    return number
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    number = float(value) if isinstance(value, numbers.Real) and is_number(value) else math.nan
+    if not (number.is_integer() and number >= least):
+        raise InputError(f"{name} must be a whole number of {least} or more, but it is {value!r}.")
+    return int(value) if isinstance(value, numbers.Integral) else int(number)

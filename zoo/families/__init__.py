@@ -1,0 +1,1 @@
+"""The families of likelihood: each says how a declaration meets the data."""

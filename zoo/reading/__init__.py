@@ -1,0 +1,1 @@
+"""Reading surveillance files into outbreaks."""

@@ -1,0 +1,1 @@
+"""What a fit gives: summaries, checks, forecasts and files."""

@@ -1,0 +1,1 @@
+"""Simulating a declaration, with no data."""
