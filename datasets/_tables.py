@@ -22,6 +22,7 @@ def prepare(path: Path, entry: dict[str, Any]) -> Outbreak | Events:
     )
     if entry.get("cumulative"):
         frame = frame.diff().fillna(frame)
+    published = frame if entry.get("corrections") == "redistribute" else None
     if "corrections" in entry:
         frame = frame.apply(_CORRECTIONS[entry["corrections"]])
-    return Outbreak(frame, entry["population"])
+    return Outbreak(frame, entry["population"], as_published=published)

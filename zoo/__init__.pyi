@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import models as models
+from . import plots as plots
 from . import steps as steps
 from . import theory as theory
 from ._version import __version__ as __version__

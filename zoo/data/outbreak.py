@@ -20,7 +20,8 @@ class Outbreak:
     usual gap between rows, and may be given per row. A blank and an absent row both mean "not
     observed". A column named after a flow counts it over the row; one named after a compartment
     is its size at the row's end. `earlier_cases` is how many cases are known to have come before
-    the first row.
+    the first row, `as_published` the same rows before negative corrections were redistributed,
+    and `notes` what a reader understood of the file.
     """
 
     def __init__(
@@ -30,6 +31,8 @@ class Outbreak:
         *,
         period: ArrayLike | None = None,
         earlier_cases: float = 0,
+        as_published: pd.DataFrame | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(
@@ -44,6 +47,10 @@ class Outbreak:
         order = np.argsort(index, kind="stable")
         self.frame: pd.DataFrame = _numbers(frame.set_axis(index).iloc[order])
         self.periods: Floats = self._periods(period, order)
+        self.notes = tuple(notes)
+        self.as_published = (
+            None if as_published is None else _numbers(as_published.set_axis(index).iloc[order])
+        )
         for column in self.frame:
             if fault := self._fault(column):
                 warn(f"{fault}. Only a model with normal noise can take it.")
@@ -76,6 +83,8 @@ class Outbreak:
             )
         part = copy.copy(self)
         part.frame, part.periods = self.frame[keep].copy(), self.periods[keep]
+        if self.as_published is not None:
+            part.as_published = self.as_published[keep]
         if "cases" in self.frame:
             part.earlier_cases += float(self.frame["cases"][index < first].sum())
         return part
