@@ -1,0 +1,167 @@
+"""The arguments that name a command's data: a bundled outbreak, or files and how to read them."""
+
+import argparse
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from zoo import datasets
+from zoo.cli.options import pairs
+from zoo.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from zoo.data.events import Events
+    from zoo.data.outbreak import Outbreak
+
+_READ_OPTIONS = (
+    "population", "time", "columns", "where", "sum_over", "period", "week_ends", "cumulative",
+    "dayfirst", "corrections", "line_list", "sheet", "decimal", "encoding",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class LoadedData:
+    """A command's data. `code` is a Python expression that gives the same data."""
+
+    data: "Outbreak | Events"
+    name: str
+    code: str
+    credit: str = ""
+    caveats: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "data",
+        metavar="DATA",
+        nargs="+",
+        help="a bundled name (see 'zoo list'), a CSV, TSV or Excel file, or a file for each "
+        "column: cases=FILE deaths=FILE",
+    )
+    either = argparse.BooleanOptionalAction
+    add = parser.add_argument_group("choosing and reading the data").add_argument
+    add("--start", metavar="DATE", help="the first row to use: 2020-03-31, or a row's number")
+    add("--end", metavar="DATE", help="the last row to use")
+    add("--population", metavar="N", help="the number of people at risk; needed for a file")
+    add("--time", metavar="HEADING", action="append", help="the dates; twice for year and week")
+    add(
+        "--column",
+        dest="columns",
+        metavar="NAME=HEADING",
+        action="append",
+        help="our name for a column, as in cases=New_cases; repeat a name to add columns up",
+    )
+    add(
+        "--where",
+        metavar="HEADING=VALUE",
+        action="append",
+        help="keep only these rows; repeat a heading to keep several values",
+    )
+    add("--sum-over", metavar="HEADING", action="append", help="add rows that differ in this")
+    add("--period", metavar="DAYS", help="the time that a row covers: 7 for weeks")
+    add("--week-ends", metavar="DAY", help="saturday for MMWR weeks, sunday for ISO weeks")
+    add("--cumulative", action=either, help="the counts are running totals, or new counts")
+    add("--dayfirst", action=either, help="01/02/2020 is 1 February, or January 2")
+    add("--corrections", metavar="RULE", help="for negative counts: missing or redistribute")
+    add("--line-list", action=either, help="each row is one case, or holds counts")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1252")
+
+
+def load_data(arguments: argparse.Namespace) -> LoadedData:
+    words, options = arguments.data, _read_options(arguments)
+    if len(words) == 1 and words[0] in datasets.names():
+        loaded = _bundled(words[0], options)
+    else:
+        loaded = _from_files(_source(words), options)
+    if arguments.start is None and arguments.end is None:
+        return loaded
+    return _cut(loaded, _number(arguments.start), _number(arguments.end))
+
+
+def _bundled(name: str, options: dict[str, Any]) -> LoadedData:
+    if options:
+        flag = next(iter(options)).replace("_", "-").replace("columns", "column")
+        raise InputError(f"{name} is bundled and ready to fit, so leave out --{flag}.")
+    about = datasets.describe(name)
+    code = f"datasets.load({name!r})"
+    return LoadedData(datasets.load(name), name, code, about["credit"], about["caveats"])
+
+
+def _from_files(source: str | dict[str, str], options: dict[str, Any]) -> LoadedData:
+    if "population" not in options:
+        raise InputError("Give --population, the number of people at risk, to read a file.")
+    from zoo.reading.reader import read
+
+    data = read(source, **options)
+    keywords = "".join(f", {key}={value!r}" for key, value in options.items())
+    name = Path(source if isinstance(source, str) else next(iter(source.values()))).stem
+    picked = [value for value in options.get("where", {}).values() if isinstance(value, str)]
+    title = f"{name} ({', '.join(picked)})" if picked else name
+    return LoadedData(data, title, f"zoo.read({source!r}{keywords})", notes=data.notes)
+
+
+def _cut(loaded: LoadedData, start: Any, end: Any) -> LoadedData:
+    from zoo.data.outbreak import Outbreak
+
+    if not isinstance(loaded.data, Outbreak):
+        raise InputError(
+            f"{loaded.name} holds a time for each case, not rows, so leave out --start and --end."
+        )
+    data, code = loaded.data.between(start, end), f"{loaded.code}.between({start!r}, {end!r})"
+    return LoadedData(data, loaded.name, code, loaded.credit, loaded.caveats, loaded.notes)
+
+
+def _source(words: list[str]) -> str | dict[str, str]:
+    first = words[0]
+    if len(words) > 1 or ("=" in first and not Path(first).exists()):
+        if lone := [word for word in words if "=" not in word]:
+            raise InputError(
+                f"DATA has several parts, so {lone[0]!r} needs the name of its column, as in "
+                "cases=FILE deaths=FILE. Put quotes round a name or a value that has spaces."
+            )
+        return pairs("DATA", words)
+    if not Path(first).exists() and Path(first).stem == first:
+        raise unknown("data set", first, datasets.names(), "Or give the path of a file.")
+    return first
+
+
+def _read_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `zoo.read` that were given."""
+    options = {key: getattr(arguments, key) for key in _READ_OPTIONS}
+    options = {key: value for key, value in options.items() if value is not None}
+    for key, value in options.items():
+        if key in ("population", "period"):
+            options[key] = _number(value)
+        elif key in ("time", "sum_over"):
+            options[key] = _lone(value)
+        elif key in ("columns", "where"):
+            options[key] = _gathered(f"--{key.removesuffix('s')}", value)
+    return options
+
+
+def _gathered(flag: str, items: list[str]) -> dict[str, Any]:
+    gathered: dict[str, list[str]] = {}
+    for item in items:
+        for name, value in pairs(flag, [item]).items():
+            gathered.setdefault(name, []).append(value)
+    return {name: _lone(values) for name, values in gathered.items()}
+
+
+def _lone(values: list[str]) -> str | list[str]:
+    return values[0] if len(values) == 1 else values
+
+
+def _number(text: str | None) -> Any:
+    """The number that the text spells; other text is left for the option's own check."""
+    if text is None:
+        return None
+    first, *groups = text.split(",")
+    grouped = first.isdigit() and all(len(group) == 3 for group in groups)
+    try:
+        number = float(text.replace(",", "") if grouped else text)
+    except ValueError:
+        return text
+    return int(number) if number.is_integer() else number

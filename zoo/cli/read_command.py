@@ -1,0 +1,60 @@
+"""Read a file, print its table and say what was understood.
+
+  zoo read who.csv --population 17600000 --where Country=Ecuador --corrections missing
+  zoo read cases=confirmed.csv deaths=deaths.csv --population 97338579 --where Country=Vietnam
+
+The table goes to standard output and the notes to standard error.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from zoo.cli.data_options import add_data_arguments, load_data
+from zoo.errors import InputError
+from zoo.files import write_csv
+
+_SHOWN_ROWS = 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_arguments(parser)
+    parser.add_argument("--all", action="store_true", help="print every row of a long table")
+    parser.add_argument("--out", metavar="FILE", type=Path, help="write the clean table as CSV")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.out:
+        _check_destination(arguments.out, arguments.data)
+    loaded = load_data(arguments)
+    table = _table(loaded.data)
+    for note in filter(None, (*loaded.notes, loaded.credit, loaded.caveats)):
+        print(note, file=sys.stderr)
+    most = None if arguments.all else _SHOWN_ROWS
+    shown = table.map(lambda value: "" if value != value else f"{value:.12g}")
+    print(shown.reset_index().to_string(index=False, max_rows=most))
+    print(repr(loaded.data))
+    if arguments.out:
+        write_csv(table.convert_dtypes(), arguments.out)
+
+
+def _check_destination(out: Path, words: list[str]) -> None:
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(f"--out is {str(out)!r}. Give a file's name, in a folder that exists.")
+    sources = [Path(path) for word in words for path in (word, word.partition("=")[2])]
+    if out.exists() and any(path.is_file() and out.samefile(path) for path in sources):
+        raise InputError(f"--out is {str(out)!r}, which is being read. Choose another name.")
+
+
+def _table(data: Any) -> Any:
+    import pandas as pd
+
+    from zoo.data.outbreak import Outbreak
+
+    if not isinstance(data, Outbreak):
+        cases = pd.RangeIndex(1, len(data) + 1, name="case")
+        return pd.DataFrame({"removal_time": data.removal_times}, cases)
+    if (data.periods == data.period).all():
+        return data.frame
+    return data.frame.assign(period=data.periods)
