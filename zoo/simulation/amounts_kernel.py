@@ -8,6 +8,8 @@ from zoo.dynamics.jit import inlined
 
 # How a stretch of a run ended, from best to worst. The last two make the run NaN.
 FINE, CAPPED, BAD_RATE, TOO_MANY_EVENTS = range(4)
+# Round a cycle of flows, corrections shrink geometrically instead of ending.
+ROUNDS = 1000
 
 
 @inlined
@@ -45,7 +47,7 @@ def outflow(compartment: int, amounts: Floats) -> float:
 def move_capped(x: Floats, amounts: Floats, trial: Floats) -> float:
     """Move `x`, lowering any amounts that would overdraw it. Return the largest shortfall."""
     shortfall = 0.0
-    for attempt in range(2 * COMPARTMENTS + 1):
+    for attempt in range(ROUNDS + COMPARTMENTS + 1):
         move(x, amounts, trial)
         settled = True
         for i in range(COMPARTMENTS):
@@ -54,8 +56,8 @@ def move_capped(x: Floats, amounts: Floats, trial: Floats) -> float:
             leaving = outflow(i, amounts)
             if -trial[i] > 1e-14 * leaving:
                 settled, shortfall = False, max(shortfall, -trial[i])
-                # Round a cycle the cuts need not settle, so in the end arrivals are left out.
-                held = leaving + trial[i] if attempt < COMPARTMENTS else x[i]
+                # If the cuts won't settle, leaving out the arrivals is sure to.
+                held = leaving + trial[i] if attempt < ROUNDS else x[i]
                 for flow in range(FLOWS):
                     if SOURCES[flow] == i:
                         amounts[flow] *= max(held, 0.0) / leaving

@@ -16,7 +16,9 @@ from zoo.dynamics.declared import COMPARTMENTS, FLOWS, SOURCES, move
 from zoo.dynamics.jit import inlined
 from zoo.simulation.amounts_kernel import (
     BAD_RATE,
+    CAPPED,
     FINE,
+    ROUNDS,
     clipped_rates,
     move_capped,
     outflow,
@@ -32,7 +34,7 @@ def _report(t: float, x: Floats, p: Floats, counts: Floats, work: Floats) -> Non
     amounts, trial, path, owed = work[0], work[1], work[PATH], work[OWED]
     for flow in range(FLOWS):
         amounts[flow] = max(owed[flow], 0.0)
-    for _ in range(COMPARTMENTS + 1):
+    for _ in range(ROUNDS):
         move_capped(x, amounts, trial)
         for flow in range(FLOWS):
             counts[flow] += amounts[flow]
@@ -45,7 +47,7 @@ def _report(t: float, x: Floats, p: Floats, counts: Floats, work: Floats) -> Non
             source, amounts[flow] = SOURCES[flow], 0.0
             if source >= 0 and path[source] <= 0 < x[source] and exits[flow] > 0:
                 amounts[flow] = x[source] * (exits[flow] / outflow(source, exits))
-                lingering = True
+                lingering |= x[source] > 1e-12
         if not lingering:
             return
 
@@ -63,14 +65,20 @@ def advance_sde(
 ) -> int:
     steps = step_count(stop - t, step)
     h, amounts, path, owed = (stop - t) / steps, work[0], work[PATH], work[OWED]
+    allowed, outcome = work[2], FINE
     for taken in range(steps):
         if not clipped_rates(t + taken * h, path, p, work[1], amounts):
             return BAD_RATE
+        # A drift that overdraws means too long a step, and would swing ever wider.
+        for i in range(COMPARTMENTS):
+            leaving, held = outflow(i, amounts) * h, max(path[i], 0.0)
+            allowed[i] = held / leaving if leaving > held else 1.0
+            if leaving > held + 1e-9:
+                outcome = CAPPED
         for flow in range(FLOWS):
-            is_open = SOURCES[flow] < 0 or path[SOURCES[flow]] > 0
-            mean = amounts[flow] * h if is_open else 0.0
+            mean = amounts[flow] * h * (allowed[SOURCES[flow]] if SOURCES[flow] >= 0 else 1.0)
             amounts[flow] = mean + math.sqrt(mean) * rng.standard_normal()
             owed[flow] += amounts[flow]
         move(path, amounts, path)
     _report(stop, x, p, counts, work)
-    return FINE
+    return outcome

@@ -106,6 +106,6 @@ def _require_sir(compartments: Compartments) -> None:
     ):
         raise InputError(
             "The linear closure is for SIR alone: an infection and a removal, both proportional "
-            f"to the infectious. This declaration has the flows {', '.join(compartments.flow_names)}"
-            ". Use closure='lna', which takes any."
+            f"to the infectious. The flows here are {', '.join(compartments.flow_names)}. "
+            "Use closure='lna', which takes any."
         )

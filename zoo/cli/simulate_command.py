@@ -1,0 +1,120 @@
+"""Simulate a disease, with no data.
+
+  zoo simulate SIR --set beta=0.5 --set gamma=0.2 --initial S=990 --initial I=10 --until 60
+  zoo simulate 'S -> I: b*S*I/N; I -> S: g*I' --set b=2 --set g=1 --initial S=99 --initial I=1 \\
+      --until 20 --method gillespie --runs 500 --seed 1 --out results
+
+It prints each compartment's peak and last size, and each flow's total. With --out it also writes
+runs.csv, runs.png and flows.png.
+"""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from zoo.cli import options
+from zoo.errors import InputError, positive_number
+
+_MAX_TIMES = 10_000_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("compartments", help="a name from 'zoo list', or flows like 'S -> I: RATE; I -> R: RATE'")
+    add("--set", action="append", metavar="NAME=VALUE", help="a parameter; give each one")
+    add("--initial", action="append", metavar="NAME=SIZE", help="a compartment at time 0")
+    add("--until", type=float, required=True, metavar="TIME", help="the last time")
+    add("--every", type=float, default=1.0, metavar="TIME", help="the gap between rows (1)")
+    add(
+        "--method",
+        default="ode",
+        help="ode (the default), euler, heun, rk4, gillespie, chain_binomial or sde",
+    )
+    add("--step", type=float, help="the longest step, for methods that take one")
+    add("--runs", type=int, default=1, help="how many runs (1)")
+    add("--seed", type=int, help="to get the same runs again")
+    add("--out", metavar="FOLDER", help="where to write the runs and the plots")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from zoo.simulation.simulator import simulate
+
+    folder = options.output_folder(arguments.out) if arguments.out else None
+    compartments = options.compartments(arguments.compartments)
+    runs = simulate(
+        compartments,
+        _numbers("--set", arguments.set),
+        _numbers("--initial", arguments.initial),
+        _times(arguments.until, arguments.every),
+        method=arguments.method,
+        step=arguments.step,
+        runs=arguments.runs,
+        seed=arguments.seed,
+    )
+    _print_summary(compartments, runs)
+    if folder:
+        _write(compartments, runs, folder)
+        print(f"\nWrote runs.csv, runs.png and flows.png to {folder}")
+
+
+def _numbers(flag: str, given: list[str] | None) -> dict[str, Any]:
+    return {name: options.literal(text) for name, text in options.pairs(flag, given).items()}
+
+
+def _times(until: float, every: float) -> Any:
+    import numpy as np
+
+    rows = positive_number("--until", until) / positive_number("--every", every)
+    if rows > _MAX_TIMES:
+        raise InputError(
+            f"--until {until:g} with --every {every:g} makes {rows:.2g} rows, and the limit is "
+            f"{_MAX_TIMES:,}. Give a larger --every."
+        )
+    # Rounded, so that the third of 0.1 is written as 0.3.
+    digits = 9 - math.floor(math.log10(every))
+    return np.append(np.round(np.arange(math.ceil(rows * (1 - 1e-9))) * every, digits), until)
+
+
+def _print_summary(compartments: Any, runs: Any) -> None:
+    import numpy as np
+
+    def shown(value: float) -> str:
+        return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+    def spread(values: Any) -> str:
+        low, median, high = map(shown, np.quantile(values, [0.05, 0.5, 0.95]))
+        return f"{median} ({low} to {high})" if len(values) > 1 else median
+
+    count = runs.sizes["run"]
+    step = f", step {runs.attrs['step']:g}" if "step" in runs.attrs else ""
+    several = f", median (5% to 95%) of {count:,} runs" if count > 1 else ""
+    print(f"Method {runs.attrs['method']}{step}{several}")
+    sizes = [["Compartment", "Peak", "Time of peak", f"At time {float(runs['time'][-1]):g}"]]
+    for name in compartments.names:
+        path = runs[name]
+        sizes.append([name, *map(spread, (path.max("time"), path.idxmax("time"), path[:, -1]))])
+    totals = [["Flow", "Total"]]
+    totals += [[name, spread(runs[name].sum("time"))] for name in compartments.flow_names]
+    for table in (sizes, totals):
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        print()
+        for row in table:
+            print("   ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _write(compartments: Any, runs: Any, folder: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    from zoo.files import replacing, write_csv
+    from zoo.plots import plot_runs
+    from zoo.simulation.batches import WHOLE_PEOPLE
+
+    folder.mkdir(parents=True, exist_ok=True)
+    table = runs.to_dataframe(dim_order=["run", "time"])
+    whole = runs.attrs["method"] in WHOLE_PEOPLE
+    write_csv(table.astype("int64") if whole else table, folder / "runs.csv")
+    for name, figure in (("runs.png", plot_runs(runs)), ("flows.png", compartments.plot())):
+        with replacing(folder / name) as scratch:
+            figure.savefig(scratch, format="png", dpi=150)
+        plt.close(figure)

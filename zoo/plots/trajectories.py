@@ -1,0 +1,95 @@
+"""The result of `zoo.simulate`, against time and in the phase plane."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from zoo.arrays import Floats
+from zoo.errors import InputError, require_known, whole_number
+from zoo.plots.style import COLOURS, DATA, draw_bands, label_time, panels, plain
+
+_LINE_STYLES: tuple[Any, ...] = ("-", "--", ":")
+
+
+def _require_runs(runs: object) -> None:
+    if not isinstance(runs, xr.Dataset) or "time" not in runs.dims:
+        raise InputError(f"runs is a {type(runs).__name__}. Give the result of zoo.simulate.")
+
+
+def _paths(runs: xr.Dataset, name: str) -> Floats:
+    require_known("variable", [name], map(str, runs.data_vars))
+    return runs[name].transpose(..., "time").to_numpy().reshape(-1, runs.sizes["time"])
+
+
+def plot_runs(
+    runs: xr.Dataset,
+    variables: str | Sequence[str] | None = None,
+    *,
+    paths: int = 0,
+    ax: Any = None,
+) -> Figure:
+    """Each variable's median with 50% and 90% bands, and the first `paths` runs as thin lines.
+
+    The variables are by default the compartments. One run is drawn as it is.
+    """
+    _require_runs(runs)
+    paths = whole_number("paths", paths, least=0)
+    sizes = np.atleast_1d(runs.attrs.get("compartments", list(runs.data_vars))).tolist()
+    if variables is None:
+        variables = [name for name in sizes if name in runs] or [*map(str, runs.data_vars)]
+    names = [variables] if isinstance(variables, str) else list(variables)
+    drawn = {name: _paths(runs, name) for name in names}
+    times = runs["time"].to_numpy()
+    figure, (axes,) = panels(ax, height=3.8)
+
+    keys: list[Any] = []
+    varied = 0
+    looks = itertools.cycle(itertools.product(_LINE_STYLES, COLOURS))
+    for (name, samples), (style, colour) in zip(drawn.items(), looks, strict=False):
+        if np.ptp(samples, axis=0).any():
+            draw_bands(axes, times, samples, colour, plain(name))
+            axes.lines[-1].set_linestyle(style)
+            varied = len(samples)
+        else:
+            axes.plot(times, samples[0], style, color=colour, label=plain(name))
+        for path in samples[:paths]:
+            axes.plot(times, path, color=colour, linewidth=0.5, alpha=0.5)
+        keys.append(Line2D([], [], color=colour, linestyle=style, label=plain(name)))
+    if varied:
+        keys += [
+            Patch(color=COLOURS[-1], alpha=alpha, linewidth=0, label=f"{width}% of runs")
+            for width, alpha in ((50, 0.45), (90, 0.15))
+        ]
+        axes.set_title(f"Median of {varied:,} runs", loc="left")
+    axes.legend(handles=keys, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set_ylabel("People" if set(names) & set(sizes) else "People since the time before")
+    axes.set_ylim(bottom=0)
+    label_time(axes, times)
+    return figure
+
+
+def plot_phase_plane(
+    runs: xr.Dataset, x: str = "S", y: str = "I", *, paths: int = 30, ax: Any = None
+) -> Figure:
+    """`y` against `x` for the first `paths` runs, with where they start and end."""
+    _require_runs(runs)
+    paths = whole_number("paths", paths)
+    across, up = _paths(runs, x)[:paths], _paths(runs, y)[:paths]
+    figure, (axes,) = panels(ax, height=4.4)
+    several = len(across) > 1
+    axes.plot(
+        across.T, up.T, color=COLOURS[0], linewidth=0.7 if several else 1.5, alpha=1 - several / 2
+    )
+    axes.plot(across[:, 0], up[:, 0], "o", color=DATA, label="Start", clip_on=False, zorder=4)
+    axes.plot(across[:, -1], up[:, -1], "s", color=COLOURS[1], ms=4, label="End", clip_on=False)
+    if several:
+        axes.set_title(f"{len(across):,} runs", loc="left")
+    axes.set(xlabel=f"{plain(x)} (people)", ylabel=f"{plain(y)} (people)")
+    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

@@ -1,0 +1,124 @@
+"""Checking the parameters, initial state and times that a user gives with a declaration."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from zoo.arrays import Floats
+from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expressions import names_in
+from zoo.errors import InputError, is_number, require_known
+from zoo.simulation.numeric import rate_function
+
+MAX_BYTES = 2e9
+MAX_PEOPLE = 1e15  # floats count one by one up to 9e15
+
+
+def finite_number(name: str, value: Any) -> float:
+    number = value.item() if getattr(value, "shape", None) == () else value
+    if not (is_number(number) and abs(number) < 1e300):
+        raise InputError(f"{name} must be one finite number, but it is {value!r}.")
+    return float(number)
+
+
+def _numbers(what: str, kind: str, given: Any, names: tuple[str, ...]) -> dict[str, float]:
+    if not hasattr(given, "items"):
+        raise InputError(f"{what} must map names to numbers ({', '.join(names)}), not {given!r}.")
+    named = dict(given.items())
+    if "N" in named:
+        raise InputError(f"{what} gives N, which is the sum of the compartments. Leave it out.")
+    require_known(kind, named, names)
+    return {name: finite_number(f"{name} in {what}", value) for name, value in named.items()}
+
+
+def initial_state(
+    compartments: Compartments, initial: Mapping[str, float], whole_for: str = ""
+) -> Floats:
+    """Compartments left out are empty. `whole_for` names a method that counts whole people."""
+    sizes = _numbers("initial", "compartment", initial, compartments.names)
+    for name, size in sizes.items():
+        if not 0 <= size <= MAX_PEOPLE:
+            raise InputError(f"initial {name} is {size:g}. Give a size from 0 to {MAX_PEOPLE:g}.")
+        if whole_for and not size.is_integer():
+            raise InputError(
+                f"initial {name} is {size!r}, but {whole_for} counts whole people. "
+                "Round it, or simulate with method='sde' or 'ode'."
+            )
+    if missing := [name for name in compartments.roles.susceptible if name not in sizes]:
+        raise InputError(
+            f"initial leaves out the susceptible {', '.join(missing)}. "
+            "The population is the sum of initial, so give that size too."
+        )
+    return np.array([sizes.get(name, 0.0) for name in compartments.names])
+
+
+def constants(
+    compartments: Compartments, parameters: Mapping[str, float], x: Floats, t: float = 0.0
+) -> Floats:
+    """The parameters and then the population, once they are seen to give proper rates at `x`."""
+    values = _numbers("parameters", "parameter", parameters, compartments.parameters)
+    if missing := [name for name in compartments.parameters if name not in values]:
+        raise InputError(
+            f"parameters has no value for {', '.join(missing)}. "
+            f"Give a number for each of {', '.join(compartments.parameters)}."
+        )
+    p = np.array([*(values[name] for name in compartments.parameters), x.sum()])
+    rates = rate_function(compartments)
+    # A negative parameter may be meant, as in exp(a * t), and an empty compartment may hide one.
+    occupied = rates(t, np.maximum(x, 1), p)
+    for number, (flow, rate) in enumerate(zip(compartments.flows, rates(t, x, p), strict=True)):
+        if not -1e-14 * p[-1] <= rate < math.inf:
+            raise bad_rate(compartments, number, p, f"is {rate:g} at the start")
+        if occupied[number] < 0 and any(values.get(name, 0) < 0 for name in names_in(flow.rate)):
+            raise bad_rate(compartments, number, p, "is negative")
+    return p
+
+
+def bad_rate(compartments: Compartments, number: int, p: Floats, found: str) -> InputError:
+    flow = compartments.flows[number]
+    values = dict(zip((*compartments.parameters, "N"), p, strict=True))
+    used = ", ".join(f"{name} = {values[name]:g}" for name in names_in(flow.rate) if name in values)
+    return InputError(
+        f"The rate of {flow.name}, {flow.rate!r}, {found}{used and f', with {used}'}. A rate must "
+        "be finite and zero or more: change the values, or write it as max(0, ...)."
+    )
+
+
+def time_edges(times: Any, start: float) -> Floats:
+    """`start`, then the times."""
+    start = finite_number("start", start)
+    if isinstance(times, range):  # the only kind that can be too long to hold
+        require_memory(4 * len(times), f"{len(times):,} times", "Ask for fewer.")
+    try:
+        given = np.asarray(times)
+    except ValueError:
+        given = np.empty(0)
+    if given.dtype.kind not in "iuf" or given.ndim != 1 or not given.size:
+        raise InputError(
+            f"times must be a list of numbers, such as range(101), but it is {times!r:.80}."
+        )
+    edges = np.concatenate([[start], given])
+    if not np.isfinite(edges).all():
+        raise InputError("times holds a blank or infinite value. Give finite numbers.")
+    if (wrong := np.flatnonzero(np.diff(edges[1:]) <= 0)).size:
+        first, second = given[wrong[0] : wrong[0] + 2]
+        raise InputError(
+            f"times must increase, but {first:g} at position {wrong[0]} is followed by {second:g}. "
+            "Sort them and drop any repeats."
+        )
+    if given[0] < start:
+        raise InputError(
+            f"times begins at {given[0]:g}, before the initial state at time {start:g}. "
+            f"Give start={given[0]:g}, or later times."
+        )
+    return edges
+
+
+def require_memory(numbers: float, what: str, remedy: str) -> None:
+    if 8 * numbers > MAX_BYTES:
+        raise InputError(
+            f"{what} would take {8 * numbers / 1e9:,.1f} GB, and the limit is "
+            f"{MAX_BYTES / 1e9:g} GB. {remedy}"
+        )

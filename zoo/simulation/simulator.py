@@ -1,0 +1,146 @@
+"""`zoo.simulate`: what a declared disease does, by any of seven methods."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from zoo.arrays import Floats, Seed, generator
+from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.ode import solve_many
+from zoo.errors import InputError, positive_number, require_known, warn, whole_number
+from zoo.simulation.amounts_kernel import CAPPED, FINE, TOO_MANY_EVENTS
+from zoo.simulation.batches import FIXED_STEP, MAX_EVENTS, STOCHASTIC, WHOLE_PEOPLE, run_many
+from zoo.simulation.inputs import constants, initial_state, require_memory, time_edges
+from zoo.simulation.pilot import LOOKS, Pilot
+
+METHODS = ("ode", *FIXED_STEP, *STOCHASTIC)
+MAX_STEPS = 1e10
+_RTOL = 1e-9
+# The default step is at most this share of the fastest flow's time, which keeps a chain's own R0
+# within half a percent of the declaration's.
+_STEP_SHARE = 0.01
+
+
+def simulate(
+    compartments: Compartments,
+    parameters: Mapping[str, float],
+    initial: Mapping[str, float],
+    times: ArrayLike,
+    *,
+    method: str = "ode",
+    step: float | None = None,
+    runs: int = 1,
+    seed: Seed = None,
+    start: float = 0.0,
+    cores: int | None = None,
+) -> xr.Dataset:
+    """Run a declaration from `initial` at time `start`, and report it at `times`.
+
+    >>> zoo.simulate(models.SIR, {"beta": 0.5, "gamma": 0.2}, {"S": 990, "I": 10}, range(61),
+    ...              method="gillespie", runs=1000, seed=1)
+
+    `N` is the sum of `initial`, and compartments left out of it are empty. `method` is "ode",
+    "euler", "heun", "rk4", "gillespie", "chain_binomial" or "sde". All but "ode" and "gillespie"
+    cut each gap between times into equal steps of at most `step`, by default a short one.
+
+    The result is over (run, time), with each compartment's size and each flow's count since the
+    time before. A seed gives the same runs on any number of `cores`.
+    """
+    compartments = require_compartments(compartments)
+    require_known("method", [method], METHODS)
+    runs, rng = whole_number("runs", runs), generator(seed)
+    cores = None if cores is None else whole_number("cores", cores)
+    x = initial_state(compartments, initial, method if method in WHOLE_PEOPLE else "")
+    edges = time_edges(times, start)
+    p = constants(compartments, parameters, x, edges[0])
+    variables = len(x) + len(compartments.flows)
+    require_memory(
+        runs * (len(edges) * variables + 2 * (len(x) + len(p)) + 6),
+        f"{runs:,} runs of {variables} variables at {len(edges) - 1:,} times",
+        "Ask for fewer runs or times, or use zoo.theory.moments for the mean and spread.",
+    )
+    distinct = runs if method in STOCHASTIC else 1
+    step = _choose_step(method, step, compartments, x, p, edges, distinct)
+
+    if method == "ode":
+        knots = np.linspace(edges[0], edges[-1], LOOKS)[None]
+        pieces = np.broadcast_to(p, (1, LOOKS + 1, len(p)))
+        states, flows = solve_many(compartments, x[None], pieces, knots, edges, _RTOL)
+        outcome = FINE
+    else:
+        batch = np.broadcast_to(x, (distinct, len(x))), np.broadcast_to(p, (distinct, 1, len(p)))
+        knots, setting = np.empty((distinct, 0)), step or MAX_EVENTS
+        states, flows, outcomes = run_many(
+            method, compartments, *batch, knots, edges, setting, rng, cores
+        )
+        outcome = int(outcomes.max())
+    if np.isnan(states[:, -1]).any():
+        raise Pilot.fly(compartments, x, p, edges).fault() or _failure(method, outcome)
+    if outcome == CAPPED:
+        warn(
+            f"A step of {step:g} would have taken a compartment below zero, so {method} moved only "
+            "those who were there. Use a shorter step, and exits in proportion to their source."
+        )
+
+    if distinct < runs:
+        states, flows = states.repeat(runs, axis=0), flows.repeat(runs, axis=0)
+    columns = [*np.moveaxis(states[:, 1:], -1, 0), *np.moveaxis(flows, -1, 0)]
+    names = (*compartments.names, *compartments.flow_names)
+    return xr.Dataset(
+        {name: (("run", "time"), column) for name, column in zip(names, columns, strict=True)},
+        coords={"run": np.arange(runs), "time": edges[1:]},
+        attrs={"method": method, "compartments": list(compartments.names)}
+        | ({"step": step} if step else {}),
+    )
+
+
+def _choose_step(
+    method: str,
+    step: float | None,
+    compartments: Compartments,
+    x: Floats,
+    p: Floats,
+    edges: Floats,
+    runs: int,
+) -> float | None:
+    """The step, if the method takes one, once the work is seen to be within bounds."""
+    if method in ("ode", "gillespie"):
+        if step is not None:
+            fixed = "rk4" if method == "ode" else "chain_binomial"
+            raise InputError(f"{method} takes no step. Leave it out, or use method={fixed!r}.")
+        events = runs * Pilot.fly(compartments, x, p, edges).events if method != "ode" else 0
+        if events > MAX_EVENTS:
+            raise InputError(
+                f"These runs would take about {events:.2g} events, and the limit for gillespie is "
+                f"{MAX_EVENTS:.0e}. Use method='chain_binomial' or 'sde', or fewer runs."
+            )
+        return None
+    if step is None:
+        step = Pilot.fly(compartments, x, p, edges).step(_STEP_SHARE)
+    step = positive_number("step", step)
+    if (steps := runs * float(edges[-1] - edges[0]) / step) > MAX_STEPS:
+        raise InputError(
+            f"A step of {step:g} makes {steps:.2g} steps in all, and the limit is {MAX_STEPS:.0e}. "
+            "Give a longer step or fewer runs, or use method='ode'."
+        )
+    return step
+
+
+def _failure(method: str, outcome: int) -> InputError:
+    """For a run that failed although the rough solve saw nothing wrong."""
+    if method == "ode":
+        return InputError(
+            "The solver ran out of steps, as happens when some rates are far faster than others. "
+            "Check the parameters' units, give more times, or use method='chain_binomial'."
+        )
+    if outcome == TOO_MANY_EVENTS:
+        return InputError(
+            f"A run passed the limit of {MAX_EVENTS:.0e} events. Use method='chain_binomial'."
+        )
+    return InputError(
+        f"A run of {method} reached a state in which a rate is negative or not finite. "
+        "Write a rate that can fall below zero as max(0, ...), and keep divisors above zero, "
+        "as in max(1, S + I + R)."
+    )

@@ -1,0 +1,98 @@
+"""The mean and covariance of a declaration over time, under a moment closure."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from zoo.arrays import Floats
+from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.errors import require_known, warn
+from zoo.simulation.inputs import constants, initial_state, require_memory, time_edges
+from zoo.simulation.numeric import Function, numeric
+from zoo.simulation.pilot import Pilot
+from zoo.theory.closures import CLOSURES, moment_equations
+from zoo.theory.integration import values_at
+
+_INSTEAD = "Use zoo.theory.forward, or zoo.simulate with method='gillespie'."
+
+
+@functools.cache
+def _slopes(compartments: Compartments, closure: str) -> Function:
+    equations = moment_equations(compartments, closure)
+    return numeric(compartments, equations.unknowns, equations.slopes)
+
+
+def moments(
+    compartments: Compartments,
+    parameters: Mapping[str, float],
+    initial: Mapping[str, float],
+    times: ArrayLike,
+    *,
+    closure: str = "lna",
+    start: float = 0.0,
+) -> xr.Dataset:
+    """Approximate `means` (time, compartment) and `covariances` (time, compartment, other).
+
+    The arguments are those of `zoo.simulate`. `closure` is "lna" for any declaration, "normal"
+    for rates at most quadratic, or "linear" for SIR. All need enough cases that an early
+    extinction is unlikely.
+    """
+    compartments = require_compartments(compartments)
+    require_known("closure", [closure], CLOSURES)
+    x, edges = initial_state(compartments, initial), time_edges(times, start)
+    p = constants(compartments, parameters, x, edges[0])
+    size, slopes = len(x), _slopes(compartments, closure)
+    require_memory(2 * len(edges) * size * (size + 2), "These moments", "Ask for fewer times.")
+    if fault := Pilot.fly(compartments, x, p, edges).fault():
+        raise fault
+
+    rows, columns = np.triu_indices(size)
+    solved = values_at(
+        compartments,
+        lambda t, y: slopes(t, y, p),
+        np.append(x, np.zeros(len(rows))),
+        edges,
+        f"The {closure} closure breaks down when cases are few. {_INSTEAD}",
+        atol=1e-10,
+    )
+    means, covariances = solved[:, :size], np.empty((len(solved), size, size))
+    covariances[:, rows, columns] = covariances[:, columns, rows] = solved[:, size:]
+
+    if doubt := _doubt(compartments, x, edges[1:], means, covariances):
+        warn(f"The {closure} closure is not to be trusted here. {doubt} {_INSTEAD}")
+    names = list(compartments.names)
+    return xr.Dataset(
+        {
+            "means": (("time", "compartment"), means),
+            "covariances": (("time", "compartment", "other"), covariances),
+        },
+        coords={"time": edges[1:], "compartment": names, "other": names},
+        attrs={"closure": closure},
+    )
+
+
+def _doubt(
+    compartments: Compartments, x: Floats, times: Floats, means: Floats, covariances: Floats
+) -> str:
+    infected = np.isin(compartments.names, compartments.roles.infected)
+    cases, spread = means @ infected, covariances @ infected @ infected
+    for time in times[(cases > x @ infected) & (spread > cases**2)][:1]:
+        return (
+            f"At time {time:g} the number infected has a standard deviation above its mean, so "
+            "the outbreak may well die out early, which a closure ignores."
+        )
+    # No count between 0 and N can have a variance above mean × (N − mean).
+    variances = covariances.diagonal(axis1=1, axis2=2)
+    is_open = any(flow.source is None for flow in compartments.flows)
+    most = np.inf if is_open else means * (x.sum() - means)
+    impossible = (np.minimum(means, variances) < -1e-3) | (variances > 1.001 * most + 1)
+    for row, column in np.argwhere(impossible)[:1]:
+        return (
+            f"At time {times[row]:g} it gives {compartments.names[column]} a mean of "
+            f"{means[row, column]:.4g} and a variance of {variances[row, column]:.4g}, which no "
+            "count in this population can have."
+        )
+    return ""
