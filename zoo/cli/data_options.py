@@ -62,6 +62,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add("--period", metavar="DAYS", help="the time that a row covers: 7 for weeks")
     add("--week-ends", metavar="DAY", help="saturday for MMWR weeks, sunday for ISO weeks")
     add("--cumulative", action=either, help="the counts are running totals, or new counts")
+    add("--total", metavar="NAME", action="append", help="only this column is a running total")
     add("--dayfirst", action=either, help="01/02/2020 is 1 February, or January 2")
     add("--corrections", metavar="RULE", help="for negative counts: missing or redistribute")
     add("--line-list", action=either, help="each row is one case, or holds counts")
@@ -132,6 +133,10 @@ def _read_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `zoo.read` that were given."""
     options = {key: getattr(arguments, key) for key in _READ_OPTIONS}
     options = {key: value for key, value in options.items() if value is not None}
+    if arguments.total:
+        if "cumulative" in options:
+            raise InputError("--total names the running totals, so leave out --cumulative.")
+        options["cumulative"] = arguments.total
     for key, value in options.items():
         if key in ("population", "period"):
             options[key] = _number(value)

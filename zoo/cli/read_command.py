@@ -8,6 +8,7 @@ The table goes to standard output and the notes to standard error.
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         _check_destination(arguments.out, arguments.data)
-    loaded = load_data(arguments)
+    with warnings.catch_warnings(record=True) as caught:
+        loaded = load_data(arguments)
+    warned = [str(warning.message) for warning in caught]
     table = _table(loaded.data)
     for note in filter(None, (*loaded.notes, loaded.credit, loaded.caveats)):
-        print(note, file=sys.stderr)
+        if note not in warned:
+            print(note, file=sys.stderr)
+    for sentence in warned:
+        print(f"Warning: {sentence}", file=sys.stderr)
     most = None if arguments.all else _SHOWN_ROWS
     shown = table.map(lambda value: "" if value != value else f"{value:.12g}")
     print(shown.reset_index().to_string(index=False, max_rows=most))

@@ -1,16 +1,197 @@
-"""From a table to an outbreak."""
+"""From the files that people have to an outbreak."""
 
-from typing import Any
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
+from zoo.arrays import Floats
+from zoo.data.corrections import blank_corrections, redistribute_corrections
+from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, require_known, warn, whole_number
+from zoo.reading.alignment import align
+from zoo.reading.clocks import labels
+from zoo.reading.line_list import is_line_list, read_line_list
+from zoo.reading.long_table import read_long
+from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.rows import pick
+from zoo.reading.series import Series
+from zoo.reading.sources import open_table
+from zoo.reading.totals import Spans, to_spans
+from zoo.reading.wide_table import is_wide, read_wide
+
+type Source = str | os.PathLike[str] | pd.DataFrame | IO[Any]
 
 
-def read(source: Any, *, population: int, time: Any = None, columns: Any = None) -> Outbreak:
-    """Read a clean CSV of new counts."""
-    table = pd.read_csv(source)
-    table = table.set_index(time or table.columns[0])
-    if columns:
-        table = pd.DataFrame({name: table[heading] for name, heading in columns.items()})
-    return Outbreak(table, population)
+def read(
+    source: Source | Mapping[str, Source],
+    *,
+    population: int,
+    time: str | Sequence[str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, Any] | None = None,
+    sum_over: str | Sequence[str] | None = None,
+    period: float | None = None,
+    week_ends: str | None = None,
+    cumulative: bool | Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    corrections: str | None = None,
+    line_list: bool | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Outbreak:
+    """Read a long table, a wide table with dates as headings, or a line list.
+
+    An option that is left out is guessed where that is safe, and asked for where it is not. The
+    outbreak's `notes` say what was understood; whatever changes or drops a number is also warned.
+
+    Args:
+        source: A CSV, TSV or Excel file or a DataFrame, or one for each column:
+            `{"cases": path, "deaths": path}`.
+        population: The number of people at risk.
+        time: The heading of the dates or numbers, or those of a year and a week.
+        columns: Our name for each column, mapped to the file's heading or to a list to add up.
+            In a line list, the heading is that of the dates to count.
+        where: The rows to keep: `{"Country": "Ecuador"}`. A list keeps any of its values.
+        sum_over: The heading, or headings, whose rows are added up at each time.
+        period: The time that a row covers, in days for dates. A line list is counted by it.
+        week_ends: "saturday" for MMWR weeks and "sunday" for ISO weeks; any day for a line list.
+        cumulative: Whether the counts are running totals, or a list of our names that are.
+        dayfirst: Whether 01/02/2020 is 1 February.
+        corrections: For negative counts: "missing" blanks them, and "redistribute" takes them
+            off the rows before.
+        line_list: Whether each row is one case.
+        sheet: The name of a workbook's sheet.
+        decimal: The decimal mark, "." or ",".
+        encoding: The encoding of a text file.
+    """
+    population = whole_number("population", population)
+    options = Options.checked(
+        time=time, columns=columns, where=where, sum_over=sum_over, period=period,
+        week_ends=week_ends, cumulative=cumulative, dayfirst=dayfirst, corrections=corrections,
+        line_list=line_list, sheet=sheet, decimal=decimal, encoding=encoding,
+    )  # fmt: skip
+    notes = Notes()
+    series = _all_series(source, options, notes)
+    dated = series[0].dated
+    spans = [to_spans(one, options, notes) for one in series]
+    published, periods = align(spans, dated, notes)
+    published.index = labels(published.index, dated)
+    frame = pd.DataFrame(
+        {one.series.name: _corrected(published, one, options, notes) for one in spans}
+    )
+    redistributed = corrections == "redistribute" and not frame.equals(published)
+    earlier = next((one.earlier for one in spans if one.series.name == "cases"), 0.0)
+    if earlier and redistributed:
+        # A total that ends below its first value takes back some of the earlier cases.
+        earlier = max(0.0, earlier + published["cases"].sum() - frame["cases"].sum())
+    _describe(frame, periods, earlier, population, notes)
+    for sentence in notes.warnings:
+        warn(sentence)
+    return Outbreak(
+        frame,
+        population,
+        period=periods,
+        earlier_cases=float(earlier),
+        as_published=published if redistributed else None,
+        notes=notes.sentences,
+    )
+
+
+def _all_series(source: Any, options: Options, notes: Notes) -> list[Series]:
+    if not isinstance(source, Mapping):
+        series = _series(source, None, options, notes)
+    elif not source:
+        raise InputError("The source is an empty mapping. Give one like {'cases': path}.")
+    else:
+        require_known("column", options.columns, map(str, source))
+        series = []
+        for name, file in source.items():
+            own = {key: parts for key, parts in options.columns.items() if key == name}
+            series += _series(file, str(name), replace(options, columns=own), notes)
+    if len({one.dated for one in series}) > 1:
+        raise InputError("One file has dates and another numbered rows. Give them the same kind.")
+    if isinstance(options.cumulative, list):
+        require_known("column", options.cumulative, [one.name for one in series])
+    return series
+
+
+def _series(source: Any, only: str | None, options: Options, notes: Notes) -> list[Series]:
+    """The columns of one table: all that it has, or `only` the one that it was given for."""
+    whole = open_table(source, options, notes)
+    chosen = pick(whole, options, notes)
+    if is_wide(chosen):
+        return read_wide(chosen, only, options, notes)
+    shape = read_line_list if is_line_list(chosen, options) else read_long
+    return shape(whole, chosen, only, options, notes)
+
+
+def _corrected(published: pd.DataFrame, column: Spans, options: Options, notes: Notes) -> pd.Series:
+    name = column.series.name
+    counts = published[name]
+    negative = counts[counts < 0]
+    if negative.empty:
+        return counts
+    verb = "falls by" if column.kind == "total" else "is"
+    sizes = -negative if column.kind == "total" else negative
+    found = listing((f"{size:,.10g} in row {show(row)}" for row, size in sizes.items()), 5)
+    found = f"{'The total of' if column.kind == 'total' else 'Column'} {name!r} {verb} {found}"
+    if column.kind == "size":
+        raise InputError(f"{found}, but a compartment can't be negative. Mend or empty the cell.")
+    if options.corrections is None:
+        other = (
+            f"these are new counts and not totals: then set {setting('cumulative', False)}"
+            if column.kind == "total"
+            else "the number is a code for a blank or a slip: then mend it"
+        )
+        raise InputError(
+            f"{found}. Either the publisher took back earlier reports, or {other}. For a "
+            f"correction, {setting('corrections', 'missing')} blanks the row, and "
+            f"{setting('corrections', 'redistribute')} lowers the rows before it."
+        )
+    if options.corrections == "missing":
+        notes.warn(f"{found}. Each such row is left blank.")
+        return blank_corrections(counts)
+    corrected = redistribute_corrections(counts)
+    lowered = counted(int((corrected < counts - 1e-9).sum()), "row")
+    notes.warn(f"{found}. Each such row is set to zero, and {lowered} lowered to make up for it.")
+    return corrected
+
+
+def _describe(
+    frame: pd.DataFrame, periods: Floats, earlier: float, population: int, notes: Notes
+) -> None:
+    dated = isinstance(frame.index, pd.DatetimeIndex)
+    extent = f"from {show(frame.index[0])} to {show(frame.index[-1])}"
+    shortest, longest = f"{periods.min():g}", f"{periods.max():g}"
+    length = shortest if shortest == longest else f"{shortest} to {longest}"
+    if dated:
+        length = "its day" if length == "1" else f"the {length} days up to and including its date"
+    else:
+        length = f"the {length} before its number, so rates are per unit of those numbers"
+    notes.add(f"The table has {counted(len(frame), 'row')} {extent}; each covers {length}.")
+    gaps = np.diff(frame.index) / (np.timedelta64(1, "D") if dated else 1)
+    if (absent := float((gaps - periods[1:]).sum())) > 1e-6:
+        amount = counted(round(absent), "day") if dated else f"a time of {absent:g}"
+        notes.add(f"No row covers {amount} in between, which counts as not observed.")
+    for name, values in frame.items():
+        if blanks := int(values.isna().sum()):
+            notes.add(f"{name} is blank, and so not observed, in {counted(blanks, 'row')}.")
+        if not values.fillna(0).any():
+            notes.warn(
+                f"Column {name!r} is zero in every row {extent}. If it was never reported, leave "
+                "it out with columns (--column)."
+            )
+    if "cases" in frame and frame["cases"].max() <= population:
+        running = earlier + frame["cases"].fillna(0).cumsum()
+        if running.iloc[-1] > population:
+            notes.warn(
+                f"Column 'cases' adds up to more than the population of {population:,} by row "
+                f"{show((running > population).idxmax())}. Check population and cumulative, "
+                "unless people are infected more than once."
+            )

@@ -1,0 +1,140 @@
+"""Files in their publishers' formats, each against a fact that was checked by other means."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import zoo
+
+FOLDER = Path(__file__).parents[2].parent / "shared" / "outside"
+pytestmark = pytest.mark.skipif(
+    not FOLDER.is_dir(), reason="the publishers' files are not in ../shared/outside"
+)
+
+
+def read(name, **options):
+    return zoo.read(FOLDER / f"{name}.csv", population=400_000_000, **options)
+
+
+def published(name, warning, **options):
+    with pytest.warns(zoo.ZooWarning) as caught:
+        data = read(name, corrections="redistribute", **options)
+    assert any(warning in str(one.message) for one in caught)
+    return data.as_published
+
+
+def test_johns_hopkins_cases():
+    data = read("jhu_confirmed_global", where={"Country": "Vietnam"}, cumulative=True)
+    assert data.frame["cases"].cumsum()[["2020-03-25", "2020-03-31"]].tolist() == [141, 212]
+
+
+def test_johns_hopkins_deaths_added_over_provinces():
+    options = {"where": {"Country": "Australia"}, "sum_over": "Province", "cumulative": True}
+    with pytest.warns(zoo.ZooWarning, match="falls by"):
+        data = read("jhu_deaths_global", corrections="redistribute", **options)
+    assert data.as_published["deaths"][:"2020-04-30"].sum() == 93
+    assert any("8 values" in note for note in data.notes)
+
+
+def test_johns_hopkins_files_together():
+    files = {
+        name: FOLDER / f"jhu_{word}_global.csv"
+        for name, word in (("cases", "confirmed"), ("deaths",) * 2, ("recoveries", "recovered"))
+    }
+    options = {"population": 97_338_579, "where": {"Country": "Vietnam"}, "cumulative": True}
+    falls = "4 in row 2020-04-24, 3 in row 2020-04-28, 3 in row 2020-04-30"
+    with pytest.raises(zoo.InputError, match=falls):
+        zoo.read(files, **options)
+    with pytest.warns(zoo.ZooWarning, match=falls), pytest.warns(match="'deaths' is zero"):
+        data = zoo.read(files, corrections="missing", **options)
+    assert data.frame.isna().sum().to_dict() == {"cases": 0, "deaths": 0, "recoveries": 3}
+
+
+@pytest.mark.parametrize("where", [{"Admin2": "Jefferson"}, {"FIPS": 22051}])
+def test_johns_hopkins_parish(where):
+    frame = published("jhu_confirmed_us_louisiana", "2020-03-13", where=where, cumulative=True)
+    assert frame["cases"][:"2020-06-17"].sum() == 8507
+
+
+def test_who_daily():
+    frame = published(
+        "who_daily_comma_bom", "-8,261 in row 2020-09-07", where={"Country": "Ecuador"}
+    )
+    assert (len(frame), frame.index[-1]) == (322, pd.Timestamp("2020-11-19"))
+    assert frame["cases"].sum() == 182_250
+
+
+def test_namibia_is_not_a_blank():
+    by_code, by_name = (
+        published("who_daily_comma_bom", "-3 in row 2020-03-25", where=where)
+        for where in ({"Country_code": "NA"}, {"Country": "Namibia"})
+    )
+    assert by_code.equals(by_name)
+
+
+@pytest.mark.parametrize(("cumulative", "blanks"), [(None, 32), (True, 0)])
+def test_who_weekly(cumulative, blanks):
+    options = {"where": {"Country": "Ecuador"}, "cumulative": cumulative}
+    frame = published("who_weekly_semicolon", "1,594 in row 2020-09-13", **options)
+    assert frame.index.equals(pd.date_range("2020-01-05", "2024-08-11", freq="7D"))
+    assert (len(frame), frame["cases"].isna().sum()) == (241, blanks)
+    assert frame["cases"].sum() == 1_077_623
+
+
+def test_new_york_times_state():
+    with pytest.raises(zoo.InputError, match="running total or new counts"):
+        read("nyt_us_states", where={"state": "Louisiana"})
+    cases = read("nyt_us_states", where={"state": "Louisiana"}, cumulative=True).frame["cases"]
+    assert (len(cases), cases["2020-03-09"], cases[:"2020-04-16"].sum()) == (39, 1, 22_532)
+
+
+def test_new_york_times_parishes_add_up_to_the_state():
+    with pytest.warns(zoo.ZooWarning):
+        data = read("nyt_us_counties_louisiana", sum_over="county", cumulative=True)
+    assert data.frame["cases"][:"2020-04-16"].sum() == 22_532
+
+
+def test_sierra_leone_line_list():
+    cases = read("ebola_sierra_leone_2014_line_list").frame["cases"]
+    assert cases.index.equals(pd.date_range("2014-05-18", "2015-09-06"))
+    assert (len(cases), cases.sum(), (cases == 0).sum()) == (477, 8358, 90)
+
+
+@pytest.mark.parametrize(("level", "value"), [(0.025, 9123), (0.5, 12_486), (0.975, 17_386)])
+def test_hubverse_model_output(level, value):
+    where = {"location": "US", "target": "wk inc flu hosp", "output_type": "quantile"}
+    where["output_type_id"] = level
+    data = read("hubverse_model_output", where=where, columns={"cases": "value"}, cumulative=False)
+    assert data.frame["cases"]["2022-11-26"] == value
+
+
+def test_hubverse_target():
+    where = {"location": "US", "target": "wk inc flu hosp"}
+    data = read("hubverse_target_time_series", where=where, columns={"cases": "observation"})
+    assert (data.frame["cases"]["2022-11-26"], data.period) == (19_846, 7)
+
+
+def test_cdc_years_and_weeks():
+    cases = read("cdc_ilinet_national", columns={"cases": "ILITOTAL"}, week_ends="saturday")
+    cases = cases.frame["cases"]
+    assert cases.index.equals(pd.date_range("2020-10-03", "2025-04-19", freq="7D"))
+    assert (len(cases), cases.max(), cases.idxmax()) == (238, 222_899, pd.Timestamp("2025-02-08"))
+
+
+def test_rivm_admissions():
+    data = read("rivm_icu_admissions", columns={"cases": "IC_admission"})
+    assert (len(data), data.frame["cases"].sum(), set(data.periods)) == (1495, 20_503, {1})
+    assert any("15 days" in note for note in data.notes)
+
+
+def test_rivm_municipalities():
+    options = {"columns": {"cases": "Total_reported"}, "sum_over": "Municipality_name"}
+    frame = read("rivm_municipal_cumulative_zeeland", cumulative=True, **options).frame
+    assert frame["cases"].cumsum()[["2020-03-13", "2020-09-15"]].tolist() == [9, 1152]
+
+
+def test_west_africa_uneven_totals():
+    options = {"columns": {"cases": "Cases_SierraLeone"}, "cumulative": True}
+    cases = published("ebola_west_africa_country_timeseries", "falls by", **options)["cases"]
+    assert (cases.count(), cases[:"2015-01-05"].sum()) == (87, 10_030)

@@ -1,0 +1,116 @@
+"""Finding a table among the titles, units and footnotes around it."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from zoo.errors import InputError
+from zoo.reading.cells import clean, each, is_blank, is_total, mostly
+from zoo.reading.numbers import is_numeric
+from zoo.reading.options import Notes, counted, listing
+from zoo.reading.spellings import is_moment, to_week
+from zoo.reading.vocabulary import is_familiar
+
+_SAMPLE_ROWS = 100
+_SAMPLE_COLUMNS = 60
+
+
+def _is_value(text: str) -> bool:
+    return is_numeric(text) or is_moment(text) or to_week(text) is not None
+
+
+def header_row(grid: pd.DataFrame, name: str) -> int:
+    """The position of the row that best puts names over the columns of dates and numbers."""
+    top = grid.iloc[:_SAMPLE_ROWS, :_SAMPLE_COLUMNS]
+    rows = [[clean(text) for text in row] for row in top.to_numpy()]
+    filled = [place for place, row in enumerate(rows) if any(row)]
+    if len(filled) < 2:
+        raise InputError(f"{name} has no rows of data under a row of headings. Export it again.")
+    body = grid.iloc[filled[len(filled) // 2] :, :_SAMPLE_COLUMNS]
+    valued = [column for column in body if mostly(body[column], _is_value)]
+    numeric = [column for column in valued if mostly(body[column], is_numeric)]
+    if not valued:
+        return filled[0]
+
+    def merit(place: int) -> tuple[int, int, bool]:
+        row = rows[place]
+        names = {row[k] for k in valued if not (is_blank(row[k]) or _is_value(row[k]))}
+        dates = {row[k] for k in numeric if is_moment(row[k])}
+        score = len(names) + sum(map(is_familiar, names)) + (len(dates) if len(dates) > 1 else 0)
+        return score, len(set(row) - {""}), place + 1 in filled
+
+    best = max(filled[:-1], key=merit)
+    if not merit(best)[0]:
+        raise InputError(
+            f"{name} has no row of headings. Add one above the data, such as 'date,cases'."
+        )
+    return best
+
+
+def named(headings: list[str]) -> list[str]:
+    """Headings that are all different, so that an option can name each."""
+    names = [clean(heading) for heading in headings]
+    uses = Counter(names)
+    return [
+        name if name and uses[name] == 1 else f"{name} column {place}".strip()
+        for place, name in enumerate(names, 1)
+    ]
+
+
+def under_header(grid: pd.DataFrame, header: int, name: str, notes: Notes) -> pd.DataFrame:
+    """The rows of data, under their headings."""
+    headings = grid.iloc[header].tolist()
+    if header:
+        notes.add(f"The headings of {name} are in row {header + 1}; what is above is skipped.")
+    body = grid.iloc[header + 1 :]
+    filled = body.to_numpy() != ""
+    used = filled.any(axis=0) | (np.array(headings, object) != "")
+    body = body.set_axis(named(headings), axis=1).loc[filled.any(axis=1), used]
+    headings = [heading for heading, keep in zip(headings, used, strict=True) if keep]
+    # Files that were joined end to end repeat their headings.
+    suspects = body[body.iloc[:, -1].to_numpy() == headings[-1]]
+    skipped = list(suspects.index[(suspects.to_numpy() == np.array(headings, object)).all(axis=1)])
+    if len(body) > 1 and _is_units(body.iloc[0].tolist(), body):
+        skipped.append(body.index[0])
+    for row in body.index[:-30:-1]:
+        if not _is_footer(body.loc[row].tolist()):
+            break
+        skipped.append(row)
+    if skipped:
+        notes.add(
+            f"Skipped {counted(len(set(skipped)), 'row')} of headings, units or remarks "
+            f"in {name}: row {listing(sorted(set(skipped)))}."
+        )
+        body = body.drop(index=skipped)
+    if body.empty:
+        raise InputError(f"{name} has no rows of data under a row of headings. Export it again.")
+    return body
+
+
+def _is_units(row: list[str], body: pd.DataFrame) -> bool:
+    """Words where dates or numbers belong, and no date or number."""
+    if any(map(_is_value, row)) or (len(row) == 1 and any(map(str.isdigit, row[0]))):
+        return False
+    return any(
+        not is_blank(text) and mostly(body[heading], _is_value)
+        for heading, text in zip(body.columns[:_SAMPLE_COLUMNS], row, strict=False)
+    )
+
+
+def _is_footer(row: list[str]) -> bool:
+    """A remark, with no date."""
+    texts = [text for text in map(clean, row) if text]
+    if any(map(is_moment, texts)):
+        return False
+    if len(texts) <= 1 and len(row) > 1:
+        return not any(map(_is_value, texts))
+    return not texts or texts[0].startswith(("#", "```", "Source:", "Note:"))
+
+
+def total_rows(cells: pd.DataFrame) -> np.ndarray:
+    """Which rows have a cell that reads 'Total' or the like."""
+    found = np.zeros(len(cells), bool)
+    for _, column in cells.items():
+        found |= each(column, is_total, bool).to_numpy()
+    return found

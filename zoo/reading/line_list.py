@@ -1,0 +1,153 @@
+"""Tables with a row for each case."""
+
+import numpy as np
+import pandas as pd
+
+from zoo.arrays import Floats
+from zoo.errors import InputError
+from zoo.reading import vocabulary
+from zoo.reading.cells import mostly, words
+from zoo.reading.clocks import Clock, label
+from zoo.reading.numbers import is_numeric
+from zoo.reading.options import WEEKDAYS, Notes, Options, counted, listing, setting
+from zoo.reading.series import Series
+from zoo.reading.table import Table
+from zoo.reading.time_axis import date_headings, time_headings, timed_rows
+from zoo.reading.vocabulary import has
+
+_MAX_PERIODS = 1_000_000
+_LONG_SILENCE = 180
+_THURSDAY = 3  # the weekday of day 0, 1970-01-01
+
+
+def is_line_list(table: Table, options: Options) -> bool:
+    """True only if no column could be the counts."""
+    if options.line_list is not None:
+        return options.line_list
+    dates = date_headings(table)
+    if options.columns:
+        named = [wanted for parts in options.columns.values() for wanted in parts]
+        return all(table.find(wanted, "columns") in dates for wanted in named)
+    others = [heading for heading in table.headings if heading not in dates]
+    numeric = [heading for heading in others if mostly(table.cells[heading], is_numeric)]
+    if not dates or any(map(vocabulary.measure, others)):
+        return False
+    if any(map(vocabulary.is_counting, numeric)):
+        return False
+    personal = any(has(heading, vocabulary.PERSON_WORDS) for heading in others)
+    onsets = any("onset" in words(heading) for heading in dates)
+    numbered = any(
+        words(heading)[-1:] in (["id"], ["case"]) and table.cells[heading].is_unique
+        for heading in others
+    )
+    if personal and onsets and numbered:
+        return True
+    # 'Age 0-4' heads a column of counts, where 'Age' does not.
+    if not all(
+        has(heading, vocabulary.LABEL_WORDS) and not any(map(str.isdigit, heading))
+        for heading in numeric
+    ):
+        return False
+    return onsets or numbered or (not others and not table.cells[dates[0]].is_unique)
+
+
+def read_line_list(
+    whole: Table, chosen: Table, only: str | None, options: Options, notes: Notes
+) -> list[Series]:
+    if options.cumulative:
+        raise InputError(f"{whole.name} has a row for each case, so leave out cumulative.")
+    notes.add(f"{whole.name} is read as a line list: each row is one case.")
+    if any(len(parts) > 1 for parts in options.columns.values()):
+        raise InputError("In a line list, columns takes one heading of dates for each name.")
+    columns = {
+        name: [chosen.find(parts[0], "columns")] for name, parts in options.columns.items()
+    } or {only or "cases": time_headings(chosen, options, notes, line_list=True)}
+    clocks = {}
+    for name, headings in columns.items():
+        clocks[name], undated = timed_rows(whole, chosen, headings, options, notes)
+        if len(undated):
+            # Most people have no date of death, but every case had an onset.
+            tell = notes.warn if name == "cases" or len(columns) == 1 else notes.add
+            dated = len(clocks[name].times)
+            tell(
+                f"Of {counted(dated + len(undated), 'row')}, {dated:,} are counted as {name} and "
+                f"{len(undated):,} left out for a blank {headings[-1]!r}: row {listing(undated)}."
+            )
+    if len({clock.dated for clock in clocks.values()}) > 1:
+        raise InputError("columns mixes dates and numbers. Choose columns of one kind.")
+    counts, period = _binned(clocks, options, notes)
+    return [
+        Series(
+            name,
+            f"{headings[-1]!r} of {whole.name}",
+            counts[name],
+            clocks[name].dated,
+            period,
+            False,
+        )
+        for name, headings in columns.items()
+    ]
+
+
+def _binned(clocks: dict[str, Clock], options: Options, notes: Notes) -> tuple[pd.DataFrame, float]:
+    clock = next(iter(clocks.values()))
+    times = np.unique(np.concatenate([one.times.to_numpy() for one in clocks.values()]))
+    grain = clock.period or 1.0
+    if clock.dated and grain == 1 and len(times) > 4 and not (np.diff(times) % 7).any():
+        grain = 7.0
+        notes.warn("Every date is on one weekday, so each is taken for the last day of a week.")
+    period = options.period or (grain if options.week_ends is None else 7.0)
+    if clock.dated and period % grain:
+        raise InputError(f"period is {period:g}, but must be a multiple of {grain:g} days here.")
+    edge = _edge(times, period, grain, options, notes) if clock.dated else 0.0
+
+    def bins(values: Floats) -> Floats:
+        return np.ceil(((values - edge) / period).round(9))
+
+    first, last = bins(times[[0, -1]])
+    if last - first >= _MAX_PERIODS:
+        raise InputError(
+            f"The times from {times[0]:g} to {times[-1]:g} make more than {_MAX_PERIODS:,} rows. "
+            f"Check them, or set a longer period, as in {setting('period', 7)}."
+        )
+    ends = (edge + period * np.arange(first, last + 1)).round(9)
+    counts = pd.DataFrame(
+        {
+            name: np.bincount((bins(one.times.to_numpy()) - first).astype(int), minlength=len(ends))
+            for name, one in clocks.items()
+        },
+        ends,
+        dtype=float,
+    )
+    if clock.dated or not (times % 1).any():
+        _blank_partial(counts, times, period - grain, clock.dated, notes)
+    if clock.dated and np.diff(times, prepend=times[0]).max() > _LONG_SILENCE:
+        at = int(np.diff(times).argmax())
+        notes.warn(
+            f"There is no entry between {label(times[at], True)} and {label(times[at + 1], True)}, "
+            "and that time counts as zero. Check for a mistyped year."
+        )
+    return counts, period
+
+
+def _edge(times: Floats, period: float, grain: float, options: Options, notes: Notes) -> float:
+    """A day on which some row ends."""
+    if period != 7 or grain == 7:
+        return float(times[0] - grain)
+    weekday = WEEKDAYS.index("sunday") if options.week_ends is None else options.week_ends
+    notes.add(f"Cases are counted in weeks that end on {WEEKDAYS[weekday].title()}.")
+    return float(weekday - _THURSDAY)
+
+
+def _blank_partial(
+    counts: pd.DataFrame, times: Floats, reach: float, dated: bool, notes: Notes
+) -> None:
+    """A first or last row that the list covers only in part would look too low."""
+    ends = counts.index
+    for end in ends[(ends - reach < times[0]) | (ends > times[-1])] if reach > 0 else ():
+        held = listing(f"{count:,.0f} {name}" for name, count in counts.loc[end].items())
+        notes.warn(
+            f"The list covers only part of the period ending {label(end, dated)}, so that row "
+            f"({held}) is left blank."
+        )
+        counts.loc[end] = np.nan

@@ -1,0 +1,116 @@
+"""The options of `zoo.read`, checked, and the notes that a reading leaves."""
+
+import calendar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from zoo.errors import InputError, positive_number, require_known
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEK_ENDS = {"mmwr": calendar.SATURDAY, "iso": calendar.SUNDAY} | {
+    spelling: number for number, day in enumerate(WEEKDAYS) for spelling in (day, day[:3])
+}
+
+
+def setting(name: str, value: Any) -> str:
+    """An option as it is written in Python and, in brackets, on the command line."""
+    flag = "column" if name == "columns" else name.replace("_", "-")
+    if isinstance(value, bool):
+        words = f"--{flag}" if value else f"--no-{flag}"
+    elif isinstance(value, dict):
+        words = " ".join(f"--{flag} {_quoted(f'{key}={item}')}" for key, item in value.items())
+    else:
+        words = " ".join(f"--{flag} {_quoted(str(item))}" for item in several(value))
+    return f"{name}={value!r} ({words})"
+
+
+def _quoted(word: str) -> str:
+    return word if all(c.isalnum() or c in "=_-./," for c in word) else f'"{word}"'
+
+
+def several(value: Any) -> list[Any]:
+    """An option that takes one value or a list of them, as a list."""
+    lone = isinstance(value, str | bytes) or not isinstance(value, Iterable)
+    return [value] if lone else list(value)
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@dataclass
+class Notes:
+    """What was understood. `warnings` are the sentences that tell of changed or dropped numbers."""
+
+    sentences: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, sentence: str) -> None:
+        if sentence not in self.sentences:
+            self.sentences.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+        self.add(sentence)
+
+
+@dataclass(frozen=True)
+class Options:
+    time: list[str]
+    columns: dict[str, list[str]]
+    where: dict[str, list[Any]]
+    sum_over: list[str]
+    period: float | None
+    week_ends: int | None
+    cumulative: bool | list[str] | None
+    dayfirst: bool | None
+    corrections: str | None
+    line_list: bool | None
+    sheet: str | None
+    decimal: str | None
+    encoding: str | None
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        for name in ("time", "sum_over"):
+            given[name] = [] if given[name] is None else list(map(str, several(given[name])))
+        given["where"] = _lists("where", given["where"], {"Country": "Ecuador"})
+        columns = _lists("columns", given["columns"], {"cases": "New_cases"})
+        given["columns"] = {name: list(map(str, parts)) for name, parts in columns.items()}
+        if given["period"] is not None:
+            given["period"] = positive_number("period", given["period"])
+        if given["week_ends"] is not None:
+            day = str(given["week_ends"]).lower()
+            if day not in _WEEK_ENDS:
+                require_known("week_ends", [day], WEEKDAYS)
+            given["week_ends"] = _WEEK_ENDS[day]
+        for name, choices in (("corrections", ("missing", "redistribute")), ("decimal", ".,")):
+            if given[name] is not None:
+                require_known(name, [given[name]], choices)
+        for name in ("dayfirst", "line_list", "cumulative"):
+            value = given[name]
+            if name == "cumulative" and isinstance(value, list | tuple | set):
+                given[name] = list(map(str, value))
+            elif value is not None:
+                if several(value) not in ([True], [False]):
+                    raise InputError(f"{name} must be True or False, but it is {value!r}.")
+                given[name] = bool(value)
+        return cls(**given)
+
+
+def _lists(name: str, given: Any, example: dict[str, str]) -> dict[str, list[Any]]:
+    if given is None:
+        return {}
+    if isinstance(given, Mapping):
+        lists = {str(key): several(value) for key, value in given.items()}
+        if all(lists.values()):
+            return lists
+    raise InputError(f"{name} is {given!r}. Write it like {setting(name, example)}.")

@@ -1,0 +1,29 @@
+"""One column of an outbreak as it stands in its file, whatever the file's shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from zoo.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`values` is indexed by time, in order. `total` is None if the file doesn't say which."""
+
+    name: str
+    origin: str
+    values: pd.Series
+    dated: bool
+    period: float | Floats | None = None
+    total: bool | None = None
+
+    @property
+    def ends(self) -> Floats:
+        return self.values.index.to_numpy(float).round(9)
+
+
+def usual_gap(times: Floats) -> float:
+    gaps, uses = np.unique(np.diff(times).round(9), return_counts=True)
+    return float(gaps[uses.argmax()]) if len(gaps) else 1.0

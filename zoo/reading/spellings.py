@@ -1,0 +1,67 @@
+"""The spellings of a date or a week."""
+
+import datetime
+import re
+
+from zoo.reading.cells import fold
+
+# The starts of each month's name in English, Dutch, French, German, Italian, Portuguese, Spanish.
+_MONTHS = (
+    "jan|ene|gen", "feb|fev", "mar|mrt|maa|mrz", "apr|abr|avr", "may|mai|mei|mag", "jun|juin|giu",
+    "jul|juil|lug", "aug|ago|aou", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|dic",
+)  # fmt: skip
+_MONTH = re.compile("|".join(f"({starts})" for starts in _MONTHS))
+_CLOCK = re.compile(r"[T ,]+\d\d?:\d\d.*", re.IGNORECASE)
+_FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b")
+_WEEK = re.compile(r"((?:19|20)\d\d)[-_/ ]?(?:w|wk|week|ew|kw)?[-_ ]?(\d\d?)")
+_THIS_YEAR = datetime.date.today().year
+
+
+def without_clock(text: str) -> str:
+    return _CLOCK.sub("", text) if ":" in text else text
+
+
+def to_day(text: str, order: str) -> datetime.date | None:
+    """The date that the text spells. `order`, such as "dmy", settles only what the text doesn't."""
+    text = _FILLER.sub(" ", fold(without_clock(text)))
+    if re.fullmatch(r"(1[89]|20)\d{6}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    parts = re.findall(r"[0-9]+|[a-z]+", text)
+    if len(parts) != 3 or max(map(len, parts)) > 10:
+        return None
+    for place in (0, 1):
+        if named := _MONTH.match(parts[place]):
+            parts[place] = str(named.lastindex)
+            order = "mdy" if place == 0 else "ymd" if order == "ymd" else "dmy"
+    if not all(map(str.isdigit, parts)):
+        return None
+    if len(parts[0]) == 4:
+        order = "ymd"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if 2000 + int(year) <= _THIS_YEAR + 5 else 1900
+    try:
+        date = datetime.date(century + int(year), int(month), int(day))
+    except ValueError:
+        return None
+    return date if 1000 <= date.year < 2200 else None
+
+
+def is_date(text: str) -> bool:
+    return len(text) < 60 and any(to_day(text, order) for order in ("dmy", "mdy"))
+
+
+def to_week(text: str) -> tuple[int, int] | None:
+    """The year and week of '2020-W07', '2020-07' or '202007'."""
+    found = _WEEK.fullmatch(fold(text))
+    return (int(found[1]), int(found[2])) if found else None
+
+
+def is_marked_week(text: str) -> bool:
+    """A week that could be nothing else, as '2020-07' could."""
+    return "w" in text.lower() and to_week(text) is not None
+
+
+def is_moment(text: str) -> bool:
+    return is_date(text) or is_marked_week(text)

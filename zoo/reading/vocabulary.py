@@ -1,0 +1,75 @@
+"""What publishers' headings mean."""
+
+import re
+
+from zoo.reading.cells import words
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TOTALS = _set("cum cumul cumulative cumulated accumulated running acumulados cumulatief")
+_NEW = _set("new daily weekly inc incident incidence nuevos novos nouveaux")
+_QUALIFIERS = _TOTALS | _NEW | _set("total reported number num no n of count counts confirmed")
+_MEASURES = {
+    "cases": _set("cases case onsets casos cas falle"),
+    "deaths": _set("deaths death deceased dead died fatalities muertes obitos deces"),
+    "recoveries": _set("recoveries recovered"),
+    "removals": _set("removals"),
+    "S": _set("susceptible susceptibles"),
+    "I": _set("infectious infectives"),
+}
+_COUNTING = _set("cases deaths count counts n freq frequency total value admissions incidence")
+DATE_WORDS = _set("date dates datum fecha data onset")
+CLOCK_WORDS = _set("time t day days week weeks wk epiweek month months year generation")
+WEEK_WORDS = _set("week wk epiweek isoweek yearweek semana semaine woche")
+YEAR_WORDS = _set("year yr epiyear isoyear ano annee jahr jaar")
+START_WORDS = _set("start starting beginning begin commencing")
+END_WORDS = _set("end ending ended")
+PERSON_WORDS = _set("age sex gender name outcome patient")
+LABEL_WORDS = _set(
+    "id uid case age lat latitude lon long longitude code fips zip postcode year week day column"
+)
+
+
+def has(heading: str, vocabulary: frozenset[str]) -> bool:
+    return not vocabulary.isdisjoint(words(heading))
+
+
+def measure(heading: str) -> str | None:
+    """Our name for what the heading counts, if it plainly counts one thing."""
+    if heading in ("S", "E", "I", "R"):
+        return heading
+    parts = words(heading)
+    if parts in (["case"], ["case", "no"], ["case", "number"], ["case", "num"]):
+        return None
+    rest = [word for word in parts if word not in _QUALIFIERS]
+    if not rest:
+        return "cases" if {"confirmed", "incidence", "count"} & set(parts) else None
+    return next((name for name, known in _MEASURES.items() if known.issuperset(rest)), None)
+
+
+def mentioned_flows(text: str) -> list[str]:
+    """The flows that a file's name speaks of."""
+    found = set(words(text))
+    found |= {"cases"} if "confirmed" in found and not found & _MEASURES["deaths"] else set()
+    return [name for name, known in _MEASURES.items() if known & found and not is_size(name)]
+
+
+def is_counting(heading: str) -> bool:
+    return has(heading, _COUNTING) or measure(heading) is not None
+
+
+def is_familiar(heading: str) -> bool:
+    return is_counting(heading) or has(heading, DATE_WORDS | CLOCK_WORDS)
+
+
+def says_total(heading: str) -> bool | None:
+    """Whether the heading says running total, new counts, or neither. 'Total' says neither."""
+    return True if has(heading, _TOTALS) else False if has(heading, _NEW) else None
+
+
+def is_size(name: str) -> bool:
+    """Whether our name for a column is a compartment's, such as I, I2, Ia or I_young."""
+    return re.fullmatch(r"[A-Z]([a-z]|\d*)(_\w+)?", name) is not None
