@@ -40,7 +40,9 @@ GROWTH = {"compartments": BIRTH_DEATH, "initial": {"X": 10}, "times": [1000]}
         ({"cores": 0}, "cores must be a whole number"),
         ({"step": 0.1}, "ode takes no step.*'rk4'"),
         ({"method": "euler", "step": 0}, "step must be a number above zero"),
-        ({"method": "euler", "step": 1e-12}, r"limit is 1e\+10.*longer step"),
+        ({"method": "euler", "step": 1e-12}, "limits are.*longer step"),
+        ({"method": "sde", "step": 1e-5, "runs": 10_000}, r"9.9e\+10 in all"),
+        ({"method": "rk4", "parameters": RATES | {"beta": 1e6}}, "steps a run.*'ode'"),
         ({"runs": 10**7}, "limit is 2 GB.*theory.moments"),
         (
             {"initial": {"S": 10**9, "I": 10**6}, "method": "gillespie", "runs": 100},

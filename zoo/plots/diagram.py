@@ -23,7 +23,8 @@ _ROW, _STUB, _BEND = 1.7, 0.85, 0.55
 def plot_flows(compartments: Compartments, ax: Any = None) -> Figure:
     """People move from left to right. Births come from above, and deaths leave below."""
     labels = {flow: _label(flow) for flow in compartments.flows}
-    gap = max(1.8, 1 + max(width for _, width in labels.values()))
+    box_width = 0.4 + 0.12 * max(map(len, compartments.names))
+    gap = max(1.8, 0.5 + box_width + max(width for _, width in labels.values()))
     places = _places(compartments, gap)
     figure, (axes,) = panels(ax)
     roles = compartments.roles
@@ -65,7 +66,8 @@ def plot_flows(compartments: Compartments, ax: Any = None) -> Figure:
         half = np.array([width / 2, 0])
         extent += [spot - half, spot + half]
 
-    low, high = np.min(extent, axis=0) - 0.55, np.max(extent, axis=0) + 0.55
+    margin = np.array([0.3 + box_width / 2, 0.55])
+    low, high = np.min(extent, axis=0) - margin, np.max(extent, axis=0) + margin
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
     if ax is None:
@@ -126,12 +128,20 @@ def _places(compartments: Compartments, gap: float) -> dict[str, Floats]:
 
     has_stubs = any(None in (flow.source, flow.target) for flow in compartments.flows)
     row = _ROW + _STUB * has_stubs
-    filled: collections.Counter[int] = collections.Counter()
-    places = {}
+    # A compartment keeps to the row of the first that feeds it, so that groups stay in line.
+    cells: dict[str, tuple[int, int]] = {}
     for name, column in columns.items():
-        places[name] = np.array([column * gap, -filled[column] * row])
-        filled[column] += 1
-    return places
+        level = next((cells[other][1] for other in cells if name in onward[other]), 0)
+        while (column, level) in cells.values() or (
+            name in compartments.roles.susceptible and _has_group(compartments, cells, level)
+        ):
+            level += 1
+        cells[name] = column, level
+    return {name: np.array([column * gap, -level * row]) for name, (column, level) in cells.items()}
+
+
+def _has_group(compartments: Compartments, cells: dict[str, tuple[int, int]], level: int) -> bool:
+    return any(cells[name][1] == level for name in compartments.roles.susceptible if name in cells)
 
 
 def _route(

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.dynamics.declared import DEPENDS_ON_TIME, FLOWS, SOURCES, TARGETS, rates
+from zoo.dynamics.declared import DEPENDS_ON_TIME, FLOWS, SOURCES, move, rates
 from zoo.dynamics.jit import inlined
 from zoo.simulation.amounts_kernel import BAD_RATE, FINE, TOO_MANY_EVENTS
 from zoo.simulation.intervals import rate_bounds
@@ -35,15 +35,14 @@ def _running_rates(t: float, x: Floats, p: Floats, running: Floats) -> float:
 
 @inlined
 def _happen(mark: float, running: Floats, x: Floats, counts: Floats) -> None:
-    """One event, of the flow in whose stretch of the running total `mark` lies."""
-    flow = 0
-    for earlier in range(FLOWS - 1):
-        flow += running[earlier] <= mark
-    counts[flow] += 1
-    if SOURCES[flow] >= 0:
-        x[SOURCES[flow]] -= 1
-    if TARGETS[flow] >= 0:
-        x[TARGETS[flow]] += 1
+    """One event, of the flow whose stretch of `running` holds `mark`. That is overwritten."""
+    # Every flow moves one person or none: the processor can't guess a random branch or index.
+    passed = 0.0
+    for flow in range(FLOWS):
+        reached = 1.0 if mark < running[flow] else 0.0
+        running[flow], passed = reached - passed, reached
+        counts[flow] += running[flow]
+    move(x, running, x)
 
 
 @inlined

@@ -16,7 +16,7 @@ from zoo.simulation.inputs import constants, initial_state, require_memory, time
 from zoo.simulation.pilot import LOOKS, Pilot
 
 METHODS = ("ode", *FIXED_STEP, *STOCHASTIC)
-MAX_STEPS = 1e10
+MAX_STEPS, MAX_STEPS_A_RUN = 1e10, 1e8
 _RTOL = 1e-9
 # The default step is at most this share of the fastest flow's time, which keeps a chain's own R0
 # within half a percent of the declaration's.
@@ -120,10 +120,12 @@ def _choose_step(
     if step is None:
         step = Pilot.fly(compartments, x, p, edges).step(_STEP_SHARE)
     step = positive_number("step", step)
-    if (steps := runs * float(edges[-1] - edges[0]) / step) > MAX_STEPS:
+    steps = float(edges[-1] - edges[0]) / step
+    if steps > MAX_STEPS_A_RUN or runs * steps > MAX_STEPS:
         raise InputError(
-            f"A step of {step:g} makes {steps:.2g} steps in all, and the limit is {MAX_STEPS:.0e}. "
-            "Give a longer step or fewer runs, or use method='ode'."
+            f"A step of {step:g} makes {steps:.2g} steps a run and {runs * steps:.2g} in all, and "
+            f"the limits are {MAX_STEPS_A_RUN:.0e} and {MAX_STEPS:.0e}. Give a longer step or "
+            "fewer runs, or use method='ode' or 'gillespie'."
         )
     return step
 
