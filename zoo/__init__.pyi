@@ -5,8 +5,6 @@ from . import steps as steps
 from . import theory as theory
 from ._version import __version__ as __version__
 from .building.factories import factory as factory
-from .building.observation import observe as observe
-from .building.paths import trajectory as trajectory
 from .building.variables import parameters as parameters
 from .data.events import Events as Events
 from .data.outbreak import Outbreak as Outbreak
@@ -14,10 +12,13 @@ from .dynamics.compartments import Compartments as Compartments
 from .dynamics.flow import Flow as Flow
 from .errors import InputError as InputError
 from .errors import ZooWarning as ZooWarning
+from .families.ode_blocks import observe as observe
+from .families.ode_blocks import trajectory as trajectory
 from .reading.reader import read as read
 from .results.batch_means import batch_means_mcse as batch_means_mcse
 from .results.fitted import Fit as Fit
 from .results.fitted import load as load
 from .results.fitting import fit as fit
 from .results.likelihood import log_likelihood as log_likelihood
+from .results.maximum import maximum_likelihood as maximum_likelihood
 from .simulation.simulator import simulate as simulate

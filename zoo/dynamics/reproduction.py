@@ -113,12 +113,12 @@ def disease_free_state(compartments: Compartments) -> dict[str, Expression]:
     others = [name for name in empty if name not in (*roles.susceptible, *roles.infected)]
     unknowns = [sympy.Symbol(name) for name in (*roles.susceptible, *others)]
     no_infection = {sympy.Symbol(name): 0 for name in roles.infected} | {TIME: 0}
-    balance = [compartments.drift[symbol.name].subs(no_infection) for symbol in unknowns]
+    balance = [sympy.expand(compartments.drift[x.name].subs(no_infection)) for x in unknowns]
     for equations in ([*balance, sum(unknowns) - POPULATION], balance):
         try:
             solutions = list(sympy.linsolve(equations, unknowns)) if unknowns else []
-        except NonlinearError:
-            break
+        except NonlinearError:  # as with logistic births: the sizes at time 0 will stand in
+            return empty | {symbol.name: symbol for symbol in unknowns}
         for solution in solutions:
             sizes = [size.subs({sympy.Symbol(name): 0 for name in others}) for size in solution]
             settled = not any(size.has(*unknowns) for size in sizes)

@@ -1,0 +1,53 @@
+"""Any declaration, solved as differential equations, with noise on what is observed."""
+
+from collections.abc import Mapping
+
+import pymc as pm
+
+import zoo
+from zoo.building.columns import Observe
+from zoo.building.initial import Initial
+from zoo.building.variables import Priors
+from zoo.data.dates import Moment
+from zoo.dynamics.ode import RTOL
+from zoo.models.structures import SIR
+
+
+@zoo.factory
+def ode(
+    data: zoo.Outbreak,
+    compartments: zoo.Compartments = SIR,
+    *,
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: Observe = None,
+    noise: str | Mapping[str, str] = "negbin",
+    time_zero: Moment | None = None,
+    rtol: float = RTOL,
+) -> pm.Model:
+    """Any declaration as differential equations, with observation noise.
+
+    Each compartment changes at the rates of the flows into it, less those out of it. For SIR:
+
+        dS/dt = −β S I / N      dI/dt = β S I / N − γ I      dR/dt = γ I
+        column ~ NegativeBinomial(mean m, variance m + overdispersion · m²)
+
+    where m is a flow added up over the row, or a compartment's size at the row's end.
+
+    It assumes that the outbreak is large enough for chance not to steer it, so that all scatter
+    comes from counting. Priors are the declaration's, with overdispersion Exponential(5), sigma
+    LogNormal(2, 2), and the initial infectious LogNormal(1, 2) up to the population.
+
+    Source: Kermack and McKendrick (1927).
+
+    >>> from zoo import datasets, models
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> model = models.ode(school, models.SIR, initial={"I": 1})
+    """
+    with pm.Model() as model:
+        values = zoo.parameters(compartments, priors)
+        path = zoo.trajectory(
+            data, compartments, values, initial=initial, time_zero=time_zero, rtol=rtol
+        )
+        zoo.observe(data, path, noise=noise, observe=observe)
+    return model

@@ -1,0 +1,90 @@
+"""Ndanguza's model of Ebola in Kikwit."""
+
+from collections.abc import Mapping
+
+import pymc as pm
+
+import zoo
+from zoo import Compartments, Flow
+from zoo.building.columns import Observe, require_outbreak
+from zoo.building.initial import Initial, one_case, starting_point
+from zoo.building.variables import Priors
+from zoo.data.dates import Moment
+from zoo.dynamics.ode import RTOL
+from zoo.errors import InputError, require_known, warn
+
+# The share of the way from beta1 back to beta0.
+SHAPES = {
+    "logistic": "expit(q * (intervention - t))",
+    "exponential": "exp(-q * max(t - intervention, 0))",
+}
+PRIORS = {
+    "beta0": "LogNormal(-1, 1)",
+    "beta1": "LogNormal(-3, 1)",
+    "q": "LogNormal(-1.5, 0.75)",
+    "latent_period": "LogNormal(1.8, 0.3)",
+    "infectious_period": "LogNormal(2, 0.3)",
+    "fatality": "Beta(1, 1)",
+}
+
+
+def declaration(shape: str) -> Compartments:
+    require_known("shape", [shape], SHAPES)
+    beta = f"(beta0 * {SHAPES[shape]} + beta1 * (1 - {SHAPES[shape]}))"
+    return Compartments(
+        Flow("S", "E", f"{beta} * S * I / N", name="infections"),
+        Flow("E", "I", "E / latent_period", name="cases"),
+        Flow("I", "D", "fatality * I / infectious_period", name="deaths"),
+        Flow("I", "R", "(1 - fatality) * I / infectious_period", name="recoveries"),
+        priors=PRIORS,
+    )
+
+
+@zoo.factory
+def seird_intervention(
+    data: zoo.Outbreak,
+    *,
+    intervention: Moment | None = None,
+    shape: str = "logistic",
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: Observe = None,
+    noise: str | Mapping[str, str] = "negbin",
+    time_zero: Moment | None = None,
+    rtol: float = RTOL,
+) -> pm.Model:
+    """SEIRD in which an intervention lowers transmission (Ndanguza 2009).
+
+        β(t) = beta0 + (beta1 − beta0) / (1 + exp(−q (t − intervention)))
+        S → E at β(t) S I / N                        E → I at E / latent_period  (cases)
+        I → D at fatality I / infectious_period      (deaths; the rest recover)
+
+    With `shape="exponential"`, β is beta0 until the intervention and then decays to beta1 at rate
+    q (Chowell et al. 2004). Without `intervention`, its model time is estimated, from a prior that
+    is uniform over the data. It assumes one exposed person at time 0, and that deaths and
+    recoveries take equally long. `PRIORS` in this file suit Ebola, in days.
+
+    >>> from zoo import datasets, models
+    >>> kikwit = datasets.load("ebola_kikwit_1995")
+    >>> model = models.seird_intervention(kikwit, intervention="1995-05-10")
+    """
+    seird = declaration(shape)
+    initial = one_case(require_outbreak(data), initial, "E")
+    timeline, _ = starting_point(data, seird, initial, time_zero)
+    when: float | str = f"Uniform(0, {timeline.end})"
+    if intervention is not None:
+        when = timeline.time("intervention", intervention)
+        if (priors or {}).get("intervention", when) != when:
+            raise InputError("intervention is given both as an option and as a prior. Keep one.")
+        if not 0 <= when <= timeline.end:
+            warn(
+                f"intervention={intervention!r} is at model time {when:g}, outside the data (0 to "
+                f"{timeline.end:g}), so its effect rests on the priors. Check the date."
+            )
+    seird = Compartments(*seird.flows, priors=seird.priors | {"intervention": when})
+
+    with pm.Model() as model:
+        values = zoo.parameters(seird, priors)
+        path = zoo.trajectory(data, seird, values, initial=initial, time_zero=time_zero, rtol=rtol)
+        zoo.observe(data, path, noise=noise, observe=observe)
+    return model

@@ -1,0 +1,63 @@
+"""The decorator that makes a function a member of the zoo."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import pymc as pm
+
+from zoo import catalogue
+from zoo.building.record import Snapshot, record_of
+from zoo.building.specification import Specification
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, require_known
+
+
+def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
+    """Record each call of `build(data, ...) -> pm.Model`, so that its fits can be saved.
+
+    The function's name is how a saved fit and the command line find it again.
+    """
+    signature = inspect.signature(build)
+    name = build.__name__
+    open_ended = [p.name for p in signature.parameters.values() if p.kind is p.VAR_KEYWORD]
+
+    @functools.wraps(build)
+    def recorded(*arguments: P.args, **keywords: P.kwargs) -> pm.Model:
+        if not open_ended:
+            require_known(f"option of {name},", keywords, list(signature.parameters))
+        try:
+            call = signature.bind(*map(_detached, arguments), **_detached(keywords))
+        except TypeError as error:
+            raise InputError(f"{name} was called wrongly: {error}.") from None
+        given = tuple(call.arguments)
+        call.apply_defaults()
+        model = build(*call.args, **call.kwargs)
+        record = record_of(model)
+        record.require_priors_used()
+        record.as_returned = Snapshot.of(model)
+        options = dict(call.arguments)
+        for rest in open_ended:
+            options |= options.pop(rest)
+        record.specification = Specification(name, options, given, dict(record.priors))
+        return model
+
+    if name in catalogue.entries() and catalogue.entries()[name].module != build.__module__:
+        raise InputError(
+            f"The zoo already has a model called {name!r}, and a saved fit would be taken for "
+            "one of those. Give your factory another name."
+        )
+    catalogue.defined[name] = recorded
+    return recorded
+
+
+def _detached(value: Any) -> Any:
+    """A copy that later edits to the caller's tables, maps and lists can't reach."""
+    if isinstance(value, dict):
+        return {key: _detached(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_detached(item) for item in value]
+    return copy.deepcopy(value) if isinstance(value, Outbreak | Events) else value

@@ -1,0 +1,120 @@
+"""The one protocol between a family of likelihoods and everything that uses a fit."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from zoo.arrays import Floats
+from zoo.building.columns import Column
+from zoo.building.draws import Draws
+from zoo.building.paths import Paths
+from zoo.building.schedule import Schedule
+from zoo.data.timeline import Timeline
+from zoo.dynamics.compartments import Compartments
+from zoo.errors import InputError
+
+type Ability = Literal["log_likelihood", "replicate", "given_data", "advance"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Step methods for `pm.sample`, and a dispersed start for each chain."""
+
+    steps: Sequence[Any]
+    starts: Sequence[Mapping[str, Any]]
+    problems: Sequence[str] = ()
+
+
+class Family(abc.ABC):
+    """How one model's declaration meets its data. A factory ends by `attach`ing one.
+
+    The methods take `Draws` of the model's free variables; an `Evaluator` turns those into the
+    values of any tensors. `Paths` over the data have the timeline's edges.
+    """
+
+    compartments: Compartments
+    timeline: Timeline
+    columns: tuple[Column, ...]
+
+    #: The parameters over time, in a family that lets them vary.
+    schedule: Schedule | None = None
+    #: Whether `log_likelihood` is exact, a Monte Carlo estimate, or absent.
+    pointwise: Literal["exact", "estimated", "absent"] = "exact"
+    #: Whether rows are independent given the parameters, as leave-one-out needs.
+    independent_rows: bool = False
+    #: The samplers that are correct for this model. "auto" takes the first.
+    samplers: tuple[str, ...] = ("nuts", "adaptive_metropolis", "random_walk")
+    #: What it can't do, each with the sentence that a user who asks for it will see.
+    lacks: Mapping[Ability, str] = MappingProxyType({})
+
+    @abc.abstractmethod
+    def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        """log p(row | earlier rows, parameters) over (draw, `likelihood_index`)."""
+
+    @abc.abstractmethod
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        """The outbreak run again from time 0, knowing nothing of the data."""
+
+    @abc.abstractmethod
+    def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        """The hidden states and flows given the data.
+
+        Its `expected` and `reports` predict each span, from the rows before it where the family
+        can. They are what a fit is plotted and judged by.
+        """
+
+    @abc.abstractmethod
+    def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
+        """Go on from the end of `past`, which is `edges[0]`.
+
+        It follows `past`'s last state, pieces and knots, which a curve or a scenario may have
+        changed, and hands on every entry of `past.carry` that it does not replace.
+        """
+
+    def plan(
+        self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator
+    ) -> Plan | None:
+        """The family's own steps for that sampler, or None if the general ones serve."""
+        return None
+
+    def problems(self, idata: xr.DataTree) -> list[str]:
+        """Faults that only this family can see, each a sentence with its remedy."""
+        return []
+
+    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
+        """A final size for each draw, or None to have it found by running `advance` to the end."""
+        return None
+
+    def observed_size(self) -> float | None:
+        """The cases that the data add up to, or None to have them counted from the columns."""
+        return None
+
+    @property
+    def observed_names(self) -> tuple[str, ...]:
+        """The names of its observed variables in the PyMC model."""
+        return tuple(column.name for column in self.columns)
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        return self.timeline.data.frame[[column.name for column in self.columns]]
+
+    @property
+    def seen_rows(self) -> Any:
+        """Which rows have any observed value."""
+        return self.observed.notna().any(axis=1).to_numpy()
+
+    @property
+    def likelihood_index(self) -> pd.Index:
+        return self.observed.index[self.seen_rows]
+
+    def require(self, *abilities: Ability) -> None:
+        for ability in abilities:
+            if ability in self.lacks:
+                raise InputError(self.lacks[ability])

@@ -1,0 +1,111 @@
+"""The state at time 0."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pytensor.tensor as pt
+
+from zoo.building.ops import Tensor
+from zoo.building.priors import read_prior
+from zoo.building.record import record_of
+from zoo.building.variables import variable
+from zoo.data.dates import Moment, show
+from zoo.data.outbreak import Outbreak
+from zoo.data.timeline import Timeline
+from zoo.dynamics.compartments import Compartments
+from zoo.errors import InputError, require_known, warn
+
+type Initial = Mapping[str, Any] | str | None
+
+
+def starting_point(
+    data: Outbreak, compartments: Compartments, initial: Initial, time_zero: Moment | None
+) -> tuple[Timeline, dict[str, Any]]:
+    """The timeline of the rows to be modelled, and what is given of the state at its time 0."""
+    if isinstance(initial, Mapping | None):
+        require_known("compartment", initial or {}, compartments.names)
+        return Timeline.of(data, time_zero), dict(initial or {})
+    if initial != "first_row":
+        raise InputError(f"initial is {initial!r}. Give a map like {{'I': 1}}, or 'first_row'.")
+    if time_zero is not None:
+        raise InputError("initial='first_row' puts time 0 at the first row. Leave out time_zero.")
+    first = data.frame.iloc[0].dropna()
+    state = {name: float(first[name]) for name in compartments.names if name in first}
+    if len(data) < 2 or not state.keys() & set(compartments.roles.infected or compartments.names):
+        raise InputError(
+            f"initial='first_row' needs row {show(data.frame.index[0])} to give the number "
+            "infected, in a column named after a compartment, and more rows after it. "
+            "Give the state yourself instead, like initial={'I': 1}."
+        )
+    rest = data.between(start=data.frame.index[1])
+    gap = data.ends[0] - (rest.ends[0] - rest.periods[0])
+    return Timeline.of(rest, min(float(gap), 0.0)), state
+
+
+def one_case(data: Outbreak, initial: Initial, compartment: str) -> Initial:
+    """The published models' default of one case, unless earlier ones were cut off."""
+    if initial is not None:
+        return initial
+    if data.earlier_cases:
+        raise InputError(
+            f"{data.earlier_cases:,.0f} cases came before the first row, so the outbreak can't be "
+            f"assumed to start there from one. Say how it stood, like initial={{{compartment!r}: 10}}."
+        )
+    return {compartment: 1}
+
+
+def initial_state(
+    compartments: Compartments, given: Mapping[str, Any], population: int, size: Tensor = None
+) -> dict[str, Tensor]:
+    """Every compartment at time 0; `size` is the population as a tensor, if there is one.
+
+    If nobody is said to be infected, the number infectious is estimated. People who are not
+    placed are susceptible or, if the susceptible are given too, immune.
+    """
+    roles, size = compartments.roles, population if size is None else size
+    offered = record_of().given_priors
+    wanted = {name: offered.get(f"initial_{name}") for name in compartments.names}
+    wanted = {name: prior for name, prior in wanted.items() if prior is not None}
+    for name in wanted.keys() & given.keys():
+        if read_prior(name, wanted[name]) != read_prior(name, given[name]):
+            raise InputError(f"Both initial and priors give {name} at time 0. Keep one of them.")
+    wanted |= given
+    if not wanted.keys() & set(roles.infected):
+        upper = population / max(len(roles.infectious), 1)
+        wanted |= dict.fromkeys(roles.infectious, f"LogNormal(1, 2, upper={upper!r})")
+    missing = [name for name in roles.susceptible if name not in wanted]
+    if not wanted or (missing and len(roles.susceptible) > 1):
+        raise InputError(
+            f"initial must give the size of {', '.join(missing or compartments.names[:1])}, "
+            "since this declaration has no single susceptible compartment to hold everyone else."
+        )
+    state = {name: variable(f"initial_{name}", wanted[name]) for name in wanted}
+    fixed = {name: float(x.data) for name, x in state.items() if isinstance(x, pt.TensorConstant)}
+    left = _unplaced(fixed, population, roles.infected)
+    immune = [name for name in compartments.names if name not in (*wanted, *roles.infected)]
+    if missing:
+        state[missing[0]] = size - sum(state.values())
+    elif roles.susceptible and (len(immune) == 1 or "R" in immune):
+        state["R" if "R" in immune else immune[0]] = pt.maximum(size - sum(state.values()), 0)
+    elif roles.susceptible and len(fixed) == len(state) and left > 0.5:
+        raise InputError(
+            f"initial places {population - left:,.0f} of {population:,} people. "
+            f"Say where the other {left:,.0f} are."
+        )
+    return {name: pt.cast(state.get(name, 0.0), "float64") for name in compartments.names}
+
+
+def _unplaced(fixed: dict[str, float], population: int, infected: tuple[str, ...]) -> float:
+    for name, value in fixed.items():
+        if value < 0:
+            raise InputError(f"initial gives {name} = {value:g}. A size can't be negative.")
+    left = population - sum(fixed.values())
+    if left < -1e-9 * population:
+        raise InputError(
+            f"initial places {population - left:,.0f} people in a population of {population:,}. "
+            "Lower it, or raise the population."
+        )
+    seeds = [name for name in infected if name in fixed]
+    if len(seeds) == len(infected) > 0 and not any(fixed[name] for name in seeds):
+        warn("Nobody is infected at time 0, so only imported cases can start this outbreak.")
+    return left

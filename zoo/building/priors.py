@@ -1,0 +1,211 @@
+"""Priors as text in PyMC's own names, such as "Gamma(alpha=2, beta=4)". It is never evaluated."""
+
+import ast
+import functools
+import inspect
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.continuous import PositiveContinuous
+from pymc.distributions.distribution import support_point
+from pymc.logprob.utils import ParameterValueError
+from pytensor.compile.mode import Mode
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.op import RandomVariable
+
+from zoo.building.ops import Tensor
+from zoo.dynamics.expressions import parse
+from zoo.errors import InputError, is_number, unknown
+
+# For graphs that are run once or on whole arrays, where compiling would cost more than it saves.
+UNCOMPILED = Mode(linker="py", optimizer=None)
+
+
+class LogFlatRV(RandomVariable):
+    name = "log_flat"
+    signature = "->()"
+    dtype = "floatX"
+    _print_name = ("LogFlat", r"\operatorname{LogFlat}")
+
+    def rng_fn(self, rng: Any, size: Any) -> Any:
+        raise InputError("LogFlat is improper, so it has no prior draws. Give a proper prior.")
+
+
+class LogFlat(PositiveContinuous):
+    """The improper density 1/x, which is flat on the logarithm."""
+
+    rv_op = LogFlatRV()
+
+    @classmethod
+    def dist(cls, **keywords: Any) -> Tensor:
+        return super().dist([], **keywords)
+
+    def support_point(rv: Tensor, size: Any) -> Tensor:
+        return pt.ones(rv.shape)
+
+    def logp(value: Tensor) -> Tensor:
+        return pt.switch(value > 0, -pt.log(value), -np.inf)
+
+
+IMPROPER = ("Flat", "HalfFlat", "LogFlat")
+_FROM_PYMC = """Beta Cauchy ChiSquared Exponential Flat Gamma Gumbel HalfCauchy HalfFlat HalfNormal
+    HalfStudentT InverseGamma Kumaraswamy Laplace Logistic LogitNormal LogNormal Normal Pareto
+    SkewNormal StudentT Triangular TruncatedNormal Uniform Wald Weibull"""
+DISTRIBUTIONS = {name: getattr(pm, name) for name in _FROM_PYMC.split()} | {"LogFlat": LogFlat}
+
+# What a .dist() stores, which is not always what it was given: Gamma keeps 1 / beta.
+_STORED = {
+    "Beta": ("alpha", "beta"),
+    "Cauchy": ("alpha", "beta"),
+    "Exponential": ("1/lam",),
+    "Flat": (),
+    "Gamma": ("alpha", "1/beta"),
+    "Gumbel": ("mu", "beta"),
+    "HalfCauchy": ("beta",),
+    "HalfFlat": (),
+    "HalfNormal": ("0", "sigma"),
+    "HalfStudentT": ("nu", "sigma"),
+    "InverseGamma": ("alpha", "beta"),
+    "Kumaraswamy": ("a", "b"),
+    "Laplace": ("mu", "b"),
+    "Logistic": ("mu", "s"),
+    "LogitNormal": ("mu", "sigma"),
+    "LogNormal": ("mu", "sigma"),
+    "Normal": ("mu", "sigma"),
+    "Pareto": ("alpha", "m"),
+    "StudentT": ("nu", "mu", "sigma"),
+    "Triangular": ("lower", "c", "upper"),
+    "TruncatedNormal": ("mu", "sigma", "lower", "upper"),
+    "Uniform": ("lower", "upper"),
+    "Weibull": ("alpha", "beta"),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A named distribution with numbers for arguments. Any may be cut off by `lower` or `upper`."""
+
+    distribution: str
+    arguments: tuple[tuple[str, float], ...]
+
+    def dist(self) -> Tensor:
+        kind = DISTRIBUTIONS[self.distribution]
+        given = {name: np.float64(value) for name, value in self.arguments}
+        own = inspect.signature(kind.dist).parameters
+        bounds = {end: given.pop(end) for end in ("lower", "upper") if end in given.keys() - own}
+        return pm.Truncated.dist(kind.dist(**given), **bounds) if bounds else kind.dist(**given)
+
+    def __str__(self) -> str:
+        listed = (f"{name}={repr(value).removesuffix('.0')}" for name, value in self.arguments)
+        return f"{self.distribution}({', '.join(listed)})"
+
+
+def read_prior(name: str, given: Any) -> Any:
+    """A float for a fixed value, a `Prior` where it can be written as text, or else as given."""
+    if isinstance(given, str):
+        return _from_text(name, given.strip())
+    if is_number(given):
+        if not math.isfinite(given):
+            raise InputError(f"{name} is fixed at {given}. Give a finite number.")
+        return float(given)
+    if isinstance(given, pt.TensorVariable):
+        if given.ndim:
+            raise InputError(f"The prior for {name} has a shape. Give one for a single number.")
+        return _from_dist(given) or given
+    if isinstance(given, Prior):
+        return given
+    raise InputError(
+        f"The prior for {name} is {given!r}. Give a number, text such as 'LogNormal(-1, 1)', "
+        "or a PyMC .dist()."
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def _from_text(name: str, text: str) -> Prior | float:
+    def refuse(why: str) -> InputError:
+        return InputError(f"The prior {text[:200]!r} for {name} {why}.")
+
+    def number(node: ast.expr) -> float:
+        value = parse(ast.unparse(node), f"prior for {name} holds a value that is no number:")
+        if not value.is_number and str(value).lstrip("-") != "inf":
+            raise refuse("must be a number, or a distribution of numbers like 'LogNormal(-1, 1)'")
+        return float(value if value.is_number else str(value))
+
+    try:
+        call = ast.parse(text.removeprefix("pm.").replace(".dist(", "("), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise refuse("does not parse. Write it like 'LogNormal(-1, 1)'") from None
+    if not isinstance(call, ast.Call) or ast.unparse(call.func) in ("exp", "log"):
+        return read_prior(name, number(call))
+    kind = ast.unparse(call.func)
+    if kind not in DISTRIBUTIONS:
+        raise unknown(f"distribution for {name},", kind, DISTRIBUTIONS)
+    own = inspect.signature(DISTRIBUTIONS[kind].dist).parameters.values()
+    names = [item.name for item in own if item.kind is item.POSITIONAL_OR_KEYWORD]
+    if len(call.args) > len(names):
+        raise refuse(f"has too many values. {kind} takes {', '.join(names) or 'none'}")
+    arguments = dict(zip(names, map(number, call.args), strict=False))
+    for keyword in call.keywords:
+        if keyword.arg in arguments:
+            raise refuse(f"gives {keyword.arg} twice. Give it once")
+        if keyword.arg not in (choices := dict.fromkeys([*names, "lower", "upper"])):
+            raise unknown(f"argument of {kind}", keyword.arg, choices)
+        arguments[keyword.arg] = number(keyword.value)
+    prior = Prior(kind, tuple(item for item in arguments.items() if math.isfinite(item[1])))
+    if len(prior.arguments) + len({"lower", "upper"} & arguments.keys()) < len(arguments):
+        raise refuse("has an infinite value. Only lower and upper may be infinite")
+    try:
+        dist = prior.dist()
+        valid = not np.isnan(_logp(dist, _inside(dist)))
+    except (TypeError, ValueError, RuntimeError, ParameterValueError):
+        valid = False
+    if not valid or arguments.get("lower", -math.inf) >= arguments.get("upper", math.inf):
+        raise refuse(f"is not a valid {kind}. Check its values of {', '.join(names)}")
+    return prior
+
+
+def _inside(dist: Tensor) -> Any:
+    with np.errstate(all="ignore"):
+        return np.clip(support_point(dist).eval(mode=UNCOMPILED), -1e6, 1e6)
+
+
+def _logp(dist: Tensor, values: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return pm.logp(dist, values).eval(mode=UNCOMPILED)
+
+
+def _is_random(variable: Tensor) -> bool:
+    return variable.owner is not None and hasattr(variable.owner.op, "dist_params")
+
+
+def is_unnamed_dist(variable: Tensor) -> bool:
+    """Whether it came from `.dist()`, as against a model's variable or a function of some."""
+    return _is_random(variable) and variable.name is None
+
+
+def _from_dist(dist: Tensor) -> Prior | None:
+    if not is_unnamed_dist(dist):
+        return None
+    op = dist.owner.op
+    stored = op.dist_params(dist.owner)
+    kind = next((kind for kind in _STORED if type(op) is DISTRIBUTIONS[kind].rv_type), None)
+    if kind is None or len(stored) != len(_STORED[kind]):
+        return None
+    if any(_is_random(x) or hasattr(x, "get_value") for x in ancestors(stored)):
+        return None
+    arguments = {}
+    for label, tensor in zip(_STORED[kind], stored, strict=True):
+        value = float(tensor.eval(mode=UNCOMPILED))
+        if label != "0" and math.isfinite(value):
+            # The reciprocal may have been taken in single precision.
+            arguments[label.removeprefix("1/")] = (
+                float(f"{1 / value:.7g}") if "/" in label else value
+            )
+    prior = Prior(kind, tuple(arguments.items()))
+    probes = _inside(dist) * np.array([0.7, 1, 1.2]) + np.array([0, 0, 0.01])
+    same = np.allclose(_logp(dist, probes), _logp(prior.dist(), probes), rtol=1e-5, atol=1e-5)
+    return prior if same else None

@@ -1,0 +1,115 @@
+"""A factory call written as JSON, from which the same model can be built again.
+
+Lists, text, numbers and null are JSON's own. Everything else is {"type": ..., "value": ...}.
+Reading one imports nothing that it names, except a factory that the catalogue knows.
+"""
+
+import dataclasses
+import datetime
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from zoo import catalogue
+from zoo.building.priors import Prior, read_prior
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.flow import Flow
+from zoo.errors import InputError
+
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    "Outbreak": Outbreak,
+    "Events": Events,
+    "Compartments": lambda flows, priors: Compartments(*flows, priors=priors),
+    "Flow": Flow,
+    "Table": lambda columns, index: pd.DataFrame(columns, index),
+    "Date": lambda text: pd.Timestamp(text),
+    "Float": lambda text: float(text),
+    "Map": lambda items: dict(items),
+}
+
+
+def saveable[T: type](option_type: T) -> T:
+    """Let a dataclass be a factory's option. Its name and fields become part of the format."""
+    _BUILDERS[option_type.__name__] = option_type
+    return option_type
+
+
+@dataclass(frozen=True)
+class Specification:
+    factory: str
+    arguments: dict[str, Any]  # every one, with defaults filled in
+    given: tuple[str, ...] = ()  # those that the caller gave
+    priors: dict[str, Any] = dataclasses.field(default_factory=dict)  # every one in use
+
+    def build(self, **changes: Any) -> pm.Model:
+        """Call the factory again, with the priors it used even if its defaults have changed."""
+        return catalogue.find_factory(self.factory)(**self._pinned() | changes)
+
+    def _pinned(self) -> dict[str, Any]:
+        if "priors" not in self.arguments:
+            return self.arguments
+        return self.arguments | {"priors": self.priors | dict(self.arguments["priors"] or {})}
+
+    def to_json(self) -> str:
+        return json.dumps(_encode(dict(vars(self))), allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Specification":
+        fields = _decode(json.loads(text))
+        return cls(**fields | {"given": tuple(fields["given"])})
+
+
+def _encode(value: Any) -> Any:
+    def typed(name: str, **fields: Any) -> dict[str, Any]:
+        return {"type": name, "value": {key: _encode(item) for key, item in fields.items()}}
+
+    match value:
+        case datetime.date() | np.datetime64():
+            return typed("Date", text=pd.Timestamp(value).isoformat())
+        case np.generic():
+            return _encode(value.item())
+        case float() if not math.isfinite(value):
+            return typed("Float", text=str(value))
+        case None | bool() | int() | float() | str():
+            return value
+        case Prior():
+            return str(value)
+        case pt.TensorVariable() if isinstance(prior := read_prior("it", value), Prior):
+            return str(prior)
+        case Mapping():
+            return typed("Map", items=list(value.items()))
+        case list() | tuple() | range() | np.ndarray() | pd.Index():
+            return [_encode(item) for item in value]
+        case pd.DataFrame():
+            return typed("Table", columns=value.to_dict("list"), index=value.index)
+        case Outbreak():
+            kept = ("frame", "population", "earlier_cases", "as_published", "notes")
+            return typed("Outbreak", period=value.periods, **{k: getattr(value, k) for k in kept})
+        case Events():
+            return typed("Events", removal_times=value.removal_times, population=value.population)
+        case Compartments():
+            return typed("Compartments", flows=value.flows, priors=value.priors)
+    if _BUILDERS.get(type(value).__name__) is type(value):
+        fields = (field.name for field in dataclasses.fields(value) if field.init)
+        return typed(type(value).__name__, **{name: getattr(value, name) for name in fields})
+    raise InputError(
+        f"The model was built with {value!r}, which can't be written as text. Give priors as "
+        "text, like 'Gamma(2, 4, upper=1)', and options as numbers, dates, lists or maps."
+    )
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decode(item) for item in value]
+    if isinstance(value, dict):
+        return _BUILDERS[value["type"]](**{k: _decode(v) for k, v in value["value"].items()})
+    return value

@@ -1,0 +1,122 @@
+"""The number of cases once an outbreak has ended."""
+
+import numpy as np
+
+from zoo.arrays import Floats
+from zoo.building.columns import Column
+from zoo.building.family import Family
+from zoo.building.paths import Paths
+from zoo.data.dates import Moment
+from zoo.dynamics.roles import downstream
+from zoo.errors import InputError
+
+# An outbreak is over when fewer than this many are infected, and it can't grow again by itself.
+_OVER = 1e-3
+_MAX_ROWS = 4_000_000
+_CELLS_AT_ONCE = 400_000  # draws times rows, which bounds the memory used
+
+
+def _case_column(family: Family) -> Column | None:
+    return next((c for c in family.columns if c.name == "cases" and c.is_flow), None)
+
+
+def _cases(family: Family, paths: Paths) -> Floats:
+    """Over (draw, span): the reports if the data count cases, or else all new infections."""
+    if _case_column(family):
+        return paths.reports["cases"]
+    infected = family.compartments.roles.infected
+    entering = [
+        flow.name in family.compartments.roles.infections
+        or (flow.target in infected and flow.source is None)
+        or (flow.target in infected and flow.source in family.compartments.roles.susceptible)
+        for flow in family.compartments.flows
+    ]
+    return paths.flows[:, :, entering].sum(axis=2)
+
+
+def _already_cases(family: Family, paths: Paths) -> Floats:
+    """Those infected at time 0 whom no later count will include."""
+    declared = family.compartments
+    counted = set(declared.roles.infected)
+    if column := _case_column(family):
+        ends = [flow for flow in declared.flows if flow.name in dict(column.weights)]
+        later = (downstream(declared.flows, f.target, declared.roles.susceptible) for f in ends)
+        counted &= set().union(*later)
+    people = paths.states[:, 0, [name in counted for name in declared.names]].sum(axis=1)
+    return people * paths.carry.get("share cases", 1)
+
+
+def observed_size(family: Family, past: Paths) -> float | None:
+    """What the data add up to on the scale of the final size, if they say."""
+    if (size := family.observed_size()) is not None:
+        return size
+    if not _case_column(family):
+        return None
+    return float(family.observed["cases"].sum() + np.median(_already_cases(family, past)))
+
+
+def require_solved(paths: Paths, what: str) -> Paths:
+    if failed := int((~np.isfinite(paths.states[:, -1])).any(axis=1).sum()):
+        raise InputError(
+            f"{what} can't be computed for {failed} of {len(paths.states)} draws: by model time "
+            f"{paths.edges[-1]:g} a rate or a compartment goes negative or grows without bound. "
+            "Look a shorter way ahead, or mend the declaration's rates."
+        )
+    return paths
+
+
+def final_sizes(
+    family: Family, past: Paths, use_data: bool, until: Moment | None, rng: np.random.Generator
+) -> Floats:
+    declared, timeline = family.compartments, family.timeline
+    if not declared.roles.infected and not _case_column(family):
+        raise InputError(
+            "This declaration has no infections and no column of cases, so it has no final size. "
+            "Mark a flow with infection=True."
+        )
+    if until is None and (declared.can_persist or not declared.roles.infected):
+        raise InputError(
+            "Births or lost immunity can keep this disease going for ever, so it has no final "
+            "size. Give until=, a date or model time at which to stop counting."
+        )
+    stop = np.inf if until is None else timeline.time("until", until)
+    if stop < timeline.end and not np.isclose(timeline.edges, stop).any():
+        raise InputError(
+            f"until={until!r} is model time {stop:g}, which is not at the edge of a row. "
+            "Give the start of a row, or a time after the data."
+        )
+    counts = _cases(family, past)
+    if use_data and _case_column(family):
+        seen = timeline.by_span("cases")
+        counts = np.where(np.isnan(seen), counts, seen)
+    sizes = _already_cases(family, past) + counts[:, timeline.edges[1:] <= stop + 1e-9].sum(axis=1)
+
+    going, rows = np.arange(len(sizes)), 0
+    while past.edges[-1] < stop - 1e-9:
+        if until is None:
+            unfinished = _unfinished(family, past)
+            going, past = going[unfinished], past.take(unfinished)
+            if not len(going):
+                break
+        if rows > _MAX_ROWS or (until is None and rows * len(going) > 200 * _CELLS_AT_ONCE):
+            raise InputError(
+                f"In {len(going)} draws the outbreak is still going after {rows:,} more rows. "
+                "Give until=, a nearer date or model time at which to stop counting."
+            )
+        family.require("advance")
+        more = max(16, min(rows, _CELLS_AT_ONCE // len(going)))
+        edges = past.edges[-1] + timeline.data.period * np.arange(more + 1.0)
+        if edges[-1] > stop:
+            edges = np.append(edges[edges < stop - 1e-9], stop)
+        past = require_solved(family.advance(past, edges, rng), "The final size")
+        sizes[going] += _cases(family, past).sum(axis=1)
+        rows += more
+    return sizes
+
+
+def _unfinished(family: Family, paths: Paths) -> Floats:
+    declared = family.compartments
+    is_infected = [name in declared.roles.infected for name in declared.names]
+    before, now = paths.states[:, -2:, is_infected].sum(axis=2).T
+    reporting = paths.expected["cases"][:, -1] if _case_column(family) else 0
+    return (now > _OVER) | (now > before) | (reporting > _OVER)

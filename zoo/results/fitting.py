@@ -1,0 +1,34 @@
+"""From a model to a `Fit`, in one call."""
+
+import pymc as pm
+
+from zoo.arrays import Seed, generator
+from zoo.building.record import record_of
+from zoo.results.fitted import Fit
+from zoo.sampling.choice import sample
+from zoo.sampling.settings import Settings
+
+
+def fit(
+    model: pm.Model,
+    *,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: Seed = None,
+    sampler: str = "auto",
+    progress: bool = True,
+    target_accept: float | None = None,
+) -> Fit:
+    """Sample a model's posterior, and check the result.
+
+    `sampler` is "auto", "nuts", "gibbs", "random_walk" or "adaptive_metropolis". One `seed` gives
+    the same draws on any number of `cores`. Raising `target_accept` from NUTS's 0.9 towards 1
+    takes smaller steps, which is the first remedy for divergences.
+    """
+    record_of(model).require_priors_used()
+    settings = Settings.checked(draws, tune, chains, cores, progress, target_accept)
+    sampling, predicting = generator(seed).spawn(2)
+    idata, problems = sample(model, sampler, settings, sampling)
+    return Fit(model, idata, seed=predicting, sampler_problems=problems)

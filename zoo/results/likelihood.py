@@ -1,0 +1,67 @@
+"""The log-likelihood at parameter values of one's own choosing."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+
+from zoo.arrays import Seed, generator
+from zoo.building.draws import Draws, Evaluator
+from zoo.building.record import change_since_built, likelihood_family, record_of
+from zoo.errors import InputError, unknown
+
+
+def log_likelihood(
+    model: pm.Model, parameters: Mapping[str, ArrayLike], *, seed: Seed = None
+) -> Any:
+    """log p(data | parameters), on their natural scale and with all constants included.
+
+    Arrays broadcast against each other, and give an array; numbers give a number. Hidden states
+    are integrated out. `seed` matters only where the likelihood is a Monte Carlo estimate.
+    """
+    draws, shape = _as_draws(model, parameters)
+    if family := likelihood_family(model):
+        family.require("log_likelihood")
+        total = family.log_likelihood(draws, generator(seed)).sum(axis=1)
+    elif model.potentials or not model.observed_RVs:
+        raise InputError(
+            "The likelihood of this model can't be told from its prior, since it has a Potential "
+            f"or no observed variable, and {change_since_built(model) or 'has no family'}. "
+            "Use model.compile_logp() for the two together."
+        )
+    else:
+        terms = [pm.logp(rv, model.rvs_to_values[rv]).sum() for rv in model.observed_RVs]
+        (total,) = Evaluator([sum(terms)], model)(draws)
+    return np.array(total).reshape(shape) if shape else float(total[0])
+
+
+def _as_draws(model: pm.Model, given: Mapping[str, ArrayLike]) -> tuple[Draws, tuple[int, ...]]:
+    priors = record_of(model).priors
+    free = {rv.name: rv.ndim for rv in model.free_RVs}
+    values = {}
+    for name, value in dict(given).items():
+        try:
+            array = np.asarray(value, float)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} is {value!r}. Give a number or an array of them.") from None
+        if name in free:
+            values[name] = array
+        elif not isinstance(priors.get(name), float):
+            raise unknown("parameter", name, free)
+        elif (array != priors[name]).any():
+            raise InputError(
+                f"{name} is fixed at {priors[name]:g} in this model. Give it a prior to vary it."
+            )
+    cores = {name: x.shape[x.ndim - free[name] :] for name, x in values.items()}
+    try:
+        shape = np.broadcast_shapes(*(x.shape[: x.ndim - free[n]] for n, x in values.items()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {x.shape}" for name, x in values.items())
+        raise InputError(f"The shapes {shapes} don't broadcast. Use np.meshgrid.") from None
+    flat = {
+        name: np.broadcast_to(x, shape + cores[name]).reshape(-1, *cores[name])
+        for name, x in values.items()
+    }
+    return Draws(flat, int(np.prod(shape))), shape

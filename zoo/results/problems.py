@@ -1,0 +1,133 @@
+"""What is wrong with a fit, as plain sentences that each end in a remedy."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from zoo.building.draws import Draws
+from zoo.building.modes import unconstrain, unconstrained_prior
+from zoo.data.dates import show
+from zoo.results.agreement import Agreement, autocorrelation
+from zoo.results.summary import diagnostics
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+# Among hundreds of hidden values, some pass 1.01 by chance alone.
+_MAX_R_HAT_OF_MANY = 1.05
+_ELEMENTS_CHECKED = 50
+# A parameter is uninformed if it keeps this much of its prior's spread, and has hardly moved.
+_UNINFORMED_SPREAD = 0.8
+_FAR_FROM_PRIOR = 4.0
+
+
+def _listed(items: Iterable[str]) -> str:
+    *most, last = items
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def sampling_problems(idata: xr.DataTree, free: Iterable[str]) -> list[str]:
+    posterior = idata["posterior"].to_dataset()
+    disagree, few, stuck, free = [], [], [], set(free)
+    for name, variable in posterior.items():
+        if variable.ndim > 2 and name not in free:
+            continue
+        draws = variable.transpose("chain", "draw", ...).values.astype(float)
+        draws = draws.reshape(*draws.shape[:2], -1)
+        continuous = variable.dtype.kind == "f"
+        if name in free and continuous and (np.ptp(draws, axis=1).max(axis=-1) == 0).any():
+            stuck.append(str(name))
+        elements = np.unique(np.linspace(0, draws.shape[2] - 1, _ELEMENTS_CHECKED).astype(int))
+        bulk, tail, r_hat = np.array([diagnostics(draws[:, :, i]) for i in elements]).T
+        many = variable.ndim > 2
+        if (r_hat > (_MAX_R_HAT_OF_MANY if many else MAX_R_HAT)).any():
+            disagree.append(f"{name} (R-hat {np.nanmax(r_hat):.3f})")
+        elif (ess := bulk if many else np.fmin(bulk, tail))[
+            ess < MIN_ESS / (4 if many else 1)
+        ].size:
+            few.append(f"{name} ({np.nanmin(ess):.0f})")
+    found = []
+    if stuck:
+        found.append(
+            f"A chain never moved in {_listed(stuck)}, so don't use these estimates. "
+            "Fit again with zoo.fit, which looks for good starting points."
+        )
+    if disagree:
+        found.append(
+            f"The chains disagree about {_listed(disagree)}, so the estimates can't be trusted "
+            "yet. Fit again with more tune and draws; if that fails, tighten the priors."
+        )
+    if few:
+        found.append(
+            f"There are too few effective draws of {_listed(few)} for steady intervals. "
+            "Fit again with more draws."
+        )
+    stats = idata["sample_stats"] if "sample_stats" in idata.children else xr.DataTree()
+    if "diverging" in stats and (count := int(stats["diverging"].sum())):
+        found.append(
+            f"{count} of {stats['diverging'].size} draws diverged, so part of the posterior may "
+            "have been missed. Fit again with target_accept=0.99, or tighten the priors."
+        )
+    return found
+
+
+def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> list[str]:
+    """Compared on the samplers' scale, where most priors are close to normal."""
+    before, after = unconstrained_prior(model, 4000, rng), unconstrain(model, draws)
+    uninformed, surprised = [], []
+    for rv in model.free_RVs:
+        name = model.rvs_to_values[rv].name
+        if rv.ndim or name not in before or rv.dtype != "float64":
+            continue
+        prior, posterior = (np.clip(x[name], -1e100, 1e100) for x in (before, after))
+        low, middle, high = np.quantile(prior, [0.16, 0.5, 0.84])
+        spread = np.ptp(np.quantile(posterior, [0.16, 0.84])) / (high - low)
+        centre = np.median(posterior)
+        shift = (centre - middle) / ((high if centre > middle else low) - middle)
+        if spread > _UNINFORMED_SPREAD and shift < 1:
+            uninformed.append(rv.name)
+        elif shift > _FAR_FROM_PRIOR and not prior.min() < centre < prior.max():
+            surprised.append(rv.name)
+    found = []
+    if uninformed:
+        found.append(
+            f"The data barely inform {_listed(uninformed)}, so what is estimated is mostly the "
+            "prior. Base that prior on other evidence, fix the value, or observe more columns."
+        )
+    if surprised:
+        found.append(
+            f"The data pull {_listed(surprised)} far outside the prior. Check the unit of time, "
+            "the population and the initial state, then widen the prior."
+        )
+    return found
+
+
+def misfit_problems(columns: Iterable[Agreement], rng: np.random.Generator) -> list[str]:
+    found = []
+    for column in columns:
+        rows, draws = len(column.observed), len(column.predicted)
+        tail = column.tail_probability
+        far = tail <= 0.001
+        # One far row is to be expected now and then; one beyond twice the band's reach is not.
+        low, middle, high = np.quantile(column.predicted, [0, 0.5, 1], axis=0)
+        wild = (column.observed > 2 * high - middle + 1) | (column.observed < 2 * low - middle - 1)
+        if far.sum() > 1 + rows * (0.02 + 4 / draws) or wild.any():
+            first = show(column.times[(wild if wild.any() else far).argmax()])
+            found.append(
+                f"{column.name} lies far outside the predictive band in {far.sum()} of {rows} "
+                f"rows, such as {first}. Check those rows, allow more noise with noise='negbin', "
+                "or try another model."
+            )
+        runs = autocorrelation(column.normal_scores(rng), 1)[0] if rows > 3 else 0
+        if runs > max(0.4, 3 / np.sqrt(rows)):
+            remedy = (
+                "Fit the counts themselves, with noise='negbin'."
+                if column.running_total
+                else "Try a model whose transmission changes, or one with other compartments."
+            )
+            found.append(
+                f"The model misses {column.label} on the same side for long stretches "
+                f"(autocorrelation {runs:.2f}), so its intervals are too narrow. {remedy}"
+            )
+    return found

@@ -1,0 +1,96 @@
+"""A fit as one NetCDF file: the ArviZ tree, with what we add as attributes of its root."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from zoo._version import __version__
+from zoo.errors import InputError
+from zoo.files import replacing
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Saved:
+    idata: xr.DataTree
+    specification: str  # JSON
+    problems: list[str]
+    seed: int  # for the hidden states that forecasts go on from
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()
+
+
+def _storable(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    plain = (str, int, float, np.number, np.ndarray)
+    return {
+        key: value if isinstance(value, plain) and not isinstance(value, bool) else str(value)
+        for key, value in attrs.items()
+    }
+
+
+def write(saved: Saved, path: str | os.PathLike[str]) -> None:
+    path = Path(path).expanduser()
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"Can't save to {str(path)!r}. Give a file in a folder that exists.")
+    tree = saved.idata.copy()
+    encoding = {}
+    for node in tree.subtree:
+        node.attrs = _storable(node.attrs)
+        encoding[node.path] = {
+            name: {"zlib": True, "complevel": 1, "fletcher32": True}
+            for name, x in node.data_vars.items()
+            if x.ndim and x.size and x.dtype.kind in "fiub"
+        }
+    state = json.dumps({"problems": saved.problems, "seed": saved.seed})
+    tree.attrs |= {
+        "epizoo_format": FORMAT,
+        "epizoo_version": __version__,
+        "epizoo_specification": saved.specification,
+        "epizoo_state": state,
+        "epizoo_checksum": _digest(saved.specification, state),
+    }
+    # Made in memory, because HDF5 can crash the process when a disk fills under it.
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def read(path: str | os.PathLike[str]) -> Saved:
+    path = Path(path).expanduser()
+    shown = repr(str(path))
+    if not path.is_file():
+        raise InputError(f"There is no file at {shown}. Give the path of a saved fit, like fit.nc.")
+    damaged = InputError(f"{shown} is damaged or is not a saved fit. Restore a copy, or fit again.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            tree = opened.load()
+    except PermissionError:
+        raise
+    except Exception as error:  # HDF5 reports damage through many kinds of error
+        raise damaged from error
+    ours = {key: tree.attrs.pop(key) for key in list(tree.attrs) if str(key).startswith("epizoo_")}
+    if "epizoo_format" not in ours:
+        raise InputError(
+            f"{shown} was not saved by zoo. Open it with arviz.from_netcdf, and wrap it with "
+            "zoo.Fit(model, idata)."
+        )
+    if ours["epizoo_format"] > FORMAT:
+        raise InputError(
+            f"{shown} was saved by epizoo {ours.get('epizoo_version')} in format "
+            f"{ours['epizoo_format']}, and this is {__version__}, which reads up to format "
+            f"{FORMAT}. Upgrade epizoo."
+        )
+    texts = [str(ours.get(f"epizoo_{key}")) for key in ("specification", "state")]
+    if _digest(*texts) != ours.get("epizoo_checksum") or "posterior" not in tree.children:
+        raise damaged
+    state = json.loads(texts[1])
+    return Saved(tree, texts[0], state["problems"], state["seed"])

@@ -1,0 +1,91 @@
+"""NUTS through nutpie, started around the posterior's main mode."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+
+from zoo.building.compiled import Density, compile_density
+from zoo.building.modes import Mode, candidates, find_modes
+from zoo.sampling.progress import progress_bar
+from zoo.sampling.settings import Settings
+
+TARGET_ACCEPT = 0.9
+# A mode that no chain visits is reported if it holds at least this share of the mass.
+_RIVAL_SHARE = 0.05
+
+
+def sample_nuts(
+    model: pm.Model, settings: Settings, rng: np.random.Generator
+) -> tuple[xr.DataTree, list[str]]:
+    with progress_bar(settings.progress, settings.total) as report:
+        report("Compiling", 0)
+        density = compile_density(model)
+        report("Finding starts", 0)
+        modes = find_modes(density, candidates(model, density.point, rng))
+
+        def start(seed: int) -> Any:
+            return modes[0].scatter(density, np.random.default_rng(seed))
+
+        def advance(chains: Sequence[Any]) -> None:
+            report("Sampling", sum(chain.finished_draws for chain in chains))
+
+        # Not blocking, since nutpie would swallow Ctrl-C and return a partial trace as if whole.
+        running = nutpie.sample(
+            dataclasses.replace(density.compiled, initial_point_func=start),
+            draws=settings.draws,
+            tune=max(settings.tune, 1),
+            chains=settings.chains,
+            cores=settings.cores,
+            seed=int(rng.integers(2**62)),
+            adaptation="low_rank",
+            target_accept=settings.target_accept or TARGET_ACCEPT,
+            save_warmup=False,
+            store_unconstrained=True,
+            progress_bar=False,
+            progress_callback=advance,
+            blocking=False,
+        )
+        try:
+            trace = running.wait()
+        except BaseException:
+            running.cancel()
+            raise
+    visited = trace["sample_stats"]["unconstrained_draw"].values.reshape(-1, len(density.start))
+    return _labelled(trace, density), unvisited_modes(modes, visited)
+
+
+def _labelled(trace: xr.DataTree, density: Density) -> xr.DataTree:
+    """The compiled code may have come from another model, whose labels these would be."""
+    posterior = trace["posterior"].to_dataset()
+    labels = {
+        str(dim): list(values)
+        for dim, values in density.model.coords.items()
+        if dim in posterior.dims and values is not None
+    }
+    stats = trace["sample_stats"].to_dataset()
+    stats = stats[[name for name, x in stats.items() if x.ndim == 2 and x.dtype != object]]
+    return xr.DataTree.from_dict(
+        {"posterior": posterior.assign_coords(labels), "sample_stats": stats}
+    )
+
+
+def unvisited_modes(modes: Sequence[Mode], visited: Any) -> list[str]:
+    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+    some = visited[:: max(1, len(visited) // 1000)]
+    reach = 2 + np.sqrt(visited.shape[1])
+    missed = sum(
+        share
+        for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True)
+        if min(map(mode.distance, some)) > reach
+    )
+    if missed < _RIVAL_SHARE:
+        return []
+    return [
+        f"The posterior has another mode, with roughly {missed:.0%} of the probability, that no "
+        "chain visited. Tighten the priors to rule out the explanation that you don't believe."
+    ]
