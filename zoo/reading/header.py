@@ -1,5 +1,6 @@
 """Finding a table among the titles, units and footnotes around it."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -103,8 +104,9 @@ def _is_footer(row: list[str]) -> bool:
     texts = [text for text in map(clean, row) if text]
     if any(map(is_moment, texts)):
         return False
-    if len(texts) <= 1 and len(row) > 1:
-        return not any(map(_is_value, texts))
+    if len(texts) == 1 and len(row) > 1 and not _is_value(texts[0]):
+        # A word or two alone may be a person in a line list, who must be accounted for.
+        return re.search(r"^\W|:| .+ .+ ", texts[0]) is not None
     return not texts or texts[0].startswith(("#", "```", "Source:", "Note:"))
 
 

@@ -42,11 +42,7 @@ def is_line_list(table: Table, options: Options) -> bool:
     )
     if personal and onsets and numbered:
         return True
-    # 'Age 0-4' heads a column of counts, where 'Age' does not.
-    if not all(
-        has(heading, vocabulary.LABEL_WORDS) and not any(map(str.isdigit, heading))
-        for heading in numeric
-    ):
+    if not all(map(vocabulary.is_label, numeric)):
         return False
     return onsets or numbered or (not others and not table.cells[dates[0]].is_unique)
 

@@ -15,7 +15,8 @@ from zoo.reading.table import Table
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     # The groups of two are for lakhs, as in 1,23,456.
     whole = rf"(\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}})"
-    return re.compile(rf"[-+−]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?", re.ASCII)
+    plain = rf"(\d+([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?"
+    return re.compile(rf"[-+−]?({plain}|{whole}([{decimal}]\d*)?)", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}

@@ -95,7 +95,8 @@ def timed_rows(
     blank = each(untimed[headings[-1]], is_blank, bool).to_numpy()
     # Among many rows without a time, only the last could be a total that is named elsewhere.
     totals = total_rows(untimed[headings])
-    totals[-3:] |= total_rows(untimed.iloc[-3:])
+    last = untimed.iloc[-3:]
+    totals[-3:] |= total_rows(last) & last.map(is_numeric).to_numpy(bool).any(axis=1)
     if (wrong := ~blank & ~totals).any():
         row = untimed.index[wrong][0]
         text = " ".join(untimed.loc[row, headings])

@@ -28,8 +28,8 @@ YEAR_WORDS = _set("year yr epiyear isoyear ano annee jahr jaar")
 START_WORDS = _set("start starting beginning begin commencing")
 END_WORDS = _set("end ending ended")
 PERSON_WORDS = _set("age sex gender name outcome patient")
-LABEL_WORDS = _set(
-    "id uid case age lat latitude lon long longitude code fips zip postcode year week day column"
+_LABELS = _set(
+    "id uid case age lat latitude lon long longitude code fips zip postcode year years week"
 )
 
 
@@ -59,6 +59,12 @@ def mentioned_flows(text: str) -> list[str]:
 
 def is_counting(heading: str) -> bool:
     return has(heading, _COUNTING) or measure(heading) is not None
+
+
+def is_label(heading: str) -> bool:
+    """Whether its numbers describe a person or a place: 'Age' does, and 'Age 0-4' counts."""
+    parts = words(heading)
+    return _LABELS.issuperset(parts) or parts[-1] in ("id", "code", "age")
 
 
 def is_familiar(heading: str) -> bool:
