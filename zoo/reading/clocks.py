@@ -138,7 +138,7 @@ def _order(readings: dict[str, Floats], spellings: Any, place: str, notes: Notes
 
 def _is_even(days: Floats) -> bool:
     gaps = np.diff(days)
-    return len(gaps) > 0 and np.ptp(gaps) == 0 and (len(gaps) == 1 or gaps[0] <= 31)
+    return bool(len(gaps) > 0 and np.ptp(gaps) == 0 and (len(gaps) == 1 or gaps[0] <= 31))
 
 
 def _is_monthly(days: Floats) -> bool:
