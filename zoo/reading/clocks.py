@@ -143,7 +143,7 @@ def _is_even(days: Floats) -> bool:
 
 def _is_monthly(days: Floats) -> bool:
     dates = labels(days, True)
-    return len(days) > 2 and bool((dates.day == 1).all()) and np.diff(days).max() <= 31
+    return len(days) > 2 and bool((dates.day == 1).all() and np.diff(days).max() <= 31)
 
 
 def _weeks(
