@@ -1,0 +1,67 @@
+"""Any declaration as a diffusion, with its hidden state integrated out by a Kalman filter."""
+
+from collections.abc import Mapping
+
+import pymc as pm
+
+import zoo
+from zoo.building.columns import Observe
+from zoo.building.initial import Initial
+from zoo.building.variables import Priors
+from zoo.data.dates import Moment
+from zoo.families.kalman_blocks import observe_filtered
+from zoo.models.structures import SIR
+
+
+@zoo.factory
+def kalman(
+    data: zoo.Outbreak,
+    compartments: zoo.Compartments = SIR,
+    *,
+    closure: str = "lna",
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: Observe = None,
+    noise: str | Mapping[str, str] = "negbin",
+    time_zero: Moment | None = None,
+) -> pm.Model:
+    """Any declaration with chance in its flows, by a Kalman filter.
+
+    The state is taken to be normal, with mean m and covariance C. With the flows' rates r and
+    stoichiometry M, the linear noise approximation (`closure="lna"`) carries it to the next row:
+
+        dm/dt = M r(m)        dC/dt = A C + C Aᵀ + M diag(r(m)) Mᵀ        A = M ∂r/∂m
+
+    The row y = H x + noise of variance V then has a normal likelihood, and corrects the state:
+
+        y ~ Normal(H m, S)    S = H C Hᵀ + V    K = C Hᵀ S⁻¹
+        m ← m + K (y − H m)   C ← C − K S Kᵀ
+
+    `closure="normal"` also lets the covariance move the mean, for rates at most quadratic.
+    `"linear"` holds S to its mean, for SIR. `noise` is "negbin", "poisson" or "normal", of which
+    the filter uses the variance, or "none" for exact counts.
+
+    It assumes counts large enough to be nearly normal, and so ignores early extinction. Priors are
+    the declaration's, with overdispersion Exponential(5), sigma LogNormal(2, 2), and the initial
+    infectious LogNormal(1, 2) up to the population.
+
+    Sources: Velasco (2024), with its update corrected; Fearnhead, Giagos and Sherlock (2014).
+
+    >>> from zoo import datasets, models
+    >>> eyam = datasets.load("plague_eyam_1666")
+    >>> flat = {"beta": "LogFlat()", "gamma": "LogFlat()"}
+    >>> model = models.kalman(eyam, priors=flat, initial="first_row", noise="none")
+    """
+    with pm.Model() as model:
+        values = zoo.parameters(compartments, priors)
+        observe_filtered(
+            data,
+            compartments,
+            values,
+            closure=closure,
+            initial=initial,
+            observe=observe,
+            noise=noise,
+            time_zero=time_zero,
+        )
+    return model
