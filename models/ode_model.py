@@ -22,6 +22,7 @@ def ode(
     initial: Initial = None,
     observe: Observe = None,
     noise: str | Mapping[str, str] = "negbin",
+    reporting: Mapping[str, zoo.Reporting] | None = None,
     time_zero: Moment | None = None,
     rtol: float = RTOL,
 ) -> pm.Model:
@@ -49,5 +50,5 @@ def ode(
         path = zoo.trajectory(
             data, compartments, values, initial=initial, time_zero=time_zero, rtol=rtol
         )
-        zoo.observe(data, path, noise=noise, observe=observe)
+        zoo.observe(data, path, noise=noise, observe=observe, reporting=reporting)
     return model

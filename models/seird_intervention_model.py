@@ -50,6 +50,7 @@ def seird_intervention(
     initial: Initial = None,
     observe: Observe = None,
     noise: str | Mapping[str, str] = "negbin",
+    reporting: Mapping[str, zoo.Reporting] | None = None,
     time_zero: Moment | None = None,
     rtol: float = RTOL,
 ) -> pm.Model:
@@ -86,5 +87,5 @@ def seird_intervention(
     with pm.Model() as model:
         values = zoo.parameters(seird, priors)
         path = zoo.trajectory(data, seird, values, initial=initial, time_zero=time_zero, rtol=rtol)
-        zoo.observe(data, path, noise=noise, observe=observe)
+        zoo.observe(data, path, noise=noise, observe=observe, reporting=reporting)
     return model

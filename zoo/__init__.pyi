@@ -1,3 +1,4 @@
+from . import curves as curves
 from . import datasets as datasets
 from . import models as models
 from . import plots as plots
@@ -5,6 +6,7 @@ from . import steps as steps
 from . import theory as theory
 from ._version import __version__ as __version__
 from .building.factories import factory as factory
+from .building.reporting import Reporting as Reporting
 from .building.variables import parameters as parameters
 from .data.events import Events as Events
 from .data.outbreak import Outbreak as Outbreak

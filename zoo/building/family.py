@@ -18,7 +18,7 @@ from zoo.building.paths import Paths
 from zoo.building.schedule import Schedule
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
-from zoo.errors import InputError
+from zoo.errors import InputError, unknown
 
 type Ability = Literal["log_likelihood", "replicate", "given_data", "advance"]
 
@@ -51,6 +51,8 @@ class Family(abc.ABC):
     independent_rows: bool = False
     #: The samplers that are correct for this model. "auto" takes the first.
     samplers: tuple[str, ...] = ("nuts", "adaptive_metropolis", "random_walk")
+    #: The hidden quantities of its own that `hidden` gives.
+    hidden_names: tuple[str, ...] = ()
     #: What it can't do, each with the sentence that a user who asks for it will see.
     lacks: Mapping[Ability, str] = MappingProxyType({})
 
@@ -83,6 +85,10 @@ class Family(abc.ABC):
     ) -> Plan | None:
         """The family's own steps for that sampler, or None if the general ones serve."""
         return None
+
+    def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
+        """One of `hidden_names`. Its dimension `draw` counts the draws of all chains together."""
+        raise unknown("hidden quantity", name, self.hidden_names)
 
     def problems(self, idata: xr.DataTree) -> list[str]:
         """Faults that only this family can see, each a sentence with its remedy."""

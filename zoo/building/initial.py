@@ -49,7 +49,7 @@ def one_case(data: Outbreak, initial: Initial, compartment: str) -> Initial:
     if data.earlier_cases:
         raise InputError(
             f"{data.earlier_cases:,.0f} cases came before the first row, so the outbreak can't be "
-            f"assumed to start there from one. Say how it stood, like initial={{{compartment!r}: 10}}."
+            f"taken to start there from one. Give its state, like initial={{{compartment!r}: 10}}."
         )
     return {compartment: 1}
 

@@ -18,6 +18,7 @@ from zoo.errors import InputError
 type LogDensity = Callable[[Floats], tuple[float, Floats]]
 
 _CANDIDATES = 400
+_MAX_MODES = 4
 # Vague priors put most draws absurdly far out; none is tried further than this from the start.
 _REACH = 4.0
 
@@ -96,8 +97,31 @@ def find_modes(density: LogDensity, tried: Floats, climbs: int = 40) -> list[Mod
     modes: list[Mode] = []
     for position, logp in tops:
         if logp > tops[0][1] - 10 and all(mode.distance(position) > 4 for mode in modes):
-            modes.append(Mode(position, logp, covariance_at(density, position)))
+            mode = _polished(density, position, logp)
+            if all(other.distance(mode.position) > 4 for other in modes):
+                modes.append(mode)
+        if len(modes) == _MAX_MODES:
+            break
     return sorted(modes, key=lambda mode: -mode.log_mass)
+
+
+def _polished(density: LogDensity, position: Floats, logp: float) -> Mode:
+    """Climb again in coordinates that the curvature has made round, which follows narrow ridges."""
+    mode = Mode(position, logp, covariance_at(density, position))
+    for _ in range(8):
+        centre, root = mode.position, np.linalg.cholesky(mode.covariance)
+
+        def rounded(
+            z: Floats, centre: Floats = centre, root: Floats = root
+        ) -> tuple[float, Floats]:
+            height, gradient = density(centre + root @ z)
+            return height, root.T @ gradient
+
+        step, logp = climb(rounded, np.zeros(len(centre)))
+        if logp < mode.logp + 1e-3:
+            break
+        mode = Mode(centre + root @ step, logp, covariance_at(density, centre + root @ step))
+    return mode
 
 
 def climb(density: LogDensity, start: Floats, steps: int = 300) -> tuple[Floats, float]:

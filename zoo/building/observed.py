@@ -7,11 +7,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.abstract import _logprob
-from pytensor.link.numba.dispatch.basic import (
-    get_numba_type,
-    numba_njit,
-    register_funcify_and_cache_key,
-)
+from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
 from zoo.arrays import Floats
@@ -67,22 +64,20 @@ def _observed_logp(op: ObservedRV, values: Any, rng: Any, size: Any, *rest: Any,
     return op.law.logp(values[0], *rest[:-1])
 
 
-def _draw_in_python(op: ObservedRV, node: Any, **_: Any) -> tuple[Any, None]:
+def _draw_in_python(op: ObservedRV, node: Any) -> tuple[Any, None]:
     # A draw is one call into a compiled simulator, so leaving compiled code for it costs little.
-    result_type = numba.types.Tuple([get_numba_type(output.type) for output in node.outputs])
+    result_type = numba.types.Array(numba.float64, op.ndim_supp, "C")
 
-    def perform(inputs: tuple[Any, ...]) -> tuple[Any, ...]:
-        storage: list[list[Any]] = [[None], [None]]
-        op.perform(node, inputs, storage)
-        return storage[0][0], storage[1][0]
+    def simulate(rng: np.random.Generator, parameters: tuple[Any, ...]) -> Floats:
+        return np.array(op.rng_fn(rng, *map(np.array, parameters), None), float, order="C")
 
-    def draw(*inputs: Any) -> Any:
+    def draw(rng: Any, *parameters: Any) -> Any:
         with numba.objmode(result=result_type):
-            result = perform(inputs)
-        return result  # noqa: RET504 (numba reads the name)
+            result = simulate(rng, parameters)
+        return result  # noqa: RET504 (objmode finds it by name)
 
     return numba_njit(draw), None
 
 
 _logprob.register(ObservedRV)(_observed_logp)
-register_funcify_and_cache_key(ObservedRV)(_draw_in_python)
+numba_core_rv_funcify.register(ObservedRV)(_draw_in_python)

@@ -168,6 +168,23 @@ def _from_text(name: str, text: str) -> Prior | float:
     return prior
 
 
+def prior_median(name: str, given: Any) -> float:
+    """To three figures, and with no randomness, so that a rebuilt model gets the same value."""
+    prior = read_prior(name, given)
+    if isinstance(prior, float):
+        return prior
+    grid = np.geomspace(1e-9, 1e9, 40_001)
+    try:
+        with np.errstate(all="ignore"):
+            dist = prior.dist() if isinstance(prior, Prior) else prior
+            below = np.exp(pm.logcdf(dist, grid).eval(mode=UNCOMPILED))
+    except (RuntimeError, TypeError):
+        below = np.zeros(1)
+    if not below[0] < 0.5 < below[-1] or getattr(prior, "distribution", "") in IMPROPER:
+        raise InputError(f"{name} needs a number, or a proper prior with a positive median.")
+    return float(f"{grid[np.argmax(below >= 0.5)]:.3g}")
+
+
 def _inside(dist: Tensor) -> Any:
     with np.errstate(all="ignore"):
         return np.clip(support_point(dist).eval(mode=UNCOMPILED), -1e6, 1e6)
@@ -202,9 +219,8 @@ def _from_dist(dist: Tensor) -> Prior | None:
         value = float(tensor.eval(mode=UNCOMPILED))
         if label != "0" and math.isfinite(value):
             # The reciprocal may have been taken in single precision.
-            arguments[label.removeprefix("1/")] = (
-                float(f"{1 / value:.7g}") if "/" in label else value
-            )
+            value = float(f"{1 / value:.7g}") if "/" in label else value
+            arguments[label.removeprefix("1/")] = value
     prior = Prior(kind, tuple(arguments.items()))
     probes = _inside(dist) * np.array([0.7, 1, 1.2]) + np.array([0, 0, 0.01])
     same = np.allclose(_logp(dist, probes), _logp(prior.dist(), probes), rtol=1e-5, atol=1e-5)

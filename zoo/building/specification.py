@@ -6,6 +6,7 @@ Reading one imports nothing that it names, except a factory that the catalogue k
 
 import dataclasses
 import datetime
+import importlib
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -35,6 +36,8 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "Float": lambda text: float(text),
     "Map": lambda items: dict(items),
 }
+# Importing these registers the library's own `saveable` options.
+_OPTION_MODULES = ("zoo.building.reporting", "zoo.curves")
 
 
 def saveable[T: type](option_type: T) -> T:
@@ -64,6 +67,8 @@ class Specification:
 
     @classmethod
     def from_json(cls, text: str) -> "Specification":
+        for module in _OPTION_MODULES:
+            importlib.import_module(module)
         fields = _decode(json.loads(text))
         return cls(**fields | {"given": tuple(fields["given"])})
 

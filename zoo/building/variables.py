@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
+from zoo.building.curve import Curve, Varying
 from zoo.building.ops import Tensor
 from zoo.building.priors import UNCOMPILED, Prior, is_unnamed_dist, read_prior
 from zoo.building.record import record_of
@@ -20,7 +21,7 @@ from zoo.errors import InputError, unknown
 type Priors = Mapping[str, Any] | None
 
 # Priors for these are used by later blocks, and checked once the model is whole.
-_LATER = re.compile(r"(noise_)?(overdispersion|sigma)(_.+)?|initial_.+")
+_LATER = re.compile(r"(noise_)?(overdispersion|sigma)(_.+)?|(initial|fraction)_.+")
 
 
 def parameters(
@@ -29,20 +30,27 @@ def parameters(
     """Add the declaration's parameters to the model in context, and return them by name.
 
     `priors` overrides the declaration's own. Each is a number (fixed), text such as
-    "LogNormal(-1, 1)", or a `.dist()`. It may also hold the priors that `trajectory` and
-    `observe` will need, such as `initial_I` and `overdispersion`. `starts` gives values for
-    samplers to start from; one that its prior rules out is ignored.
+    "LogNormal(-1, 1)", a `.dist()`, or one of `zoo.curves`. It may also hold the priors that
+    `trajectory` and `observe` will need, such as `initial_I` and `overdispersion`. `starts` gives
+    values for samplers to start from; one that its prior rules out is ignored.
     """
-    defaults = require_compartments(compartments).priors
-    for name in offer_priors(priors):
-        if name not in compartments.parameters and not _LATER.fullmatch(str(name)):
+    defaults = dict.fromkeys(require_compartments(compartments).parameters) | compartments.priors
+    chosen, starts = defaults | offer_priors(priors), starts or {}
+    curved = tuple(f"{name}_" for name in defaults if isinstance(chosen[name], Curve))
+    for name in map(str, chosen):
+        if name not in defaults and not (_LATER.fullmatch(name) or name.startswith(curved)):
             later = (f"initial_{name}" for name in compartments.roles.infected)
             choices = [*compartments.parameters, *later, "overdispersion", "sigma"]
             raise unknown("parameter", name, dict.fromkeys(choices))
-    return {
-        name: variable(name, defaults.get(name), (starts or {}).get(name))
-        for name in compartments.parameters
-    }
+    values = {}
+    for name, default in defaults.items():
+        if isinstance(curve := chosen[name], Curve):
+            record_of().priors[name] = curve
+            level = None if isinstance(default, Curve) else default
+            values[name] = Varying(curve, name, level, starts.get(name))
+        else:
+            values[name] = variable(name, default, starts.get(name))
+    return values
 
 
 def offer_priors(priors: Priors) -> dict[str, Any]:
@@ -62,6 +70,8 @@ def variable(name: str, default: Any, start: float | None = None) -> Tensor:
             f"{name} has no prior. Give one, as in priors={{{name!r}: 'LogNormal(-1, 1)'}}, or a "
             "number to fix it. If it was meant to be a compartment, check its spelling."
         )
+    if isinstance(given, Curve):
+        raise InputError(f"{name} can't follow a curve in this model. Give a number or a prior.")
     prior = record.priors[name] = read_prior(name, given)
     if isinstance(prior, float):
         return pt.constant(prior, dtype="float64")

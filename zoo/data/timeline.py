@@ -100,3 +100,10 @@ def _model_time(name: str, moment: Any, origin: float, dated: bool) -> float:
     if not dated:
         raise InputError(f"{name} is a date, but these rows are numbered. Give a model time.")
     return float((date - pd.Timestamp(0)) / DAY - origin)
+
+
+def subdivide(edges: Floats, longest: float) -> tuple[Floats, Integers]:
+    """Finer edges with no cell above `longest`, and where each given edge is among them."""
+    parts = np.maximum(np.ceil((np.diff(edges) / longest).round(6)), 1).astype(np.int64)
+    bounds = np.concatenate([[0], parts.cumsum()])
+    return np.interp(np.arange(bounds[-1] + 1), bounds, edges), bounds

@@ -1,7 +1,8 @@
 """The deterministic family: one solved curve for each draw, and independent noise around it."""
 
+import copy
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,13 +12,16 @@ from zoo.building.draws import Draws, Evaluator
 from zoo.building.family import Family
 from zoo.building.ops import Tensor
 from zoo.building.paths import Paths
+from zoo.building.reporting import Reporter
 from zoo.building.schedule import Schedule
-from zoo.data.timeline import Timeline
+from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.ode import solve_many
 
 
 class OdeFamily(Family):
+    schedule: Schedule
+
     def __init__(
         self,
         compartments: Compartments,
@@ -25,20 +29,29 @@ class OdeFamily(Family):
         start: Tensor,
         schedule: Schedule,
         rtol: float,
-        columns: tuple[Column, ...] = (),
-        scales: Sequence[Tensor] = (),
     ) -> None:
-        """`start` is the state at time 0, and `scales` has the scale of each column's noise."""
-        self.compartments, self.timeline, self.columns = compartments, timeline, columns
-        self.start, self.rtol = start, rtol
-        self.schedule: Schedule = schedule
-        self.independent_rows = not any(column.running_total for column in columns)
-        self._evaluate = Evaluator([start, schedule.pieces, schedule.knots, *scales])
+        """`start` is the state at time 0. It observes nothing until `observing` is called."""
+        self.compartments, self.timeline, self.columns = compartments, timeline, ()
+        self.start, self.schedule, self.rtol = start, schedule, rtol
+        self._reporters: Mapping[str, Reporter] = {}
+        self._carried: tuple[str, ...] = ()
+        self._evaluate = Evaluator([start, schedule.pieces, schedule.knots])
 
-    def observing(self, columns: tuple[Column, ...], scales: Sequence[Tensor]) -> "OdeFamily":
-        return OdeFamily(
-            self.compartments, self.timeline, self.start, self.schedule, self.rtol, columns, scales
-        )
+    def observing(
+        self,
+        columns: tuple[Column, ...],
+        scales: Sequence[Tensor],
+        reporters: Mapping[str, Reporter],
+    ) -> "OdeFamily":
+        carried = {f"scale {c.name}": scale for c, scale in zip(columns, scales, strict=True)}
+        for name, reporter in reporters.items():
+            carried |= {f"share {name}": reporter.fraction, f"weekday {name}": reporter.weekday}
+        family = copy.copy(self)
+        family.columns, family._reporters, family._carried = columns, reporters, tuple(carried)
+        family.independent_rows = not any(column.running_total for column in columns)
+        dynamics = (self.start, self.schedule.pieces, self.schedule.knots)
+        family._evaluate = Evaluator([*dynamics, *carried.values()])
+        return family
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         paths = self._from_time_zero(draws)
@@ -69,16 +82,28 @@ class OdeFamily(Family):
         return self._with_reports(paths, rng)
 
     def _from_time_zero(self, draws: Draws) -> Paths:
-        initial, pieces, knots, *scales = self._evaluate(draws)
-        carry = {f"scale {c.name}": scale for c, scale in zip(self.columns, scales, strict=True)}
+        initial, pieces, knots, *carried = self._evaluate(draws)
+        carry = dict(zip(self._carried, carried, strict=True))
         return self._solve(initial, pieces, knots, self.timeline.edges, carry)
 
     def _solve(
         self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: dict[str, Floats]
     ) -> Paths:
-        states, flows = solve_many(self.compartments, start, pieces, knots, edges, self.rtol)
-        paths = Paths(self.compartments, edges, states, flows, pieces, knots, carry=carry)
-        return dataclasses.replace(paths, expected={c.name: c.total(paths) for c in self.columns})
+        late = {name for name, reporter in self._reporters.items() if reporter.weights is not None}
+        cells, bounds = subdivide(edges, 1 if late else np.inf)
+        states, flows = solve_many(self.compartments, start, pieces, knots, cells, self.rtol)
+        by_cell = by_span = Paths(self.compartments, cells, states, flows, pieces, knots)
+        if len(cells) > len(edges):
+            states, flows = states[:, bounds], np.add.reduceat(flows, bounds[:-1], axis=1)
+            by_span = Paths(self.compartments, edges, states, flows, pieces, knots)
+        expected, carry = {}, dict(carry)
+        for column in self.columns:
+            events = column.total(by_cell if column.name in late else by_span)
+            reporter = self._reporters.get(column.name)
+            expected[column.name] = (
+                reporter.expected(events, bounds, edges, carry) if reporter else events
+            )
+        return dataclasses.replace(by_span, expected=expected, carry=carry)
 
     def _with_reports(self, paths: Paths, rng: np.random.Generator) -> Paths:
         reports, carry = {}, dict(paths.carry)
@@ -86,7 +111,7 @@ class OdeFamily(Family):
             name, expected = column.name, paths.expected[column.name]
             reports[name] = column.noise.draw(rng, expected, carry[f"scale {name}"])
             if column.running_total:
-                # The next total is drawn afresh around the curve, which undoes the last one's error.
+                # Each total is drawn afresh around the curve, which undoes the last one's error.
                 earlier = carry.get(f"error {name}", 0)
                 carry[f"error {name}"] = (reports[name] - expected).sum(axis=1)
                 reports[name][:, 0] -= earlier

@@ -1,26 +1,35 @@
 """The public blocks that solve a declaration and observe it: `trajectory` and `observe`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from zoo.building.columns import Observe, observed_columns, require_outbreak, warn_of_implausible
+from zoo.arrays import Floats, Integers
+from zoo.building.columns import (
+    Column,
+    Observe,
+    observed_columns,
+    require_outbreak,
+    warn_of_implausible,
+)
 from zoo.building.initial import Initial, initial_state, starting_point
 from zoo.building.noise import add_noise
 from zoo.building.observed import observed_variable
 from zoo.building.ops import Tensor
 from zoo.building.record import attach
+from zoo.building.reporting import Reporter, Reporting, add_reporters
 from zoo.building.reproduction_number import add_r0
 from zoo.building.schedule import Schedule
 from zoo.building.variables import Priors, data_variable, offer_priors
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
+from zoo.data.timeline import subdivide
 from zoo.dynamics.compartments import Compartments, require_compartments
 from zoo.dynamics.ode import RTOL
-from zoo.errors import InputError, positive_number, unknown
+from zoo.errors import InputError, positive_number, require_known
 from zoo.families.ode import OdeFamily
 from zoo.families.ode_op import solve_tensors
 
@@ -30,32 +39,31 @@ class Trajectory(Mapping[str, Tensor]):
 
     def __init__(self, family: OdeFamily, source: Outbreak) -> None:
         self.family, self.source = family, source
-        edges = data_variable("edges", family.timeline.edges)
         self._rows = data_variable("rows", family.timeline.rows)
-        pieces, knots = family.schedule.pieces, family.schedule.knots
-        self._states, self._flows = solve_tensors(
-            family.compartments, family.start, pieces, knots, edges, family.rtol
-        )
+        self.by_span = self.solved("edges", family.timeline.edges)
 
-    def over_spans(self, name: str) -> Tensor:
-        declared = self.family.compartments
-        if name in declared.flow_names:
-            return self._flows[:, declared.flow_names.index(name)]
-        if name in declared.names:
-            return self._states[1:, declared.names.index(name)]
-        raise unknown("flow or compartment", name, self)
+    def solved(self, label: str, edges: Floats) -> dict[str, Tensor]:
+        """Every flow and compartment, over the spans between any edges."""
+        family, declared = self.family, self.family.compartments
+        pieces, knots = family.schedule.pieces, family.schedule.knots
+        states, flows = solve_tensors(
+            declared, family.start, pieces, knots, data_variable(label, edges), family.rtol
+        )
+        series = {name: flows[:, i] for i, name in enumerate(declared.flow_names)}
+        return series | {name: states[1:, i] for i, name in enumerate(declared.names)}
 
     def __getitem__(self, name: str) -> Tensor:
-        return self.over_spans(name)[self._rows]
+        require_known("flow or compartment", [name], self)
+        return self.by_span[name][self._rows]
 
     def __contains__(self, name: object) -> bool:
-        return name in list(self)
+        return name in self.by_span
 
     def __iter__(self) -> Iterator[str]:
-        return iter((*self.family.compartments.flow_names, *self.family.compartments.names))
+        return iter(self.by_span)
 
     def __len__(self) -> int:
-        return sum(1 for _ in self)
+        return len(self.by_span)
 
 
 def trajectory(
@@ -92,42 +100,71 @@ def observe(
     *,
     noise: str | Mapping[str, str] = "negbin",
     observe: Observe = None,
+    reporting: Mapping[str, Reporting] | None = None,
     priors: Priors = None,
 ) -> dict[str, Tensor]:
     """Add an observed variable for each column, scattered around `path`, and return them.
 
     `noise` is "negbin", "poisson", "normal" or "cumulative_normal", or a map of them by column.
     `observe` lists the columns, or maps each to the sum that it counts; by default they are those
-    named after a flow or a compartment. `path` may also be your own map from names to tensors
-    over the rows, but then a fit can't predict its columns.
+    named after a flow or a compartment. `reporting` maps columns to a `zoo.Reporting`. `path` may
+    also be your own map from names to tensors over the rows, but then a fit can't forecast them.
     """
     require_outbreak(data)
     offer_priors(priors)
-    solved = path.family if isinstance(path, Trajectory) else None
-    if isinstance(path, Trajectory) and solved:
-        if not data.frame.equals(path.source.frame):
-            raise InputError("observe was given other data than trajectory. Give both the same.")
-        declared, data, spans = solved.compartments, solved.timeline.data, solved.timeline.rows
-        columns = observed_columns(data, observe, declared.flow_names, declared.names)
-        columns, scales = add_noise(data, columns, noise, declared.parameters)
-        warn_of_implausible(data, columns, declared)
-        series = {name: path.over_spans(name) for name in path}
-    else:
-        spans, series = np.arange(len(data)), dict(path)
+    if not isinstance(path, Trajectory):
+        if reporting:
+            raise InputError("reporting needs the path just as zoo.trajectory returned it.")
         columns = observed_columns(data, observe, list(path), [])
         columns, scales = add_noise(data, columns, noise, pm.modelcontext(None).named_vars)
+        means = [column.total(path) for column in columns]
+        return _add_observations(data, np.arange(len(data)), columns, means, scales)
+    if not data.frame.equals(path.source.frame):
+        raise InputError("observe was given other data than trajectory. Give both the same.")
+    declared, timeline = path.family.compartments, path.family.timeline
+    columns = observed_columns(timeline.data, observe, declared.flow_names, declared.names)
+    columns, scales = add_noise(timeline.data, columns, noise, declared.parameters)
+    warn_of_implausible(timeline.data, columns, declared)
+    reporters = add_reporters(columns, reporting, timeline)
+    means = _expected(path, columns, reporters)
+    variables = _add_observations(timeline.data, timeline.rows, columns, means, scales)
+    attach(path.family.observing(columns, scales, reporters))
+    return variables
 
+
+def _expected(
+    path: Trajectory, columns: Sequence[Column], reporters: Mapping[str, Reporter]
+) -> list[Tensor]:
+    late = {name for name, reporter in reporters.items() if reporter.weights is not None}
+    by_day, bounds = path.by_span, None
+    if late:
+        days, grouping = subdivide(path.family.timeline.edges, 1)
+        bounds = data_variable("days_by_span", grouping)
+        by_day = path.solved("days", days) if len(days) > len(grouping) else by_day
+    means = []
+    for column in columns:
+        events = column.total(by_day if column.name in late else path.by_span)
+        reporter = reporters.get(column.name)
+        means.append(reporter.tensor(events, bounds) if reporter else events)
+    return means
+
+
+def _add_observations(
+    data: Outbreak,
+    spans: Integers,
+    columns: Sequence[Column],
+    means: Sequence[Tensor],
+    scales: Sequence[Tensor],
+) -> dict[str, Tensor]:
     variables = {}
-    for column, scale in zip(columns, scales, strict=True):
+    for column, by_span, scale in zip(columns, means, scales, strict=True):
         # Blanks are indexed out, since PyMC would make each one a discrete unknown.
         seen = data.frame[column.name].notna().to_numpy()
         dim = "time" if seen.all() else f"{column.name}_time"
         pm.modelcontext(None).add_coord(dim, data.frame.index[seen])
-        mean = column.total(series)[data_variable(f"{column.name}_spans", spans[seen])]
+        mean = by_span[data_variable(f"{column.name}_spans", spans[seen])]
         value = data_variable(f"{column.name}_values", data.frame[column.name][seen], (dim,))
         variables[column.name] = observed_variable(
             column.name, column.noise, mean, scale, value=value, dims=(dim,)
         )
-    if solved:
-        attach(solved.observing(columns, scales))
     return variables

@@ -71,6 +71,20 @@ def rt_figure(rt: xr.DataArray, ax: Any) -> Figure:
     return figure
 
 
+def states_figure(states: xr.Dataset, frame: Any, ax: Any) -> Figure:
+    figure, axes = panels(ax, len(states), height=2.6)
+    for panel, (name, sizes) in zip(axes, states.items(), strict=True):
+        draw_bands(panel, frame.index, _flat(sizes), _FITTED, "Given the data")
+        if name in frame:
+            panel.plot(frame.index, frame[name], "o", color=DATA, markersize=3.5, label="Data")
+        panel.set_ylabel(f"People in {name}")
+        label_time(panel, frame.index)
+        if ax is None:
+            panel.label_outer()
+    _legend(axes[0], 4)
+    return figure
+
+
 def _bins(values: Floats, seen: float | None) -> Floats:
     """Whole-number bins over all but the rarest values, in ratios if they span many tenfolds."""
     low, typical, high = np.quantile(values, [0.002, 0.75, 0.995])

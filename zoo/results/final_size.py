@@ -9,6 +9,7 @@ from zoo.building.paths import Paths
 from zoo.data.dates import Moment
 from zoo.dynamics.roles import downstream
 from zoo.errors import InputError
+from zoo.results.future import go_on
 
 # An outbreak is over when fewer than this many are infected, and it can't grow again by itself.
 _OVER = 1e-3
@@ -55,16 +56,6 @@ def observed_size(family: Family, past: Paths) -> float | None:
     return float(family.observed["cases"].sum() + np.median(_already_cases(family, past)))
 
 
-def require_solved(paths: Paths, what: str) -> Paths:
-    if failed := int((~np.isfinite(paths.states[:, -1])).any(axis=1).sum()):
-        raise InputError(
-            f"{what} can't be computed for {failed} of {len(paths.states)} draws: by model time "
-            f"{paths.edges[-1]:g} a rate or a compartment goes negative or grows without bound. "
-            "Look a shorter way ahead, or mend the declaration's rates."
-        )
-    return paths
-
-
 def final_sizes(
     family: Family, past: Paths, use_data: bool, until: Moment | None, rng: np.random.Generator
 ) -> Floats:
@@ -103,12 +94,11 @@ def final_sizes(
                 f"In {len(going)} draws the outbreak is still going after {rows:,} more rows. "
                 "Give until=, a nearer date or model time at which to stop counting."
             )
-        family.require("advance")
         more = max(16, min(rows, _CELLS_AT_ONCE // len(going)))
         edges = past.edges[-1] + timeline.data.period * np.arange(more + 1.0)
         if edges[-1] > stop:
             edges = np.append(edges[edges < stop - 1e-9], stop)
-        past = require_solved(family.advance(past, edges, rng), "The final size")
+        past = go_on(family, past, edges, rng, "The final size")
         sizes[going] += _cases(family, past).sum(axis=1)
         rows += more
     return sizes
@@ -119,4 +109,6 @@ def _unfinished(family: Family, paths: Paths) -> Floats:
     is_infected = [name in declared.roles.infected for name in declared.names]
     before, now = paths.states[:, -2:, is_infected].sum(axis=2).T
     reporting = paths.expected["cases"][:, -1] if _case_column(family) else 0
+    if "recent cases" in paths.carry:  # events whose reports are still to come
+        reporting = np.maximum(reporting, paths.carry["recent cases"].max(axis=1))
     return (now > _OVER) | (now > before) | (reporting > _OVER)

@@ -19,11 +19,12 @@ from zoo.building.paths import Paths
 from zoo.building.record import change_since, change_since_built, family_of, record_of
 from zoo.building.specification import Specification
 from zoo.data.dates import Moment
-from zoo.errors import InputError, warn
+from zoo.errors import InputError, require_known, warn
 from zoo.results import figures, problems, storage
 from zoo.results.agreement import Agreement, agreements, goodness_table
-from zoo.results.final_size import final_sizes, observed_size, require_solved
-from zoo.results.groups import add_groups, by_chain
+from zoo.results.final_size import final_sizes, observed_size
+from zoo.results.future import go_on, require_solved
+from zoo.results.groups import add_groups, by_chain, split_chains
 from zoo.results.summary import summarise
 
 _MAX_FORECAST_CELLS = 50_000_000  # draws times rows
@@ -94,7 +95,7 @@ class Fit:
             raise InputError(f"That forecast won't fit in memory. Ask for at most {longest} rows.")
         if not (family.columns or latent):
             raise InputError("zoo.observe did not observe this model's path. Give latent=True.")
-        future = require_solved(family.advance(self._past, edges, generator(seed)), "The forecast")
+        future = go_on(family, self._past, edges, generator(seed), "The forecast")
         series = dict(future.reports)
         if latent:
             for name in (*family.compartments.flow_names, *family.compartments.names):
@@ -115,7 +116,7 @@ class Fit:
         sizes = family.final_size(self._draws, replicate, rng) if until is None else None
         if sizes is None:
             family.require("replicate" if replicate else "given_data")
-            past = family.replicate(self._draws, rng) if replicate else self._past
+            past = self._primed(family.replicate(self._draws, rng)) if replicate else self._past
             sizes = final_sizes(family, past, not replicate, until, rng)
         return self._by_chain(sizes).rename("final_size")
 
@@ -124,6 +125,19 @@ class Fit:
         timeline = self._require("give Rt", "given_data").timeline
         rt = self._past.reproduction(timeline.rows)
         return self._by_chain(rt, timeline.data.frame.index).rename("Rt")
+
+    def states(self) -> xr.Dataset:
+        """Each compartment at the end of each row, given the data."""
+        family = self._require("give its states", "given_data")
+        rows, times = family.timeline.rows, family.timeline.data.frame.index
+        names = family.compartments.names
+        return xr.Dataset({x: self._by_chain(self._past[x][:, rows], times) for x in names})
+
+    def hidden(self, name: str) -> xr.Dataset:
+        """A hidden quantity that only this kind of model has. Its factory names them."""
+        family = self._require("give hidden quantities")
+        require_known("hidden quantity", [name], family.hidden_names)
+        return split_chains(family.hidden(name, self._draws, generator(self._seed)), self.idata)
 
     def goodness(self) -> pd.DataFrame:
         """By column: R², mean squared error, the share of rows inside the 50% and 90% bands, and
@@ -155,6 +169,14 @@ class Fit:
     def plot_rt(self, *, ax: Any = None) -> Figure:
         """The effective reproduction number against its threshold of 1."""
         return figures.rt_figure(self.rt(), ax)
+
+    def plot_states(self, *names: str, ax: Any = None) -> Figure:
+        """The named compartments, by default the infected ones. `ax` takes one axes for each."""
+        family = self._require("plot its states", "given_data")
+        declared, timeline = family.compartments, family.timeline
+        require_known("compartment", names, declared.names)
+        shown = names or declared.roles.infected or declared.names
+        return figures.states_figure(self.states()[list(shown)], timeline.data.frame, ax)
 
     def plot_residuals(self, *, ax: Any = None) -> Figure:
         """Residuals over time, and their autocorrelation. `ax` takes two axes."""
@@ -190,7 +212,12 @@ class Fit:
     def _past(self) -> Paths:
         family = self._require("look into the outbreak", "given_data")
         past = family.given_data(self._draws, np.random.default_rng(self._seed))
-        return require_solved(past, "The fitted outbreak")
+        return self._primed(past)
+
+    def _primed(self, past: Paths) -> Paths:
+        schedule = self._family and self._family.schedule
+        past = require_solved(past, "The fitted outbreak")
+        return schedule.remembering(past, self._draws) if schedule else past
 
     def _agreements(self) -> list[Agreement]:
         return agreements(self._require("be set against the data"), self._past)

@@ -20,6 +20,18 @@ def by_chain(values: Floats, posterior: Any, time: pd.Index | None = None) -> xr
     return xr.DataArray(values.reshape([len(x) for x in coords.values()]), coords, list(coords))
 
 
+def split_chains(flat: xr.Dataset, idata: xr.DataTree) -> xr.Dataset:
+    """Turn a dimension `draw` that runs through all chains into (chain, draw)."""
+    if "draw" not in flat.dims:
+        return flat
+    coords = {name: idata["posterior"][name].values for name in ("chain", "draw")}
+    flat = flat.drop_vars("draw", errors="ignore").rename_dims(draw="sample")
+    if flat.sizes["sample"] != len(coords["chain"]) * len(coords["draw"]):  # a subset of them
+        return flat.rename_dims(sample="draw")
+    split = flat.coarsen(sample=len(coords["draw"])).construct(sample=("chain", "draw"))
+    return split.assign_coords(coords)
+
+
 def add_groups(idata: xr.DataTree, model: pm.Model, draws: Draws, rng: np.random.Generator) -> None:
     """Observed data, the pointwise log-likelihood and the posterior predictive."""
     family, posterior = likelihood_family(model), idata["posterior"]

@@ -41,11 +41,10 @@ def sampling_problems(idata: xr.DataTree, free: Iterable[str]) -> list[str]:
         elements = np.unique(np.linspace(0, draws.shape[2] - 1, _ELEMENTS_CHECKED).astype(int))
         bulk, tail, r_hat = np.array([diagnostics(draws[:, :, i]) for i in elements]).T
         many = variable.ndim > 2
+        ess = bulk if many else np.fmin(bulk, tail)
         if (r_hat > (_MAX_R_HAT_OF_MANY if many else MAX_R_HAT)).any():
             disagree.append(f"{name} (R-hat {np.nanmax(r_hat):.3f})")
-        elif (ess := bulk if many else np.fmin(bulk, tail))[
-            ess < MIN_ESS / (4 if many else 1)
-        ].size:
+        elif (ess < (MIN_ESS / 4 if many else MIN_ESS)).any():
             few.append(f"{name} ({np.nanmin(ess):.0f})")
     found = []
     if stuck:

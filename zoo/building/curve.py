@@ -1,0 +1,69 @@
+"""What the engine asks of a time-varying parameter. The curves themselves are in `zoo.curves`."""
+
+import abc
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+
+from zoo.arrays import Floats
+from zoo.building.ops import Tensor
+from zoo.building.priors import Prior, read_prior
+from zoo.data.timeline import Timeline
+
+type Memory = dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A curve in a model: `levels[j]` holds after j of the `knots`, which are in order."""
+
+    knots: Tensor  # an array, if they are fixed
+    levels: Tensor
+    memory: dict[str, Tensor] = field(default_factory=dict)  # scalars that `ahead` needs
+
+
+@dataclass(frozen=True)
+class Varying:
+    """What `zoo.parameters` gives for a parameter with a curve, until there is a timeline."""
+
+    curve: "Curve"
+    name: str
+    prior: Any  # the declaration's, which is the default for the curve's levels
+    start: float | None = None
+
+    @property
+    def is_share(self) -> bool:
+        """Shares wander on the logit scale, and rates on the log scale."""
+        prior = None if self.prior is None else read_prior(self.name, self.prior)
+        return isinstance(prior, Prior) and (
+            prior.distribution == "Beta" or dict(prior.arguments).get("upper") == 1
+        )
+
+    def shifted(self, level: Any, shift: Any) -> Any:
+        """`level` moved by `shift` on that scale, for tensors or arrays."""
+        if isinstance(shift, np.ndarray):
+            if self.is_share:
+                return special.expit(special.logit(level) + shift)
+            return level * np.exp(shift)
+        return pt.expit(pt.logit(level) + shift) if self.is_share else level * pt.exp(shift)
+
+
+class Curve(abc.ABC):
+    @abc.abstractmethod
+    def track(self, of: Varying, timeline: Timeline) -> Track:
+        """Add the curve's variables to the model in context."""
+
+    def ahead(
+        self,
+        of: Varying,
+        timeline: Timeline,
+        memory: Memory,
+        times: Floats,
+        rng: np.random.Generator,
+    ) -> Floats | None:
+        """Its value over (draw, cell) between `times` after the data, moving `memory` on to the
+        last of them. None means that its track already says all there is to say."""
+        return None

@@ -1,0 +1,8 @@
+"""Parameters that vary in time. Give a curve in place of a prior: `priors={"beta": Smooth()}`."""
+
+from zoo.curves.logistic import Logistic
+from zoo.curves.random_walk import RandomWalk
+from zoo.curves.smooth import Smooth
+from zoo.curves.stepwise import Steps
+
+__all__ = ["Logistic", "RandomWalk", "Smooth", "Steps"]

@@ -1,0 +1,60 @@
+"""A parameter that moves gradually from one level to another."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+
+from zoo.arrays import Floats
+from zoo.building.curve import Curve, Memory, Track, Varying
+from zoo.building.specification import saveable
+from zoo.building.variables import data_variable, variable
+from zoo.data.timeline import Timeline, subdivide
+
+
+@saveable
+@dataclass(frozen=True)
+class Logistic(Curve):
+    """before + (after − before) / (1 + exp(−steepness (t − midpoint))), taken at each day's middle.
+
+    `midpoint` is a date or a model time; without one it is estimated, uniform over the data. The
+    rest are priors, `before` and `after` by default the declaration's. The variables are
+    `beta_before`, `beta_after`, `beta_midpoint` and `beta_steepness`.
+    """
+
+    midpoint: Any = None
+    before: Any = None
+    after: Any = None
+    steepness: Any = "LogNormal(-1.5, 0.75)"
+
+    def track(self, of: Varying, timeline: Timeline) -> Track:
+        midpoint: Any = f"Uniform(0, {timeline.end})"
+        if self.midpoint is not None:
+            midpoint = timeline.time("midpoint", self.midpoint)
+        priors = {
+            "before": of.prior if self.before is None else self.before,
+            "after": of.prior if self.after is None else self.after,
+            "midpoint": midpoint,
+            "steepness": self.steepness,
+        }
+        parts = {part: variable(f"{of.name}_{part}", prior) for part, prior in priors.items()}
+        edges, _ = subdivide(timeline.edges, 1)
+        middles = data_variable(f"{of.name}_times", (edges[:-1] + edges[1:]) / 2)
+        return Track(edges[1:-1], _value(middles, pt.expit, **parts), parts)
+
+    def ahead(
+        self,
+        of: Varying,
+        timeline: Timeline,
+        memory: Memory,
+        times: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        parts = {part: values[:, None] for part, values in memory.items()}
+        return _value((times[:-1] + times[1:]) / 2, special.expit, **parts)
+
+
+def _value(t: Any, expit: Any, before: Any, after: Any, midpoint: Any, steepness: Any) -> Any:
+    return before + (after - before) * expit(steepness * (t - midpoint))

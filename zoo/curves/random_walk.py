@@ -1,0 +1,71 @@
+"""A parameter that takes an independent step now and then."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from zoo.arrays import Floats
+from zoo.building.curve import Curve, Memory, Track, Varying
+from zoo.building.specification import saveable
+from zoo.building.variables import variable
+from zoo.data.timeline import Timeline
+from zoo.errors import InputError, positive_number
+
+# Between sampling the steps themselves (1) and their standard scores (0). Counts pin some steps
+# down and say nothing of others, and either extreme has a funnel for one of the two kinds.
+_CENTRING = 0.5
+_USUAL_STEP = 0.2
+
+
+@saveable
+@dataclass(frozen=True)
+class RandomWalk(Curve):
+    """From `beta_start`, the logarithm takes a normal step with sd `beta_sigma` `every` so often.
+
+    `every` is by default a week for dated rows, and a row otherwise. Steps are counted back from
+    the end of the data, so that the last level rests on a whole interval. Forecasts keep walking.
+    """
+
+    every: float | None = None
+    sigma: Any = "LogNormal(-1.6, 0.6)"
+    start: Any = None
+
+    def _interval(self, timeline: Timeline) -> float:
+        usual = max(timeline.data.period, 7 if timeline.data.dated else 0)
+        return usual if self.every is None else positive_number("every", self.every)
+
+    def track(self, of: Varying, timeline: Timeline) -> Track:
+        every = self._interval(timeline)
+        count = int(np.ceil(round(timeline.end / every, 6))) - 1
+        if count < 1:
+            raise InputError(
+                f"The data last {timeline.end:g}, too short for a step every {every:g}. "
+                "Give RandomWalk a smaller every=."
+            )
+        start = variable(
+            f"{of.name}_start", of.prior if self.start is None else self.start, of.start
+        )
+        sigma = variable(f"{of.name}_sigma", self.sigma)
+        centred = (sigma / _USUAL_STEP) ** _CENTRING
+        steps = pm.Normal(f"{of.name}_steps", 0, centred, shape=count) * sigma / centred
+        levels = of.shifted(start, pt.concatenate([pt.zeros(1), pt.cumsum(steps)]))
+        knots = timeline.end - every * np.arange(count, 0, -1)
+        return Track(knots, levels, {"level": levels[-1], "sigma": sigma})
+
+    def ahead(
+        self,
+        of: Varying,
+        timeline: Timeline,
+        memory: Memory,
+        times: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        taken = np.ceil(((times - timeline.end) / self._interval(timeline)).round(6))
+        spread = memory["sigma"][:, None] * np.sqrt(np.diff(taken))
+        steps = spread * rng.standard_normal(spread.shape)
+        levels = of.shifted(memory["level"][:, None], steps.cumsum(axis=1))
+        memory["level"] = levels[:, -1]
+        return levels

@@ -1,0 +1,118 @@
+"""A parameter whose logarithm is a Gaussian process.
+
+The process is Matérn 3/2. Over the data it is a sum of sines (Riutort-Mayol et al. 2023). Its
+value and slope are a Markov pair, so after the data it goes on exactly from where it ended.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from zoo.arrays import Floats
+from zoo.building.curve import Curve, Memory, Track, Varying
+from zoo.building.ops import Tensor
+from zoo.building.priors import prior_median
+from zoo.building.record import record_of
+from zoo.building.specification import saveable
+from zoo.building.variables import data_variable, variable
+from zoo.data.timeline import Timeline
+from zoo.errors import InputError
+
+# In typical length scales: how far the sines reach past the data, and their highest frequency.
+_MARGIN, _HIGHEST = 2.0, 8.0
+_MAX_SINES = 1000
+_USUAL_AMPLITUDE = 0.5
+
+
+@saveable
+@dataclass(frozen=True)
+class Smooth(Curve):
+    """The logarithm wanders around that of `beta_level`, with sd `beta_amplitude`, and forgets
+    its past over about `beta_length`. It is constant within each row.
+
+    `length` is by default log-normal around four rows, or three weeks if that is longer. `level`
+    is by default the declaration's prior.
+    """
+
+    length: Any = None
+    amplitude: Any = "LogNormal(-0.9, 0.4)"
+    level: Any = None
+
+    def track(self, of: Varying, timeline: Timeline) -> Track:
+        usual = max(4 * timeline.data.period, 21 if timeline.data.dated else 0)
+        prior = f"LogNormal({np.log(usual):.3f}, 0.3)" if self.length is None else self.length
+        level = variable(
+            f"{of.name}_level", of.prior if self.level is None else self.level, of.start
+        )
+        amplitude = variable(f"{of.name}_amplitude", self.amplitude)
+        length = variable(f"{of.name}_length", prior)
+        typical = prior_median(f"{of.name}_length", record_of().priors[f"{of.name}_length"])
+
+        width = timeline.end + 2 * _MARGIN * typical
+        count = int(np.ceil(_HIGHEST / typical * width / np.pi))
+        if not 0 < count <= _MAX_SINES:
+            raise InputError(
+                f"A length of about {typical:g} over data that last {timeline.end:g} needs more "
+                f"than {_MAX_SINES} sines. Give Smooth a longer length=, or use RandomWalk."
+            )
+        frequencies = np.pi / width * np.arange(1, count + 1)
+        middles = (timeline.edges[:-1] + timeline.edges[1:]) / 2
+        phases = (np.append(middles, timeline.end) + _MARGIN * typical)[:, None] * frequencies
+        # A row for each span, then the value and the slope at the end of the data.
+        basis = np.vstack([np.sin(phases), frequencies * np.cos(phases[-1])]) * np.sqrt(2 / width)
+
+        # Counts pin slow waves down and say little of fast ones. Sampling the first as they are,
+        # and the second as standard scores, avoids a funnel in either.
+        centring = 1 / (1 + (frequencies * typical / 3.3) ** 6)
+        usual_sd = _log_sd(frequencies, _USUAL_AMPLITUDE, typical, np)
+        waves = data_variable(f"{of.name}_waves", np.stack([frequencies, centring, usual_sd]))
+        log_sd = _log_sd(waves[0], amplitude, length, pt)
+        log_spread = waves[1] * (log_sd - waves[2])
+        scores = pm.Normal(f"{of.name}_waves", 0, pt.exp(log_spread), shape=waves.shape[1])
+        shift = data_variable(f"{of.name}_basis", basis) @ (scores * pt.exp(log_sd - log_spread))
+        memory = {"level": level, "amplitude": amplitude, "length": length}
+        memory |= {"shift": shift[-2], "slope": shift[-1]}
+        return Track(timeline.edges[1:-1], of.shifted(level, shift[:-2]), memory)
+
+    def ahead(
+        self,
+        of: Varying,
+        timeline: Timeline,
+        memory: Memory,
+        times: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        rate = np.sqrt(3) / memory["length"]
+        shift, slope = memory["shift"], memory["slope"] / rate
+        shifts = np.empty((len(shift), len(times) - 1))
+        for cell, half in enumerate(np.diff(times) / 2):
+            shift, slope = _matern_step(shift, slope, rate * half, memory["amplitude"], rng)
+            shifts[:, cell] = shift
+            shift, slope = _matern_step(shift, slope, rate * half, memory["amplitude"], rng)
+        memory["shift"], memory["slope"] = shift, slope * rate
+        return of.shifted(memory["level"][:, None], shifts)
+
+
+def _log_sd(frequency: Tensor, amplitude: Tensor, length: Tensor, library: Any) -> Tensor:
+    """Half the logarithm of the Matérn 3/2 spectral density."""
+    rate = np.sqrt(3) / length
+    return library.log(2 * amplitude * rate**1.5 / (rate**2 + frequency**2))
+
+
+def _matern_step(
+    value: Floats, slope: Floats, h: Floats, amplitude: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The exact transition, with time in units in which the slope has the value's variance."""
+    decay = np.exp(-h)
+    variance = np.maximum(1 - decay**2 * (1 + 2 * h + 2 * h**2), 1e-300)
+    shared = 2 * h**2 * decay**2 / np.sqrt(variance)
+    shared = np.where(h > 1e-4, shared, 0)  # below that, the variance is lost to rounding
+    own = np.sqrt(np.maximum(1 - decay**2 * (1 - 2 * h + 2 * h**2) - shared**2, 0))
+    first, second = amplitude * rng.standard_normal((2, len(value)))
+    return (
+        decay * ((1 + h) * value + h * slope) + np.sqrt(variance) * first,
+        decay * ((1 - h) * slope - h * value) + shared * first + own * second,
+    )
