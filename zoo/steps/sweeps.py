@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numba
@@ -20,7 +20,7 @@ from zoo.errors import InputError
 
 type Point = Mapping[str, Any]
 
-log_density: Callable[..., Any]  # each model's copy of `metropolis` is bound to its own
+log_density: Any = None  # each model's copy of `metropolis` is bound to its own
 
 
 def metropolis(position: Floats, moves: Floats, log_uniforms: Floats, held: Any) -> Any:

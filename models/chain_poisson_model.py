@@ -1,0 +1,46 @@
+"""Huynh's Poisson chain."""
+
+import pymc as pm
+
+import zoo
+from zoo.building.columns import Observe
+from zoo.building.initial import Initial
+from zoo.building.variables import Priors
+from zoo.families.stepwise_blocks import observe_rows, rates
+from zoo.models.structures import SIR
+
+PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
+
+
+@zoo.factory
+def chain_poisson(
+    data: zoo.Outbreak,
+    *,
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: Observe = None,
+) -> pm.Model:
+    """SIR as a daily chain of Poisson counts (Huynh 2023).
+
+    With S and I as they stood at the end of the row before, in a row of length h:
+
+        cases ~ Poisson(h β S I / N)          removals ~ Poisson(h γ I)
+
+    The priors are Gamma(0.01, 0.01), in shape and rate. Gamma priors are conjugate, so Gibbs
+    sampling draws the posterior exactly; with any others, NUTS is used:
+
+        β ~ Gamma(a + Σ cases, b + Σ h S I / N)          γ ~ Gamma(a + Σ removals, b + Σ h I)
+
+    It assumes that every case and removal is counted on time, that the rates are constant, and by
+    default that there is one case at time 0. Without a column of removals they take their expected
+    value, and γ must be fixed or given a prior. Simulated counts are capped at S and I.
+
+    >>> from zoo import datasets, models
+    >>> parish = datasets.load("covid_jefferson_parish_2020").between("2020-03-15", "2020-04-27")
+    >>> model = models.chain_poisson(parish, initial={"I": 11}, priors={"gamma": 0.05})
+    """
+    sir = zoo.Compartments(*SIR.flows, priors=PRIORS)
+    with pm.Model() as model:
+        values = rates(data, sir, priors)
+        observe_rows(data, sir, values, "poisson", initial=initial, observe=observe)
+    return model

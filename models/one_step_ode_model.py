@@ -1,0 +1,45 @@
+"""Tran's one-step likelihood."""
+
+import pymc as pm
+
+import zoo
+from zoo.building.columns import Observe
+from zoo.building.initial import Initial
+from zoo.building.variables import Priors
+from zoo.families.stepwise_blocks import observe_rows, rates
+from zoo.models.structures import SIR
+
+PRIORS = {"beta": "LogNormal(0, 100)", "gamma": "LogNormal(0, 100)"}
+
+
+@zoo.factory
+def one_step_ode(
+    data: zoo.Outbreak,
+    *,
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: Observe = None,
+) -> pm.Model:
+    """SIR solved one row at a time, with Poisson counts (Tran et al. 2021).
+
+    Each row starts from the S and I that the earlier counts imply. Over that row alone:
+
+        dS/dt = −β S I / N          dI/dt = β S I / N − γ I
+        cases ~ Poisson(∫ β S I / N dt)          removals ~ Poisson(∫ γ I dt)
+
+    The priors are LogNormal(0, 100), which is all but flat on the logarithm.
+
+    It assumes that every case and removal is counted on time, that the rates are constant, and by
+    default that there is one case at time 0. Without a column of removals, a row removes the same
+    share of the infectious as its solve did, and γ must be fixed or given a prior. Simulated
+    counts are capped at the people that there are.
+
+    >>> from zoo import datasets, models
+    >>> week = datasets.load("covid_vietnam_2020").between("2020-03-26", "2020-03-31")
+    >>> model = models.one_step_ode(week, initial={"I": 124, "R": 17})
+    """
+    sir = zoo.Compartments(*SIR.flows, priors=PRIORS)
+    with pm.Model() as model:
+        values = rates(data, sir, priors)
+        observe_rows(data, sir, values, "solved", initial=initial, observe=observe)
+    return model
