@@ -2,12 +2,15 @@ from . import curves as curves
 from . import datasets as datasets
 from . import models as models
 from . import plots as plots
+from . import scores as scores
 from . import steps as steps
 from . import theory as theory
 from ._version import __version__ as __version__
 from .building.factories import factory as factory
 from .building.reporting import Reporting as Reporting
 from .building.variables import parameters as parameters
+from .comparison.evidence import log_evidence as log_evidence
+from .comparison.ranking import compare as compare
 from .data.events import Events as Events
 from .data.outbreak import Outbreak as Outbreak
 from .dynamics.compartments import Compartments as Compartments
@@ -16,6 +19,9 @@ from .errors import InputError as InputError
 from .errors import ZooWarning as ZooWarning
 from .families.ode_blocks import observe as observe
 from .families.ode_blocks import trajectory as trajectory
+from .forecasting.backtesting import backtest as backtest
+from .forecasting.hubverse import to_hubverse as to_hubverse
+from .forecasting.many import fit_many as fit_many
 from .reading.reader import read as read
 from .results.batch_means import batch_means_mcse as batch_means_mcse
 from .results.fitted import Fit as Fit
@@ -23,4 +29,5 @@ from .results.fitted import load as load
 from .results.fitting import fit as fit
 from .results.likelihood import log_likelihood as log_likelihood
 from .results.maximum import maximum_likelihood as maximum_likelihood
+from .results.scenario import Scenario as Scenario
 from .simulation.simulator import simulate as simulate

@@ -73,7 +73,6 @@ _STORED = {
     "Kumaraswamy": ("a", "b"),
     "Laplace": ("mu", "b"),
     "Logistic": ("mu", "s"),
-    "LogitNormal": ("mu", "sigma"),
     "LogNormal": ("mu", "sigma"),
     "Normal": ("mu", "sigma"),
     "Pareto": ("alpha", "m"),
@@ -208,9 +207,8 @@ def _from_dist(dist: Tensor) -> Prior | None:
     if not is_unnamed_dist(dist):
         return None
     op = dist.owner.op
-    stored = op.dist_params(dist.owner)
     kind = next((kind for kind in _STORED if type(op) is DISTRIBUTIONS[kind].rv_type), None)
-    if kind is None or len(stored) != len(_STORED[kind]):
+    if kind is None or len(stored := op.dist_params(dist.owner)) != len(_STORED[kind]):
         return None
     if any(_is_random(x) or hasattr(x, "get_value") for x in ancestors(stored)):
         return None

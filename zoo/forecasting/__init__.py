@@ -1,0 +1,1 @@
+"""Many fits at once, and putting their forecasts to the test."""
