@@ -1,20 +1,16 @@
-"""A fit as one web page that needs no network. Every piece of text in it is escaped."""
+"""The report on one fit."""
 
-import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
 from zoo import catalogue
-from zoo._version import __version__
 from zoo.building.record import record_of
 from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import ModelCall
-from zoo.data.dates import show
+from zoo.cli.pages import render_page
 from zoo.data.outbreak import Outbreak
 from zoo.results.fitted import Fit
 from zoo.results.problems import MAX_R_HAT, MIN_ESS
@@ -31,13 +27,6 @@ class Findings:
     left_out: list[str] = field(default_factory=list)
 
 
-def _figure(value: Any) -> str:
-    """Three significant figures, but never in powers of ten for a count."""
-    if np.isnan(value):
-        return ""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
-
-
 def render_report(
     fit: Fit,
     loaded: LoadedData,
@@ -46,18 +35,6 @@ def render_report(
     cautions: Sequence[str],
     code: str,
 ) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("zoo.cli", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters |= {
-        "figure": _figure,
-        "row": show,
-        "exact": lambda value: "" if np.isnan(value) else f"{value:,.10g}",
-        "base64": lambda content: base64.b64encode(content).decode(),
-    }
     data, summary, record = loaded.data, fit.summary(), record_of(fit.model)
     if isinstance(data, Outbreak):
         table = data.frame
@@ -66,7 +43,8 @@ def render_report(
     stats = fit.idata["sample_stats"]
     r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
-    return environment.get_template("report.html").render(
+    return render_page(
+        "report.html",
         model=call.factory,
         about=catalogue.entries()[call.factory].summary,
         flows=record.family.compartments.flows if record.family else (),
@@ -86,5 +64,4 @@ def render_report(
             for name, prior in record.priors.items()
         },
         code=code,
-        version=__version__,
     )
