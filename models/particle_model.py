@@ -1,0 +1,63 @@
+"""Any declaration as a random chain of whole people, seen through noisy counts."""
+
+from collections.abc import Mapping
+
+import pymc as pm
+
+import zoo
+from zoo.building.columns import Observe
+from zoo.building.initial import Initial
+from zoo.building.variables import Priors
+from zoo.data.dates import Moment
+from zoo.families.particle_blocks import hidden_outbreak, observe_chain
+from zoo.models.structures import SIR
+
+
+@zoo.factory
+def particle(
+    data: zoo.Outbreak,
+    compartments: zoo.Compartments = SIR,
+    *,
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: Observe = None,
+    step: float | None = None,
+    particles: int | None = None,
+    noise: str | Mapping[str, str] = "negbin",
+    reporting: Mapping[str, zoo.Reporting] | None = None,
+    time_zero: Moment | None = None,
+) -> pm.Model:
+    """Any declaration as a stochastic chain, by a particle filter.
+
+    In each step of length h, people leave a compartment by chance. For SIR:
+
+        cases ~ Binomial(S, 1 − exp(−β h I / N))      removals ~ Binomial(I, 1 − exp(−γ h))
+        column ~ NegativeBinomial(mean m, variance m + overdispersion · m²)
+
+    where m is a flow added up over the row, or a compartment's size at the row's end, after any
+    `reporting`. A bootstrap filter estimates the likelihood without bias, so the posterior is
+    exact for this chain. `particles` is chosen from that estimate's variance, and `step` from
+    the priors and the length of the data, unless you give them.
+
+    It assumes that counts are noisy enough for simulations to come near them. Priors are the
+    declaration's, with overdispersion Exponential(5), sigma LogNormal(2, 2), and the initial
+    infectious LogNormal(1, 2), rounded at random.
+
+    Source: Bretó, He, Ionides and King (2009); Andrieu, Doucet and Holenstein (2010).
+
+    >>> from zoo import datasets, models
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> model = models.particle(school, models.SIR, initial={"I": 1})
+    """
+    with pm.Model() as model:
+        values = zoo.parameters(compartments, priors)
+        outbreak = hidden_outbreak(data, compartments, values, initial=initial, time_zero=time_zero)
+        observe_chain(
+            outbreak,
+            step=step,
+            particles=particles,
+            noise=noise,
+            observe=observe,
+            reporting=reporting,
+        )
+    return model
