@@ -1,0 +1,46 @@
+"""R0 from nothing but the number of people that a finished outbreak reached."""
+
+import pymc as pm
+
+import zoo
+from zoo.building.initial import Initial
+from zoo.building.variables import Priors, offer_priors, variable
+from zoo.families.attack_rate import count_cases, observe_final_size
+from zoo.models.structures import SIR
+
+
+@zoo.factory
+def attack_rate(
+    data: zoo.Outbreak | zoo.Events,
+    *,
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: str | None = None,
+) -> pm.Model:
+    """R0 from the final size alone, by its exact distribution.
+
+    In the Markov SIR, whatever the speed of events:
+
+        P(the next event is an infection) = R0 S / (R0 S + N)
+
+    and the likelihood adds up every order of events that ends with the size that was seen.
+
+    That size is the number of `Events`. From an `Outbreak` it is the total of `cases` plus those
+    infectious at time 0, or the total of `removals`, or the fall in `S`: the first of these columns
+    that is there, or the one that `observe` names. `initial` is one case by default, or the first
+    row if that gives S and I.
+
+    It assumes that the outbreak is over, that every case was counted, even mixing, and exponential
+    infectious periods. The prior of R0 is LogNormal(0, 1).
+
+    Source: Bailey (1975).
+
+    >>> from zoo import datasets, models
+    >>> model = models.attack_rate(datasets.load("smallpox_abakaliki_1967"))
+    """
+    start, size = count_cases(data, SIR, initial, observe)
+    with pm.Model() as model:
+        offer_priors(priors)
+        r0 = variable("R0", "LogNormal(0, 1)", 1.5)
+        observe_final_size(SIR, r0, start, size)
+    return model
