@@ -14,6 +14,7 @@ from zoo.dynamics.jit import inlined, kernel
 FLOOR = 1e-100
 # Past this many factors of a rising factorial, Stirling's series is exact to rounding.
 _EXACT_FACTORS = 16
+_SUMMED_BELOW = 200
 
 
 @inlined
@@ -79,3 +80,21 @@ def count_logp(counts: Floats, means: Floats, k: float) -> tuple[Floats, Floats,
     for i in range(len(counts)):
         logp[i], d_mean[i], d_k[i] = count_term(counts[i], means[i], k)
     return logp, d_mean, d_k
+
+
+@kernel
+def poisson_at(means: Floats, scores: Floats) -> Floats:
+    """The Poisson quantile at each normal score, as a float so that no mean can overflow it."""
+    counts = np.zeros(len(means))
+    for i, (mean, z) in enumerate(zip(means, scores)):  # noqa: B905 (numba has no strict)
+        if mean < _SUMMED_BELOW:
+            mass = math.exp(-mean)
+            left = math.erfc(-z / math.sqrt(2)) / 2 - mass
+            while left > 0 and (mass > 1e-17 or counts[i] < mean):
+                counts[i] += 1
+                mass *= mean / counts[i]
+                left -= mass
+        else:  # Giles (2016), whose error is of the order of 1 / mean
+            root = math.sqrt(mean)
+            counts[i] = np.floor(mean + root * z + 1 / 3 + z * z / 6 - (z / 36 + z**3 / 72) / root)
+    return counts

@@ -86,6 +86,13 @@ class Family(abc.ABC):
         """The family's own steps for that sampler, or None if the general ones serve."""
         return None
 
+    def with_declaration(self, compartments: Compartments) -> "Family":
+        """The family, to `advance` a declaration with the same compartments and other rates."""
+        raise InputError(
+            "This model can scale a flow only through a parameter that multiplies that flow alone. "
+            f"Scale one of {', '.join(self.compartments.parameters)} instead."
+        )
+
     def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
         """One of `hidden_names`. Its dimension `draw` counts the draws of all chains together."""
         raise unknown("hidden quantity", name, self.hidden_names)

@@ -24,9 +24,6 @@ from zoo.data.outbreak import Outbreak
 from zoo.dynamics.kernels import Kernels
 from zoo.errors import InputError, require_known
 
-# NumPy's Poisson overflows near 1e19. Far below that, a normal is the same to rounding.
-_LARGEST_POISSON = 1e15
-
 
 class CountLogp(KernelOp):
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
@@ -97,11 +94,9 @@ class Poisson(Noise):
         return terms
 
     def draw(self, rng: np.random.Generator, means: Floats, scales: Any) -> Floats:
-        small = means < _LARGEST_POISSON
-        counts = rng.poisson(np.where(small, means, 0)).astype(float)
-        large = means[~small]
-        counts[~small] = np.round(large + np.sqrt(large) * rng.standard_normal(large.shape))
-        return counts
+        # By inversion, so that under one seed a lower mean never gives a higher count.
+        flat = np.array(means, float).ravel()
+        return count_kernel.poisson_at(flat, rng.standard_normal(flat.size)).reshape(means.shape)
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,19 @@ class Paths:
             changes[name] = {key: array[draws] for key, array in getattr(self, name).items()}
         return dataclasses.replace(self, **changes)
 
+    def followed_by(self, later: "Paths") -> "Paths":
+        joined: dict[str, Any] = {
+            name: {key: np.hstack([x, getattr(later, name)[key]]) for key, x in arrays.items()}
+            for name, arrays in (("expected", self.expected), ("reports", self.reports))
+        }
+        return dataclasses.replace(
+            later,
+            edges=np.append(self.edges, later.edges[1:]),
+            states=np.hstack([self.states, later.states[:, 1:]]),
+            flows=np.hstack([self.flows, later.flows]),
+            **joined,
+        )
+
     def reproduction(self, spans: Any = slice(None)) -> Floats:
         """Rt at the end of each span, over (draw, span)."""
         ends = self.edges[1:][spans]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.continuous import PositiveContinuous
+from pymc.distributions.continuous import PositiveContinuous, UnitContinuous
 from pymc.distributions.distribution import support_point
 from pymc.logprob.utils import ParameterValueError
 from pytensor.compile.mode import Mode
@@ -96,6 +96,13 @@ class Prior:
         given = {name: np.float64(value) for name, value in self.arguments}
         own = inspect.signature(kind.dist).parameters
         bounds = {end: given.pop(end) for end in ("lower", "upper") if end in given.keys() - own}
+        if bounds and issubclass(kind, PositiveContinuous | UnitContinuous):
+            # PyMC would sample on a scale that runs on past the support's own ends.
+            bounds = (
+                {"lower": 0.0}
+                | ({"upper": 1.0} if issubclass(kind, UnitContinuous) else {})
+                | bounds
+            )
         return pm.Truncated.dist(kind.dist(**given), **bounds) if bounds else kind.dist(**given)
 
     def __str__(self) -> str:

@@ -74,7 +74,7 @@ class Specification:
 
 
 def _encode(value: Any) -> Any:
-    def typed(name: str, **fields: Any) -> dict[str, Any]:
+    def typed(name: str, /, **fields: Any) -> dict[str, Any]:
         return {"type": name, "value": {key: _encode(item) for key, item in fields.items()}}
 
     match value:

@@ -18,6 +18,8 @@ from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.ode import solve_many
 
+_PAIRED_SPANS = 1000
+
 
 class OdeFamily(Family):
     schedule: Schedule
@@ -51,6 +53,11 @@ class OdeFamily(Family):
         family.independent_rows = not any(column.running_total for column in columns)
         dynamics = (self.start, self.schedule.pieces, self.schedule.knots)
         family._evaluate = Evaluator([*dynamics, *carried.values()])
+        return family
+
+    def with_declaration(self, compartments: Compartments) -> "OdeFamily":
+        family = copy.copy(self)
+        family.compartments = compartments
         return family
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
@@ -106,13 +113,19 @@ class OdeFamily(Family):
         return dataclasses.replace(by_span, expected=expected, carry=carry)
 
     def _with_reports(self, paths: Paths, rng: np.random.Generator) -> Paths:
-        reports, carry = {}, dict(paths.carry)
-        for column in self.columns:
-            name, expected = column.name, paths.expected[column.name]
-            reports[name] = column.noise.draw(rng, expected, carry[f"scale {name}"])
-            if column.running_total:
-                # Each total is drawn afresh around the curve, which undoes the last one's error.
-                earlier = carry.get(f"error {name}", 0)
-                carry[f"error {name}"] = (reports[name] - expected).sum(axis=1)
-                reports[name][:, 0] -= earlier
+        reports = {name: np.empty(expected.shape) for name, expected in paths.expected.items()}
+        carry, count = dict(paths.carry), len(paths.edges) - 1
+        # Span by span, so that a run made in two parts draws the same noise as one made whole.
+        at_once = 1 if count <= _PAIRED_SPANS else count
+        for first in range(0, count, at_once):
+            spans = slice(first, first + at_once)
+            for column in self.columns:
+                name, expected = column.name, paths.expected[column.name][:, spans]
+                drawn = column.noise.draw(rng, expected, carry[f"scale {name}"])
+                if column.running_total:
+                    # Each total is drawn afresh around the curve, which undoes the last error.
+                    earlier = carry.get(f"error {name}", 0)
+                    carry[f"error {name}"] = (drawn - expected).sum(axis=1)
+                    drawn[:, 0] -= earlier
+                reports[name][:, spans] = drawn
         return dataclasses.replace(paths, reports=reports, carry=carry)

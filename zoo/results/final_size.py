@@ -10,10 +10,14 @@ from zoo.data.dates import Moment
 from zoo.dynamics.roles import downstream
 from zoo.errors import InputError
 from zoo.results.future import go_on
+from zoo.results.scenario import Changes
 
 # An outbreak is over when fewer than this many are infected, and it can't grow again by itself.
 _OVER = 1e-3
-_MAX_ROWS = 4_000_000
+_MAX_ROWS, _MAX_CELLS = 4_000_000, 80_000_000
+# For this long, finished draws run on beside the rest, so that every draw gets the same random
+# numbers with a scenario as without.
+_PAIRED_ROWS = 200
 _CELLS_AT_ONCE = 400_000  # draws times rows, which bounds the memory used
 
 
@@ -57,7 +61,12 @@ def observed_size(family: Family, past: Paths) -> float | None:
 
 
 def final_sizes(
-    family: Family, past: Paths, use_data: bool, until: Moment | None, rng: np.random.Generator
+    family: Family,
+    past: Paths,
+    use_data: bool,
+    until: Moment | None,
+    changes: Changes | None,
+    rng: np.random.Generator,
 ) -> Floats:
     declared, timeline = family.compartments, family.timeline
     if not declared.roles.infected and not _case_column(family):
@@ -82,24 +91,32 @@ def final_sizes(
         counts = np.where(np.isnan(seen), counts, seen)
     sizes = _already_cases(family, past) + counts[:, timeline.edges[1:] <= stop + 1e-9].sum(axis=1)
 
-    going, rows = np.arange(len(sizes)), 0
+    return sizes + _still_to_come(family, past, stop, changes, rng)
+
+
+def _still_to_come(
+    family: Family, past: Paths, stop: float, changes: Changes | None, rng: np.random.Generator
+) -> Floats:
+    sizes = np.zeros(len(past.states))
+    kept, going, rows = np.arange(len(sizes)), np.ones(len(sizes), bool), 0
     while past.edges[-1] < stop - 1e-9:
-        if until is None:
-            unfinished = _unfinished(family, past)
-            going, past = going[unfinished], past.take(unfinished)
-            if not len(going):
-                break
-        if rows > _MAX_ROWS or (until is None and rows * len(going) > 200 * _CELLS_AT_ONCE):
+        if stop == np.inf and not (changes and changes.will_move_after(past.edges[-1])):
+            going &= _unfinished(family, past)
+        if not going.any():
+            break
+        if rows >= _PAIRED_ROWS:
+            kept, past, going = kept[going], past.take(going), going[going]
+        if rows > _MAX_ROWS or rows * len(kept) > _MAX_CELLS:
             raise InputError(
-                f"In {len(going)} draws the outbreak is still going after {rows:,} more rows. "
+                f"In {going.sum()} draws the outbreak is still going after {rows:,} more rows. "
                 "Give until=, a nearer date or model time at which to stop counting."
             )
-        more = max(16, min(rows, _CELLS_AT_ONCE // len(going)))
-        edges = past.edges[-1] + timeline.data.period * np.arange(more + 1.0)
+        more = max(16, min(rows, _CELLS_AT_ONCE // len(kept)))
+        edges = past.edges[-1] + family.timeline.data.period * np.arange(more + 1.0)
         if edges[-1] > stop:
             edges = np.append(edges[edges < stop - 1e-9], stop)
-        past = go_on(family, past, edges, rng, "The final size")
-        sizes[going] += _cases(family, past).sum(axis=1)
+        past = go_on(family, past, edges, changes, rng.spawn(1)[0], "The final size")
+        sizes[kept[going]] += _cases(family, past)[going].sum(axis=1)
         rows += more
     return sizes
 

@@ -25,6 +25,7 @@ from zoo.results.agreement import Agreement, agreements, goodness_table
 from zoo.results.final_size import final_sizes, observed_size
 from zoo.results.future import go_on, require_solved
 from zoo.results.groups import add_groups, by_chain, split_chains
+from zoo.results.scenario import Changes, Scenario
 from zoo.results.summary import summarise
 
 _MAX_FORECAST_CELLS = 50_000_000  # draws times rows
@@ -81,12 +82,18 @@ class Fit:
         return summarise(self.idata["posterior"].to_dataset())
 
     def forecast(
-        self, horizon: int | str, *, latent: bool = False, seed: Seed = None
+        self,
+        horizon: int | str,
+        *,
+        scenario: Scenario | None = None,
+        latent: bool = False,
+        seed: Seed = None,
     ) -> xr.Dataset:
         """Each observed column over the next `horizon` rows (or "28d", "4w"), noise included.
 
         `latent` adds the true flows and compartments. One that has a column's name is called
-        `true_cases` and the like.
+        `true_cases` and the like. Without a `seed` the fit's own is used, so that a forecast is
+        paired with one under a `scenario`.
         """
         family = self._require("forecast", "given_data", "advance")
         edges = family.timeline.future(horizon)
@@ -95,7 +102,8 @@ class Fit:
             raise InputError(f"That forecast won't fit in memory. Ask for at most {longest} rows.")
         if not (family.columns or latent):
             raise InputError("zoo.observe did not observe this model's path. Give latent=True.")
-        future = go_on(family, self._past, edges, generator(seed), "The forecast")
+        changes = None if scenario is None else Changes(scenario, family)
+        future = go_on(family, self._past, edges, changes, self._generator(seed), "The forecast")
         series = dict(future.reports)
         if latent:
             for name in (*family.compartments.flow_names, *family.compartments.names):
@@ -104,7 +112,12 @@ class Fit:
         return xr.Dataset({name: self._by_chain(x, times) for name, x in series.items()})
 
     def final_size(
-        self, *, replicate: bool = False, until: Moment | None = None, seed: Seed = None
+        self,
+        *,
+        replicate: bool = False,
+        until: Moment | None = None,
+        scenario: Scenario | None = None,
+        seed: Seed = None,
     ) -> xr.DataArray:
         """The number of cases once the outbreak has ended, with those infectious at time 0.
 
@@ -112,12 +125,14 @@ class Fit:
         blank rows too. Otherwise it is everyone ever infected. `replicate` runs the outbreak
         again from time 0. `until` stops the count at the start of that day, or that model time.
         """
-        family, rng = self._require("give a final size"), generator(seed)
-        sizes = family.final_size(self._draws, replicate, rng) if until is None else None
+        family, rng = self._require("give a final size"), self._generator(seed)
+        changes = None if scenario is None else Changes(scenario, family)
+        plain = until is None and changes is None
+        sizes = family.final_size(self._draws, replicate, rng) if plain else None
         if sizes is None:
             family.require("replicate" if replicate else "given_data")
             past = self._primed(family.replicate(self._draws, rng)) if replicate else self._past
-            sizes = final_sizes(family, past, not replicate, until, rng)
+            sizes = final_sizes(family, past, not replicate, until, changes, rng)
         return self._by_chain(sizes).rename("final_size")
 
     def rt(self) -> xr.DataArray:
@@ -148,19 +163,27 @@ class Fit:
         """Each column over its predictive bands. `ax` takes one axes for each column."""
         return figures.fit_figure(self._agreements(), ax)
 
-    def plot_forecast(self, horizon: int | str, *, seed: Seed = None, ax: Any = None) -> Figure:
+    def plot_forecast(
+        self,
+        horizon: int | str,
+        *,
+        scenario: Scenario | None = None,
+        seed: Seed = None,
+        ax: Any = None,
+    ) -> Figure:
         """The fit and then the forecast. `ax` takes one axes for each column."""
-        return figures.forecast_figure(self._agreements(), self.forecast(horizon, seed=seed), ax)
+        future = self.forecast(horizon, scenario=scenario, seed=seed)
+        return figures.forecast_figure(self._agreements(), future, ax)
 
     def plot_final_size(
         self, *, until: Moment | None = None, seed: Seed = None, ax: Any = None
     ) -> Figure:
         """The final size given the data, and if the outbreak were run again."""
-        family, rng = self._require("give a final size"), generator(seed)
-        given = self.final_size(until=until, seed=rng)
+        family = self._require("give a final size")
+        given = self.final_size(until=until, seed=seed)
         again = None
         if "replicate" not in family.lacks:
-            again = self.final_size(replicate=True, until=until, seed=rng)
+            again = self.final_size(replicate=True, until=until, seed=seed)
         seen = family.observed_size()
         if seen is None and "given_data" not in family.lacks:
             seen = observed_size(family, self._past)
@@ -177,6 +200,12 @@ class Fit:
         require_known("compartment", names, declared.names)
         shown = names or declared.roles.infected or declared.names
         return figures.states_figure(self.states()[list(shown)], timeline.data.frame, ax)
+
+    def plot_infectious_periods(self, *, ax: Any = None) -> Figure:
+        """Each case's infectious period over the hidden prevalence, where a model has them."""
+        from zoo.plots.infectious_periods import infectious_periods_figure
+
+        return infectious_periods_figure(self.hidden("infectious_periods"), self.states()["I"], ax)
 
     def plot_residuals(self, *, ax: Any = None) -> Figure:
         """Residuals over time, and their autocorrelation. `ax` takes two axes."""
@@ -213,6 +242,9 @@ class Fit:
         family = self._require("look into the outbreak", "given_data")
         past = family.given_data(self._draws, np.random.default_rng(self._seed))
         return self._primed(past)
+
+    def _generator(self, seed: Seed) -> np.random.Generator:
+        return np.random.default_rng([self._seed, 1]) if seed is None else generator(seed)
 
     def _primed(self, past: Paths) -> Paths:
         schedule = self._family and self._family.schedule

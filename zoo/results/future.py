@@ -1,11 +1,14 @@
 """Running an outbreak on past its data."""
 
+import dataclasses
+
 import numpy as np
 
 from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.errors import InputError
+from zoo.results.scenario import Changes
 
 
 def require_solved(paths: Paths, what: str) -> Paths:
@@ -18,9 +21,33 @@ def require_solved(paths: Paths, what: str) -> Paths:
     return paths
 
 
-def go_on(family: Family, past: Paths, edges: Floats, rng: np.random.Generator, what: str) -> Paths:
-    """The family's `advance`, with any curves drawn that far ahead first."""
+def go_on(
+    family: Family,
+    past: Paths,
+    edges: Floats,
+    changes: Changes | None,
+    rng: np.random.Generator,
+    what: str,
+) -> Paths:
+    """The family's `advance`, with any curves drawn that far ahead and any scenario applied."""
     family.require("advance")
     if family.schedule:
         past = family.schedule.extended(past, edges, rng)
-    return require_solved(family.advance(past, edges, rng), what)
+    if changes is None:
+        return require_solved(family.advance(past, edges, rng), what)
+
+    def advance(start: Paths, over: Floats) -> Paths:
+        return require_solved(changes.family.advance(start, over, rng), what)
+
+    changed, cut = changes.applied(past), changes.moving_edge(edges)
+    if cut is None:
+        future = advance(changed, edges)
+    elif cut == 0:
+        future = advance(changes.moved(changed), edges)
+    else:
+        before = advance(changed, edges[: cut + 1])
+        future = before.followed_by(advance(changes.moved(before), edges[cut:]))
+    # Without the scenario again, or going on further would apply it twice.
+    return dataclasses.replace(
+        future, compartments=past.compartments, pieces=past.pieces, knots=past.knots
+    )

@@ -6,8 +6,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from zoo.building.draws import Draws
-from zoo.building.modes import unconstrain, unconstrained_prior
+from zoo.building.draws import Draws, prior_draws
+from zoo.building.modes import unconstrain
 from zoo.data.dates import show
 from zoo.results.agreement import Agreement, autocorrelation
 from zoo.results.summary import diagnostics
@@ -73,7 +73,8 @@ def sampling_problems(idata: xr.DataTree, free: Iterable[str]) -> list[str]:
 
 def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> list[str]:
     """Compared on the samplers' scale, where most priors are close to normal."""
-    before, after = unconstrained_prior(model, 4000, rng), unconstrain(model, draws)
+    natural = prior_draws(model, 4000, rng)
+    before, after = unconstrain(model, natural), unconstrain(model, draws)
     uninformed, surprised = [], []
     for rv in model.free_RVs:
         name = model.rvs_to_values[rv].name
@@ -84,7 +85,9 @@ def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> l
         spread = np.ptp(np.quantile(posterior, [0.16, 0.84])) / (high - low)
         centre = np.median(posterior)
         shift = (centre - middle) / ((high if centre > middle else low) - middle)
-        if spread > _UNINFORMED_SPREAD and shift < 1:
+        # A prior that piles up at 0 keeps its spread on the log scale even when it is cut short.
+        widths = [np.ptp(np.quantile(x[rv.name], [0.16, 0.84])) for x in (natural, draws)]
+        if spread > _UNINFORMED_SPREAD and shift < 1 and widths[1] > widths[0] / 2:
             uninformed.append(rv.name)
         elif shift > _FAR_FROM_PRIOR and not prior.min() < centre < prior.max():
             surprised.append(rv.name)

@@ -18,7 +18,8 @@ SAMPLERS = ("auto", "nuts", "gibbs", "random_walk", "adaptive_metropolis")
 
 def _general_samplers(model: pm.Model) -> tuple[str, ...]:
     """What is correct for any model, judged from its graph alone."""
-    if model.discrete_value_vars:
+    own_step = (getattr(rv.owner.op, "needs_own_step", False) for rv in model.free_RVs)
+    if model.discrete_value_vars or any(own_step):
         return ()
     _, assigned = assign_step_methods(model, methods=[pm.NUTS, pm.Metropolis])
     return Family.samplers if set(assigned) == {pm.NUTS} else Family.samplers[1:]

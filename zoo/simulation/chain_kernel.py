@@ -35,6 +35,22 @@ def poisson(rng: np.random.Generator, mean: float) -> int:
 
 
 @inlined
+def _leavers(rng: np.random.Generator, people: float, hazard: float) -> int:
+    """Binomial(people, 1 − exp(−hazard / people)). A small one is inverted here, since the
+    chance of none is known without the logarithms that the general sampler takes."""
+    if hazard > min(30, 0.69 * people):
+        return rng.binomial(int(people), -math.expm1(-hazard / people))
+    mass, count = math.exp(-hazard), 0
+    left = rng.random() - mass
+    if left > 0:
+        odds = math.expm1(hazard / people)
+        while left > 0 and count < people and mass > 1e-30:
+            mass *= odds * (people - count) / (count + 1)
+            left, count = left - mass, count + 1
+    return count
+
+
+@inlined
 def chain_step(
     t: float, h: float, x: Floats, p: Floats, moved: Floats, rng: np.random.Generator
 ) -> bool:
@@ -57,7 +73,7 @@ def chain_step(
         total = outflow(i, moved)
         if total == 0:
             continue
-        leavers = rng.binomial(int(x[i]), -math.expm1(-h * total / x[i]))
+        leavers = _leavers(rng, x[i], h * total)
         for flow in range(FLOWS):
             if SOURCES[flow] == i:
                 # Summed afresh, so that the last open exit has a share of exactly one.
