@@ -110,6 +110,11 @@ class Family(abc.ABC):
         return None
 
     @property
+    def is_density(self) -> bool:
+        """Whether `log_likelihood` is a density of measurements, not a probability of counts."""
+        return any(column.noise and not column.noise.counts for column in self.columns)
+
+    @property
     def observed_names(self) -> tuple[str, ...]:
         """The names of its observed variables in the PyMC model."""
         return tuple(column.name for column in self.columns)

@@ -35,12 +35,12 @@ class FitJob:
     until: Any
 
     def run(self, folder: Path) -> None:
-        with _kept_warnings() as cautions:
+        with kept_warnings() as cautions:
             model = self.call.build(self.loaded.data)
         for line in (*self.loaded.notes, *(f"Warning: {caution}" for caution in cautions)):
             print(line, file=sys.stderr)
         horizon = self._checked_horizon(model)
-        with _kept_warnings() as raised:
+        with kept_warnings() as raised:
             result = fit(model, **self.sampling)
         cautions += [message for message in raised if message not in result.problems]
         print(result.summary().to_string(float_format="{:.4g}".format), end="\n\n")
@@ -118,7 +118,7 @@ class FitJob:
 
 
 @contextlib.contextmanager
-def _kept_warnings() -> Iterator[list[str]]:
+def kept_warnings() -> Iterator[list[str]]:
     """Collect our own warnings, to be printed and reported in their place; pass on the others."""
     ours: list[str] = []
     with warnings.catch_warnings(record=True) as caught:

@@ -1,6 +1,5 @@
-"""Matplotlib figures, drawn from plain arrays and xarray objects."""
+"""Matplotlib figures, drawn from plain arrays, tables and xarray objects."""
 
-from zoo.plots.size_distribution import plot_final_size_distribution
-from zoo.plots.trajectories import plot_phase_plane, plot_runs
+import lazy_loader
 
-__all__ = ["plot_final_size_distribution", "plot_phase_plane", "plot_runs"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

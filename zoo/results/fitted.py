@@ -104,12 +104,19 @@ class Fit:
             raise InputError("zoo.observe did not observe this model's path. Give latent=True.")
         changes = None if scenario is None else Changes(scenario, family)
         future = go_on(family, self._past, edges, changes, self._generator(seed), "The forecast")
-        series = dict(future.reports)
+        series = {c.name: (future.reports[c.name], c.is_flow) for c in family.columns}
         if latent:
             for name in (*family.compartments.flow_names, *family.compartments.names):
-                series[f"true_{name}" if name in future.reports else name] = future[name]
+                is_flow = name in family.compartments.flow_names
+                series[f"true_{name}" if name in series else name] = future[name], is_flow
         times = family.timeline.labels(edges[1:])
-        return xr.Dataset({name: self._by_chain(x, times) for name, x in series.items()})
+        arrays = {
+            name: self._by_chain(values, times).assign_attrs(
+                period=family.timeline.data.period, counts="flow" if is_flow else "size"
+            )
+            for name, (values, is_flow) in series.items()
+        }
+        return xr.Dataset(arrays)
 
     def final_size(
         self,
