@@ -12,27 +12,34 @@ from zoo.steps.normal_proposals import NormalProposals
 from zoo.steps.random_walk import RandomWalk
 
 _STEPS = {step.name: step for step in (RandomWalk, AdaptiveMetropolis)}
-_PILOT_DRAWS = 200
-_FEWEST_SWEEPS, _MOST_SWEEPS = 10, 300
-# Draws this share of an autocorrelation time apart are each worth about half an independent one.
-_SPACING = 0.6
+# A pilot goes on, in stretches of this many draws, until it is worth enough independent ones.
+_STRETCH, _MOST_STRETCHES, _ENOUGH = 400, 5, 200
+_FEWEST_SWEEPS, _MOST_SWEEPS = 10, 400
+# Draws this share of an autocorrelation time apart are each worth about 0.3 independent ones.
+_SPACING = 0.3
 
 
 def metropolis_plan(model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:
     """One step for every variable, with as many sweeps as a short pilot run shows it to need."""
     step = _STEPS[sampler](model=model, rng=rng.spawn(1)[0])
-    visited = _pilot(step)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a pilot that never moved
-        worth = np.nan_to_num([array_stats.ess(x[None], method="bulk") for x in visited.T]).min()
+    visited, worth = _pilot(step)
     needed = _SPACING * len(visited) / max(worth, 1)
     step.sweeps = int(np.clip(np.ceil(needed), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    # Chains start on the right hill, so tuning has little to do.
+    step.tuning_sweeps = max(step.sweeps // 4, _FEWEST_SWEEPS)
     starts = [step.target.unflatten(step.scattered(step.point, rng)) for _ in range(chains)]
     return Plan([step], starts, unvisited_modes(step.modes, visited))
 
 
-def _pilot(step: NormalProposals) -> Floats:
-    position, stretches = step.modes[0].position, []
-    for _ in range(_PILOT_DRAWS):
-        stretches.append(step.run(step.target.unflatten(position), 2 * step.sweeps)[0])
-        position = stretches[-1][-1]
-    return np.vstack(stretches[_PILOT_DRAWS // 4 :])
+def _pilot(step: NormalProposals) -> tuple[Floats, float]:
+    """A run from the mode, and its effective sample size in the slowest coordinate."""
+    runs = [step.modes[0].position[None]]
+    for _ in range(_MOST_STRETCHES):
+        for _ in range(_STRETCH):
+            runs.append(step.run(step.target.unflatten(runs[-1][-1]), step.sweeps)[0])
+        visited = np.vstack(runs[_STRETCH // 4 :])
+        moved = np.ptp(visited, axis=0).all()
+        worth = min(array_stats.ess(x[None], method="bulk") for x in visited.T) if moved else 0
+        if worth >= _ENOUGH:
+            break
+    return visited, float(worth)

@@ -56,6 +56,7 @@ class NormalProposals(BlockedStep, abc.ABC):
         self.target = Target(model, self.vars, self.point)
         size = self.target.size
         self.sweeps = min(5 * size, 100) if sweeps is None else whole_number("sweeps", sweeps)
+        self.tuning_sweeps = self.sweeps
         self.rng = get_random_generator(rng)
         self._given_proposal = None if proposal is None else _covariance(proposal, size)
         self._given_start = None if start is None else self._position_of(start, model)
@@ -77,7 +78,7 @@ class NormalProposals(BlockedStep, abc.ABC):
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
-        self._drawn = 0
+        self._drawn, self._tune = 0, tune
         # In a compound, the curvature first found was given the other variables' starting values.
         self._surveys = {tune // 10, tune // 2} - {0} if self.target.others and self.modes else ()
         given = self._given_proposal
@@ -90,8 +91,9 @@ class NormalProposals(BlockedStep, abc.ABC):
             heights = functools.partial(self.target.heights, point)
             top, _ = climb(with_gradient(heights), self.target.flatten(point))
             self.begin(self._scaled(survey(heights, top)))
+        sweeps = self.tuning_sweeps if self._drawn < self._tune else self.sweeps
+        visited, accepted = self.run(point, sweeps)
         self._drawn += 1
-        visited, accepted = self.run(point, self.sweeps)
         return {**point, **self.target.unflatten(visited[-1])}, [{"accepted": accepted}]
 
     def run(self, point: Point, sweeps: int) -> tuple[Floats, float]:

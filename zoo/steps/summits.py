@@ -5,21 +5,26 @@ from collections.abc import Callable
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.building.modes import LogDensity, Mode, find_modes
+from zoo.building.modes import LogDensity, Mode, climb
+from zoo.errors import InputError
 
 #: The log-density at each row of an array of positions; -inf where one is rejected.
 type Heights = Callable[[Floats], Floats]
 
 _ROUNDS = 8
+_ROUGH_STEPS = 150
+_MOST_MODES = 4
 # A gradient costs a value for each dimension, so a large model gets fewer climbs.
-_CLIMBS_TIMES_SIZE = 200
+_CLIMBS_TIMES_SIZE = 128
+# A wide uniform prior can put the main mode this far, along one axis, from every starting point.
+_LEAP = 5.0
 
 
 def with_gradient(heights: Heights) -> LogDensity:
     """The density and its gradient by forward differences, as the engine's climbs take it."""
 
     def density(position: Floats) -> tuple[float, Floats]:
-        steps = 1e-6 * (1 + np.abs(position))
+        steps = 1e-7 * (1 + np.abs(position))
         found = heights(np.vstack([position, position + np.diag(steps)]))
         if found[0] == -np.inf:
             return -np.inf, np.zeros(len(position))
@@ -29,14 +34,35 @@ def with_gradient(heights: Heights) -> LogDensity:
     return density
 
 
-def rough_modes(heights: Heights, tried: Floats) -> list[Mode]:
-    climbs = int(np.clip(_CLIMBS_TIMES_SIZE // tried.shape[1], 2, 40))
-    return find_modes(with_gradient(heights), tried, climbs)
+def tops(heights: Heights, tried: Floats, climbs: int) -> list[Floats]:
+    """Roughly where climbs end, highest first: from `tried`, then from leaps off the best."""
+    density, found = with_gradient(heights), heights(tried)
+    order = _best_first(found)
+    if not order:
+        raise InputError(
+            f"The data are impossible, or the solver fails, at all {len(tried)} starting points "
+            "that were tried. Check that fixed values and priors keep every rate and compartment "
+            "from going negative, and that their time unit is the data's."
+        )
+    # Half are the highest, and half come in the order drawn, to reach other hills.
+    chosen = dict.fromkeys([*order[: climbs // 2], *sorted(order)[: climbs // 2]])
+    ends = [climb(density, tried[i], _ROUGH_STEPS) for i in chosen]
+    shifts = _LEAP * np.eye(tried.shape[1])
+    leaps = max(ends, key=lambda end: end[1])[0] + np.vstack([shifts, -shifts])
+    ends += [climb(density, leaps[i], _ROUGH_STEPS) for i in _best_first(heights(leaps))[:climbs]]
+    ends.sort(key=lambda end: -end[1])
+    return [position for position, logp in ends if logp > ends[0][1] - 10]
 
 
 def summits(heights: Heights, tried: Floats) -> list[Mode]:
-    """The modes reached from the best of `tried`, the one with most mass first."""
-    modes = [survey(heights, mode.position) for mode in rough_modes(heights, tried)[:5]]
+    """The distinct modes reached from `tried`, the one with most mass first."""
+    climbs = int(np.clip(_CLIMBS_TIMES_SIZE // tried.shape[1], 2, 24))
+    modes: list[Mode] = []
+    for position in tops(heights, tried, climbs):
+        if len(modes) < _MOST_MODES and all(mode.distance(position) > 4 for mode in modes):
+            found = survey(heights, position)
+            if all(mode.distance(found.position) > 4 for mode in modes):
+                modes.append(found)
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
@@ -54,32 +80,52 @@ def survey(heights: Heights, position: Floats, *, ascend: bool = True) -> Mode:
 def principal_axes(
     heights: Heights, position: Floats, reach: float, longest: float, ascend: bool = True
 ) -> tuple[Floats, Floats]:
-    """The top by Newton's method, and rows A, each one sd long, with AᵀA = (−Hessian)⁻¹.
+    """The top, and rows A, each one standard deviation long, with AᵀA = (−Hessian)⁻¹.
 
-    Differences span `reach` standard deviations, but never more than `longest`. They are taken
-    along the axes of the round before, which is what resolves a narrow ridge.
+    Differences span `reach` standard deviations, but never more than `longest`. They and the
+    climbs follow the axes of the round before, which is what resolves a narrow ridge.
     """
     axes = 0.01 * np.eye(len(position))
     for _ in range(_ROUNDS):
         top = heights(position[None])[0]
         steps = _stretched(heights, position, top, reach * axes, reach**2 / 2, longest)
-        slope, curvature = _differences(heights, position, top, steps)
+        curvature = _curvature(heights, position, top, steps)
         values, vectors = np.linalg.eigh(curvature)
-        values = np.maximum(np.abs(values), 1e-6 * reach**2)
+        scaled = vectors / np.sqrt(np.maximum(np.abs(values), 1e-6 * reach**2))
         settled = np.abs(curvature - np.diag(np.diag(curvature))).max() < 0.1 * reach**2
-        if settled:  # a rotation among equal eigenvalues would only mix up the axes
-            axes = (vectors / np.sqrt(values)) @ vectors.T @ steps
-        else:
-            axes = (vectors / np.sqrt(values)).T @ steps
+        # Once settled, a rotation among equal eigenvalues would only mix up the axes.
+        axes = (scaled @ vectors.T if settled else scaled.T) @ steps
         if ascend:
-            newton = (vectors / values) @ vectors.T @ slope @ steps
-            trials = position + 0.5 ** np.arange(8)[:, None] * newton
-            gains = heights(trials) - top
-            if gains.max() > 1e-9:
-                position, settled = trials[gains.argmax()], settled and gains.max() < reach**4
+            position, gain = _climb_along(heights, position, top, shortened(axes, longest))
+            settled &= gain < reach**4
         if settled:
             break
     return position, axes
+
+
+def shortened(steps: Floats, longest: float) -> Floats:
+    return steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / longest, 1)
+
+
+def _best_first(found: Floats) -> list[int]:
+    return [int(i) for i in np.argsort(-found, kind="stable") if np.isfinite(found[i])]
+
+
+def _climb_along(
+    heights: Heights, position: Floats, top: float, axes: Floats
+) -> tuple[Floats, float]:
+    """Where a climb ends, by central differences in units of the axes, and the height gained."""
+    shifts = 1e-3 * axes
+
+    def density(offset: Floats) -> tuple[float, Floats]:
+        here = position + offset @ axes
+        found = heights(np.vstack([here, here + shifts, here - shifts])) - top
+        sides = found[1:].reshape(2, -1)
+        sides = np.where(np.isfinite(sides).all(axis=0), np.maximum(sides, -1e100), 0)
+        return found[0], (sides[0] - sides[1]) / 2e-3
+
+    offset, gain = climb(density, np.zeros(len(position)), steps=50)
+    return position + offset @ axes, gain
 
 
 def falls(heights: Heights, position: Floats, top: float, steps: Floats) -> Floats:
@@ -108,17 +154,14 @@ def _stretched(
     return factors[:, None] * steps
 
 
-def _differences(
-    heights: Heights, position: Floats, top: float, steps: Floats
-) -> tuple[Floats, Floats]:
-    """The gradient and minus the Hessian, in units of the steps."""
-    first, second = np.triu_indices(len(steps), 1)
+def _curvature(heights: Heights, position: Floats, top: float, steps: Floats) -> Floats:
+    """Minus the Hessian, in units of the steps."""
     curvature = np.diag(np.minimum(2 * falls(heights, position, top, steps), 1e6))
-    with np.errstate(invalid="ignore", over="ignore"):  # a wall on both sides
-        slope = (heights(position + steps) - heights(position - steps)) / 2
-        if len(first):
-            along = falls(heights, position, top, (steps[first] + steps[second]) / 2)
-            across = falls(heights, position, top, (steps[first] - steps[second]) / 2)
+    first, second = np.triu_indices(len(steps), 1)
+    if len(first):
+        along = falls(heights, position, top, (steps[first] + steps[second]) / 2)
+        across = falls(heights, position, top, (steps[first] - steps[second]) / 2)
+        with np.errstate(invalid="ignore", over="ignore"):  # a wall on both sides
             mixed = np.nan_to_num(2 * (along - across), nan=0, posinf=0, neginf=0)
-            curvature[first, second] = curvature[second, first] = mixed
-    return np.nan_to_num(slope, nan=0, posinf=0, neginf=0), curvature
+        curvature[first, second] = curvature[second, first] = mixed
+    return curvature

@@ -42,7 +42,10 @@ def metropolis(position: Floats, moves: Floats, log_uniforms: Floats, held: Any)
 class Target:
     """The log-density of some value variables, as one flat vector, with all the others held."""
 
-    def __init__(self, model: pm.Model, variables: Sequence[Tensor], point: Point) -> None:
+    def __init__(
+        self, model: pm.Model, variables: Sequence[Tensor], point: Point, logp: Tensor = None
+    ) -> None:
+        """`point` gives the shapes. `logp` replaces the model's whole log-density."""
         self.others = [x for x in model.value_vars if x not in variables]
         self._layout, self.size = [], 0
         for x in variables:
@@ -56,7 +59,8 @@ class Target:
             )
             for x, (_, place, shape, dtype) in zip(variables, self._layout, strict=True)
         }
-        self._logp, self._model = clone_replace(model.logp(), parts), model
+        self._logp = clone_replace(model.logp() if logp is None else logp, parts)
+        self._model = model
 
     def flatten(self, point: Point) -> Floats:
         return np.concatenate([np.ravel(point[name]) for name, *_ in self._layout], dtype=float)
