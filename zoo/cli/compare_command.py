@@ -1,0 +1,116 @@
+"""Fit several models to one outbreak, rank them, and write a report.
+
+Each --model is [NAME=]MODEL[:STRUCTURE], which may be followed, inside the same quotes, by its own
+--compartments, --prior and --set. Outside the quotes, those apply to every model. DATA may instead
+be fit.nc files that 'zoo fit' wrote, with no --model.
+
+examples:
+  zoo compare influenza_boarding_school_1978 --model ode:SIR --model ode:SEIR --model kalman
+  zoo compare influenza_boarding_school_1978 --model ode --model "tight=ode --set noise=poisson"
+  zoo compare sir/fit.nc seir/fit.nc --method lfo
+"""
+
+import argparse
+import re
+import secrets
+import shlex
+from typing import NoReturn
+
+from zoo.cli import data_options, model_options
+from zoo.cli.model_options import ModelCall
+from zoo.cli.options import output_folder, pairs
+from zoo.errors import InputError, require_known, whole_number
+
+_HEAD = re.compile(r"(?:(?P<name>[^=]+)=)?(?P<model>\w+)(?::(?P<structure>\w+))?")
+_SAMPLING = ("draws", "tune", "chains", "cores", "target_accept")
+
+
+class _OwnOptions(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"In --model, {message}. It takes --compartments, --prior and --set.")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    data_options.add_data_arguments(parser)
+    parser.add_argument("--model", action="append", help="a model to fit; give two or more")
+    model_options.add_model_arguments(parser)
+    add = parser.add_argument_group("scoring, sampling and output").add_argument
+    add("--method", default="auto", help="auto, evidence, lfo or loo (default: auto)")
+    add("--first-rows", type=int, metavar="N", help="rows that lfo only learns from (a third)")
+    add("--draws", type=int, metavar="N", help="kept draws in each chain (default: 1000)")
+    add("--tune", type=int, metavar="N", help="warm-up draws in each chain (default: 1000)")
+    add("--chains", type=int, metavar="N", help="(default: 4)")
+    add("--cores", type=int, metavar="N", help="(default: all)")
+    add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9)")
+    add("--seed", type=int, help="repeats a run exactly (default: random, and in the report)")
+    add("--out", default="comparison", metavar="FOLDER", help="(default: comparison)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = output_folder(arguments.out)
+    require_known("method", [arguments.method], ("auto", "evidence", "lfo", "loo"))
+    seed = secrets.randbelow(10**6) if arguments.seed is None else arguments.seed
+    scoring = {"method": arguments.method, "seed": whole_number("--seed", seed, least=0)}
+    if arguments.first_rows is not None:
+        scoring["first_rows"] = arguments.first_rows
+    if arguments.cores is not None:
+        scoring["cores"] = whole_number("--cores", arguments.cores)
+
+    if any(word.endswith(".nc") for word in arguments.data):
+        _require_only_saved_fits(arguments)
+        from zoo.cli.compare_job import compare_saved
+
+        compare_saved(arguments.data, scoring, folder)
+        return
+    calls = _calls(arguments)
+    loaded = data_options.load_data(arguments)
+    sampling = {key: value for key in _SAMPLING if (value := getattr(arguments, key)) is not None}
+    from zoo.cli.compare_job import fit_and_compare
+
+    fit_and_compare(loaded, calls, sampling | {"seed": seed}, scoring, folder)
+
+
+def _require_only_saved_fits(arguments: argparse.Namespace) -> None:
+    if len(set(arguments.data)) < 2 or not all(word.endswith(".nc") for word in arguments.data):
+        raise InputError("Give two or more saved fits, or else data and two or more --model.")
+    usable = ("data", "method", "first_rows", "cores", "seed", "out", "run")
+    for key, value in vars(arguments).items():
+        if key not in usable and value is not None:
+            flag = key.replace("_", "-").replace("columns", "column")
+            raise InputError(f"Saved fits are compared as they are, so leave out --{flag}.")
+
+
+def _calls(arguments: argparse.Namespace) -> dict[str, ModelCall]:
+    calls = {}
+    for text in arguments.model or ():
+        name, call = _call(text, arguments)
+        if name in calls:
+            raise InputError(
+                f"Two models are called {name!r}. Name them, as in --model 'other={call.factory}'."
+            )
+        calls[name] = call
+    if len(calls) < 2:
+        raise InputError("Give --model two or more times, as in --model ode:SIR --model ode:SEIR.")
+    return calls
+
+
+def _call(text: str, shared: argparse.Namespace) -> tuple[str, ModelCall]:
+    head, *rest = re.split(r"\s+(?=-)", text.strip(), maxsplit=1)
+    if not (found := _HEAD.fullmatch(head)):
+        raise InputError(
+            f"--model is {text!r}. Write it like ode, ode:SEIR or 'tight=ode --set noise=poisson'."
+        )
+    try:
+        words = shlex.split("".join(rest))
+    except ValueError:
+        raise InputError(f"--model {text!r} has an unclosed quote. Close it.") from None
+    parser = _OwnOptions(add_help=False)
+    model_options.add_model_arguments(parser)
+    own = parser.parse_args(words)
+    if found["structure"] and own.compartments:
+        raise InputError(f"--model {text!r} gives its compartments twice. Keep one.")
+    own.compartments = found["structure"] or own.compartments or shared.compartments
+    for key in ("prior", "set"):
+        merged = pairs(f"--{key}", getattr(shared, key)) | pairs(f"--{key}", getattr(own, key))
+        setattr(own, key, [f"{name}={value}" for name, value in merged.items()])
+    return (found["name"] or text).strip(), model_options.model_call(found["model"], own)

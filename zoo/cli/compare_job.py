@@ -1,0 +1,150 @@
+"""What `zoo compare` does once its arguments are read."""
+
+import io
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from zoo.building.record import record_of
+from zoo.cli.data_options import LoadedData
+from zoo.cli.fit_job import kept_warnings as kept_warnings
+from zoo.cli.model_options import ModelCall
+from zoo.cli.pages import render_page
+from zoo.comparison.fairness import about
+from zoo.comparison.ranking import compare, refused_methods
+from zoo.files import replacing, write_csv
+from zoo.plots.comparison import CLOSE, SCORE_NAMES, plot_comparison
+from zoo.results.fitted import Fit, load
+from zoo.results.fitting import fit
+
+type Options = dict[str, Any]
+
+
+def fit_and_compare(
+    loaded: LoadedData,
+    calls: Mapping[str, ModelCall],
+    sampling: Options,
+    scoring: Options,
+    folder: Path,
+) -> None:
+    models, fits = {}, {}
+    with kept_warnings() as cautions:
+        for name, call in calls.items():
+            with about(name):
+                models[name] = call.build(loaded.data)
+    cautions = list(dict.fromkeys(cautions))
+    for line in (*loaded.notes, *(f"Warning: {caution}" for caution in cautions)):
+        print(line, file=sys.stderr)
+    refused_methods(models, scoring["method"], scoring.get("first_rows"))
+
+    for number, (name, model) in enumerate(models.items(), 1):
+        print(f"Fitting {name} ({number} of {len(models)})", file=sys.stderr)
+        with about(name), kept_warnings() as raised:
+            fits[name] = fit(model, **sampling)
+        cautions += [f"{name}: {x}" for x in raised if x not in fits[name].problems]
+        # Each is saved at once, so that a later failure costs no sampling.
+        folder.mkdir(parents=True, exist_ok=True)
+        fits[name].save(folder / f"fit_{number}_{re.sub(r'\W+', '_', name)[:40].strip('_')}.nc")
+
+    built = {name: f"zoo.fit({call.code()}, {_keywords(sampling)})" for name, call in calls.items()}
+    own = "Compartments, Flow, " if "Compartments(" in "".join(built.values()) else ""
+    opening = f"from zoo import {own}datasets, models\n\ndata = {loaded.code}"
+    _finish(fits, scoring, folder, _code(opening, built, scoring), cautions, loaded)
+
+
+def compare_saved(paths: Sequence[str], scoring: Options, folder: Path) -> None:
+    with kept_warnings() as raised:
+        fits = {path: load(path) for path in paths}
+    cautions = [x for x in raised if all(x not in each.problems for each in fits.values())]
+    for caution in cautions:
+        print(f"Warning: {caution}", file=sys.stderr)
+    code = _code("", {path: f"zoo.load({path!r})" for path in fits}, scoring)
+    _finish(fits, scoring, folder, code, cautions, None)
+
+
+def _finish(
+    fits: Mapping[str, Fit],
+    scoring: Options,
+    folder: Path,
+    code: str,
+    cautions: list[str],
+    loaded: LoadedData | None,
+) -> None:
+    with kept_warnings() as raised:
+        table = compare(fits, **scoring)
+    method, verdict = table["method"].iloc[0], _verdict(table)
+    print(table.drop(columns=["method", "problems"]).to_string(float_format="{:.2f}".format))
+    print(f"\nThe score is the {SCORE_NAMES[method]}. {table.attrs['reason']}\n{verdict}")
+    for caution in raised:
+        print(f"Warning: {caution}")
+    for name, problems in table["problems"].items():
+        if problems:
+            print(f"Problem with {name}: {problems}")
+
+    folder.mkdir(parents=True, exist_ok=True)
+    write_csv(table, folder / "comparison.csv")
+    plt.switch_backend("agg")
+    picture = _png(plot_comparison(table))
+    with replacing(folder / "comparison.png") as scratch:
+        scratch.write_bytes(picture)
+    page = render_page(
+        "comparison.html",
+        loaded=loaded,
+        table=table,
+        method=method,
+        score_name=SCORE_NAMES[method],
+        verdict=verdict,
+        cautions=[*raised, *cautions],
+        picture=picture,
+        models={name: _described(fits[name]) for name in table.index},
+        code=code,
+    )
+    with replacing(folder / "report.html") as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    print(f"Wrote {folder / 'report.html'}, with the table and the plot beside it.")
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    best, others = table.index[0], table.iloc[1:]
+    close = others.index[-others["difference"] < (2 * others["difference_se"]).clip(lower=CLOSE)]
+    if len(close):
+        return f"{best} ranks first, but these data don't set it apart from {', '.join(close)}."
+    return f"{best} ranks first, clearly ahead of the rest."
+
+
+def _described(result: Fit) -> dict[str, Any]:
+    record = record_of(result.model)
+    drawable = record.family is not None and "given_data" not in record.family.lacks
+    return {
+        "summary": result.summary(),
+        "problems": result.problems,
+        "picture": _png(result.plot_fit()) if drawable else None,
+        "priors": {
+            name: f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
+            for name, prior in record.priors.items()
+        },
+    }
+
+
+def _png(figure: Any) -> bytes:
+    with io.BytesIO() as image:
+        figure.savefig(image, format="png", dpi=110)
+        plt.close(figure)
+        return image.getvalue()
+
+
+def _keywords(options: Options) -> str:
+    return ", ".join(f"{key}={value!r}" for key, value in options.items())
+
+
+def _code(opening: str, fits: Mapping[str, str], scoring: Options) -> str:
+    listed = "".join(f"    {name!r}: {code},\n" for name, code in fits.items())
+    return (
+        f"import zoo\n{opening}\nfits = {{\n{listed}}}\n"
+        f"table = zoo.compare(fits, {_keywords(scoring)})\n"
+    )

@@ -1,0 +1,61 @@
+"""The table of `zoo.compare`, as a picture."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from zoo.errors import InputError
+from zoo.plots.style import COLOURS, DATA, panels, plain
+
+SCORE_NAMES = {
+    "evidence": "log evidence",
+    "lfo": "leave-future-out log score",
+    "loo": "leave-one-out log score",
+}
+# A tenfold ratio of probabilities, below which Jeffreys would not call the evidence strong.
+CLOSE = float(np.log(10))
+_NEEDED = {"difference", "difference_se", "weight", "method", "problems"}
+_LINEAR_UP_TO = 50
+
+
+def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
+    """Each model's distance from the best, with two standard errors, and its weight."""
+    if not isinstance(table, pd.DataFrame) or table.empty or not set(table) >= _NEEDED:
+        raise InputError("This is not a table of compared models. Give what zoo.compare returned.")
+    figure, (axes,) = panels(ax, height=1.2 + 0.45 * len(table))
+    places, doubtful = np.arange(len(table)), table["problems"].fillna("").astype(bool).to_numpy()
+    axes.axvspan(-CLOSE, 0, color="#e8e8e8", label="within a factor of 10 of the best")
+    axes.axvline(0, color=DATA, linewidth=0.8)
+    for chosen, colour, marker, label in (
+        (~doubtful, COLOURS[0], "o", "± 2 standard errors"),
+        (doubtful, COLOURS[1], "X", "in doubt: see its problems"),
+    ):
+        if chosen.any():
+            part = table[chosen]
+            axes.errorbar(
+                part["difference"],
+                places[chosen],
+                xerr=2 * part["difference_se"],
+                fmt=marker,
+                color=colour,
+                label=label,
+            )
+    if table["difference"].min() < -_LINEAR_UP_TO:  # or one hopeless model would hide the rest
+        axes.set_xscale("symlog", linthresh=10)
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.0f}".replace("-", "−"))
+        low = (table["difference"] - 2 * table["difference_se"]).min()
+        high = (table["difference"] + 2 * table["difference_se"]).max()
+        axes.set_xlim(1.5 * low, 1.5 * high + 1)
+    axes.set_yticks(places, [plain(textwrap.fill(str(name), 28)) for name in table.index])
+    axes.set_ylim(len(table) - 0.5, -0.5)
+    axes.set_xlabel(f"Difference in {SCORE_NAMES[table['method'].iloc[0]]} (higher is better)")
+    weights = axes.secondary_yaxis("right")
+    weights.set_yticks(places, [f"{weight:.2f}" for weight in table["weight"]])
+    weights.set_ylabel("Weight")
+    weights.tick_params(length=0)
+    weights.spines["right"].set_visible(False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8)
+    return figure
