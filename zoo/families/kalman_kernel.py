@@ -73,8 +73,9 @@ def _observe(
 
 
 @inlined
-def _lift(mean: Floats, cov: Floats, i: int, log: Floats) -> None:
-    """Move a negative mean to zero along its covariances, which keeps the population whole."""
+def _lift(mean: Floats, cov: Floats, i: int, log: Floats) -> bool:
+    """Move a negative mean to zero along its covariances, which keeps the population whole.
+    False if it is certain to be negative, so that the data are impossible."""
     log[ERROR], log[VARIANCE] = -mean[i], cov[i, i]
     log[KIND] = LIFTED if cov[i, i] > 1e-9 else ZEROED
     if log[KIND] == LIFTED:
@@ -82,6 +83,7 @@ def _lift(mean: Floats, cov: Floats, i: int, log: Floats) -> None:
             log[j] = cov[j, i]
             mean[j] += log[j] * log[ERROR] / log[VARIANCE]
     mean[i] = 0.0
+    return bool(log[KIND] == LIFTED or log[ERROR] < 0.5)
 
 
 @kernel
@@ -145,8 +147,9 @@ def run_filter(
                 if not (noise[c, 1] >= 0 and noise[c, 2] >= 0):
                     clock[BUDGET] = -1
         for lift in range(PASSES * COMPARTMENTS):
-            if mean[lift % COMPARTMENTS] < 0:
-                _lift(mean, cov, lift % COMPARTMENTS, logs[span, columns + lift])
+            i = lift % COMPARTMENTS
+            if mean[i] < 0 and not _lift(mean, cov, i, logs[span, columns + lift]):
+                clock[BUDGET] = -1
         if clock[BUDGET] < 0 or not math.isfinite(terms[span]):
             clock[BUDGET], terms[span] = -1, -np.inf
             mean.fill(np.nan)

@@ -1,0 +1,67 @@
+"""A Gaussian process on each compartment, tied to the declaration by its derivative."""
+
+from collections.abc import Mapping
+
+import pymc as pm
+
+import zoo
+from zoo.building.columns import Observe
+from zoo.building.initial import Initial
+from zoo.building.variables import Priors
+from zoo.data.dates import Moment
+from zoo.families.gp_states_blocks import observe_processes
+from zoo.models.structures import SIR
+
+
+@zoo.factory
+def gp_states(
+    data: zoo.Outbreak,
+    compartments: zoo.Compartments = SIR,
+    *,
+    form: str = "matching",
+    mismatch: float = 0.02,
+    length: float | None = None,
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: Observe = None,
+    noise: str | Mapping[str, str] = "normal",
+    time_zero: Moment | None = None,
+) -> pm.Model:
+    """Gaussian processes on the compartments, with no equation solved.
+
+    Each compartment X is a process with covariance a² exp(−(t − t′)² / 2ℓ²), which starts at the
+    initial state. It and its derivative are jointly normal, and μ(X, θ) is the declaration's drift.
+
+        "matching":     column ~ Normal(X, sigma)      μ(X, θ) ~ p(dX/dt | X)
+        "integrated":   column ~ Normal(p(X | dX/dt = μ(X, θ)), sigma)
+
+    The second is the thesis's. It ties X to the data only through μ, and so says much less about
+    θ. The drift may miss the derivative by an sd of `mismatch` · a / ℓ. The amplitude a and the
+    length ℓ are fitted to each column by marginal likelihood, unless `length` is given.
+
+    It assumes smooth curves, seen as compartments' sizes with normal errors, in at most 300 rows
+    for SIR. Priors are the declaration's, with sigma LogNormal(2, 2), and the initial infectious
+    LogNormal(1, 2) up to the population. `fit.hidden("states")` and `fit.hidden("derivatives")`
+    give the posterior of the processes, and `sampler="gibbs"` is the thesis's sampler.
+
+    Sources: Velasco (2024); Wang and Barber (2014); Calderhead, Girolami and Lawrence (2008).
+
+    >>> from zoo import datasets, models
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> model = models.gp_states(school, initial={"I": 1})
+    """
+    with pm.Model() as model:
+        values = zoo.parameters(compartments, priors)
+        observe_processes(
+            data,
+            compartments,
+            values,
+            form=form,
+            mismatch=mismatch,
+            length=length,
+            initial=initial,
+            observe=observe,
+            noise=noise,
+            time_zero=time_zero,
+        )
+    return model
