@@ -48,7 +48,9 @@ class Varying:
             if self.is_share:
                 return special.expit(special.logit(level) + shift)
             return level * np.exp(shift)
-        return pt.expit(pt.logit(level) + shift) if self.is_share else level * pt.exp(shift)
+        if self.is_share:
+            return pt.expit(pt.log(level / (1 - level)) + shift)
+        return level * pt.exp(shift)
 
 
 class Curve(abc.ABC):

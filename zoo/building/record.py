@@ -39,6 +39,8 @@ class Snapshot:
 class Record:
     given_priors: dict[str, Any] = field(default_factory=dict)
     priors: dict[str, Any] = field(default_factory=dict)  # those in use, defaults included
+    # Variables that only say how rough a curve is, and that data are not expected to pin down.
+    smoothing: set[str] = field(default_factory=set)
     family: "Family | None" = None
     specification: "Specification | None" = None
     as_attached: Snapshot | None = None  # the model that the family describes

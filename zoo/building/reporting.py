@@ -132,7 +132,7 @@ class Reporter:
         """Which factor of `weekday` each span takes."""
         if not self.has_weekday:
             return np.zeros(len(edges) - 1, np.int64)
-        return self.timeline.labels(edges[1:]).dayofweek.to_numpy(np.int64)
+        return self.timeline.labels(edges[1:]).day_of_week.to_numpy(np.int64)
 
     def tensor(self, events: Tensor, bounds: Tensor) -> Tensor:
         """Expected reports by span. With a delay, `events` is by day and `bounds` groups them."""

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.curve import Curve, Memory, Track, Varying
+from zoo.building.record import record_of
 from zoo.building.specification import saveable
 from zoo.building.variables import variable
 from zoo.data.timeline import Timeline
@@ -49,7 +50,8 @@ class RandomWalk(Curve):
             f"{of.name}_start", of.prior if self.start is None else self.start, of.start
         )
         sigma = variable(f"{of.name}_sigma", self.sigma)
-        centred = (sigma / _USUAL_STEP) ** _CENTRING
+        record_of().smoothing.add(f"{of.name}_sigma")
+        centred = _USUAL_STEP * (sigma / _USUAL_STEP) ** _CENTRING
         steps = pm.Normal(f"{of.name}_steps", 0, centred, shape=count) * sigma / centred
         levels = of.shifted(start, pt.concatenate([pt.zeros(1), pt.cumsum(steps)]))
         knots = timeline.end - every * np.arange(count, 0, -1)

@@ -49,6 +49,7 @@ class Smooth(Curve):
         )
         amplitude = variable(f"{of.name}_amplitude", self.amplitude)
         length = variable(f"{of.name}_length", prior)
+        record_of().smoothing |= {f"{of.name}_{part}" for part in ("level", "amplitude", "length")}
         typical = prior_median(f"{of.name}_length", record_of().priors[f"{of.name}_length"])
 
         width = timeline.end + 2 * _MARGIN * typical

@@ -12,6 +12,7 @@ from zoo.errors import InputError
 type Moment = str | float | datetime.date | np.datetime64
 
 DAY = pd.Timedelta(days=1)
+EPOCH = pd.Timestamp("1970-01-01").as_unit("s")  # nanoseconds would not reach the plague years
 
 
 def to_date(name: str, value: object) -> pd.Timestamp:

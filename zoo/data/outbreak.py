@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats
-from zoo.data.dates import DAY, Moment, show, to_date
+from zoo.data.dates import DAY, EPOCH, Moment, show, to_date
 from zoo.errors import InputError, is_number, warn, whole_number
 
 
@@ -63,7 +63,7 @@ class Outbreak:
     def ends(self) -> Floats:
         """When each row ends: its index, or for dates the days since the start of 1970."""
         index = self.frame.index
-        return np.asarray((index - pd.Timestamp(0)) / DAY + 1 if self.dated else index, float)
+        return np.asarray((index - EPOCH) / DAY + 1 if self.dated else index, float)
 
     @property
     def period(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats, Integers
-from zoo.data.dates import DAY, Moment, show, to_date
+from zoo.data.dates import DAY, EPOCH, Moment, show, to_date
 from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, is_number, whole_number
 
@@ -99,7 +99,7 @@ def _model_time(name: str, moment: Any, origin: float, dated: bool) -> float:
     date = to_date(name, moment)
     if not dated:
         raise InputError(f"{name} is a date, but these rows are numbered. Give a model time.")
-    return float((date - pd.Timestamp(0)) / DAY - origin)
+    return float((date - EPOCH) / DAY - origin)
 
 
 def subdivide(edges: Floats, longest: float) -> tuple[Floats, Integers]:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from zoo.building.draws import Draws, prior_draws
 from zoo.building.modes import unconstrain
+from zoo.building.record import record_of
 from zoo.data.dates import show
 from zoo.results.agreement import Agreement, autocorrelation
 from zoo.results.summary import diagnostics
@@ -88,7 +89,8 @@ def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> l
         # A prior that piles up at 0 keeps its spread on the log scale even when it is cut short.
         widths = [np.ptp(np.quantile(x[rv.name], [0.16, 0.84])) for x in (natural, draws)]
         if spread > _UNINFORMED_SPREAD and shift < 1 and widths[1] > widths[0] / 2:
-            uninformed.append(rv.name)
+            if rv.name not in record_of(model).smoothing:
+                uninformed.append(rv.name)
         elif shift > _FAR_FROM_PRIOR and not prior.min() < centre < prior.max():
             surprised.append(rv.name)
     found = []

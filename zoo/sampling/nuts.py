@@ -11,10 +11,13 @@ import xarray as xr
 
 from zoo.building.compiled import Density, compile_density
 from zoo.building.modes import Mode, candidates, find_modes
+from zoo.building.record import record_of
 from zoo.sampling.progress import progress_bar
 from zoo.sampling.settings import Settings
 
 TARGET_ACCEPT = 0.9
+# The scale of a random curve leaves a slight funnel, in which larger steps diverge.
+TARGET_ACCEPT_WITH_CURVES = 0.96
 # A mode that no chain visits is reported if it holds at least this share of the mass.
 _RIVAL_SHARE = 0.05
 
@@ -22,6 +25,7 @@ _RIVAL_SHARE = 0.05
 def sample_nuts(
     model: pm.Model, settings: Settings, rng: np.random.Generator
 ) -> tuple[xr.DataTree, list[str]]:
+    usual = TARGET_ACCEPT_WITH_CURVES if record_of(model).smoothing else TARGET_ACCEPT
     with progress_bar(settings.progress, settings.total) as report:
         report("Compiling", 0)
         density = compile_density(model)
@@ -43,7 +47,7 @@ def sample_nuts(
             cores=settings.cores,
             seed=int(rng.integers(2**62)),
             adaptation="low_rank",
-            target_accept=settings.target_accept or TARGET_ACCEPT,
+            target_accept=settings.target_accept or usual,
             save_warmup=False,
             store_unconstrained=True,
             progress_bar=False,
