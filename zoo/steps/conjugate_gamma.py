@@ -6,7 +6,7 @@ Gamma(a, b), in shape and rate, it is drawn exactly from Gamma(a + k, b + e).
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -59,7 +59,7 @@ class ConjugateGamma(BlockedStep):
     """
 
     name = "conjugate_gamma"
-    stats_dtypes_shapes = {"accepted": (np.float64, [])}  # noqa: RUF012 (PyMC's own attribute)
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
     _state_class = StepMethodState
 
     @staticmethod
@@ -94,7 +94,7 @@ class ConjugateGamma(BlockedStep):
         self.rng = get_random_generator(rng)
         rates = [model.values_to_rvs[x] for x in self.vars]
         self._outputs = model.replace_rvs_by_values(
-            [x for rate in rates for x in _conditional(model, rate)]
+            [x for rate in rates for x in conditional(model, rate)]
         )
         upstream = set(ancestors(self._outputs))
         self._inputs = [x for x in model.value_vars if x in upstream]
@@ -169,7 +169,8 @@ class ConjugateGamma(BlockedStep):
         return {name: x for name, x in vars(self).items() if name != "_function"}
 
 
-def _conditional(model: pm.Model, rate: Tensor) -> tuple[Tensor, Tensor]:
+def conditional(model: pm.Model, rate: Tensor) -> tuple[Tensor, Tensor]:
+    """The shape and rate of the Gamma from which a declared rate is drawn."""
     if rate.name not in _declared(model):
         raise InputError(
             f"{rate.name} has no events and exposure in this model. If it is conjugate, give them "

@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -28,7 +28,7 @@ SCALING = 2.4**2
 class NormalProposals(BlockedStep, abc.ABC):
     """A subclass says what the proposal's covariance is, and what it learns from the chain."""
 
-    stats_dtypes_shapes = {"accepted": (np.float64, [])}  # noqa: RUF012 (PyMC's own attribute)
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
     _state_class = StepMethodState
 
     def __init__(
