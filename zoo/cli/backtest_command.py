@@ -1,0 +1,60 @@
+"""Refit a model at past dates, and score its forecasts against what happened.
+
+example:
+  zoo backtest ode influenza_boarding_school_1978 --set initial.I=1 --origins 4 --horizon 3
+
+Each fit is saved under the output folder, so the same command goes on from where it stopped.
+"""
+
+import argparse
+from typing import Any
+
+from zoo.cli import data_options, model_options
+from zoo.cli.options import literal, output_folder
+from zoo.errors import whole_number
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a model's name (see 'zoo list')")
+    data_options.add_data_arguments(parser)
+    model_options.add_model_arguments(parser)
+    add = parser.add_argument_group("origins, sampling and output").add_argument
+    add(
+        "--origins",
+        default="5",
+        metavar="N|DATES",
+        help="how many fits, spread evenly, or the last row of each, separated by commas; a single "
+        "numbered row needs a comma after it (default: 5)",
+    )
+    add("--horizon", default="4", help="rows to forecast, or 28d or 4w (default: 4)")
+    add("--sampler", help="auto, nuts, gibbs, random_walk or adaptive_metropolis")
+    add("--draws", type=int, metavar="N", help="kept draws in each chain (default: 1000)")
+    add("--tune", type=int, metavar="N", help="warm-up draws in each chain (default: 1000)")
+    add("--chains", type=int, metavar="N", help="(default: 4)")
+    add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9)")
+    add("--workers", type=int, metavar="N", help="fits at a time (default: one for each core)")
+    add("--seed", type=int, default=1, help="(default: 1)")
+    add("--out", default="backtest", metavar="FOLDER", help="(default: backtest)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = output_folder(arguments.out)
+    call = model_options.model_call(arguments.model, arguments)
+    loaded = data_options.load_data(arguments)
+    names = ("sampler", "draws", "tune", "chains", "target_accept")
+    options = {
+        "origins": _origins(arguments.origins),
+        "horizon": int(arguments.horizon) if arguments.horizon.isdecimal() else arguments.horizon,
+        "seed": whole_number("--seed", arguments.seed, least=0),
+        **{name: value for name in names if (value := getattr(arguments, name)) is not None},
+    }
+
+    from zoo.cli.backtest_job import run_backtest
+
+    run_backtest(loaded, call, options, arguments.workers, folder)
+
+
+def _origins(text: str) -> Any:
+    if text.isdecimal():
+        return int(text)
+    return [literal(word.strip()) for word in text.split(",") if word.strip()]

@@ -1,0 +1,92 @@
+"""What `zoo backtest` does once its arguments are read."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from zoo import scores
+from zoo.building.columns import require_outbreak
+from zoo.cli.data_options import LoadedData
+from zoo.cli.fit_job import kept_warnings
+from zoo.cli.model_options import ModelCall
+from zoo.cli.pages import render_page
+from zoo.data.outbreak import Outbreak
+from zoo.files import replacing, write_csv
+from zoo.forecasting.backtesting import backtest
+from zoo.plots.past_forecasts import plot_backtest
+
+
+def run_backtest(
+    loaded: LoadedData, call: ModelCall, options: dict[str, Any], workers: int | None, folder: Path
+) -> None:
+    data = require_outbreak(loaded.data)
+    for note in loaded.notes:
+        print(note, file=sys.stderr)
+    with kept_warnings() as cautions:
+        table = backtest(call.build, data, workers=workers, out=folder / "fits", **options)
+    for caution in cautions:
+        print(f"Warning: {caution}", file=sys.stderr)
+
+    by_horizon, verdicts = scores.summary(table), _verdicts(table)
+    write_csv(table.set_index("origin"), folder / "scores.csv")
+    write_csv(by_horizon, folder / "summary.csv")
+    plot = _plot(table, data)
+    problems = table.groupby("origin")["problems"].first()
+    page = render_page(
+        "backtest.html",
+        model=call.factory,
+        loaded=loaded,
+        verdicts=verdicts,
+        cautions=cautions,
+        origins=len(problems),
+        by_horizon=by_horizon,
+        by_origin=scores.summary(table, ["column", "origin"]),
+        problems={origin: text.splitlines() for origin, text in problems.items() if text},
+        plot=plot,
+        code=_code(loaded, call, options),
+    )
+    for name, content in (("backtest.png", plot), ("report.html", page.encode())):
+        with replacing(folder / name) as scratch:
+            scratch.write_bytes(content)
+    print(by_horizon.to_string(float_format="{:.4g}".format), "", *verdicts, sep="\n")
+    print(f"Wrote {folder / 'report.html'}, with the tables, the plot and the fits beside it.")
+
+
+def _verdicts(table: pd.DataFrame) -> list[str]:
+    verdicts = []
+    for name, row in scores.summary(table, "column").iterrows():
+        ratio = row["relative_wis"]
+        if 0 <= ratio < float("inf"):
+            side = "better than" if ratio < 1 else "no better than"
+            skill = f"{side} the flat baseline (relative WIS {ratio:.2f})"
+        else:
+            skill = "not measured against the flat baseline, which has no score or a perfect one"
+        verdicts.append(
+            f"The forecasts of {name} were {skill}. Their 90% intervals held "
+            f"{row['coverage_90']:.0%} of {row['forecasts']:.0f} observations."
+        )
+    return verdicts
+
+
+def _plot(table: pd.DataFrame, data: Outbreak) -> bytes:
+    plt.switch_backend("agg")
+    figure = plot_backtest(table, data)
+    with io.BytesIO() as image:
+        figure.savefig(image, format="png", dpi=130)
+        plt.close(figure)
+        return image.getvalue()
+
+
+def _code(loaded: LoadedData, call: ModelCall, options: dict[str, Any]) -> str:
+    model = call.code()
+    names = "Compartments, Flow, datasets" if "Compartments(" in model else "datasets"
+    keywords = ", ".join(f"{key}={value!r}" for key, value in options.items())
+    return (
+        f"import zoo\nfrom zoo import {names}, models\n\ndata = {loaded.code}\n"
+        f"table = zoo.backtest(lambda data: {model}, data, {keywords})\n"
+        "zoo.scores.summary(table)\n"
+    )

@@ -1,0 +1,147 @@
+"""A forecast as the table that a hubverse forecast hub takes."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.data.dates import DAY, Moment, show, to_date
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, require_known, warn, whole_number
+from zoo.reading.vocabulary import is_size
+from zoo.scores import LEVELS
+
+_WEEK = 7
+
+
+def to_hubverse(
+    forecast: xr.Dataset,
+    *,
+    reference_date: Moment,
+    location: str,
+    target: str,
+    column: str = "cases",
+    output_type: str = "quantile",
+    samples: int = 100,
+    observed: Outbreak | None = None,
+) -> pd.DataFrame:
+    """Weekly quantiles at the 23 standard levels, or with "sample" that many whole trajectories.
+
+    Horizon 0 is the week that ends on `reference_date`. Daily draws are added into weeks before
+    quantiles are taken, and a compartment's size is taken on the week's last day. A week that the
+    forecast doesn't fill is left out with a warning, unless `observed`, the daily data, has the
+    days before it. Write the table with `.to_csv(path, index=False)`.
+    """
+    require_known("output_type", [output_type], ("quantile", "sample"))
+    reference = to_date("reference_date", reference_date)
+    for name, text in (("location", location), ("target", target)):
+        if not isinstance(text, str) or not text:
+            raise InputError(f"{name} is {text!r}. Give it as text, as the hub spells it.")
+    weeks = _by_week(_draws(forecast, column), reference, observed)
+    values = weeks.to_numpy().clip(min=0)  # normal noise can go below zero, and a count can't
+    if output_type == "quantile":
+        labels = [f"{level:g}" for level in LEVELS]
+        values = np.quantile(values, LEVELS, axis=1, method="inverted_cdf").T  # whole counts
+    else:
+        count, available = whole_number("samples", samples), values.shape[1]
+        if count > available:
+            raise InputError(f"samples is {count}, but there are {available} draws. Ask for fewer.")
+        # A hub takes rows with one label for one joint draw, which two places' fits are not.
+        labels = [f"{location}-{number}" for number in range(1, count + 1)]
+        values = values[:, np.arange(count) * available // count]
+    ends = weeks.index.repeat(len(labels))
+    return pd.DataFrame(
+        {
+            "location": location,
+            "reference_date": show(reference),
+            "horizon": (ends - reference).days.astype("int64") // _WEEK,
+            "target_end_date": ends.strftime("%Y-%m-%d"),
+            "target": target,
+            "output_type": output_type,
+            "output_type_id": labels * len(weeks),
+            "value": values.ravel().astype(float),
+        }
+    )
+
+
+def _draws(forecast: xr.Dataset, column: str) -> xr.DataArray:
+    if not isinstance(forecast, xr.Dataset):
+        raise InputError(
+            f"forecast is a {type(forecast).__name__}. Give the result of fit.forecast('4w')."
+        )
+    require_known("column", [column], map(str, forecast.data_vars))
+    draws = forecast[column]
+    if set(draws.dims) != {"chain", "draw", "time"} or not np.isfinite(draws).all():
+        raise InputError(
+            f"The forecast of {column} must hold a number for each chain, draw and time. "
+            "Give the draws of fit.forecast, not a summary of them."
+        )
+    if draws["time"].dtype.kind != "M":
+        raise InputError("A hub needs dates, but these rows are numbered. Fit data with dates.")
+    return draws.sortby("time").transpose("time", "chain", "draw")
+
+
+def _by_week(draws: xr.DataArray, reference: pd.Timestamp, data: Outbreak | None) -> pd.DataFrame:
+    """A row for each whole week, by its last day, and a column for each draw."""
+    rows = pd.DataFrame(draws.values.reshape(len(draws), -1), draws.indexes["time"])
+    period = _period(draws)
+    days_left = (reference - rows.index).days % _WEEK
+    if period == _WEEK:
+        if days_left.any():
+            raise InputError(
+                f"The forecast's weeks end on {rows.index[0]:%A}, but reference_date "
+                f"{show(reference)} is a {reference:%A}. Weekly counts can't be split, so fit "
+                "daily data or weeks that end on the hub's day."
+            )
+        return rows
+    counts = draws.attrs.get("counts", "size" if is_size(str(draws.name)) else "flow")
+    if counts == "size":
+        weeks = rows[days_left == 0]
+    else:
+        if data is not None:
+            rows = _with_days_before(rows, _WEEK - 1 - days_left[0], data, str(draws.name))
+        groups = rows.groupby(rows.index + (reference - rows.index).days % _WEEK * DAY)
+        days = groups.size()
+        weeks = groups.sum()[days == _WEEK]
+        if len(weeks) and len(partial := days[days < _WEEK]):
+            listed = " and ".join(
+                f"{show(end)} ({count} of 7 days)" for end, count in partial.items()
+            )
+            warn(
+                f"Only whole weeks are given, which leaves out those ending {listed}. "
+                "observed=data completes the first week, and a longer forecast the last."
+            )
+    if weeks.empty:
+        raise InputError(
+            f"The days from {show(rows.index[0])} to {show(rows.index[-1])} fill no week that ends "
+            f"on a {reference:%A}. Forecast further ahead."
+        )
+    return weeks
+
+
+def _period(draws: xr.DataArray) -> float:
+    period = draws.attrs.get("period")
+    if period is None:
+        if len(draws) == 1:
+            raise InputError("One row doesn't show whether it is a day or a week. Forecast more.")
+        period = np.diff(draws["time"]).min() / DAY
+    if period not in (1, _WEEK):
+        raise InputError(
+            f"The forecast's rows cover {period:g} days, which don't make up a hub's weeks. "
+            "Fit daily or weekly data."
+        )
+    return float(period)
+
+
+def _with_days_before(rows: pd.DataFrame, days: int, data: Outbreak, column: str) -> pd.DataFrame:
+    if not (isinstance(data, Outbreak) and data.dated and column in data.frame):
+        raise InputError(f"observed must be the dated Outbreak that was fitted, with {column}.")
+    wanted = pd.date_range(end=rows.index[0] - DAY, periods=days)
+    seen = data.frame[column][data.periods == 1].reindex(wanted)
+    if seen.isna().any():
+        raise InputError(
+            f"observed has no daily count of {column} for {show(seen.isna().idxmax())}, so that "
+            "week can't be completed. Leave out observed to drop the week."
+        )
+    return pd.concat(
+        [pd.DataFrame(seen.to_numpy()[:, None].repeat(rows.shape[1], 1), wanted), rows]
+    )

@@ -1,0 +1,63 @@
+"""The forecasts of a backtest, over what happened."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, require_known
+from zoo.plots.style import COLOURS, DATA, label_time, panels, plain
+
+_NEEDED = ("origin", "column", "time", "q5", "q25", "q50", "q75", "q95")
+# Bands are cut off at this multiple of the data's peak, so that one wild forecast hides nothing.
+_TALLEST = 2.5
+
+
+def plot_backtest(table: pd.DataFrame, data: Outbreak, *, ax: Any = None) -> Figure:
+    """Each forecast from `zoo.backtest`, over the data. `ax` takes one axes for each column."""
+    if not (isinstance(table, pd.DataFrame) and len(table) and isinstance(data, Outbreak)):
+        raise InputError("Give the table from zoo.backtest, and then the Outbreak that it was of.")
+    require_known("column of scores", _NEEDED, map(str, table.columns))
+    names = list(table["column"].unique())
+    require_known("column", names, data.frame.columns)
+    figure, axes = panels(ax, len(names))
+    for panel, name in zip(axes, names, strict=True):
+        rows = table[table["column"] == name]
+        seen = data.frame[name].loc[: rows["time"].max()]
+        for number, (origin, forecast) in enumerate(rows.groupby("origin")):
+            _draw(panel, origin, forecast, COLOURS[number % 3], labelled=not number)
+        size = 3.5 if len(seen) < 200 else 2
+        panel.plot(seen.index, seen, "o", color=DATA, markersize=size, label="What happened")
+        top = _TALLEST * max(seen.max(), 4)
+        if rows["q95"].max() > top:
+            panel.set_ylim(min(seen.min(), -0.02 * top), top)
+        cut = f"\n(bands reach {rows['q95'].max():,.0f})" if rows["q95"].max() > top else ""
+        panel.set_ylabel(plain(name) + cut)
+        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        label_time(panel, seen.index)
+        if ax is None:
+            panel.label_outer()
+    axes[0].legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize="small"
+    )
+    return figure
+
+
+def _draw(panel: Axes, origin: Any, rows: pd.DataFrame, colour: str, labelled: bool) -> None:
+    """Neighbours differ in colour, and the line at each origin has its forecast's."""
+
+    def style(label: str, **more: Any) -> dict[str, Any]:
+        return {"color": colour, "label": label if labelled else None, **more}
+
+    times = rows["time"].to_numpy()
+    panel.axvline(origin, **style("Origin", linewidth=0.8, linestyle=":"))
+    panel.plot(times, rows["q50"], "_" if len(rows) == 1 else "-", **style("Forecast median"))
+    for width, low, high, alpha in ((50, "q25", "q75", 0.35), (90, "q5", "q95", 0.15)):
+        # One row has no area, so its bands are bars.
+        fill, thickness = (panel.vlines, 6) if len(rows) == 1 else (panel.fill_between, 0)
+        ends = (np.asarray(rows[low]), np.asarray(rows[high]))
+        fill(times, *ends, **style(f"{width}% band", alpha=alpha, linewidth=thickness))
