@@ -1,5 +1,7 @@
 """The family whose likelihood a particle filter estimates."""
 
+import copy
+import dataclasses
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -17,7 +19,7 @@ from zoo.dynamics.compartments import Compartments
 from zoo.families import particle_paths
 from zoo.families.particle_filter import Filter, Inputs, Run
 from zoo.simulation.numeric import rate_slopes
-from zoo.steps.estimated_target import FILTER_RUN, SEEDS
+from zoo.steps.estimated_target import FILTER_RUN, Seeds
 from zoo.steps.particle_metropolis import ParticleMetropolis
 
 _DRAWS_CHECKED = 30
@@ -35,13 +37,18 @@ class ParticleFamily(Family):
     noises: ClassVar[tuple[str, ...]] = ("negbin", "poisson", "normal")
 
     def __init__(
-        self, filter: Filter, schedule: Schedule, inputs: Sequence[Tensor], particles: int
+        self,
+        filter: Filter,
+        schedule: Schedule,
+        inputs: Sequence[Tensor],
+        seeds: Seeds,
+        particles: int,
     ) -> None:
         """`particles` is the number to use for draws that don't come with their own."""
         self.filter, self.schedule, self.particles = filter, schedule, particles
         self.compartments, self.timeline = filter.compartments, filter.timeline
         self.columns = tuple(filter.columns)
-        self._evaluate = Evaluator(inputs)
+        self.seeds, self._evaluate = seeds, Evaluator(inputs)
         self._latest: tuple[Draws, Run] | None = None
 
     @property
@@ -69,6 +76,12 @@ class ParticleFamily(Family):
             self.filter, start, past.pieces, past.knots, edges, past.carry, rng
         )
 
+    def with_declaration(self, compartments: Compartments) -> "ParticleFamily":
+        family = copy.copy(self)
+        family.compartments = compartments
+        family.filter = dataclasses.replace(self.filter, compartments=compartments)
+        return family
+
     def plan(self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:
         return Plan([self.step_method(model=model, rng=rng.spawn(1)[0])], ())
 
@@ -76,13 +89,13 @@ class ParticleFamily(Family):
         draws = Draws.of(idata["posterior"].to_dataset())
         some = np.linspace(0, draws.count - 1, _DRAWS_CHECKED).astype(int)
         inputs = self._inputs(Draws({name: x[some] for name, x in draws.items()}, len(some)))
-        return [*self._collapse(inputs, *draws[FILTER_RUN][0]), *self._coarse_steps(inputs)]
+        return [*self._collapse(inputs, int(draws[FILTER_RUN][0, 0])), *self._coarse_steps(inputs)]
 
-    def _collapse(self, inputs: Inputs, seed: int, particles: int) -> list[str]:
+    def _collapse(self, inputs: Inputs, seed: int) -> list[str]:
         # Accepted runs are the lucky ones, so the filter is judged by fresh ones.
-        rng = np.random.default_rng(int(seed))
+        rng, particles = np.random.default_rng(seed), self.seeds.particles(seed)
         one, other = (
-            self._filtered(inputs, _fresh(len(inputs.start), particles, rng)) for _ in "ab"
+            self._filtered(inputs, self._fresh(_DRAWS_CHECKED, particles, rng)) for _ in "ab"
         )
         totals = np.array([one.terms.sum(axis=1), other.terms.sum(axis=1)]).clip(-1e100)
         # The median of |difference| is 0.954 sd, and a run that lost every particle can't sway it.
@@ -118,10 +131,13 @@ class ParticleFamily(Family):
     def _inputs(self, draws: Draws) -> Inputs:
         return Inputs(*self._evaluate(draws))
 
+    def _fresh(self, count: int, particles: int, rng: np.random.Generator) -> Floats:
+        return np.array([self.seeds.fresh(particles, rng) for _ in range(count)], float)
+
     def _seeds(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        return (
-            draws[FILTER_RUN] if FILTER_RUN in draws else _fresh(draws.count, self.particles, rng)
-        )
+        if FILTER_RUN in draws:
+            return draws[FILTER_RUN][:, 0]
+        return self._fresh(draws.count, self.particles, rng)
 
     def _runs(self, draws: Draws, rng: np.random.Generator) -> Run:
         if self._latest and self._latest[0] is draws:
@@ -136,16 +152,12 @@ class ParticleFamily(Family):
         whole = np.column_stack([x.reshape(len(x), -1) for x in (*inputs, seeds)])
         moved = np.append(True, (whole[1:] != whole[:-1]).any(axis=1))
         runs: list[Run] = []
-        for draw, (seed, particles) in enumerate(seeds):
-            one = Inputs(*(x[draw] for x in inputs))
+        for draw, seed in enumerate(seeds):
+            one, particles = Inputs(*(x[draw] for x in inputs)), self.seeds.particles(seed)
             runs.append(
-                self.filter.run(one, seed, int(particles), every_step) if moved[draw] else runs[-1]
+                self.filter.run(one, seed, particles, every_step) if moved[draw] else runs[-1]
             )
         return Run(*map(np.array, zip(*runs, strict=True)))
-
-
-def _fresh(count: int, particles: int, rng: np.random.Generator) -> Floats:
-    return np.column_stack([rng.integers(SEEDS, size=count), np.full(count, particles)])
 
 
 def fastest_rate(compartments: Compartments, state: Floats, p: Floats) -> float:

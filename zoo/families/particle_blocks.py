@@ -36,7 +36,7 @@ from zoo.errors import InputError, positive_number, whole_number
 from zoo.families.particle import ParticleFamily, fastest_rate
 from zoo.families.particle_filter import Filter, Inputs
 from zoo.families.particle_paths import from_time_zero
-from zoo.steps.estimated_target import FILTER_RUN, SEEDS, Estimate
+from zoo.steps.estimated_target import FILTER_RUN, SEEDS, Estimate, Seeds, UniformSeed
 
 # In particle steps: what a run may cost if we choose the particles, and if the user does.
 _BUDGET = 500_000
@@ -99,16 +99,16 @@ class Filtered:
     """The law of all the observed values, row by row with the blanks left out."""
 
     filter: Filter
-    particle_range: tuple[int, int]
+    seeds: Seeds
 
     def logp(self, value: Tensor, run: Tensor, *inputs: Tensor) -> Tensor:
         return Estimate(self)(run, value, *inputs)
 
-    def estimate(self, seed: int, particles: int, /, *given: Floats) -> float:
+    def estimate(self, seed: int, /, *given: Floats) -> float:
         values, *inputs = given
         if len(values) != self.filter.seen.sum():
             raise InputError("The data were replaced by others of another length. Build it again.")
-        return self.filter.estimate(Inputs(*inputs), values, seed, particles)
+        return self.filter.estimate(Inputs(*inputs), values, seed, self.seeds.particles(seed))
 
     def draw(self, rng: np.random.Generator, run: Any, *inputs: Floats) -> Floats:
         paths = from_time_zero(self.filter, Inputs(*(np.array([x]) for x in inputs)), rng)
@@ -155,8 +155,8 @@ def add_filter(
 ) -> None:
     """Add `filter_run` and the observed variable, and attach the family."""
     model, schedule = pm.modelcontext(None), outbreak.schedule
-    least, most = _particle_range(filter, particles, kind.fewest_particles)
-    usual = most if particles else min(most, _DEFAULT_PARTICLES)
+    seeds = _seeds(filter, particles, kind.fewest_particles)
+    usual = particles or min(seeds.most, _DEFAULT_PARTICLES)
     reporters = [filter.reporters.get(column.name) for column in filter.columns]
     inputs = [
         outbreak.start,
@@ -166,29 +166,28 @@ def add_filter(
         pt.stack([x.fraction if x else np.float64(1) for x in reporters]),
         pt.stack([x.weekday if x else np.ones(7) for x in reporters]),
     ]
-    family = kind(filter, schedule, inputs, usual)
+    family = kind(filter, schedule, inputs, seeds, int(usual))
 
-    model.add_coord("filter_setting", ["seed", "particles"])
-    flat = pm.DiscreteUniform.dist([0, least], [SEEDS - 1, most])
-    run = model.register_rv(starting_at(flat, [0, usual]), FILTER_RUN, dims="filter_setting")
+    # It has a shape, which keeps it out of summaries of the parameters.
+    flat = UniformSeed.dist(0, SEEDS - 1, shape=1)
+    run = model.register_rv(starting_at(flat, [family.particles - seeds.least]), FILTER_RUN)
     (name,) = family.observed_names
     if len(filter.columns) == 1:
         dim = "time" if family.seen_rows.all() else f"{name}_time"
         model.add_coord(dim, family.likelihood_index)
     else:
-        dim, (spans, columns) = "value", np.nonzero(filter.seen)
-        rows = np.searchsorted(family.timeline.rows, spans)
-        cells = zip(rows, columns, strict=True)
+        dim, timeline = "value", family.timeline
+        places = np.argwhere(filter.seen[timeline.rows])
         model.add_coord(
-            dim, [f"{filter.columns[j].name} {family.timeline.row_name(i)}" for i, j in cells]
+            dim, [f"{filter.columns[j].name} {timeline.row_name(i)}" for i, j in places]
         )
     value = data_variable(f"{name}_values", filter.rows[filter.seen], (dim,))
-    observed_variable(name, Filtered(filter, (least, most)), run, *inputs, value=value, dims=(dim,))
+    observed_variable(name, Filtered(filter, seeds), run, *inputs, value=value, dims=(dim,))
     kind.step_method.mark(*model.free_RVs)
     attach(family)
 
 
-def _particle_range(filter: Filter, particles: int | None, fewest: int) -> tuple[int, int]:
+def _seeds(filter: Filter, particles: int | None, fewest: int) -> Seeds:
     steps = max(filter.timeline.end / filter.step, len(filter.rows))
     if particles is None:
         least, most = fewest, int(max(_BUDGET / steps, 2 * fewest))
@@ -199,4 +198,4 @@ def _particle_range(filter: Filter, particles: int | None, fewest: int) -> tuple
             f"One run of the filter would take {most:,} particles through {steps:,.0f} steps, and "
             "a fit needs thousands of runs. Use fewer particles or longer steps, or models.kalman."
         )
-    return least, most
+    return Seeds(least, most)

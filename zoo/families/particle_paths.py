@@ -77,7 +77,7 @@ def smoothed(filter: Filter, inputs: Inputs, runs: Run, rng: np.random.Generator
     expected = {name: x.copy() for name, x in paths.expected.items()}
     reports = {name: x.copy() for name, x in paths.reports.items()}
     first = 0
-    for span in np.flatnonzero(filter.seen.any(axis=1)):
+    for span in np.flatnonzero(filter.seen.any(axis=1)).tolist():
         carry = dict(by_cell.carry)
         if first:
             carry |= {

@@ -1,13 +1,14 @@
 """A posterior whose likelihood a filter estimates, as an ordinary PyMC density.
 
-The filter's seed and its number of particles are one more variable of the model, `filter_run`.
-Given that, the estimate is a fixed function. Averaged over seeds it is the likelihood, so the
-parameters' marginal is the exact posterior (Andrieu and Roberts 2009), whatever else is in the
-model and however many particles there are.
+The filter's seed, which also spells its number of particles, is one more variable of the model:
+`filter_run`. Given that, the estimate is a fixed function. Averaged over seeds it is the
+likelihood, so the parameters' marginal is the exact posterior (Andrieu and Roberts 2009), whatever
+else is in the model and however many particles there are.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numba
@@ -15,11 +16,13 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.discrete import DiscreteUniformRV
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 from zoo.arrays import Floats
 from zoo.building.ops import Tensor
@@ -29,12 +32,41 @@ FILTER_RUN = "filter_run"
 SEEDS = 2**52  # each is exact as a float, too
 
 
+@dataclass(frozen=True)
+class Seeds:
+    """Each seed stands for a number of particles, so that a draw can repeat its own run."""
+
+    least: int
+    most: int
+
+    def particles(self, seed: int) -> int:
+        return self.least + int(seed) % (self.most - self.least + 1)
+
+    def fresh(self, particles: int, rng: np.random.Generator) -> int:
+        choices = self.most - self.least + 1
+        return int(rng.integers(SEEDS // choices)) * choices + particles - self.least
+
+
+class SeedRV(DiscreteUniformRV):
+    """PyMC's own has no compiled draw, and warns of that in every prior predictive."""
+
+
+class UniformSeed(pm.DiscreteUniform):
+    rv_op = SeedRV()
+
+
+def _draw_seed(op: SeedRV, node: Any) -> tuple[Any, None]:
+    return numba_njit(lambda rng, lower, upper: rng.integers(lower, upper + 1)), None
+
+
+numba_core_rv_funcify.register(SeedRV)(_draw_seed)
+
+
 class Estimator(Protocol):
     @property
-    def particle_range(self) -> tuple[int, int]:
-        """The fewest and the most particles that a sampler may choose."""
+    def seeds(self) -> Seeds: ...
 
-    def estimate(self, seed: int, particles: int, /, *inputs: Floats) -> float:
+    def estimate(self, seed: int, /, *inputs: Floats) -> float:
         """The log of an unbiased estimate of the likelihood."""
 
 
@@ -50,11 +82,8 @@ class Estimate(Op):
         return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dscalar()])
 
     def evaluate(self, inputs: Sequence[Any]) -> float:
-        (seed, particles), *rest = inputs
-        least, most = self.estimator.particle_range
-        if seed < 0 or not least <= particles <= most:
-            return -math.inf
-        return self.estimator.estimate(int(seed), int(particles), *rest)
+        (seed,), *rest = inputs
+        return self.estimator.estimate(int(seed), *rest) if seed >= 0 else -math.inf
 
     def perform(self, node: Any, inputs: list[Any], output_storage: list[list[Any]]) -> None:
         output_storage[0][0] = np.asarray(self.evaluate(inputs))
@@ -93,11 +122,11 @@ class Target:
                 "This step is for a model whose likelihood one filter estimates. Build it with "
                 "models.particle or models.diffusion_bridge, or choose another step."
             )
-        self.estimator = found[0].owner.op.estimator
+        self.estimator: Estimator = found[0].owner.op.estimator
         rest = graph_replace(logp, {found[0]: pt.constant(0.0, dtype="float64")})
         inputs = [x for x in model.value_vars if x.name != FILTER_RUN]
         # The prior of filter_run is flat, so any value in range serves.
-        run = pt.constant(np.array([0, self.estimator.particle_range[0]]))
+        run = pt.constant(np.zeros(1, np.int64))
         outputs = [rest, *found[0].owner.inputs[1:]]
         outputs = graph_replace(
             outputs, {model.rvs_to_values[model[FILTER_RUN]]: run}, strict=False
@@ -119,10 +148,14 @@ class Target:
             parts[name], start = position[start:end].reshape(shape), end
         return parts
 
-    def __call__(self, position: Floats, seed: int, particles: int) -> float:
+    def __call__(self, position: Floats, seed: int) -> float:
         point = self.held | self.unflatten(position)
         rest, *inputs = self._function(*(np.asarray(point[name]) for name in self._names))
         if not np.isfinite(rest):
             return -math.inf
-        logp = float(rest) + self.estimator.estimate(seed, particles, *inputs)
+        logp = float(rest) + self.estimator.estimate(seed, *inputs)
         return logp if math.isfinite(logp) else -math.inf
+
+    def afresh(self, points: Floats, particles: int, rng: np.random.Generator) -> Floats:
+        """At each point, with a seed of its own."""
+        return np.array([self(x, self.estimator.seeds.fresh(particles, rng)) for x in points])

@@ -15,13 +15,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
+from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_value_vars_from_user_vars
 
 from zoo.arrays import Floats, Seed, generator
 from zoo.building.modes import candidates
 from zoo.errors import InputError, whole_number
-from zoo.steps.estimated_target import FILTER_RUN, SEEDS, Target
+from zoo.steps.estimated_target import FILTER_RUN, Target
 from zoo.steps.particle_pilot import Proposal, fly_pilot
 
 _ADAPT_EVERY = 100
@@ -53,7 +54,7 @@ class ParticleMetropolis(BlockedStep):
         blocked: bool = True,
     ) -> None:
         model = pm.modelcontext(model)
-        self.sweeps, self.tune = whole_number("sweeps", sweeps), True
+        self.sweeps = whole_number("sweeps", sweeps)
         self.vars = get_value_vars_from_user_vars(vars or model.value_vars, model)
         self.rng = generator(0 if rng is None else rng)
         moved = [x.name for x in self.vars if x.dtype.startswith("float")]
@@ -80,13 +81,14 @@ class ParticleMetropolis(BlockedStep):
     @classmethod
     def mark(cls, *variables: Any) -> None:
         """Have plain `pm.sample` choose this step for these variables."""
-        if cls not in pm.STEP_METHODS:
-            pm.STEP_METHODS.append(cls)
+        if cls not in STEP_METHODS:
+            STEP_METHODS.append(cls)
         for variable in variables:
             variable.tag.zoo_step = cls.name
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
+        self.tune = tune > 0
         self._proposal, self._independent = self._pilot.proposal, 0.8
         self._last: dict[str, Any] = {}
         self._visited: list[Floats] = []
@@ -98,9 +100,9 @@ class ParticleMetropolis(BlockedStep):
         accepted = [move for _ in range(1 if self.tune else self.sweeps) for move in self._sweep()]
         if self.tune:
             self._adapt()
-        particles = self._pilot.particles
+        particles = self._target.estimator.seeds.particles(self._seed)
         moved = self._target.unflatten(self._position.copy())
-        self._last = point | moved | {FILTER_RUN: np.array([self._seed, particles])}
+        self._last = point | moved | {FILTER_RUN: np.array([self._seed])}
         return self._last, [{"accepted": sum(accepted) / len(accepted), "particles": particles}]
 
     def _adopt(self, point: dict[str, Any]) -> None:
@@ -111,11 +113,11 @@ class ParticleMetropolis(BlockedStep):
             self._seed = self._fresh_seed()
             # PyMC starts every chain at one point, from which R-hat would mean little.
             if np.array_equal(self._position, self._default):
-                self._position = self.rng.choice(self._pilot.starts)
-        self._logp = self._target(self._position, self._seed, self._pilot.particles)
+                self._position = self._pilot.starts[self.rng.integers(len(self._pilot.starts))]
+        self._logp = self._target(self._position, self._seed)
 
     def _fresh_seed(self) -> int:
-        return int(self.rng.integers(SEEDS))
+        return self._target.estimator.seeds.fresh(self._pilot.particles, self.rng)
 
     def _sweep(self) -> list[bool]:
         return [self._move(self._fresh_seed())]
@@ -135,7 +137,7 @@ class ParticleMetropolis(BlockedStep):
         return accepted
 
     def _accept(self, position: Floats, seed: int, correction: float = 0.0) -> bool:
-        logp = self._target(position, seed, self._pilot.particles)
+        logp = self._target(position, seed)
         accepted = logp - self._logp + correction > -self.rng.standard_exponential()
         if accepted:
             self._position, self._seed, self._logp = position, seed, logp

@@ -14,7 +14,7 @@ import numpy as np
 
 from zoo.arrays import Floats
 from zoo.errors import InputError
-from zoo.steps.estimated_target import SEEDS, Target
+from zoo.steps.estimated_target import Target
 
 # The log-likelihood's variance at which the sampler is cheapest is a little under one
 # (Pitt, Silva, Giordani and Kohn 2012).
@@ -74,11 +74,11 @@ class Pilot:
 
 def fly_pilot(target: Target, tried: Floats, rng: np.random.Generator) -> Pilot:
     """`tried` holds the points to begin from, such as prior draws."""
-    particles = target.estimator.particle_range[0]
+    particles = target.estimator.seeds.least
     size = min(80 + 20 * tried.shape[1], 600)
 
     def heights(points: Floats) -> Floats:
-        return np.array([target(x, int(rng.integers(SEEDS)), particles) for x in points])
+        return target.afresh(points, particles, rng)
 
     logs = heights(tried)
     if not np.isfinite(logs).any():
@@ -147,11 +147,9 @@ def _enough_particles(
     target: Target, points: Floats, particles: int, rng: np.random.Generator
 ) -> int:
     """The variance is taken over the whole posterior, since chains stick where it is highest."""
-    least, most = target.estimator.particle_range
+    least, most = target.estimator.seeds.least, target.estimator.seeds.most
     while least < most:
-        runs = np.array(
-            [[target(x, s, particles) for s in rng.integers(SEEDS, size=2)] for x in points]
-        )
+        runs = np.column_stack([target.afresh(points, particles, rng) for _ in range(2)])
         # One wild pair must not decide, so differences are cut off.
         gaps = np.diff(runs.clip(-1e300)).clip(-4, 4)
         needed = particles * float(np.mean(gaps**2)) / 2 / VARIANCE
