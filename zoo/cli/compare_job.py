@@ -12,7 +12,7 @@ import pandas as pd
 
 from zoo.building.record import record_of
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings as kept_warnings
+from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import render_page
 from zoo.comparison.fairness import about

@@ -15,7 +15,7 @@ from zoo.comparison.scored import Scored, error_problems, sampler_problems
 from zoo.comparison.target import Target, require_fit
 from zoo.errors import InputError, warn
 from zoo.results.fitted import Fit
-from zoo.steps.conjugate_gamma import _conditional as conditional
+from zoo.steps.conjugate_gamma import conditional
 
 _PROBES = (0.1, 0.5, 0.9)
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from zoo.building.family import Family
 from zoo.building.record import record_of
 from zoo.comparison.target import scored_family
 from zoo.data.dates import show
@@ -55,7 +54,7 @@ def require_same_data(models: Mapping[str, pm.Model]) -> None:
 
 
 def scale_cautions(models: Mapping[str, pm.Model]) -> list[str]:
-    densities = [name for name, model in models.items() if _is_density(scored_family(model))]
+    densities = [name for name, model in models.items() if scored_family(model).is_density]
     if len(densities) in (0, len(models)):
         return []
     values = scored_family(models[densities[0]]).observed.to_numpy(float)
@@ -66,11 +65,6 @@ def scale_cautions(models: Mapping[str, pm.Model]) -> list[str]:
         f"which fails for counts near zero: {small} of these {seen} are under 5. Don't let a "
         "small difference between the two kinds decide."
     ]
-
-
-def _is_density(family: Family) -> bool:
-    by_noise = any(column.noise and not column.noise.counts for column in family.columns)
-    return getattr(family, "is_density", by_noise)
 
 
 def _case_times(model: pm.Model) -> tuple[object, ...]:

@@ -15,7 +15,7 @@ from zoo.comparison.leave_one_out import require_independent_rows, score_loo
 from zoo.comparison.prior_checks import require_proper, vague_priors, vague_warning
 from zoo.comparison.scored import Scored, sampler_problems
 from zoo.comparison.target import Target, require_fit, scored_family
-from zoo.errors import InputError, require_known, warn
+from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.results.fitted import Fit
 from zoo.sampling.progress import progress_bar
 
@@ -44,6 +44,7 @@ def compare(
     `attrs` holds the `reason` for the method, and the `cautions`, which are also warned.
     """
     rng = generator(seed)
+    cores = None if cores is None else whole_number("cores", cores)
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError("Give two or more fits by name, like {'SIR': fit, 'SEIR': other}.")
     for name, fit in fits.items():
