@@ -13,6 +13,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import LogTransform
+from pymc.logprob.utils import ParameterValueError
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.traversal import ancestors
@@ -154,7 +155,10 @@ class ConjugateGamma(BlockedStep):
                 probe = np.broadcast_to(probe, np.shape(point[variable.name]))
                 moved = {**point, variable.name: self._value(i, probe)}
                 terms = np.array([(shape - 1) * np.log(probe), -rate * probe])
-                height = logp(*(moved[x.name] for x in model.value_vars))
+                try:
+                    height = logp(*(moved[x.name] for x in model.value_vars))
+                except ParameterValueError:
+                    height = -np.inf
                 gaps.append(height - terms.sum())
                 size = max(size, np.abs(terms).sum(), abs(height))
             if not (np.isfinite(gaps).all() and np.ptp(gaps) < 1e-4 + 1e-12 * size):

@@ -147,8 +147,11 @@ class NormalProposals(BlockedStep, abc.ABC):
                 f"start has no value for {', '.join(absent)}. Give a map from names to values, "
                 "such as zoo.maximum_likelihood(model)['estimate']."
             )
-        values = {name: np.asarray(start[name], float)[None] for name in names}
-        position = self.target.flatten(unconstrain(model, Draws(values, 1)))
+        try:
+            values = {name: np.asarray(start[name], float)[None] for name in names}
+            position = self.target.flatten(unconstrain(model, Draws(values, 1)))
+        except (TypeError, ValueError):
+            position = np.empty(0)
         fits = len(position) == self.target.size and np.isfinite(position).all()
         if not fits or self.target.heights(self.point, position[None])[0] == -np.inf:
             raise InputError(

@@ -90,6 +90,10 @@ def principal_axes(
         top = heights(position[None])[0]
         steps = _stretched(heights, position, top, reach * axes, reach**2 / 2, longest)
         curvature = _curvature(heights, position, top, steps)
+        # A step that met a wall before any curvature has the distance to the wall as its scale.
+        stopped = np.linalg.norm(steps, axis=1) < 0.99 * longest
+        walled = np.flatnonzero(stopped & (np.abs(np.diag(curvature)) < reach**2 / 4))
+        curvature[walled, walled] = reach**2
         values, vectors = np.linalg.eigh(curvature)
         scaled = vectors / np.sqrt(np.maximum(np.abs(values), 1e-6 * reach**2))
         settled = np.abs(curvature - np.diag(np.diag(curvature))).max() < 0.1 * reach**2
