@@ -37,7 +37,8 @@ def gp_states(
 
     The second is the thesis's. It ties X to the data only through μ, and so says much less about
     θ. The drift may miss the derivative by an sd of `mismatch` · a / ℓ. The amplitude a and the
-    length ℓ are fitted to each column by marginal likelihood, unless `length` is given.
+    length ℓ are fitted to each column by marginal likelihood. Matching then halves ℓ, down to 2.5
+    rows, since a stiffer curve biases the rates; `length` sets it instead.
 
     It assumes smooth curves, seen as compartments' sizes with normal errors, in at most 300 rows
     for SIR. Priors are the declaration's, with sigma LogNormal(2, 2), and the initial infectious

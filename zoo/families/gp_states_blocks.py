@@ -34,7 +34,7 @@ from zoo.families.kalman_checks import warn_of_small_counts
 MAX_STATES = 600
 _FEWEST_ROWS = 5
 # Noise hides a curve's fastest changes, so the length that suits the data alone is too stiff for
-# the equations, and biases the rates. It is shortened, down to this many rows.
+# the equations, and biases matched rates. It is shortened, down to this many rows.
 _SHORTENING, _RESOLVED = 0.5, 2.5
 # Below this the covariance of the derivative is lost to rounding.
 _LEAST_MISMATCH = 1e-4
@@ -163,7 +163,7 @@ def _processes(
                 "gap between rows, so its derivative is barely known and the rates may be biased. "
                 "Give a longer length=, or use models.kalman."
             )
-        if length is None:
+        if length is None and law.form == "matching":
             best = max(best * _SHORTENING, min(best, _RESOLVED * shortest))
         fitted[i] = Process(edges, mean, amplitude, best, mismatch)
     # An unobserved compartment is as smooth as the roughest that is seen, and has room to lose or

@@ -15,6 +15,7 @@ from zoo.building.ops import Tensor
 from zoo.building.paths import Paths
 from zoo.building.schedule import Schedule
 from zoo.data.timeline import Timeline
+from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import evaluate
 from zoo.dynamics.ode import RTOL
 from zoo.errors import InputError
@@ -62,6 +63,9 @@ class GpStatesFamily(Family):
     @property
     def observed_names(self) -> tuple[str, ...]:
         return (self.law.name,)
+
+    def with_declaration(self, compartments: Compartments) -> Family:
+        return self._solved.with_declaration(compartments)
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         raise InputError(_NO_LIKELIHOOD)

@@ -1,5 +1,6 @@
 """The Gaussian family: a Kalman filter gives the likelihood, and the SDE gives predictions."""
 
+import copy
 import dataclasses
 from collections.abc import Iterator, Sequence
 
@@ -44,6 +45,16 @@ class KalmanFamily(Family):
     @property
     def observed_names(self) -> tuple[str, ...]:
         return (self.law.name,)
+
+    @property
+    def is_density(self) -> bool:
+        return True
+
+    def with_declaration(self, compartments: Compartments) -> "KalmanFamily":
+        family = copy.copy(self)
+        family.compartments = compartments
+        family.law = dataclasses.replace(self.law, compartments=compartments)
+        return family
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         terms = np.concatenate([terms for terms, *_ in self._filtered(draws)])

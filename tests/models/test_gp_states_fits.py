@@ -1,0 +1,136 @@
+"""Fits by Gaussian processes on the states: both forms, and both samplers."""
+
+import cloudpickle
+import numpy as np
+import pymc as pm
+import pytest
+
+import zoo
+from tests.reference import fit_with_problems
+from zoo import datasets, models
+from zoo.building.priors import UNCOMPILED
+
+SCHOOL = datasets.load("influenza_boarding_school_1978")
+TRUTH = {"beta": 0.5, "gamma": 0.1}
+QUICK = {"draws": 400, "tune": 400, "chains": 2, "cores": 1, "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def curves():
+    run = zoo.simulate(models.SIR, TRUTH, {"S": 995, "I": 5}, np.arange(0, 41, 2))
+    return run[["S", "I"]].isel(run=0, drop=True).to_dataframe()
+
+
+@pytest.fixture(scope="module")
+def noisy(curves):
+    with pytest.warns(zoo.ZooWarning, match="Only a model with normal noise"):
+        return zoo.Outbreak(curves + np.random.default_rng(1).normal(0, 10, curves.shape), 1000)
+
+
+@pytest.fixture(scope="module")
+def matching(noisy):
+    return fit_with_problems(models.gp_states(noisy), **QUICK)
+
+
+@pytest.fixture(scope="module")
+def integrated(noisy):
+    return fit_with_problems(models.gp_states(noisy, form="integrated"), **QUICK)
+
+
+@pytest.fixture(scope="module")
+def school():
+    return fit_with_problems(models.gp_states(SCHOOL), **QUICK)
+
+
+def errors(draws, truth):
+    """In posterior standard deviations."""
+    return np.asarray((draws.mean(("chain", "draw")) - truth) / draws.std(("chain", "draw")))
+
+
+def assert_agree(one, other, names):
+    for name in names:
+        a, b = one.loc[name], other.loc[name]
+        spread = np.hypot(*(x["sd"] / x["ess_bulk"] ** 0.5 for x in (a, b)))
+        assert abs(a["mean"] - b["mean"]) < 4 * spread, name
+        assert a["sd"] == pytest.approx(b["sd"], rel=4 * spread / b["sd"]), name
+
+
+def test_matching_recovers_the_rates_closely(matching):
+    for name, value in (TRUTH | {"sigma": 10}).items():
+        assert abs(errors(matching.idata["posterior"][name], value)) < 3
+    assert (matching.summary().loc[list(TRUTH), "sd"] < 0.03 * np.array([0.5, 0.1])).all()
+
+
+def test_integrated_covers_the_rates_but_says_far_less(integrated, matching):
+    for name, value in TRUTH.items():
+        assert abs(errors(integrated.idata["posterior"][name], value)) < 3
+        assert integrated.summary().loc[name, "sd"] > 5 * matching.summary().loc[name, "sd"]
+
+
+@pytest.mark.parametrize("form", ["matching", "integrated"])
+def test_states_and_derivatives_cover_the_true_ones(form, curves, request):
+    fit = request.getfixturevalue(form)
+    infections = 0.5 * curves["S"] * curves["I"] / 1000
+    slopes = {"S": -infections, "I": infections - 0.1 * curves["I"]}
+    for kind, truth in (("states", curves), ("derivatives", slopes)):
+        found = fit.hidden(kind)
+        for name in ("S", "I"):
+            true = truth[name].to_numpy()
+            assert np.mean(errors(found[name], true) ** 2) < 4
+            assert found[name].std(("chain", "draw")).mean() < 0.1 * np.ptp(true)
+
+
+def test_the_boarding_school_from_the_infectious_alone(school):
+    summary = school.summary()
+    # The reference is one trial with other priors: beta 1.70 (0.12), gamma 0.45.
+    assert abs(summary.loc["beta", "mean"] - 1.70) < 0.12
+    assert summary.loc["beta", "sd"] == pytest.approx(0.12, rel=0.5)
+    assert abs(summary.loc["gamma", "mean"] - 0.45) < summary.loc["gamma", "sd"]
+    assert school.goodness().loc["I", "r2"] > 0.95
+    rt = school.rt().median(("chain", "draw"))
+    assert rt[0] > 3 > 1 > rt[-1]
+    assert "log_likelihood" not in school.idata.children
+
+
+def test_forecasts_and_final_size_go_on_from_the_last_state(matching):
+    # By time 40 hardly anyone is susceptible, so the infectious decay at the rate gamma.
+    future = matching.forecast(1, latent=True, seed=1)["true_I"].mean()
+    assert future == pytest.approx(matching.states()["I"][..., -1].mean() * np.exp(-0.2), rel=0.05)
+    sizes = matching.final_size(seed=1)
+    assert sizes.max() <= 1000 + 1e-6
+    assert abs(errors(sizes, zoo.theory.final_size(5, 1000, 5))) < 3
+
+
+def test_a_loaded_fit_has_the_same_states_and_forecast(school, tmp_path):
+    school.save(tmp_path / "fit.nc")
+    loaded = zoo.load(tmp_path / "fit.nc")
+    assert loaded.hidden("derivatives").equals(school.hidden("derivatives"))
+    assert loaded.forecast(3, seed=1).equals(school.forecast(3, seed=1))
+
+
+def test_pymc_predicts_whole_outbreaks_from_time_zero(school):
+    some = school.idata.isel(draw=slice(None, None, 4))
+    drawn = pm.sample_posterior_predictive(
+        some, school.model, random_seed=1, progressbar=False, compile_kwargs={"mode": UNCOMPILED}
+    )["posterior_predictive"]["I"]
+    ours = some["posterior_predictive"]["I"].mean(("chain", "draw")).values
+    assert np.abs(errors(drawn, ours)).max() < 4 * (2 / 200) ** 0.5
+
+
+def test_gibbs_finds_the_posterior_that_nuts_does(school):
+    gibbs = fit_with_problems(school.model, sampler="gibbs", **QUICK)
+    assert_agree(gibbs.summary(), school.summary(), ["beta", "gamma", "sigma"])
+
+
+def test_the_published_sweep_is_right_where_its_proposals_are_accepted():
+    # With so large a mismatch the equations say nothing, so S keeps its prior given S(0).
+    model = models.gp_states(SCHOOL, mismatch=1e4)
+    step = cloudpickle.loads(cloudpickle.dumps(zoo.steps.StateGibbs(model=model, sweeps=1)))
+    step.setup_chain(np.random.default_rng(1), 0, 0)
+    point, drawn = step.point, []
+    for _ in range(1500):
+        point, (stats,) = step.step(point)
+        drawn.append(point["whitened"][0])
+    assert stats["accepted_joint"] == 0
+    assert np.abs(np.mean(drawn, axis=0)).max() < 4 / 1500**0.5
+    assert np.var(drawn) == pytest.approx(1, abs=4 * (2 / np.size(drawn)) ** 0.5)
