@@ -26,6 +26,8 @@ PRIORS = {
     "infectious_period": "LogNormal(2, 0.3)",
     "fatality": "Beta(1, 1)",
 }
+# Under the thesis's flat priors, a start in the middle of q's range ends on a false mode.
+STARTS = {"beta0": 0.3, "beta1": 0.05, "q": 0.2, "latent_period": 6, "infectious_period": 7}
 
 
 def declaration(shape: str) -> Compartments:
@@ -85,7 +87,7 @@ def seird_intervention(
     seird = Compartments(*seird.flows, priors=seird.priors | {"intervention": when})
 
     with pm.Model() as model:
-        values = zoo.parameters(seird, priors)
+        values = zoo.parameters(seird, priors, starts=STARTS)
         path = zoo.trajectory(data, seird, values, initial=initial, time_zero=time_zero, rtol=rtol)
         zoo.observe(data, path, noise=noise, observe=observe, reporting=reporting)
     return model

@@ -30,11 +30,8 @@ def command(label, words, folder):
     )
     _, process.returncode, usage = os.wait4(process.pid, 0)
     assert process.returncode == 0
-    print(
-        f"{label}: {time.perf_counter() - start:.2f} s, {usage.ru_utime + usage.ru_stime:.1f} CPU s, "
-        f"{usage.ru_maxrss / 1024:.0f} MB",
-        flush=True,
-    )
+    seconds, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+    print(f"{label}: {seconds:.2f} s, {cpu:.1f} CPU s, {usage.ru_maxrss / 1024:.0f} MB", flush=True)
 
 
 @numba.njit
@@ -73,9 +70,8 @@ def one_gradient():
     scipy = best(
         lambda: solve_ivp(slopes, (0, 14), (762, 1, 0), t_eval=times, rtol=1e-6, atol=1e-11), 50
     )
-    print(
-        f"logp and gradient {ours * 1e6:.1f} µs; solve_ivp {scipy * 1e6:.0f} µs; {scipy / ours:.0f} times"
-    )
+    print(f"logp and gradient: {ours * 1e6:.1f} µs; solve_ivp: {scipy * 1e6:.0f} µs")
+    print(f"Ratio: {scipy / ours:.0f}")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors, toposort
 
 from zoo.arrays import Floats
+from zoo.building.priors import UNCOMPILED
 
 _KEPT = 16
 _compiled: collections.OrderedDict[Hashable, Any] = collections.OrderedDict()
@@ -58,7 +59,7 @@ def compile_density(model: pm.Model) -> Density:
         start = model.initial_point(random_seed=0)
     point = {model.rvs_to_values[rv].name: None for rv in model.free_RVs} | start
     key, data = _structure(model)
-    key = (key, tuple((name, np.shape(value)) for name, value in point.items()))
+    key = (key, _traced_shapes(model, point))
     with _compiling:
         if key not in _compiled:
             # With fast-math on, one seed gives different draws on a cold and a warm cache.
@@ -71,6 +72,19 @@ def compile_density(model: pm.Model) -> Density:
     used = {shared.name for shared in compiled.shared_var_keys}
     fresh = {name: value for name, value in data.items() if name in used}
     return Density(model, compiled.with_data(**fresh), point)
+
+
+def _traced_shapes(model: pm.Model, point: dict[str, Any]) -> Hashable:
+    """These are compiled in, and they may follow the shapes of the data."""
+    values = list(point.values())
+    if shaped := [variable for variable in model.deterministics if variable.ndim]:
+        outputs, inputs = model.replace_rvs_by_values(shaped), model.value_vars
+        compute = model.compile_fn(
+            outputs, inputs=inputs, on_unused_input="ignore", mode=UNCOMPILED
+        )
+        with np.errstate(all="ignore"):
+            values += compute(point)
+    return tuple(map(np.shape, values))
 
 
 def _structure(model: pm.Model) -> tuple[Hashable, dict[str, Any]]:
@@ -94,8 +108,5 @@ def _structure(model: pm.Model) -> tuple[Hashable, dict[str, Any]]:
     for number, node in enumerate(toposort(outputs)):
         nodes.append((node.op, tuple(labels[given] for given in node.inputs)))
         labels.update({output: (number, i) for i, output in enumerate(node.outputs)})
-    # The shapes of traced variables are compiled in, and they may follow those of the data.
-    shaped = any(variable.ndim for variable in model.deterministics)
-    shapes = tuple((name, np.shape(value)) for name, value in data.items()) if shaped else ()
     named = tuple((x.name, labels[x], model.named_vars_to_dims.get(x.name)) for x in traced)
-    return (tuple(nodes), labels[outputs[0]], named, shapes), data
+    return (tuple(nodes), labels[outputs[0]], named), data

@@ -53,7 +53,8 @@ class Smooth(Curve):
         typical = prior_median(f"{of.name}_length", record_of().priors[f"{of.name}_length"])
 
         width = timeline.end + 2 * _MARGIN * typical
-        count = int(np.ceil(_HIGHEST / typical * width / np.pi))
+        # In eights, so that data of nearly the same length share their compiled code.
+        count = 8 * int(np.ceil(_HIGHEST / typical * width / np.pi / 8))
         if not 0 < count <= _MAX_SINES:
             raise InputError(
                 f"A length of about {typical:g} over data that last {timeline.end:g} needs more "

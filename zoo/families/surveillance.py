@@ -63,7 +63,7 @@ def surveillance_defaults(
         share = data.population / len(infected) if infected else 0
         for name in infected:
             centre = math.log(min(first, share / 10))
-            chosen[f"initial_{name}"] = f"LogNormal({centre:.1f}, 2, upper={share!r})"
+            chosen[f"initial_{name}"] = f"LogNormal({centre:.0f}, 2, upper={share!r})"
 
     daily = data.dated and (data.periods == 1).all() and len(data) >= _DAYS_FOR_WEEKDAYS
     weekly_rhythm = {c.name: Reporting(weekday=True) for c in columns if daily and c.is_flow}

@@ -63,9 +63,7 @@ def _add_pymc_groups(idata: xr.DataTree, model: pm.Model, rng: np.random.Generat
         return
     if "posterior_predictive" not in idata.children:
         try:
-            drawn = pm.sample_posterior_predictive(
-                idata, model, random_seed=rng, progressbar=False, quiet=True
-            )
+            drawn = pm.sample_posterior_predictive(idata, model, random_seed=rng, progressbar=False)
         except RuntimeError:  # the likelihood has a density but no simulator
             return
         idata["posterior_predictive"] = drawn["posterior_predictive"]

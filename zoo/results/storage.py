@@ -1,8 +1,10 @@
 """A fit as one NetCDF file: the ArviZ tree, with what we add as attributes of its root."""
 
+import contextlib
 import hashlib
 import json
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -59,7 +61,10 @@ def write(saved: Saved, path: str | os.PathLike[str]) -> None:
         "epizoo_checksum": _digest(saved.specification, state),
     }
     # Made in memory, because HDF5 can crash the process when a disk fills under it.
-    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    # With a Dask cluster open, xarray would ask it for a lock on that memory, and fail.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
+        content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
     with replacing(path) as scratch:
         scratch.write_bytes(content)
 
