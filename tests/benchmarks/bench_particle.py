@@ -91,8 +91,8 @@ def ecuador():
     data = datasets.load("covid_ecuador_weekly_2020_2023")
     for first, last in ((1, 189), (1, 90), (91, 189)):
         weeks = data.between(*data.frame.index[[first - 1, last - 1]])
-        model = models.diffusion_bridge(weeks, observe={"cases": "I"}, substeps=14)
-        fit, seconds = fitted(model, draws=400, tune=300, chains=2)
+        model = models.diffusion_bridge(weeks, observe={"cases": "I"}, substeps=7)
+        fit, seconds = fitted(model, draws=400, tune=200, chains=2)
         report(f"Ecuador, weeks {first}-{last}", fit, seconds)
         goodness, rt = fit.goodness().loc["cases"], fit.rt().median(["chain", "draw"]).values
         weekly = 7 * fit.summary()["mean"]

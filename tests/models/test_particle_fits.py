@@ -142,6 +142,27 @@ def test_seir_is_recovered_from_cases_alone():
     assert 0.3 < zoo.log_likelihood(again, centre, seed=1).std() < 1.4
 
 
+def test_late_reports_are_still_to_come_in_a_forecast():
+    """With a delay of one day, the next row's mean is the last row's hidden cases."""
+    reporting = {"cases": zoo.Reporting(fraction=0.5, delay=[0, 1])}
+    options = {"initial": {"I": 2}, "step": 1, "noise": "poisson", "particles": 200}
+    data = village(cases=[0, 1, 1])
+    model = models.particle(data, priors={"gamma": 0.4}, reporting=reporting, **options)
+    chance, cases, _ = all_paths([1.2] * 3, 0.4)
+    weights = chance * stats.poisson.pmf([0, 1, 1], 0.5 * cases[:, [0, 0, 1]]).prod(axis=1)
+    posterior = xr.Dataset(
+        {
+            "beta": (("chain", "draw"), np.full((2, 1000), 1.2)),
+            "filter_run": (("chain", "draw", "run"), np.arange(2000).reshape(2, -1, 1)),
+        },
+        {"chain": [0, 1], "draw": np.arange(1000)},
+    )
+    with pytest.warns(zoo.ZooWarning):  # beta never moves
+        fit = zoo.Fit(model, xr.DataTree.from_dict({"posterior": posterior}), seed=0)
+    expected = 0.5 * np.average(cases[:, 2], weights=weights)
+    assert_mean(fit.forecast(1, seed=1)["cases"][..., 0], expected)
+
+
 def test_a_collapse_and_coarse_steps_are_reported():
     school = datasets.load("influenza_boarding_school_1978")
     frame = school.frame.copy()

@@ -56,7 +56,9 @@ class UniformSeed(pm.DiscreteUniform):
 
 
 def _draw_seed(op: SeedRV, node: Any) -> tuple[Any, None]:
-    return numba_njit(lambda rng, lower, upper: rng.integers(lower, upper + 1)), None
+    return numba_njit(
+        lambda rng, lower, upper: rng.integers(np.int64(lower), np.int64(upper) + 1)
+    ), None
 
 
 numba_core_rv_funcify.register(SeedRV)(_draw_seed)

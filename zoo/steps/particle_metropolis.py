@@ -102,12 +102,15 @@ class ParticleMetropolis(BlockedStep):
             self._adapt()
         particles = self._target.estimator.seeds.particles(self._seed)
         moved = self._target.unflatten(self._position.copy())
-        self._last = point | moved | {FILTER_RUN: np.array([self._seed])}
-        return self._last, [{"accepted": sum(accepted) / len(accepted), "particles": particles}]
+        self._last = self._target.held | moved | {FILTER_RUN: np.array([self._seed])}
+        return dict(self._last), [
+            {"accepted": sum(accepted) / len(accepted), "particles": particles}
+        ]
 
     def _adopt(self, point: dict[str, Any]) -> None:
         """Take up a chain's start, or a point that another step has moved."""
-        self._target.held = dict(point)
+        # Copied, since a worker's point is shared memory that changes in place.
+        self._target.held = {name: np.array(value) for name, value in point.items()}
         self._position, self._seed = self._target.flatten(point), int(point[FILTER_RUN][0])
         if not self._last:
             self._seed = self._fresh_seed()

@@ -69,7 +69,7 @@ class Proposal:
 class Pilot:
     proposal: Proposal
     particles: int
-    starts: Floats  # points spread a little wider than the posterior
+    starts: Floats  # points spread over the posterior
 
 
 def fly_pilot(target: Target, tried: Floats, rng: np.random.Generator) -> Pilot:
