@@ -17,7 +17,7 @@ from zoo import datasets, models
 from zoo.plots.comparison import CLOSE
 
 QUIET = {"cores": 1, "progress": False}
-RUNS = 8
+RUNS = 4
 DAYS, PEOPLE, FIRST, GAMMA = 30, 2000, 3, 0.25
 
 

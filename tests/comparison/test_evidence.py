@@ -8,7 +8,12 @@ import zoo
 from tests.comparison import cases
 from tests.comparison.cases import COUNTED, QUIET, chain_draws, chain_fit, kikwit, wrapped
 from tests.examples import school_fit
+from tests.fixed import fit_at
 from zoo import datasets, models
+from zoo.building.priors import UNCOMPILED
+from zoo.comparison.target import Target
+
+UNCOMPILED_EVAL = {"mode": UNCOMPILED, "on_unused_input": "ignore"}
 
 
 def grid_fit(model, axes, log_prior):
@@ -54,6 +59,24 @@ def test_a_prior_that_is_cut_off_is_normalised_and_has_no_closed_form():
     assert 0 < se < 0.0125
 
 
+@pytest.mark.parametrize("curve", [zoo.curves.RandomWalk(every=3), zoo.curves.Smooth()])
+def test_the_density_is_pymc_s_own_when_priors_depend_on_each_other(curve):
+    model = models.ode(datasets.load("influenza_boarding_school_1978"), priors={"beta": curve})
+    start = model.replace_rvs_by_values(model.free_RVs)
+    point = model.initial_point(random_seed=0)
+    values = {
+        rv.name: x.eval({v: point[v.name] for v in model.value_vars}, **UNCOMPILED_EVAL)
+        for rv, x in zip(model.free_RVs, start, strict=True)
+    }
+    target, rng = Target(fit_at(model, values, draws=10)), np.random.default_rng(0)
+    positions = target.positions[0, :3] + rng.normal(0, 0.2, target.positions[0, :3].shape)
+    ends = np.cumsum([point[v.name].size for v in model.value_vars])[:-1]
+    for position, found in zip(positions, target.log_density(positions, rng), strict=True):
+        parts = zip(model.value_vars, np.split(position, ends), strict=True)
+        at = {v: part.reshape(point[v.name].shape) for v, part in parts}
+        assert found == pytest.approx(model.logp().eval(at, **UNCOMPILED_EVAL))
+
+
 def test_hidden_infection_times_are_integrated_out():
     model = models.removal_times(datasets.load("smallpox_abakaliki_1967"))
     fit = zoo.fit(model, draws=500, tune=200, seed=1, **QUIET)
@@ -82,7 +105,9 @@ def test_a_particle_filter_against_a_sum_over_every_hidden_path():
     data = zoo.Outbreak(pd.DataFrame({"I": seen}, range(1, 7)), 100)
     priors = {"beta": 0, "gamma": "LogNormal(-1, 0.5)"}
     options = {"initial": {"I": 20}, "noise": "poisson", "step": 0.25, "particles": 30}
-    fit = zoo.fit(models.particle(data, priors=priors, **options), seed=1, **QUIET)
+    fit = zoo.fit(
+        models.particle(data, priors=priors, **options), draws=500, tune=200, seed=1, **QUIET
+    )
     estimate, se = zoo.log_evidence(fit, seed=1)
     assert estimate == pytest.approx(thinning_evidence(seen), abs=4 * se)
     assert 0 < se <= 0.04

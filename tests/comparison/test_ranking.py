@@ -84,6 +84,17 @@ def test_unreliable_rows_and_unconverged_chains_reach_the_table():
     assert "in doubt: see its problems" in labels
 
 
+def test_a_missed_mode_puts_a_score_in_doubt_but_a_poor_fit_does_not():
+    with pytest.warns(zoo.ZooWarning):
+        missed = zoo.Fit(school_fit().model, school_fit().idata, sampler_problems=["A mode."])
+    with pytest.warns(zoo.ZooWarning, match="score of 'missed' is in doubt"):
+        table = zoo.compare({"good": school_fit(), "missed": missed}, seed=1)
+    assert table["problems"].to_dict() == {"good": "", "missed": "A mode."}
+    poor = chain_fit(4000, 4000)
+    assert poor.problems
+    assert not zoo.compare({"poor": poor, "near": chain_fit(2, 15)})["problems"].any()
+
+
 def test_auto_leaves_the_future_out_under_a_vague_prior(chains):
     fits = {"vague": chain_fit(), "near": chains["near"]}
     table = zoo.compare(fits, seed=1, **QUIET)

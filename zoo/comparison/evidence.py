@@ -11,7 +11,7 @@ from zoo.building.draws import Draws, Evaluator
 from zoo.building.modes import unconstrain
 from zoo.comparison.estimators import Estimate, bridge_sampling, importance_sampling
 from zoo.comparison.prior_checks import require_proper, vague_priors, vague_warning
-from zoo.comparison.scored import Scored, error_problems, sampler_problems
+from zoo.comparison.scored import Scored, doubts, error_problems
 from zoo.comparison.target import Target, require_fit
 from zoo.errors import InputError, warn
 from zoo.results.fitted import Fit
@@ -34,7 +34,7 @@ def log_evidence(fit: Fit, *, seed: Seed = None) -> Estimate:
     if vague := vague_priors(target):
         warn(vague_warning(list(vague)))
     if scored.mcse:
-        for problem in (*sampler_problems(fit.idata, fit.model), *scored.problems):
+        for problem in (*doubts(fit), *scored.problems):
             warn(problem)
     return Estimate(scored.score, scored.mcse)
 

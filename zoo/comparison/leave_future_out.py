@@ -19,12 +19,13 @@ from zoo.building.draws import Draws
 from zoo.building.record import change_since, record_of
 from zoo.building.specification import Specification
 from zoo.comparison.estimators import bridge, effective_share, log_mean
-from zoo.comparison.scored import Scored, error_problems, sampler_problems
+from zoo.comparison.scored import Scored, error_problems
 from zoo.comparison.target import scored_family
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, ZooWarning, whole_number
 from zoo.results.fitted import Fit
+from zoo.results.problems import sampling_problems
 from zoo.sampling.choice import sample
 from zoo.sampling.settings import Settings
 
@@ -125,7 +126,7 @@ def _refit(model: pm.Model, rows: int, settings: Settings, rng: np.random.Genera
     family, earlier = scored_family(model), earlier_model(model, rows)
     last = family.likelihood_index[rows - 1]
     idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
-    if family.pointwise == "exact" and sampler_problems(idata, earlier):
+    if family.pointwise == "exact" and sampling_problems(idata, _shapes(earlier)):
         # A few rows leave long ridges in a posterior. A filter's refit is too dear to repeat.
         settings = dataclasses.replace(settings, draws=_PATIENCE * settings.draws)
         idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
@@ -135,7 +136,7 @@ def _refit(model: pm.Model, rows: int, settings: Settings, rng: np.random.Genera
     own = scored_family(earlier).log_likelihood(some, rng)
     if own.shape[1] != rows or not np.allclose(own, terms[:_DRAWS_CHECKED, :rows], 1e-3, 1e-2):
         raise _another_model(last)
-    problems = [*sampler_problems(idata, earlier), *problems]
+    problems = [*sampling_problems(idata, _shapes(earlier)), *problems]
     problem = f"In the refit up to row {show(last)}: {problems[0]}" if problems else None
     terms = np.where(np.isnan(terms), -np.inf, terms)
     return _Anchor(terms.reshape(settings.chains, settings.draws, -1), problem)

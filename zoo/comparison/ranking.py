@@ -13,8 +13,8 @@ from zoo.comparison.fairness import about, require_same_data, scale_cautions
 from zoo.comparison.leave_future_out import earlier_model, rows_given, score_lfo
 from zoo.comparison.leave_one_out import require_independent_rows, score_loo
 from zoo.comparison.prior_checks import require_proper, vague_priors, vague_warning
-from zoo.comparison.scored import Scored, sampler_problems
-from zoo.comparison.target import Target, require_fit, scored_family
+from zoo.comparison.scored import Scored, doubts
+from zoo.comparison.target import Target, require_fit
 from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.results.fitted import Fit
 from zoo.sampling.progress import progress_bar
@@ -78,7 +78,7 @@ def compare(
                     scores[name] = score_loo(fit)
 
     table = _ranked(scores, rng).assign(method=method)
-    table["problems"] = [" ".join(_problems(fits[name], scores[name])) for name in table.index]
+    table["problems"] = [" ".join([*doubts(fits[x]), *scores[x].problems]) for x in table.index]
     cautions = scale_cautions(models)
     if vague and method == "evidence":
         cautions.append(vague_warning(vague))
@@ -146,11 +146,6 @@ def _unshared_vague_priors(targets: Mapping[str, Target]) -> list[str]:
         for parameter, text in priors.items()
         if any(other.get(parameter) != text for other in found.values())
     ]
-
-
-def _problems(fit: Fit, scored: Scored) -> list[str]:
-    family_faults = scored_family(fit.model).problems(fit.idata)
-    return [*sampler_problems(fit.idata, fit.model), *family_faults, *scored.problems]
 
 
 def _ranked(scores: Mapping[str, Scored], rng: np.random.Generator) -> pd.DataFrame:

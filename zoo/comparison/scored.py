@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-import pymc as pm
-import xarray as xr
-
 from zoo.arrays import Floats
-from zoo.results.problems import sampling_problems
+from zoo.results.fitted import Fit
 
 # An error this large means that a few draws carry the estimate, and then it is too small itself.
 _LARGE_ERROR = 0.25
+# A poor or uninformed model is still rightly scored, so these problems are left to the fit.
+_OF_THE_MODEL = ("The data barely inform", "The data pull", "predictive band", "The model misses")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,5 +28,6 @@ def error_problems(error: float) -> tuple[str, ...]:
     )
 
 
-def sampler_problems(idata: xr.DataTree, model: pm.Model) -> list[str]:
-    return sampling_problems(idata, (rv.name for rv in model.free_RVs))
+def doubts(fit: Fit) -> list[str]:
+    """The fit's problems that make its score doubtful, such as a mode that no chain visited."""
+    return [x for x in fit.problems if not any(words in x for words in _OF_THE_MODEL)]
