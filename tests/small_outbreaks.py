@@ -1,7 +1,7 @@
 """Oracles for the Markov SIR: a plain simulator, its whole generator matrix, and quadrature."""
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, stats
 
 import zoo
 
@@ -73,3 +73,14 @@ def posterior_moments(model, axes, priors):
         mean = np.average(values, weights=weights)
         moments[name] = (f"{mean:.5f}", np.average((values - mean) ** 2, weights=weights) ** 0.5)
     return moments, log.max() + np.log(weights.sum())
+
+
+def assert_distributed(draws, values, chances):
+    """Whole-number `draws` follow the `chances` of these `values`, which may repeat."""
+    chances = np.bincount(values, chances) / chances.sum()
+    counts = np.bincount(np.ravel(draws).astype(int), minlength=len(chances))
+    tails = np.minimum(
+        stats.binom.cdf(counts, counts.sum(), chances),
+        stats.binom.sf(counts - 1, counts.sum(), chances),
+    )
+    assert tails.min() > 1e-4

@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
 import zoo
 from tests.small_outbreaks import simulated_events
@@ -48,6 +49,18 @@ def numpy_sampler(data, draws, rng):
     return dict(zip(NAMES, kept.T, strict=True))
 
 
+class Idle(BlockedStep):
+    """Shows the most draws that pm.sample can make."""
+
+    name = "idle"
+
+    def __init__(self, **options):
+        self.vars = pm.modelcontext(None).value_vars
+
+    def step(self, point):
+        return point, [{}]
+
+
 def timed(action):
     start = time.process_time()
     return action(), time.process_time() - start
@@ -61,7 +74,7 @@ def report(label, draws, seconds):
 
 
 def abakaliki():
-    """Each time includes 1,000 draws of tuning and all of PyMC's set-up, but no first compile."""
+    """Each time includes 5% of warm-up and all of PyMC's set-up, but no first compile."""
 
     def sample(draws, **options):
         with models.removal_times(ABAKALIKI, index_case="first_removed"):
@@ -78,10 +91,16 @@ def abakaliki():
         return {name: idata["posterior"][name].values for name in NAMES}
 
     sample(10)
-    ours = report("Defaults", *timed(lambda: sample(40_000)))
-    report("sweeps=1", *timed(lambda: sample(40_000, sweeps=1)))
-    draws, seconds = timed(lambda: numpy_sampler(ABAKALIKI, 13_000, np.random.default_rng(1)))
-    plain = report("NumPy", {name: x[1000:] for name, x in draws.items()}, seconds)
+    ours = report("Defaults", *timed(lambda: sample(20_000)))
+    report("sweeps=1", *timed(lambda: sample(20_000, sweeps=1)))
+    with pm.Model():
+        pm.Normal("x")
+        run = {"tune": 0, "chains": 1, "quiet": True, "compute_convergence_checks": False}
+        pm.sample(10, step=Idle(), **run)
+        _, seconds = timed(lambda: pm.sample(20_000, step=Idle(), **run))
+    print(f"A step that does nothing: {20_000 / seconds:,.0f} draws per CPU second")
+    draws, seconds = timed(lambda: numpy_sampler(ABAKALIKI, 5000, np.random.default_rng(1)))
+    plain = report("NumPy", {name: x[250:] for name, x in draws.items()}, seconds)
     print("Defaults over NumPy:", dict(zip(NAMES, (ours / plain).round(1).tolist(), strict=True)))
 
 

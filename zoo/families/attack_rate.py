@@ -106,15 +106,12 @@ def count_cases(
     timeline, given = starting_point(data, sir, one_case(data, initial, "I"), None)
     start, last = whole_state(given, data.population), data.frame.iloc[-1]
     counts = timeline.by_span(name)[-1 if name == "S" else 0 :]
-    if np.isnan(counts).any() or last.get("I", 0) > 0:
-        span = len(timeline.edges) - len(counts) + int(np.isnan(counts).argmax())
-        found = (
-            f"Column {name!r} has no count for row {show(timeline.labels(timeline.edges)[span])}"
-        )
-        raise InputError(
-            f"{found if np.isnan(counts).any() else 'People are still infectious in the last row'}, "
-            "so the final size is unknown. Give the whole outbreak, or use models.particle."
-        )
+    remedy = "so the final size is unknown. Give the whole outbreak, or use models.particle."
+    if (blank := np.isnan(counts)).any():
+        row = timeline.labels(timeline.edges[-len(counts) :])[blank.argmax()]
+        raise InputError(f"Column {name!r} has no count for row {show(row)}, {remedy}")
+    if last.get("I", 0) > 0:
+        raise InputError(f"I is still {last['I']:g} in the last row, {remedy}")
     total = int(counts.sum())
     size = int({"cases": start[1] + total, "removals": total, "S": start[:2].sum() - total}[name])
     if not start[1] <= size <= start[:2].sum():

@@ -1,5 +1,6 @@
 """What the exact likelihoods of the Markov SIR share: running it, and finding its final size."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -114,6 +115,11 @@ class MarkovSir(Family):
             self.compartments, past.states[:, -1], past.pieces, past.knots, edges, rng
         )
         return self._counted(dataclasses.replace(past, edges=edges, states=states, flows=flows))
+
+    def with_declaration(self, compartments: Compartments) -> "MarkovSir":
+        family = copy.copy(self)
+        family.compartments = compartments
+        return family
 
     def size_after(self, draws: Draws, states: Floats, rng: np.random.Generator) -> Floats:
         """Everyone ever infected, once the outbreak has run on from `states` to its end."""

@@ -19,9 +19,9 @@ from zoo.families.markov_sir import MarkovSir, run_from
 from zoo.families.removal_kernel import run_filter, trace_back
 from zoo.families.removal_watch import Watch
 
-# Predicting the next removal must allow for more cases than there turned out to be, but has no
-# need of chances this small.
-_PREDICTING_FLOOR = 1e-40
+# Predicting the next removal must allow for more cases than there turned out to be, but seldom
+# has need of chances this small.
+_PREDICTING_FLOOR = 1e-16
 _PREDICTING_MOST = 50_000
 _NO_UNIFORMS, _NO_HISTORY = np.empty(0), np.empty((0, 0))
 
@@ -42,6 +42,10 @@ class MarginalRemovals(MarkovSir):
         """Each removal is a row. The last also says that no other came after it."""
         return pd.RangeIndex(1, len(self.watch.removals) + 1, name="case")
 
+    @property
+    def is_density(self) -> bool:
+        return True
+
     def observed_size(self) -> float:
         return float(len(self.watch.removals))
 
@@ -57,8 +61,12 @@ class MarginalRemovals(MarkovSir):
                 continue
             if watch.most_infected < watch.population:
                 most = min(watch.population, _PREDICTING_MOST)
-                terms = self._filter(scalars, moments, removed, most, _PREDICTING_FLOOR)[0]
-                row[:] = terms if np.isfinite(terms).all() else row
+                for floor in (_PREDICTING_FLOOR, NEGLIGIBLE):
+                    terms, chances, _ = self._filter(scalars, moments, removed, most, floor)
+                    row[:] = terms if np.isfinite(terms).all() else row
+                    # The quick floor has dropped nothing that matters if it finds the same total.
+                    if chances[cases] and abs(terms.sum() + np.log(chances[cases]) - total) < 1e-7:
+                        break
             row[-1] = total - row[:-1].sum()
         return pointwise
 

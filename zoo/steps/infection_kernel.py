@@ -62,17 +62,19 @@ def statistics(
     """The infections after the first, ∫SI/N dt, and Σ log(SI/N) over them: -inf if impossible."""
     found, cases = np.zeros(3), len(removals)
     found[2] = -math.inf
-    infected, firsts = 0, 0
+    infected, index = 0, 0
     for j in range(len(times)):
         if j < cases:
             in_place = times[j] < removals[j]
         else:
             in_place = times[j] <= horizon and (j == cases or times[j - 1] <= times[j])
-        if not (in_place and times[j] >= start):
+        if not in_place:
             return found
         infected += 1 if times[j] < horizon else 0
-        firsts += 1 if times[j] == start else 0
-    if firsts != 1 or (index_first and times[0] != start):
+        index = j if times[j] < times[index] else index
+    # `start` may have been through a transform and its inverse, which changes its last bits.
+    is_start = abs(times[index] - start) <= 1e-9 * (abs(start) + abs(horizon))
+    if not is_start or (index_first and index != 0):
         return found
     order, infectious = np.empty(infected), np.empty(infected, np.int64)
     found[0] = infected - 1

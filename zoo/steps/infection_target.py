@@ -79,9 +79,6 @@ class Target:
         point = {**point, self.name: times}
         for i, name in self._value_names.items():
             point[name] = np.asarray(self._write[i](times.min() if i == LEAD else scalars[i]))
-        if LEAD in self.moved and self._write[LEAD] is not np.asarray:
-            # The two must agree to the last bit, which a transform and its inverse may not.
-            times[times.argmin()] = self._read[LEAD](point)
         return point
 
     def remainder(self, point: Point) -> float:

@@ -11,7 +11,7 @@ times. So by default a draw is many sweeps, each a random mixture of these moves
 - all periods are stretched at once, with β and γ scaled to match (after Neal and Roberts 2005).
 
 The sweeps take Gamma priors as they are, and any other from a table. They are reversible, so
-wherever they differ from the model their result is a proposal, which the model's own density judges.
+where they differ from the model their result is a proposal, which the model's own density judges.
 """
 
 from collections.abc import Sequence
@@ -30,16 +30,17 @@ from zoo.steps.infection_sweep_kernel import LEAD, run_sweeps
 from zoo.steps.infection_target import Target
 from zoo.steps.sweeps import Point
 
-_SWEEPS = 16
+_SWEEPS = 8
 # The number still infectious moves by one at a time, so it needs more.
-_SWEEPS_IF_UNFINISHED = 60
+_SWEEPS_IF_UNFINISHED = 100
 
 
 class InfectionTimes(BlockedStep):
     """Updates `infection_times` and `first_infection` of `models.removal_times`.
 
-    `sweeps=1` is the published sampler, which moves a rate only if it is in `vars`. Otherwise the
-    rates move with the times, whichever step they also have.
+    `sweeps=1` is the published sampler, which moves a rate only if it is in `vars`, as one
+    without a Gamma prior is by default. Otherwise the rates move with the times, whichever step
+    they also have.
 
     >>> with models.removal_times(datasets.load("smallpox_abakaliki_1967")):
     ...     idata = pm.sample(step=[ConjugateGamma(), InfectionTimes(sweeps=1)])
@@ -61,9 +62,10 @@ class InfectionTimes(BlockedStep):
         blocked: bool = True,
     ) -> None:
         model = pm.modelcontext(model)
-        values = get_value_vars_from_user_vars([] if vars is None else vars, model)
-        own = [model.values_to_rvs[x] for x in values]
-        hidden = [x for x in own or model.free_RVs if isinstance(x.owner.op, InfectionTimesRV)]
+        if vars is None:
+            vars = [x for x in model.free_RVs if self.competence(x, False) == Competence.IDEAL]
+        own = [model.values_to_rvs[x] for x in get_value_vars_from_user_vars(vars, model)]
+        hidden = [x for x in model.free_RVs if isinstance(x.owner.op, InfectionTimesRV)]
         if len(hidden) != 1:
             raise InputError(
                 f"InfectionTimes updates one variable of infection times, but found {len(hidden)}. "
