@@ -1,6 +1,7 @@
 """A model's log-density and gradient without compiling its graph, which saves many seconds."""
 
 import numpy as np
+import pytensor.tensor as pt
 
 from tests.oracles import central_differences
 from zoo.building.priors import UNCOMPILED
@@ -13,7 +14,7 @@ def logp_at(model, values):
         transform = model.rvs_to_transforms[rv]
         value = np.asarray(values[rv.name], float)
         if transform:
-            value = transform.forward(value, *rv.owner.inputs).eval(mode=UNCOMPILED)
+            value = transform.forward(pt.as_tensor(value), *rv.owner.inputs).eval(mode=UNCOMPILED)
         point[model.rvs_to_values[rv].name] = value
     graph = model.logp(model.observed_RVs)
     function = model.compile_fn(

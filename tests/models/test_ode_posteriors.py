@@ -79,7 +79,7 @@ def test_a_users_own_declaration_recovers_its_parameters():
         | {"stay": "Gamma(4, 1)"},
     )
     truth = {"beta": 0.6, "fear": 0.1, "sigma": 0.25, "stay": 6.0}
-    states, flows = solve_with_scipy(hospital, truth | {"N": 20_000}, [19_990, 10, 0], range(61))
+    states, flows = solve_with_scipy(hospital, truth | {"N": 20_000}, [19_990, 10, 0, 0], range(61))
     counts = np.random.default_rng(0).poisson([flows[:, 0], states[1:, 2]])
     data = Outbreak(pd.DataFrame({"cases": counts[0], "H": counts[1]}, range(1, 61)), 20_000)
     fit = fit_with_problems(models.ode(data, hospital, noise="poisson"), seed=1)
@@ -115,6 +115,10 @@ def test_plain_pymc_samples_and_predicts():
     # Two means, each of well over 1,000 effective draws.
     error = ours.std(("chain", "draw")) * np.sqrt(2 / 1000)
     assert (abs((theirs - ours).mean(("chain", "draw"))) < 4 * error).all()
+
+
+def test_plain_pymc_draws_outbreaks_from_the_prior_and_draws_the_graph():
+    model = models.ode(datasets.load("influenza_boarding_school_1978"))
     prior = pm.sample_prior_predictive(50, model, random_seed=1)["prior_predictive"]["I"]
     assert prior.shape == (1, 50, 14)
     assert (prior >= 0).all()

@@ -95,14 +95,13 @@ class Prior:
         kind = DISTRIBUTIONS[self.distribution]
         given = {name: np.float64(value) for name, value in self.arguments}
         own = inspect.signature(kind.dist).parameters
-        bounds = {end: given.pop(end) for end in ("lower", "upper") if end in given.keys() - own}
+        cuts = [end for end in ("lower", "upper") if end in given and end not in own]
+        bounds: dict[str, float] = {end: given.pop(end) for end in cuts}
+        # Without the support's own ends, PyMC would sample on a scale that runs on past them.
         if bounds and issubclass(kind, PositiveContinuous | UnitContinuous):
-            # PyMC would sample on a scale that runs on past the support's own ends.
-            bounds = (
-                {"lower": 0.0}
-                | ({"upper": 1.0} if issubclass(kind, UnitContinuous) else {})
-                | bounds
-            )
+            bounds.setdefault("lower", 0.0)
+        if bounds and issubclass(kind, UnitContinuous):
+            bounds.setdefault("upper", 1.0)
         return pm.Truncated.dist(kind.dist(**given), **bounds) if bounds else kind.dist(**given)
 
     def __str__(self) -> str:

@@ -23,7 +23,7 @@ def _started_type(op_type: type) -> type:
 
 def starting_at(dist: Tensor, start: Any) -> Tensor:
     """The same `.dist()`, starting at a value that must lie inside its support."""
-    op: Any = object.__new__(_started_type(type(dist.owner.op)))
+    op: Any = object.__new__(_started_type(dist.owner.op.__class__))
     vars(op).update(vars(dist.owner.op), start=np.asarray(start))
     return op.make_node(*dist.owner.inputs).outputs[dist.index]
 

@@ -34,7 +34,7 @@ def _drivers(flow: Flow, compartments: Sequence[str]) -> set[str]:
     names = sorted(symbol.name for symbol in flow.expression.free_symbols)
     others = [name for name in names if name in compartments and name != flow.source]
     # Unequal parameter values, so that no difference of two cancels.
-    point = dict(zip(names, np.linspace(0.2, 0.4, len(names)), strict=True))
+    point: dict[str, float] = dict(zip(names, np.linspace(0.2, 0.4, len(names)), strict=True))
     point |= dict.fromkeys(others, 1e-12) | {"N": 1e9, flow.source or "N": 1e9}
     with np.errstate(all="ignore"):
         base = abs(evaluate(flow.expression, point))

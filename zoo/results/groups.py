@@ -24,7 +24,7 @@ def split_chains(flat: xr.Dataset, idata: xr.DataTree) -> xr.Dataset:
     """Turn a dimension `draw` that runs through all chains into (chain, draw)."""
     if "draw" not in flat.dims:
         return flat
-    coords = {name: idata["posterior"][name].values for name in ("chain", "draw")}
+    coords: dict[str, Any] = {name: idata["posterior"][name].values for name in ("chain", "draw")}
     flat = flat.drop_vars("draw", errors="ignore").rename_dims(draw="sample")
     if flat.sizes["sample"] != len(coords["chain"]) * len(coords["draw"]):  # a subset of them
         return flat.rename_dims(sample="draw")

@@ -130,7 +130,7 @@ def _move(declared: Compartments, route: Any, amount: Any) -> tuple[int, int, fl
     source, target = map(declared.names.index, ends)
     if is_number(amount) and amount >= 0:
         # Nobody means a fraction of one person.
-        return (source, target, *((amount, np.inf) if amount < 1 else (1.0, amount)))
+        return (source, target, amount, np.inf) if amount < 1 else (source, target, 1.0, amount)
     percent = str(amount).removesuffix("%")
     if percent != str(amount) and percent.replace(".", "", 1).isdigit() and float(percent) <= 100:
         return source, target, float(percent) / 100, np.inf
