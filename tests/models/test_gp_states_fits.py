@@ -1,5 +1,7 @@
 """Fits by Gaussian processes on the states: both forms, and both samplers."""
 
+import warnings
+
 import cloudpickle
 import numpy as np
 import pymc as pm
@@ -95,7 +97,8 @@ def test_the_boarding_school_from_the_infectious_alone(school):
 def test_forecasts_and_final_size_go_on_from_the_last_state(matching):
     # By time 40 hardly anyone is susceptible, so the infectious decay at the rate gamma.
     future = matching.forecast(1, latent=True, seed=1)["true_I"].mean()
-    assert future == pytest.approx(matching.states()["I"][..., -1].mean() * np.exp(-0.2), rel=0.05)
+    last = matching.states()["I"][..., -1].mean()
+    assert float(future / last) == pytest.approx(np.exp(-0.2), rel=0.05)
     sizes = matching.final_size(seed=1)
     assert sizes.max() <= 1000 + 1e-6
     assert abs(errors(sizes, zoo.theory.final_size(5, 1000, 5))) < 3
@@ -103,7 +106,9 @@ def test_forecasts_and_final_size_go_on_from_the_last_state(matching):
 
 def test_a_loaded_fit_has_the_same_states_and_forecast(school, tmp_path):
     school.save(tmp_path / "fit.nc")
-    loaded = zoo.load(tmp_path / "fit.nc")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        loaded = zoo.load(tmp_path / "fit.nc")
+    assert [str(warning.message) for warning in caught] == school.problems
     assert loaded.hidden("derivatives").equals(school.hidden("derivatives"))
     assert loaded.forecast(3, seed=1).equals(school.forecast(3, seed=1))
 

@@ -141,7 +141,7 @@ def test_each_closure_predicts_the_reference_moments(closure, mean, variance):
     ("values", "reached"),
     [
         (UNEVEN.reindex(range(1, 10)).to_numpy(), "SEEN"),
-        ([[np.nan, 900], [900, 2000], [420, 260], [30, 150], [np.nan, 3], [5, 0]], "LIFTED"),
+        ([[300, np.nan], [400, 50], [300, 20], [200, 5], [150, 3]], "LIFTED"),
         ([[0, 0]] * 12, "FLOORED"),
     ],
 )
@@ -171,7 +171,7 @@ def test_gradients_equal_central_differences(values, reached):
 
 
 def test_filtered_means_keep_the_population_when_the_data_overdraw_it():
-    data = outbreak(500, I=[60, 300, 420, 330, 250], cases=[55, 190, 160, 60, 30])
+    data = outbreak(500, I=[60, 300, 420, 330, 250], cases=[55, 190, 160, 90, 60])
     model = models.kalman(data, initial={"I": 20}, noise="normal")
     found = hidden(model, "filtered", {"beta": 0.5, "gamma": 0.2, "sigma": 1})
     assert found["S"].min() == 0

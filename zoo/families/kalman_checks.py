@@ -67,10 +67,10 @@ def strayed_problems(idata: xr.DataTree) -> list[str]:
     only when the outbreak is run again from time 0."""
     if "posterior_predictive" not in idata.children:
         return []
-    found = []
+    found, predicted = [], idata["posterior_predictive"].to_dataset()
     for name, observed in idata["observed_data"].data_vars.items():
         seen = observed.notnull().values
-        again = idata["posterior_predictive"][name].values.reshape(-1, len(seen))[:, seen]
+        again = predicted[name].values.reshape(-1, len(seen))[:, seen]
         again = again[np.isfinite(again).all(axis=1)]
         if not len(again):
             continue

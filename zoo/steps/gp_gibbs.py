@@ -15,7 +15,7 @@ its mean (Cotter et al. 2013). And each draw ends with random-walk moves of ever
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -56,7 +56,9 @@ class StateGibbs(BlockedStep):
     """
 
     name = "state_gibbs"
-    stats_dtypes_shapes = dict.fromkeys((_STATES, _PARAMETERS, _JOINT), (np.float64, []))
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        name: (np.float64, []) for name in (_STATES, _PARAMETERS, _JOINT)
+    }
     _state_class = StepMethodState
 
     def __init__(
@@ -88,7 +90,7 @@ class StateGibbs(BlockedStep):
         self.target = Target(model, self.vars, self.point)
         self.sweeps = self.sweeps or min(_MOVES_PER_UNKNOWN * self.target.size, _MOST_MOVES)
 
-        places = density.unflatten(np.arange(self.target.size))
+        places = density.unflatten(np.arange(self.target.size, dtype=float))
         self._blocks = places[regression.variable].astype(int)
         self._others = np.setdiff1d(np.arange(self.target.size), self._blocks)
         self._roots, self._whitenings = regression.roots, np.linalg.inv(regression.roots)
