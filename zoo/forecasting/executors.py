@@ -65,7 +65,7 @@ def _run(
                 Outcome(error=InputError(f"It can't be sent to a worker: {error}. {remedy}")),
             )
     if executor is not None:
-        yield from _collect(packed, functools.partial(executor.submit, perform))
+        yield from _collect(packed, lambda task: executor.submit(perform, task))
     elif workers == 1 or (workers is None and len(packed) == 1):
         for name, one in packed.items():
             yield name, _outcome(functools.partial(perform, one))

@@ -7,7 +7,6 @@ import contextlib
 import inspect
 import os
 import pickle
-import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
@@ -162,11 +161,8 @@ def _saved_fingerprint(path: Path | None) -> str | None:
 
 def _as_file(result: Fit, mark: str | None) -> bytes | None:
     result.idata.attrs[_FINGERPRINT] = mark or ""
-    # Under Dask, xarray would ask the cluster for a lock on the file, and fail to get it.
-    dask = sys.modules.get("dask")
-    local = dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext()
     try:
-        with local, tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory() as folder:
             result.save(path := Path(folder, "fit.nc"))
             return path.read_bytes()
     except Exception as error:  # the fit is still worth returning
