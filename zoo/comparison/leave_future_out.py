@@ -137,7 +137,10 @@ def _refit(model: pm.Model, rows: int, settings: Settings, rng: np.random.Genera
     if own.shape[1] != rows or not np.allclose(own, terms[:_DRAWS_CHECKED, :rows], 1e-3, 1e-2):
         raise _another_model(last)
     problems = [*sampling_problems(idata, _shapes(earlier)), *problems]
-    problem = f"In the refit up to row {show(last)}: {problems[0]}" if problems else None
+    problem = None
+    if problems:  # whose own remedy is for a fit that the user makes
+        finding = problems[0].partition(". ")[0]
+        problem = f"In the refit up to row {show(last)}: {finding}. Try a higher first_rows."
     terms = np.where(np.isnan(terms), -np.inf, terms)
     return _Anchor(terms.reshape(settings.chains, settings.draws, -1), problem)
 
