@@ -7,7 +7,6 @@ import warnings
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import BlockedStep
 
 import zoo
 from tests.small_outbreaks import simulated_events
@@ -49,18 +48,6 @@ def numpy_sampler(data, draws, rng):
     return dict(zip(NAMES, kept.T, strict=True))
 
 
-class Idle(BlockedStep):
-    """Shows the most draws that pm.sample can make."""
-
-    name = "idle"
-
-    def __init__(self, **options):
-        self.vars = pm.modelcontext(None).value_vars
-
-    def step(self, point):
-        return point, [{}]
-
-
 def timed(action):
     start = time.process_time()
     return action(), time.process_time() - start
@@ -93,12 +80,6 @@ def abakaliki():
     sample(10)
     ours = report("Defaults", *timed(lambda: sample(20_000)))
     report("sweeps=1", *timed(lambda: sample(20_000, sweeps=1)))
-    with pm.Model():
-        pm.Normal("x")
-        run = {"tune": 0, "chains": 1, "quiet": True, "compute_convergence_checks": False}
-        pm.sample(10, step=Idle(), **run)
-        _, seconds = timed(lambda: pm.sample(20_000, step=Idle(), **run))
-    print(f"A step that does nothing: {20_000 / seconds:,.0f} draws per CPU second")
     draws, seconds = timed(lambda: numpy_sampler(ABAKALIKI, 5000, np.random.default_rng(1)))
     plain = report("NumPy", {name: x[250:] for name, x in draws.items()}, seconds)
     print("Defaults over NumPy:", dict(zip(NAMES, (ours / plain).round(1).tolist(), strict=True)))

@@ -119,7 +119,10 @@ class MarginalRemovals(MarkovSir):
         for row, scalars in zip(infected, self.scalars(draws), strict=True):
             terms = self._filter(scalars, moments, removed, most, NEGLIGIBLE, history=history)[0]
             given = (moments, removed, self.population, rng.random(len(moments)), history)
-            row[:] = trace_back(*scalars, *given)[stops] if terms[-1] > -np.inf else np.nan
+            beta, gamma, start = scalars
+            row[:] = (
+                trace_back(beta, gamma, start, *given)[stops] if terms[-1] > -np.inf else np.nan
+            )
         return infected
 
     def _states(self, infected: Floats) -> Floats:

@@ -74,7 +74,8 @@ class Watch:
         cases = len(self.removals)
         stops, before = self.timeline.edges[1:], self.removed_by_edge[1:]
         if not with_edges:
-            stops, before = (x[len(x) - (not self.is_over) :] for x in (stops, before))
+            kept = slice(0) if self.is_over else slice(-1, None)
+            stops, before = stops[kept], before[kept]
         # A removal that rounding put just past the end of its row still belongs to that row.
         times = np.maximum.accumulate(np.insert(self.removals, before, stops))
         removed = np.insert(np.arange(1, cases + 1), before, before)

@@ -52,7 +52,7 @@ class Target:
                 self.gammas[i] = [part.eval(mode=UNCOMPILED) for part in prior]
             else:
                 tables[i] = self._table(i, x)
-        self.tables = tuple(tables)
+        self.tables = (tables[0], tables[1], tables[2])
 
         tabulated = [x for i, x in self.moved.items() if len(tables[i])]
         self.exact = not tabulated and change_since_built(model) is None
@@ -89,8 +89,9 @@ class Target:
 
     def possible_times(self, point: Point, stretch: float = 1.0) -> Floats:
         given = (self._read[LEAD](point), self.removals, self.horizon)
-        tensors = (pt.constant(np.float64(x)) for x in given)
-        return np.array(possible_times(self.law.places, *tensors, stretch).eval(mode=UNCOMPILED))
+        start, removals, horizon = (pt.constant(np.asarray(x, float)) for x in given)
+        times = possible_times(self.law.places, start, removals, horizon, stretch)
+        return np.array(times.eval(mode=UNCOMPILED))
 
     def _table(self, which: int, variable: Tensor) -> Floats:
         """The prior of log x, widened by a cell so that it rules out nothing that is possible."""
@@ -128,8 +129,8 @@ class _Reader:
         inputs = [x for x in model.value_vars if x in set(ancestors([value]))]
         is_log = isinstance(model.rvs_to_transforms.get(scalar), LogTransform)
         self._names = [x.name for x in inputs]
-        self._function = np.exp if is_log else _function(inputs, value)
-        self._constant = None if inputs else float(self._function())
+        self._function: Any = np.exp if is_log else _function(inputs, value)
+        self._constant = None if inputs else float(value.eval(mode=UNCOMPILED))
 
     def __call__(self, point: Point) -> float:
         if self._constant is not None:

@@ -15,7 +15,7 @@ where they differ from the model their result is a proposal, which the model's o
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -47,7 +47,7 @@ class InfectionTimes(BlockedStep):
     """
 
     name = "infection_times"
-    stats_dtypes_shapes = {"accepted": (np.float64, [])}  # noqa: RUF012 (PyMC's own attribute)
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
     _state_class = StepMethodState
 
     def __init__(
