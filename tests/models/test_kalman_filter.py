@@ -172,11 +172,11 @@ def test_gradients_equal_central_differences(values, reached):
 
 def test_filtered_means_keep_the_population_when_the_data_overdraw_it():
     data = outbreak(500, I=[60, 300, 420, 330, 250], cases=[55, 190, 160, 90, 60])
-    model = models.kalman(data, initial={"I": 20}, noise="normal")
+    with pytest.warns(zoo.ZooWarning, match="adds up to 555"):
+        model, exact = (models.kalman(data, initial={"I": 20}, noise=x) for x in ("normal", "none"))
     found = hidden(model, "filtered", {"beta": 0.5, "gamma": 0.2, "sigma": 1})
     assert found["S"].min() == 0
     np.testing.assert_allclose(found["S"] + found["I"] + found["R"], 500)
-    exact = models.kalman(data, initial={"I": 20}, noise="none")
     assert zoo.log_likelihood(exact, {"beta": 0.5, "gamma": 0.2}) == -np.inf
 
 
