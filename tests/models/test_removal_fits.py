@@ -158,6 +158,14 @@ def test_a_copy_by_pm_do_keeps_its_own_step():
     assert_matches(Sampled(copy, step=InfectionTimes(copy.free_RVs, model=copy)), exact)
 
 
+def test_with_both_rates_fixed_only_the_times_are_fitted():
+    model = models.removal_times(zoo.Events([1, 1.5], 5), priors={"beta": 1.7, "gamma": 0.6})
+    fit = zoo.Fit(model, Sampled(model).idata, seed=1)
+    # The second infection must come before time 1, and then either case may be the index.
+    first_is_index = fit.idata["posterior"]["infection_times"][..., 0] == 0
+    assert first_is_index.mean() == pytest.approx(0.5, abs=4 * 0.5 / 2000**0.5)
+
+
 def test_hagelloch_converges():
     model = models.removal_times(datasets.load("measles_hagelloch_1861"))
     sampled = Sampled(model, 1000, chains=4)
