@@ -92,7 +92,8 @@ def score_lfo(
         return _refit(fit.model, rows, settings, rng)
 
     known, anchor = given, refit(given)
-    scores, errors, problems = [], [], [anchor.problem]
+    scores: list[float] = []
+    errors, problems = [], [anchor.problem]
     while known < count:
         weights = anchor.terms[:, :, known:].cumsum(axis=2)
         failed = [effective_share(weights[:, :, i]) < _LEAST_SHARE for i in range(count - known)]

@@ -45,5 +45,5 @@ def score_loo(fit: Fit) -> Scored:
     weights = np.exp(result.log_weights - result.log_weights.max(("chain", "draw")))
     influence = weights / weights.mean(("chain", "draw")) * (np.exp(terms - result.elpd_i) - 1)
     total = influence.sum(terms.dims[2:]).transpose("chain", "draw").values
-    error = arviz_stats.base.array_stats.mcse(total, method="mean")
-    return Scored(float(result.elpd), float(error), result.elpd_i.values, problems)
+    mcse = arviz_stats.base.array_stats.mcse(total, method="mean")
+    return Scored(float(result.elpd), float(mcse), result.elpd_i.values, problems)
