@@ -18,7 +18,7 @@ def assert_as_serial(table):
 
 
 def test_local_processes_agree_with_a_serial_run_and_resume_it(tmp_path):
-    run_backtest(origins=["1978-01-27", "1978-01-29"], out=tmp_path)
+    run_backtest(origins=["1978-01-29"], out=tmp_path)
     saved = (tmp_path / "1978-01-29.nc").stat().st_ino
     assert_as_serial(run_backtest(workers=2, out=tmp_path)[0])
     assert (tmp_path / "1978-01-29.nc").stat().st_ino == saved
