@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -86,6 +88,7 @@ def test_vague_priors_get_starts_that_survive_pm_do():
     with pm.Model() as model:
         priors = {"beta": "LogNormal(0, 100)", "gamma": "Gamma(0.01, 0.01)"}
         zoo.parameters(models.SEIR, priors, starts={"gamma": 0.1})
+    assert pickle.loads(pickle.dumps(model["gamma"].owner.op)).start == 0.1
     start = pm.do(model, {"alpha": 0.2}).initial_point()
     assert start == pytest.approx({"beta_log__": 0, "gamma_log__": np.log(0.1)})
 

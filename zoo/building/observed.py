@@ -41,7 +41,7 @@ class ObservedRV(RandomVariable):
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> Floats:
         *parameters, shape, size = arguments
         draws = [self.law.draw(rng, *parameters) for _ in np.ndindex(size or ())]
-        return np.reshape(draws, (*(size or ()), *shape))
+        return np.reshape(draws, (*(size or ()), *np.ravel(shape)))
 
 
 def observed_variable(

@@ -104,3 +104,8 @@ def likelihood_family(model: pm.Model) -> "Family | None":
         return None
     same_data = {rv.name for rv in model.observed_RVs} == set(family.observed_names)
     return family if same_data and all(x.name in before.terms for x in model.potentials) else None
+
+
+def has_hidden_variables(model: pm.Model) -> bool:
+    """Whether it has latent variables that only a step of their own can move, even in a copy."""
+    return any(getattr(rv.owner.op, "needs_own_step", False) for rv in model.free_RVs)

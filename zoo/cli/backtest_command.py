@@ -11,6 +11,7 @@ from typing import Any
 
 from zoo.cli import data_options, model_options
 from zoo.cli.options import literal, output_folder
+from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords
 from zoo.errors import whole_number
 
 
@@ -18,7 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model's name (see 'zoo list')")
     data_options.add_data_arguments(parser)
     model_options.add_model_arguments(parser)
-    add = parser.add_argument_group("origins, sampling and output").add_argument
+    group = parser.add_argument_group("origins, sampling and output")
+    add = group.add_argument
     add(
         "--origins",
         default="5",
@@ -27,11 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "numbered row needs a comma after it (default: 5)",
     )
     add("--horizon", default="4", help="rows to forecast, or 28d or 4w (default: 4)")
-    add("--sampler", help="auto, nuts, gibbs, random_walk or adaptive_metropolis")
-    add("--draws", type=int, metavar="N", help="kept draws in each chain (default: 1000)")
-    add("--tune", type=int, metavar="N", help="warm-up draws in each chain (default: 1000)")
-    add("--chains", type=int, metavar="N", help="(default: 4)")
-    add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9)")
+    add_sampling_arguments(group, cores=False)
     add("--workers", type=int, metavar="N", help="fits at a time (default: one for each core)")
     add("--seed", type=int, default=1, help="(default: 1)")
     add("--out", default="backtest", metavar="FOLDER", help="(default: backtest)")
@@ -41,12 +39,11 @@ def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out)
     call = model_options.model_call(arguments.model, arguments)
     loaded = data_options.load_data(arguments)
-    names = ("sampler", "draws", "tune", "chains", "target_accept")
     options = {
         "origins": _origins(arguments.origins),
         "horizon": int(arguments.horizon) if arguments.horizon.isdecimal() else arguments.horizon,
         "seed": whole_number("--seed", arguments.seed, least=0),
-        **{name: value for name in names if (value := getattr(arguments, name)) is not None},
+        **sampling_keywords(arguments),
     }
 
     from zoo.cli.backtest_job import run_backtest

@@ -19,10 +19,10 @@ from typing import NoReturn
 from zoo.cli import data_options, model_options
 from zoo.cli.model_options import ModelCall
 from zoo.cli.options import output_folder, pairs
+from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords
 from zoo.errors import InputError, require_known, whole_number
 
 _HEAD = re.compile(r"(?:(?P<name>[^=]+)=)?(?P<model>\w+)(?::(?P<structure>\w+))?")
-_SAMPLING = ("draws", "tune", "chains", "cores", "target_accept")
 
 
 class _OwnOptions(argparse.ArgumentParser):
@@ -34,14 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     data_options.add_data_arguments(parser)
     parser.add_argument("--model", action="append", help="a model to fit; give two or more")
     model_options.add_model_arguments(parser)
-    add = parser.add_argument_group("scoring, sampling and output").add_argument
+    group = parser.add_argument_group("scoring, sampling and output")
+    add = group.add_argument
     add("--method", default="auto", help="auto, evidence, lfo or loo (default: auto)")
     add("--first-rows", type=int, metavar="N", help="rows that lfo only learns from (a third)")
-    add("--draws", type=int, metavar="N", help="kept draws in each chain (default: 1000)")
-    add("--tune", type=int, metavar="N", help="warm-up draws in each chain (default: 1000)")
-    add("--chains", type=int, metavar="N", help="(default: 4)")
-    add("--cores", type=int, metavar="N", help="(default: all)")
-    add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9)")
+    add_sampling_arguments(group, sampler=False)
     add("--seed", type=int, help="repeats a run exactly (default: random, and in the report)")
     add("--out", default="comparison", metavar="FOLDER", help="(default: comparison)")
 
@@ -64,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     calls = _calls(arguments)
     loaded = data_options.load_data(arguments)
-    sampling = {key: value for key in _SAMPLING if (value := getattr(arguments, key)) is not None}
+    sampling = sampling_keywords(arguments)
     from zoo.cli.compare_job import fit_and_compare
 
     fit_and_compare(loaded, calls, sampling | {"seed": seed}, scoring, folder)

@@ -9,6 +9,7 @@ import secrets
 
 from zoo.cli import data_options, model_options
 from zoo.cli.options import literal, output_folder
+from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords
 from zoo.errors import whole_number
 
 
@@ -16,15 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model's name (see 'zoo list')")
     data_options.add_data_arguments(parser)
     model_options.add_model_arguments(parser)
-    add = parser.add_argument_group("sampling and output").add_argument
+    group = parser.add_argument_group("sampling and output")
+    add = group.add_argument
     add("--horizon", help="rows to forecast, or 28d or 4w (default: 4w, or 4 rows if undated)")
     add("--until", metavar="DATE", help="when to stop counting the final size")
-    add("--sampler", help="auto, nuts, gibbs, random_walk or adaptive_metropolis")
-    add("--draws", type=int, metavar="N", help="kept draws in each chain (default: 1000)")
-    add("--tune", type=int, metavar="N", help="warm-up draws in each chain (default: 1000)")
-    add("--chains", type=int, metavar="N", help="(default: 4)")
-    add("--cores", type=int, metavar="N", help="(default: all)")
-    add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9)")
+    add_sampling_arguments(group)
     add("--seed", type=int, help="repeats a fit exactly (default: random, and in the report)")
     add("--out", default="results", metavar="FOLDER", help="(default: results)")
 
@@ -33,8 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out)
     call = model_options.model_call(arguments.model, arguments)
     loaded = data_options.load_data(arguments)
-    names = ("sampler", "draws", "tune", "chains", "cores", "target_accept")
-    sampling = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    sampling = sampling_keywords(arguments)
     seed = secrets.randbelow(10**6) if arguments.seed is None else arguments.seed
     sampling["seed"] = whole_number("--seed", seed, least=0)
     until = None if arguments.until is None else literal(arguments.until)

@@ -104,25 +104,22 @@ def final_size_figure(
     if again is not None:
         shown["Run again from the start"] = (_flat(again), _PREDICTED)
     bins = _bins(np.concatenate([sizes for sizes, _ in shown.values()]), seen)
-    peaks = []
+    bars = []
     for name, (sizes, colour) in shown.items():
         low, median, high = np.quantile(sizes, [0.05, 0.5, 0.95])
         label = f"{name}: {median:,.0f} (90%: {low:,.0f} to {high:,.0f})"
-        shares = np.histogram(sizes, bins)[0] / len(sizes)
-        panel.stairs(shares, bins, fill=True, color=colour, alpha=0.55, label=label)
-        peaks.append(shares.max())
-    # A finished outbreak is one tall bar, which would flatten the other distribution.
-    if peaks[0] > 3 * peaks[-1]:
-        panel.set_ylim(0, 1.5 * peaks[-1])
-        tallest = np.median(_flat(given))
-        panel.annotate(
-            f"bar reaches {peaks[0]:.2f}",
-            (tallest, 1.42 * peaks[-1]),
-            (14, 0),
-            textcoords="offset points",
-            color=_FITTED,
-            fontsize="small",
-        )
+        bars.append(np.histogram(sizes, bins)[0] / len(sizes))
+        panel.stairs(bars[-1], bins, fill=True, color=colour, alpha=0.55, label=label)
+    # A finished outbreak, or early extinction, is a tall bar or two that would flatten the rest.
+    top = 1.6 * max(np.sort(shares)[::-1][:4][-1] for shares in bars)
+    if top and np.max(bars) > 2 * top:
+        panel.set_ylim(0, top)
+        for i, (shares, (_, colour)) in enumerate(zip(bars, shown.values(), strict=True)):
+            if shares.max() > top:
+                place = (bins[np.flatnonzero(shares > top)[-1] + 1], (0.94 - 0.08 * i) * top)
+                text = f"cut off: reaches {shares.max():.2f}"
+                style: dict[str, Any] = {"color": colour, "fontsize": "small"}
+                panel.annotate(text, place, (6, 0), textcoords="offset points", **style)
     if seen is not None:
         panel.axvline(seen, color=DATA, linestyle="--", linewidth=1, label=f"Observed: {seen:,.0f}")
     if np.ptp(np.diff(bins)) > 1:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from zoo.arrays import Floats
 from zoo.building.draws import Draws
-from zoo.building.record import family_of, likelihood_family
+from zoo.building.record import family_of, has_hidden_variables, likelihood_family
 
 
 def by_chain(values: Floats, posterior: Any, time: pd.Index | None = None) -> xr.DataArray:
@@ -60,6 +60,8 @@ def _add_pymc_groups(idata: xr.DataTree, model: pm.Model, rng: np.random.Generat
     """For a likelihood that isn't ours. PyMC's tools ignore potentials, so those get nothing."""
     family = family_of(model)
     if model.potentials or not model.observed_RVs or (family and family.pointwise != "exact"):
+        return
+    if has_hidden_variables(model):  # PyMC's terms would be given them, not summed over them
         return
     if "posterior_predictive" not in idata.children:
         try:

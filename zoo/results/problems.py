@@ -120,8 +120,8 @@ def misfit_problems(columns: Iterable[Agreement], rng: np.random.Generator) -> l
             first = show(column.times[(wild if wild.any() else far).argmax()])
             found.append(
                 f"{column.name} lies far outside the predictive band in {far.sum()} of {rows} "
-                f"rows, such as {first}. Check those rows, allow more noise with noise='negbin', "
-                "or try another model."
+                f"rows, such as {first}. Check those rows, or try a model that allows more "
+                "noise, such as one with noise='negbin'."
             )
         runs = autocorrelation(column.normal_scores(rng), 1)[0] if rows > 3 else 0
         if runs > max(0.4, 3 / np.sqrt(rows)):

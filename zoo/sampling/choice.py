@@ -6,7 +6,7 @@ import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods
 
 from zoo.building.family import Family, Plan
-from zoo.building.record import change_since_built, family_of
+from zoo.building.record import change_since_built, family_of, has_hidden_variables
 from zoo.errors import InputError, require_known
 from zoo.sampling.metropolis import metropolis_plan
 from zoo.sampling.nuts import sample_nuts
@@ -18,8 +18,7 @@ SAMPLERS = ("auto", "nuts", "gibbs", "random_walk", "adaptive_metropolis")
 
 def _general_samplers(model: pm.Model) -> tuple[str, ...]:
     """What is correct for any model, judged from its graph alone."""
-    own_step = (getattr(rv.owner.op, "needs_own_step", False) for rv in model.free_RVs)
-    if model.discrete_value_vars or any(own_step):
+    if model.discrete_value_vars or has_hidden_variables(model):
         return ()
     _, assigned = assign_step_methods(model, methods=[pm.NUTS, pm.Metropolis])
     return Family.samplers if set(assigned) == {pm.NUTS} else Family.samplers[1:]

@@ -37,7 +37,7 @@ def _declared(model: pm.Model) -> dict[str, tuple[Tensor, Tensor]]:
     return vars(model.root).setdefault("_zoo_rates", {})
 
 
-def _gamma_prior(rate: Tensor) -> tuple[Tensor, Tensor] | None:
+def gamma_prior(rate: Tensor) -> tuple[Tensor, Tensor] | None:
     """The shape and rate of a Gamma or exponential prior."""
     op = rate.owner.op
     if not isinstance(op, pm.Gamma.rv_type | pm.Exponential.rv_type):
@@ -74,7 +74,7 @@ class ConjugateGamma(BlockedStep):
         if not any(rate is free for free in model.free_RVs):
             return False
         _declared(model)[rate.name] = (pt.as_tensor(events), pt.as_tensor(exposure))
-        return _gamma_prior(rate) is not None
+        return gamma_prior(rate) is not None
 
     def __init__(
         self,
@@ -100,7 +100,7 @@ class ConjugateGamma(BlockedStep):
         upstream = set(ancestors(self._outputs))
         self._inputs = [x for x in model.value_vars if x in upstream]
         self._coupled = any(x in upstream for x in self.vars)
-        self._forward = [_forward(model, rate) for rate in rates]
+        self.forward_value = [forward_value(model, rate) for rate in rates]
         self._constant: list[Floats] | None = None
         with np.errstate(all="ignore"):
             self._require_conjugate(model, initial_point or model.initial_point(random_seed=0))
@@ -124,7 +124,7 @@ class ConjugateGamma(BlockedStep):
         return claims.competence(cls, var)
 
     def _value(self, i: int, rate: Floats) -> Floats:
-        return np.asarray(self._forward[i](rate), self.vars[i].dtype)
+        return np.asarray(self.forward_value[i](rate), self.vars[i].dtype)
 
     def _conditionals(self, point: Point) -> list[Floats]:
         """Each rate's posterior shape and rate, one after the other."""
@@ -181,7 +181,7 @@ def conditional(model: pm.Model, rate: Tensor) -> tuple[Tensor, Tensor]:
             f"with ConjugateGamma.declare({rate.name}, events=..., exposure=...). Otherwise use "
             "NUTS or a Metropolis step for it."
         )
-    prior = _gamma_prior(rate)
+    prior = gamma_prior(rate)
     if prior is None:
         raise InputError(
             f"The prior of {rate.name} is not a Gamma, so it is not conjugate. Give it one such as "
@@ -191,7 +191,7 @@ def conditional(model: pm.Model, rate: Tensor) -> tuple[Tensor, Tensor]:
     return prior[0] + events, prior[1] + exposure
 
 
-def _forward(model: pm.Model, rate: Tensor) -> Any:
+def forward_value(model: pm.Model, rate: Tensor) -> Any:
     """From a rate to the scale on which PyMC holds it."""
     transform = model.rvs_to_transforms[rate]
     if transform is None or isinstance(transform, LogTransform):

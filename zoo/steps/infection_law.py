@@ -62,11 +62,6 @@ class InfectionTimesRV(ObservedRV):
 
     needs_own_step = True
 
-    def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> Floats:
-        # When many draws are asked for at once, the shape arrives with a leading axis.
-        *given, shape, size = arguments
-        return super().rng_fn(rng, *given, np.ravel(shape), size)
-
 
 def infection_variable(name: str, law: Infections, *given: Tensor, dims: tuple[str]) -> Tensor:
     """Add the infection times to the model in context."""

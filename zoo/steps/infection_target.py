@@ -17,7 +17,7 @@ from zoo.building.ops import Tensor
 from zoo.building.priors import UNCOMPILED
 from zoo.building.record import change_since_built
 from zoo.errors import InputError
-from zoo.steps.conjugate_gamma import _forward, _gamma_prior
+from zoo.steps.conjugate_gamma import forward_value, gamma_prior
 from zoo.steps.infection_law import possible_times
 from zoo.steps.infection_sweep_kernel import LEAD, TABLE_REACH
 from zoo.steps.sweeps import Point
@@ -48,7 +48,7 @@ class Target:
         self._value_names = {i: model.rvs_to_values[x].name for i, x in self.moved.items()}
         self.gammas, tables = np.zeros((3, 2)), [np.empty(0)] * 3
         for i, x in self.moved.items():
-            if i != LEAD and (prior := _gamma_prior(x)):
+            if i != LEAD and (prior := gamma_prior(x)):
                 self.gammas[i] = [part.eval(mode=UNCOMPILED) for part in prior]
             else:
                 tables[i] = self._table(i, x)
@@ -68,7 +68,7 @@ class Target:
         rest += model.logp(tabulated, jacobian=False) if tabulated else 0
         self._rest = _function(model.value_vars, rest)
         self._read = [_Reader(model, x) for x in scalars]
-        self._write = {i: _forward(model, x) for i, x in self.moved.items()}
+        self._write = {i: forward_value(model, x) for i, x in self.moved.items()}
 
     def scalars(self, point: Point) -> Floats:
         """β, γ and the lead."""
