@@ -33,5 +33,6 @@ def fit_with_problems(model, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fit = zoo.fit(model, progress=False, **options)
-    assert [str(warning.message) for warning in caught] == fit.problems
+    warned = [str(warning.message) for warning in caught]
+    assert warned == fit.problems, warned
     return fit

@@ -101,6 +101,13 @@ def test_a_logistic_goes_on_after_the_data():
     np.testing.assert_allclose(fit.rt()[0, 0], logistic(np.arange(DAYS)) / 0.2 * susceptible)
 
 
+def test_the_final_size_of_a_wandering_curve_is_warned_of_unless_it_stops():
+    model = model_with(beta=curves.RandomWalk(sigma=0.01, start=0.1))
+    fit = fit_at(model, {"beta_steps": [0, 0]}, draws=10)
+    with pytest.warns(zoo.ZooWarning, match="keeps wandering"):
+        assert (fit.final_size() >= fit.final_size(until=DAYS)).all()
+
+
 def log_beta_ahead(model, values, count, edges):
     family, draws, rng = family_of(model), Draws(values, count), np.random.default_rng(1)
     past = family.schedule.remembering(family.replicate(draws, rng), draws)

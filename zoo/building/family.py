@@ -102,7 +102,10 @@ class Family(abc.ABC):
         return []
 
     def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
-        """A final size for each draw, or None to have it found by running `advance` to the end."""
+        """A final size for each draw, or None to have it found by running `advance` to the end.
+
+        Only the second way is paired with scenarios.
+        """
         return None
 
     def observed_size(self) -> float | None:

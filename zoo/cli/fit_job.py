@@ -13,12 +13,13 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import xarray as xr
 
-from zoo.building.record import family_of
+from zoo.building.record import family_of, record_of
 from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import ModelCall
 from zoo.cli.report import Findings, render_report
 from zoo.errors import InputError, ZooWarning
 from zoo.files import replacing, write_csv
+from zoo.results.final_size import ENDLESS_CURVE
 from zoo.results.fitted import Fit
 from zoo.results.fitting import fit
 
@@ -88,6 +89,8 @@ class FitJob:
         with if_possible():
             findings.forecast = _quantile_table(result.forecast(horizon, seed=seed))
         with if_possible():
+            if self.until is None and record_of(result.model).smoothing:
+                raise InputError(ENDLESS_CURVE)
             sizes = result.final_size(until=self.until, seed=seed)
             findings.final_size = sizes.quantile(_LEVELS).values.tolist()
         with if_possible():
@@ -98,6 +101,8 @@ class FitJob:
         }
         plt.switch_backend("agg")
         for name in PLOTS:
+            if name == "final_size" and findings.final_size is None:
+                continue
             with if_possible(), io.BytesIO() as image:
                 figure = getattr(result, f"plot_{name}")(**options.get(name, {}))
                 figure.savefig(image, format="png", dpi=130)

@@ -15,7 +15,7 @@ def add_sampling_arguments(group: Any, *, sampler: bool = True, cores: bool = Tr
     add("--chains", type=int, metavar="N", help="(default: 4)")
     if cores:
         add("--cores", type=int, metavar="N", help="(default: all)")
-    add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9)")
+    add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9 or 0.96)")
 
 
 def sampling_keywords(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -73,10 +73,8 @@ class MarkovCounts(MarkovSir):
         seen = (self.population, self.census.states, self.census.times)
         return np.array([transitions(b, g, *seen)[0] for b, g, _ in self.scalars(draws)])
 
-    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats:
-        last = self.census.states[-1]
-        state = self.start if replicate else np.append(last, self.population - last.sum())
-        return self.size_after(draws, state, rng)
+    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
+        return self.size_after(draws, self.start, rng) if replicate else None
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         scalars, edges, known = self.scalars(draws), self.timeline.edges, self.census.edges

@@ -92,12 +92,8 @@ class MarginalRemovals(MarkovSir):
             predicted[:, k] = run_from(self.compartments, *given, rng)[1][:, 0, column]
         return self.predicting(past, {"removals": predicted})
 
-    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats:
-        if replicate:
-            return self.size_after(draws, self.start, rng)
-        if self.watch.is_over:
-            return np.full(draws.count, self.observed_size())
-        return self.size_after(draws, self._states(self._infected(draws, rng))[:, -1], rng)
+    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
+        return self.size_after(draws, self.start, rng) if replicate else None
 
     def problems(self, idata: xr.DataTree) -> list[str]:
         _, gamma, start = self.scalars(Draws.of(idata["posterior"].to_dataset())).T

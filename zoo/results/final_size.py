@@ -20,6 +20,12 @@ _MAX_ROWS, _MAX_CELLS = 4_000_000, 80_000_000
 _PAIRED_ROWS = 200
 _CELLS_AT_ONCE = 400_000  # draws times rows, which bounds the memory used
 
+ENDLESS_CURVE = (
+    "Transmission keeps wandering in this model, so its final size counts every wave that the "
+    "curve's prior allows, years ahead, and says little of this one. Give until (--until), a date "
+    "at which to stop counting."
+)
+
 
 def _case_column(family: Family) -> Column | None:
     return next((c for c in family.columns if c.name == "cases" and c.is_flow), None)

@@ -22,7 +22,7 @@ from zoo.data.dates import Moment
 from zoo.errors import InputError, require_known, warn
 from zoo.results import figures, problems, storage
 from zoo.results.agreement import Agreement, agreements, goodness_table
-from zoo.results.final_size import final_sizes, observed_size
+from zoo.results.final_size import ENDLESS_CURVE, final_sizes, observed_size
 from zoo.results.future import go_on, require_solved
 from zoo.results.groups import add_groups, by_chain, split_chains
 from zoo.results.scenario import Changes, Scenario
@@ -134,6 +134,8 @@ class Fit:
         """
         family, rng = self._require("give a final size"), self._generator(seed)
         changes = None if scenario is None else Changes(scenario, family)
+        if until is None and record_of(self.model).smoothing:
+            warn(ENDLESS_CURVE)
         plain = until is None and changes is None
         sizes = family.final_size(self._draws, replicate, rng) if plain else None
         if sizes is None:

@@ -24,8 +24,8 @@ def fit(
     """Sample a model's posterior, and check the result.
 
     `sampler` is "auto", "nuts", "gibbs", "random_walk" or "adaptive_metropolis". One `seed` gives
-    the same draws on any number of `cores`. Raising `target_accept` from NUTS's 0.9 towards 1
-    takes smaller steps, which is the first remedy for divergences.
+    the same draws on any number of `cores`. Raising `target_accept` towards 1 makes NUTS
+    take smaller steps, the first remedy for divergences. It is 0.9, or 0.96 for hard shapes.
     """
     record_of(model).require_priors_used()
     settings = Settings.checked(draws, tune, chains, cores, progress, target_accept)

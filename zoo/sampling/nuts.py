@@ -15,9 +15,17 @@ from zoo.building.record import record_of
 from zoo.sampling.progress import progress_bar
 from zoo.sampling.settings import Settings
 
-TARGET_ACCEPT = 0.9
+_USUAL: dict[str, Any] = {"target_accept": 0.9}
 # The scale of a random curve leaves a slight funnel, in which larger steps diverge.
-TARGET_ACCEPT_WITH_CURVES = 0.96
+_WITH_CURVES = {"target_accept": 0.96}
+# On a thin curved ridge, paths turn back across it long before they have moved along it.
+_ON_A_RIDGE = {
+    "target_accept": 0.96,
+    "mindepth": 5,
+    "mass_matrix_eigval_cutoff": 1.2,
+    "mass_matrix_gamma": 1e-8,
+}
+_RIDGE_THINNESS, _RIDGE_DIMENSIONS = 1e-4, 20
 # A mode that no chain visits is reported if it holds at least this share of the mass.
 _RIVAL_SHARE = 0.05
 
@@ -25,7 +33,6 @@ _RIVAL_SHARE = 0.05
 def sample_nuts(
     model: pm.Model, settings: Settings, rng: np.random.Generator
 ) -> tuple[xr.DataTree, list[str]]:
-    usual = TARGET_ACCEPT_WITH_CURVES if record_of(model).smoothing else TARGET_ACCEPT
     with progress_bar(settings.progress, settings.total) as report:
         report("Compiling", 0)
         density = compile_density(model)
@@ -47,12 +54,12 @@ def sample_nuts(
             cores=settings.cores,
             seed=int(rng.integers(2**62)),
             adaptation="low_rank",
-            target_accept=settings.target_accept or usual,
             save_warmup=False,
             store_unconstrained=True,
             progress_bar=False,
             progress_callback=advance,
             blocking=False,
+            **_tuning(model, modes[0], settings),
         )
         try:
             trace = running.wait()
@@ -61,6 +68,17 @@ def sample_nuts(
             raise
     visited = trace["sample_stats"]["unconstrained_draw"].values.reshape(-1, len(density.start))
     return _labelled(trace, density), unvisited_modes(modes, visited)
+
+
+def _tuning(model: pm.Model, mode: Mode, settings: Settings) -> dict[str, Any]:
+    sds = np.sqrt(np.diag(mode.covariance))
+    thinness = np.linalg.eigvalsh(mode.covariance / np.outer(sds, sds))[0]
+    tuning = _USUAL
+    if record_of(model).smoothing:
+        tuning = _WITH_CURVES
+    elif thinness < _RIDGE_THINNESS and len(sds) <= _RIDGE_DIMENSIONS:
+        tuning = _ON_A_RIDGE
+    return tuning | ({"target_accept": settings.target_accept} if settings.target_accept else {})
 
 
 def _labelled(trace: xr.DataTree, density: Density) -> xr.DataTree:
