@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -19,7 +20,7 @@ MAIN_JOB = "fit seird_intervention ebola_kikwit_1995 --set intervention=1995-05-
 
 
 def command(label, words, folder):
-    caches = {"ZOO_CACHE_DIR": f"{folder}/zoo", "NUMBA_CACHE_DIR": f"{folder}/numba"}
+    caches = {"ZOO_CACHE_DIR": f"{folder}/kernels", "NUMBA_CACHE_DIR": f"{folder}/numba"}
     caches["PYTENSOR_FLAGS"] = f"base_compiledir={folder}/pytensor"
     start = time.perf_counter()
     process = subprocess.Popen(
@@ -31,7 +32,10 @@ def command(label, words, folder):
     _, process.returncode, usage = os.wait4(process.pid, 0)
     assert process.returncode == 0
     seconds, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
-    print(f"{label}: {seconds:.2f} s, {cpu:.1f} CPU s, {usage.ru_maxrss / 1024:.0f} MB", flush=True)
+    # A child starts with its parent's peak, which says nothing of a command that stays below it.
+    grew = usage.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    memory = f", {usage.ru_maxrss / 1024:.0f} MB" if grew else ""
+    print(f"{label}: {seconds:.2f} s, {cpu:.1f} CPU s{memory}", flush=True)
 
 
 @numba.njit

@@ -127,7 +127,9 @@ def test_two_first_runs_at_once_with_no_compiler_and_no_home(tmp_path):
         subprocess.Popen([*command, "--out", name], cwd=tmp_path, env=hostile, stderr=-1, stdout=-1)
         for name in "ab"
     ]
-    for run in runs:
-        assert (run.communicate()[1].decode(), run.returncode) == ("", 0)
+    said = [line for run in runs for line in run.communicate()[1].decode().splitlines()]
+    assert [run.returncode for run in runs] == [0, 0], said
+    # Without a C compiler, PyTensor remarks on a limit of its own that only costs a little speed.
+    assert [line for line in said if "Loop fusion failed" not in line] == []
     summaries = {(tmp_path / name / "summary.csv").read_text() for name in "ab"}
     assert len(summaries) == 1
