@@ -27,7 +27,7 @@ course: install
 	$(BIN)/jupyter lab notebooks
 
 calibrate: install
-	$(BIN)/python -m tests.calibration.table
+	$(BIN)/python -m tests.evaluation.calibration.table
 
 bench: install
 	@for script in tests/benchmarks/bench_*.py; do echo "== $$script"; $(BIN)/python -m tests.benchmarks.$$(basename $$script .py) || exit 1; done

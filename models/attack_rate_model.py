@@ -5,8 +5,8 @@ import pymc as pm
 import zoo
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors, offer_priors, variable
-from zoo.families.attack_rate import count_cases, observe_final_size
 from zoo.models.structures import SIR
+from zoo.processes.markov_sir.attack_rate import count_cases, observe_final_size
 
 
 @zoo.factory

@@ -6,8 +6,8 @@ import zoo
 from zoo.building.columns import Observe
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors
-from zoo.families.stepwise_blocks import observe_rows, rates
 from zoo.models.structures import SIR
+from zoo.processes.chain.blocks import observe_rows, rates
 
 PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
 

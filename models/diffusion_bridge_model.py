@@ -9,9 +9,9 @@ from zoo.building.columns import Observe
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors
 from zoo.data.dates import Moment
-from zoo.families.bridge import observe_diffusion
-from zoo.families.particle_blocks import hidden_outbreak
 from zoo.models.structures import SIR
+from zoo.processes.particle.blocks import hidden_outbreak
+from zoo.processes.particle.bridge import observe_diffusion
 
 
 @zoo.factory

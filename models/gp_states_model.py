@@ -9,8 +9,8 @@ from zoo.building.columns import Observe
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors
 from zoo.data.dates import Moment
-from zoo.families.gp_states_blocks import observe_processes
 from zoo.models.structures import SIR
+from zoo.processes.gp_states.blocks import observe_processes
 
 
 @zoo.factory

@@ -9,8 +9,8 @@ from zoo.building.columns import Observe
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors
 from zoo.data.dates import Moment
-from zoo.families.surveillance import surveillance_defaults
 from zoo.models.structures import SIR
+from zoo.processes.ode.surveillance import surveillance_defaults
 
 
 @zoo.factory

@@ -9,8 +9,8 @@ from zoo.building.columns import Observe
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors
 from zoo.data.dates import Moment
-from zoo.families.kalman_blocks import observe_filtered
 from zoo.models.structures import SIR
+from zoo.processes.kalman.blocks import observe_filtered
 
 
 @zoo.factory

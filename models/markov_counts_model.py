@@ -6,9 +6,9 @@ import zoo
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors, offer_priors
 from zoo.data.dates import Moment
-from zoo.families.census import Census
-from zoo.families.markov_counts import observe_counts
 from zoo.models.structures import SIR
+from zoo.processes.markov_sir.census import Census
+from zoo.processes.markov_sir.counts import observe_counts
 
 PRIORS = {"beta": "LogNormal(0, 5)", "gamma": "LogNormal(0, 5)"}
 

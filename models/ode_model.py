@@ -9,8 +9,8 @@ from zoo.building.columns import Observe
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors
 from zoo.data.dates import Moment
-from zoo.dynamics.ode import RTOL
 from zoo.models.structures import SIR
+from zoo.solvers.ode import RTOL
 
 
 @zoo.factory

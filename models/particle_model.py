@@ -9,8 +9,8 @@ from zoo.building.columns import Observe
 from zoo.building.initial import Initial
 from zoo.building.variables import Priors
 from zoo.data.dates import Moment
-from zoo.families.particle_blocks import hidden_outbreak, observe_chain
 from zoo.models.structures import SIR
+from zoo.processes.particle.blocks import hidden_outbreak, observe_chain
 
 
 @zoo.factory

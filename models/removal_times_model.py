@@ -6,14 +6,14 @@ import pymc as pm
 
 import zoo
 from zoo.building.variables import Priors
-from zoo.families.removal_blocks import (
+from zoo.models.structures import SIR
+from zoo.processes.removal_times.blocks import (
     first_infection_time,
     observe_removals,
     rough_rates,
     split_priors,
 )
-from zoo.families.removal_watch import Watch
-from zoo.models.structures import SIR
+from zoo.processes.removal_times.window import Watch
 
 PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
 

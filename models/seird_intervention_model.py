@@ -10,8 +10,8 @@ from zoo.building.columns import Observe, require_outbreak
 from zoo.building.initial import Initial, one_case, starting_point
 from zoo.building.variables import Priors
 from zoo.data.dates import Moment
-from zoo.dynamics.ode import RTOL
 from zoo.errors import InputError, require_known, warn
+from zoo.solvers.ode import RTOL
 
 # The share of the way from beta1 back to beta0.
 SHAPES = {

@@ -1,7 +1,7 @@
 """The examples of Tran, Huynh and Ndanguza, for the tests and the samplers' benchmark."""
 
 from zoo import Outbreak, datasets, models
-from zoo.models.ledger.ndanguza import FLAT_PRIORS
+from zoo.ledger.ndanguza import FLAT_PRIORS
 
 VIETNAM = {
     "March": ("2020-03-26", "2020-03-31", {"I": 124, "R": 17}),

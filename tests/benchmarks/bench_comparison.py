@@ -11,7 +11,7 @@ import pandas as pd
 
 import zoo
 from tests.benchmarks.measuring import timed
-from tests.comparison.cases import ABAKALIKI, KIKWIT_EVIDENCE, brute_force, kikwit_chain
+from tests.evaluation.comparison.cases import ABAKALIKI, KIKWIT_EVIDENCE, brute_force, kikwit_chain
 from tests.examples import school_model
 from zoo import datasets, models
 from zoo.plots.comparison import CLOSE

@@ -12,7 +12,7 @@ import zoo
 from tests.benchmarks.measuring import timed_fit
 from tests.waves import GAMMA, REPORTING, simulated_change, simulated_waves
 from zoo import Compartments, Flow, curves, datasets, models
-from zoo.building.compiled import compile_density
+from zoo.compile.density import compile_density
 
 WHO_FILE = Path(__file__).parents[3] / "shared" / "outside" / "who_weekly_semicolon.csv"
 

@@ -12,8 +12,8 @@ import numpy as np
 import zoo
 from tests.benchmarks.measuring import timed_fit
 from zoo import datasets, models
-from zoo.building.compiled import compile_density
-from zoo.families.kalman_equations import filter_kernels
+from zoo.compile.density import compile_density
+from zoo.processes.kalman.equations import filter_kernels
 
 RATES = ("beta", "gamma")
 SPANS = {"1-90": [0, 89], "91-189": [90, 188], "1-189": [0, 188]}

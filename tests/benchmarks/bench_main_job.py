@@ -51,7 +51,7 @@ def call_as_the_sampler_does(function, position, gradient, logp, table, times):
 
 def gradient():
     from tests.examples import school_model  # only now, to keep this process small until then
-    from zoo.building.compiled import compile_density
+    from zoo.compile.density import compile_density
 
     density = compile_density(school_model())
     signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)

@@ -6,7 +6,7 @@ import pytest
 
 import zoo
 from tests.examples import SCHOOL_PRIORS
-from tests.forecasting.school import ORIGINS, school, serial_table
+from tests.school import ORIGINS, school, serial_table
 from zoo.cli.main import main
 
 SCHOOL = "influenza_boarding_school_1978"

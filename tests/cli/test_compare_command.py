@@ -6,7 +6,7 @@ import re
 import pandas as pd
 import pytest
 
-from tests.comparison.cases import chain_evidence, kikwit
+from tests.evaluation.comparison.cases import chain_evidence, kikwit
 from zoo.cli.main import main
 
 SCHOOL = "influenza_boarding_school_1978"

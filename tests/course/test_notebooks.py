@@ -80,7 +80,7 @@ def test_it_uses_only_the_public_api(lesson):
         "import zoo.errors",
         "from zoo import building",
         "fit._past",
-        "zoo.sampling",
+        "zoo.inference",
         "zoo.plots.style",
         "theory.kolmogorov",
     ],

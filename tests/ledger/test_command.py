@@ -6,7 +6,7 @@ import pytest
 
 import zoo
 from zoo.cli.main import main
-from zoo.models.ledger import SOURCES, oertel, report, studies, tran
+from zoo.ledger import SOURCES, oertel, report, studies, tran
 
 PAGE = (Path(__file__).parents[2] / "docs" / "ledger.md").read_text()
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from zoo import datasets
-from zoo.models.ledger import benchmarks, chowell
+from zoo.ledger import benchmarks, chowell
 
 KIKWIT = datasets.load("ebola_kikwit_1995")
 

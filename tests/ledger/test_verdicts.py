@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from zoo.models.ledger.report import show
-from zoo.models.ledger.values import Value, agree, computed, posterior, printed, simulated
-from zoo.models.ledger.verdicts import Cause, Claim, Evidence, Finding, Row, Verdict
+from zoo.ledger.report import show
+from zoo.ledger.values import Value, agree, computed, posterior, printed, simulated
+from zoo.ledger.verdicts import Cause, Claim, Evidence, Finding, Row, Verdict
 
 SLIP, OTHER_DATA = Cause("slip", ""), Cause("other data", "", Verdict.STAND_IN)
 SHOWN, NOT_SHOWN = Evidence(True, ""), Evidence(False, "")

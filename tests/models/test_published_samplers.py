@@ -14,8 +14,8 @@ from tests import published
 from tests.reference import assert_converged, assert_matches, fit_with_problems
 from zoo import InputError, ZooWarning, datasets, models
 from zoo.building.priors import UNCOMPILED
+from zoo.inference.conjugate_gamma import conditional
 from zoo.steps import AdaptiveMetropolis, ConjugateGamma
-from zoo.steps.conjugate_gamma import conditional
 
 # As published, with 329.72 carried to two more digits.
 GAMMAS = {

@@ -7,8 +7,8 @@ from scipy import stats
 import zoo
 from tests.simulation.checks import RATES, START
 from zoo import Compartments, Flow, models
-from zoo.dynamics.ode import solve_many
 from zoo.simulation.batches import chain_binomial_many, gillespie_many, run_many, sde_many
+from zoo.solvers.ode import solve_many
 
 STOCHASTIC = ["gillespie", "chain_binomial", "sde"]
 BATCHES = {

@@ -6,8 +6,8 @@ from scipy import stats
 import zoo
 from tests.simulation.checks import BIRTH_DEATH, EXACT_MOMENTS, RATES, START
 from zoo import Compartments, Flow, models, theory
-from zoo.dynamics.codegen import declaration_source, function_source, symbol_slots
-from zoo.dynamics.kernels import Kernels
+from zoo.compile.codegen import declaration_source, function_source, symbol_slots
+from zoo.compile.kernels import Kernels
 from zoo.simulation.numeric import numeric
 from zoo.theory.closures import moment_equations
 
@@ -88,7 +88,7 @@ def test_a_kernel_can_generate_its_code_from_the_equations():
     statements = [(f"out[{k}] =", slope) for k, slope in enumerate(equations.slopes)]
     source = declaration_source(models.SIR) + function_source("f(t, x, p, out)", statements, slots)
     y, p, out = np.arange(1.0, 15), np.array([0.5, 0.2, 300]), np.empty(14)
-    Kernels("zoo.dynamics.declared", source).load().f.py_func(0.0, y, p, out)
+    Kernels("zoo.compile.declared", source).load().f.py_func(0.0, y, p, out)
     values = dict(zip([*equations.unknowns, *sympy.symbols("beta gamma N")], [*y, *p], strict=True))
     assert out == pytest.approx([float(slope.subs(values)) for slope in equations.slopes])
 

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from scipy import special
 
 from zoo.arrays import Floats
-from zoo.building.ops import Tensor
 from zoo.building.priors import Prior, read_prior
+from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
 
 type Memory = dict[str, Floats]

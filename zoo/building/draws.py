@@ -14,8 +14,8 @@ from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from zoo.arrays import Floats
-from zoo.building.ops import KernelOp, Tensor
 from zoo.building.priors import UNCOMPILED
+from zoo.compile.ops import KernelOp, Tensor
 from zoo.errors import InputError
 
 

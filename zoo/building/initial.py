@@ -5,10 +5,10 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from zoo.building.ops import Tensor
 from zoo.building.priors import read_prior
 from zoo.building.record import record_of
 from zoo.building.variables import variable
+from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment, show
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline

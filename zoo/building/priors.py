@@ -17,7 +17,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
-from zoo.building.ops import Tensor
+from zoo.compile.ops import Tensor
 from zoo.dynamics.expressions import parse
 from zoo.errors import InputError, is_number, unknown
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pymc as pm
 import pytensor.tensor as pt
 
-from zoo.building.ops import Tensor
+from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.reproduction import (
     basic_reproduction,

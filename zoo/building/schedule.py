@@ -10,9 +10,9 @@ import pytensor.tensor as pt
 from zoo.arrays import Floats
 from zoo.building.curve import Track, Varying
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.ops import Tensor
 from zoo.building.paths import Paths
 from zoo.building.variables import data_variable
+from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, require_known

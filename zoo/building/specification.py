@@ -37,7 +37,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "Map": lambda items: dict(items),
 }
 # Importing these registers the library's own `saveable` options.
-_OPTION_MODULES = ("zoo.building.reporting", "zoo.curves")
+_OPTION_MODULES = ("zoo.observation.reporting", "zoo.curves")
 
 
 def saveable[T: type](option_type: T) -> T:

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point
 
-from zoo.building.ops import Tensor
+from zoo.compile.ops import Tensor
 
 
 class Started:

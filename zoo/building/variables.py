@@ -13,10 +13,10 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 from zoo.building.curve import Curve, Varying
-from zoo.building.ops import Tensor
 from zoo.building.priors import UNCOMPILED, Prior, is_unnamed_dist, read_prior
 from zoo.building.record import record_of
 from zoo.building.starts import starting_at
+from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments, require_compartments
 from zoo.errors import InputError, unknown
 

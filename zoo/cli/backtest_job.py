@@ -13,8 +13,8 @@ from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.evaluation.backtests.backtesting import backtest
 from zoo.files import replacing, write_csv
-from zoo.forecasting.backtesting import backtest
 from zoo.plots.past_forecasts import plot_backtest
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 
-from zoo.calibration.calibrating import calibrate
-from zoo.calibration.uniformity import LEVEL
 from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.evaluation.calibration.calibrating import calibrate
+from zoo.evaluation.calibration.uniformity import LEVEL
 from zoo.files import replacing, write_csv
 
 

@@ -14,8 +14,8 @@ from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
-from zoo.comparison.fairness import about
-from zoo.comparison.ranking import compare, refused_methods
+from zoo.evaluation.comparison.fairness import about
+from zoo.evaluation.comparison.ranking import compare, refused_methods
 from zoo.files import replacing, write_csv
 from zoo.plots.comparison import CLOSE, SCORE_NAMES, plot_comparison
 from zoo.results.fitted import Fit, load

@@ -8,7 +8,7 @@ examples:
 import argparse
 
 from zoo.errors import require_known, whole_number
-from zoo.models.ledger import SOURCES
+from zoo.ledger import SOURCES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
     require_known("source", names, SOURCES)
     seed = whole_number("--seed", arguments.seed, least=0)
 
-    from zoo.models.ledger import report, studies
+    from zoo.ledger import report, studies
 
     rows = []
     for source in map(studies.source, names):

@@ -13,11 +13,11 @@ import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.curve import Curve, Memory, Track, Varying
-from zoo.building.ops import Tensor
 from zoo.building.priors import prior_median
 from zoo.building.record import record_of
 from zoo.building.specification import saveable
 from zoo.building.variables import data_variable, variable
+from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError
 

@@ -9,9 +9,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.building.curve import Curve, Track, Varying
-from zoo.building.ops import Tensor
 from zoo.building.specification import saveable
 from zoo.building.variables import variable
+from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, whole_number
 

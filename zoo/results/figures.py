@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from zoo.arrays import Floats
 from zoo.errors import InputError
 from zoo.plots.style import COLOURS, DATA, draw_bands, label_time, panels, plain
-from zoo.results.agreement import Agreement, autocorrelation
+from zoo.results.goodness import Agreement, autocorrelation
 
 _FITTED, _PREDICTED = COLOURS[:2]
 

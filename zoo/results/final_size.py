@@ -9,7 +9,7 @@ from zoo.building.paths import Paths
 from zoo.data.dates import Moment
 from zoo.dynamics.roles import downstream
 from zoo.errors import InputError
-from zoo.results.future import go_on
+from zoo.results.forecast import go_on
 from zoo.results.scenario import Changes
 
 # An outbreak is over when fewer than this many are infected, and it can't grow again by itself.

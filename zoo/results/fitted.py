@@ -20,10 +20,10 @@ from zoo.building.specification import Specification
 from zoo.data.dates import Moment
 from zoo.errors import InputError, require_known, warn
 from zoo.results import figures, problems, storage
-from zoo.results.agreement import Agreement, agreements, goodness_table
 from zoo.results.display import fit_html
 from zoo.results.final_size import ENDLESS_CURVE, final_sizes, is_endless, observed_size
-from zoo.results.future import go_on, require_solved
+from zoo.results.forecast import go_on, require_solved
+from zoo.results.goodness import Agreement, agreements, goodness_table
 from zoo.results.groups import add_groups, by_chain, split_chains
 from zoo.results.scenario import Changes, Scenario
 from zoo.results.summary import summarise

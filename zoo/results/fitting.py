@@ -4,9 +4,9 @@ import pymc as pm
 
 from zoo.arrays import Seed, generator
 from zoo.building.record import record_of
+from zoo.inference.choice import sample
+from zoo.inference.settings import Settings
 from zoo.results.fitted import Fit
-from zoo.sampling.choice import sample
-from zoo.sampling.settings import Settings
 
 
 def fit(

@@ -7,12 +7,12 @@ import pytensor
 from pytensor.graph.traversal import ancestors
 
 from zoo.arrays import Floats
-from zoo.building.modes import candidates
 from zoo.building.priors import UNCOMPILED
 from zoo.building.record import family_of, record_of
 from zoo.errors import InputError, warn
-from zoo.steps.summits import falls, principal_axes, shortened, tops
-from zoo.steps.sweeps import Target
+from zoo.inference.curvature import falls, principal_axes, shortened, tops
+from zoo.inference.modes import candidates
+from zoo.inference.sweeps import Target
 
 _CLIMBS = 24
 # Differences span this many standard errors: narrow enough for the curvature at the top itself.

@@ -7,10 +7,10 @@ import pymc as pm
 import xarray as xr
 
 from zoo.building.draws import Draws, prior_draws
-from zoo.building.modes import unconstrain
 from zoo.building.record import record_of
 from zoo.data.dates import show
-from zoo.results.agreement import Agreement, autocorrelation
+from zoo.inference.modes import unconstrain
+from zoo.results.goodness import Agreement, autocorrelation
 from zoo.results.summary import diagnostics
 
 MAX_R_HAT = 1.01

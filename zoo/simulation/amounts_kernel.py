@@ -3,8 +3,8 @@
 import math
 
 from zoo.arrays import Floats
-from zoo.dynamics.declared import COMPARTMENTS, FLOWS, PARAMETERS, SOURCES, move, rates
-from zoo.dynamics.jit import inlined
+from zoo.compile.declared import COMPARTMENTS, FLOWS, PARAMETERS, SOURCES, move, rates
+from zoo.compile.jit import inlined
 
 # How a stretch of a run ended, from best to worst. The last two make the run NaN.
 FINE, CAPPED, BAD_RATE, TOO_MANY_EVENTS = range(4)

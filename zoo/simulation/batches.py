@@ -1,6 +1,6 @@
 """Many runs at once, each with its own initial state, parameters and random stream.
 
-The arrays are those of `zoo.dynamics.ode.solve_many`. `initial` is (run, compartment) at
+The arrays are those of `zoo.solvers.ode.solve_many`. `initial` is (run, compartment) at
 `edges[0]`, `knots` is (run, knot), and `pieces` is (run, knot + 1, p), where p is the parameters
 followed by the population. The results are states (run, edge, compartment) and flows (run, span,
 flow). A run that met a negative or infinite rate is NaN throughout.
@@ -18,13 +18,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zoo.arrays import Floats, Integers
+from zoo.compile.kernels import Kernels
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.kernels import Kernels
-from zoo.dynamics.ode import kernel_arrays
 from zoo.errors import InputError, positive_number
 from zoo.simulation import runs_kernel
 from zoo.simulation.amounts_kernel import BAD_RATE
 from zoo.simulation.intervals import bounds_source
+from zoo.solvers.ode import kernel_arrays
 
 FIXED_STEP = ("euler", "heun", "rk4")
 STOCHASTIC = {

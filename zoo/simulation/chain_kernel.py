@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.dynamics.declared import COMPARTMENTS, FLOWS, SOURCES, move, rates
-from zoo.dynamics.jit import inlined
+from zoo.compile.declared import COMPARTMENTS, FLOWS, SOURCES, move, rates
+from zoo.compile.jit import inlined
 from zoo.simulation.amounts_kernel import BAD_RATE, FINE, outflow, step_count
 
 # Past this, floats no longer count one by one.

@@ -7,8 +7,8 @@ how far its stages look and a row of their weights.
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.dynamics.declared import FLOWS, move
-from zoo.dynamics.jit import inlined
+from zoo.compile.declared import FLOWS, move
+from zoo.compile.jit import inlined
 from zoo.simulation.amounts_kernel import (
     BAD_RATE,
     CAPPED,

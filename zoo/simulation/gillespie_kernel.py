@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.dynamics.declared import DEPENDS_ON_TIME, FLOWS, SOURCES, move, rates
-from zoo.dynamics.jit import inlined
+from zoo.compile.declared import DEPENDS_ON_TIME, FLOWS, SOURCES, move, rates
+from zoo.compile.jit import inlined
 from zoo.simulation.amounts_kernel import BAD_RATE, FINE, TOO_MANY_EVENTS
 from zoo.simulation.intervals import rate_bounds
 

@@ -4,10 +4,10 @@ import functools
 import math
 
 from zoo.arrays import Floats
-from zoo.dynamics.codegen import symbol_slots
+from zoo.compile.codegen import symbol_slots
+from zoo.compile.jit import expit, inlined
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import TIME, Expression
-from zoo.dynamics.jit import expit, inlined
 
 type Interval = tuple[float, float]
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zoo.arrays import Floats, Integers
-from zoo.dynamics.declared import COMPARTMENTS, FLOWS
-from zoo.dynamics.jit import kernel
+from zoo.compile.declared import COMPARTMENTS, FLOWS
+from zoo.compile.jit import kernel
 from zoo.simulation.amounts_kernel import BAD_RATE, FINE
 from zoo.simulation.chain_kernel import advance_chain
 from zoo.simulation.fixed_step_kernel import advance_fixed

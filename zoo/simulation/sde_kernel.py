@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.dynamics.declared import COMPARTMENTS, FLOWS, SOURCES, move
-from zoo.dynamics.jit import inlined
+from zoo.compile.declared import COMPARTMENTS, FLOWS, SOURCES, move
+from zoo.compile.jit import inlined
 from zoo.simulation.amounts_kernel import (
     BAD_RATE,
     CAPPED,

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats, Seed, generator
 from zoo.dynamics.compartments import Compartments, require_compartments
-from zoo.dynamics.ode import solve_many
 from zoo.errors import InputError, positive_number, require_known, warn, whole_number
 from zoo.simulation.amounts_kernel import CAPPED, FINE, TOO_MANY_EVENTS
 from zoo.simulation.batches import FIXED_STEP, MAX_EVENTS, STOCHASTIC, WHOLE_PEOPLE, run_many
 from zoo.simulation.inputs import constants, initial_state, require_memory, time_edges
 from zoo.simulation.pilot import LOOKS, Pilot
+from zoo.solvers.ode import solve_many
 
 METHODS = ("ode", *FIXED_STEP, *STOCHASTIC)
 MAX_STEPS, MAX_STEPS_A_RUN = 1e10, 1e8

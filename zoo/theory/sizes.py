@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
 from zoo.arrays import Floats
-from zoo.dynamics.jit import kernel
+from zoo.compile.jit import kernel
 from zoo.errors import InputError, whole_number
 from zoo.theory.arguments import amounts, together, unwrapped
 

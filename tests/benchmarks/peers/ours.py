@@ -4,8 +4,8 @@ import numpy as np
 
 from tests.examples import kikwit_model, school_model
 from zoo import datasets, models
-from zoo.sampling.choice import sample
-from zoo.sampling.settings import Settings
+from zoo.inference.choice import sample
+from zoo.inference.settings import Settings
 
 
 def _abakaliki_model():

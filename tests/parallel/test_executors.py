@@ -1,0 +1,108 @@
+import functools
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+from tests.examples import school_model
+from tests.school import run_backtest, serial_table
+from zoo.parallel.executors import run_all
+
+
+def assert_as_serial(table):
+    pd.testing.assert_frame_equal(table, serial_table(), check_exact=True)
+
+
+def test_local_processes_agree_with_a_serial_run_and_resume_it(tmp_path):
+    run_backtest(origins=["1978-01-29"], out=tmp_path)
+    saved = (tmp_path / "1978-01-29.nc").stat().st_ino
+    assert_as_serial(run_backtest(workers=2, out=tmp_path)[0])
+    assert (tmp_path / "1978-01-29.nc").stat().st_ino == saved
+
+
+def test_threads_agree_with_a_serial_run():
+    with ThreadPoolExecutor(3) as threads:
+        assert_as_serial(run_backtest(executor=threads)[0])
+
+
+def test_dask_agrees_with_a_serial_run_though_a_worker_is_killed(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    psutil = pytest.importorskip("psutil")
+    serial_table()
+    marker = tmp_path / "killed"
+
+    def fatal_once(data):
+        if len(data) == 6 and not marker.exists():
+            marker.write_text(str(os.getpid()))
+            psutil.Process().kill()
+        return school_model(data)
+
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            protocol="tcp",
+            dashboard_address="127.0.0.1:0",  # where its health checks go
+            scheduler_kwargs={"dashboard": False},
+            local_directory=str(tmp_path),
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        workers = set(client.run(os.getpid).values())
+        for process in map(psutil.Process, [os.getpid(), *workers]):
+            assert {socket.laddr.ip for socket in process.net_connections()} == {"127.0.0.1"}
+        table, _ = run_backtest(fatal_once, executor=client.get_executor(), out=tmp_path / "fits")
+    assert int(marker.read_text()) in workers
+    assert_as_serial(table)
+    assert len(list((tmp_path / "fits").iterdir())) == 3
+
+
+def test_a_dead_local_worker_costs_only_its_own_task():
+    tasks = {f"power {n}": functools.partial(pow, 2, n) for n in range(6)}
+    dying = {f"death {n}": functools.partial(os._exit, 9) for n in range(2)}
+    noisy = {"noisy": functools.partial(print, "not an answer")}
+    outcomes = dict(run_all(dying | noisy | tasks, None, 2, None))
+    assert [outcomes[name].value for name in tasks] == [1, 2, 4, 8, 16, 32]
+    assert all("ended with code 9" in str(outcomes[name].error) for name in dying)
+    assert outcomes["noisy"].error is None
+
+
+def test_stopping_ends_the_workers_without_waiting_for_them():
+    psutil = pytest.importorskip("psutil")
+    endless = functools.partial(time.sleep, 10**6)
+    running = run_all({"pid": os.getpid, "a": endless, "b": endless, "c": endless}, None, 2, None)
+    _, outcome = next(running)
+    assert outcome.value != os.getpid()
+    running.close()
+    assert not psutil.pid_exists(outcome.value)
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "from zoo.parallel.executors import run_all\n"
+        "print('ran')\n"
+        "def answer():\n    return 42\n"
+        "print([x.value for _, x in run_all({'a': answer, 'b': answer}, None, None, None)])\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("ran\n[42, 42]\n", "")
+
+
+def test_a_closed_executor_gives_errors():
+    with ThreadPoolExecutor() as threads:
+        pass
+    ((_, outcome),) = run_all({"a": os.getpid}, threads, None, None)
+    assert "shutdown" in str(outcome.error)
+
+
+def test_a_terminal_shows_progress(monkeypatch, capsys):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    list(run_all({"a": os.getpid, "b": os.getpid}, None, 1, "Fits"))
+    assert "Fits: 2 of 2" in capsys.readouterr().err

@@ -1,0 +1,1 @@
+"""Machine code: generated kernels, their PyTensor Ops, compiled densities, and the cache."""

@@ -1,0 +1,1 @@
+"""Judging models: comparison, backtests, calibration and forecast hubs."""

@@ -1,0 +1,142 @@
+"""Simulation-based calibration: does a model's fit find the parameters that made its data?"""
+
+import contextlib
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from zoo.arrays import Seed, generator
+from zoo.building.record import record_of
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, require_known, warn, whole_number
+from zoo.evaluation.calibration.journal import Journal
+from zoo.evaluation.calibration.outcome import FEWEST_RUNS, Calibration
+from zoo.evaluation.calibration.replicate import Factory, PriorFollowsData, Replicate, Result, Steps
+from zoo.evaluation.calibration.simulating import SIMULATORS, Data, Simulator
+from zoo.parallel.executors import run_all
+from zoo.parallel.identity import fingerprint, own_seed
+from zoo.parallel.jobs import describe, sampling_settings, writable_folder
+
+# If this many fits fail before any succeeds, the rest would too.
+_PATIENCE = 5
+
+
+def calibrate(
+    factory: Factory,
+    data: Data,
+    *,
+    runs: int,
+    seed: Seed = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    simulator: str = "model",
+    condition: Callable[[Any], bool] | None = None,
+    step: Steps | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **sampling: Any,
+) -> Calibration:
+    """Draw parameters from the prior, simulate data, fit them, and test the truth's ranks.
+
+    Args:
+        factory: A function from data to a model with informative priors, such as
+            `functools.partial(models.ode, priors=...)`.
+        data: What simulated data are to be like: their population, rows, columns and blanks.
+        runs: The number of replicates. 200 can show an sd that is out by a third.
+        seed: A replicate depends on this and on its number alone, so more runs add to fewer.
+        executor: Any `concurrent.futures` executor, as in `zoo.fit_many`.
+        workers: Without an executor, the number of local processes; by default one for each core.
+        simulator: "model" tests the sampler. "gillespie" takes outbreaks from the declaration's
+            exact Markov process instead, and so tests the model as an approximation to it.
+        condition: A function of simulated data that says whether to keep them.
+        step: A function of no arguments that makes step methods, called inside each model.
+        out: A folder in which each replicate is noted, and from which a rerun takes them.
+        progress: Whether to show a progress bar.
+        sampling: Options of `zoo.fit`, such as `sampler` and `draws`.
+    """
+    _check(factory, data, condition, step)
+    runs, settings = whole_number("runs", runs, FEWEST_RUNS), sampling_settings(sampling)
+    require_known("simulator", [simulator], SIMULATORS)
+    if step is not None and (out is not None or settings["sampler"] != "auto"):
+        raise InputError(
+            "step can't go with sampler, which it replaces, or with out, which would not notice "
+            "that it had been edited. Leave one of them out."
+        )
+    model, root = factory(data), int(generator(seed).integers(2**62))
+    if not isinstance(model, pm.Model):
+        raise InputError(f"The factory returned {type(model).__name__}. Have it return its model.")
+    record_of(model).require_priors_used()
+    simulate = Simulator(model, data, simulator == "gillespie", condition)
+    replicates = [
+        Replicate(
+            factory,
+            dict(record_of(model).priors),
+            simulate(np.random.default_rng(own_seed(root, f"data {run}"))),
+            settings,
+            step,
+            own_seed(root, f"fit {run}"),
+        )
+        for run in range(runs)
+    ]
+    journal = Journal(None, "")
+    if out is not None:
+        path = writable_folder(out) / "replicates.jsonl"
+        journal = Journal(path, fingerprint(model, settings, None))
+    results = _run(replicates, journal, executor, workers, progress)
+    calibration = Calibration([x.simulated for x in replicates], results, simulator)
+    for problem in calibration.problems:
+        warn(problem)
+    return calibration
+
+
+def _check(factory: object, data: object, condition: object, step: object) -> None:
+    if not callable(factory) or isinstance(factory, pm.Model):
+        raise InputError(
+            f"factory is a {type(factory).__name__}, but a model is built afresh for each "
+            "replicate. Give a function of the data, such as lambda data: models.ode(data, ...)."
+        )
+    if not isinstance(data, Outbreak | Events):
+        raise InputError(f"data is a {type(data).__name__}. Give an Outbreak or Events.")
+    for name, given, example in (
+        ("condition", condition, "lambda data: data.frame['cases'].sum() > 20"),
+        ("step", step, "lambda: zoo.steps.RandomWalk(sweeps=1)"),
+    ):
+        if given is not None and not callable(given):
+            raise InputError(
+                f"{name} is a {type(given).__name__}. Give a function, like {example}."
+            )
+
+
+def _run(
+    replicates: list[Replicate],
+    journal: Journal,
+    executor: Executor | None,
+    workers: int | None,
+    progress: bool,
+) -> list[Result]:
+    results = {str(run): x for run, one in enumerate(replicates) if (x := journal.find(one))}
+    tasks = {str(run): one for run, one in enumerate(replicates) if str(run) not in results}
+    errors: list[Exception] = []
+    running = run_all(tasks, executor, workers, "Replicates" if progress else None)
+    with contextlib.closing(running):
+        for name, outcome in running:
+            if isinstance(outcome.error, PriorFollowsData):
+                raise outcome.error
+            results[name] = (
+                Result(failed=describe(outcome.error)) if outcome.error else outcome.value
+            )
+            results[name].warned += [message for message, _ in outcome.warned]
+            journal.add(tasks[name], results[name])
+            errors += [outcome.error] if outcome.error else []
+            if len(errors) == _PATIENCE and not any(x.ranked for x in results.values()):
+                break
+    if not any(x.ranked for x in results.values()):
+        if errors:
+            raise errors[0]
+        raise InputError(f"The factory refused every simulated data set. {results['0'].refused}")
+    return [results[str(run)] for run in range(len(replicates))]

@@ -1,0 +1,156 @@
+"""The ranks of all the replicates, tested."""
+
+import dataclasses
+import html
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from zoo.evaluation.calibration.ranking import FEWEST_DRAWS, LOG_LIKELIHOOD
+from zoo.evaluation.calibration.replicate import Result
+from zoo.evaluation.calibration.simulating import Simulated
+from zoo.evaluation.calibration.uniformity import LEVEL, holm, uniformity
+
+FEWEST_RUNS = 10
+_MAX_R_HAT = 1.1  # short chains pass 1.01 by chance alone
+
+
+class Calibration:
+    """What `zoo.calibrate` returns.
+
+    `passed` says that the ranks are uniform and that no fit failed, and `problems` says what is
+    wrong. `ranks` has a row for each run and quantity, `runs` says how each run went, and `data`
+    lists their simulated data.
+    """
+
+    def __init__(
+        self, simulated: Sequence[Simulated], results: Sequence[Result], simulator: str
+    ) -> None:
+        self.simulator, self.data = simulator, [x.data for x in simulated]
+        self.ranks = pd.DataFrame(
+            {"run": run, "quantity": name, **dataclasses.asdict(ranked)}
+            for run, result in enumerate(results)
+            for name, ranked in result.ranked.items()
+        ).set_index(["run", "quantity"])
+        by_run = self.ranks.groupby("run")
+        self.runs = pd.DataFrame(
+            {
+                "status": "ranked" if x.ranked else "refused" if x.refused else "failed",
+                "reason": x.refused or x.failed,
+                "discarded": drawn.discarded,
+                "divergences": x.divergences,
+                "warnings": "\n".join(x.warned),
+            }
+            for drawn, x in zip(simulated, results, strict=True)
+        ).rename_axis("run")
+        self.runs = self.runs.assign(ess=by_run["ess"].min(), r_hat=by_run["r_hat"].max())
+        table, status = self.summary(), self.runs["status"]
+        #: The chance of ranks as uneven as these, in any quantity, if all is right.
+        self.p_value = float(table["p_adjusted"].min())
+        enough = (status == "ranked").sum() >= FEWEST_RUNS
+        self.passed = bool(self.p_value >= LEVEL and enough and not (status == "failed").any())
+        self.problems = [*self._uneven(table), *self._missing(), *self._unsettled()]
+
+    def summary(self) -> pd.DataFrame:
+        """By quantity: how often the central 50% and 90% intervals held the truth, the mean and
+        sd of the error in posterior sds, the share of the prior's variance that the data removed,
+        and the p-value of uniform ranks, alone and adjusted for the number of quantities."""
+        rows = {}
+        for name, runs in self.ranks.groupby("quantity", sort=False):
+            finite = runs[np.isfinite(runs["truth"] + runs["sd"]) & (runs["sd"] > 0)]
+            errors = (finite["mean"] - finite["truth"]) / finite["sd"]
+            spread = 0 if name == LOG_LIKELIHOOD else finite["truth"].var()
+            width = 2 * (runs["below"] - 0.5).abs()
+            rows[name] = {
+                "coverage_50": (width <= 0.5).mean(),
+                "coverage_90": (width <= 0.9).mean(),
+                "error_mean": errors.mean(),
+                "error_sd": errors.std(),
+                "contraction": 1 - (finite["sd"] ** 2).mean() / spread if spread else np.nan,
+                "p_value": uniformity(runs["rank"].to_numpy()),
+            }
+        table = pd.DataFrame.from_dict(rows, "index").rename_axis("quantity")
+        return table.assign(p_adjusted=holm(table["p_value"].to_numpy()))
+
+    def to_datatree(self) -> xr.DataTree:
+        """The ranks as the group `prior_sbc`, where ArviZ looks for them."""
+        ranks = self.ranks["rank"].unstack(sort=False)
+        variables = {name: (("chain", "draw"), x.to_numpy()[None]) for name, x in ranks.items()}
+        coords = {"chain": [0], "draw": ranks.index.to_numpy()}
+        return xr.DataTree.from_dict({"prior_sbc": xr.Dataset(variables, coords)})
+
+    def plot_ecdf(self) -> Figure:
+        """ArviZ's plot of each quantity's ranks: their distribution function less the uniform's."""
+        from zoo.plots.ranks import ranks_figure
+
+        return ranks_figure(self.to_datatree(), self.summary()["p_adjusted"], LEVEL)
+
+    def plot_coverage(self, *, ax: object = None) -> Figure:
+        """How often central intervals of each width held the truth."""
+        from zoo.plots.ranks import coverage_figure
+
+        return coverage_figure(self.ranks["below"].unstack(sort=False), ax)
+
+    @property
+    def verdict(self) -> str:
+        ranked = int((self.runs["status"] == "ranked").sum())
+        return (
+            f"Calibration {'passed' if self.passed else 'failed'}: {ranked} of {len(self.runs)} "
+            f"replicates were ranked, and p = {self.p_value:.2g} for uniform ranks."
+        )
+
+    def _uneven(self, table: pd.DataFrame) -> list[str]:
+        wrong = table[table["p_adjusted"] < LEVEL]
+        if wrong.empty:
+            return []
+        listed = ", ".join(f"{name} ({x:.0%})" for name, x in wrong["coverage_90"].items())
+        remedy = (
+            "The model is a poor approximation for such data. Use shorter rows or steps, or a "
+            "model that follows whole people, such as models.particle."
+            if self.simulator == "gillespie"
+            else "Try more tune and draws. If that fails, the sampler is wrong, or the likelihood "
+            "only approximates the model's own simulations."
+        )
+        return [
+            "The ranks are not uniform for these, each with the share of its 90% intervals that "
+            f"held the truth: {listed}. {remedy}"
+        ]
+
+    def _missing(self) -> list[str]:
+        found, count = [], len(self.runs)
+        for status, what in (("failed", "fits failed"), ("refused", "data sets were refused")):
+            runs = self.runs[self.runs["status"] == status]
+            if len(runs):
+                found.append(
+                    f"{len(runs)} of {count} {what}, so the ranks say nothing of data like theirs. "
+                    f"In run {runs.index[0]}: {runs['reason'].iloc[0]}"
+                )
+        if (self.runs["status"] == "ranked").sum() < FEWEST_RUNS:
+            found.append(f"Fewer than {FEWEST_RUNS} runs were ranked, too few to test. Run more.")
+        return found
+
+    def _unsettled(self) -> list[str]:
+        found, count = [], len(self.runs)
+        poor = (self.runs["ess"] < FEWEST_DRAWS) | (self.runs["r_hat"] > _MAX_R_HAT)
+        if poor.any():
+            found.append(
+                f"{poor.sum()} of {count} fits have R-hat above {_MAX_R_HAT} or fewer than "
+                f"{FEWEST_DRAWS} effective draws. They are ranked too; give more tune and draws."
+            )
+        if diverged := (self.runs["divergences"] > 0).sum():
+            found.append(
+                f"{diverged} of {count} fits had divergences. They are ranked too; try "
+                "target_accept=0.99."
+            )
+        return found
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.3g}".format)
+        return "\n".join([table, self.verdict, *self.problems])
+
+    def _repr_html_(self) -> str:
+        said = "".join(f"<p>{html.escape(x)}</p>" for x in (self.verdict, *self.problems))
+        return said + self.summary().to_html(float_format="{:.3g}".format)

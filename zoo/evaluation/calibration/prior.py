@@ -1,0 +1,70 @@
+"""Joint draws from a model's prior, and refusing a prior too vague to draw outbreaks from."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.pytensorf import collect_default_updates, reseed_rngs
+
+from zoo.building.draws import Draws, prior_draws
+from zoo.building.priors import UNCOMPILED
+from zoo.building.record import family_of, record_of
+from zoo.compile.ops import Tensor
+from zoo.errors import InputError
+
+# The most that the middle 90% of a positive parameter's prior may span, as a ratio.
+_WIDEST = 1e4
+
+
+def parameters_of(model: pm.Model) -> list[Tensor]:
+    family = family_of(model)
+    return [rv for rv in model.free_RVs if not (family and rv.name in family.auxiliary)]
+
+
+class JointDraw:
+    """One draw of some random variables. One seed gives the same in models with the same prior."""
+
+    def __init__(self, variables: Sequence[Tensor]) -> None:
+        self._names = [x.name for x in variables]
+        self._generators = list(collect_default_updates(list(variables)))
+        self._function = pm.compile([], list(variables), mode=UNCOMPILED)
+
+    def __call__(self, seed: int) -> Draws:
+        reseed_rngs(self._generators, seed)
+        with np.errstate(all="ignore"):
+            values = self._function()
+        return Draws({name: np.array([x]) for name, x in zip(self._names, values, strict=True)}, 1)
+
+
+def require_informative(model: pm.Model) -> None:
+    # The seed is fixed, since whether a prior is refused should not be a matter of chance.
+    drawn, used = prior_draws(model, 2000, np.random.default_rng(0)), record_of(model).priors
+    vague = [
+        rv.name
+        for rv in parameters_of(model)
+        if (_is_wide(drawn[rv.name]) if rv.name in drawn else _is_improper(rv))
+    ]
+    if vague:
+        listed = " and ".join(f"{x} ({used[x]})" if x in used else x for x in vague)
+        raise InputError(
+            f"Calibration draws outbreaks from the prior, and that of {listed} is too vague: it "
+            f"is improper, or its middle 90% spans a factor of more than {_WIDEST:,.0f}. Give "
+            f"priors that you believe, like priors={{{vague[0]!r}: 'Gamma(20, 50)'}}, or on the "
+            f"command line --prior '{vague[0]}=Gamma(20, 50)'."
+        )
+
+
+def _is_wide(values: Any) -> bool:
+    if not np.isfinite(values).all():
+        return True
+    low, high = np.quantile(values.astype(float), [0.05, 0.95], axis=0)
+    return values.dtype.kind == "f" and bool(((low >= 0) & (high / _WIDEST > low)).any())
+
+
+def _is_improper(variable: Tensor) -> bool:
+    try:
+        JointDraw([variable])(0)
+    except (RuntimeError, InputError):
+        return True
+    return False

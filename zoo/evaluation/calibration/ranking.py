@@ -1,0 +1,118 @@
+"""Where the true values fall among a fit's draws (Talts et al. 2018; Modrák et al. 2023)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor
+import xarray as xr
+from pytensor.graph.traversal import ancestors
+
+from zoo.arrays import Floats, Integers
+from zoo.building.draws import Draws, Evaluator
+from zoo.building.priors import UNCOMPILED
+from zoo.building.record import likelihood_family
+from zoo.evaluation.calibration.prior import parameters_of
+from zoo.inference.modes import unconstrain
+from zoo.results.summary import diagnostics
+
+#: Parameters alone can't tell the posterior from the prior, so this is ranked as well.
+LOG_LIKELIHOOD = "log-likelihood"
+#: A chain is never thinned below this, or one that is stuck would pass for want of draws.
+FEWEST_DRAWS = 20
+_MOST_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """One quantity in one fit."""
+
+    truth: float
+    mean: float
+    sd: float
+    rank: float  # among thinned draws, spread evenly over its cell of (0, 1)
+    below: float  # the share of all the draws that lie below the truth
+    draws: int  # after thinning
+    ess: float
+    r_hat: float
+
+
+def rank_truth(
+    model: pm.Model, posterior: xr.Dataset, truth: Draws, rng: np.random.Generator
+) -> dict[str, Ranked]:
+    parameters = parameters_of(model)
+    draws = Draws.of(posterior[[rv.name for rv in parameters]])
+    # The truth is draw 0, so that it goes through the very same arithmetic.
+    both = Draws(
+        {name: np.concatenate([truth[name], draws[name]]) for name in draws}, draws.count + 1
+    )
+    ranked = {}
+    for name, values in _quantities(model, both).items():
+        bulk, tail, r_hat = diagnostics(values[1:].reshape(posterior.sizes["chain"], -1))
+        ess = float(np.nan_to_num(np.fmin(bulk, tail)))
+        ranked[name] = rank(values[0], values[1:], ess, r_hat, rng)
+    least = min(x.ess for x in ranked.values())
+    family = likelihood_family(model)
+    costly = family is not None and family.pointwise == "estimated"
+    chosen = np.append(0, 1 + _thinned(draws.count, FEWEST_DRAWS if costly else least))
+    some = Draws({name: x[chosen] for name, x in both.items()}, len(chosen))
+    if (heights := _log_likelihood(model, some, rng)) is not None:
+        ranked[LOG_LIKELIHOOD] = rank(heights[0], heights[1:], least, np.nan, rng)
+    return ranked
+
+
+def rank(truth: float, draws: Floats, ess: float, r_hat: float, rng: np.random.Generator) -> Ranked:
+    """Ties are broken at random, so the rank is exactly uniform if the draws are right."""
+    if np.isnan(truth) or np.isnan(draws).any():
+        raise FloatingPointError("A quantity to be ranked is NaN.")
+    kept, place = draws[_thinned(len(draws), ess)], rng.random()
+    with np.errstate(invalid="ignore"):  # an estimated log-likelihood may be -inf
+        moments = float(draws.mean()), float(draws.std())
+    return Ranked(
+        float(truth),
+        *moments,
+        rank=float((kept < truth).sum() + place * ((kept == truth).sum() + 1)) / (len(kept) + 1),
+        below=float((draws < truth).mean() + place * (draws == truth).mean()),
+        draws=len(kept),
+        ess=ess,
+        r_hat=r_hat,
+    )
+
+
+def _thinned(count: int, ess: float) -> Integers:
+    """Evenly spaced places in the chains laid end to end, no more than are independent."""
+    kept = min(int(np.clip(ess, FEWEST_DRAWS, _MOST_DRAWS)), count)
+    return np.arange(kept) * count // kept
+
+
+def _quantities(model: pm.Model, draws: Draws) -> dict[str, Floats]:
+    """Scalars that the parameters decide, and the first, middle and last of each vector."""
+    parameters = parameters_of(model)
+    found = {}
+    derived = [
+        x
+        for x in model.deterministics
+        if not x.ndim
+        and set() < {*ancestors([x], model.free_RVs)} & {*model.free_RVs} <= {*parameters}
+    ]
+    if derived:
+        found = dict(zip([x.name for x in derived], Evaluator(derived, model)(draws), strict=True))
+    for rv in parameters:
+        values = draws[rv.name].reshape(draws.count, -1)
+        for i in dict.fromkeys([0, values.shape[1] // 2, values.shape[1] - 1]):
+            found[f"{rv.name}[{i}]" if rv.ndim else rv.name] = values[:, i]
+    return {name: np.asarray(x, float) for name, x in found.items()}
+
+
+def _log_likelihood(model: pm.Model, draws: Draws, rng: np.random.Generator) -> Floats | None:
+    if family := likelihood_family(model):
+        if family.pointwise == "absent":
+            return None
+        return family.log_likelihood(draws, rng).sum(axis=1)
+    values = unconstrain(model, draws)
+    inputs = [x for x in model.value_vars if x.name in values]
+    height = pytensor.function(
+        inputs, model.logp(model.observed_RVs), mode=UNCOMPILED, on_unused_input="ignore"
+    )
+    with np.errstate(all="ignore"):
+        return np.array([height(*[values[x.name][i] for x in inputs]) for i in range(draws.count)])

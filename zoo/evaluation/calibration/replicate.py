@@ -1,0 +1,96 @@
+"""One replicate: build the model on simulated data, fit it, and rank the truth."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from zoo import catalogue
+from zoo.building.family import Plan
+from zoo.building.record import change_since, record_of
+from zoo.errors import InputError
+from zoo.evaluation.calibration.prior import JointDraw
+from zoo.evaluation.calibration.ranking import Ranked, rank_truth
+from zoo.evaluation.calibration.simulating import Data, Simulated, drawn_variables
+from zoo.inference.choice import sample
+from zoo.inference.settings import Settings
+from zoo.inference.stepped import sample_steps
+
+type Factory = Callable[[Any], pm.Model]
+type Steps = Callable[[], Any]
+
+
+class PriorFollowsData(InputError):
+    """This stops the whole calibration, since no replicate would mean anything."""
+
+
+@dataclass
+class Result:
+    ranked: dict[str, Ranked] = field(default_factory=dict)
+    divergences: int = 0
+    refused: str = ""  # why the factory would not take the data
+    failed: str = ""  # what stopped the fit
+    warned: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Replicate:
+    factory: Factory
+    priors: dict[str, Any]  # those of the model of the given data, defaults included
+    simulated: Simulated
+    sampling: dict[str, Any]
+    step: Steps | None
+    seed: int
+
+    def __call__(self) -> Result:
+        try:
+            model = self._model(self.simulated.data)
+        except InputError as error:
+            return Result(refused=str(error))
+        self._require_same_prior(model)
+        sampling, ranking = np.random.default_rng(self.seed).spawn(2)
+        options = dict(self.sampling)
+        sampler = options.pop("sampler")
+        settings = Settings.checked(**options, progress=False)
+        if self.step is None:
+            idata, problems = sample(model, sampler, settings, sampling)
+        else:
+            with model:
+                steps = self.step()
+            plan = Plan(steps if isinstance(steps, Sequence) else [steps], ())
+            idata, problems = sample_steps(model, plan, settings, sampling)
+        ranked = rank_truth(model, idata["posterior"].to_dataset(), self.simulated.truth, ranking)
+        divergences = int(np.sum(idata["sample_stats"].to_dataset().get("diverging", 0)))
+        return Result(ranked, divergences, warned=problems)
+
+    def _model(self, data: Data) -> pm.Model:
+        """Default priors that a factory takes from its data are held at those of the given data."""
+        model = self.factory(data)
+        record = record_of(model)
+        call = record.specification
+        if (
+            call is None
+            or "priors" not in call.arguments
+            or change_since(record.as_returned, model)
+            or _as_text(record.priors) == _as_text(self.priors)
+        ):
+            return model
+        return catalogue.find_factory(call.factory)(**call.arguments | {"priors": self.priors})
+
+    def _require_same_prior(self, model: pm.Model) -> None:
+        truth = self.simulated.truth
+        again = JointDraw(drawn_variables(model))(self.simulated.seed)
+        for name in {**truth, **again}:
+            same_shape = name in truth and name in again and truth[name].shape == again[name].shape
+            if not (same_shape and np.allclose(truth[name], again[name], 1e-9, 0)):
+                raise PriorFollowsData(
+                    f"The distribution of {name} changes with the data that the factory is given, "
+                    "so the simulated data and their fits come from different models. Give it a "
+                    "prior, or a likelihood, that does not read the observed values."
+                )
+
+
+def _as_text(priors: dict[str, Any]) -> dict[str, str]:
+    return {name: str(prior) for name, prior in priors.items()}

@@ -1,0 +1,173 @@
+"""Leave-future-out: how well the earlier rows predict each next one (Bürkner et al. 2020).
+
+A fit to the first rows is reweighted by each further row, until too few draws carry the weight.
+The model is then fitted again up to that row. The rows between two fits have the probability
+Z(later) / Z(earlier), and a bridge between the two sets of draws gives that ratio far more
+exactly than the weights alone. The last fit is the user's own.
+"""
+
+import copy
+import dataclasses
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pymc as pm
+
+from zoo.arrays import Floats
+from zoo.building.draws import Draws
+from zoo.building.record import change_since, record_of
+from zoo.building.specification import Specification
+from zoo.data.dates import show
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, ZooWarning, whole_number
+from zoo.evaluation.comparison.estimators import bridge, effective_share, log_mean
+from zoo.evaluation.comparison.scored import Scored, error_problems
+from zoo.evaluation.comparison.target import scored_family
+from zoo.inference.choice import sample
+from zoo.inference.settings import Settings
+from zoo.results.fitted import Fit
+from zoo.results.problems import sampling_problems
+
+_LEAST_SHARE = 0.1
+_FEWEST_SCORED = 2
+_TUNE = 1000
+_PATIENCE = 4  # times the draws, for a refit that did not converge
+_DRAWS_CHECKED = 3
+
+
+def rows_given(model: pm.Model, first_rows: int | None) -> int:
+    """How many rows are only learnt from, by default the first third."""
+    rows = len(scored_family(model).likelihood_index)
+    given = -(-rows // 3) if first_rows is None else whole_number("first_rows", first_rows)
+    if given > rows - _FEWEST_SCORED:
+        raise InputError(
+            f"Learning from {given} of {rows} rows leaves fewer than {_FEWEST_SCORED} to predict. "
+            "Lower first_rows, or compare by 'evidence'."
+        )
+    return given
+
+
+def earlier_model(model: pm.Model, rows: int) -> pm.Model:
+    """The same model, knowing only its first `rows` observed rows."""
+    specification = _specification(model)
+    name, data = next(iter(specification.arguments.items()))
+    last = scored_family(model).likelihood_index[rows - 1]
+    # Blanks keep the timeline, and with it a curve's knots and a filter's steps.
+    blanked = copy.copy(data)
+    blanked.frame = data.frame.copy()
+    blanked.frame.loc[data.frame.index > last] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZooWarning)  # they were given for the whole data
+        try:
+            return specification.build(**{name: blanked})
+        except InputError:  # some models need every row
+            pass
+        try:
+            earlier = specification.build(**{name: data.between(end=last)})
+        except InputError as error:
+            raise InputError(
+                f"The model can't be fitted to the rows up to {show(last)}. {error} Or raise "
+                "first_rows."
+            ) from None
+    if _shapes(earlier) != _shapes(model):
+        raise _another_model(last)
+    return earlier
+
+
+def score_lfo(
+    fit: Fit,
+    given: int,
+    cores: int | None,
+    rng: np.random.Generator,
+    announce: Callable[[int], None],
+) -> Scored:
+    """`announce` is told the number of rows before each refit."""
+    whole = _Anchor(fit.idata["log_likelihood"]["rows"].transpose("chain", "draw", ...).values)
+    chains, draws, count = whole.terms.shape
+    settings = Settings.checked(draws, _TUNE, chains, cores, False, None)
+
+    def refit(rows: int) -> _Anchor:
+        announce(rows)
+        return _refit(fit.model, rows, settings, rng)
+
+    known, anchor = given, refit(given)
+    scores: list[float] = []
+    errors, problems = [], [anchor.problem]
+    while known < count:
+        weights = anchor.terms[:, :, known:].cumsum(axis=2)
+        failed = [effective_share(weights[:, :, i]) < _LEAST_SHARE for i in range(count - known)]
+        steps = failed.index(True) + 1 if any(failed) else len(failed)
+        later = refit(known + steps) if known + steps < count else whole
+        ratio = bridge(later.terms[:, :, known : known + steps].sum(2), weights[:, :, steps - 1])
+        if not np.isfinite(ratio.estimate):
+            row = show(scored_family(fit.model).likelihood_index[known + steps - 1])
+            raise InputError(
+                f"Row {row} was impossible under every draw from the rows before it, so it has no "
+                "score. Check that row, or compare by 'evidence'."
+            )
+        running = [log_mean(weights[:, :, i]) for i in range(steps - 1)]
+        scores.extend(np.diff([0, *running, ratio.estimate]))
+        errors.append(ratio.se)
+        problems.append(later.problem)
+        known, anchor = known + steps, later
+    # Neighbouring bridges share a fit, so their errors may add up rather than cancel.
+    error = float(np.sqrt(np.sum(np.square(errors)) + 2 * np.dot(errors[1:], errors[:-1])))
+    found = (*[problem for problem in problems if problem][:1], *error_problems(error))
+    return Scored(float(np.sum(scores)), error, np.array(scores), found)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Anchor:
+    terms: Floats  # the log-likelihood of all the rows, over (chain, draw, row)
+    problem: str | None = None
+
+
+def _refit(model: pm.Model, rows: int, settings: Settings, rng: np.random.Generator) -> _Anchor:
+    family, earlier = scored_family(model), earlier_model(model, rows)
+    last = family.likelihood_index[rows - 1]
+    idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
+    if family.pointwise == "exact" and sampling_problems(idata, _shapes(earlier)):
+        # A few rows leave long ridges in a posterior. A filter's refit is too dear to repeat.
+        settings = dataclasses.replace(settings, draws=_PATIENCE * settings.draws)
+        idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
+    draws = Draws.of(idata["posterior"].to_dataset())
+    terms = family.log_likelihood(draws, rng)
+    some = Draws({name: x[:_DRAWS_CHECKED] for name, x in draws.items()}, _DRAWS_CHECKED)
+    own = scored_family(earlier).log_likelihood(some, rng)
+    if own.shape[1] != rows or not np.allclose(own, terms[:_DRAWS_CHECKED, :rows], 1e-3, 1e-2):
+        raise _another_model(last)
+    problems = [*sampling_problems(idata, _shapes(earlier)), *problems]
+    problem = None
+    if problems:  # whose own remedy is for a fit that the user makes
+        finding = problems[0].partition(". ")[0]
+        problem = f"In the refit up to row {show(last)}: {finding}. Try a higher first_rows."
+    terms = np.where(np.isnan(terms), -np.inf, terms)
+    return _Anchor(terms.reshape(settings.chains, settings.draws, -1), problem)
+
+
+def _specification(model: pm.Model) -> Specification:
+    record = record_of(model)
+    if record.specification is None or change_since(record.as_returned, model):
+        raise InputError(
+            "Leaving the future out fits the model again, but no factory built it as it stands. "
+            "Build it in a function marked @zoo.factory, or compare by 'evidence'."
+        )
+    if not isinstance(next(iter(record.specification.arguments.values()), None), Outbreak):
+        raise InputError(
+            "Leaving the future out needs rows of counts over time, and this model was given "
+            "other data. Compare by 'evidence'."
+        )
+    return record.specification
+
+
+def _shapes(model: pm.Model) -> dict[str, tuple[int | None, ...]]:
+    return {rv.name: rv.type.shape for rv in model.free_RVs}
+
+
+def _another_model(last: object) -> InputError:
+    return InputError(
+        f"On the rows up to {show(last)} the factory builds a different model, as it does when a "
+        "curve's knots follow the data, so a refit can't predict the later rows. Compare by "
+        "'evidence', or use zoo.backtest."
+    )

@@ -1,0 +1,49 @@
+"""Leave-one-out: how well all the other rows, later ones too, predict each row."""
+
+import warnings
+
+import arviz_stats
+import numpy as np
+import pymc as pm
+
+from zoo.data.dates import show
+from zoo.errors import InputError
+from zoo.evaluation.comparison.scored import Scored
+from zoo.evaluation.comparison.target import scored_family
+from zoo.results.fitted import Fit
+
+
+def require_independent_rows(model: pm.Model) -> None:
+    if not scored_family(model).independent_rows:
+        raise InputError(
+            "Each row of this model depends on those before it, so a row that is left out would "
+            "still inform the later ones. Compare by 'lfo' or 'evidence'."
+        )
+
+
+def score_loo(fit: Fit) -> Scored:
+    terms = fit.idata["log_likelihood"]["rows"]
+    try:
+        with warnings.catch_warnings():
+            # The same finding goes into the table, with its rows.
+            warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto", UserWarning)
+            result = arviz_stats.loo(fit.idata, pointwise=True, var_name="rows")
+    except ValueError as error:
+        raise InputError(
+            f"ArviZ could not leave rows out of this fit ({error}). Fit again with more draws, "
+            "or compare by 'lfo' or 'evidence'."
+        ) from error
+    problems: tuple[str, ...] = ()
+    if (unreliable := result.pareto_k.values > result.good_k).any():
+        worst = scored_family(fit.model).likelihood_index[np.nanargmax(result.pareto_k.values)]
+        problems = (
+            f"Leaving out is unreliable for {unreliable.sum()} of {len(unreliable)} rows, such as "
+            f"{show(worst)} (Pareto k {float(result.pareto_k.max()):.2f}), so the score may be too "
+            "high. Compare by 'lfo' or 'evidence'.",
+        )
+    # To first order, the error is that of the mean of each draw's influence on all the rows.
+    weights = np.exp(result.log_weights - result.log_weights.max(("chain", "draw")))
+    influence = weights / weights.mean(("chain", "draw")) * (np.exp(terms - result.elpd_i) - 1)
+    total = influence.sum(terms.dims[2:]).transpose("chain", "draw").values
+    mcse = arviz_stats.base.array_stats.mcse(total, method="mean")
+    return Scored(float(result.elpd), float(mcse), result.elpd_i.values, problems)

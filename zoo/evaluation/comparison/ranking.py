@@ -1,0 +1,170 @@
+"""Fits to one outbreak, ranked in one table."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy import special
+
+from zoo.arrays import Floats, Seed, generator
+from zoo.errors import InputError, require_known, warn, whole_number
+from zoo.evaluation.comparison.evidence import score_evidence
+from zoo.evaluation.comparison.fairness import about, require_same_data, scale_cautions
+from zoo.evaluation.comparison.leave_future_out import earlier_model, rows_given, score_lfo
+from zoo.evaluation.comparison.leave_one_out import require_independent_rows, score_loo
+from zoo.evaluation.comparison.prior_checks import require_proper, vague_priors, vague_warning
+from zoo.evaluation.comparison.scored import Scored, doubts
+from zoo.evaluation.comparison.target import Target, require_fit
+from zoo.progress import progress_bar
+from zoo.results.fitted import Fit
+
+METHODS = ("evidence", "lfo", "loo")
+_BOOTSTRAPS = 4000
+
+
+def compare(
+    fits: Mapping[str, Fit],
+    *,
+    method: str = "auto",
+    first_rows: int | None = None,
+    seed: Seed = None,
+    cores: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Rank fits to the same data, best first. `zoo.plots.plot_comparison` draws the result.
+
+    "evidence" is the log probability of all the data. "lfo" is that of each row given those
+    before it, after the `first_rows` (by default a third); it fits each model again a few times,
+    on `cores`. "loo" is that of each row given all the others, for independent rows only. "auto"
+    takes the first of these that suits every fit, and avoids the evidence under vague priors.
+
+    The columns are `score` and its Monte Carlo error `mcse`; the `difference` from the best and
+    `difference_se`; `weight`; the `method` used; and any `problems` that make a score doubtful.
+    `attrs` holds the `reason` for the method, and the `cautions`, which are also warned.
+    """
+    rng = generator(seed)
+    cores = None if cores is None else whole_number("cores", cores)
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise InputError("Give two or more fits by name, like {'SIR': fit, 'SEIR': other}.")
+    for name, fit in fits.items():
+        with about(name):
+            require_fit(fit)
+    models = {name: fit.model for name, fit in fits.items()}
+    refusals = refused_methods(models, method, first_rows)
+    targets, vague = {}, []
+    if "evidence" not in refusals:
+        targets = {name: Target(fit) for name, fit in fits.items()}
+        vague = _unshared_vague_priors(targets)
+    method, reason = _chosen(method, refusals, vague)
+
+    scores = {}
+    with progress_bar(progress, len(fits)) as show:
+        for done, ((name, fit), own) in enumerate(
+            zip(fits.items(), rng.spawn(len(fits)), strict=True)
+        ):
+            show(f"Scoring {name}", done)
+
+            def announce(rows: int, name: str = name, done: int = done) -> None:
+                show(f"Fitting {name} again to {rows} rows", done)
+
+            with about(name):
+                if method == "evidence":
+                    scores[name] = score_evidence(targets[name], own)
+                elif method == "lfo":
+                    given = rows_given(fit.model, first_rows)
+                    scores[name] = score_lfo(fit, given, cores, own, announce)
+                else:
+                    scores[name] = score_loo(fit)
+
+    table = _ranked(scores, rng).assign(method=method)
+    table["problems"] = [" ".join([*doubts(fits[x]), *scores[x].problems]) for x in table.index]
+    cautions = scale_cautions(models)
+    if vague and method == "evidence":
+        cautions.append(vague_warning(vague))
+    if doubtful := [repr(name) for name, text in table["problems"].items() if text]:
+        cautions.append(
+            f"The score of {', '.join(doubtful)} is in doubt. Read the table's problems."
+        )
+    table.attrs = {"reason": reason, "cautions": cautions}
+    for caution in cautions:
+        warn(caution)
+    return table
+
+
+def refused_methods(
+    models: Mapping[str, pm.Model], method: str, first_rows: int | None
+) -> dict[str, str]:
+    """Why each method that won't be used can't be. It needs no fit, and raises if none is left."""
+    require_known("method", [method], ("auto", *METHODS))
+    if first_rows is not None and method != "lfo":
+        raise InputError("first_rows belongs to leaving the future out. Give the method 'lfo'.")
+    require_same_data(models)
+    checks: dict[str, Callable[[pm.Model], object]] = {
+        "evidence": require_proper,
+        "lfo": lambda model: earlier_model(model, rows_given(model, first_rows)),
+        "loo": require_independent_rows,
+    }
+    refusals = {}
+    for candidate, check in checks.items():
+        if method not in ("auto", candidate):
+            refusals[candidate] = "It was not asked for."
+            continue
+        try:
+            for name, model in models.items():
+                with about(name):
+                    check(model)
+        except InputError as error:
+            if method == candidate:
+                raise
+            refusals[candidate] = str(error)
+    if len(refusals) == len(METHODS):
+        reasons = " ".join(f"Not {name!r}, for {why}" for name, why in refusals.items())
+        raise InputError(f"No method suits all of these models. {reasons}")
+    return refusals
+
+
+def _chosen(method: str, refusals: Mapping[str, str], vague: list[str]) -> tuple[str, str]:
+    possible = [name for name in METHODS if name not in refusals]
+    if method != "auto":
+        return method, "It was asked for."
+    if "evidence" in refusals:
+        return possible[0], f"The evidence can't be used for {refusals['evidence']}"
+    if len(possible) == 1:
+        return "evidence", "No other method suits all of these models."
+    if vague:
+        return possible[1], f"The vague prior of {', '.join(vague)} makes the evidence arbitrary."
+    return "evidence", "Every prior is proper, and no vague one favours a model."
+
+
+def _unshared_vague_priors(targets: Mapping[str, Target]) -> list[str]:
+    """A vague prior that every model has costs them all the same, and so changes no difference."""
+    found = {name: vague_priors(target) for name, target in targets.items()}
+    return [
+        f"{parameter} in {name!r}"
+        for name, priors in found.items()
+        for parameter, text in priors.items()
+        if any(other.get(parameter) != text for other in found.values())
+    ]
+
+
+def _ranked(scores: Mapping[str, Scored], rng: np.random.Generator) -> pd.DataFrame:
+    names = sorted(scores, key=lambda name: -scores[name].score)
+    score = np.array([scores[name].score for name in names])
+    mcse = np.array([scores[name].mcse for name in names])
+    variance, weight = mcse**2 + mcse[0] ** 2, special.softmax(score)
+    if scores[names[0]].rows is not None:
+        rows = np.array([scores[name].rows for name in names])
+        variance += rows.shape[1] * (rows - rows[0]).var(axis=1, ddof=1)
+        weight = _bootstrapped_weights(rows, rng)
+    variance[0] = 0
+    columns = {"score": score, "mcse": mcse, "difference": score - score[0]}
+    columns |= {"difference_se": np.sqrt(variance), "weight": weight}
+    return pd.DataFrame(columns, pd.Index(names, name="model", tupleize_cols=False))
+
+
+def _bootstrapped_weights(rows: Floats, rng: np.random.Generator) -> Floats:
+    """Pseudo-BMA+ (Yao et al. 2018), which allows for the luck of which rows were seen."""
+    count = rows.shape[1]
+    shares = rng.dirichlet(np.ones(count), _BOOTSTRAPS)
+    return special.softmax(count * shares @ rows.T, axis=1).mean(axis=0)

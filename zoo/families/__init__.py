@@ -1,1 +1,0 @@
-"""The families of likelihood: each says how a declaration meets the data."""

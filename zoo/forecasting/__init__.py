@@ -1,1 +1,0 @@
-"""Many fits at once, and putting their forecasts to the test."""

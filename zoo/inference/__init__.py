@@ -1,0 +1,1 @@
+"""Sampling any model: NUTS, the general step methods, and the search for modes."""

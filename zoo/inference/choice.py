@@ -1,0 +1,53 @@
+"""Which samplers a model can take, and running the one chosen."""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.sampling.mcmc import assign_step_methods
+
+from zoo.building.family import Family, Plan
+from zoo.building.record import change_since_built, family_of, has_hidden_variables
+from zoo.errors import InputError, require_known
+from zoo.inference.metropolis import metropolis_plan
+from zoo.inference.nuts import sample_nuts
+from zoo.inference.settings import Settings
+from zoo.inference.stepped import sample_steps
+
+SAMPLERS = ("auto", "nuts", "gibbs", "random_walk", "adaptive_metropolis")
+
+
+def _general_samplers(model: pm.Model) -> tuple[str, ...]:
+    """What is correct for any model, judged from its graph alone."""
+    if model.discrete_value_vars or has_hidden_variables(model):
+        return ()
+    _, assigned = assign_step_methods(model, methods=[pm.NUTS, pm.Metropolis])
+    return Family.samplers if set(assigned) == {pm.NUTS} else Family.samplers[1:]
+
+
+def sample(
+    model: pm.Model, sampler: str, settings: Settings, rng: np.random.Generator
+) -> tuple[xr.DataTree, list[str]]:
+    """The draws, and any problems that only the sampler could see."""
+    require_known("sampler", [sampler], SAMPLERS)
+    if not model.free_RVs:
+        raise InputError(
+            "Every parameter is fixed, so there is nothing to fit. Give one a prior, or use "
+            "zoo.simulate or zoo.log_likelihood."
+        )
+    change = change_since_built(model)
+    family = None if change else family_of(model)
+    possible = family.samplers if family else _general_samplers(model)
+    if sampler == "auto":
+        if not possible:
+            return sample_steps(model, Plan((), ()), settings, rng)
+        sampler = possible[0]
+    if sampler not in possible:
+        raise InputError(
+            f"This model can't be sampled by {sampler!r}{f', since {change}' if change else ''}. "
+            f"It takes {', '.join(map(repr, ('auto', *possible)))}."
+        )
+    plan = family.plan(model, sampler, settings.chains, rng) if family else None
+    if plan is None and sampler == "nuts":
+        return sample_nuts(model, settings, rng)
+    plan = plan or metropolis_plan(model, sampler, settings.chains, rng)
+    return sample_steps(model, plan, settings, rng)

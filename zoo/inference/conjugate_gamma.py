@@ -1,0 +1,194 @@
+"""Gibbs sampling of rates with Gamma priors (Huynh 2023).
+
+A rate r that produced k events over an exposure e has the likelihood r^k exp(−r e). With the prior
+Gamma(a, b), in shape and rate, it is drawn exactly from Gamma(a + k, b + e).
+"""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.transforms import LogTransform
+from pymc.logprob.utils import ParameterValueError
+from pymc.step_methods.compound import BlockedStep, StepMethodState
+from pymc.util import get_random_generator, get_value_vars_from_user_vars
+from pytensor.graph.traversal import ancestors
+from scipy import special
+
+from zoo.arrays import Floats
+from zoo.building.priors import UNCOMPILED
+from zoo.building.record import change_since_built, record_of
+from zoo.compile.function import Reused
+from zoo.compile.ops import Tensor
+from zoo.errors import InputError
+from zoo.inference import claims
+from zoo.inference.sweeps import Point
+
+# A vague prior that met no events has mass below the smallest float, and zero has no logarithm.
+_SMALLEST = 1e-300
+_PROBES = (0.5, 1e-6, 0.1, 0.9, 1 - 1e-6)  # quantiles at which conjugacy is checked
+_REMEDY = "Use NUTS or a Metropolis step for it."
+
+
+def _declared(model: pm.Model) -> dict[str, tuple[Tensor, Tensor]]:
+    return vars(model.root).setdefault("_zoo_rates", {})
+
+
+def gamma_prior(rate: Tensor) -> tuple[Tensor, Tensor] | None:
+    """The shape and rate of a Gamma or exponential prior."""
+    op = rate.owner.op
+    if not isinstance(op, pm.Gamma.rv_type | pm.Exponential.rv_type):
+        return None
+    *shape, scale = (x.astype("float64") for x in op.dist_params(rate.owner))
+    return (shape[0] if shape else pt.ones(())), 1 / scale
+
+
+class ConjugateGamma(BlockedStep):
+    """Exact draws of the rates in `vars`, by default all those declared with `declare`.
+
+    It refuses a rate whose prior is not a Gamma, or whose declared events and exposure are not
+    what the model's log-density says. Each draw is exact, so there are no `sweeps` to set.
+
+    >>> with pm.Model():
+    ...     rate = pm.Gamma("rate", alpha=2, beta=1)
+    ...     pm.Poisson("counts", rate * days, observed=counts)
+    ...     ConjugateGamma.declare(rate, events=counts.sum(), exposure=days.sum())
+    ...     idata = pm.sample(step=ConjugateGamma())
+    """
+
+    name = "conjugate_gamma"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
+    _state_class = StepMethodState
+
+    @staticmethod
+    def declare(rate: Tensor, *, events: Any, exposure: Any) -> bool:
+        """Say that the model in context has the factor rate^events · exp(−rate · exposure).
+
+        Both may be numbers, or tensors of the data and of other variables. Returns whether this
+        step can draw the rate: False if it is fixed, or its prior is not a Gamma.
+        """
+        model = pm.modelcontext(None)
+        if not any(rate is free for free in model.free_RVs):
+            return False
+        _declared(model)[rate.name] = (pt.as_tensor(events), pt.as_tensor(exposure))
+        return gamma_prior(rate) is not None
+
+    def __init__(
+        self,
+        vars: Sequence[Tensor] | None = None,
+        *,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: Any = None,
+        blocked: bool = True,
+    ) -> None:
+        model = pm.modelcontext(model)
+        if record_of(model).as_attached and (change := change_since_built(model)):
+            raise InputError(f"This model may no longer be conjugate, since {change}. {_REMEDY}")
+        if vars is None:
+            vars = [rv for rv in model.free_RVs if rv.name in _declared(model)] or model.free_RVs
+        self.vars = get_value_vars_from_user_vars(vars, model)
+        self.rng = get_random_generator(rng)
+        rates = [model.values_to_rvs[x] for x in self.vars]
+        outputs = model.replace_rvs_by_values(
+            [x for rate in rates for x in conditional(model, rate)]
+        )
+        upstream = set(ancestors(outputs))
+        self._inputs = [x for x in model.value_vars if x in upstream]
+        self._function = (
+            Reused(model, self._inputs, outputs)
+            if self._inputs
+            else pytensor.function([], outputs, mode=UNCOMPILED)
+        )
+        self._coupled = any(x in upstream for x in self.vars)
+        self.forward_value = [forward_value(model, rate) for rate in rates]
+        self._constant: Sequence[Floats] | None = None
+        with np.errstate(all="ignore"):
+            self._require_conjugate(model, initial_point or model.initial_point(random_seed=0))
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self._constant = None
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        point = dict(point)
+        for i, variable in enumerate(self.vars):
+            if i == 0 or self._coupled:
+                conditionals = self._conditionals(point)
+            shape, rate = conditionals[2 * i : 2 * i + 2]
+            drawn = self.rng.standard_gamma(shape, np.shape(point[variable.name])) / rate
+            point[variable.name] = self._value(i, np.maximum(drawn, _SMALLEST))
+        return point, [{"accepted": 1.0}]
+
+    @classmethod
+    def competence(cls, var: Tensor, has_grad: bool) -> Any:
+        return claims.competence(cls, var)
+
+    def _value(self, i: int, rate: Floats) -> Floats:
+        return np.asarray(self.forward_value[i](rate), self.vars[i].dtype)
+
+    def _conditionals(self, point: Point) -> Sequence[Floats]:
+        """Each rate's posterior shape and rate, one after the other."""
+        if self._inputs:
+            return self._function(*(point[x.name] for x in self._inputs))
+        self._constant = self._constant or self._function()
+        return self._constant
+
+    def _require_conjugate(self, model: pm.Model, point: Point) -> None:
+        """Across each conditional, the model's log-density must change as that Gamma's does."""
+        logp = pytensor.function(
+            model.value_vars, model.logp(jacobian=False), mode=UNCOMPILED, on_unused_input="ignore"
+        )
+        conditionals = self._conditionals(point)
+        for i, variable in enumerate(self.vars):
+            shape, rate = conditionals[2 * i : 2 * i + 2]
+            gaps, size = [], 1.0
+            for level in _PROBES:
+                # At least one event's worth, to keep the probes clear of underflow.
+                probe = special.gammaincinv(np.maximum(shape, 1), level) / rate
+                probe = np.broadcast_to(probe, np.shape(point[variable.name]))
+                moved = {**point, variable.name: self._value(i, probe)}
+                terms = np.array([(shape - 1) * np.log(probe), -rate * probe])
+                try:
+                    height = logp(*(moved[x.name] for x in model.value_vars))
+                except ParameterValueError:
+                    height = -np.inf
+                gaps.append(height - terms.sum())
+                size = max(size, np.abs(terms).sum(), abs(height))
+            if not (np.isfinite(gaps).all() and np.ptp(gaps) < 1e-4 + 1e-12 * size):
+                raise InputError(
+                    f"The model is not conjugate in {model.values_to_rvs[variable].name}: from its "
+                    "starting point, its log-density is not that of the declared events and "
+                    f"exposure. Check those, and any other term that uses this rate. {_REMEDY}"
+                )
+
+
+def conditional(model: pm.Model, rate: Tensor) -> tuple[Tensor, Tensor]:
+    """The shape and rate of the Gamma from which a declared rate is drawn."""
+    if rate.name not in _declared(model):
+        raise InputError(
+            f"{rate.name} has no events and exposure in this model. If it is conjugate, give them "
+            f"with ConjugateGamma.declare({rate.name}, events=..., exposure=...). Otherwise use "
+            "NUTS or a Metropolis step for it."
+        )
+    prior = gamma_prior(rate)
+    if prior is None:
+        raise InputError(
+            f"The prior of {rate.name} is not a Gamma, so it is not conjugate. Give it one such as "
+            "'Gamma(0.01, 0.01)', or use NUTS or a Metropolis step for it."
+        )
+    events, exposure = _declared(model)[rate.name]
+    return prior[0] + events, prior[1] + exposure
+
+
+def forward_value(model: pm.Model, rate: Tensor) -> Any:
+    """From a rate to the scale on which PyMC holds it."""
+    transform = model.rvs_to_transforms[rate]
+    if transform is None or isinstance(transform, LogTransform):
+        return np.log if transform else np.asarray
+    slot = rate.type()
+    return Reused(model, [slot], [transform.forward(slot, *rate.owner.inputs)]).first

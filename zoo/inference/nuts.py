@@ -1,0 +1,114 @@
+"""NUTS through nutpie, started around the posterior's main mode."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+from arviz_base import dict_to_dataset
+from pymc.backends.arviz import coords_and_dims_for_inferencedata
+
+from zoo.arrays import Floats
+from zoo.building.draws import Draws, Evaluator
+from zoo.building.record import record_of
+from zoo.compile.density import Density, compile_density
+from zoo.inference.modes import Mode, candidates, find_modes
+from zoo.inference.nutpie_run import run_nutpie
+from zoo.inference.settings import Settings
+from zoo.progress import progress_bar
+
+_USUAL: dict[str, Any] = {"target_accept": 0.9}
+# The scale of a random curve leaves a slight funnel, in which larger steps diverge.
+_WITH_CURVES = {"target_accept": 0.96}
+# On a thin curved ridge, paths turn back across it long before they have moved along it.
+_ON_A_RIDGE = {
+    "target_accept": 0.96,
+    "mindepth": 5,
+    "mass_matrix_eigval_cutoff": 1.2,
+    "mass_matrix_gamma": 1e-8,
+}
+_RIDGE_THINNESS, _RIDGE_DIMENSIONS = 1e-4, 20
+# A mode that no chain visits is reported if it holds at least this share of the mass.
+_RIVAL_SHARE = 0.05
+_DRAWS_AT_ONCE = 500  # bounds the memory that a large intermediate value takes
+
+
+def sample_nuts(
+    model: pm.Model, settings: Settings, rng: np.random.Generator
+) -> tuple[xr.DataTree, list[str]]:
+    with progress_bar(settings.progress, settings.total) as report:
+        report("Compiling", 0)
+        density = compile_density(model)
+        report("Finding starts", 0)
+        modes = find_modes(density, candidates(model, density.point, rng))
+
+        def start(seed: int) -> Any:
+            return modes[0].scatter(density, np.random.default_rng(seed))
+
+        positions, statistics = run_nutpie(
+            density,
+            start,
+            settings,
+            int(rng.integers(2**62)),
+            lambda done: report("Sampling", done),
+            **_tuning(model, modes[0], settings),
+        )
+    visited = positions.reshape(-1, positions.shape[-1])
+    groups = {"posterior": _natural_values(density, positions), "sample_stats": statistics}
+    return _labelled(groups, model), unvisited_modes(modes, visited)
+
+
+def _tuning(model: pm.Model, mode: Mode, settings: Settings) -> dict[str, Any]:
+    sds = np.sqrt(np.diag(mode.covariance))
+    thinness = np.linalg.eigvalsh(mode.covariance / np.outer(sds, sds))[0]
+    tuning = _USUAL
+    if record_of(model).smoothing:
+        tuning = _WITH_CURVES
+    elif thinness < _RIDGE_THINNESS and len(sds) <= _RIDGE_DIMENSIONS:
+        tuning = _ON_A_RIDGE
+    tuning = tuning | {"adaptation": "low_rank"}
+    return tuning | ({"target_accept": settings.target_accept} if settings.target_accept else {})
+
+
+def _natural_values(density: Density, positions: Floats) -> dict[str, Any]:
+    """Each free and deterministic variable over (chain, draw, ...)."""
+    model, flat = density.model, positions.reshape(-1, positions.shape[-1])
+    traced = model.unobserved_RVs
+    evaluate = Evaluator(model.replace_rvs_by_values(traced), inputs=model.value_vars)
+    batches = [
+        evaluate(Draws(density.unflatten(batch), len(batch)))
+        for batch in np.array_split(flat, -(-len(flat) // _DRAWS_AT_ONCE))
+    ]
+    return {
+        variable.name: np.concatenate(parts).reshape(*positions.shape[:2], *parts[0].shape[1:])
+        for variable, *parts in zip(traced, *batches, strict=True)
+    }
+
+
+def _labelled(groups: dict[str, dict[str, Any]], model: pm.Model) -> xr.DataTree:
+    coords, dims = coords_and_dims_for_inferencedata(model)
+    return xr.DataTree.from_dict(
+        {
+            name: dict_to_dataset(values, coords=coords, dims=dims, inference_library=nutpie)
+            for name, values in groups.items()
+        }
+    )
+
+
+def unvisited_modes(modes: Sequence[Mode], visited: Any) -> list[str]:
+    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+    some = visited[:: max(1, len(visited) // 1000)]
+    reach = 2 + np.sqrt(visited.shape[1])
+    missed = sum(
+        share
+        for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True)
+        if min(map(mode.distance, some)) > reach
+    )
+    if missed < _RIVAL_SHARE:
+        return []
+    return [
+        f"The posterior has another mode, with roughly {missed:.0%} of the probability, that no "
+        "chain visited. Tighten the priors to rule out the explanation that you don't believe."
+    ]

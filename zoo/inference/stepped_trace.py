@@ -1,0 +1,61 @@
+"""From the points that step methods visited to an ArviZ tree."""
+
+import collections
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from arviz_base import dict_to_dataset
+from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants
+from pytensor.graph.traversal import ancestors
+
+from zoo.compile.function import Reused
+from zoo.inference.sweeps import Point
+
+type Stats = Sequence[Mapping[str, Any]]
+
+
+def as_tree(model: pm.Model, chains: Sequence[Sequence[tuple[Point, Stats]]]) -> xr.DataTree:
+    points, stats = zip(*(draw for chain in chains for draw in chain), strict=True)
+    coords, dims = coords_and_dims_for_inferencedata(model)
+
+    def labelled(flat: Mapping[str, Any], **labels: Any) -> xr.Dataset:
+        split = {name: x.reshape(len(chains), -1, *x.shape[1:]) for name, x in flat.items()}
+        return dict_to_dataset(split, sample_dims=["chain", "draw"], **labels)
+
+    groups = {
+        "posterior": labelled(_variables(model, points), coords=coords, dims=dims),
+        "sample_stats": labelled(_stats(stats)),
+        # PyMC's predictive sampling looks here to see whether the data have changed since.
+        "constant_data": dict_to_dataset(
+            find_constants(model), sample_dims=[], coords=coords, dims=dims
+        ),
+    }
+    return xr.DataTree.from_dict({name: x for name, x in groups.items() if x.data_vars})
+
+
+def _variables(model: pm.Model, points: Sequence[Point]) -> dict[str, Any]:
+    """The free variables on their own scales, and the deterministics."""
+    names = [x.name for x in model.unobserved_RVs]
+    values = dict(zip(names, model.replace_rvs_by_values(model.unobserved_RVs), strict=True))
+    found = {x.name: np.array([point[x.name] for point in points]) for x in model.value_vars}
+    if computed := {name: x for name, x in values.items() if name not in found}:
+        upstream = set(ancestors(computed.values()))
+        inputs = [x for x in model.value_vars if x in upstream]
+        function = Reused(model, inputs, list(computed.values()))
+        columns = [np.array(found[x.name], x.dtype) for x in inputs]
+        code, data = function.code, function.data
+        rows = [code(*[column[i, ...] for column in columns], *data) for i in range(len(points))]
+        found |= zip(computed, map(np.array, zip(*rows, strict=True)), strict=True)
+    return {name: found[name] for name in names}
+
+
+def _stats(stats: Sequence[Stats]) -> dict[str, Any]:
+    """A statistic that several steps record gets a further dimension."""
+    by_name = collections.defaultdict(list)
+    for step, first in enumerate(stats[0]):
+        for name in first.keys() - {"warning"}:
+            by_name[name].append(np.array([draw[step][name] for draw in stats]))
+    return {name: np.stack(x, -1) if x[1:] else x[0] for name, x in sorted(by_name.items())}

@@ -1,0 +1,96 @@
+"""The Metropolis loop, compiled together with a model's log-density. It needs no gradient."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.replace import clone_replace
+from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
+
+from zoo.arrays import Floats
+from zoo.compile.function import Reused
+from zoo.compile.ops import Tensor
+
+type Point = Mapping[str, Any]
+
+log_density: Any = None  # each model's copy of `metropolis` is bound to its own
+
+
+def metropolis(position: Floats, moves: Floats, log_uniforms: Floats, held: Any) -> Any:
+    """Propose each move in turn. Returns the positions held, the last logp, and how many took."""
+    visited, accepted = np.empty(moves.shape), 0
+    logp = log_density(position, *held)[0].item()
+    for sweep in range(len(moves)):
+        proposal = position.copy()
+        for i in range(len(position)):
+            proposal[i] += moves[sweep, i]
+        proposed = log_density(proposal, *held)[0].item()
+        if log_uniforms[sweep] < proposed - logp and proposed < np.inf:  # a NaN is rejected too
+            position, logp, accepted = proposal, proposed, accepted + 1
+        for i in range(len(position)):
+            visited[sweep, i] = position[i]
+    return visited, logp, accepted
+
+
+class Target:
+    """The log-density of some value variables, as one flat vector, with all the others held."""
+
+    def __init__(
+        self, model: pm.Model, variables: Sequence[Tensor], point: Point, logp: Tensor = None
+    ) -> None:
+        """`point` gives the shapes. `logp` replaces the model's whole log-density."""
+        self.others = [x for x in model.value_vars if x not in variables]
+        self._layout, self.size = [], 0
+        for x in variables:
+            place = slice(self.size, self.size + np.size(point[x.name]))
+            self._layout.append((x.name, place, np.shape(point[x.name]), x.dtype))
+            self.size = place.stop
+        flat = pt.dvector("position")
+        parts = {
+            x: x.type.filter_variable(
+                (flat[place].reshape(shape) if shape else flat[place.start]).astype(dtype)
+            )
+            for x, (_, place, shape, dtype) in zip(variables, self._layout, strict=True)
+        }
+        height = clone_replace(model.logp() if logp is None else logp, parts)
+        self._density = Reused(model, [flat, *self.others], [height])
+
+    def flatten(self, point: Point) -> Floats:
+        return np.concatenate([np.ravel(point[name]) for name, *_ in self._layout], dtype=float)
+
+    def unflatten(self, position: Floats) -> dict[str, Any]:
+        return {
+            name: position[place].reshape(shape).astype(dtype)
+            for name, place, shape, dtype in self._layout
+        }
+
+    def heights(self, point: Point, positions: Floats) -> Floats:
+        """The log-density at each row of `positions`, and -inf where it is not finite."""
+        density, held = self._density.code, self._held(point)
+        found = np.array([density(row, *held)[0] for row in np.array(positions, order="C")], float)
+        return np.where(np.isfinite(found), found, -np.inf)
+
+    def sweep(self, point: Point, moves: Floats, log_uniforms: Floats) -> tuple[Floats, float, int]:
+        loop = _loop(self._density.code)
+        return loop(self.flatten(point), moves, log_uniforms, self._held(point))
+
+    def _held(self, point: Point) -> tuple[Any, ...]:
+        others = (np.array(point[x.name], x.dtype, order="C") for x in self.others)
+        return (*others, *self._density.data)
+
+
+@functools.lru_cache(maxsize=32)
+def _loop(density: Any) -> Any:
+    source = inspect.getsource(metropolis)
+    # It is kept on disk whenever PyTensor keeps the density, under a key made from that one's.
+    key = CACHED_SRC_FUNCTIONS.get(density.py_func)
+    key = key and hashlib.sha256((key + source).encode()).hexdigest()
+    scope = globals() | {"log_density": density}
+    bound = compile_numba_function_src(source, metropolis.__name__, scope, cache_key=key)
+    return numba.njit(bound, cache=bool(key), no_cfunc_wrapper=True)

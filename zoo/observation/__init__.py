@@ -1,0 +1,1 @@
+"""How an outbreak becomes data: what each column counts, its reporting and its noise."""

@@ -1,0 +1,1 @@
+"""Executors, workers, and fits that resume where they stopped."""

@@ -1,0 +1,97 @@
+"""Running tasks here, in local processes or on any executor, with the same results."""
+
+import contextlib
+import functools
+import os
+import pickle
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import Executor, Future, as_completed
+from typing import Any
+
+import cloudpickle
+
+from zoo.errors import InputError, whole_number
+from zoo.parallel.processes import LocalProcesses
+from zoo.parallel.worker import Outcome, perform
+from zoo.progress import progress_bar
+
+type Finished = Generator[tuple[str, Outcome]]
+
+
+def run_all(
+    tasks: Mapping[str, Callable[[], Any]],
+    executor: Executor | None,
+    workers: int | None,
+    title: str | None,
+) -> Finished:
+    """Yield each task's name and outcome as it finishes, under a progress bar if it has a `title`.
+
+    Without an executor there are `workers` local processes, by default one for each core; with
+    `workers=1` the tasks run in this one. Closing the generator cancels what is left.
+    """
+    _check(executor, workers)
+    with progress_bar(title is not None, len(tasks)) as report:
+        report(f"{title}: 0 of {len(tasks)}", 0)
+        with contextlib.closing(_run(tasks, executor, workers)) as finished:
+            for done, item in enumerate(finished, 1):
+                yield item
+                report(f"{title}: {done} of {len(tasks)}", done)
+
+
+def _check(executor: Any, workers: int | None) -> None:
+    if executor is None:
+        if workers is not None:
+            whole_number("workers", workers)
+    elif hasattr(executor, "get_executor") or not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor is a {type(executor).__name__}. Give a concurrent.futures executor, such "
+            "as a Dask client's client.get_executor(), or a number of processes as workers."
+        )
+    elif workers is not None:
+        raise InputError("An executor has its own workers, so leave out workers.")
+
+
+def _run(
+    tasks: Mapping[str, Callable[[], Any]], executor: Executor | None, workers: int | None
+) -> Finished:
+    packed = {}
+    for name, task in tasks.items():
+        try:
+            packed[name] = cloudpickle.dumps(task)
+        except Exception as error:  # pickling runs the objects' own code
+            remedy = "Give a function that opens its files and builds its model when called."
+            yield (
+                name,
+                Outcome(error=InputError(f"It can't be sent to a worker: {error}. {remedy}")),
+            )
+    if executor is not None:
+        yield from _collect(packed, lambda task: executor.submit(perform, task))
+    elif workers == 1 or (workers is None and len(packed) == 1):
+        for name, one in packed.items():
+            yield name, _outcome(functools.partial(perform, one))
+    else:
+        cores = getattr(os, "process_cpu_count", os.cpu_count)() or 1
+        with contextlib.closing(LocalProcesses(int(workers or cores))) as processes:
+            yield from _collect(packed, processes.submit)
+
+
+def _collect(packed: Mapping[str, bytes], submit: Callable[[bytes], Future[bytes]]) -> Finished:
+    pending: dict[Future[bytes], str] = {}
+    try:
+        for name, task in packed.items():
+            try:
+                pending[submit(task)] = name
+            except RuntimeError as error:  # it broke or was shut down; earlier tasks still count
+                yield name, Outcome(error=error)
+        for future in as_completed(list(pending)):
+            yield pending.pop(future), _outcome(future.result)
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _outcome(answer: Callable[[], bytes]) -> Outcome:
+    try:
+        return pickle.loads(answer())
+    except Exception as error:  # the worker died, or the task was cancelled
+        return Outcome(error=error)

@@ -1,0 +1,209 @@
+"""Fits that run anywhere, are saved as they finish, and are not repeated once saved.
+
+Only the caller's process touches the folder, so workers need no shared disk.
+"""
+
+import contextlib
+import inspect
+import os
+import pickle
+import tempfile
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import pymc as pm
+
+from zoo.arrays import Seed, generator
+from zoo.errors import InputError, ZooWarning, require_known, warn
+from zoo.files import replacing
+from zoo.inference.choice import SAMPLERS
+from zoo.inference.settings import Settings
+from zoo.parallel.executors import run_all
+from zoo.parallel.identity import file_names, fingerprint, own_seed
+from zoo.parallel.worker import Outcome, portable
+from zoo.results import storage
+from zoo.results.fitted import Fit, load
+from zoo.results.fitting import fit
+
+_FINGERPRINT = "fingerprint"  # an attribute of the saved tree
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to build a model, and what to keep of its fit, given a seed for any more draws."""
+
+    build: Callable[[], pm.Model]
+    keep: Callable[[Fit, int], Any]
+
+
+@dataclass
+class _Done:
+    resumed: bool = False
+    kept: bytes | None = None  # pickled, to be opened once no thread is building a model
+    error: Exception | None = None
+    file: bytes | None = None
+    problems: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Task:
+    job: Job
+    sampling: dict[str, Any]
+    seed: int
+    seeded: bool  # without a seed, any earlier run without one will do
+    saving: bool
+    saved: str | None  # the fingerprint of the fit on disk
+
+    def __call__(self) -> _Done:
+        model, mark, done = self.job.build(), None, _Done()
+        if self.saving:
+            with contextlib.suppress(InputError):  # saving it will give the reason
+                mark = fingerprint(model, self.sampling, self.seed if self.seeded else None)
+        if mark and mark == self.saved:
+            return _Done(resumed=True)
+        result = fit(model, seed=self.seed, progress=False, **self.sampling)
+        done.problems = tuple(result.problems)
+        if self.saving:
+            done.file = _as_file(result, mark)
+        try:
+            done.kept = cloudpickle.dumps(self.keep(result))
+        except Exception as error:  # the fit is still worth saving
+            done.error = portable(error)
+        return done
+
+    def keep(self, result: Fit) -> Any:
+        return self.job.keep(result, own_seed(self.seed, "keep"))
+
+
+def run_jobs(
+    jobs: Mapping[str, Job],
+    sampling: Mapping[str, Any],
+    *,
+    out: str | os.PathLike[str] | None,
+    seed: Seed,
+    executor: Executor | None,
+    workers: int | None,
+    progress: bool,
+) -> dict[str, Outcome]:
+    """What was kept of each fit, or its error. Its own `problems` are not among its warnings."""
+    settings, root = sampling_settings(sampling), int(generator(seed).integers(2**62))
+    paths = {} if out is None else _paths(out, jobs)
+    tasks = {
+        name: _Task(
+            job,
+            settings,
+            own_seed(root, name),
+            seeded=seed is not None,
+            saving=out is not None,
+            saved=_saved_fingerprint(paths.get(name)),
+        )
+        for name, job in jobs.items()
+    }
+    outcomes = {}
+    running = run_all(tasks, executor, workers, "Fits" if progress else None)
+    with contextlib.closing(running):
+        for name, outcome in running:
+            outcomes[name] = outcome
+            if outcome.value and outcome.value.file:
+                _write(outcome, paths[name])
+    return {name: _opened(outcomes.pop(name), tasks[name], paths.get(name)) for name in jobs}
+
+
+def pass_on_warnings(name: str, outcome: Outcome) -> None:
+    for message, category in outcome.warned:
+        if issubclass(category, ZooWarning):
+            warn(f"{name}: {message}")
+        else:
+            kind = category if category.__module__ == "builtins" else UserWarning
+            warnings.warn(f"{name}: {message}", kind, stacklevel=3)
+
+
+def describe(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def sampling_settings(sampling: Mapping[str, Any]) -> dict[str, Any]:
+    """Every option of `zoo.fit`, checked before any fit starts."""
+    keywords = inspect.signature(fit).parameters
+    defaults = {k: x.default for k, x in keywords.items() if k not in ("model", "seed", "progress")}
+    require_known("sampling option", sampling, defaults)
+    settings = defaults | {"cores": 1} | dict(sampling)
+    require_known("sampler", [settings["sampler"]], SAMPLERS)
+    sizes = {key: settings[key] for key in ("draws", "tune", "chains", "cores", "target_accept")}
+    Settings.checked(**sizes, progress=False)
+    return settings
+
+
+def writable_folder(out: str | os.PathLike[str]) -> Path:
+    try:
+        folder = Path(out).expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, TypeError):
+        raise InputError(
+            f"out is {str(out)!r}, which is not a folder that can be written to. Choose another."
+        ) from None
+    return folder
+
+
+def _paths(out: str | os.PathLike[str], jobs: Mapping[str, Job]) -> dict[str, Path]:
+    folder = writable_folder(out)
+    return {name: folder / file for name, file in file_names(jobs).items()}
+
+
+def _saved_fingerprint(path: Path | None) -> str | None:
+    """The whole file is read, so that a damaged one is fitted again."""
+    try:
+        return storage.read(path).idata.attrs.get(_FINGERPRINT) if path else None
+    except (InputError, OSError):
+        return None
+
+
+def _as_file(result: Fit, mark: str | None) -> bytes | None:
+    result.idata.attrs[_FINGERPRINT] = mark or ""
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(path := Path(folder, "fit.nc"))
+            return path.read_bytes()
+    except Exception as error:  # the fit is still worth returning
+        warn(f"It was not saved, so a rerun will fit it again. {describe(error)}")
+        return None
+    finally:
+        del result.idata.attrs[_FINGERPRINT]
+
+
+def _write(outcome: Outcome, path: Path) -> None:
+    try:
+        with replacing(path) as scratch:
+            scratch.write_bytes(outcome.value.file)
+    except OSError as error:
+        message = f"It was not saved to {path}, so a rerun will fit it again: {error.strerror}."
+        outcome.warned.append((message, ZooWarning))
+    outcome.value.file = None
+
+
+def _opened(outcome: Outcome, task: _Task, path: Path | None) -> Outcome:
+    done: _Done | None = outcome.value
+    if done is None:
+        return outcome
+    opened = Outcome(error=done.error)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            if done.resumed and path:
+                result = load(path)
+                result.idata.attrs.pop(_FINGERPRINT, None)
+                done.problems = tuple(result.problems)
+                opened.value = task.keep(result)
+            elif done.kept:
+                opened.value = pickle.loads(done.kept)
+        except Exception as error:  # one failure loses nothing else
+            opened.error = error
+    warned = [*outcome.warned, *((str(item.message), item.category) for item in caught)]
+    opened.warned = [item for item in dict.fromkeys(warned) if item[0] not in done.problems]
+    return opened

@@ -1,0 +1,1 @@
+"""Chains that predict each row from the state that the earlier counts imply."""

@@ -1,0 +1,176 @@
+"""The stepwise family: each row is predicted from the SIR state that the earlier counts imply."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pytensor.gradient import grad_undefined
+from scipy import stats
+
+from zoo.arrays import Floats
+from zoo.building.columns import Column
+from zoo.building.draws import Draws, Evaluator
+from zoo.building.family import Family, Plan
+from zoo.building.paths import Paths
+from zoo.building.refilling import refilled
+from zoo.building.schedule import Schedule
+from zoo.compile.kernels import Kernels
+from zoo.compile.ops import KernelOp, Tensor
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.data.timeline import Timeline
+from zoo.dynamics.compartments import Compartments
+from zoo.inference.conjugate_gamma import ConjugateGamma
+from zoo.processes.chain import kernel as stepwise_kernel
+from zoo.processes.chain.rows_kernel import BINOMIAL, SOLVED
+
+#: One variable holds both columns, so that a predictive draw of the two is one outbreak.
+OBSERVED = "counts"
+# How far the chain's own reproduction number may be above the R0 that is reported.
+_COARSE = 1.1
+
+
+def _arrays(*given: Any) -> list[Floats]:
+    """Writable C arrays only: any other layout would compile a kernel again."""
+    return [np.array(x, float, order="C") for x in given]
+
+
+class FollowCounts(KernelOp):
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        backwards = KernelOp(self.kernels, "follow_pullback", (1, 2, 1), self.settings)
+        gradients = backwards(*inputs[1:], *outputs[1:], cotangents[0])
+        return [*gradients, *(grad_undefined(self, i, inputs[i]) for i in (3, 4))]
+
+
+@dataclass(frozen=True)
+class Stepwise:
+    """The `Law` of a table of counts, whose columns are cases and, if there are two, removals."""
+
+    kernels: Kernels
+    kind: int  # POISSON, BINOMIAL or SOLVED
+    columns: int
+
+    @classmethod
+    def of(cls, sir: Compartments, kind: int, columns: int) -> "Stepwise":
+        return cls(Kernels.of(stepwise_kernel.__name__, sir), kind, columns)
+
+    def logp(self, value: Tensor, *parameters: Tensor) -> Tensor:
+        op = FollowCounts(self.kernels, "follow", (2, 2, 2, 2), (self.kind,))
+        return op(*parameters, value.astype("float64"))[0]
+
+    def draw(
+        self, rng: np.random.Generator, start: Floats, pieces: Floats, knots: Floats, edges: Floats
+    ) -> Floats:
+        return self.run(start[None], pieces[None], knots[None], edges, rng)[1][0, :, : self.columns]
+
+    def follow(self, *arrays: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.kernels.load().follow(*_arrays(*arrays), self.kind)
+
+    def run(
+        self,
+        starts: Floats,
+        pieces: Floats,
+        knots: Floats,
+        edges: Floats,
+        rng: np.random.Generator,
+        counts: Floats | None = None,
+    ) -> list[Floats]:
+        """States, flows, expected flows and drawn flows, each with the run as its first axis."""
+        counts = np.empty((0, self.columns)) if counts is None else counts
+        given = _arrays(starts, pieces, knots, edges, counts)
+        return [x.swapaxes(0, 1) for x in self.kernels.load().run(*given, self.kind, rng)]
+
+
+class StepwiseFamily(Family):
+    def __init__(
+        self,
+        sir: Compartments,
+        timeline: Timeline,
+        columns: tuple[Column, ...],
+        law: Stepwise,
+        start: Tensor,
+        schedule: Schedule,
+        conjugate: bool,
+    ) -> None:
+        """`conjugate` says that Gibbs sampling can draw every free variable."""
+        self.compartments, self.timeline, self.columns, self.law = sir, timeline, columns, law
+        self.schedule = schedule
+        self.samplers = ("gibbs",) * conjugate + Family.samplers
+        self._evaluate = Evaluator([start, schedule.pieces, schedule.knots])
+
+    @property
+    def observed_names(self) -> tuple[str, ...]:
+        return (OBSERVED,)
+
+    def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        edges, counts = self.timeline.edges, self.observed.to_numpy()
+        each = zip(*self._evaluate(draws), strict=True)
+        return np.array([self.law.follow(*draw, edges, counts)[0] for draw in each]).sum(axis=2)
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        start, pieces, knots = self._evaluate(draws)
+        return self._run(start, pieces, knots, self.timeline.edges, rng, {})
+
+    def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        start, pieces, knots = self._evaluate(draws)
+        counts = self.observed.to_numpy()
+        return self._run(start, pieces, knots, self.timeline.edges, rng, {}, counts)
+
+    def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
+        return self._run(past.states[:, -1], past.pieces, past.knots, edges, rng, past.carry)
+
+    def simulate(
+        self, like: Outbreak | Events, draw: Draws, rng: np.random.Generator, gillespie: bool
+    ) -> Outbreak | Events | None:
+        if gillespie or self.law.kind == BINOMIAL:
+            return super().simulate(like, draw, rng, gillespie)
+        # A run caps each count at the people that there are, where the likelihood rules more out.
+        # So it is kept only with the chance that no count was really above its cap.
+        paths = self.replicate(draw, rng)
+        s, i, _ = paths.states[0, :-1].T
+        caps = (s, i + paths.flows[0, :, 0] * (self.law.kind == SOLVED))
+        for name, cap in zip(paths.reports, caps, strict=False):
+            count, mean = paths.reports[name][0], paths.expected[name][0]
+            exactly, above = stats.poisson.pmf(count, mean), stats.poisson.sf(count, mean)
+            if ((count == cap) & (rng.random(len(cap)) * (exactly + above) >= exactly)).any():
+                return None
+        return refilled(like, self.timeline, self.observed, paths.reports)
+
+    def plan(
+        self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator
+    ) -> Plan | None:
+        # Every draw is exact and independent of the last, so there are no starts to disperse.
+        return Plan([ConjugateGamma(model=model)], ()) if sampler == "gibbs" else None
+
+    def problems(self, idata: xr.DataTree) -> list[str]:
+        if self.law.kind == SOLVED:
+            return []
+        pieces = self._evaluate(Draws.of(idata["posterior"].to_dataset()))[1]
+        gamma, period = float(np.median(pieces[:, :, 1])), self.timeline.data.period
+        removed = 1 - (1 - gamma) ** period if self.law.kind == BINOMIAL else min(gamma * period, 1)
+        if gamma * period <= _COARSE * removed:
+            return []
+        return [
+            f"The chain keeps each case infectious for whole rows of {period:g}, which is long "
+            f"beside 1/gamma = {1 / gamma:.3g}. So its cases infect {gamma * period / removed:.2f} "
+            "times as many people as R0 and Rt say. Use shorter rows, or models.one_step_ode."
+        ]
+
+    def _run(
+        self,
+        start: Floats,
+        pieces: Floats,
+        knots: Floats,
+        edges: Floats,
+        rng: np.random.Generator,
+        carry: dict[str, Floats],
+        counts: Floats | None = None,
+    ) -> Paths:
+        states, flows, means, drawn = self.law.run(start, pieces, knots, edges, rng, counts)
+        expected = {column.name: means[:, :, i] for i, column in enumerate(self.columns)}
+        reports = {column.name: drawn[:, :, i] for i, column in enumerate(self.columns)}
+        return Paths(
+            self.compartments, edges, states, flows, pieces, knots, expected, reports, dict(carry)
+        )

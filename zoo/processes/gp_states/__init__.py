@@ -1,0 +1,1 @@
+"""A Gaussian process on each compartment, tied to the declaration by its derivative."""

@@ -1,0 +1,168 @@
+"""Gaussian processes on the states. Away from the data's rows it is the deterministic family."""
+
+from collections.abc import Sequence
+from types import MappingProxyType
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from scipy import linalg
+
+from zoo.arrays import Floats
+from zoo.building.draws import Draws, Evaluator
+from zoo.building.family import Family, Plan
+from zoo.building.paths import Paths
+from zoo.building.schedule import Schedule
+from zoo.compile.ops import Tensor
+from zoo.data.timeline import Timeline
+from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expressions import evaluate
+from zoo.errors import InputError
+from zoo.processes.gp_states.law import StateProcesses, drift
+from zoo.processes.gp_states.process import Process
+from zoo.processes.gp_states.step import Regression, StateGibbs
+from zoo.processes.kalman.checks import strayed_problems
+from zoo.processes.kalman.paths import possible_path
+from zoo.processes.ode.family import OdeFamily
+from zoo.solvers.ode import RTOL
+
+_NO_LIKELIHOOD = (
+    "gp_states has no likelihood of the parameters alone, since its states can't be integrated "
+    "out. Use models.kalman or models.ode to compare models or to maximise a likelihood."
+)
+
+
+def _normal(rng: np.random.Generator, covariance: Floats, count: int) -> Floats:
+    """Draws around zero, from a covariance that may be singular."""
+    variances, axes = np.linalg.eigh(covariance)
+    return rng.standard_normal((count, len(axes))) * np.sqrt(variances.clip(0)) @ axes.T
+
+
+class GpStatesFamily(Family):
+    pointwise = "absent"
+    auxiliary = ("whitened",)
+    samplers = ("nuts", "gibbs")
+    hidden_names = ("states", "derivatives", "hyperparameters")
+    lacks = MappingProxyType({"log_likelihood": _NO_LIKELIHOOD})
+
+    def __init__(
+        self,
+        law: StateProcesses,
+        timeline: Timeline,
+        start: Tensor,
+        schedule: Schedule,
+        scales: Sequence[Tensor],
+        processes: Sequence[Process],
+        regression: Regression,
+    ) -> None:
+        self.compartments, self.timeline, self.columns = law.compartments, timeline, law.columns
+        self.law, self.processes, self.regression = law, processes, regression
+        solved = OdeFamily(law.compartments, timeline, start, schedule, RTOL)
+        self._solved = solved.observing(law.columns, scales, {})
+        self._evaluate = Evaluator([start, schedule.pieces, schedule.knots, *scales])
+
+    @property
+    def observed_names(self) -> tuple[str, ...]:
+        return (self.law.name,)
+
+    def with_declaration(self, compartments: Compartments) -> Family:
+        return self._solved.with_declaration(compartments)
+
+    def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        raise InputError(_NO_LIKELIHOOD)
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        return self._solved.replicate(draws, rng)
+
+    def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
+        return self._solved.advance(past, edges, rng)
+
+    def plan(
+        self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator
+    ) -> Plan | None:
+        return Plan([StateGibbs(model=model)], ()) if sampler == "gibbs" else None
+
+    def problems(self, idata: xr.DataTree) -> list[str]:
+        return strayed_problems(idata)
+
+    def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        declared, edges = self.compartments, self.timeline.edges
+        start, pieces, knots, *scales = self._evaluate(draws)
+        curves = self._curves(draws, rng)[0]
+        rows = [declared.names.index(name) for name in self.law.modelled]
+
+        # The trapezium rule, changed as little as will make the flows add up to the curves.
+        known = self._known(curves.clip(0), pieces)
+        rates = [evaluate(f.expression, known) + np.zeros(curves.shape[:2]) for f in declared.flows]
+        rate = np.stack(rates, axis=2)
+        flows = (rate[:, 1:] + rate[:, :-1]) / 2 * np.diff(edges)[:, None]
+        change = declared.stoichiometry[rows]
+        flows += (np.diff(curves, axis=1) - flows @ change.T) @ np.linalg.pinv(change).T
+        states, flows = possible_path(declared, start, flows)
+        states[:, :, rows] = curves.clip(0)
+
+        carry = {f"scale {c.name}": scale for c, scale in zip(self.columns, scales, strict=True)}
+        counted = zip(self.columns, self.law.counted, strict=True)
+        expected = {column.name: curves[:, 1:, i] for column, i in counted}
+        reports = {
+            column.name: column.noise.draw(rng, expected[column.name], scale)
+            for column, scale in zip(self.columns, scales, strict=True)
+        }
+        return Paths(declared, edges, states, flows, pieces, knots, expected, reports, carry)
+
+    def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
+        modelled, rows = self.law.modelled, self.timeline.rows + 1
+        if name == "hyperparameters":
+            table = {
+                key: ("compartment", [getattr(process, key) for process in self.processes])
+                for key in ("mean", "amplitude", "length")
+            }
+            return xr.Dataset(table, {"compartment": list(modelled)})
+        values = self._curves(draws, rng)[name == "derivatives"]
+        return xr.Dataset(
+            {state: (("draw", "time"), values[:, rows, i]) for i, state in enumerate(modelled)},
+            {"time": self.timeline.data.frame.index.values},
+        )
+
+    def _known(self, curves: Floats, pieces: Floats) -> dict[str, Floats]:
+        names = (*self.compartments.parameters, "N")
+        known = {name: pieces[:, :1, i] for i, name in enumerate(names)}
+        known |= {name: curves[:, :, i] for i, name in enumerate(self.law.modelled)}
+        return known | {"t": self.timeline.edges}
+
+    def _curves(self, draws: Draws, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The processes and their derivatives given the data, over (draw, edge, modelled)."""
+        if "states" not in draws:
+            raise InputError("idata has no draws of states. Keep that variable in the trace.")
+        law, (start, pieces, _, *scales) = self.law, self._evaluate(draws)
+        first = start[:, None, [self.compartments.names.index(name) for name in law.modelled]]
+        curves = np.concatenate([first, draws["states"].transpose(0, 2, 1)], axis=1)
+        slopes = np.stack(drift(law.compartments, law.modelled, self._known(curves, pieces), np), 2)
+        for i, process in enumerate(self.processes):
+            gaps = curves[:, :, i] - process.mean
+            if law.is_matched(i):
+                # The drift is a measurement of the derivative, with the mismatch as its noise.
+                derivative, covariance = process.derivative
+                mismatch = process.mismatch_variance
+                share = mismatch * linalg.inv(covariance)
+                slopes[:, :, i] += (gaps @ derivative.T - slopes[:, :, i]) @ share
+                slopes[:, :, i] += _normal(rng, mismatch * (np.eye(len(share)) - share), len(gaps))
+            else:
+                column = law.counted.index(i)
+                given = np.hstack([gaps[:, :1], slopes[:, :, i]])
+                curves[:, 1:, i] = self._integrated(process, given, column, scales[column], rng)
+        return curves, slopes
+
+    def _integrated(
+        self, process: Process, given: Floats, column: int, scale: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """The drift's implied integral, which is what the data are about, conditioned on them."""
+        integral, covariance = process.integral[0][1:], process.integral[1][1:, 1:]
+        values = self.timeline.by_span(self.columns[column].name)
+        seen, scale = ~np.isnan(values), scale[:, None]
+        curve = process.mean + given @ integral.T + _normal(rng, covariance, len(given))
+        errors = (
+            values[seen] - curve[:, seen] - scale * rng.standard_normal((len(given), seen.sum()))
+        )
+        variances, axes = np.linalg.eigh(covariance[np.ix_(seen, seen)])
+        return curve + errors @ axes / (variances.clip(0) + scale**2) @ axes.T @ covariance[seen]

@@ -1,0 +1,166 @@
+"""The joint density of the data and the Gaussian-process states, as PyMC sees it.
+
+The drift is scored under a distribution that depends on the states themselves, so the product has
+no normalised factors to draw from. It is therefore all the density of the one observed variable,
+and the states are flat.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.distribution import _support_point
+
+from zoo.arrays import Floats, Integers
+from zoo.building.columns import Column
+from zoo.compile.ops import Tensor
+from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expressions import evaluate
+from zoo.errors import InputError
+from zoo.observation.observed import ObservedRV
+from zoo.processes.gp_states.process import Process, inverse_root
+from zoo.solvers.ode import solve_many
+
+FORMS = ("matching", "integrated")
+
+
+@dataclass(frozen=True)
+class FlatStates:
+    def logp(self, value: Tensor) -> Tensor:
+        return pt.zeros_like(value).sum()
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        raise InputError(
+            "gp_states has no prior predictive, since its Gaussian process is fitted to the data. "
+            "Draw from models.ode with the same priors and noise='normal'."
+        )
+
+
+class FlatStatesRV(ObservedRV):
+    """Unlike pm.Flat, it says why it has no draws. It starts at zero."""
+
+    @classmethod
+    def dist(cls, shape: tuple[int, int]) -> Tensor:
+        op = cls(FlatStates(), name="FlatStates", signature="(d)->(a,b)", dtype="float64")
+        return op(pt.constant(shape), rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
+
+    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:
+        shape = dist_params[-1].ravel()  # a size gives it more axes
+        return shape[0], shape[1]
+
+
+def _zeros(op: FlatStatesRV, variable: Tensor, rng: Any, size: Any, shape: Tensor) -> Tensor:
+    return pt.zeros((shape[0], shape[1]))
+
+
+_support_point.register(FlatStatesRV)(_zeros)
+
+
+def drift(
+    compartments: Compartments, names: Sequence[str], known: Mapping[str, Any], library: Any
+) -> list[Any]:
+    """Of each compartment named. `known` has the states, the parameters, `N` and `t`."""
+    slopes = compartments.drift
+    return [
+        evaluate(slopes[name], known, library) + library.zeros_like(known[name]) for name in names
+    ]
+
+
+@dataclass(frozen=True)
+class StateProcesses:
+    """`modelled` are the compartments that have a process, and each column counts one of them."""
+
+    compartments: Compartments
+    form: str
+    modelled: tuple[str, ...]
+    columns: tuple[Column, ...]
+
+    @property
+    def name(self) -> str:
+        return self.columns[0].name if len(self.columns) == 1 else "observations"
+
+    @property
+    def counted(self) -> list[int]:
+        """Which of `modelled` each column counts."""
+        return [self.modelled.index(column.weights[0][0]) for column in self.columns]
+
+    def is_matched(self, state: int) -> bool:
+        """An unobserved compartment has no data to integrate towards, so it is always matched."""
+        return self.form == "matching" or state not in self.counted
+
+    def matrices(self, processes: Sequence[Process], table: Floats) -> list[Floats]:
+        """The constants of `logp`, in its order. `table` is the data over (span, column)."""
+        found = [np.array([process.mean for process in processes])]
+        for i, process in enumerate(processes):
+            if self.is_matched(i):
+                slopes, covariance = process.derivative
+                weights = inverse_root(covariance)
+                found += [process.whitening, slopes, weights]
+                continue
+            # Along the eigenvectors of C, adding the noise to it takes no factorisation.
+            seen = np.flatnonzero(~np.isnan(table[:, self.counted.index(i)]))
+            integral, covariance = process.integral
+            variances, axes = np.linalg.eigh(covariance[np.ix_(seen + 1, seen + 1)])
+            found += [process.whitening, integral[seen + 1], axes.T, variances.clip(0)]
+        return [np.ascontiguousarray(matrix) for matrix in found]
+
+    def logp(
+        self,
+        value: Tensor,
+        start: Tensor,
+        constants: Tensor,
+        scales: Tensor,
+        edges: Tensor,
+        cells: Tensor,
+        states: Tensor,
+        log_jacobian: Tensor,
+        means: Tensor,
+        *matrices: Tensor,
+    ) -> Tensor:
+        """Up to a constant. `states` is (modelled, span), `log_jacobian` is that of the flat
+        variable behind them, and `constants` ends with N."""
+        declared, left = self.compartments, iter(matrices)
+        known = {name: constants[i] for i, name in enumerate((*declared.parameters, "N"))}
+        for i, name in enumerate(self.modelled):
+            known[name] = pt.concatenate([start[declared.names.index(name)][None], states[i]])
+        slopes = drift(declared, self.modelled, known | {"t": edges}, pt)
+
+        squares = 0.0
+        for i, name in enumerate(self.modelled):
+            gaps = known[name] - means[i]
+            squares += pt.sqr(next(left) @ gaps).sum()
+            if self.is_matched(i):
+                derivative, weights = next(left), next(left)
+                squares += pt.sqr(weights @ (slopes[i] - derivative @ gaps)).sum()
+            if i not in self.counted:
+                continue
+            column = self.counted.index(i)
+            (own,) = pt.eq(cells % len(self.columns), column).nonzero()
+            if self.is_matched(i):
+                errors = value[own] - states[i][cells[own] // len(self.columns)]
+                variances = scales[column] ** 2
+            else:
+                integral, axes = next(left), next(left)
+                implied = means[i] + integral @ pt.concatenate([gaps[:1], slopes[i]])
+                errors, variances = axes @ (value[own] - implied), next(left) + scales[column] ** 2
+            squares += (errors**2 / variances + pt.log(variances)).sum()
+        possible = (scales.min() > 0) & (start.min() >= 0) & ~pt.isnan(squares)
+        return pt.switch(possible, log_jacobian - squares / 2, -np.inf)
+
+    def draw(
+        self,
+        rng: np.random.Generator,
+        start: Floats,
+        constants: Floats,
+        scales: Floats,
+        edges: Floats,
+        cells: Integers,
+        *_: Floats,
+    ) -> Floats:
+        """The differential equations solved from time 0, with noise."""
+        pieces, knots = constants[None, None], np.empty((1, 0))
+        solved = solve_many(self.compartments, start[None], pieces, knots, edges)[0][0, 1:]
+        sizes = solved[:, [self.compartments.names.index(self.modelled[i]) for i in self.counted]]
+        return (sizes + scales * rng.standard_normal(sizes.shape)).ravel()[cells]

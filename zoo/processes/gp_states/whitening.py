@@ -1,0 +1,70 @@
+"""The states as a linear function of a variable that is easier to sample.
+
+That variable, `whitened`, would be standard normal if the drift were known. It follows the noise's
+scale, or else the density would rise without bound as the states closed on the data and the scale
+fell to zero. None of this changes the posterior.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from zoo.arrays import Floats
+from zoo.building.variables import data_variable
+from zoo.compile.ops import Tensor
+from zoo.data.timeline import Timeline
+from zoo.processes.gp_states.law import FlatStatesRV, StateProcesses
+from zoo.processes.gp_states.process import Process, inverse_root
+from zoo.processes.gp_states.step import Regression
+
+
+def add_states(
+    law: StateProcesses,
+    timeline: Timeline,
+    table: Floats,
+    rough: Floats,
+    processes: Sequence[Process],
+    noises: Mapping[int, float],
+    scales: Sequence[Tensor],
+) -> tuple[Tensor, Tensor, Regression]:
+    """Add `states`, and return it with its log-Jacobian and the regression posterior.
+
+    `rough` is the state at time 0, and `noises` has the noise fitted with each observed process.
+    """
+    model, dims = pm.modelcontext(None), ("compartment", "state_time")
+    model.add_coords({dims[0]: law.modelled, dims[1]: timeline.labels(timeline.edges[1:])})
+    flat = FlatStatesRV.dist((len(processes), len(table)))
+    whitened = model.register_rv(flat, "whitened", dims=dims)
+
+    states, log_jacobian, centres, roots = [], pt.zeros((), "float64"), [], []
+    for i, process in enumerate(processes):
+        values = table[:, law.counted.index(i)] if i in noises else np.full(len(table), np.nan)
+        centre, regressed = process.regression(rough[i], values, noises.get(i, 1.0))
+        pins = process.whitening[:, 1:]
+        if law.is_matched(i):
+            slopes, covariance = process.derivative
+            pins = np.vstack([pins, inverse_root(covariance) @ slopes[:, 1:]])
+        root = inverse_root(pins.T @ pins).T
+        moved, shift, stretch = whitened[i], np.zeros(len(root)), np.ones(len(root))
+        if law.is_matched(i) and i in noises:
+            # Along these axes, the data are independent measurements of a standard normal.
+            seen = ~np.isnan(values)
+            strengths, axes = np.linalg.eigh(root[seen].T @ root[seen])
+            root, strengths = root @ axes, strengths.clip(0)
+            pulls = (values - centre)[seen] @ root[seen]
+            scale = scales[law.counted.index(i)]
+            total = data_variable(f"strengths_{i}", strengths) + scale**2
+            moved = data_variable(f"pulls_{i}", pulls) / total + moved * scale / pt.sqrt(total)
+            log_jacobian += (pt.log(scale) - pt.log(total) / 2).sum()
+            fitted = strengths + noises[i] ** 2
+            shift, stretch = pulls / fitted, noises[i] / np.sqrt(fitted)
+        root = np.ascontiguousarray(root)
+        states.append(
+            data_variable(f"centre_{i}", centre) + data_variable(f"root_{i}", root) @ moved
+        )
+        centres.append(-shift / stretch)
+        roots.append(np.linalg.solve(root * stretch, inverse_root(regressed).T))
+    regression = Regression(whitened.name, np.array(centres), np.array(roots))
+    return pm.Deterministic("states", pt.stack(states), dims=dims), log_jacobian, regression

@@ -1,0 +1,1 @@
+"""A declaration as a diffusion, with its state integrated out by a Kalman filter."""

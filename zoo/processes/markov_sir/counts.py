@@ -1,0 +1,112 @@
+"""The family of the Markov SIR with S and I counted exactly at some times."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import grad_undefined
+
+from zoo.arrays import Floats
+from zoo.building.columns import Column
+from zoo.building.draws import Draws
+from zoo.building.paths import Paths
+from zoo.building.record import attach
+from zoo.building.variables import data_variable
+from zoo.compile.kernels import Kernels
+from zoo.compile.ops import KernelOp, Tensor
+from zoo.dynamics.compartments import Compartments
+from zoo.observation.observed import observed_variable
+from zoo.processes.markov_sir import counts_kernel as markov_counts_kernel
+from zoo.processes.markov_sir.census import Census
+from zoo.processes.markov_sir.counts_kernel import between, transitions
+from zoo.processes.markov_sir.differenced import log_slope
+from zoo.processes.markov_sir.family import MarkovSir, constant_rates, run_from
+
+
+class Transitions(KernelOp):
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        # Scaling both rates is scaling time, whose slope the kernel gives at no cost.
+        (beta, gamma, *rest), (terms, by_time) = inputs, outputs
+        by_beta = log_slope(self, inputs, 0, terms)
+        return [
+            (cotangents[0] * by_beta).sum() / beta,
+            (cotangents[0] * (by_time - by_beta)).sum() / gamma,
+            *(grad_undefined(self, i, x) for i, x in enumerate(rest, 2)),
+        ]
+
+
+_TRANSITIONS = Transitions(Kernels(markov_counts_kernel.__name__), "transitions", (1, 1))
+
+
+@dataclass(frozen=True)
+class Counts:
+    """S and I over (row, compartment). They are one variable, since one outbreak makes both."""
+
+    sir: Compartments
+
+    def logp(self, value: Tensor, beta: Tensor, gamma: Tensor, start: Tensor, times: Tensor) -> Any:
+        states = pt.concatenate([start[None, :2], value])
+        return _TRANSITIONS(beta, gamma, start.sum().astype("int64"), states, times)[0]
+
+    def draw(self, rng: np.random.Generator, beta: Any, gamma: Any, start: Any, times: Any) -> Any:
+        return run_from(self.sir, start, [beta, gamma], 0.0, times, rng)[0][0, 1:, :2]
+
+
+class MarkovCounts(MarkovSir):
+    def __init__(self, sir: Compartments, census: Census, rates: Sequence[Tensor]) -> None:
+        columns = tuple(Column(name, ((name, 1.0),), False) for name in ("S", "I"))
+        super().__init__(sir, census.timeline, columns, rates, census.start)
+        self.census = census
+
+    @property
+    def observed_names(self) -> tuple[str, ...]:
+        return ("counts",)
+
+    def observed_size(self) -> float:
+        return float(self.start[:2].sum() - self.census.states[-1, 0])
+
+    def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        seen = (self.population, self.census.states, self.census.times)
+        return np.array([transitions(b, g, *seen)[0] for b, g, _ in self.scalars(draws)])
+
+    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
+        return self.size_after(draws, self.start, rng) if replicate else None
+
+    def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        scalars, edges, known = self.scalars(draws), self.timeline.edges, self.census.edges
+        states = np.empty((draws.count, len(edges), 3))
+        states[:, known, :2] = self.census.states
+        states[:, known, 2] = self.population - self.census.states.sum(axis=1)
+        predicted = states.copy()
+        for low, high in itertools.pairwise([*known, len(edges) - 1]):
+            inner, times = slice(low + 1, high), edges[low : high + 1]
+            if high == low:
+                continue
+            run = run_from(self.compartments, states[:, low], scalars[:, :2], times[0], times, rng)
+            predicted[:, low + 1 : high + 1] = run[0][:, 1:]
+            if high not in known:
+                states[:, low:] = run[0]
+            elif high > low + 1:
+                ends = (self.population, states[0, low, :2], states[0, high, :2], times)
+                for row, (beta, gamma, _) in zip(states, scalars, strict=True):
+                    row[inner, :2] = between(beta, gamma, *ends, rng.random(high - low - 1))
+                states[:, inner, 2] = self.population - states[:, inner, :2].sum(axis=2)
+        ahead = {"S": predicted[:, 1:, 0], "I": predicted[:, 1:, 1]}
+        return self.predicting(self.paths(scalars, states), ahead)
+
+
+def observe_counts(census: Census, sir: Compartments, values: Mapping[str, Any]) -> None:
+    """Add R0 and the observed counts to the model in context."""
+    model, start = pm.modelcontext(None), data_variable("start", census.start)
+    beta, gamma = constant_rates(sir, values, census.timeline, start.sum())
+    family = MarkovCounts(sir, census, (beta, gamma))
+    model.add_coords({"time": family.likelihood_index, "compartment": ["S", "I"]})
+    dims = ("time", "compartment")
+    value = data_variable("counts", census.states[1:], dims)
+    times = data_variable("times", census.times)
+    observed_variable("counts", Counts(sir), beta, gamma, start, times, value=value, dims=dims)
+    attach(family)

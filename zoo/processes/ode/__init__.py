@@ -1,0 +1,1 @@
+"""A declaration solved as differential equations."""

@@ -1,0 +1,1 @@
+"""Particle filters: the bootstrap filter of a chain, and the bridge of a diffusion."""

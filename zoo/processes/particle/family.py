@@ -1,0 +1,167 @@
+"""The family whose likelihood a particle filter estimates."""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from zoo.arrays import Floats
+from zoo.building.draws import Draws, Evaluator
+from zoo.building.family import Family, Plan
+from zoo.building.paths import Paths
+from zoo.building.schedule import Schedule
+from zoo.compile.ops import Tensor
+from zoo.dynamics.compartments import Compartments
+from zoo.processes.particle import paths as particle_paths
+from zoo.processes.particle.estimate import FILTER_RUN, Seeds
+from zoo.processes.particle.filter import Filter, Inputs, Run
+from zoo.processes.particle.step import ParticleMetropolis
+from zoo.simulation.numeric import rate_slopes
+
+_DRAWS_CHECKED = 30
+# Past this sd of the log-likelihood, chains stick for hundreds of draws at a time.
+_COLLAPSED_SD = 2.0
+# The fastest rate times the step. At this, growth is out by about a tenth.
+_COARSE = 0.25
+
+
+class ParticleFamily(Family):
+    pointwise = "estimated"
+    auxiliary = (FILTER_RUN,)
+    samplers: tuple[str, ...] = ("adaptive_metropolis",)
+    step_method: ClassVar[type[ParticleMetropolis]] = ParticleMetropolis
+    fewest_particles: ClassVar[int] = 50
+    noises: ClassVar[tuple[str, ...]] = ("negbin", "poisson", "normal")
+
+    def __init__(
+        self,
+        filter: Filter,
+        schedule: Schedule,
+        inputs: Sequence[Tensor],
+        seeds: Seeds,
+        particles: int,
+    ) -> None:
+        """`particles` is the number to use for draws that don't come with their own."""
+        self.filter, self.schedule, self.particles = filter, schedule, particles
+        self.compartments, self.timeline = filter.compartments, filter.timeline
+        self.columns = tuple(filter.columns)
+        self.seeds, self._evaluate = seeds, Evaluator(inputs)
+        self._latest: tuple[Draws, Run] | None = None
+
+    @property
+    def observed_names(self) -> tuple[str, ...]:
+        """Columns share one hidden outbreak, so several of them make one variable."""
+        return (self.columns[0].name if len(self.columns) == 1 else "observed",)
+
+    def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        """Posterior draws repeat the filter's run that was accepted; any others get a fresh one."""
+        return self._runs(draws, rng).terms[:, self.timeline.rows[self.seen_rows]]
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        return particle_paths.from_time_zero(self.filter, self._inputs(draws), rng)
+
+    def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        return particle_paths.smoothed(
+            self.filter, self._inputs(draws), self._runs(draws, rng), rng
+        )
+
+    def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
+        start = past.states[:, -1]
+        if not self.filter.bridged:  # a scenario may have moved part of a person
+            start = particle_paths.whole_people(start, rng)
+        return particle_paths.simulate(
+            self.filter, start, past.pieces, past.knots, edges, past.carry, rng
+        )
+
+    def with_declaration(self, compartments: Compartments) -> "ParticleFamily":
+        family = copy.copy(self)
+        family.compartments = compartments
+        family.filter = dataclasses.replace(self.filter, compartments=compartments)
+        return family
+
+    def plan(self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:
+        return Plan([self.step_method(model=model, rng=rng.spawn(1)[0])], ())
+
+    def problems(self, idata: xr.DataTree) -> list[str]:
+        draws = Draws.of(idata["posterior"].to_dataset())
+        some = np.linspace(0, draws.count - 1, _DRAWS_CHECKED).astype(int)
+        inputs = self._inputs(Draws({name: x[some] for name, x in draws.items()}, len(some)))
+        return [*self._collapse(inputs, int(draws[FILTER_RUN][0, 0])), *self._coarse_steps(inputs)]
+
+    def _collapse(self, inputs: Inputs, seed: int) -> list[str]:
+        # Accepted runs are the lucky ones, so the filter is judged by fresh ones.
+        rng, particles = np.random.default_rng(seed), self.seeds.particles(seed)
+        one, other = (
+            self._filtered(inputs, self._fresh(_DRAWS_CHECKED, particles, rng)) for _ in "ab"
+        )
+        totals = np.array([one.terms.sum(axis=1), other.terms.sum(axis=1)]).clip(-1e100)
+        # The median of |difference| is 0.954 sd, and a run that lost every particle can't sway it.
+        sd = float(np.median(np.abs(totals[0] - totals[1]) + 1e100 * (totals[0] == -1e100))) / 0.954
+        survivors = np.median(one.survivors[:, self.timeline.rows], axis=0)
+        if sd <= _COLLAPSED_SD and (survivors.min() > 1.5 or particles < 10):
+            return []
+        row = self.timeline.row_name(int(survivors.argmin()))
+        spread = f"has sd {sd:.1f}" if sd < 1e3 else "is lost"
+        return [
+            f"The particle filter collapses at row {row}, "
+            f"where about {survivors.min():.0f} of {particles:,} particles carry the weight, and "
+            f"its log-likelihood {spread}, so don't trust these estimates. Check that row, allow "
+            "more noise with noise='negbin', or raise particles=; for large counts use "
+            "models.kalman."
+        ]
+
+    def _coarse_steps(self, inputs: Inputs) -> list[str]:
+        start, pieces = np.median(inputs.start, axis=0), np.median(inputs.pieces, axis=0)
+        fastest = max(fastest_rate(self.compartments, start, p) for p in pieces)
+        step = float((np.diff(self.filter.cells[0]) / self.filter.steps_by_cell).max())
+        if fastest * step <= _COARSE:
+            return []
+        return [
+            f"Steps of {step:.3g} are coarse beside the fastest rate, {fastest:.3g}, which biases "
+            f"the rates and R0. Fit again with {self.finer(0.15 / fastest)}."
+        ]
+
+    def finer(self, step: float) -> str:
+        """The option that gives steps no longer than this."""
+        return f"step={step:.2g}"
+
+    def _inputs(self, draws: Draws) -> Inputs:
+        return Inputs(*self._evaluate(draws))
+
+    def _fresh(self, count: int, particles: int, rng: np.random.Generator) -> Floats:
+        return np.array([self.seeds.fresh(particles, rng) for _ in range(count)], float)
+
+    def _seeds(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        if FILTER_RUN in draws:
+            return draws[FILTER_RUN][:, 0]
+        return self._fresh(draws.count, self.particles, rng)
+
+    def _runs(self, draws: Draws, rng: np.random.Generator) -> Run:
+        if self._latest and self._latest[0] is draws:
+            return self._latest[1]
+        runs = self._filtered(self._inputs(draws), self._seeds(draws, rng))
+        if FILTER_RUN in draws:  # a fit asks twice: for the likelihood, and for the states
+            self._latest = draws, runs
+        return runs
+
+    def _filtered(self, inputs: Inputs, seeds: Floats, every_step: bool = False) -> Run:
+        """A run for each draw, stacked. A draw that repeats the last one repeats its run."""
+        whole = np.column_stack([x.reshape(len(x), -1) for x in (*inputs, seeds)])
+        moved = np.append(True, (whole[1:] != whole[:-1]).any(axis=1))
+        runs: list[Run] = []
+        for draw, seed in enumerate(seeds):
+            one, particles = Inputs(*(x[draw] for x in inputs)), self.seeds.particles(seed)
+            runs.append(
+                self.filter.run(one, seed, particles, every_step) if moved[draw] else runs[-1]
+            )
+        return Run(*map(np.array, zip(*runs, strict=True)))
+
+
+def fastest_rate(compartments: Compartments, state: Floats, p: Floats) -> float:
+    """The most that one more person adds to the rate of any flow."""
+    slopes = rate_slopes(compartments)(0.0, state.clip(1), p)
+    return float(np.abs(slopes[np.isfinite(slopes)]).max(initial=0))

@@ -1,0 +1,158 @@
+"""Particle-marginal Metropolis–Hastings (Andrieu, Doucet and Holenstein 2010).
+
+Propose parameters, run the filter there with a fresh seed, and accept by the ratio of the
+estimated posteriors. The current estimate is kept and never recomputed, which makes the
+posterior exact for any number of particles.
+
+A pilot run finds the posterior and the number of particles. A filter run is costly, so most
+proposals come from a Student's t fitted to the posterior; the rest are a random walk. Both adapt
+during tuning only.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence
+from pymc.util import get_value_vars_from_user_vars
+
+from zoo.arrays import Floats, Seed, generator
+from zoo.errors import InputError, whole_number
+from zoo.inference.modes import candidates
+from zoo.processes.particle.estimate import FILTER_RUN, Target
+from zoo.processes.particle.pilot import Proposal, fly_pilot
+
+_ADAPT_EVERY = 100
+_PILOT_WORTH = 200  # in tuning draws
+
+
+class ParticleMetropolis(BlockedStep):
+    """The step for `models.particle`. It follows the model's own density, changed or not.
+
+    `sweeps` is the number of proposals in a draw after tuning. `rng` seeds the pilot run, whose
+    seed is otherwise fixed, so that `pm.sample(random_seed=...)` alone decides the draws.
+    """
+
+    name = "particle_metropolis"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        "accepted": (float, []),
+        "particles": (int, []),
+    }
+
+    def __init__(
+        self,
+        vars: Sequence[Any] | None = None,
+        *,
+        sweeps: int = 2,
+        model: pm.Model | None = None,
+        initial_point: dict[str, Any] | None = None,
+        rng: Seed = None,
+        compile_kwargs: Any = None,
+        blocked: bool = True,
+    ) -> None:
+        model = pm.modelcontext(model)
+        self.sweeps = whole_number("sweeps", sweeps)
+        self.vars = get_value_vars_from_user_vars(vars or model.value_vars, model)
+        self.rng = generator(0 if rng is None else rng)
+        moved = [x.name for x in self.vars if x.dtype.startswith("float")]
+        if not moved or [x.name for x in self.vars if x.name not in moved] != [FILTER_RUN]:
+            raise InputError(
+                f"{type(self).__name__} moves {FILTER_RUN} with continuous parameters, but was "
+                f"given {', '.join(x.name for x in self.vars)}. Use it on a model that a filter "
+                "estimates, with a prior on some parameter; or see zoo.log_likelihood."
+            )
+        with np.errstate(all="ignore"):
+            default = model.initial_point(random_seed=0)
+            self._target = Target(model, moved, initial_point or default)
+            tried = candidates(model, {name: default[name] for name in moved}, self.rng)
+        self._default = self._target.flatten(default)
+        self._pilot = fly_pilot(self._target, tried, self.rng)
+        self.setup_chain(self.rng, 0, 0)
+
+    @classmethod
+    def competence(cls, var: Any, has_grad: bool = False) -> Any:
+        # The mark is a tag, which survives pm.do: general steps would be far slower.
+        marked = getattr(var.tag, "zoo_step", None) == cls.name
+        return Competence.IDEAL if marked else Competence.INCOMPATIBLE
+
+    @classmethod
+    def mark(cls, *variables: Any) -> None:
+        """Have plain `pm.sample` choose this step for these variables."""
+        if cls not in STEP_METHODS:
+            STEP_METHODS.append(cls)
+        for variable in variables:
+            variable.tag.zoo_step = cls.name
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self.tune = tune > 0
+        self._proposal, self._independent = self._pilot.proposal, 0.8
+        self._last: dict[str, Any] = {}
+        self._visited: list[Floats] = []
+        self._leaps: list[bool] = []
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        if not self._last or any(not np.array_equal(x, self._last[k]) for k, x in point.items()):
+            self._adopt(point)
+        accepted = [move for _ in range(1 if self.tune else self.sweeps) for move in self._sweep()]
+        if self.tune:
+            self._adapt()
+        particles = self._target.estimator.seeds.particles(self._seed)
+        moved = self._target.unflatten(self._position.copy())
+        self._last = self._target.held | moved | {FILTER_RUN: np.array([self._seed])}
+        return dict(self._last), [
+            {"accepted": sum(accepted) / len(accepted), "particles": particles}
+        ]
+
+    def _adopt(self, point: dict[str, Any]) -> None:
+        """Take up a chain's start, or a point that another step has moved."""
+        # Copied, since a worker's point is shared memory that changes in place.
+        self._target.held = {name: np.array(value) for name, value in point.items()}
+        self._position, self._seed = self._target.flatten(point), int(point[FILTER_RUN][0])
+        if not self._last:
+            self._seed = self._fresh_seed()
+            # PyMC starts every chain at one point, from which R-hat would mean little.
+            if np.array_equal(self._position, self._default):
+                self._position = self._pilot.starts[self.rng.integers(len(self._pilot.starts))]
+        self._logp = self._target(self._position, self._seed)
+
+    def _fresh_seed(self) -> int:
+        return self._target.estimator.seeds.fresh(self._pilot.particles, self.rng)
+
+    def _sweep(self) -> list[bool]:
+        return [self._move(self._fresh_seed())]
+
+    def _move(self, seed: int) -> bool:
+        """Propose new parameters, to be filtered with this seed."""
+        proposal, rng = self._proposal, self.rng
+        if rng.random() >= self._independent:
+            scale = 2.4 / math.sqrt(len(self._position)) * (1 if rng.random() < 0.7 else 0.3)
+            return self._accept(self._position + scale * proposal.step(rng), seed)
+        position = proposal.draw(rng)
+        accepted = self._accept(
+            position, seed, proposal.logp(self._position) - proposal.logp(position)
+        )
+        if self.tune:
+            self._leaps.append(accepted)
+        return accepted
+
+    def _accept(self, position: Floats, seed: int, correction: float = 0.0) -> bool:
+        logp = self._target(position, seed)
+        accepted = logp - self._logp + correction > -self.rng.standard_exponential()
+        if accepted:
+            self._position, self._seed, self._logp = position, seed, logp
+        return bool(accepted)
+
+    def _adapt(self) -> None:
+        self._visited.append(self._position)
+        if len(self._visited) % _ADAPT_EVERY:
+            return
+        recent = np.array(self._visited[len(self._visited) // 5 :])
+        share = len(recent) / (len(recent) + _PILOT_WORTH)
+        self._proposal = self._pilot.proposal.blend(Proposal.fitted(recent), share)
+        # Where the posterior is far from a t, the random walk is the better buy.
+        leaps = self._leaps[len(self._leaps) // 2 :]
+        self._independent = min(0.8, 0.2 + 6 * sum(leaps) / max(len(leaps), 1))

@@ -1,0 +1,1 @@
+"""The Markov SIR seen through its removal times, with its infection times hidden."""

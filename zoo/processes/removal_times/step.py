@@ -1,0 +1,138 @@
+"""Metropolis updates of the hidden infection times of an SIR outbreak (O'Neill and Roberts 1999).
+
+As published (Huynh 2023), each case in turn is offered an infection time drawn uniformly between
+the first infection and its own removal. That mixes slowly, since the times fix γ and γ fixes the
+times. So by default a draw is many sweeps, each a random mixture of these moves:
+
+- a case is offered an exponential infectious period, and only the infections it passes are visited;
+- the index case changes places with another;
+- a case not yet removed is added or taken away, if the outbreak is still going on;
+- β, γ and the time of the first infection are updated;
+- all periods are stretched at once, with β and γ scaled to match (after Neal and Roberts 2005).
+
+The sweeps take Gamma priors as they are, and any other from a table. They are reversible, so
+where they differ from the model their result is a proposal, which the model's own density judges.
+"""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.util import get_random_generator, get_value_vars_from_user_vars
+
+from zoo.compile.ops import Tensor
+from zoo.errors import InputError, whole_number
+from zoo.inference import claims
+from zoo.inference.sweeps import Point
+from zoo.processes.removal_times.infection_law import InfectionTimesRV
+from zoo.processes.removal_times.sweep_kernel import LEAD, run_sweeps
+from zoo.processes.removal_times.target import Target
+
+# The times hold the rates more tightly the more there are, so sweeps grow as √cases between these.
+_FEWEST_SWEEPS, _MOST_SWEEPS = 4, 8
+# The number still infectious moves by one at a time, so it needs more.
+_SWEEPS_IF_UNFINISHED = 100
+
+
+class InfectionTimes(BlockedStep):
+    """Updates `infection_times` and `first_infection` of `models.removal_times`.
+
+    `sweeps=1` is the published sampler, which moves a rate only if it is in `vars`, as one
+    without a Gamma prior is by default. Otherwise the rates move with the times, whichever step
+    they also have.
+
+    >>> with models.removal_times(datasets.load("smallpox_abakaliki_1967")):
+    ...     idata = pm.sample(step=[ConjugateGamma(), InfectionTimes(sweeps=1)])
+    """
+
+    name = "infection_times"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
+    _state_class = StepMethodState
+
+    def __init__(
+        self,
+        vars: Sequence[Tensor] | None = None,
+        *,
+        model: pm.Model | None = None,
+        sweeps: int | None = None,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: Any = None,
+        blocked: bool = True,
+    ) -> None:
+        model = pm.modelcontext(model)
+        if vars is None:
+            vars = [x for x in model.free_RVs if self.competence(x, False) == Competence.IDEAL]
+        own = [model.values_to_rvs[x] for x in get_value_vars_from_user_vars(vars, model)]
+        hidden = [x for x in model.free_RVs if isinstance(x.owner.op, InfectionTimesRV)]
+        if len(hidden) != 1:
+            raise InputError(
+                f"InfectionTimes updates one variable of infection times, but found {len(hidden)}. "
+                "Build the model with models.removal_times(data, method='augmented')."
+            )
+        (times,) = hidden
+        self.as_published = sweeps is not None and whole_number("sweeps", sweeps) == 1
+        rates = [] if self.as_published else times.owner.inputs[2:4]
+        first = times.owner.inputs[2 + LEAD]
+        movable = [x for x in model.free_RVs if x in (*own, *rates, first)]
+        self._target = target = Target(model, times, movable)
+        if stray := [x.name for x in own if x not in (times, *target.moved.values())]:
+            raise InputError(f"InfectionTimes can't update {', '.join(stray)}. Use another step.")
+        updated = [x for x in model.free_RVs if x in (*own, times, first)]
+        self.vars = get_value_vars_from_user_vars(updated, model)
+        is_over = target.law.places == len(target.removals)
+        usual = np.clip(len(target.removals) ** 0.5, _FEWEST_SWEEPS, _MOST_SWEEPS)
+        self.sweeps = int(sweeps or (usual if is_over else _SWEEPS_IF_UNFINISHED))
+        self.rng, self._starting = get_random_generator(rng), False
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self._starting = tune > 0
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        target = self._target
+        if self._starting:
+            point, self._starting = self._dispersed(point), False
+        times, scalars = np.array(point[target.name], float), target.scalars(point)
+        accepted = run_sweeps(
+            times,
+            scalars,
+            target.free,
+            target.gammas,
+            target.tables,
+            target.removals,
+            target.horizon,
+            target.population,
+            target.law.index_first,
+            self.sweeps,
+            self.as_published,
+            self.as_published and target.exact,  # taking turns is not reversible
+            self.rng,
+        )
+        if target.exact:
+            return target.updated(point, times, scalars), [{"accepted": accepted}]
+        with np.errstate(all="ignore"):
+            proposed = target.updated(point, times, scalars)
+            ratio = target.remainder(proposed) - target.remainder(point)
+        if self.rng.standard_exponential() > -ratio:
+            return proposed, [{"accepted": accepted}]
+        return point, [{"accepted": 0.0}]
+
+    def _dispersed(self, point: Point) -> Point:
+        """PyMC starts every chain at one point, from which R-hat would mean little."""
+        target = self._target
+        if not np.allclose(point[target.name], target.possible_times(point)):
+            return point  # the user chose it
+        stretch = float(np.exp(self.rng.uniform(-1.5, 1.5)))
+        moved = {**point, target.name: target.possible_times(point, stretch)}
+        with np.errstate(all="ignore"):
+            return moved if target.exact or np.isfinite(target.remainder(moved)) else point
+
+    @classmethod
+    def competence(cls, var: Tensor, has_grad: bool) -> Any:
+        # No general step can move these two, so they stay ours even in a changed or copied model.
+        if isinstance(var.owner.op, InfectionTimesRV) or hasattr(var.tag, "first_infection"):
+            return Competence.IDEAL
+        return claims.competence(cls, var)

@@ -1,1 +1,0 @@
-"""Running a sampler on a model."""

@@ -1,0 +1,1 @@
+"""The ODE solver and its adjoint, which simulation and the processes share."""

@@ -1,5 +1,0 @@
-"""Step methods for `pm.sample`. Each file opens with its algorithm."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
