@@ -13,7 +13,7 @@ from zoo.processes.removal_times.blocks import (
     rough_rates,
     split_priors,
 )
-from zoo.processes.removal_times.window import Watch
+from zoo.processes.removal_times.window import ObservationWindow
 
 PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
 
@@ -51,10 +51,10 @@ def removal_times(
     >>> from zoo import datasets, models
     >>> model = models.removal_times(datasets.load("smallpox_abakaliki_1967"))
     """
-    watch = Watch.of(data, index_case, until, period)
+    window = ObservationWindow.of(data, index_case, until, period)
     with pm.Model() as model:
         rate_priors, first_infection = split_priors(priors, first_infection)
-        values = zoo.parameters(SIR, PRIORS | rate_priors, starts=rough_rates(watch))
-        start = first_infection_time(watch, first_infection)
-        observe_removals(watch, SIR, values, start, method)
+        values = zoo.parameters(SIR, PRIORS | rate_priors, starts=rough_rates(window))
+        start = first_infection_time(window, first_infection)
+        observe_removals(window, SIR, values, start, method)
     return model

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from zoo import InputError
-from zoo.inference.curvature import summits, survey
+from zoo.inference.curvature import find_modes_by_values, laplace_approximation
 
 
 def starts(size):
@@ -15,17 +15,19 @@ def test_normals_whose_scales_differ_ten_thousandfold(seed):
     rng = np.random.default_rng(seed)
     root = np.geomspace(1e-3, 10, 5)[:, None] * stats.ortho_group.rvs(5, random_state=rng)
     centre, inverse = rng.normal(size=5), np.linalg.inv(root)
-    (mode,) = summits(lambda x: -(((x - centre) @ inverse) ** 2).sum(axis=1) / 2, starts(5))
+    (mode,) = find_modes_by_values(
+        lambda x: -(((x - centre) @ inverse) ** 2).sum(axis=1) / 2, starts(5)
+    )
     assert mode.distance(centre) < 1e-3
     np.testing.assert_allclose(inverse.T @ mode.covariance @ inverse, np.eye(5), atol=1e-3)
 
 
 def test_the_mode_with_most_mass_comes_first_though_it_is_lower():
-    def heights(x):
+    def log_densities(x):
         narrow = np.log(0.2) + stats.norm.logpdf(x[:, 0], -1.5, 0.05)
         return np.logaddexp(narrow, np.log(0.8) + stats.norm.logpdf(x[:, 0], 1.5, 0.4))
 
-    wide, narrow = summits(heights, starts(1))
+    wide, narrow = find_modes_by_values(log_densities, starts(1))
     assert (wide.position[0], narrow.position[0]) == pytest.approx((1.5, -1.5), abs=1e-3)
     assert np.exp(wide.log_mass - narrow.log_mass) == pytest.approx(4, rel=0.01)
 
@@ -36,10 +38,10 @@ def test_the_mode_with_most_mass_comes_first_though_it_is_lower():
     ids=lambda x: x.dist.name,
 )
 def test_a_kink_a_wall_or_a_plateau_still_gives_a_usable_scale(distribution):
-    mode = survey(lambda x: distribution.logpdf(x[:, 0]), np.array([0.3]))
+    mode = laplace_approximation(lambda x: distribution.logpdf(x[:, 0]), np.array([0.3]))
     assert 0.1 < np.sqrt(mode.covariance[0, 0]) / distribution.std() < 10
 
 
 def test_a_density_that_is_nowhere_finite():
     with pytest.raises(InputError, match="at all 100 starting points"):
-        summits(lambda x: np.full(len(x), -np.inf), starts(2))
+        find_modes_by_values(lambda x: np.full(len(x), -np.inf), starts(2))

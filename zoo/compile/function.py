@@ -13,7 +13,7 @@ from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 
 
-class Reused:
+class CompiledFunction:
     """A function of `inputs`. Its `code` is a numba function of those and then of the `data`."""
 
     def __init__(

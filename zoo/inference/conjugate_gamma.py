@@ -21,7 +21,7 @@ from scipy import special
 from zoo.arrays import Floats
 from zoo.building.priors import UNCOMPILED
 from zoo.building.record import change_since_built, record_of
-from zoo.compile.function import Reused
+from zoo.compile.function import CompiledFunction
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference import claims
@@ -100,7 +100,7 @@ class ConjugateGamma(BlockedStep):
         upstream = set(ancestors(outputs))
         self._inputs = [x for x in model.value_vars if x in upstream]
         self._function = (
-            Reused(model, self._inputs, outputs)
+            CompiledFunction(model, self._inputs, outputs)
             if self._inputs
             else pytensor.function([], outputs, mode=UNCOMPILED)
         )
@@ -154,11 +154,11 @@ class ConjugateGamma(BlockedStep):
                 moved = {**point, variable.name: self._value(i, probe)}
                 terms = np.array([(shape - 1) * np.log(probe), -rate * probe])
                 try:
-                    height = logp(*(moved[x.name] for x in model.value_vars))
+                    logp_value = logp(*(moved[x.name] for x in model.value_vars))
                 except ParameterValueError:
-                    height = -np.inf
-                gaps.append(height - terms.sum())
-                size = max(size, np.abs(terms).sum(), abs(height))
+                    logp_value = -np.inf
+                gaps.append(logp_value - terms.sum())
+                size = max(size, np.abs(terms).sum(), abs(logp_value))
             if not (np.isfinite(gaps).all() and np.ptp(gaps) < 1e-4 + 1e-12 * size):
                 raise InputError(
                     f"The model is not conjugate in {model.values_to_rvs[variable].name}: from its "
@@ -191,4 +191,4 @@ def forward_value(model: pm.Model, rate: Tensor) -> Any:
     if transform is None or isinstance(transform, LogTransform):
         return np.log if transform else np.asarray
     slot = rate.type()
-    return Reused(model, [slot], [transform.forward(slot, *rate.owner.inputs)]).first
+    return CompiledFunction(model, [slot], [transform.forward(slot, *rate.owner.inputs)]).first

@@ -19,12 +19,12 @@ _CLIMBS_TIMES_SIZE = 128
 _LEAP = 5.0
 
 
-def with_gradient(heights: Heights) -> LogDensity:
+def with_gradient(log_densities: Heights) -> LogDensity:
     """The density and its gradient by forward differences, as the engine's climbs take it."""
 
     def density(position: Floats) -> tuple[float, Floats]:
         steps = 1e-7 * (1 + np.abs(position))
-        found = heights(np.vstack([position, position + np.diag(steps)]))
+        found = log_densities(np.vstack([position, position + np.diag(steps)]))
         if found[0] == -np.inf:
             return -np.inf, np.zeros(len(position))
         rises = np.clip(found[1:] - found[0], -1e100, 1e100)
@@ -33,42 +33,44 @@ def with_gradient(heights: Heights) -> LogDensity:
     return density
 
 
-def tops(heights: Heights, tried: Floats, climbs: int) -> list[Floats]:
+def tops(log_densities: Heights, tried: Floats, climbs: int) -> list[Floats]:
     """Roughly where climbs end, highest first: from `tried`, then from leaps off the best."""
-    density, chosen = with_gradient(heights), worth_climbing(heights(tried), climbs)
+    density, chosen = with_gradient(log_densities), worth_climbing(log_densities(tried), climbs)
     ends = [climb(density, tried[i], _ROUGH_STEPS) for i in chosen]
     shifts = _LEAP * np.eye(tried.shape[1])
     leaps = max(ends, key=lambda end: end[1])[0] + np.vstack([shifts, -shifts])
-    ends += [climb(density, leaps[i], _ROUGH_STEPS) for i in best_first(heights(leaps))[:climbs]]
+    ends += [
+        climb(density, leaps[i], _ROUGH_STEPS) for i in best_first(log_densities(leaps))[:climbs]
+    ]
     ends.sort(key=lambda end: -end[1])
     return [position for position, logp in ends if logp > ends[0][1] - 10]
 
 
-def summits(heights: Heights, tried: Floats) -> list[Mode]:
+def find_modes_by_values(log_densities: Heights, tried: Floats) -> list[Mode]:
     """The distinct modes reached from `tried`, the one with most mass first."""
     climbs = int(np.clip(_CLIMBS_TIMES_SIZE // tried.shape[1], 2, 24))
     modes: list[Mode] = []
-    for position in tops(heights, tried, climbs):
+    for position in tops(log_densities, tried, climbs):
         if len(modes) < _MOST_MODES and all(mode.distance(position) > 4 for mode in modes):
-            found = survey(heights, position)
+            found = laplace_approximation(log_densities, position)
             if all(mode.distance(found.position) > 4 for mode in modes):
                 modes.append(found)
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
-def survey(heights: Heights, position: Floats, *, ascend: bool = True) -> Mode:
+def laplace_approximation(log_densities: Heights, position: Floats, *, ascend: bool = True) -> Mode:
     """The normal approximation near `position`, by differences over half a standard deviation.
 
     Differences that wide see past a kink or a solver's rounding, and are exact for a normal.
     """
-    position, axes = principal_axes(heights, position, 0.5, 1e8, ascend)
+    position, axes = principal_axes(log_densities, position, 0.5, 1e8, ascend)
     covariance = axes.T @ axes
     covariance += 1e-12 * np.diag(np.diag(covariance))
-    return Mode(position, float(heights(position[None])[0]), covariance)
+    return Mode(position, float(log_densities(position[None])[0]), covariance)
 
 
 def principal_axes(
-    heights: Heights, position: Floats, reach: float, longest: float, ascend: bool = True
+    log_densities: Heights, position: Floats, reach: float, longest: float, ascend: bool = True
 ) -> tuple[Floats, Floats]:
     """The top, and rows A, each one standard deviation long, with AᵀA = (−Hessian)⁻¹.
 
@@ -77,9 +79,9 @@ def principal_axes(
     """
     axes = 0.01 * np.eye(len(position))
     for _ in range(_ROUNDS):
-        top = heights(position[None])[0]
-        steps = _stretched(heights, position, top, reach * axes, reach**2 / 2, longest)
-        curvature = _curvature(heights, position, top, steps)
+        top = log_densities(position[None])[0]
+        steps = _stretched(log_densities, position, top, reach * axes, reach**2 / 2, longest)
+        curvature = _curvature(log_densities, position, top, steps)
         # A step that met a wall before any curvature has the distance to the wall as its scale.
         stopped = np.linalg.norm(steps, axis=1) < 0.99 * longest
         walled = np.flatnonzero(stopped & (np.abs(np.diag(curvature)) < reach**2 / 4))
@@ -90,7 +92,7 @@ def principal_axes(
         # Once settled, a rotation among equal eigenvalues would only mix up the axes.
         axes = (scaled @ vectors.T if settled else scaled.T) @ steps
         if ascend:
-            position, gain = _climb_along(heights, position, top, shortened(axes, longest))
+            position, gain = _climb_along(log_densities, position, top, shortened(axes, longest))
             settled &= gain < reach**4
         if settled:
             break
@@ -102,14 +104,14 @@ def shortened(steps: Floats, longest: float) -> Floats:
 
 
 def _climb_along(
-    heights: Heights, position: Floats, top: float, axes: Floats
+    log_densities: Heights, position: Floats, top: float, axes: Floats
 ) -> tuple[Floats, float]:
     """Where a climb ends, by central differences in units of the axes, and the height gained."""
     shifts = 1e-3 * axes
 
     def density(offset: Floats) -> tuple[float, Floats]:
         here = position + offset @ axes
-        found = heights(np.vstack([here, here + shifts, here - shifts])) - top
+        found = log_densities(np.vstack([here, here + shifts, here - shifts])) - top
         sides = found[1:].reshape(2, -1)
         sides = np.where(np.isfinite(sides).all(axis=0), np.maximum(sides, -1e100), 0)
         return found[0], (sides[0] - sides[1]) / 2e-3
@@ -118,21 +120,21 @@ def _climb_along(
     return position + offset @ axes, gain
 
 
-def falls(heights: Heights, position: Floats, top: float, steps: Floats) -> Floats:
+def falls(log_densities: Heights, position: Floats, top: float, steps: Floats) -> Floats:
     """How far the density drops a step to either side. Beside a wall, only the open side counts."""
-    sides = top - heights(np.vstack([position + steps, position - steps])).reshape(2, -1)
+    sides = top - log_densities(np.vstack([position + steps, position - steps])).reshape(2, -1)
     return np.where(np.isfinite(sides).all(axis=0), sides.mean(axis=0), sides.min(axis=0))
 
 
 def _stretched(
-    heights: Heights, position: Floats, top: float, steps: Floats, fall: float, longest: float
+    log_densities: Heights, position: Floats, top: float, steps: Floats, fall: float, longest: float
 ) -> Floats:
     """Each step, lengthened or shortened until the density drops by about `fall` over it."""
     limits = longest / np.linalg.norm(steps, axis=1)
     factors = np.minimum(1.0, limits)
     short, long = np.zeros(len(steps)), np.full(len(steps), np.inf)
     for _ in range(40):
-        ratios = np.abs(falls(heights, position, top, factors[:, None] * steps)) / fall
+        ratios = np.abs(falls(log_densities, position, top, factors[:, None] * steps)) / fall
         over, under = ratios > 2, (ratios < 0.5) & (factors < limits)
         if not (over | under).any():
             break
@@ -144,13 +146,13 @@ def _stretched(
     return factors[:, None] * steps
 
 
-def _curvature(heights: Heights, position: Floats, top: float, steps: Floats) -> Floats:
+def _curvature(log_densities: Heights, position: Floats, top: float, steps: Floats) -> Floats:
     """Minus the Hessian, in units of the steps."""
-    curvature = np.diag(np.minimum(2 * falls(heights, position, top, steps), 1e6))
+    curvature = np.diag(np.minimum(2 * falls(log_densities, position, top, steps), 1e6))
     first, second = np.triu_indices(len(steps), 1)
     if len(first):
-        along = falls(heights, position, top, (steps[first] + steps[second]) / 2)
-        across = falls(heights, position, top, (steps[first] - steps[second]) / 2)
+        along = falls(log_densities, position, top, (steps[first] + steps[second]) / 2)
+        across = falls(log_densities, position, top, (steps[first] - steps[second]) / 2)
         with np.errstate(invalid="ignore", over="ignore"):  # a wall on both sides
             mixed = np.nan_to_num(2 * (along - across), nan=0, posinf=0, neginf=0)
         curvature[first, second] = curvature[second, first] = mixed

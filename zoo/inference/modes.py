@@ -81,16 +81,18 @@ def candidates(model: pm.Model, point: dict[str, Floats], rng: np.random.Generat
     return np.hstack(columns)
 
 
-def best_first(heights: Floats) -> list[int]:
-    return [int(i) for i in np.argsort(-heights, kind="stable") if np.isfinite(heights[i])]
+def best_first(log_densities: Floats) -> list[int]:
+    return [
+        int(i) for i in np.argsort(-log_densities, kind="stable") if np.isfinite(log_densities[i])
+    ]
 
 
-def worth_climbing(heights: Floats, climbs: int) -> list[int]:
+def worth_climbing(log_densities: Floats, climbs: int) -> list[int]:
     """Half are the highest points, and half come in the order drawn, to reach other hills."""
-    order = best_first(heights)
+    order = best_first(log_densities)
     if not order:
         raise InputError(
-            f"The data are impossible, or the solver fails, at all {len(heights)} starting points "
+            f"The data are impossible, or the solver fails, at all {len(log_densities)} starting points "
             "that were tried. Check that fixed values and priors keep every rate and compartment "
             "from going negative, and that their time unit is the data's."
         )
@@ -99,8 +101,8 @@ def worth_climbing(heights: Floats, climbs: int) -> list[int]:
 
 def find_modes(density: LogDensity, tried: Floats, climbs: int = 40) -> list[Mode]:
     """The distinct modes reached from the best of `tried`, the one with most mass first."""
-    heights = np.array([density(position)[0] for position in tried])
-    tops = [climb(density, tried[i]) for i in worth_climbing(heights, climbs)]
+    log_densities = np.array([density(position)[0] for position in tried])
+    tops = [climb(density, tried[i]) for i in worth_climbing(log_densities, climbs)]
     tops.sort(key=lambda top: -top[1])
     modes: list[Mode] = []
     for position, logp in tops:

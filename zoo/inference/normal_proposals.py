@@ -16,9 +16,9 @@ from zoo.building.draws import Draws
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError, whole_number
 from zoo.inference import claims
-from zoo.inference.curvature import summits, survey, with_gradient
+from zoo.inference.curvature import find_modes_by_values, laplace_approximation, with_gradient
 from zoo.inference.modes import Mode, candidates, climb, unconstrain
-from zoo.inference.sweeps import Point, Target
+from zoo.inference.sweeps import BlockDensity, Point
 
 # Over the dimension, this times a normal target's covariance is the best proposal (Gelman,
 # Roberts and Gilks 1996).
@@ -53,7 +53,7 @@ class NormalProposals(BlockedStep, abc.ABC):
             )
         with np.errstate(all="ignore"):
             self.point = dict(initial_point or model.initial_point(random_seed=0))
-        self.target = Target(model, self.vars, self.point)
+        self.target = BlockDensity(model, self.vars, self.point)
         size = self.target.size
         self.sweeps = min(5 * size, 100) if sweeps is None else whole_number("sweeps", sweeps)
         self.tuning_sweeps = self.sweeps
@@ -80,17 +80,17 @@ class NormalProposals(BlockedStep, abc.ABC):
         super().setup_chain(rng, tune, draws)
         self._drawn, self._tune = 0, tune
         # In a compound, the curvature first found was given the other variables' starting values.
-        self._surveys = {tune // 10, tune // 2} - {0} if self.target.others and self.modes else ()
+        self._refits_at = {tune // 10, tune // 2} - {0} if self.target.others and self.modes else ()
         given = self._given_proposal
         self.begin(self._scaled(self.modes[0]) if given is None else given)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         if self._drawn == 0:
             point = self._first_point(point)
-        if self._drawn in self._surveys:
-            heights = functools.partial(self.target.heights, point)
-            top, _ = climb(with_gradient(heights), self.target.flatten(point))
-            self.begin(self._scaled(survey(heights, top)))
+        if self._drawn in self._refits_at:
+            log_densities = functools.partial(self.target.log_densities, point)
+            top, _ = climb(with_gradient(log_densities), self.target.flatten(point))
+            self.begin(self._scaled(laplace_approximation(log_densities, top)))
         sweeps = self.tuning_sweeps if self._drawn < self._tune else self.sweeps
         visited, accepted = self.run(point, sweeps)
         self._drawn += 1
@@ -108,7 +108,7 @@ class NormalProposals(BlockedStep, abc.ABC):
         """A draw around the main mode that is wider than the posterior, as R-hat needs."""
 
         def density(position: Floats) -> tuple[float, Floats]:
-            return self.target.heights(point, position[None])[0], position
+            return self.target.log_densities(point, position[None])[0], position
 
         return self.modes[0].scatter(density, rng)
 
@@ -123,19 +123,19 @@ class NormalProposals(BlockedStep, abc.ABC):
         position = self._given_start
         if position is None and self.modes:
             position = self.scattered(point, self.rng)
-        if position is None or self.target.heights(point, position[None])[0] == -np.inf:
+        if position is None or self.target.log_densities(point, position[None])[0] == -np.inf:
             return point
         return {**point, **self.target.unflatten(position)}
 
     def _find_modes(self, model: pm.Model) -> list[Mode]:
-        heights = functools.partial(self.target.heights, self.point)
+        log_densities = functools.partial(self.target.log_densities, self.point)
         if self._given_proposal is not None:
             return []
         if self._given_start is not None:
-            return [survey(heights, self._given_start, ascend=False)]
+            return [laplace_approximation(log_densities, self._given_start, ascend=False)]
         own = {x.name: self.point[x.name] for x in self.vars}
         # The search is part of the method, and not of the chain: one model has one proposal.
-        return summits(heights, candidates(model, own, np.random.default_rng(0)))
+        return find_modes_by_values(log_densities, candidates(model, own, np.random.default_rng(0)))
 
     def _scaled(self, mode: Mode) -> Floats:
         return SCALING / self.target.size * mode.covariance
@@ -153,7 +153,7 @@ class NormalProposals(BlockedStep, abc.ABC):
         except (TypeError, ValueError):
             position = np.empty(0)
         fits = len(position) == self.target.size and np.isfinite(position).all()
-        if not fits or self.target.heights(self.point, position[None])[0] == -np.inf:
+        if not fits or self.target.log_densities(self.point, position[None])[0] == -np.inf:
             raise InputError(
                 "start is ruled out by the priors or the data, or has the wrong shape. "
                 "Give other values, or leave it out to start at the mode."

@@ -11,7 +11,7 @@ from arviz_base import dict_to_dataset
 from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants
 from pytensor.graph.traversal import ancestors
 
-from zoo.compile.function import Reused
+from zoo.compile.function import CompiledFunction
 from zoo.inference.sweeps import Point
 
 type Stats = Sequence[Mapping[str, Any]]
@@ -44,7 +44,7 @@ def _variables(model: pm.Model, points: Sequence[Point]) -> dict[str, Any]:
     if computed := {name: x for name, x in values.items() if name not in found}:
         upstream = set(ancestors(computed.values()))
         inputs = [x for x in model.value_vars if x in upstream]
-        function = Reused(model, inputs, list(computed.values()))
+        function = CompiledFunction(model, inputs, list(computed.values()))
         columns = [np.array(found[x.name], x.dtype) for x in inputs]
         code, data = function.code, function.data
         rows = [code(*[column[i, ...] for column in columns], *data) for i in range(len(points))]

@@ -14,7 +14,7 @@ from pytensor.graph.replace import clone_replace
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
 
 from zoo.arrays import Floats
-from zoo.compile.function import Reused
+from zoo.compile.function import CompiledFunction
 from zoo.compile.ops import Tensor
 
 type Point = Mapping[str, Any]
@@ -38,7 +38,7 @@ def metropolis(position: Floats, moves: Floats, log_uniforms: Floats, held: Any)
     return visited, logp, accepted
 
 
-class Target:
+class BlockDensity:
     """The log-density of some value variables, as one flat vector, with all the others held."""
 
     def __init__(
@@ -59,7 +59,7 @@ class Target:
             for x, (_, place, shape, dtype) in zip(variables, self._layout, strict=True)
         }
         height = clone_replace(model.logp() if logp is None else logp, parts)
-        self._density = Reused(model, [flat, *self.others], [height])
+        self._density = CompiledFunction(model, [flat, *self.others], [height])
 
     def flatten(self, point: Point) -> Floats:
         return np.concatenate([np.ravel(point[name]) for name, *_ in self._layout], dtype=float)
@@ -70,7 +70,7 @@ class Target:
             for name, place, shape, dtype in self._layout
         }
 
-    def heights(self, point: Point, positions: Floats) -> Floats:
+    def log_densities(self, point: Point, positions: Floats) -> Floats:
         """The log-density at each row of `positions`, and -inf where it is not finite."""
         density, held = self._density.code, self._held(point)
         found = np.array([density(row, *held)[0] for row in np.array(positions, order="C")], float)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from zoo.arrays import Floats
 from zoo.errors import InputError
 from zoo.plots.style import COLOURS, DATA, draw_bands, label_time, panels, plain
-from zoo.results.goodness import Agreement, autocorrelation
+from zoo.results.goodness import FittedColumn, autocorrelation
 
 _FITTED, _PREDICTED = COLOURS[:2]
 
@@ -27,7 +27,7 @@ def _legend(ax: Axes, columns: int) -> None:
     )
 
 
-def _draw_columns(columns: list[Agreement], future: xr.Dataset | None, ax: Any) -> Figure:
+def _draw_columns(columns: list[FittedColumn], future: xr.Dataset | None, ax: Any) -> Figure:
     if not columns:
         raise InputError(
             "zoo.observe did not observe this model's path, so there is no fit to show."
@@ -52,11 +52,11 @@ def _draw_columns(columns: list[Agreement], future: xr.Dataset | None, ax: Any) 
     return figure
 
 
-def fit_figure(columns: list[Agreement], ax: Any) -> Figure:
+def fit_figure(columns: list[FittedColumn], ax: Any) -> Figure:
     return _draw_columns(columns, None, ax)
 
 
-def forecast_figure(columns: list[Agreement], future: xr.Dataset, ax: Any) -> Figure:
+def forecast_figure(columns: list[FittedColumn], future: xr.Dataset, ax: Any) -> Figure:
     return _draw_columns(columns, future, ax)
 
 
@@ -131,7 +131,7 @@ def final_size_figure(
     return figure
 
 
-def residual_figure(columns: list[Agreement], rng: np.random.Generator, ax: Any) -> Figure:
+def residual_figure(columns: list[FittedColumn], rng: np.random.Generator, ax: Any) -> Figure:
     figure, (over_time, by_lag) = panels(ax, 2, height=2.8, sharex=False)
     rows = min((len(column.times) for column in columns), default=0)
     if rows < 3:

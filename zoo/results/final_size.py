@@ -9,7 +9,7 @@ from zoo.building.paths import Paths
 from zoo.data.dates import Moment
 from zoo.dynamics.roles import downstream
 from zoo.errors import InputError
-from zoo.results.forecast import go_on
+from zoo.results.forecast import forecast_paths
 from zoo.results.scenario import Changes
 
 # An outbreak is over when fewer than this many are infected, and it can't grow again by itself.
@@ -126,7 +126,7 @@ def _still_to_come(
         edges = past.edges[-1] + family.timeline.data.period * np.arange(more + 1.0)
         if edges[-1] > stop:
             edges = np.append(edges[edges < stop - 1e-9], stop)
-        past = go_on(family, past, edges, changes, rng.spawn(1)[0], "The final size")
+        past = forecast_paths(family, past, edges, changes, rng.spawn(1)[0], "The final size")
         sizes[kept[going]] += _cases(family, past)[going].sum(axis=1)
         rows += more
     return sizes

@@ -22,8 +22,8 @@ from zoo.errors import InputError, require_known, warn
 from zoo.results import figures, problems, storage
 from zoo.results.display import fit_html
 from zoo.results.final_size import ENDLESS_CURVE, final_sizes, is_endless, observed_size
-from zoo.results.forecast import go_on, require_solved
-from zoo.results.goodness import Agreement, agreements, goodness_table
+from zoo.results.forecast import forecast_paths, require_solved
+from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
 from zoo.results.groups import add_groups, by_chain, split_chains
 from zoo.results.scenario import Changes, Scenario
 from zoo.results.summary import summarise
@@ -65,7 +65,7 @@ class Fit:
         if self._family:
             self.problems += self._family.problems(self.idata)
             if "given_data" not in self._family.lacks:
-                self.problems += problems.misfit_problems(self._agreements(), rng)
+                self.problems += problems.misfit_problems(self._fitted_columns(), rng)
         for problem in self.problems:
             warn(problem)
 
@@ -103,7 +103,9 @@ class Fit:
         if not (family.columns or latent):
             raise InputError("zoo.observe did not observe this model's path. Give latent=True.")
         changes = None if scenario is None else Changes(scenario, family)
-        future = go_on(family, self._past, edges, changes, self._generator(seed), "The forecast")
+        future = forecast_paths(
+            family, self._past, edges, changes, self._generator(seed), "The forecast"
+        )
         series = {c.name: (future.reports[c.name], c.is_flow) for c in family.columns}
         if latent:
             for name in (*family.compartments.flow_names, *family.compartments.names):
@@ -166,11 +168,11 @@ class Fit:
     def goodness(self) -> pd.DataFrame:
         """By column: R², mean squared error, the share of rows inside the 50% and 90% bands, and
         the residuals' autocorrelation. A column fitted as a running total is judged as one."""
-        return goodness_table(self._agreements())
+        return goodness_table(self._fitted_columns())
 
     def plot_fit(self, *, ax: Any = None) -> Figure:
         """Each column over its predictive bands. `ax` takes one axes for each column."""
-        return figures.fit_figure(self._agreements(), ax)
+        return figures.fit_figure(self._fitted_columns(), ax)
 
     def plot_forecast(
         self,
@@ -182,7 +184,7 @@ class Fit:
     ) -> Figure:
         """The fit and then the forecast. `ax` takes one axes for each column."""
         future = self.forecast(horizon, scenario=scenario, seed=seed)
-        return figures.forecast_figure(self._agreements(), future, ax)
+        return figures.forecast_figure(self._fitted_columns(), future, ax)
 
     def plot_final_size(
         self, *, until: Moment | None = None, seed: Seed = None, ax: Any = None
@@ -221,7 +223,7 @@ class Fit:
 
     def plot_residuals(self, *, ax: Any = None) -> Figure:
         """Residuals over time, and their autocorrelation. `ax` takes two axes."""
-        return figures.residual_figure(self._agreements(), generator(self._seed), ax)
+        return figures.residual_figure(self._fitted_columns(), generator(self._seed), ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, which `zoo.load` and ArviZ open."""
@@ -263,8 +265,8 @@ class Fit:
         past = require_solved(past, "The fitted outbreak")
         return schedule.remembering(past, self._draws) if schedule else past
 
-    def _agreements(self) -> list[Agreement]:
-        return agreements(self._require("be set against the data"), self._past)
+    def _fitted_columns(self) -> list[FittedColumn]:
+        return fitted_columns(self._require("be set against the data"), self._past)
 
     def _by_chain(self, values: Any, time: pd.Index | None = None) -> xr.DataArray:
         return by_chain(values, self.idata["posterior"], time)

@@ -21,7 +21,7 @@ def require_solved(paths: Paths, what: str) -> Paths:
     return paths
 
 
-def go_on(
+def forecast_paths(
     family: Family,
     past: Paths,
     edges: Floats,

@@ -12,7 +12,7 @@ from zoo.building.paths import Paths
 
 
 @dataclass(frozen=True, eq=False)
-class Agreement:
+class FittedColumn:
     """A column's observed rows beside predictions of them, on the scale that it was fitted on."""
 
     name: str
@@ -59,7 +59,7 @@ def autocorrelation(series: Floats, lags: int) -> Floats:
     return np.array([centred[lag:] @ centred[:-lag] / total for lag in range(1, lags + 1)])
 
 
-def agreements(family: Family, past: Paths) -> list[Agreement]:
+def fitted_columns(family: Family, past: Paths) -> list[FittedColumn]:
     found = []
     for column in family.columns:
         values = family.observed[column.name]
@@ -74,12 +74,12 @@ def agreements(family: Family, past: Paths) -> list[Agreement]:
             expected, predicted = expected[:, spans], predicted[:, spans]
         times = values.dropna().index
         found.append(
-            Agreement(column.name, column.running_total, times, observed, expected, predicted)
+            FittedColumn(column.name, column.running_total, times, observed, expected, predicted)
         )
     return found
 
 
-def goodness_table(columns: list[Agreement]) -> pd.DataFrame:
+def goodness_table(columns: list[FittedColumn]) -> pd.DataFrame:
     rows = {}
     for column in columns:
         mse = float(np.mean(column.residuals**2))

@@ -12,7 +12,7 @@ from zoo.building.record import family_of, record_of
 from zoo.errors import InputError, warn
 from zoo.inference.curvature import falls, principal_axes, shortened, tops
 from zoo.inference.modes import candidates
-from zoo.inference.sweeps import Target
+from zoo.inference.sweeps import BlockDensity
 
 _CLIMBS = 24
 # Differences span this many standard errors: narrow enough for the curvature at the top itself.
@@ -31,21 +31,21 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         start = model.initial_point(random_seed=0)
     point = {x.name: start[x.name] for x in model.value_vars}
-    target = Target(model, model.value_vars, point, model.observedlogp)
+    target = BlockDensity(model, model.value_vars, point, model.observedlogp)
     tried = candidates(model, point, np.random.default_rng(0))
-    top = tops(lambda positions: target.heights(point, positions), tried, _CLIMBS)[0]
+    top = tops(lambda positions: target.log_densities(point, positions), tried, _CLIMBS)[0]
 
     # A likelihood that is informed must fall within one unit: of a logarithm, say, or a logit.
     plain = [model.rvs_to_transforms[model.values_to_rvs[x]] is None for x in model.value_vars]
     units = np.where(np.repeat(plain, [x.size for x in point.values()]), 1e3 * (1 + abs(top)), 1)
 
-    def heights(scaled: Floats) -> Floats:
-        return target.heights(point, scaled * units)
+    def log_densities(scaled: Floats) -> Floats:
+        return target.log_densities(point, scaled * units)
 
-    top, axes = principal_axes(heights, top / units, _REACH, longest=1.0)
-    steps, height = shortened(_REACH * axes, 1.0), heights(top[None])[0]
+    top, axes = principal_axes(log_densities, top / units, _REACH, longest=1.0)
+    steps, height = shortened(_REACH * axes, 1.0), log_densities(top[None])[0]
     # At a true top the density falls as a parabola; along a ridge or towards a bound it does not.
-    shares = falls(heights, top, height, steps / 4) / ((_REACH / 4) ** 2 / 2)
+    shares = falls(log_densities, top, height, steps / 4) / ((_REACH / 4) ** 2 / 2)
     curved = np.abs(shares - 1) < 0.5
 
     values = _quantities(model, target, units * np.vstack([top, top + steps, top - steps]))
@@ -93,7 +93,7 @@ def _require_plain_likelihood(model: pm.Model) -> None:
         )
 
 
-def _quantities(model: pm.Model, target: Target, positions: Floats) -> pd.DataFrame:
+def _quantities(model: pm.Model, target: BlockDensity, positions: Floats) -> pd.DataFrame:
     """The parameters' elements and the scalars derived from them, with a row for each position."""
     variables = [*model.free_RVs, *(x for x in model.deterministics if not x.ndim)]
     outputs = model.replace_rvs_by_values(variables)

@@ -10,7 +10,7 @@ from zoo.building.draws import Draws, prior_draws
 from zoo.building.record import record_of
 from zoo.data.dates import show
 from zoo.inference.modes import unconstrain
-from zoo.results.goodness import Agreement, autocorrelation
+from zoo.results.goodness import FittedColumn, autocorrelation
 from zoo.results.summary import diagnostics
 
 MAX_R_HAT = 1.01
@@ -115,7 +115,7 @@ def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> l
     return found
 
 
-def misfit_problems(columns: Iterable[Agreement], rng: np.random.Generator) -> list[str]:
+def misfit_problems(columns: Iterable[FittedColumn], rng: np.random.Generator) -> list[str]:
     found = []
     for column in columns:
         rows, draws = len(column.observed), len(column.predicted)

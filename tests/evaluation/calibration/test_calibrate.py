@@ -129,7 +129,9 @@ def test_a_default_prior_from_the_data_is_held():
 
 def test_replicates_share_their_compiled_code(monkeypatch):
     right()
-    monkeypatch.setattr(reused.Reused, "_compile", lambda self: pytest.fail("It compiled again."))
+    monkeypatch.setattr(
+        reused.CompiledFunction, "_compile", lambda self: pytest.fail("It compiled again.")
+    )
     assert calibrate(seed=2).runs["status"].eq("ranked").all()
 
 

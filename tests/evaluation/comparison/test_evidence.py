@@ -18,7 +18,7 @@ from tests.examples import school_fit
 from tests.fixed import fit_at
 from zoo import datasets, models
 from zoo.building.priors import UNCOMPILED
-from zoo.evaluation.comparison.target import Target
+from zoo.evaluation.comparison.target import Posterior
 
 UNCOMPILED_EVAL = {"mode": UNCOMPILED, "on_unused_input": "ignore"}
 
@@ -75,7 +75,7 @@ def test_the_density_is_pymc_s_own_when_priors_depend_on_each_other(curve):
         rv.name: x.eval({v: point[v.name] for v in model.value_vars}, **UNCOMPILED_EVAL)
         for rv, x in zip(model.free_RVs, start, strict=True)
     }
-    target, rng = Target(fit_at(model, values, draws=10)), np.random.default_rng(0)
+    target, rng = Posterior(fit_at(model, values, draws=10)), np.random.default_rng(0)
     positions = target.positions[0, :3] + rng.normal(0, 0.2, target.positions[0, :3].shape)
     ends = np.cumsum([point[v.name].size for v in model.value_vars])[:-1]
     for position, found in zip(positions, target.log_density(positions, rng), strict=True):

@@ -56,8 +56,8 @@ def rank_truth(
     costly = family is not None and family.pointwise == "estimated"
     chosen = np.append(0, 1 + _thinned(draws.count, FEWEST_DRAWS if costly else least))
     some = Draws({name: x[chosen] for name, x in both.items()}, len(chosen))
-    if (heights := _log_likelihood(model, some, rng)) is not None:
-        ranked[LOG_LIKELIHOOD] = rank(heights[0], heights[1:], least, np.nan, rng)
+    if (log_densities := _log_likelihood(model, some, rng)) is not None:
+        ranked[LOG_LIKELIHOOD] = rank(log_densities[0], log_densities[1:], least, np.nan, rng)
     return ranked
 
 
@@ -111,8 +111,10 @@ def _log_likelihood(model: pm.Model, draws: Draws, rng: np.random.Generator) -> 
         return family.log_likelihood(draws, rng).sum(axis=1)
     values = unconstrain(model, draws)
     inputs = [x for x in model.value_vars if x.name in values]
-    height = pytensor.function(
+    logp_value = pytensor.function(
         inputs, model.logp(model.observed_RVs), mode=UNCOMPILED, on_unused_input="ignore"
     )
     with np.errstate(all="ignore"):
-        return np.array([height(*[values[x.name][i] for x in inputs]) for i in range(draws.count)])
+        return np.array(
+            [logp_value(*[values[x.name][i] for x in inputs]) for i in range(draws.count)]
+        )

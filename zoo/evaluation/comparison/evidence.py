@@ -12,7 +12,7 @@ from zoo.errors import InputError, warn
 from zoo.evaluation.comparison.estimators import Estimate, bridge_sampling, importance_sampling
 from zoo.evaluation.comparison.prior_checks import require_proper, vague_priors, vague_warning
 from zoo.evaluation.comparison.scored import Scored, doubts, error_problems
-from zoo.evaluation.comparison.target import Target, require_fit
+from zoo.evaluation.comparison.target import Posterior, require_fit
 from zoo.inference.conjugate_gamma import conditional
 from zoo.inference.modes import unconstrain
 from zoo.results.fitted import Fit
@@ -29,7 +29,7 @@ def log_evidence(fit: Fit, *, seed: Seed = None) -> Estimate:
     """
     rng = generator(seed)
     require_proper(require_fit(fit).model)
-    target = Target(fit)
+    target = Posterior(fit)
     scored = score_evidence(target, rng)
     if vague := vague_priors(target):
         warn(vague_warning(list(vague)))
@@ -39,7 +39,7 @@ def log_evidence(fit: Fit, *, seed: Seed = None) -> Estimate:
     return Estimate(scored.score, scored.mcse)
 
 
-def score_evidence(target: Target, rng: np.random.Generator) -> Scored:
+def score_evidence(target: Posterior, rng: np.random.Generator) -> Scored:
     if discrete := [rv.name for rv in target.parameters if not rv.dtype.startswith("float")]:
         raise InputError(
             f"The evidence needs continuous parameters, but {discrete[0]} is a whole number. Fix "
@@ -61,7 +61,7 @@ def score_evidence(target: Target, rng: np.random.Generator) -> Scored:
     return Scored(estimate, error, problems=error_problems(error))
 
 
-def _closed_form(target: Target, rng: np.random.Generator) -> float | None:
+def _closed_form(target: Posterior, rng: np.random.Generator) -> float | None:
     """Prior times likelihood over posterior, at any point, where the posterior is Gammas."""
     model = target.model
     try:

@@ -7,7 +7,7 @@ from pytensor.graph.traversal import ancestors
 from zoo.building.draws import prior_draws
 from zoo.building.record import record_of
 from zoo.errors import InputError
-from zoo.evaluation.comparison.target import Target
+from zoo.evaluation.comparison.target import Posterior
 
 # A prior is vague if its central 90% spans this many powers of ten,
 _POWERS_OF_TEN = 5
@@ -34,7 +34,7 @@ def require_proper(model: pm.Model) -> None:
         )
 
 
-def vague_priors(target: Target) -> dict[str, str]:
+def vague_priors(target: Posterior) -> dict[str, str]:
     """The text of each vague prior, by its parameter."""
     before = prior_draws(target.model, 4000, np.random.default_rng(0))
     texts, found = record_of(target.model).priors, {}

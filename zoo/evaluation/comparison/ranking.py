@@ -15,7 +15,7 @@ from zoo.evaluation.comparison.leave_future_out import earlier_model, rows_given
 from zoo.evaluation.comparison.leave_one_out import require_independent_rows, score_loo
 from zoo.evaluation.comparison.prior_checks import require_proper, vague_priors, vague_warning
 from zoo.evaluation.comparison.scored import Scored, doubts
-from zoo.evaluation.comparison.target import Target, require_fit
+from zoo.evaluation.comparison.target import Posterior, require_fit
 from zoo.progress import progress_bar
 from zoo.results.fitted import Fit
 
@@ -54,7 +54,7 @@ def compare(
     refusals = refused_methods(models, method, first_rows)
     targets, vague = {}, []
     if "evidence" not in refusals:
-        targets = {name: Target(fit) for name, fit in fits.items()}
+        targets = {name: Posterior(fit) for name, fit in fits.items()}
         vague = _unshared_vague_priors(targets)
     method, reason = _chosen(method, refusals, vague)
 
@@ -137,7 +137,7 @@ def _chosen(method: str, refusals: Mapping[str, str], vague: list[str]) -> tuple
     return "evidence", "Every prior is proper, and no vague one favours a model."
 
 
-def _unshared_vague_priors(targets: Mapping[str, Target]) -> list[str]:
+def _unshared_vague_priors(targets: Mapping[str, Posterior]) -> list[str]:
     """A vague prior that every model has costs them all the same, and so changes no difference."""
     found = {name: vague_priors(target) for name, target in targets.items()}
     return [

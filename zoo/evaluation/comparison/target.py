@@ -50,7 +50,7 @@ def require_fit(fit: object) -> Fit:
     return fit
 
 
-class Target:
+class Posterior:
     """Positions are rows of all the parameters side by side, on the samplers' scale."""
 
     def __init__(self, fit: Fit) -> None:

@@ -25,7 +25,7 @@ from zoo.inference.claims import claim
 from zoo.inference.conjugate_gamma import ConjugateGamma
 from zoo.observation.observed import observed_variable
 from zoo.processes.chain import checks
-from zoo.processes.chain.family import OBSERVED, Stepwise, StepwiseFamily
+from zoo.processes.chain.family import OBSERVED, Chain, ChainFamily
 from zoo.processes.chain.rows_kernel import BINOMIAL, POISSON, SOLVED
 
 _KINDS = {"poisson": POISSON, "binomial": BINOMIAL, "solved": SOLVED}
@@ -72,7 +72,7 @@ def observe_rows(
     state = initial_state(sir, given, data.population, population)
     checks.require_usable_unknowns(timeline, kind, columns, values)
 
-    rows = Stepwise.of(sir, kind, len(columns))
+    rows = Chain.of(sir, kind, len(columns))
     start = pt.stack(list(state.values()))
     counts = timeline.data.frame[[column.name for column in columns]]
     tensors = (start, schedule.pieces, schedule.knots)
@@ -91,7 +91,7 @@ def observe_rows(
         # Where removals are not counted, gamma shapes every later state, and is not conjugate.
         informed = dict(zip(sir.parameters, counts.sum(), strict=False))
         conjugate = _declare_rates(model, values, informed, timeline, states)
-    attach(StepwiseFamily(sir, timeline, columns, rows, start, schedule, conjugate))
+    attach(ChainFamily(sir, timeline, columns, rows, start, schedule, conjugate))
 
 
 def _at_starting_values(model: pm.Model, tensors: tuple[Tensor, ...]) -> list[Floats]:

@@ -1,4 +1,4 @@
-"""Refusing, before any sampling, counts that a stepwise model can't produce."""
+"""Refusing, before any sampling, counts that a chain can't produce."""
 
 from collections.abc import Mapping
 

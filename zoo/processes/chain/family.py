@@ -1,4 +1,4 @@
-"""The stepwise family: each row is predicted from the SIR state that the earlier counts imply."""
+"""The chains: each row is predicted from the SIR state that the earlier counts imply."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -45,7 +45,7 @@ class FollowCounts(KernelOp):
 
 
 @dataclass(frozen=True)
-class Stepwise:
+class Chain:
     """The `Law` of a table of counts, whose columns are cases and, if there are two, removals."""
 
     kernels: Kernels
@@ -53,7 +53,7 @@ class Stepwise:
     columns: int
 
     @classmethod
-    def of(cls, sir: Compartments, kind: int, columns: int) -> "Stepwise":
+    def of(cls, sir: Compartments, kind: int, columns: int) -> "Chain":
         return cls(Kernels.of(stepwise_kernel.__name__, sir), kind, columns)
 
     def logp(self, value: Tensor, *parameters: Tensor) -> Tensor:
@@ -83,13 +83,13 @@ class Stepwise:
         return [x.swapaxes(0, 1) for x in self.kernels.load().run(*given, self.kind, rng)]
 
 
-class StepwiseFamily(Family):
+class ChainFamily(Family):
     def __init__(
         self,
         sir: Compartments,
         timeline: Timeline,
         columns: tuple[Column, ...],
-        law: Stepwise,
+        law: Chain,
         start: Tensor,
         schedule: Schedule,
         conjugate: bool,

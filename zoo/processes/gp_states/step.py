@@ -29,7 +29,7 @@ from zoo.compile.ops import Tensor
 from zoo.errors import InputError, whole_number
 from zoo.inference import claims
 from zoo.inference.modes import candidates, find_modes
-from zoo.inference.sweeps import Point, Target
+from zoo.inference.sweeps import BlockDensity, Point
 
 _ACCEPTANCE = 0.25
 _MOVES_PER_UNKNOWN, _MOST_MOVES = 6, 400
@@ -87,7 +87,7 @@ class StateGibbs(BlockedStep):
         density = compile_density(model)
         by_name = {x.name: x for x in model.value_vars}
         self.vars, self.point = [by_name[name] for name in density.point], density.point
-        self.target = Target(model, self.vars, self.point)
+        self.target = BlockDensity(model, self.vars, self.point)
         self.sweeps = self.sweeps or min(_MOVES_PER_UNKNOWN * self.target.size, _MOST_MOVES)
 
         places = density.unflatten(np.arange(self.target.size, dtype=float))
@@ -113,7 +113,7 @@ class StateGibbs(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         position = self.target.flatten(point)
         if self._drawn == 0 and np.allclose(position, self.target.flatten(self.point), 1e-9, 0):
-            position = self._mode.scatter(lambda x: (self._height(x), x), self.rng)
+            position = self._mode.scatter(lambda x: (self._log_density(x), x), self.rng)
         self._drawn += 1
         position, states = self._move_states(position)
         position, parameters = self._walk(position, self._conditional, self._sizes[-2], 1)
@@ -127,22 +127,22 @@ class StateGibbs(BlockedStep):
     def competence(cls, var: Tensor, has_grad: bool) -> Any:
         return claims.competence(cls, var)
 
-    def _height(self, position: Floats) -> float:
-        return float(self.target.heights(self.point, position[None])[0])
+    def _log_density(self, position: Floats) -> float:
+        return float(self.target.log_densities(self.point, position[None])[0])
 
     def _move_states(self, position: Floats) -> tuple[Floats, list[bool]]:
-        height, accepted = self._height(position), []
+        log_density, accepted = self._log_density(position), []
         for i, block in enumerate(self._blocks):
             share = 1.0 if self.sweeps == 1 else min(1.0, np.exp(self._sizes[i]))
             now = self._whitenings[i] @ (position[block] - self._centres[i])
             then = np.sqrt(1 - share**2) * now + share * self.rng.standard_normal(len(block))
             proposal = position.copy()
             proposal[block] = self._centres[i] + self._roots[i] @ then
-            proposed = self._height(proposal)
-            ratio = proposed - height + (then @ then - now @ now) / 2
+            proposed = self._log_density(proposal)
+            ratio = proposed - log_density + (then @ then - now @ now) / 2
             accepted.append(bool(-self.rng.standard_exponential() < ratio))
             if accepted[-1]:
-                position, height = proposal, proposed
+                position, log_density = proposal, proposed
         return position, accepted
 
     def _walk(

@@ -21,8 +21,8 @@ from zoo.processes.kalman.moments_kernel import (
     STEP,
     TAPED,
     UNKNOWNS,
+    adjoint,
     predict,
-    retreat,
 )
 
 # No count has a probability above 1. Without this, zeros would reward a variance near zero.
@@ -233,7 +233,7 @@ def logp_and_gradient(
             for j in range(i, SIZE):
                 d_y[k] = d_cov[i, j] * (1 if i == j else 2)
                 k += 1
-        step = retreat(d_y, tape, step, pieces, d_pieces, d_knots)
+        step = adjoint(d_y, tape, step, pieces, d_pieces, d_knots)
         d_mean.fill(0.0)
         d_cov.fill(0.0)
         k = SIZE

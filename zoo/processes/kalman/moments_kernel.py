@@ -108,7 +108,7 @@ def predict(
 
 
 @kernel
-def retreat(
+def adjoint(
     d_y: Floats, tape: Floats, step: int, pieces: Floats, d_pieces: Floats, d_knots: Floats
 ) -> int:
     """Carry `d_y` back over the span that ends with this step, and return the step before it."""

@@ -12,10 +12,10 @@ from zoo.compile.ops import KernelOp, Tensor
 STEP = 1e-7
 
 
-def log_slope(op: KernelOp, inputs: Any, which: int, height: Tensor) -> Tensor:
+def log_slope(op: KernelOp, inputs: Any, which: int, log_density: Tensor) -> Tensor:
     """The slope of an Op's first output in the logarithm of one input."""
     moved = [x * (1 + STEP) if i == which else x for i, x in enumerate(inputs)]
-    return (op(*moved, return_list=True)[0] - height) / STEP
+    return (op(*moved, return_list=True)[0] - log_density) / STEP
 
 
 class Differenced(KernelOp):

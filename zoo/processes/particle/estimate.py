@@ -24,7 +24,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 from zoo.arrays import Floats
-from zoo.compile.function import Reused
+from zoo.compile.function import CompiledFunction
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 
@@ -109,7 +109,7 @@ def _estimate_in_python(op: Estimate, node: Any, **_: Any) -> tuple[Any, None]:
 register_funcify_and_cache_key(Estimate)(_estimate_in_python)
 
 
-class Target:
+class EstimatedDensity:
     """The model's whole log-density, over a flat vector of `moved` with all else held.
 
     The filter is called directly, so that the rest compiles to code that is cached on disk and a
@@ -133,7 +133,7 @@ class Target:
         outputs = graph_replace(
             outputs, {model.rvs_to_values[model[FILTER_RUN]]: run}, strict=False
         )
-        self._function = Reused(model, inputs, outputs)
+        self._function = CompiledFunction(model, inputs, outputs)
         self._names = [x.name for x in inputs]
         self.shapes = {name: np.shape(point[name]) for name in moved}
         self.held = dict(point)

@@ -101,14 +101,14 @@ class ParticleFamily(Family):
         totals = np.array([one.terms.sum(axis=1), other.terms.sum(axis=1)]).clip(-1e100)
         # The median of |difference| is 0.954 sd, and a run that lost every particle can't sway it.
         sd = float(np.median(np.abs(totals[0] - totals[1]) + 1e100 * (totals[0] == -1e100))) / 0.954
-        survivors = np.median(one.survivors[:, self.timeline.rows], axis=0)
-        if sd <= _COLLAPSED_SD and (survivors.min() > 1.5 or particles < 10):
+        effective_sizes = np.median(one.effective_sizes[:, self.timeline.rows], axis=0)
+        if sd <= _COLLAPSED_SD and (effective_sizes.min() > 1.5 or particles < 10):
             return []
-        row = self.timeline.row_name(int(survivors.argmin()))
+        row = self.timeline.row_name(int(effective_sizes.argmin()))
         spread = f"has sd {sd:.1f}" if sd < 1e3 else "is lost"
         return [
             f"The particle filter collapses at row {row}, "
-            f"where about {survivors.min():.0f} of {particles:,} particles carry the weight, and "
+            f"where about {effective_sizes.min():.0f} of {particles:,} particles carry the weight, and "
             f"its log-likelihood {spread}, so don't trust these estimates. Check that row, allow "
             "more noise with noise='negbin', or raise particles=; for large counts use "
             "models.kalman."

@@ -28,7 +28,7 @@ class Inputs(NamedTuple):
 
 class Run(NamedTuple):
     terms: Floats  # by span: the log-likelihood, given the spans before
-    survivors: Floats  # by span: the effective number of particles
+    effective_sizes: Floats  # by span: the effective number of particles
     states: Floats  # (edge of a cell, compartment): a path drawn given all the data
     flows: Floats  # (cell, flow): the same path's
     filtered: Floats  # (edge of a span, compartment): each drawn given the data up to there
@@ -166,7 +166,7 @@ class Filter:
     def run(self, inputs: Inputs, seed: int, particles: int, every_step: bool = False) -> Run:
         """The run behind `estimate`, with the hidden states."""
         rng, bounds = _stream(seed), self.cells[1]
-        terms, survivors, parents, history, trail = self._run(
+        terms, effective_sizes, parents, history, trail = self._run(
             inputs, self.rows[self.seen], particles, rng, 1 + every_step
         )
         closing, picks = bounds[1:] - 1, rng.integers(particles, size=len(bounds))
@@ -177,7 +177,7 @@ class Filter:
         states = len(self.compartments.names)
         return Run(
             terms[closing],
-            survivors[closing],
+            effective_sizes[closing],
             path[:, :states],
             path[1:, states : self.loadings.shape[1]],
             filtered[:, :states],

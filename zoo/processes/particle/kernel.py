@@ -166,7 +166,7 @@ def run_filter(
     width = COMPARTMENTS + FLOWS + COLUMNS + delays.size
     cloud, spare = np.zeros((count, width)), np.zeros((count, width))
     work = np.zeros((ROOTS + 2 * COLUMNS, max(COMPARTMENTS, FLOWS, COLUMNS)))
-    logs, terms, survivors = np.zeros(count), np.zeros(cells), np.zeros(cells)
+    logs, terms, effective_sizes = np.zeros(count), np.zeros(cells), np.zeros(cells)
     _place(start, cloud, rng)
     if len(history):
         _keep(cloud, history[0])
@@ -195,15 +195,15 @@ def run_filter(
             seen |= not math.isnan(rows[cell, j])
         for n in range(count):
             parents[cell, n] = n
-        survivors[cell] = count
+        effective_sizes[cell] = count
         if seen:
             _weigh(rows[cell], shares[cell], spread, cloud, logs)
-            terms[cell], survivors[cell] = _resample(logs, parents[cell], rng.random())
+            terms[cell], effective_sizes[cell] = _resample(logs, parents[cell], rng.random())
             for n in range(count):
                 logs[n] = 0.0
         _copy(cloud, parents[cell], spare)
         cloud, spare = spare, cloud
-    return terms, survivors
+    return terms, effective_sizes
 
 
 @kernel

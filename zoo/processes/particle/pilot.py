@@ -14,7 +14,7 @@ import numpy as np
 
 from zoo.arrays import Floats
 from zoo.errors import InputError
-from zoo.processes.particle.estimate import Target
+from zoo.processes.particle.estimate import EstimatedDensity
 
 # The log-likelihood's variance at which the sampler is cheapest is a little under one
 # (Pitt, Silva, Giordani and Kohn 2012).
@@ -72,28 +72,28 @@ class Pilot:
     starts: Floats  # points spread over the posterior
 
 
-def fly_pilot(target: Target, tried: Floats, rng: np.random.Generator) -> Pilot:
+def run_pilot(target: EstimatedDensity, tried: Floats, rng: np.random.Generator) -> Pilot:
     """`tried` holds the points to begin from, such as prior draws."""
     particles = target.estimator.seeds.least
     size = min(80 + 20 * tried.shape[1], 600)
 
-    def heights(points: Floats) -> Floats:
+    def log_densities(points: Floats) -> Floats:
         return target.afresh(points, particles, rng)
 
-    logs = heights(tried)
+    logs = log_densities(tried)
     if not np.isfinite(logs).any():
         raise InputError(
             f"The filter finds the data impossible at all {len(tried)} starting points that were "
             "tried. Check the initial state, and that the priors' time unit is the data's; allow "
             "noise with noise='negbin'."
         )
-    tried = _evolve(heights, tried[np.isfinite(logs)], logs[np.isfinite(logs)], rng)
+    tried = _evolve(log_densities, tried[np.isfinite(logs)], logs[np.isfinite(logs)], rng)
     proposal, weights = Proposal.fitted(tried), np.full(len(tried), 1 / len(tried))
     for _ in range(3):
         settled = 0
         for _ in range(_GENERATIONS):
             points = np.array([proposal.draw(rng) for _ in range(size)])
-            logs = heights(points) - [proposal.logp(x) for x in points]
+            logs = log_densities(points) - [proposal.logp(x) for x in points]
             if np.isfinite(logs).any():
                 tried, (weights, power) = points, _tempered(logs, size / 5)
                 fitted = Proposal.fitted(tried, weights)
@@ -110,7 +110,10 @@ def fly_pilot(target: Target, tried: Floats, rng: np.random.Generator) -> Pilot:
 
 
 def _evolve(
-    heights: Callable[[Floats], Floats], points: Floats, logs: Floats, rng: np.random.Generator
+    log_densities: Callable[[Floats], Floats],
+    points: Floats,
+    logs: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
     """Breed the best points until most are about as high as posterior draws, and return those."""
     size = min(30 + 10 * points.shape[1], 150)
@@ -121,11 +124,11 @@ def _evolve(
         spans = points[rng.permutation(size)] - points[rng.permutation(size)]
         pull, reach = rng.uniform(0, 1, (size, 1)), rng.uniform(0.3, 1, (size, 1))
         children = points + pull * (leaders - points) + reach * spans
-        found = heights(children)
+        found = log_densities(children)
         better = found > logs
         points[better], logs[better] = children[better], found[better]
         if generation % 10 == 0:  # or a lucky estimate would hold its place for ever
-            logs = heights(points)
+            logs = log_densities(points)
         if np.ptp(np.quantile(logs.clip(-1e300), [0.3, 0.9])) < 1 + points.shape[1] / 2:
             break
     return points[np.argsort(-logs)[: size * 2 // 3]]
@@ -144,7 +147,7 @@ def _tempered(logs: Floats, effective: float) -> tuple[Floats, float]:
 
 
 def _enough_particles(
-    target: Target, points: Floats, particles: int, rng: np.random.Generator
+    target: EstimatedDensity, points: Floats, particles: int, rng: np.random.Generator
 ) -> int:
     """The variance is taken over the whole posterior, since chains stick where it is highest."""
     least, most = target.estimator.seeds.least, target.estimator.seeds.most

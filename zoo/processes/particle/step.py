@@ -22,8 +22,8 @@ from pymc.util import get_value_vars_from_user_vars
 from zoo.arrays import Floats, Seed, generator
 from zoo.errors import InputError, whole_number
 from zoo.inference.modes import candidates
-from zoo.processes.particle.estimate import FILTER_RUN, Target
-from zoo.processes.particle.pilot import Proposal, fly_pilot
+from zoo.processes.particle.estimate import FILTER_RUN, EstimatedDensity
+from zoo.processes.particle.pilot import Proposal, run_pilot
 
 _ADAPT_EVERY = 100
 _PILOT_WORTH = 200  # in tuning draws
@@ -66,10 +66,10 @@ class ParticleMetropolis(BlockedStep):
             )
         with np.errstate(all="ignore"):
             default = model.initial_point(random_seed=0)
-            self._target = Target(model, moved, initial_point or default)
+            self._target = EstimatedDensity(model, moved, initial_point or default)
             tried = candidates(model, {name: default[name] for name in moved}, self.rng)
         self._default = self._target.flatten(default)
-        self._pilot = fly_pilot(self._target, tried, self.rng)
+        self._pilot = run_pilot(self._target, tried, self.rng)
         self.setup_chain(self.rng, 0, 0)
 
     @classmethod

@@ -29,7 +29,7 @@ from zoo.processes.removal_times.infection_law import (
     time_infectious,
 )
 from zoo.processes.removal_times.step import InfectionTimes
-from zoo.processes.removal_times.window import Watch
+from zoo.processes.removal_times.window import ObservationWindow
 
 _MARGINAL = Differenced(Kernels(removal_kernel.__name__), "log_likelihood", (0,))
 
@@ -47,8 +47,8 @@ class Removals:
             illness = time_infectious(times[0], removals, horizon)
             logp = removals.shape[0] * pt.log(gamma) - gamma * illness
         else:
-            watched = (removals, horizon, population, int(self.index_first))
-            logp = _MARGINAL(beta, gamma, removals[0] - start, *watched)
+            observed = (removals, horizon, population, int(self.index_first))
+            logp = _MARGINAL(beta, gamma, removals[0] - start, *observed)
         return pt.switch(pt.eq(value, counts).all() & (gamma > 0), logp, -np.inf)
 
     def draw(self, rng: np.random.Generator, counts: Any, edges: Floats, *given: Any) -> Floats:
@@ -57,9 +57,9 @@ class Removals:
         return flows[0, :, self.sir.flow_names.index("removals")]
 
 
-def rough_rates(watch: Watch) -> dict[str, float]:
+def rough_rates(window: ObservationWindow) -> dict[str, float]:
     """Values to start from, on the data's own scale of time."""
-    gamma = 8 / (np.ptp(watch.removals) or abs(watch.removals[0]) or 8)
+    gamma = 8 / (np.ptp(window.removals) or abs(window.removals[0]) or 8)
     return {"beta": float(1.5 * gamma), "gamma": float(gamma)}
 
 
@@ -73,8 +73,8 @@ def split_priors(priors: Priors, first_infection: Any) -> tuple[dict[str, Any], 
     return rates, chosen
 
 
-def first_infection_time(watch: Watch, given: Any) -> Tensor:
-    prior, first = read_prior("first_infection", given), float(watch.removals[0])
+def first_infection_time(window: ObservationWindow, given: Any) -> Tensor:
+    prior, first = read_prior("first_infection", given), float(window.removals[0])
     if isinstance(prior, float):
         if prior >= first:
             raise InputError(
@@ -84,56 +84,60 @@ def first_infection_time(watch: Watch, given: Any) -> Tensor:
             )
         return variable("first_infection", given)
     # Start where the prior is high, about one infectious period before the first removal.
-    leads = np.geomspace(1e-5, 1e3, 8000) / rough_rates(watch)["gamma"]
+    leads = np.geomspace(1e-5, 1e3, 8000) / rough_rates(window)["gamma"]
     with np.errstate(all="ignore"):
         dist = prior.dist() if isinstance(prior, Prior) else prior
-        heights = pm.logp(dist, first - leads).eval(mode=UNCOMPILED)
-    if not (possible := np.isfinite(heights[:-2] + heights[2:])).any():
+        log_densities = pm.logp(dist, first - leads).eval(mode=UNCOMPILED)
+    if not (possible := np.isfinite(log_densities[:-2] + log_densities[2:])).any():
         raise InputError(
             f"The prior for first_infection allows no time before the first removal, at {first:g}. "
             f"Give one that does, such as 'Uniform({first - 30:g}, {first:g})'."
         )
-    scores = (heights + np.log(leads) - leads * rough_rates(watch)["gamma"])[1:-1]
+    scores = (log_densities + np.log(leads) - leads * rough_rates(window)["gamma"])[1:-1]
     lead = leads[1:-1][possible][scores[possible].argmax()]
     return variable("first_infection", given, float(first - lead))
 
 
 def observe_removals(
-    watch: Watch, sir: Compartments, values: Mapping[str, Any], start: Tensor, method: str
+    window: ObservationWindow,
+    sir: Compartments,
+    values: Mapping[str, Any],
+    start: Tensor,
+    method: str,
 ) -> None:
     """Add R0, the removals and, unless they are integrated out, the infection times."""
     require_known("method", [method], ("augmented", "marginal"))
-    model, frame = pm.modelcontext(None), watch.timeline.data.frame
-    population = data_variable("population", watch.population)
-    rates = constant_rates(sir, values, watch.timeline, population)
-    removals = data_variable("removal_times", watch.removals)
-    horizon = data_variable("horizon", watch.until if method == "marginal" else watch.horizon)
+    model, frame = pm.modelcontext(None), window.timeline.data.frame
+    population = data_variable("population", window.population)
+    rates = constant_rates(sir, values, window.timeline, population)
+    removals = data_variable("removal_times", window.removals)
+    horizon = data_variable("horizon", window.until if method == "marginal" else window.horizon)
     given = [*rates, start, removals, horizon, population]
     if method == "augmented":
-        given.append(_infection_times(watch, given))
+        given.append(_infection_times(window, given))
     model.add_coord("time", frame.index)
     observed_variable(
         "removals",
-        Removals(sir, watch.index_first),
+        Removals(sir, window.index_first),
         data_variable("removals_binned", frame["removals"]),
-        data_variable("edges", watch.timeline.edges),
+        data_variable("edges", window.timeline.edges),
         *given,
         value=data_variable("removals_values", frame["removals"], ("time",)),
         dims=("time",),
     )
     family = AugmentedRemovals if method == "augmented" else MarginalRemovals
-    attach(family(sir, watch, rates, start))
+    attach(family(sir, window, rates, start))
 
 
-def _infection_times(watch: Watch, given: list[Tensor]) -> Tensor:
+def _infection_times(window: ObservationWindow, given: list[Tensor]) -> Tensor:
     model, (beta, gamma, start, removals, horizon, _) = pm.modelcontext(None), given
-    law = Infections(watch.most_infected, watch.index_first)
+    law = Infections(window.most_infected, window.index_first)
     model.add_coord("case", np.arange(1, law.places + 1))
     times = infection_variable("infection_times", law, *given, dims=("case",))
     claim(InfectionTimes, times)
     if start in model.free_RVs:
         start.tag.first_infection = True
-    if not watch.is_over:
+    if not window.is_over:
         pm.Deterministic("infectious", (times < horizon).sum() - removals.shape[0])
     infections, contact, _ = law.statistics(times, *given)
     for rate, events, exposure in (

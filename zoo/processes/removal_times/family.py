@@ -23,7 +23,7 @@ from zoo.processes.markov_sir.forward_kernel import NEGLIGIBLE
 from zoo.processes.removal_times.filter_kernel import run_filter, trace_back
 from zoo.processes.removal_times.simulation_kernel import simulate_removals
 from zoo.processes.removal_times.step import InfectionTimes
-from zoo.processes.removal_times.window import Watch
+from zoo.processes.removal_times.window import ObservationWindow
 
 # Predicting the next removal must allow for more cases than there turned out to be, but seldom
 # has need of chances this small.
@@ -36,37 +36,41 @@ class MarginalRemovals(MarkovSir):
     """Hidden states are drawn from the exact filter."""
 
     def __init__(
-        self, sir: Compartments, watch: Watch, rates: Sequence[Tensor], first_infection: Tensor
+        self,
+        sir: Compartments,
+        window: ObservationWindow,
+        rates: Sequence[Tensor],
+        first_infection: Tensor,
     ) -> None:
         columns = (Column("removals", (("removals", 1.0),), True),)
-        start = np.array([watch.population - 1.0, 1.0, 0.0])
-        super().__init__(sir, watch.timeline, columns, rates, start, first_infection)
-        self.watch = watch
+        start = np.array([window.population - 1.0, 1.0, 0.0])
+        super().__init__(sir, window.timeline, columns, rates, start, first_infection)
+        self.window = window
 
     @property
     def likelihood_index(self) -> pd.Index:
         """Each removal is a row. The last also says that no other came after it."""
-        return pd.RangeIndex(1, len(self.watch.removals) + 1, name="case")
+        return pd.RangeIndex(1, len(self.window.removals) + 1, name="case")
 
     @property
     def is_density(self) -> bool:
         return True
 
     def observed_size(self) -> float:
-        return float(len(self.watch.removals))
+        return float(len(self.window.removals))
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        watch, cases = self.watch, len(self.watch.removals)
-        moments, removed, _ = watch.moments(with_edges=False)
+        window, cases = self.window, len(self.window.removals)
+        moments, removed, _ = window.moments(with_edges=False)
         pointwise = np.empty((draws.count, cases))
         for row, scalars in zip(pointwise, self.scalars(draws), strict=True):
-            terms = self._filter(scalars, moments, removed, watch.most_infected, NEGLIGIBLE)[0]
+            terms = self._filter(scalars, moments, removed, window.most_infected, NEGLIGIBLE)[0]
             row[:], total = terms[:cases], terms.sum()
             if total == -np.inf:
                 row[-1] = total
                 continue
-            if watch.most_infected < watch.population:
-                most = min(watch.population, _PREDICTING_MOST)
+            if window.most_infected < window.population:
+                most = min(window.population, _PREDICTING_MOST)
                 for floor in (_PREDICTING_FLOOR, NEGLIGIBLE):
                     terms, chances, _ = self._filter(scalars, moments, removed, most, floor)
                     row[:] = terms if np.isfinite(terms).all() else row
@@ -79,7 +83,7 @@ class MarginalRemovals(MarkovSir):
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         scalars = self.scalars(draws)
         past = self.paths(scalars, self._states(self._infected(draws, rng)))
-        moments, removed, stops = self.watch.moments(with_edges=True)
+        moments, removed, stops = self.window.moments(with_edges=True)
         most = min(self.population, _PREDICTING_MOST)
         so_far = np.empty((draws.count, len(stops)))
         for row, each in zip(so_far, scalars, strict=True):
@@ -105,9 +109,9 @@ class MarginalRemovals(MarkovSir):
             raise InputError(OTHER_DATA)
         beta, gamma, start = self.scalars(draw)[0]
         times, index_first = simulate_removals(
-            beta, gamma, start, self.population, self.watch.until, rng
+            beta, gamma, start, self.population, self.window.until, rng
         )
-        if not len(times) or (self.watch.index_first and not index_first):
+        if not len(times) or (self.window.index_first and not index_first):
             return None
         return Events(times, self.population)
 
@@ -116,7 +120,7 @@ class MarginalRemovals(MarkovSir):
 
     def problems(self, idata: xr.DataTree) -> list[str]:
         _, gamma, start = self.scalars(Draws.of(idata["posterior"].to_dataset())).T
-        slow = np.mean(gamma * (self.watch.until - start) < 1)
+        slow = np.mean(gamma * (self.window.until - start) < 1)
         if slow < 0.05 or "gamma" not in idata["posterior"]:
             return []
         return [
@@ -128,8 +132,8 @@ class MarginalRemovals(MarkovSir):
 
     def _infected(self, draws: Draws, rng: np.random.Generator) -> Floats:
         """The number infected so far at the end of each row, given all the data."""
-        moments, removed, stops = self.watch.moments(with_edges=True)
-        most = self.watch.most_infected
+        moments, removed, stops = self.window.moments(with_edges=True)
+        most = self.window.most_infected
         history, infected = np.empty((len(moments), most + 1)), np.empty((draws.count, len(stops)))
         for row, scalars in zip(infected, self.scalars(draws), strict=True):
             terms = self._filter(scalars, moments, removed, most, NEGLIGIBLE, history=history)[0]
@@ -141,7 +145,7 @@ class MarginalRemovals(MarkovSir):
         return infected
 
     def _states(self, infected: Floats) -> Floats:
-        infected, removed = np.insert(infected, 0, 1, axis=1), self.watch.removed_by_edge
+        infected, removed = np.insert(infected, 0, 1, axis=1), self.window.removed_by_edge
         parts = (self.population - infected, infected - removed, removed + 0 * infected)
         return np.stack(parts, axis=2, dtype=float)
 
@@ -156,8 +160,8 @@ class MarginalRemovals(MarkovSir):
         history: Floats = _NO_HISTORY,
     ) -> tuple[Floats, Floats, Integers]:
         beta, gamma, start = scalars
-        watched = (moments, removed, self.population, most, int(self.watch.index_first))
-        return run_filter(beta, gamma, start, *watched, floor, uniforms, history)
+        observed = (moments, removed, self.population, most, int(self.window.index_first))
+        return run_filter(beta, gamma, start, *observed, floor, uniforms, history)
 
 
 class AugmentedRemovals(MarginalRemovals):
@@ -172,7 +176,7 @@ class AugmentedRemovals(MarginalRemovals):
         return Plan([InfectionTimes(model.free_RVs, model=model)], ())
 
     def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
-        removals = self.watch.removals
+        removals = self.window.removals
         return xr.Dataset(
             {
                 "infection": (("draw", "case"), draws["infection_times"][:, : len(removals)]),
@@ -182,7 +186,7 @@ class AugmentedRemovals(MarginalRemovals):
         )
 
     def _infected(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        ends = np.minimum(self.timeline.edges[1:], self.watch.horizon)
+        ends = np.minimum(self.timeline.edges[1:], self.window.horizon)
         counts = [np.searchsorted(np.sort(times), ends) for times in draws["infection_times"]]
         # Until its outbreak begins, a draw waits with its index case.
         return np.maximum(counts, 1.0)

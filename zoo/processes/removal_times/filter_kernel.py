@@ -109,8 +109,8 @@ def log_likelihood(
     for i in range(count):
         moments[i], removed[i] = removals[i] if i < cases else until, min(i + 1, cases)
     most = cases if is_over else population
-    watched = (removals[0] - lead, moments, removed, population, most, index_first)
-    terms, _, _ = run_filter(beta, gamma, *watched, NEGLIGIBLE, np.empty(0), np.empty((0, 0)))
+    observed = (removals[0] - lead, moments, removed, population, most, index_first)
+    terms, _, _ = run_filter(beta, gamma, *observed, NEGLIGIBLE, np.empty(0), np.empty((0, 0)))
     total = 0.0
     for term in terms:
         total += term

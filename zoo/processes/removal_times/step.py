@@ -28,7 +28,7 @@ from zoo.inference import claims
 from zoo.inference.sweeps import Point
 from zoo.processes.removal_times.infection_law import InfectionTimesRV
 from zoo.processes.removal_times.sweep_kernel import LEAD, run_sweeps
-from zoo.processes.removal_times.target import Target
+from zoo.processes.removal_times.target import SweepDensity
 
 # The times hold the rates more tightly the more there are, so sweeps grow as √cases between these.
 _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 8
@@ -77,7 +77,7 @@ class InfectionTimes(BlockedStep):
         rates = [] if self.as_published else times.owner.inputs[2:4]
         first = times.owner.inputs[2 + LEAD]
         movable = [x for x in model.free_RVs if x in (*own, *rates, first)]
-        self._target = target = Target(model, times, movable)
+        self._target = target = SweepDensity(model, times, movable)
         if stray := [x.name for x in own if x not in (times, *target.moved.values())]:
             raise InputError(f"InfectionTimes can't update {', '.join(stray)}. Use another step.")
         updated = [x for x in model.free_RVs if x in (*own, times, first)]

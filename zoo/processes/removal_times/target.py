@@ -13,7 +13,7 @@ from scipy import ndimage
 from zoo.arrays import Floats
 from zoo.building.priors import UNCOMPILED
 from zoo.building.record import change_since_built
-from zoo.compile.function import Reused
+from zoo.compile.function import CompiledFunction
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference.conjugate_gamma import forward_value, gamma_prior
@@ -26,7 +26,7 @@ _LOGS = np.linspace(-TABLE_REACH, TABLE_REACH, 20_001)
 _RULED_OUT = -1e12
 
 
-class Target:
+class SweepDensity:
     """The sweeps see β, γ and the first infection, each with a Gamma or a tabulated prior.
 
     Those in `movable` are `free` in the sweeps if they can be. Unless `exact`, the model's
@@ -81,10 +81,10 @@ class Target:
         return point
 
     def remainder(self, point: Point) -> float:
-        height = self._rest(point)
+        log_density = self._rest(point)
         for table, log in zip(self.tables, np.log(self.scalars(point)), strict=True):
-            height -= np.interp(log, _LOGS, table) - log if len(table) else 0
-        return height
+            log_density -= np.interp(log, _LOGS, table) - log if len(table) else 0
+        return log_density
 
     def possible_times(self, point: Point, stretch: float = 1.0) -> Floats:
         start = self._read[LEAD](point)
@@ -121,7 +121,7 @@ class _Reader:
         inputs = [x for x in model.value_vars if x in set(ancestors([value]))]
         is_log = isinstance(model.rvs_to_transforms.get(scalar), LogTransform)
         self._names = [x.name for x in inputs]
-        self._function: Any = np.exp if is_log else Reused(model, inputs, [value]).first
+        self._function: Any = np.exp if is_log else CompiledFunction(model, inputs, [value]).first
         self._constant = None if inputs else float(value.eval(mode=UNCOMPILED))
 
     def __call__(self, point: Point) -> float:

@@ -17,7 +17,7 @@ MAX_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class ObservationWindow:
     """`until` is when watching stopped, or inf if the outbreak was seen to its end."""
 
     removals: Floats
@@ -27,7 +27,9 @@ class Watch:
     timeline: Timeline
 
     @classmethod
-    def of(cls, data: object, index_case: str, until: float | None, period: float) -> "Watch":
+    def of(
+        cls, data: object, index_case: str, until: float | None, period: float
+    ) -> "ObservationWindow":
         if not isinstance(data, Events):
             raise InputError(
                 f"This model needs Events, but was given {type(data).__name__}. Make them with "
