@@ -21,6 +21,7 @@ from .evaluation.comparison.ranking import compare as compare
 from .evaluation.hubverse import to_hubverse as to_hubverse
 from .observation.reporting import Reporting as Reporting
 from .parallel.many import fit_many as fit_many
+from .problem import Problem as Problem
 from .processes.ode.blocks import observe as observe
 from .processes.ode.blocks import trajectory as trajectory
 from .reading.reader import read as read

@@ -18,7 +18,7 @@ class ZooWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn, pointing at the user's own line."""
-    warnings.warn(message, ZooWarning, skip_file_prefixes=(str(Path(__file__).parent),))
+    warnings.warn(str(message), ZooWarning, skip_file_prefixes=(str(Path(__file__).parent),))
 
 
 def unknown(kind: str, name: object, choices: Iterable[str], remedy: str = "") -> InputError:

@@ -114,8 +114,8 @@ class Family(abc.ABC):
         """One of `hidden_names`. Its dimension `draw` counts the draws of all chains together."""
         raise unknown("hidden quantity", name, self.hidden_names)
 
-    def problems(self, idata: xr.DataTree) -> list[str]:
-        """Faults that only this family can see, each a sentence with its remedy."""
+    def problems(self, idata: xr.DataTree) -> Sequence[str]:
+        """Faults that only this family can see, each a `zoo.Problem` with its remedy."""
         return []
 
     def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:

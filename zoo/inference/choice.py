@@ -1,5 +1,7 @@
 """Which samplers a model can take, and running the one chosen."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -26,7 +28,7 @@ def _general_samplers(model: pm.Model) -> tuple[str, ...]:
 
 def sample(
     model: pm.Model, sampler: str, settings: Settings, rng: np.random.Generator
-) -> tuple[xr.DataTree, list[str]]:
+) -> tuple[xr.DataTree, Sequence[str]]:
     """The draws, and any problems that only the sampler could see."""
     require_known("sampler", [sampler], SAMPLERS)
     if not model.free_RVs:

@@ -92,9 +92,9 @@ def worth_climbing(log_densities: Floats, climbs: int) -> list[int]:
     order = best_first(log_densities)
     if not order:
         raise InputError(
-            f"The data are impossible, or the solver fails, at all {len(log_densities)} starting points "
-            "that were tried. Check that fixed values and priors keep every rate and compartment "
-            "from going negative, and that their time unit is the data's."
+            f"The data are impossible, or the solver fails, at all {len(log_densities)} starting "
+            "points that were tried. Check that fixed values and priors keep every rate and "
+            "compartment from going negative, and that their time unit is the data's."
         )
     return list(dict.fromkeys([*order[: climbs // 2], *sorted(order)[: climbs // 2]]))
 

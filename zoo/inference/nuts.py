@@ -17,6 +17,7 @@ from zoo.compile.density import Density, compile_density
 from zoo.inference.modes import Mode, candidates, find_modes
 from zoo.inference.nutpie_run import run_nutpie
 from zoo.inference.settings import Settings
+from zoo.problem import Problem
 from zoo.progress import progress_bar
 
 _USUAL: dict[str, Any] = {"target_accept": 0.9}
@@ -37,7 +38,7 @@ _DRAWS_AT_ONCE = 500  # bounds the memory that a large intermediate value takes
 
 def sample_nuts(
     model: pm.Model, settings: Settings, rng: np.random.Generator
-) -> tuple[xr.DataTree, list[str]]:
+) -> tuple[xr.DataTree, Sequence[str]]:
     with progress_bar(settings.progress, settings.total) as report:
         report("Compiling", 0)
         density = compile_density(model)
@@ -97,7 +98,7 @@ def _labelled(groups: dict[str, dict[str, Any]], model: pm.Model) -> xr.DataTree
     )
 
 
-def unvisited_modes(modes: Sequence[Mode], visited: Any) -> list[str]:
+def unvisited_modes(modes: Sequence[Mode], visited: Any) -> list[Problem]:
     masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
     some = visited[:: max(1, len(visited) // 1000)]
     reach = 2 + np.sqrt(visited.shape[1])
@@ -109,6 +110,10 @@ def unvisited_modes(modes: Sequence[Mode], visited: Any) -> list[str]:
     if missed < _RIVAL_SHARE:
         return []
     return [
-        f"The posterior has another mode, with roughly {missed:.0%} of the probability, that no "
-        "chain visited. Tighten the priors to rule out the explanation that you don't believe."
+        Problem(
+            f"The posterior has another mode, with roughly {missed:.0%} of the probability, that "
+            "no chain visited. Tighten the priors to rule out the explanation that you don't "
+            "believe.",
+            "sampler",
+        )
     ]

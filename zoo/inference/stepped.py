@@ -24,7 +24,7 @@ type Draw = tuple[int, bool, Point, Stats]
 
 def sample_steps(
     model: pm.Model, plan: Plan, settings: Settings, rng: np.random.Generator
-) -> tuple[xr.DataTree, list[str]]:
+) -> tuple[xr.DataTree, Sequence[str]]:
     """PyMC assigns its own steps to any variable that the plan leaves out."""
     kept: list[list[tuple[Point, Stats]]] = [[] for _ in range(settings.chains)]
     with (

@@ -19,6 +19,7 @@ from zoo.building.record import change_since, change_since_built, family_of, rec
 from zoo.building.specification import Specification
 from zoo.data.dates import Moment
 from zoo.errors import InputError, require_known, warn
+from zoo.problem import as_problem
 from zoo.results import figures, problems, storage
 from zoo.results.display import fit_html
 from zoo.results.final_size import ENDLESS_CURVE, final_sizes, is_endless, observed_size
@@ -59,11 +60,13 @@ class Fit:
         add_groups(self.idata, model, self._draws, rng)
         self.problems = [
             *problems.sampling_problems(self.idata, (rv.name for rv in model.free_RVs)),
-            *sampler_problems,
+            *(as_problem(found, "sampler") for found in sampler_problems),
             *problems.prior_problems(model, self._draws, rng),
         ]
         if self._family:
-            self.problems += self._family.problems(self.idata)
+            self.problems += [
+                as_problem(x, "approximation") for x in self._family.problems(self.idata)
+            ]
             if "given_data" not in self._family.lacks:
                 self.problems += problems.misfit_problems(self._fitted_columns(), rng)
         for problem in self.problems:

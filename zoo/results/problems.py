@@ -10,6 +10,7 @@ from zoo.building.draws import Draws, prior_draws
 from zoo.building.record import record_of
 from zoo.data.dates import show
 from zoo.inference.modes import unconstrain
+from zoo.problem import Problem
 from zoo.results.goodness import FittedColumn, autocorrelation
 from zoo.results.summary import diagnostics
 
@@ -21,14 +22,6 @@ _ELEMENTS_CHECKED = 50
 # A parameter is uninformed if it keeps this much of its prior's spread, and has hardly moved.
 _UNINFORMED_SPREAD = 0.8
 _FAR_FROM_PRIOR = 4.0
-# Problems are saved as text, so these words are what tells the model's from the sampler's.
-_UNINFORMED, _SURPRISED = "The data barely inform", "The data pull"
-_OUTSIDE, _ONE_SIDED = "lies far outside the predictive band", "The model misses"
-
-
-def is_of_the_model(problem: str) -> bool:
-    """Whether the draws are sound, and the fault lies with the model or its priors."""
-    return any(words in problem for words in (_UNINFORMED, _SURPRISED, _OUTSIDE, _ONE_SIDED))
 
 
 def _listed(items: Iterable[str]) -> str:
@@ -36,7 +29,7 @@ def _listed(items: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def sampling_problems(idata: xr.DataTree, free: Iterable[str]) -> list[str]:
+def sampling_problems(idata: xr.DataTree, free: Iterable[str]) -> list[Problem]:
     posterior = idata["posterior"].to_dataset()
     disagree, few, stuck, free = [], [], [], set(free)
     for name, variable in posterior.items():
@@ -58,29 +51,41 @@ def sampling_problems(idata: xr.DataTree, free: Iterable[str]) -> list[str]:
     found = []
     if stuck:
         found.append(
-            f"A chain never moved in {_listed(stuck)}, so don't use these estimates. "
-            "Fit again with zoo.fit, which looks for good starting points."
+            Problem(
+                f"A chain never moved in {_listed(stuck)}, so don't use these estimates. "
+                "Fit again with zoo.fit, which looks for good starting points.",
+                "sampler",
+            )
         )
     if disagree:
         found.append(
-            f"The chains disagree about {_listed(disagree)}, so the estimates can't be trusted "
-            "yet. Fit again with more tune and draws; if that fails, tighten the priors."
+            Problem(
+                f"The chains disagree about {_listed(disagree)}, so the estimates can't be trusted "
+                "yet. Fit again with more tune and draws; if that fails, tighten the priors.",
+                "sampler",
+            )
         )
     if few:
         found.append(
-            f"There are too few effective draws of {_listed(few)} for steady intervals. "
-            "Fit again with more draws."
+            Problem(
+                f"There are too few effective draws of {_listed(few)} for steady intervals. "
+                "Fit again with more draws.",
+                "sampler",
+            )
         )
     stats = idata["sample_stats"] if "sample_stats" in idata.children else xr.DataTree()
     if "diverging" in stats and (count := int(stats["diverging"].sum())):
         found.append(
-            f"{count} of {stats['diverging'].size} draws diverged, so part of the posterior may "
-            "have been missed. Fit again with target_accept=0.99, or tighten the priors."
+            Problem(
+                f"{count} of {stats['diverging'].size} draws diverged, so part of the posterior "
+                "may have been missed. Fit again with target_accept=0.99, or tighten the priors.",
+                "sampler",
+            )
         )
     return found
 
 
-def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> list[str]:
+def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> list[Problem]:
     """Compared on the samplers' scale, where most priors are close to normal."""
     natural = prior_draws(model, 4000, rng)
     before, after = unconstrain(model, natural), unconstrain(model, draws)
@@ -104,18 +109,24 @@ def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> l
     found = []
     if uninformed:
         found.append(
-            f"{_UNINFORMED} {_listed(uninformed)}, so what is estimated is mostly the "
-            "prior. Base that prior on other evidence, fix the value, or observe more columns."
+            Problem(
+                f"The data barely inform {_listed(uninformed)}, so what is estimated is mostly the "
+                "prior. Base that prior on other evidence, fix the value, or observe more columns.",
+                "prior",
+            )
         )
     if surprised:
         found.append(
-            f"{_SURPRISED} {_listed(surprised)} far outside the prior. Check the unit of time, "
-            "the population and the initial state, then widen the prior."
+            Problem(
+                f"The data pull {_listed(surprised)} far outside the prior. Check the unit of "
+                "time, the population and the initial state, then widen the prior.",
+                "prior",
+            )
         )
     return found
 
 
-def misfit_problems(columns: Iterable[FittedColumn], rng: np.random.Generator) -> list[str]:
+def misfit_problems(columns: Iterable[FittedColumn], rng: np.random.Generator) -> list[Problem]:
     found = []
     for column in columns:
         rows, draws = len(column.observed), len(column.predicted)
@@ -127,9 +138,12 @@ def misfit_problems(columns: Iterable[FittedColumn], rng: np.random.Generator) -
         if far.sum() > 1 + rows * (0.02 + 4 / draws) or wild.any():
             first = show(column.times[(wild if wild.any() else far).argmax()])
             found.append(
-                f"{column.name} {_OUTSIDE} in {far.sum()} of {rows} "
-                f"rows, such as {first}. Check those rows, or try a model with other "
-                "compartments or more noise (noise='negbin' allows the most)."
+                Problem(
+                    f"{column.name} lies far outside the predictive band in {far.sum()} of {rows} "
+                    f"rows, such as {first}. Check those rows, or try a model with other "
+                    "compartments or more noise (noise='negbin' allows the most).",
+                    "misfit",
+                )
             )
         runs = autocorrelation(column.normal_scores(rng), 1)[0] if rows > 3 else 0
         if runs > max(0.4, 3 / np.sqrt(rows)):
@@ -139,7 +153,10 @@ def misfit_problems(columns: Iterable[FittedColumn], rng: np.random.Generator) -
                 else "Try a model whose transmission changes, or one with other compartments."
             )
             found.append(
-                f"{_ONE_SIDED} {column.label} on the same side for long stretches "
-                f"(autocorrelation {runs:.2f}), so its intervals are too narrow. {remedy}"
+                Problem(
+                    f"The model misses {column.label} on the same side for long stretches "
+                    f"(autocorrelation {runs:.2f}), so its intervals are too narrow. {remedy}",
+                    "misfit",
+                )
             )
     return found

@@ -15,15 +15,27 @@ import xarray as xr
 from zoo._version import __version__
 from zoo.errors import InputError
 from zoo.files import replacing
+from zoo.problem import Kind, Problem, as_problem
 
-FORMAT = 1
+FORMAT = 2
+# Format 1 kept problems as bare text. These are the words of all that were not the sampler's.
+_FORMAT_1_KINDS: dict[str, Kind] = {
+    "The data barely inform": "prior",
+    "The data pull": "prior",
+    "people stay infectious for longer than": "prior",
+    "lies far outside the predictive band": "misfit",
+    "The model misses": "misfit",
+    "Run again from time 0": "misfit",
+    "are coarse beside the fastest rate": "approximation",
+    "The chain keeps each case infectious": "approximation",
+}
 
 
 @dataclass(frozen=True)
 class Saved:
     idata: xr.DataTree
     specification: str  # JSON
-    problems: list[str]
+    problems: list[Problem]
     seed: int  # for the hidden states that forecasts go on from
 
 
@@ -52,7 +64,8 @@ def write(saved: Saved, path: str | os.PathLike[str]) -> None:
             for name, x in node.data_vars.items()
             if x.ndim and x.size and x.dtype.kind in "fiub"
         }
-    state = json.dumps({"problems": saved.problems, "seed": saved.seed})
+    problems = [(x, as_problem(x, "sampler").kind) for x in saved.problems]
+    state = json.dumps({"problems": problems, "seed": saved.seed})
     tree.attrs |= {
         "epizoo_format": FORMAT,
         "epizoo_version": __version__,
@@ -98,4 +111,10 @@ def read(path: str | os.PathLike[str]) -> Saved:
     if _digest(*texts) != ours.get("epizoo_checksum") or "posterior" not in tree.children:
         raise damaged
     state = json.loads(texts[1])
-    return Saved(tree, texts[0], state["problems"], state["seed"])
+    if ours["epizoo_format"] == 1:
+        state["problems"] = [(text, _format_1_kind(text)) for text in state["problems"]]
+    return Saved(tree, texts[0], [Problem(*x) for x in state["problems"]], state["seed"])
+
+
+def _format_1_kind(text: str) -> Kind:
+    return next((kind for words, kind in _FORMAT_1_KINDS.items() if words in text), "sampler")

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -33,7 +33,7 @@ _BASELINE_SEED = 0
 class _Forecast:
     draws: dict[str, Floats]  # by column, over (step, draw)
     is_flow: dict[str, bool]
-    problems: list[str]
+    problems: Sequence[str]
 
 
 def backtest(

@@ -63,7 +63,7 @@ class Replicate:
             idata, problems = sample_steps(model, plan, settings, sampling)
         ranked = rank_truth(model, idata["posterior"].to_dataset(), self.simulated.truth, ranking)
         divergences = int(np.sum(idata["sample_stats"].to_dataset().get("diverging", 0)))
-        return Result(ranked, divergences, warned=problems)
+        return Result(ranked, divergences, warned=list(problems))
 
     def _model(self, data: Data) -> pm.Model:
         """Default priors that a factory takes from its data are held at those of the given data."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from zoo.arrays import Floats
 from zoo.results.fitted import Fit
-from zoo.results.problems import is_of_the_model
 
 # An error this large means that a few draws carry the estimate, and then it is too small itself.
 _LARGE_ERROR = 0.25
@@ -30,4 +29,4 @@ def error_problems(error: float) -> tuple[str, ...]:
 def doubts(fit: Fit) -> list[str]:
     """The fit's problems that make its score doubtful, such as a mode that no chain visited."""
     # A poor or uninformed model is still rightly scored.
-    return [problem for problem in fit.problems if not is_of_the_model(problem)]
+    return [problem for problem in fit.problems if problem.kind in ("sampler", "approximation")]

@@ -23,6 +23,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.inference.conjugate_gamma import ConjugateGamma
+from zoo.problem import Problem
 from zoo.processes.chain import kernel as stepwise_kernel
 from zoo.processes.chain.rows_kernel import BINOMIAL, SOLVED
 
@@ -144,7 +145,7 @@ class ChainFamily(Family):
         # Every draw is exact and independent of the last, so there are no starts to disperse.
         return Plan([ConjugateGamma(model=model)], ()) if sampler == "gibbs" else None
 
-    def problems(self, idata: xr.DataTree) -> list[str]:
+    def problems(self, idata: xr.DataTree) -> list[Problem]:
         if self.law.kind == SOLVED:
             return []
         pieces = self._evaluate(Draws.of(idata["posterior"].to_dataset()))[1]
@@ -153,9 +154,13 @@ class ChainFamily(Family):
         if gamma * period <= _COARSE * removed:
             return []
         return [
-            f"The chain keeps each case infectious for whole rows of {period:g}, which is long "
-            f"beside 1/gamma = {1 / gamma:.3g}. So its cases infect {gamma * period / removed:.2f} "
-            "times as many people as R0 and Rt say. Use shorter rows, or models.one_step_ode."
+            Problem(
+                f"The chain keeps each case infectious for whole rows of {period:g}, which is long "
+                f"beside 1/gamma = {1 / gamma:.3g}. So its cases infect "
+                f"{gamma * period / removed:.2f} times as many people as R0 and Rt say. Use "
+                "shorter rows, or models.one_step_ode.",
+                "approximation",
+            )
         ]
 
     def _run(

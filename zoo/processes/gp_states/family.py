@@ -18,6 +18,7 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import evaluate
 from zoo.errors import InputError
+from zoo.problem import Problem
 from zoo.processes.gp_states.law import StateProcesses, drift
 from zoo.processes.gp_states.process import Process
 from zoo.processes.gp_states.step import Regression, StateGibbs
@@ -82,7 +83,7 @@ class GpStatesFamily(Family):
     ) -> Plan | None:
         return Plan([StateGibbs(model=model)], ()) if sampler == "gibbs" else None
 
-    def problems(self, idata: xr.DataTree) -> list[str]:
+    def problems(self, idata: xr.DataTree) -> list[Problem]:
         return strayed_problems(idata)
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:

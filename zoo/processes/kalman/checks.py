@@ -13,6 +13,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, warn
 from zoo.observation.noise import Exact
+from zoo.problem import Problem
 
 _SMALL_COUNT = 5
 # Data have strayed if this share of their rows lies outside nearly all the replicated outbreaks.
@@ -62,7 +63,7 @@ def require_regular(
             )
 
 
-def strayed_problems(idata: xr.DataTree) -> list[str]:
+def strayed_problems(idata: xr.DataTree) -> list[Problem]:
     """A filter or a Gaussian process follows any data closely, row by row, so a misfit may show
     only when the outbreak is run again from time 0."""
     if "posterior_predictive" not in idata.children:
@@ -80,9 +81,12 @@ def strayed_problems(idata: xr.DataTree) -> list[str]:
         )
         if outside > max(2, _STRAYED_SHARE * seen.sum()):
             found.append(
-                f"Run again from time 0, this model misses {name} in {outside} of {seen.sum()} "
-                "rows. It follows the data only by correcting itself at each row, so its rates and "
-                "forecasts don't describe this outbreak. Try models.gp_transmission, whose "
-                "transmission changes, or other compartments."
+                Problem(
+                    f"Run again from time 0, this model misses {name} in {outside} of {seen.sum()} "
+                    "rows. It follows the data only by correcting itself at each row, so its rates "
+                    "and forecasts don't describe this outbreak. Try models.gp_transmission, whose "
+                    "transmission changes, or other compartments.",
+                    "misfit",
+                )
             )
     return found

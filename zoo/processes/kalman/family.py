@@ -16,6 +16,7 @@ from zoo.building.schedule import Schedule
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
+from zoo.problem import Problem
 from zoo.processes.kalman.checks import strayed_problems
 from zoo.processes.kalman.law import Filter
 from zoo.processes.kalman.paths import euler_step, possible_path
@@ -103,7 +104,7 @@ class KalmanFamily(Family):
             variables[f"{state}_sd"] = (("draw", "time"), spread[:, :, i])
         return xr.Dataset(variables, {"time": self.timeline.data.frame.index.values})
 
-    def problems(self, idata: xr.DataTree) -> list[str]:
+    def problems(self, idata: xr.DataTree) -> list[Problem]:
         return strayed_problems(idata)
 
     def _at_time_zero(self, draws: Draws) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:

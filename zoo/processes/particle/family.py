@@ -16,6 +16,7 @@ from zoo.building.paths import Paths
 from zoo.building.schedule import Schedule
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments
+from zoo.problem import Problem
 from zoo.processes.particle import paths as particle_paths
 from zoo.processes.particle.estimate import FILTER_RUN, Seeds
 from zoo.processes.particle.filter import Filter, Inputs, Run
@@ -86,13 +87,13 @@ class ParticleFamily(Family):
     def plan(self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:
         return Plan([self.step_method(model=model, rng=rng.spawn(1)[0])], ())
 
-    def problems(self, idata: xr.DataTree) -> list[str]:
+    def problems(self, idata: xr.DataTree) -> list[Problem]:
         draws = Draws.of(idata["posterior"].to_dataset())
         some = np.linspace(0, draws.count - 1, _DRAWS_CHECKED).astype(int)
         inputs = self._inputs(Draws({name: x[some] for name, x in draws.items()}, len(some)))
         return [*self._collapse(inputs, int(draws[FILTER_RUN][0, 0])), *self._coarse_steps(inputs)]
 
-    def _collapse(self, inputs: Inputs, seed: int) -> list[str]:
+    def _collapse(self, inputs: Inputs, seed: int) -> list[Problem]:
         # Accepted runs are the lucky ones, so the filter is judged by fresh ones.
         rng, particles = np.random.default_rng(seed), self.seeds.particles(seed)
         one, other = (
@@ -107,22 +108,28 @@ class ParticleFamily(Family):
         row = self.timeline.row_name(int(effective_sizes.argmin()))
         spread = f"has sd {sd:.1f}" if sd < 1e3 else "is lost"
         return [
-            f"The particle filter collapses at row {row}, "
-            f"where about {effective_sizes.min():.0f} of {particles:,} particles carry the weight, and "
-            f"its log-likelihood {spread}, so don't trust these estimates. Check that row, allow "
-            "more noise with noise='negbin', or raise particles=; for large counts use "
-            "models.kalman."
+            Problem(
+                f"The particle filter collapses at row {row}, "
+                f"where about {effective_sizes.min():.0f} of {particles:,} particles carry the "
+                f"weight, and its log-likelihood {spread}, so don't trust these estimates. Check "
+                "that row, allow more noise with noise='negbin', or raise particles=; for large "
+                "counts use models.kalman.",
+                "sampler",
+            )
         ]
 
-    def _coarse_steps(self, inputs: Inputs) -> list[str]:
+    def _coarse_steps(self, inputs: Inputs) -> list[Problem]:
         start, pieces = np.median(inputs.start, axis=0), np.median(inputs.pieces, axis=0)
         fastest = max(fastest_rate(self.compartments, start, p) for p in pieces)
         step = float((np.diff(self.filter.cells[0]) / self.filter.steps_by_cell).max())
         if fastest * step <= _COARSE:
             return []
         return [
-            f"Steps of {step:.3g} are coarse beside the fastest rate, {fastest:.3g}, which biases "
-            f"the rates and R0. Fit again with {self.finer(0.15 / fastest)}."
+            Problem(
+                f"Steps of {step:.3g} are coarse beside the fastest rate, {fastest:.3g}, which "
+                f"biases the rates and R0. Fit again with {self.finer(0.15 / fastest)}.",
+                "approximation",
+            )
         ]
 
     def finer(self, step: float) -> str:

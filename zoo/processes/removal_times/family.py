@@ -18,6 +18,7 @@ from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError
+from zoo.problem import Problem
 from zoo.processes.markov_sir.family import MarkovSir, run_from
 from zoo.processes.markov_sir.forward_kernel import NEGLIGIBLE
 from zoo.processes.removal_times.filter_kernel import run_filter, trace_back
@@ -118,16 +119,19 @@ class MarginalRemovals(MarkovSir):
     def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
         return self.size_after(draws, self.start, rng) if replicate else None
 
-    def problems(self, idata: xr.DataTree) -> list[str]:
+    def problems(self, idata: xr.DataTree) -> list[Problem]:
         _, gamma, start = self.scalars(Draws.of(idata["posterior"].to_dataset())).T
         slow = np.mean(gamma * (self.window.until - start) < 1)
         if slow < 0.05 or "gamma" not in idata["posterior"]:
             return []
         return [
-            f"In {slow:.0%} of draws people stay infectious for longer than the outbreak has "
-            "lasted, so that many are ill and few removed. Early removals can't rule that out, and "
-            "R0 and forecasts then follow the prior. Give gamma a prior from what is known of the "
-            "disease, such as 'Gamma(10, 100)' for about ten days."
+            Problem(
+                f"In {slow:.0%} of draws people stay infectious for longer than the outbreak has "
+                "lasted, so that many are ill and few removed. Early removals can't rule that out, "
+                "and R0 and forecasts then follow the prior. Give gamma a prior from what is known "
+                "of the disease, such as 'Gamma(10, 100)' for about ten days.",
+                "prior",
+            )
         ]
 
     def _infected(self, draws: Draws, rng: np.random.Generator) -> Floats:
