@@ -1,20 +1,21 @@
 """R0 from nothing but the number of people that a finished outbreak reached."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pymc as pm
 
 import zoo
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors, offer_priors, variable
-from zoo.models.structures import SIR
-from zoo.processes.markov_sir.attack_rate import count_cases, observe_final_size
+from zoo import blocks
+from zoo.models import SIR
 
 
 @zoo.factory
 def attack_rate(
     data: zoo.Outbreak | zoo.Events,
     *,
-    priors: Priors = None,
-    initial: Initial = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
     observe: str | None = None,
 ) -> pm.Model:
     """R0 from the final size alone, by its exact distribution.
@@ -38,9 +39,7 @@ def attack_rate(
     >>> from zoo import datasets, models
     >>> model = models.attack_rate(datasets.load("smallpox_abakaliki_1967"))
     """
-    start, size = count_cases(data, SIR, initial, observe)
     with pm.Model() as model:
-        offer_priors(priors)
-        r0 = variable("R0", "LogNormal(0, 1)", 1.5)
-        observe_final_size(SIR, r0, start, size)
+        r0 = blocks.variable("R0", "LogNormal(0, 1)", start=1.5, priors=priors)
+        blocks.attack_rate(data, SIR, r0, initial=initial, observe=observe)
     return model

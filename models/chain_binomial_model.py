@@ -1,13 +1,13 @@
 """Huynh's binomial chain."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.models.structures import SIR
-from zoo.processes.chain.blocks import as_probability, observe_rows, rates
+from zoo import blocks
+from zoo.models import SIR
 
 PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01, upper=1)"}
 
@@ -16,9 +16,9 @@ PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01, upper=1)"}
 def chain_binomial(
     data: zoo.Outbreak,
     *,
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
 ) -> pm.Model:
     """SIR as a daily chain of binomial counts (Huynh 2023).
 
@@ -40,6 +40,8 @@ def chain_binomial(
     """
     sir = zoo.Compartments(*SIR.flows, priors=PRIORS)
     with pm.Model() as model:
-        values = rates(data, sir, as_probability(priors, "gamma"))
-        observe_rows(data, sir, values, "binomial", initial=initial, observe=observe)
+        values = zoo.parameters(sir, priors, probabilities=["gamma"])
+        # Each row is pm.Binomial(n=S, p=1 - exp(-beta * I / N)) for cases and pm.Binomial(n=I,
+        # p=gamma) for removals. The block joins the rows, so that a prediction is a whole outbreak.
+        blocks.chain(data, sir, values, law="binomial", initial=initial, observe=observe)
     return model

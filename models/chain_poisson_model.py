@@ -1,13 +1,13 @@
 """Huynh's Poisson chain."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.models.structures import SIR
-from zoo.processes.chain.blocks import observe_rows, rates
+from zoo import blocks
+from zoo.models import SIR
 
 PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
 
@@ -16,9 +16,9 @@ PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
 def chain_poisson(
     data: zoo.Outbreak,
     *,
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
 ) -> pm.Model:
     """SIR as a daily chain of Poisson counts (Huynh 2023).
 
@@ -41,6 +41,8 @@ def chain_poisson(
     """
     sir = zoo.Compartments(*SIR.flows, priors=PRIORS)
     with pm.Model() as model:
-        values = rates(data, sir, priors)
-        observe_rows(data, sir, values, "poisson", initial=initial, observe=observe)
+        values = zoo.parameters(sir, priors)
+        # Each row is pm.Poisson(mu=beta * S * I / N) for cases and pm.Poisson(mu=gamma * I) for
+        # removals. The block joins the rows, so that a prediction is a whole outbreak.
+        blocks.chain(data, sir, values, law="poisson", initial=initial, observe=observe)
     return model

@@ -1,17 +1,14 @@
 """Any declaration as a stochastic differential equation, with its path imputed between rows."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.data.dates import Moment
-from zoo.models.structures import SIR
-from zoo.processes.particle.blocks import hidden_outbreak
-from zoo.processes.particle.bridge import observe_diffusion
+from zoo import blocks
+from zoo.models import SIR
 
 
 @zoo.factory
@@ -19,13 +16,14 @@ def diffusion_bridge(
     data: zoo.Outbreak,
     compartments: zoo.Compartments = SIR,
     *,
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
     substeps: int | None = None,
     particles: int | None = None,
     noise: str | Mapping[str, str] = "negbin",
-    time_zero: Moment | None = None,
+    reporting: Mapping[str, zoo.Reporting] | None = None,
+    time_zero: str | datetime.date | float | None = None,
 ) -> pm.Model:
     """Any declaration as a diffusion, with paths imputed between rows.
 
@@ -35,10 +33,10 @@ def diffusion_bridge(
         cases ~ Normal(mean and variance β S I h / N)      removals ~ Normal(both γ I h)
         column ~ NegativeBinomial(mean m, variance m + overdispersion · m²)
 
-    where m is a flow added up over the row, or a compartment's size at the row's end. With
-    `noise="none"` the column is m exactly. The modified diffusion bridge proposes `particles`
-    paths to each row, which are weighted against these equations. `fit.hidden("paths")` gives
-    the imputed paths.
+    where m is a flow added up over the row, or a compartment's size at the row's end, after any
+    `reporting`. With `noise="none"` the column is m exactly. The modified diffusion bridge proposes
+    `particles` paths to each row, which are weighted against these equations. `fit.hidden("paths")`
+    gives the imputed paths.
 
     It assumes counts large enough to be normal, and constant parameters. Priors are the
     declaration's, with overdispersion Exponential(5), sigma LogNormal(2, 2), and the initial
@@ -53,8 +51,16 @@ def diffusion_bridge(
     """
     with pm.Model() as model:
         values = zoo.parameters(compartments, priors)
-        outbreak = hidden_outbreak(data, compartments, values, initial=initial, time_zero=time_zero)
-        observe_diffusion(
-            outbreak, substeps=substeps, particles=particles, noise=noise, observe=observe
+        blocks.diffusion_bridge(
+            data,
+            compartments,
+            values,
+            substeps=substeps,
+            particles=particles,
+            initial=initial,
+            time_zero=time_zero,
+            observe=observe,
+            noise=noise,
+            reporting=reporting,
         )
     return model

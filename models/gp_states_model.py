@@ -1,16 +1,14 @@
 """A Gaussian process on each compartment, tied to the declaration by its derivative."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.data.dates import Moment
-from zoo.models.structures import SIR
-from zoo.processes.gp_states.blocks import observe_processes
+from zoo import blocks
+from zoo.models import SIR
 
 
 @zoo.factory
@@ -21,11 +19,11 @@ def gp_states(
     form: str = "matching",
     mismatch: float = 0.02,
     length: float | None = None,
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
     noise: str | Mapping[str, str] = "normal",
-    time_zero: Moment | None = None,
+    time_zero: str | datetime.date | float | None = None,
 ) -> pm.Model:
     """Gaussian processes on the compartments, with no equation solved.
 
@@ -53,7 +51,7 @@ def gp_states(
     """
     with pm.Model() as model:
         values = zoo.parameters(compartments, priors)
-        observe_processes(
+        blocks.gp_states(
             data,
             compartments,
             values,
@@ -61,8 +59,8 @@ def gp_states(
             mismatch=mismatch,
             length=length,
             initial=initial,
+            time_zero=time_zero,
             observe=observe,
             noise=noise,
-            time_zero=time_zero,
         )
     return model

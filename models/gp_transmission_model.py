@@ -1,16 +1,14 @@
 """Transmission that changes smoothly, for a surveillance series with waves."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.data.dates import Moment
-from zoo.models.structures import SIR
-from zoo.processes.ode.surveillance import surveillance_defaults
+from zoo import blocks
+from zoo.models import SIR
 
 
 @zoo.factory
@@ -19,12 +17,12 @@ def gp_transmission(
     compartments: zoo.Compartments = SIR,
     *,
     parameter: str = "beta",
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
     noise: str | Mapping[str, str] = "negbin",
     reporting: Mapping[str, zoo.Reporting] | None = None,
-    time_zero: Moment | None = None,
+    time_zero: str | datetime.date | float | None = None,
     rtol: float = 1e-4,
 ) -> pm.Model:
     """An ODE whose transmission follows a Gaussian process, for real series.
@@ -44,14 +42,19 @@ def gp_transmission(
     >>> parish = datasets.load("covid_jefferson_parish_2020").between("2020-03-15")
     >>> model = models.gp_transmission(parish, priors={"gamma": 1 / 5.5})
     """
-    defaults = surveillance_defaults(data, compartments, parameter, priors, initial, observe)
+    priors, weekdays = blocks.surveillance_defaults(
+        data, compartments, parameter, priors=priors, initial=initial, observe=observe
+    )
     if reporting is None:
-        reporting = defaults.reporting
+        reporting = weekdays
 
     with pm.Model() as model:
-        values = zoo.parameters(compartments, defaults.priors)
+        values = zoo.parameters(compartments, priors)
         path = zoo.trajectory(
             data, compartments, values, initial=initial, time_zero=time_zero, rtol=rtol
         )
+        # With no reporting, this gives each column the likelihood below. Write that out to edit it.
+        #     k = pm.Exponential("overdispersion", 5)
+        #     pm.NegativeBinomial(name, mu=path[name], alpha=1 / k, observed=data.frame[name])
         zoo.observe(data, path, noise=noise, observe=observe, reporting=reporting)
     return model

@@ -1,16 +1,14 @@
 """Any declaration as a diffusion, with its hidden state integrated out by a Kalman filter."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.data.dates import Moment
-from zoo.models.structures import SIR
-from zoo.processes.kalman.blocks import observe_filtered
+from zoo import blocks
+from zoo.models import SIR
 
 
 @zoo.factory
@@ -19,11 +17,12 @@ def kalman(
     compartments: zoo.Compartments = SIR,
     *,
     closure: str = "lna",
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
     noise: str | Mapping[str, str] = "negbin",
-    time_zero: Moment | None = None,
+    reporting: Mapping[str, zoo.Reporting] | None = None,
+    time_zero: str | datetime.date | float | None = None,
 ) -> pm.Model:
     """Any declaration with chance in its flows, by a Kalman filter.
 
@@ -39,7 +38,8 @@ def kalman(
 
     `closure="normal"` also lets the covariance move the mean, for rates at most quadratic.
     `"linear"` holds S to its mean, for SIR. `noise` is "negbin", "poisson" or "normal", of which
-    the filter uses the variance, or "none" for exact counts.
+    the filter uses the variance, or "none" for exact counts. `reporting` takes a fraction and a
+    weekday effect, which scale H, but no delay.
 
     It assumes counts large enough to be nearly normal, and so ignores early extinction. Priors are
     the declaration's, with overdispersion Exponential(5), sigma LogNormal(2, 2), and the initial
@@ -54,14 +54,15 @@ def kalman(
     """
     with pm.Model() as model:
         values = zoo.parameters(compartments, priors)
-        observe_filtered(
+        blocks.kalman(
             data,
             compartments,
             values,
             closure=closure,
             initial=initial,
+            time_zero=time_zero,
             observe=observe,
             noise=noise,
-            time_zero=time_zero,
+            reporting=reporting,
         )
     return model

@@ -1,14 +1,14 @@
 """The stochastic SIR in continuous time, with everyone's state counted now and then."""
 
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
 import pymc as pm
 
 import zoo
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors, offer_priors
-from zoo.data.dates import Moment
-from zoo.models.structures import SIR
-from zoo.processes.markov_sir.census import Census
-from zoo.processes.markov_sir.counts import observe_counts
+from zoo import blocks
+from zoo.models import SIR
 
 PRIORS = {"beta": "LogNormal(0, 5)", "gamma": "LogNormal(0, 5)"}
 
@@ -17,9 +17,9 @@ PRIORS = {"beta": "LogNormal(0, 5)", "gamma": "LogNormal(0, 5)"}
 def markov_counts(
     data: zoo.Outbreak,
     *,
-    priors: Priors = None,
-    initial: Initial = None,
-    time_zero: Moment | None = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    time_zero: str | datetime.date | float | None = None,
 ) -> pm.Model:
     """The Markov SIR with S and I counted at times, by its exact likelihood.
 
@@ -38,8 +38,8 @@ def markov_counts(
     >>> from zoo import datasets, models
     >>> model = models.markov_counts(datasets.load("plague_eyam_1666"))
     """
-    census = Census.of(data, SIR, initial, time_zero)
+    sir = zoo.Compartments(*SIR.flows, priors=PRIORS)
     with pm.Model() as model:
-        values = zoo.parameters(SIR, PRIORS | offer_priors(priors), starts=census.rough_rates())
-        observe_counts(census, SIR, values)
+        values = zoo.parameters(sir, priors)
+        blocks.markov_counts(data, sir, values, initial=initial, time_zero=time_zero)
     return model

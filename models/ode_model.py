@@ -1,16 +1,13 @@
 """Any declaration, solved as differential equations, with noise on what is observed."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.data.dates import Moment
-from zoo.models.structures import SIR
-from zoo.solvers.ode import RTOL
+from zoo.models import SIR
 
 
 @zoo.factory
@@ -18,13 +15,13 @@ def ode(
     data: zoo.Outbreak,
     compartments: zoo.Compartments = SIR,
     *,
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
     noise: str | Mapping[str, str] = "negbin",
     reporting: Mapping[str, zoo.Reporting] | None = None,
-    time_zero: Moment | None = None,
-    rtol: float = RTOL,
+    time_zero: str | datetime.date | float | None = None,
+    rtol: float = 1e-6,
 ) -> pm.Model:
     """Any declaration as differential equations, with observation noise.
 
@@ -50,5 +47,8 @@ def ode(
         path = zoo.trajectory(
             data, compartments, values, initial=initial, time_zero=time_zero, rtol=rtol
         )
+        # With no reporting, this gives each column the likelihood below. Write that out to edit it.
+        #     k = pm.Exponential("overdispersion", 5)
+        #     pm.NegativeBinomial(name, mu=path[name], alpha=1 / k, observed=data.frame[name])
         zoo.observe(data, path, noise=noise, observe=observe, reporting=reporting)
     return model

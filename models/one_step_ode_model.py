@@ -1,13 +1,13 @@
 """Tran's one-step likelihood."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.models.structures import SIR
-from zoo.processes.chain.blocks import observe_rows, rates
+from zoo import blocks
+from zoo.models import SIR
 
 PRIORS = {"beta": "LogNormal(0, 100)", "gamma": "LogNormal(0, 100)"}
 
@@ -16,9 +16,9 @@ PRIORS = {"beta": "LogNormal(0, 100)", "gamma": "LogNormal(0, 100)"}
 def one_step_ode(
     data: zoo.Outbreak,
     *,
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
 ) -> pm.Model:
     """SIR solved one row at a time, with Poisson counts (Tran et al. 2021).
 
@@ -40,6 +40,6 @@ def one_step_ode(
     """
     sir = zoo.Compartments(*SIR.flows, priors=PRIORS)
     with pm.Model() as model:
-        values = rates(data, sir, priors)
-        observe_rows(data, sir, values, "solved", initial=initial, observe=observe)
+        values = zoo.parameters(sir, priors)
+        blocks.chain(data, sir, values, law="solved", initial=initial, observe=observe)
     return model

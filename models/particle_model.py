@@ -1,16 +1,14 @@
 """Any declaration as a random chain of whole people, seen through noisy counts."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pymc as pm
 
 import zoo
-from zoo.building.columns import Observe
-from zoo.building.initial import Initial
-from zoo.building.variables import Priors
-from zoo.data.dates import Moment
-from zoo.models.structures import SIR
-from zoo.processes.particle.blocks import hidden_outbreak, observe_chain
+from zoo import blocks
+from zoo.models import SIR
 
 
 @zoo.factory
@@ -18,14 +16,14 @@ def particle(
     data: zoo.Outbreak,
     compartments: zoo.Compartments = SIR,
     *,
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
     step: float | None = None,
     particles: int | None = None,
     noise: str | Mapping[str, str] = "negbin",
     reporting: Mapping[str, zoo.Reporting] | None = None,
-    time_zero: Moment | None = None,
+    time_zero: str | datetime.date | float | None = None,
 ) -> pm.Model:
     """Any declaration as a stochastic chain, by a particle filter.
 
@@ -51,13 +49,16 @@ def particle(
     """
     with pm.Model() as model:
         values = zoo.parameters(compartments, priors)
-        outbreak = hidden_outbreak(data, compartments, values, initial=initial, time_zero=time_zero)
-        observe_chain(
-            outbreak,
+        blocks.particle(
+            data,
+            compartments,
+            values,
             step=step,
             particles=particles,
-            noise=noise,
+            initial=initial,
+            time_zero=time_zero,
             observe=observe,
+            noise=noise,
             reporting=reporting,
         )
     return model

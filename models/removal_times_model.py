@@ -1,19 +1,13 @@
 """The stochastic SIR in continuous time, seen only through the times of its removals."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pymc as pm
 
 import zoo
-from zoo.building.variables import Priors
-from zoo.models.structures import SIR
-from zoo.processes.removal_times.blocks import (
-    first_infection_time,
-    observe_removals,
-    rough_rates,
-    split_priors,
-)
-from zoo.processes.removal_times.window import ObservationWindow
+from zoo import blocks
+from zoo.models import SIR
 
 PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
 
@@ -22,7 +16,7 @@ PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
 def removal_times(
     data: zoo.Events,
     *,
-    priors: Priors = None,
+    priors: Mapping[str, Any] | None = None,
     method: str = "augmented",
     index_case: str = "unknown",
     first_infection: Any = 0,
@@ -51,10 +45,17 @@ def removal_times(
     >>> from zoo import datasets, models
     >>> model = models.removal_times(datasets.load("smallpox_abakaliki_1967"))
     """
-    window = ObservationWindow.of(data, index_case, until, period)
+    sir = zoo.Compartments(*SIR.flows, priors=PRIORS)
     with pm.Model() as model:
-        rate_priors, first_infection = split_priors(priors, first_infection)
-        values = zoo.parameters(SIR, PRIORS | rate_priors, starts=rough_rates(window))
-        start = first_infection_time(window, first_infection)
-        observe_removals(window, SIR, values, start, method)
+        values = zoo.parameters(sir, priors)
+        blocks.removal_times(
+            data,
+            sir,
+            values,
+            method=method,
+            index_case=index_case,
+            first_infection=first_infection,
+            until=until,
+            period=period,
+        )
     return model

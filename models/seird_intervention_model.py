@@ -1,17 +1,14 @@
 """Ndanguza's model of Ebola in Kikwit."""
 
-from collections.abc import Mapping
+import datetime
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pymc as pm
 
 import zoo
-from zoo import Compartments, Flow
-from zoo.building.columns import Observe, require_outbreak
-from zoo.building.initial import Initial, one_case, starting_point
-from zoo.building.variables import Priors
-from zoo.data.dates import Moment
-from zoo.errors import InputError, require_known, warn
-from zoo.solvers.ode import RTOL
+from zoo import Compartments, Flow, InputError, blocks
 
 # The share of the way from beta1 back to beta0.
 SHAPES = {
@@ -31,7 +28,8 @@ STARTS = {"beta0": 0.3, "beta1": 0.05, "q": 0.2, "latent_period": 6, "infectious
 
 
 def declaration(shape: str) -> Compartments:
-    require_known("shape", [shape], SHAPES)
+    if shape not in SHAPES:
+        raise InputError(f"Unknown shape {shape!r}: the choices are {', '.join(SHAPES)}.")
     beta = f"(beta0 * {SHAPES[shape]} + beta1 * (1 - {SHAPES[shape]}))"
     return Compartments(
         Flow("S", "E", f"{beta} * S * I / N", name="infections"),
@@ -46,15 +44,15 @@ def declaration(shape: str) -> Compartments:
 def seird_intervention(
     data: zoo.Outbreak,
     *,
-    intervention: Moment | None = None,
+    intervention: str | datetime.date | float | None = None,
     shape: str = "logistic",
-    priors: Priors = None,
-    initial: Initial = None,
-    observe: Observe = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | None = None,
+    observe: str | Sequence[str] | Mapping[str, str] | None = None,
     noise: str | Mapping[str, str] = "negbin",
     reporting: Mapping[str, zoo.Reporting] | None = None,
-    time_zero: Moment | None = None,
-    rtol: float = RTOL,
+    time_zero: str | datetime.date | float | None = None,
+    rtol: float = 1e-6,
 ) -> pm.Model:
     """SEIRD in which an intervention lowers transmission (Ndanguza 2009).
 
@@ -72,22 +70,27 @@ def seird_intervention(
     >>> model = models.seird_intervention(kikwit, intervention="1995-05-10")
     """
     seird = declaration(shape)
-    initial = one_case(require_outbreak(data), initial, "E")
-    timeline, _ = starting_point(data, seird, initial, time_zero)
+    initial = blocks.one_case(data, initial, "E")
+    timeline, _ = blocks.starting_point(data, seird, initial, time_zero)
     when: float | str = f"Uniform(0, {timeline.end})"
     if intervention is not None:
         when = timeline.time("intervention", intervention)
         if (priors or {}).get("intervention", when) != when:
             raise InputError("intervention is given both as an option and as a prior. Keep one.")
         if not 0 <= when <= timeline.end:
-            warn(
+            warnings.warn(
                 f"intervention={intervention!r} is at model time {when:g}, outside the data (0 to "
-                f"{timeline.end:g}), so its effect rests on the priors. Check the date."
+                f"{timeline.end:g}), so its effect rests on the priors. Check the date.",
+                zoo.ZooWarning,
+                stacklevel=3,
             )
     seird = Compartments(*seird.flows, priors=seird.priors | {"intervention": when})
 
     with pm.Model() as model:
         values = zoo.parameters(seird, priors, starts=STARTS)
         path = zoo.trajectory(data, seird, values, initial=initial, time_zero=time_zero, rtol=rtol)
+        # With no reporting, this gives each column the likelihood below. Write that out to edit it.
+        #     k = pm.Exponential("overdispersion", 5)
+        #     pm.NegativeBinomial(name, mu=path[name], alpha=1 / k, observed=data.frame[name])
         zoo.observe(data, path, noise=noise, observe=observe, reporting=reporting)
     return model

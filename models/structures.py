@@ -1,7 +1,6 @@
 """The catalogue of compartment structures. Default priors suit rates per day."""
 
-from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.flow import Flow
+from zoo import Compartments, Flow
 
 _CONTACT = "beta * S * I / N"
 _CASES = Flow("S", "I", _CONTACT, name="cases")

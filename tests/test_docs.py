@@ -20,6 +20,7 @@ import pytest
 import zoo
 import zoo.cli
 from zoo import catalogue, curves, datasets, models
+from zoo.building.chosen import chosen_priors
 from zoo.building.priors import DISTRIBUTIONS, Prior, read_prior
 from zoo.building.record import record_of
 from zoo.cli.main import main
@@ -230,8 +231,11 @@ def test_every_variable_is_listed_with_its_default_prior():
             assert listed is not None, f"{page} lacks {name}, of {factory}"
             given = name in (record.specification.arguments["priors"] or {})
             if listed and listed[0].endswith(")") and not given:
-                assert isinstance(record.priors[name], Prior)
-                assert record.priors[name] == read_prior(name, listed[0]), (factory, name)
+                assert isinstance(chosen_priors(model).used[name], Prior)
+                assert chosen_priors(model).used[name] == read_prior(name, listed[0]), (
+                    factory,
+                    name,
+                )
     assert met >= {name for _, name in own} | shared.keys() - {
         name for x in catalogue.STRUCTURES for name in getattr(models, x).parameters
     }

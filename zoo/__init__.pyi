@@ -1,3 +1,4 @@
+from . import blocks as blocks
 from . import curves as curves
 from . import datasets as datasets
 from . import models as models

@@ -36,6 +36,7 @@ def rows():
         arguments = (
             *(np.array([99_000.0, 1000, 0]), np.array([[*rates.values(), 1e5]]), np.empty(0)),
             *(edges, sizes.T.copy(), np.array([[0.0, 1, 0, 0, 0]]), np.array([[1, 0.01, 0]])),
+            np.ones((count, 1)),
         )
         gradient(*arguments)
         began, repeats = time.process_time(), 100_000 // count

@@ -4,7 +4,7 @@ import pytest
 from tests.reference import assert_converged, fit_with_problems
 from tests.waves import GAMMA, REPORTING, simulated_change, simulated_waves
 from zoo import InputError, Reporting, curves, datasets, models
-from zoo.building.record import record_of
+from zoo.building.chosen import chosen_priors
 
 
 def test_the_band_follows_a_known_rt_through_imperfect_reports():
@@ -32,7 +32,7 @@ def test_an_estimated_change_point_covers_the_true_one():
 def test_defaults_fix_what_one_column_cannot_tell():
     parish = datasets.load("covid_jefferson_parish_2020")
     model = models.gp_transmission(parish)
-    priors = record_of(model).priors
+    priors = chosen_priors(model).used
     assert priors["gamma"] == pytest.approx(np.exp(-1.5), rel=2e-3)
     assert dict(priors["beta_level"].arguments)["mu"] == pytest.approx(-1.5, abs=2e-3)
     assert "weekday_cases" in model.named_vars

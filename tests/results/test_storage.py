@@ -14,6 +14,7 @@ import zoo
 from tests.examples import kikwit_fit, school_fit
 from tests.fixed import fit_at
 from zoo import InputError, ZooWarning, catalogue, curves, datasets, models
+from zoo.building.chosen import chosen_priors
 from zoo.building.record import record_of
 from zoo.building.specification import Specification
 
@@ -63,7 +64,7 @@ def test_every_kind_of_option_survives_json():
     point = {rv.name: 0.3 + i / 10 for i, rv in enumerate(model.free_RVs)}
     assert zoo.log_likelihood(again, point) == zoo.log_likelihood(model, point)
     for name in ("gamma", "beta_0", "initial_E", "overdispersion"):
-        assert record_of(again).priors[name] == record_of(model).priors[name]
+        assert chosen_priors(again).used[name] == chosen_priors(model).used[name]
 
 
 def test_later_edits_to_the_data_do_not_reach_the_model():

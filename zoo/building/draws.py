@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
+from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
@@ -55,7 +56,7 @@ class Evaluator:
         inputs: Sequence[Tensor] | None = None,
     ) -> None:
         self._outputs = [pt.as_tensor(output) for output in outputs]
-        free = pm.modelcontext(model).free_RVs if inputs is None else inputs
+        free = pm.modelcontext(model).root.free_RVs if inputs is None else inputs
         self._upstream = set(ancestors(self._outputs, blockers=free))
         self._inputs = [variable for variable in free if variable in self._upstream]
         # A kernel's outputs may differ in shape between draws, so they can't be stacked.
@@ -101,3 +102,11 @@ def prior_draws(model: pm.Model, count: int, rng: np.random.Generator) -> Draws:
         except (RuntimeError, InputError):  # the prior is improper
             continue
     return Draws(values, count)
+
+
+def starting_values(model: pm.Model) -> Draws:
+    """One draw, in which each free variable is where PyMC would start it."""
+    start: dict[str, Any] = {}
+    for rv in model.root.free_RVs:  # each comes after those that it depends on
+        (start[rv.name],) = Evaluator([support_point(rv)], model.root)(Draws(start, 1))
+    return Draws(start, 1)

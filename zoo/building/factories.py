@@ -9,6 +9,7 @@ from typing import Any
 import pymc as pm
 
 from zoo import catalogue
+from zoo.building.chosen import chosen_priors, require_priors_used
 from zoo.building.record import Snapshot, record_of
 from zoo.building.specification import Specification
 from zoo.data.events import Events
@@ -37,12 +38,12 @@ def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
         call.apply_defaults()
         model = build(*call.args, **call.kwargs)
         record = record_of(model)
-        record.require_priors_used()
+        require_priors_used(model)
         record.as_returned = Snapshot.of(model)
         options = dict(call.arguments)
         for rest in open_ended:
             options |= options.pop(rest)
-        record.specification = Specification(name, options, given, dict(record.priors))
+        record.specification = Specification(name, options, given, dict(chosen_priors(model).used))
         return model
 
     if name in catalogue.entries() and catalogue.entries()[name].module != build.__module__:

@@ -5,8 +5,9 @@ from typing import Any
 
 import pytensor.tensor as pt
 
+from zoo.building.chosen import chosen_priors
+from zoo.building.columns import require_outbreak
 from zoo.building.priors import read_prior
-from zoo.building.record import record_of
 from zoo.building.variables import variable
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment, show
@@ -21,7 +22,10 @@ type Initial = Mapping[str, Any] | str | None
 def starting_point(
     data: Outbreak, compartments: Compartments, initial: Initial, time_zero: Moment | None
 ) -> tuple[Timeline, dict[str, Any]]:
-    """The timeline of the rows to be modelled, and what is given of the state at its time 0."""
+    """The timeline of the rows to be modelled, and what is given of the state at its time 0.
+
+    The arguments are those of `zoo.trajectory`. It adds nothing to a model.
+    """
     if isinstance(initial, Mapping | None):
         require_known("compartment", initial or {}, compartments.names)
         return Timeline.of(data, time_zero), dict(initial or {})
@@ -43,7 +47,11 @@ def starting_point(
 
 
 def one_case(data: Outbreak, initial: Initial, compartment: str) -> Initial:
-    """The published models' default of one case, unless earlier ones were cut off."""
+    """`initial` if it is given, or else one person in `compartment`.
+
+    That default is refused if `data` are known to have had cases before their first row.
+    """
+    require_outbreak(data)
     if initial is not None:
         return initial
     if data.earlier_cases:
@@ -63,7 +71,7 @@ def initial_state(
     placed are susceptible or, if the susceptible are given too, immune.
     """
     roles, size = compartments.roles, population if size is None else size
-    offered = record_of().given_priors
+    offered = chosen_priors().offered
     wanted = {name: offered.get(f"initial_{name}") for name in compartments.names}
     wanted = {name: prior for name, prior in wanted.items() if prior is not None}
     for name in wanted.keys() & given.keys():

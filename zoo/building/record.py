@@ -2,12 +2,12 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
 
-from zoo.errors import InputError, unknown
+from zoo.errors import InputError
 
 if TYPE_CHECKING:
     from zoo.building.family import Family
@@ -37,19 +37,12 @@ class Snapshot:
 
 @dataclass
 class Record:
-    given_priors: dict[str, Any] = field(default_factory=dict)
-    priors: dict[str, Any] = field(default_factory=dict)  # those in use, defaults included
     # Variables that only say how rough a curve is, and that data are not expected to pin down.
     smoothing: set[str] = field(default_factory=set)
     family: "Family | None" = None
     specification: "Specification | None" = None
     as_attached: Snapshot | None = None  # the model that the family describes
     as_returned: Snapshot | None = None  # the model that the specification builds
-
-    def require_priors_used(self) -> None:
-        for name in self.given_priors:
-            if name not in self.priors:
-                raise unknown("parameter", name, self.priors)
 
 
 def record_of(model: pm.Model | None = None) -> Record:

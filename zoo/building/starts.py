@@ -29,10 +29,12 @@ def _blank_op(op_type: type) -> Any:
 
 
 def starting_at(dist: Tensor, start: Any) -> Tensor:
-    """The same `.dist()`, starting at a value that must lie inside its support."""
-    op = _blank_op(type(dist.owner.op))
-    vars(op).update(vars(dist.owner.op), start=np.asarray(start))
-    return op.make_node(*dist.owner.inputs).outputs[dist.index]
+    """Have this random variable start at a value, which must lie inside its support."""
+    old = dist.owner.op
+    op = object.__new__(type(old)) if isinstance(old, Started) else _blank_op(type(old))
+    vars(op).update(vars(old), start=np.asarray(start))
+    dist.owner.op = op
+    return dist
 
 
 def _start(op: Started, variable: Tensor, *_: Any) -> Tensor:

@@ -1,9 +1,10 @@
 """Priors as PyMC variables: the first of the three public blocks."""
 
+import dataclasses
 import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pytensor.graph.traversal import ancestors
 
+from zoo.building.chosen import chosen_priors
 from zoo.building.curve import Curve, Varying
-from zoo.building.priors import UNCOMPILED, Prior, is_unnamed_dist, read_prior
-from zoo.building.record import record_of
+from zoo.building.priors import IMPROPER, UNCOMPILED, Prior, is_unnamed_dist, read_prior
 from zoo.building.starts import starting_at
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments, require_compartments
@@ -23,21 +25,31 @@ from zoo.errors import InputError, unknown
 type Priors = Mapping[str, Any] | None
 
 # Priors for these are used by later blocks, and checked once the model is whole.
-_LATER = re.compile(r"(noise_)?(overdispersion|sigma)(_.+)?|(initial|fraction)_.+")
+_LATER = re.compile(r"(noise_)?(overdispersion|sigma)(_.+)?|(initial|fraction)_.+|first_infection")
+_BOUNDED = ("Beta", "Kumaraswamy", "LogitNormal", "Triangular")
 
 
 def parameters(
-    compartments: Compartments, priors: Priors = None, *, starts: Mapping[str, float] | None = None
+    compartments: Compartments,
+    priors: Priors = None,
+    *,
+    starts: Mapping[str, float] | None = None,
+    probabilities: Collection[str] = (),
 ) -> dict[str, Tensor]:
     """Add the declaration's parameters to the model in context, and return them by name.
 
-    `priors` overrides the declaration's own. Each is a number (fixed), text such as
-    "LogNormal(-1, 1)", a `.dist()`, or one of `zoo.curves`. It may also hold the priors that
-    `trajectory` and `observe` will need, such as `initial_I` and `overdispersion`. `starts` gives
-    values for samplers to start from; one that its prior rules out is ignored.
+    Args:
+        compartments: The declaration, such as `models.SIR`.
+        priors: By name, these override the declaration's own. Each is a number (fixed), text such
+            as "LogNormal(-1, 1)", a `.dist()`, a variable of the model, or one of `zoo.curves`. It
+            may also hold priors that later blocks need, such as `initial_I` and `overdispersion`.
+        starts: Values for samplers to start from. One that its prior rules out is ignored.
+        probabilities: The parameters that can't pass 1, at which a prior in `priors` is cut off.
     """
     defaults = dict.fromkeys(require_compartments(compartments).parameters) | compartments.priors
-    chosen, starts = defaults | offer_priors(priors), starts or {}
+    given, starts = offer_priors(priors), starts or {}
+    given |= offer_priors({x: _cut_at_one(x, given[x]) for x in probabilities if x in given})
+    chosen = defaults | given
     curved = tuple(f"{name}_" for name in defaults if isinstance(chosen[name], Curve))
     for name in map(str, chosen):
         if name not in defaults and not (_LATER.fullmatch(name) or name.startswith(curved)):
@@ -47,7 +59,7 @@ def parameters(
     values = {}
     for name, default in defaults.items():
         if isinstance(curve := chosen[name], Curve):
-            record_of().priors[name] = curve
+            chosen_priors().used[name] = curve
             level = None if isinstance(default, Curve) else default
             values[name] = Varying(curve, name, level, starts.get(name))
         else:
@@ -55,18 +67,39 @@ def parameters(
     return values
 
 
+def _cut_at_one(name: str, given: Any) -> Any:
+    if not isinstance(given, str | Prior | pt.Variable):
+        return given
+    prior = read_prior(name, given)
+    if not isinstance(prior, Prior) or prior.distribution in (*_BOUNDED, *IMPROPER):
+        return given
+    arguments = dict(prior.arguments)
+    arguments["upper"] = min(arguments.get("upper", 1.0), 1.0)
+    return str(Prior(prior.distribution, tuple(arguments.items())))
+
+
 def offer_priors(priors: Priors) -> dict[str, Any]:
     """Make a user's priors override the defaults of every later `variable` in this model."""
     if not isinstance(priors, Mapping | None):
         raise InputError(f"priors is {priors!r}. Give a map, like {{'beta': 'LogNormal(-1, 1)'}}.")
-    record_of().given_priors.update(priors or {})
+    chosen_priors().offered.update(priors or {})
     return dict(priors or {})
 
 
-def variable(name: str, default: Any, start: float | None = None) -> Tensor:
-    """One scalar unknown, with the user's prior or else `default`. A number gives a constant."""
-    record, model = record_of(), pm.modelcontext(None)
-    given = record.given_priors.get(name, default)
+def variable(
+    name: str, default: Any, start: float | None = None, *, priors: Priors = None
+) -> Tensor:
+    """Add one scalar unknown to the model in context, and return it. A number gives a constant.
+
+    Args:
+        name: Its name in the model.
+        default: Its prior, unless the user gave another: a number, text or a `.dist()`.
+        start: A value for samplers to start from. One that the prior rules out is ignored.
+        priors: The user's priors by name, if `zoo.parameters` has not been given them.
+    """
+    offer_priors(priors)
+    chosen, model = chosen_priors(), pm.modelcontext(None)
+    given = chosen.offered.get(name, default)
     if given is None:
         raise InputError(
             f"{name} has no prior. Give one, as in priors={{{name!r}: 'LogNormal(-1, 1)'}}, or a "
@@ -74,18 +107,38 @@ def variable(name: str, default: Any, start: float | None = None) -> Tensor:
         )
     if isinstance(given, Curve):
         raise InputError(f"{name} can't follow a curve in this model. Give a number or a prior.")
-    prior = record.priors[name] = read_prior(name, given)
+    prior = chosen.used[name] = read_prior(name, given)
     if isinstance(prior, float):
         return pt.constant(prior, dtype="float64")
     if not isinstance(prior, Prior) and not is_unnamed_dist(prior):
         return prior
-    if model.name_for(name) in model.named_vars:
+    if model.name_for(name) in model.root.named_vars:
         raise InputError(f"The model already has a variable called {name!r}. Rename one of them.")
     # A .dist() is copied, so that one object can be the prior of several parameters.
     dist = prior.dist() if isinstance(prior, Prior) else change_dist_size(prior, ())
-    if start is None or not _is_interior(prior, start):
-        start = _median_if_skewed(prior)
-    return model.register_rv(dist if start is None else starting_at(dist, start), name)
+    dist.tag.has_start = start is not None and _is_interior(prior, start)
+    if (start := start if dist.tag.has_start else _median_if_skewed(prior)) is not None:
+        starting_at(dist, start)
+    return model.register_rv(dist, name)
+
+
+def with_starts(values: Mapping[str, Any], starts: Mapping[str, float]) -> dict[str, Any]:
+    """The values, starting where a block suggests unless `zoo.parameters` was given a start."""
+    values, free = dict(values), pm.modelcontext(None).root.free_RVs
+    for name, start in starts.items():
+        value = values.get(name)
+        if isinstance(value, Varying) and value.start is None:
+            values[name] = dataclasses.replace(value, start=start)
+        elif (
+            isinstance(value, pt.Variable)
+            and value in free
+            and not getattr(value.tag, "has_start", False)
+        ):
+            prior = chosen_priors().used.get(name)
+            alone = not set(ancestors(value.owner.inputs)) & set(free)
+            if alone and _is_interior(prior if isinstance(prior, Prior) else value, start):
+                starting_at(value, start)
+    return values
 
 
 def _is_interior(prior: Any, value: float) -> bool:
@@ -111,11 +164,26 @@ def _median_if_skewed(prior: Any) -> float | None:
 
 
 def data_variable(name: str, values: Any, dims: tuple[str, ...] | None = None) -> Tensor:
-    """Data as `pm.Data`, so that compiled code is reused for other data of the same form."""
+    """Add `values` to the model in context as `pm.Data`, called `data_NAME`, over any `dims`.
+
+    Compiled code is then reused for other data of the same form.
+    """
     model = pm.modelcontext(None)
-    if model.name_for(f"data_{name}") in model.named_vars:
+    if model.name_for(f"data_{name}") in model.root.named_vars:
         raise InputError(
             f"This model already has data called {name!r}. Put each outbreak in a sub-model of "
             "its own, as in `with pm.Model('north'):`."
         )
     return pm.Data(f"data_{name}", np.array(values), dims=dims)
+
+
+def dimension(name: str, labels: Any) -> str:
+    """Add a dimension to the model in context, and return its name.
+
+    Sub-models share their dimensions, so one with other labels gets the sub-model's prefix.
+    """
+    model = pm.modelcontext(None)
+    if name in model.coords and not np.array_equal(model.coords[name], tuple(labels)):
+        name = model.name_for(name)
+    model.add_coord(name, labels)
+    return name

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 
+from zoo.building.chosen import chosen_priors
 from zoo.building.record import record_of
 from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
@@ -126,7 +127,7 @@ def _described(result: Fit) -> dict[str, Any]:
         "picture": png(result.plot_fit()) if drawable else None,
         "priors": {
             name: f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
-            for name, prior in record.priors.items()
+            for name, prior in chosen_priors(result.model).used.items()
         },
     }
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zoo import catalogue
+from zoo.building.chosen import chosen_priors
 from zoo.building.record import record_of
 from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import ModelCall
@@ -61,7 +62,7 @@ def render_report(
         findings=findings,
         priors={
             name: f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
-            for name, prior in record.priors.items()
+            for name, prior in chosen_priors(fit.model).used.items()
         },
         code=code,
     )

@@ -26,11 +26,15 @@ class Kernels:
 
     module: str
     generated: str = field(default="", repr=False)
+    #: Another kernel module, whose `__all__` replaces this one's parts of the same names.
+    override: str = ""
 
     @classmethod
-    def of(cls, module: str, compartments: Compartments, extra: str = "") -> "Kernels":
+    def of(
+        cls, module: str, compartments: Compartments, extra: str = "", override: str = ""
+    ) -> "Kernels":
         """`extra` is more generated source, whose definitions win over the module's own."""
-        return cls(module, declaration_source(compartments) + extra)
+        return cls(module, declaration_source(compartments) + extra, override)
 
     @property
     def digest(self) -> str:
@@ -53,7 +57,7 @@ def _source(module: str) -> str:
 @functools.cache
 def _digest(kernels: Kernels) -> str:
     # numba notices changes to a function's own file only, so what it imports is hashed too.
-    modules = [kernels.module]
+    modules = [*filter(None, (kernels.module, kernels.override))]
     for module in modules:
         imported = dict.fromkeys(name for name, _ in _OUR_IMPORTS.findall(_source(module)))
         modules.extend([name for name in imported if name not in modules])
@@ -72,7 +76,8 @@ def _load(kernels: Kernels) -> ModuleType:
             return match[0]
         return f"from {Kernels(match[1], kernels.generated).load().__name__} import {match[2]}"
 
-    body = _OUR_IMPORTS.sub(bind, _DECLARED.sub("", _source(kernels.module)))
+    overriding = f"\nfrom {kernels.override} import *" if kernels.override else ""
+    body = _OUR_IMPORTS.sub(bind, _DECLARED.sub("", _source(kernels.module)) + overriding)
     source = f"{body}\n\n{kernels.generated}"
     name = f"_zoo_{kernels.module.rpartition('.')[2]}_{kernels.digest}"
     path = cache_directory() / "kernels" / f"{name}.py"

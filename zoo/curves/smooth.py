@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
+from zoo.building.chosen import chosen_priors
 from zoo.building.curve import Curve, Memory, Track, Varying
 from zoo.building.priors import prior_median
 from zoo.building.record import record_of
@@ -51,7 +52,7 @@ class Smooth(Curve):
         amplitude = variable(f"{of.name}_amplitude", self.amplitude)
         length = variable(f"{of.name}_length", prior)
         record_of().smoothing |= {f"{of.name}_{part}" for part in ("level", "amplitude", "length")}
-        typical = prior_median(f"{of.name}_length", record_of().priors[f"{of.name}_length"])
+        typical = prior_median(f"{of.name}_length", chosen_priors().used[f"{of.name}_length"])
 
         width = timeline.end + 2 * _MARGIN * typical
         count = 8 * int(np.ceil(_HIGHEST / typical * width / np.pi / 8))

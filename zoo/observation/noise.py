@@ -37,6 +37,8 @@ class Noise:
     default_prior: ClassVar[str] = ""
     counts: ClassVar[bool] = False
     running_total: ClassVar[bool] = False
+    #: Around a mean m its variance is a·m + b·scale·m² + c·scale², and these are (a, b, c).
+    variance: ClassVar[tuple[float, float, float]] = (0, 0, 0)
 
     def logp(self, value: Tensor, mean: Tensor, scale: Tensor) -> Tensor:
         return pt.switch(pt.isnan(mean), -np.inf, self._normal_logp(value - mean, scale))
@@ -58,11 +60,15 @@ class Noise:
 class Exact(Noise):
     """No noise: for families that have process noise of their own."""
 
+    def draw(self, rng: np.random.Generator, means: Floats, scales: Any) -> Floats:
+        return means
+
 
 @dataclass(frozen=True)
 class Normal(Noise):
     parameter = "sigma"
     default_prior = "LogNormal(2, 2)"
+    variance = (0, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -81,6 +87,7 @@ class CumulativeNormal(Normal):
 @dataclass(frozen=True)
 class Poisson(Noise):
     counts = True
+    variance: ClassVar[tuple[float, float, float]] = (1, 0, 0)
 
     def logp(self, value: Tensor, mean: Tensor, scale: Tensor) -> Tensor:
         op = CountLogp(Kernels(count_kernel.__name__), "count_logp", (1, 1, 1))
@@ -103,6 +110,7 @@ class Poisson(Noise):
 class NegativeBinomial(Poisson):
     parameter = "overdispersion"
     default_prior = "Exponential(5)"
+    variance = (1, 1, 0)
 
     def draw(self, rng: np.random.Generator, means: Floats, scales: Any) -> Floats:
         k = np.maximum(np.expand_dims(scales, -1), 1e-100)

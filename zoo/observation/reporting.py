@@ -1,5 +1,6 @@
 """What stands between a flow and its column: partial, late and weekday-dependent reports."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,18 +10,18 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type, grad_undefined
 
-from zoo.arrays import Floats, Integers
+from zoo.arrays import Floats
 from zoo.building.columns import Column
 from zoo.building.priors import UNCOMPILED, Prior, read_prior
 from zoo.building.specification import saveable
-from zoo.building.variables import data_variable, variable
-from zoo.compile.kernels import Kernels
+from zoo.building.variables import dimension, variable
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, is_number, require_known
-from zoo.observation import delay_kernel
+from zoo.observation.noise import Exact
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+EVEN_WEEK = pt.constant(np.ones(7))
 _LONGEST_DELAY = 365
 _WEEKDAY_SPREAD = 0.5  # of the logarithm of a day's effect
 
@@ -90,7 +91,7 @@ def _discretised(delay: Any) -> Floats:
     return weights / weights.sum()
 
 
-class Delay(KernelOp):
+class DelayOp(KernelOp):
     def connection_pattern(self, node: Any) -> list[list[bool]]:
         return [[True], [True], [False]]
 
@@ -100,85 +101,55 @@ class Delay(KernelOp):
         return [back, grad_undefined(self, 1, weights), disconnected_type()]
 
 
-class Reporter:
-    """One column's `Reporting` in the model in context.
-
-    `fraction` is a scalar tensor, `weekday` seven factors from Monday, and `weights` the delay's
-    (or None).
-    """
-
-    def __init__(self, column: Column, reporting: Reporting, timeline: Timeline) -> None:
-        self.name, self.timeline = column.name, timeline
-        self.weights = None if reporting.delay is None else np.array(reporting.delay)
-        if self.weights is not None and not np.allclose(timeline.edges, timeline.edges.round()):
-            raise InputError(
-                "A reporting delay needs rows that begin and end at whole units of time. "
-                "Rescale the index, or leave the delay out."
-            )
-        self.fraction = variable(f"fraction_{column.name}", reporting.fraction)
-        self.has_weekday, self.weekday = reporting.weekday, pt.ones(7, dtype="float64")
-        if reporting.weekday:
-            if not timeline.data.dated or not np.allclose(np.diff(timeline.edges), 1):
-                raise InputError(
-                    f"weekday=True needs one dated row a day, which {column.name!r} doesn't have. "
-                    "Leave it out."
-                )
-            pm.modelcontext(None).add_coord("weekday", WEEKDAYS)
-            logs = pm.ZeroSumNormal(f"weekday_log_{column.name}", _WEEKDAY_SPREAD, shape=7)
-            factors = pt.exp(logs) / pt.exp(logs).mean()
-            self.weekday = pm.Deterministic(f"weekday_{column.name}", factors, dims="weekday")
-
-    def weekdays(self, edges: Floats) -> Integers:
-        """Which factor of `weekday` each span takes."""
-        if not self.has_weekday:
-            return np.zeros(len(edges) - 1, np.int64)
-        return self.timeline.labels(edges[1:]).day_of_week.to_numpy(np.int64)
-
-    def tensor(self, events: Tensor, bounds: Tensor) -> Tensor:
-        """Expected reports by span. With a delay, `events` is by day and `bounds` groups them."""
-        if self.weights is not None:
-            weights = data_variable(f"{self.name}_delay", self.weights)
-            events = Delay(Kernels(delay_kernel.__name__), "delayed", (1,))(events, weights, bounds)
-        if self.has_weekday:
-            days = data_variable(f"{self.name}_weekdays", self.weekdays(self.timeline.edges))
-            events = events * self.weekday[days]
-        return self.fraction * events
-
-    def expected(
-        self, events: Floats, bounds: Integers, edges: Floats, carry: dict[str, Floats]
-    ) -> Floats:
-        """`tensor` for arrays over draws. It reads "share NAME" and "weekday NAME" from `carry`,
-        and keeps there the latest events, whose reports are still to come."""
-        if self.weights is not None:
-            earlier = carry.get(f"recent {self.name}", events[:, :0])
-            events, bounds = np.hstack([earlier, events]), bounds + earlier.shape[1]
-            carry[f"recent {self.name}"] = events[:, -len(self.weights) :]
-            events = np.ascontiguousarray(events)
-            events = np.array([delay_kernel.delayed(run, self.weights, bounds) for run in events])
-        factors = carry[f"weekday {self.name}"][:, self.weekdays(edges)]
-        return carry[f"share {self.name}"][:, None] * factors * events
-
-
-def add_reporters(
-    columns: Sequence[Column], reporting: Mapping[str, Reporting] | None, timeline: Timeline
-) -> dict[str, Reporter]:
+def by_column(
+    reporting: Mapping[str, Reporting] | None, columns: Sequence[Column]
+) -> dict[str, Reporting]:
+    """The `reporting` option, checked."""
     if reporting is None:
         return {}
     if not isinstance(reporting, Mapping) or not all(
         isinstance(given, Reporting | Mapping) for given in reporting.values()
     ):
         raise InputError("Give reporting by column, like {'cases': zoo.Reporting(fraction=0.5)}.")
-    by_name = {column.name: column for column in columns}
-    require_known("observed column", reporting, by_name)
-    reporters = {}
+    require_known("observed column", reporting, [column.name for column in columns])
+    checked = {}
     for name, given in reporting.items():
         if isinstance(given, Mapping):  # as the command line gives it
             require_known("option of Reporting,", given, ("fraction", "delay", "weekday"))
             given = Reporting(**given)
-        if given.delay is not None and not by_name[name].is_flow:
+        checked[name] = given
+    return checked
+
+
+def add_reporting(
+    column: Column, reporting: Reporting, timeline: Timeline
+) -> tuple[Column, Tensor, Tensor]:
+    """The column as it is reported, the share that is, and seven factors on that from Monday."""
+    name = column.name
+    if isinstance(column.noise, Exact):
+        raise InputError(
+            f"Column {name!r} has noise='none', which says that it is counted exactly, so it can't "
+            "also be partly or late reported. Give it noise='poisson', or leave out its reporting."
+        )
+    if reporting.delay is not None and not column.is_flow:
+        raise InputError(
+            f"Column {name!r} is a compartment's size, so it has no events to report late. "
+            "Leave out its delay."
+        )
+    if reporting.delay is not None and not np.allclose(timeline.edges, timeline.edges.round()):
+        raise InputError(
+            "A reporting delay needs rows that begin and end at whole units of time. "
+            "Rescale the index, or leave the delay out."
+        )
+    share, factors = variable(f"fraction_{name}", reporting.fraction), EVEN_WEEK
+    if reporting.weekday:
+        if not timeline.data.dated or not np.allclose(np.diff(timeline.edges), 1):
             raise InputError(
-                f"Column {name!r} is a compartment's size, so it has no events to report late. "
-                "Leave out its delay."
+                f"weekday=True needs one dated row a day, which {name!r} doesn't have. "
+                "Leave it out."
             )
-        reporters[name] = Reporter(by_name[name], given, timeline)
-    return reporters
+        dim = dimension("weekday", WEEKDAYS)
+        logs = pm.ZeroSumNormal(f"weekday_log_{name}", _WEEKDAY_SPREAD, shape=7)
+        factors = pm.Deterministic(f"weekday_{name}", pt.exp(logs) / pt.exp(logs).mean(), dims=dim)
+    reported = dataclasses.replace(column, delay=reporting.delay, by_weekday=reporting.weekday)
+    return reported, share, factors

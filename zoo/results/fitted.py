@@ -276,7 +276,7 @@ class Fit:
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)
-        return "\n".join([table, *(self.problems or ["No problems found."])])
+        return "\n".join([table, "\n".join(self.problems) or "No problems found."])
 
     def _repr_html_(self) -> str:
         return fit_html(self.idata, self.summary(), self.problems)

@@ -3,7 +3,7 @@
 import pymc as pm
 
 from zoo.arrays import Seed, generator
-from zoo.building.record import record_of
+from zoo.building.chosen import require_priors_used
 from zoo.inference.choice import sample
 from zoo.inference.settings import Settings
 from zoo.results.fitted import Fit
@@ -27,7 +27,7 @@ def fit(
     the same draws on any number of `cores`. Raising `target_accept` towards 1 makes NUTS
     take smaller steps, the first remedy for divergences. It is 0.9, or 0.96 for hard shapes.
     """
-    record_of(model).require_priors_used()
+    require_priors_used(model)
     settings = Settings.checked(draws, tune, chains, cores, progress, target_accept)
     sampling, predicting = generator(seed).spawn(2)
     idata, problems = sample(model, sampler, settings, sampling)

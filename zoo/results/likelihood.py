@@ -8,8 +8,9 @@ import pymc as pm
 from numpy.typing import ArrayLike
 
 from zoo.arrays import Seed, generator
+from zoo.building.chosen import chosen_priors
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.record import change_since_built, likelihood_family, record_of
+from zoo.building.record import change_since_built, likelihood_family
 from zoo.errors import InputError, unknown
 
 
@@ -38,7 +39,7 @@ def log_likelihood(
 
 
 def _as_draws(model: pm.Model, given: Mapping[str, ArrayLike]) -> tuple[Draws, tuple[int, ...]]:
-    priors = record_of(model).priors
+    priors = chosen_priors(model).used
     free = {rv.name: rv.ndim for rv in model.free_RVs}
     values = {}
     for name, value in dict(given).items():

@@ -7,8 +7,9 @@ import pytensor
 from pytensor.graph.traversal import ancestors
 
 from zoo.arrays import Floats
+from zoo.building.chosen import require_priors_used
 from zoo.building.priors import UNCOMPILED
-from zoo.building.record import family_of, record_of
+from zoo.building.record import family_of
 from zoo.errors import InputError, warn
 from zoo.inference.curvature import falls, principal_axes, shortened, tops
 from zoo.inference.modes import candidates
@@ -65,7 +66,7 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
 
 
 def _require_plain_likelihood(model: pm.Model) -> None:
-    record_of(model).require_priors_used()
+    require_priors_used(model)
     family, free = family_of(model), model.free_RVs
     if model.potentials or not model.observed_RVs:
         raise InputError(

@@ -153,12 +153,13 @@ def test_gradients_equal_central_differences(values, reached):
     gamma = 1.9 if reached == "FLOORED" else 0.21
     pieces = np.array([[0.52, gamma, 500], [0.41, 1.1 * gamma, 500], [0.63, gamma, 500]])
     noise = np.array([[1, 0.02, 0.01], [0.9, 0.003, 0.02]])
-    inputs = [np.array([477.0, 21, 2]), pieces, np.array([1.4, 4.7]), noise]
+    shares = np.linspace(0.97, 1.03, values.size).reshape(values.shape)
+    inputs = [np.array([477.0, 21, 2]), pieces, np.array([1.4, 4.7]), noise, shares]
 
     def logp():
-        return kernels.logp_and_gradient(*inputs[:3], *data, inputs[3])
+        return kernels.logp_and_gradient(*inputs[:3], *data, *inputs[3:])
 
-    logs = kernels.run_filter(*inputs[:3], *data, inputs[3])[4]
+    logs = kernels.run_filter(*inputs[:3], *data, *inputs[3:])[4]
     assert (logs[:, :, kernels.KIND] == getattr(kernels, reached)).any()
     for array, gradient in zip(inputs, logp()[1:], strict=True):
         for index in np.ndindex(array.shape):

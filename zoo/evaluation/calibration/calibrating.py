@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 
 from zoo.arrays import Seed, generator
-from zoo.building.record import record_of
+from zoo.building.chosen import chosen_priors, require_priors_used
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, require_known, warn, whole_number
@@ -70,12 +70,12 @@ def calibrate(
     model, root = factory(data), int(generator(seed).integers(2**62))
     if not isinstance(model, pm.Model):
         raise InputError(f"The factory returned {type(model).__name__}. Have it return its model.")
-    record_of(model).require_priors_used()
+    require_priors_used(model)
     simulate = Simulator(model, data, simulator == "gillespie", condition)
     replicates = [
         Replicate(
             factory,
-            dict(record_of(model).priors),
+            dict(chosen_priors(model).used),
             simulate(np.random.default_rng(own_seed(root, f"data {run}"))),
             settings,
             step,

@@ -7,9 +7,10 @@ import numpy as np
 import pymc as pm
 from pymc.pytensorf import collect_default_updates, reseed_rngs
 
+from zoo.building.chosen import chosen_priors
 from zoo.building.draws import Draws, prior_draws
 from zoo.building.priors import UNCOMPILED
-from zoo.building.record import family_of, record_of
+from zoo.building.record import family_of
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 
@@ -39,7 +40,7 @@ class JointDraw:
 
 def require_informative(model: pm.Model) -> None:
     # The seed is fixed, since whether a prior is refused should not be a matter of chance.
-    drawn, used = prior_draws(model, 2000, np.random.default_rng(0)), record_of(model).priors
+    drawn, used = prior_draws(model, 2000, np.random.default_rng(0)), chosen_priors(model).used
     vague = [
         rv.name
         for rv in parameters_of(model)

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 
 from zoo import catalogue
+from zoo.building.chosen import chosen_priors
 from zoo.building.family import Plan
 from zoo.building.record import change_since, record_of
 from zoo.errors import InputError
@@ -74,7 +75,7 @@ class Replicate:
             call is None
             or "priors" not in call.arguments
             or change_since(record.as_returned, model)
-            or _as_text(record.priors) == _as_text(self.priors)
+            or _as_text(chosen_priors(model).used) == _as_text(self.priors)
         ):
             return model
         return catalogue.find_factory(call.factory)(**call.arguments | {"priors": self.priors})

@@ -4,8 +4,8 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
+from zoo.building.chosen import chosen_priors
 from zoo.building.draws import prior_draws
-from zoo.building.record import record_of
 from zoo.errors import InputError
 from zoo.evaluation.comparison.target import Posterior
 
@@ -37,7 +37,7 @@ def require_proper(model: pm.Model) -> None:
 def vague_priors(target: Posterior) -> dict[str, str]:
     """The text of each vague prior, by its parameter."""
     before = prior_draws(target.model, 4000, np.random.default_rng(0))
-    texts, found = record_of(target.model).priors, {}
+    texts, found = chosen_priors(target.model).used, {}
     for name in (rv.name for rv in target.parameters if rv.name in before):
         low, middle, high = np.quantile(np.abs(before[name]).clip(0, 1e300), [0.05, 0.5, 0.95])
         allowed = max(np.quantile(np.abs(target.draws[name]), 0.95), _SMALL)

@@ -6,13 +6,14 @@ import numpy as np
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
-from zoo.building.columns import Column, Observe, observed_columns, warn_of_implausible
-from zoo.building.record import record_of
+from zoo.building.chosen import chosen_priors
+from zoo.building.columns import Column
 from zoo.compile.ops import Tensor
 from zoo.data.dates import show
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError
+from zoo.observation.columns import Observe, observed_columns, warn_of_implausible
 from zoo.processes.chain.rows_kernel import BINOMIAL, SOLVED
 
 _OTHER_MODELS = "models.ode or models.particle"
@@ -68,8 +69,8 @@ def counted_columns(timeline: Timeline, sir: Compartments, observe: Observe) -> 
 def require_usable_unknowns(
     timeline: Timeline, kind: int, columns: tuple[Column, ...], values: Mapping[str, Tensor]
 ) -> None:
-    record = record_of()
-    if len(columns) == 1 and "gamma" not in record.given_priors:
+    chosen = chosen_priors()
+    if len(columns) == 1 and "gamma" in chosen.used.keys() - chosen.offered:
         others = [name for name in timeline.data.frame if name != columns[0].name]
         mapped = {columns[0].name: "cases"} | dict.fromkeys(others[:1], "removals")
         raise InputError(
@@ -85,7 +86,7 @@ def require_usable_unknowns(
     if kind != BINOMIAL and len(columns) == 1:
         return
     for name in "SIR":
-        size = record.priors.get(f"initial_{name}", 0.0)
+        size = chosen.used.get(f"initial_{name}", 0.0)
         if not (isinstance(size, float) and size.is_integer()):
             raise InputError(
                 f"{name} at time 0 is {size}, but this model counts whole people from a known "

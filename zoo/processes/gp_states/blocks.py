@@ -1,33 +1,32 @@
-"""Putting a Gaussian process on each state of a declaration, in the model in context."""
+"""The public block that puts a Gaussian process on each state of a declaration."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
-from zoo.building.columns import Column, Observe, observed_columns, require_outbreak
+from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.initial import Initial, initial_state, starting_point
+from zoo.building.dynamics import Dynamics
+from zoo.building.initial import Initial
 from zoo.building.record import attach
-from zoo.building.reproduction_number import add_r0
-from zoo.building.schedule import Schedule
 from zoo.building.variables import data_variable
-from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import names_in
 from zoo.errors import InputError, positive_number, require_known, warn
-from zoo.observation.noise import add_noise
-from zoo.observation.observed import observed_variable
+from zoo.observation.columns import Observe
+from zoo.observation.layer import add_columns, assemble
+from zoo.observation.likelihood import observe_jointly
 from zoo.processes.gp_states.family import GpStatesFamily
 from zoo.processes.gp_states.law import FORMS, StateProcesses
-from zoo.processes.gp_states.process import Process, fit_hyperparameters
+from zoo.processes.gp_states.process import GaussianProcess, fit_hyperparameters
 from zoo.processes.gp_states.whitening import add_states
-from zoo.processes.kalman.blocks import flat_values
 from zoo.processes.kalman.checks import warn_of_small_counts
 
 # Rows times processes. Building is cubic in the rows, and each gradient quadratic.
@@ -40,19 +39,30 @@ _SHORTENING, _RESOLVED = 0.5, 2.5
 _LEAST_MISMATCH = 1e-4
 
 
-def observe_processes(
+def gp_states(
     data: Outbreak,
     compartments: Compartments,
-    values: Mapping[str, Tensor],
+    values: Mapping[str, Any],
     *,
-    form: str,
-    mismatch: float,
-    length: float | None,
-    initial: Initial,
-    observe: Observe,
-    noise: str | Mapping[str, str],
-    time_zero: Moment | None,
+    form: str = "matching",
+    mismatch: float = 0.02,
+    length: float | None = None,
+    initial: Initial = None,
+    time_zero: Moment | None = None,
+    observe: Observe = None,
+    noise: str | Mapping[str, str] = "normal",
 ) -> None:
+    """Add Gaussian-process states, their likelihood and `R0` to the model in context.
+
+    Args:
+        data, compartments, values, initial, time_zero: As for `zoo.trajectory`, with no curves.
+        form: "matching" ties the derivative to the drift, and "integrated" the data to its
+        integral.
+        mismatch: The sd by which the drift may miss the derivative, as a share of its usual size.
+        length: The processes' length scale. By default it is fitted to each column.
+        observe: As for `zoo.observe`. Each column must be one whole compartment.
+        noise: Only "normal". A map by column gives each its own sigma.
+    """
     require_known("form", [form], FORMS)
     if positive_number("mismatch", mismatch) < _LEAST_MISMATCH:
         raise InputError(
@@ -60,47 +70,32 @@ def observe_processes(
             "use models.ode."
         )
     length = None if length is None else positive_number("length", length)
-    timeline, given = starting_point(require_outbreak(data), compartments, initial, time_zero)
-    data = timeline.data
-    population = data_variable("population", float(data.population))
-    schedule = Schedule(compartments, values, timeline, population)
-    if schedule.varies:
+    dynamics = Dynamics(data, compartments, values, initial, time_zero)
+    if dynamics.schedule.varies:
         raise InputError("gp_states takes no curves. Use models.ode or models.gp_transmission.")
-    state = initial_state(compartments, given, data.population, population)
-    add_r0(compartments, schedule.at_zero, state, population)
-
-    columns = observed_columns(data, observe, compartments.flow_names, compartments.names)
-    modelled = _modelled(compartments, columns, timeline)
-    columns, scales = add_noise(data, columns, noise, compartments.parameters, ("normal",))
-    warn_of_small_counts(data, columns)
-    law = StateProcesses(compartments, form, modelled, columns)
+    observed = add_columns(dynamics, observe, noise, None, ("normal",))
+    (observation, inputs), timeline = assemble(dynamics, observed), dynamics.timeline
+    modelled = _modelled(compartments, observation.columns, timeline)
+    warn_of_small_counts(timeline.data, observation.columns)
+    law, table = StateProcesses(observation, form=form, modelled=modelled), observation.values
 
     # Only a rough state at time 0 is needed here, so any that is estimated counts as one person.
-    ones = Draws({rv.name: np.ones(1) for rv in pm.modelcontext(None).free_RVs}, 1)
-    rough = Evaluator([pt.stack([state[name] for name in modelled])])(ones)[0][0]
-    table = np.column_stack([timeline.by_span(column.name) for column in columns])
+    ones = Draws({rv.name: np.ones(1) for rv in pm.modelcontext(None).root.free_RVs}, 1)
+    rough = Evaluator([pt.stack([dynamics.state[name] for name in modelled])])(ones)[0][0]
     processes, noises = _processes(law, timeline, table, rough, mismatch, length)
+    scales = [each.scale for each in observed]
     states, jacobian, regression = add_states(
         law, timeline, table, rough, processes, noises, scales
     )
-
-    start = pt.stack(list(state.values()))
-    value, cells, dims = flat_values(timeline, columns)
-    matrices = law.matrices(processes, table)
-    observed_variable(
-        law.name,
-        law,
-        *(start, schedule.pieces[0], pt.stack(scales), data_variable("edges", timeline.edges)),
-        *(
-            cells,
-            states,
-            jacobian,
-            *(data_variable(f"process_{i}", x) for i, x in enumerate(matrices)),
-        ),
-        value=value,
-        dims=dims,
+    layout = (
+        data_variable("edges", timeline.edges),
+        data_variable("cells", np.flatnonzero(observation.seen)),
     )
-    attach(GpStatesFamily(law, timeline, start, schedule, scales, processes, regression))
+    matrices = [
+        data_variable(f"process_{i}", x) for i, x in enumerate(law.matrices(processes, table))
+    ]
+    observe_jointly(observation, law.name, law, *inputs, *layout, states, jacobian, *matrices)
+    attach(GpStatesFamily(law, dynamics.schedule, inputs, processes, regression))
 
 
 def _modelled(
@@ -147,12 +142,12 @@ def _processes(
     rough: Floats,
     mismatch: float,
     length: float | None,
-) -> tuple[list[Process], dict[int, float]]:
+) -> tuple[list[GaussianProcess], dict[int, float]]:
     """A process for each modelled compartment, and the noise fitted with each observed one."""
     edges, fitted, noises = timeline.edges, {}, {}
     shortest = float(np.median(np.diff(edges)))
     bounds = (shortest, timeline.end) if length is None else (length, length)
-    for column, i, values in zip(law.columns, law.counted, table.T, strict=True):
+    for column, i, values in zip(law.observation.columns, law.counted, table.T, strict=True):
         seen, mean = ~np.isnan(values), float(np.nanmean(values))
         amplitude, best, noises[i] = fit_hyperparameters(
             edges[1:][seen], values[seen] - mean, *bounds
@@ -165,14 +160,14 @@ def _processes(
             )
         if length is None and law.form == "matching":
             best = max(best * _SHORTENING, min(best, _RESOLVED * shortest))
-        fitted[i] = Process(edges, mean, amplitude, best, mismatch)
+        fitted[i] = GaussianProcess(edges, mean, amplitude, best, mismatch)
     # An unobserved compartment is as smooth as the roughest that is seen, and has room to lose or
     # gain that one's amplitude in each length.
     roughest = min(fitted.values(), key=lambda process: process.length)
     reach = roughest.amplitude * max(1, timeline.end / roughest.length)
     amplitude = min(reach, float(timeline.data.population))
     processes = [
-        fitted.get(i) or Process(edges, float(first), amplitude, roughest.length, mismatch)
+        fitted.get(i) or GaussianProcess(edges, float(first), amplitude, roughest.length, mismatch)
         for i, first in enumerate(rough)
     ]
     return processes, noises

@@ -9,23 +9,20 @@ import xarray as xr
 from scipy import linalg
 
 from zoo.arrays import Floats
-from zoo.building.draws import Draws, Evaluator
-from zoo.building.family import Family, Plan
+from zoo.building.draws import Draws
+from zoo.building.family import Plan
 from zoo.building.paths import Paths
 from zoo.building.schedule import Schedule
-from zoo.compile.ops import Tensor
-from zoo.data.timeline import Timeline
-from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import evaluate
 from zoo.errors import InputError
+from zoo.observation.layer import Inputs
 from zoo.problem import Problem
 from zoo.processes.gp_states.law import StateProcesses, drift
-from zoo.processes.gp_states.process import Process
+from zoo.processes.gp_states.process import GaussianProcess
 from zoo.processes.gp_states.step import Regression, StateGibbs
 from zoo.processes.kalman.checks import strayed_problems
 from zoo.processes.kalman.paths import possible_path
-from zoo.processes.ode.family import OdeFamily
-from zoo.solvers.ode import RTOL
+from zoo.processes.process import ProcessFamily
 
 _NO_LIKELIHOOD = (
     "gp_states has no likelihood of the parameters alone, since its states can't be integrated "
@@ -39,7 +36,7 @@ def _normal(rng: np.random.Generator, covariance: Floats, count: int) -> Floats:
     return rng.standard_normal((count, len(axes))) * np.sqrt(variances.clip(0)) @ axes.T
 
 
-class GpStatesFamily(Family):
+class GpStatesFamily(ProcessFamily[StateProcesses]):
     pointwise = "absent"
     auxiliary = ("whitened",)
     samplers = ("nuts", "gibbs")
@@ -49,34 +46,17 @@ class GpStatesFamily(Family):
     def __init__(
         self,
         law: StateProcesses,
-        timeline: Timeline,
-        start: Tensor,
         schedule: Schedule,
-        scales: Sequence[Tensor],
-        processes: Sequence[Process],
+        inputs: Inputs,
+        processes: Sequence[GaussianProcess],
         regression: Regression,
     ) -> None:
-        self.compartments, self.timeline, self.columns = law.compartments, timeline, law.columns
-        self.law, self.processes, self.regression = law, processes, regression
-        solved = OdeFamily(law.compartments, timeline, start, schedule, RTOL)
-        self._solved = solved.observing(law.columns, scales, {})
-        self._evaluate = Evaluator([start, schedule.pieces, schedule.knots, *scales])
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return (self.law.name,)
-
-    def with_declaration(self, compartments: Compartments) -> Family:
-        return self._solved.with_declaration(compartments)
+        super().__init__(law, schedule, inputs)
+        self.processes, self.regression = processes, regression
+        self._states_name = pm.modelcontext(None).name_for("states")
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         raise InputError(_NO_LIKELIHOOD)
-
-    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
-        return self._solved.replicate(draws, rng)
-
-    def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
-        return self._solved.advance(past, edges, rng)
 
     def plan(
         self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator
@@ -88,9 +68,10 @@ class GpStatesFamily(Family):
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         declared, edges = self.compartments, self.timeline.edges
-        start, pieces, knots, *scales = self._evaluate(draws)
+        inputs = self.inputs(draws)
+        start, pieces, knots = inputs[:3]
         curves = self._curves(draws, rng)[0]
-        rows = [declared.names.index(name) for name in self.law.modelled]
+        rows = [declared.names.index(name) for name in self.process.modelled]
 
         # The trapezium rule, changed as little as will make the flows add up to the curves.
         known = self._known(curves.clip(0), pieces)
@@ -102,17 +83,14 @@ class GpStatesFamily(Family):
         states, flows = possible_path(declared, start, flows)
         states[:, :, rows] = curves.clip(0)
 
-        carry = {f"scale {c.name}": scale for c, scale in zip(self.columns, scales, strict=True)}
-        counted = zip(self.columns, self.law.counted, strict=True)
+        counted = zip(self.columns, self.process.counted, strict=True)
         expected = {column.name: curves[:, 1:, i] for column, i in counted}
-        reports = {
-            column.name: column.noise.draw(rng, expected[column.name], scale)
-            for column, scale in zip(self.columns, scales, strict=True)
-        }
-        return Paths(declared, edges, states, flows, pieces, knots, expected, reports, carry)
+        carry = self.process.carry(inputs)
+        paths = Paths(declared, edges, states, flows, pieces, knots, expected, carry=carry)
+        return self.observation.with_noise(paths, rng)
 
     def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
-        modelled, rows = self.law.modelled, self.timeline.rows + 1
+        modelled, rows = self.process.modelled, self.timeline.rows + 1
         if name == "hyperparameters":
             table = {
                 key: ("compartment", [getattr(process, key) for process in self.processes])
@@ -128,16 +106,16 @@ class GpStatesFamily(Family):
     def _known(self, curves: Floats, pieces: Floats) -> dict[str, Floats]:
         names = (*self.compartments.parameters, "N")
         known = {name: pieces[:, :1, i] for i, name in enumerate(names)}
-        known |= {name: curves[:, :, i] for i, name in enumerate(self.law.modelled)}
+        known |= {name: curves[:, :, i] for i, name in enumerate(self.process.modelled)}
         return known | {"t": self.timeline.edges}
 
     def _curves(self, draws: Draws, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The processes and their derivatives given the data, over (draw, edge, modelled)."""
-        if "states" not in draws:
+        if self._states_name not in draws:
             raise InputError("idata has no draws of states. Keep that variable in the trace.")
-        law, (start, pieces, _, *scales) = self.law, self._evaluate(draws)
+        law, (start, pieces, _, scales, *_) = self.process, self.inputs(draws)
         first = start[:, None, [self.compartments.names.index(name) for name in law.modelled]]
-        curves = np.concatenate([first, draws["states"].transpose(0, 2, 1)], axis=1)
+        curves = np.concatenate([first, draws[self._states_name].transpose(0, 2, 1)], axis=1)
         slopes = np.stack(drift(law.compartments, law.modelled, self._known(curves, pieces), np), 2)
         for i, process in enumerate(self.processes):
             gaps = curves[:, :, i] - process.mean
@@ -151,11 +129,16 @@ class GpStatesFamily(Family):
             else:
                 column = law.counted.index(i)
                 given = np.hstack([gaps[:, :1], slopes[:, :, i]])
-                curves[:, 1:, i] = self._integrated(process, given, column, scales[column], rng)
+                curves[:, 1:, i] = self._integrated(process, given, column, scales[:, column], rng)
         return curves, slopes
 
     def _integrated(
-        self, process: Process, given: Floats, column: int, scale: Floats, rng: np.random.Generator
+        self,
+        process: GaussianProcess,
+        given: Floats,
+        column: int,
+        scale: Floats,
+        rng: np.random.Generator,
     ) -> Floats:
         """The drift's implied integral, which is what the data are about, conditioned on them."""
         integral, covariance = process.integral[0][1:], process.integral[1][1:, 1:]

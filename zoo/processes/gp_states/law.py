@@ -13,15 +13,14 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point
 
-from zoo.arrays import Floats, Integers
-from zoo.building.columns import Column
+from zoo.arrays import Floats
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import evaluate
 from zoo.errors import InputError
 from zoo.observation.observed import ObservedRV
-from zoo.processes.gp_states.process import Process, inverse_root
-from zoo.solvers.ode import solve_many
+from zoo.processes.gp_states.process import GaussianProcess, inverse_root
+from zoo.processes.ode.family import Ode
 
 FORMS = ("matching", "integrated")
 
@@ -68,29 +67,26 @@ def drift(
     ]
 
 
-@dataclass(frozen=True)
-class StateProcesses:
-    """`modelled` are the compartments that have a process, and each column counts one of them."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StateProcesses(Ode):
+    """`modelled` are the compartments that have a process, and each column counts one of them.
 
-    compartments: Compartments
+    Its runs are those of the differential equations.
+    """
+
     form: str
     modelled: tuple[str, ...]
-    columns: tuple[Column, ...]
-
-    @property
-    def name(self) -> str:
-        return self.columns[0].name if len(self.columns) == 1 else "observations"
 
     @property
     def counted(self) -> list[int]:
         """Which of `modelled` each column counts."""
-        return [self.modelled.index(column.weights[0][0]) for column in self.columns]
+        return [self.modelled.index(column.weights[0][0]) for column in self.observation.columns]
 
     def is_matched(self, state: int) -> bool:
         """An unobserved compartment has no data to integrate towards, so it is always matched."""
         return self.form == "matching" or state not in self.counted
 
-    def matrices(self, processes: Sequence[Process], table: Floats) -> list[Floats]:
+    def matrices(self, processes: Sequence[GaussianProcess], table: Floats) -> list[Floats]:
         """The constants of `logp`, in its order. `table` is the data over (span, column)."""
         found = [np.array([process.mean for process in processes])]
         for i, process in enumerate(processes):
@@ -106,22 +102,13 @@ class StateProcesses:
             found += [process.whitening, integral[seen + 1], axes.T, variances.clip(0)]
         return [np.ascontiguousarray(matrix) for matrix in found]
 
-    def logp(
-        self,
-        value: Tensor,
-        start: Tensor,
-        constants: Tensor,
-        scales: Tensor,
-        edges: Tensor,
-        cells: Tensor,
-        states: Tensor,
-        log_jacobian: Tensor,
-        means: Tensor,
-        *matrices: Tensor,
-    ) -> Tensor:
-        """Up to a constant. `states` is (modelled, span), `log_jacobian` is that of the flat
-        variable behind them, and `constants` ends with N."""
-        declared, left = self.compartments, iter(matrices)
+    def logp(self, value: Tensor, *parameters: Tensor) -> Tensor:
+        """Up to a constant. `states` is over (modelled, span), and `log_jacobian` is that of the
+        flat variable behind them."""
+        start, pieces, _, scales, _, _, edges, cells, states, log_jacobian, means, *rest = (
+            parameters
+        )
+        declared, constants, left = self.compartments, pieces[0], iter(rest)
         known = {name: constants[i] for i, name in enumerate((*declared.parameters, "N"))}
         for i, name in enumerate(self.modelled):
             known[name] = pt.concatenate([start[declared.names.index(name)][None], states[i]])
@@ -137,9 +124,9 @@ class StateProcesses:
             if i not in self.counted:
                 continue
             column = self.counted.index(i)
-            (own,) = pt.eq(cells % len(self.columns), column).nonzero()
+            (own,) = pt.eq(cells % len(self.observation.columns), column).nonzero()
             if self.is_matched(i):
-                errors = value[own] - states[i][cells[own] // len(self.columns)]
+                errors = value[own] - states[i][cells[own] // len(self.observation.columns)]
                 variances = scales[column] ** 2
             else:
                 integral, axes = next(left), next(left)
@@ -148,19 +135,3 @@ class StateProcesses:
             squares += (errors**2 / variances + pt.log(variances)).sum()
         possible = (scales.min() > 0) & (start.min() >= 0) & ~pt.isnan(squares)
         return pt.switch(possible, log_jacobian - squares / 2, -np.inf)
-
-    def draw(
-        self,
-        rng: np.random.Generator,
-        start: Floats,
-        constants: Floats,
-        scales: Floats,
-        edges: Floats,
-        cells: Integers,
-        *_: Floats,
-    ) -> Floats:
-        """The differential equations solved from time 0, with noise."""
-        pieces, knots = constants[None, None], np.empty((1, 0))
-        solved = solve_many(self.compartments, start[None], pieces, knots, edges)[0][0, 1:]
-        sizes = solved[:, [self.compartments.names.index(self.modelled[i]) for i in self.counted]]
-        return (sizes + scales * rng.standard_normal(sizes.shape)).ravel()[cells]

@@ -49,7 +49,7 @@ def inverse_root(covariance: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Process:
+class GaussianProcess:
     times: Floats
     mean: float
     amplitude: float

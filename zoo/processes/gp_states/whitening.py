@@ -12,11 +12,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
-from zoo.building.variables import data_variable
+from zoo.building.variables import data_variable, dimension
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
 from zoo.processes.gp_states.law import FlatStatesRV, StateProcesses
-from zoo.processes.gp_states.process import Process, inverse_root
+from zoo.processes.gp_states.process import GaussianProcess, inverse_root
 from zoo.processes.gp_states.step import Regression
 
 
@@ -25,7 +25,7 @@ def add_states(
     timeline: Timeline,
     table: Floats,
     rough: Floats,
-    processes: Sequence[Process],
+    processes: Sequence[GaussianProcess],
     noises: Mapping[int, float],
     scales: Sequence[Tensor],
 ) -> tuple[Tensor, Tensor, Regression]:
@@ -33,8 +33,8 @@ def add_states(
 
     `rough` is the state at time 0, and `noises` has the noise fitted with each observed process.
     """
-    model, dims = pm.modelcontext(None), ("compartment", "state_time")
-    model.add_coords({dims[0]: law.modelled, dims[1]: timeline.labels(timeline.edges[1:])})
+    model, times = pm.modelcontext(None), timeline.labels(timeline.edges[1:])
+    dims = (dimension("compartment", law.modelled), dimension("state_time", times))
     flat = FlatStatesRV.dist((len(processes), len(table)))
     whitened = model.register_rv(flat, "whitened", dims=dims)
 

@@ -6,13 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from zoo.arrays import Floats
 from zoo.building.columns import Column
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
-from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, warn
-from zoo.observation.noise import Exact
+from zoo.observation.layer import Observation
 from zoo.problem import Problem
 
 _SMALL_COUNT = 5
@@ -31,20 +29,15 @@ def warn_of_small_counts(data: Outbreak, columns: Sequence[Column]) -> None:
             )
 
 
-def require_regular(
-    data: Outbreak,
-    columns: Sequence[Column],
-    weights: Floats,
-    compartments: Compartments,
-    closure: str,
-) -> None:
+def require_regular(observation: Observation, closure: str) -> None:
     """Refuse exact columns that have no variance, alone or given the others in their row."""
+    compartments, columns = observation.compartments, observation.columns
     change = compartments.stoichiometry
     if closure == "linear":
         change[compartments.names.index(compartments.roles.susceptible[0])] = 0
-    moved_by = weights @ np.vstack([change, np.eye(len(compartments.flows))])
-    exact = [i for i, column in enumerate(columns) if isinstance(column.noise, Exact)]
-    seen = data.frame[[columns[i].name for i in exact]].notna()
+    moved_by = observation.weights @ np.vstack([change, np.eye(len(compartments.flows))])
+    exact = np.flatnonzero(observation.exact).tolist()
+    seen = observation.timeline.data.frame[[columns[i].name for i in exact]].notna()
     for row, *present in seen.drop_duplicates().itertuples():
         together = list(itertools.compress(exact, present))
         for count in range(1, len(together) + 1):

@@ -5,7 +5,8 @@ span. A row's columns are taken one at a time, which is exact because their nois
 
 `values` is (span, column) with NaN for blanks, and `weights` is (column, state). Row c of `noise`
 is (a, k, σ²): a column whose true value is x has noise of variance a·x + k·x² + σ², and the filter
-uses its mean under the prediction.
+uses its mean under the prediction. `shares` is (span, column): the part of the count that is
+reported, which multiplies the column's weights in that span.
 """
 
 import math
@@ -47,6 +48,13 @@ def _project(mean: Floats, cov: Floats, h: Floats, u: Floats) -> tuple[float, fl
         centre += h[i] * mean[i]
         variance += h[i] * u[i]
     return centre, variance
+
+
+@inlined
+def _report(weights: Floats, shares: Floats, h: Floats) -> None:
+    for c in range(len(weights)):
+        for i in range(SIZE):
+            h[c, i] = shares[c] * weights[c, i]
 
 
 @inlined
@@ -95,6 +103,7 @@ def run_filter(
     values: Floats,
     weights: Floats,
     noise: Floats,
+    shares: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
     """By span: the log-likelihood, each column's predicted mean and variance before noise, and the
     filtered mean and covariance. Then the log and the tape, for the gradient. A failure gives
@@ -105,6 +114,7 @@ def run_filter(
     logs = np.zeros((spans, columns + PASSES * COMPARTMENTS, SIZE + 3))
     tape = np.empty((4 * spans + 64, 8, UNKNOWNS))
     y, clock, work = np.zeros(UNKNOWNS), np.zeros(4), np.empty((9, UNKNOWNS))
+    h = np.empty((columns, SIZE))
     clock[STEP], clock[BUDGET] = np.inf, BASE_STEPS + STEPS_PER_SPAN * (spans + len(knots))
     for i in range(COMPARTMENTS):
         if not initial[i] >= 0:
@@ -135,16 +145,17 @@ def run_filter(
                 cov[i, j] = cov[j, i] = y[k]
                 k += 1
 
+        _report(weights, shares[span], h)
         for c in range(columns):
-            predicted[span, c, 0], predicted[span, c, 1] = _project(mean, cov, weights[c], work[0])
+            predicted[span, c, 0], predicted[span, c, 1] = _project(mean, cov, h[c], work[0])
         for c in range(columns):
             if not math.isnan(values[span, c]):
                 m, s = predicted[span, c, 0], predicted[span, c, 1]
                 scatter = noise[c, 0] * max(m, 0.0) + noise[c, 1] * (m * m + s) + noise[c, 2]
                 terms[span] += _observe(
-                    mean, cov, weights[c], values[span, c], scatter, logs[span, c], work[0]
+                    mean, cov, h[c], values[span, c], scatter, logs[span, c], work[0]
                 )
-                if not (noise[c, 1] >= 0 and noise[c, 2] >= 0):
+                if not (noise[c, 1] >= 0 and noise[c, 2] >= 0 and shares[span, c] >= 0):
                     clock[BUDGET] = -1
         for lift in range(PASSES * COMPARTMENTS):
             i = lift % COMPARTMENTS
@@ -157,8 +168,13 @@ def run_filter(
 
 
 @inlined
-def _undo_update(d_mean: Floats, d_cov: Floats, h: Floats, log: Floats, work: Floats) -> float:
-    """Carry gradients back through an observation or a lift. Returns that of its noise."""
+def _undo_update(
+    d_mean: Floats, d_cov: Floats, h: Floats, log: Floats, work: Floats, value: float
+) -> tuple[float, float]:
+    """Carry gradients back through an observation of `value`, or through a lift.
+
+    Returns those of its noise, and of the logarithm of a factor on `h`.
+    """
     error, total, seen = log[ERROR], log[VARIANCE], log[KIND] != LIFTED
     along, curved = 0.0, 0.0
     for i in range(SIZE):
@@ -171,13 +187,15 @@ def _undo_update(d_mean: Floats, d_cov: Floats, h: Floats, log: Floats, work: Fl
     d_total = (curved - along * error + seen * (error * error - total) / 2) / total**2
     if log[KIND] == FLOORED:
         d_total = 0.0
+    d_log_factor = -d_error * (value - error)
     for i in range(SIZE):
         d_u = (d_mean[i] * error - 2 * work[i]) / total + d_total * h[i]
+        d_log_factor += (d_u + d_total * h[i]) * log[i]
         d_mean[i] -= d_error * h[i]
         for j in range(SIZE):
             d_cov[i, j] += d_u * h[j] / 2
             d_cov[j, i] += d_u * h[j] / 2
-    return d_total
+    return d_total, d_log_factor
 
 
 @kernel
@@ -189,16 +207,18 @@ def logp_and_gradient(
     values: Floats,
     weights: Floats,
     noise: Floats,
-) -> tuple[float, Floats, Floats, Floats, Floats]:
-    """The log-likelihood, and its gradient for `initial`, `pieces`, `knots` and `noise`."""
+    shares: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
+    """The log-likelihood, and its gradient for `initial`, `pieces`, `knots`, `noise`, `shares`."""
     terms, predicted, _, _, logs, tape = run_filter(
-        initial, pieces, knots, edges, values, weights, noise
+        initial, pieces, knots, edges, values, weights, noise, shares
     )
     spans, columns = values.shape
     d_initial, d_knots = np.zeros(COMPARTMENTS), np.zeros(len(knots))
     d_pieces, d_noise = np.zeros(pieces.shape), np.zeros(noise.shape)
     d_y, d_mean, d_cov = np.zeros(UNKNOWNS), np.zeros(SIZE), np.zeros((SIZE, SIZE))
     unit, work, d_scatter = np.zeros(SIZE), np.zeros(SIZE), np.zeros(columns)
+    h, d_shares = np.empty((columns, SIZE)), np.zeros(shares.shape)
     logp, step = 0.0, len(tape) - 1
     for term in terms:
         logp += term
@@ -210,22 +230,29 @@ def logp_and_gradient(
                 d_mean[i] = 0.0
             if log[KIND] == LIFTED:
                 unit[i] = 1.0
-                _undo_update(d_mean, d_cov, unit, log, work)
+                _undo_update(d_mean, d_cov, unit, log, work, 0.0)
                 unit[i] = 0.0
+        _report(weights, shares[span], h)
         for c in range(columns - 1, -1, -1):
             d_scatter[c] = 0.0
             if logs[span, c, KIND] != SKIPPED:
-                d_scatter[c] = _undo_update(d_mean, d_cov, weights[c], logs[span, c], work)
+                d_scatter[c], d_shares[span, c] = _undo_update(
+                    d_mean, d_cov, h[c], logs[span, c], work, values[span, c]
+                )
         for c in range(columns):
             m, s = predicted[span, c, 0], predicted[span, c, 1]
             d_noise[c, 0] += d_scatter[c] * max(m, 0.0)
             d_noise[c, 1] += d_scatter[c] * (m * m + s)
             d_noise[c, 2] += d_scatter[c]
+            d_shares[span, c] += d_scatter[c] * (
+                noise[c, 0] * max(m, 0.0) + 2 * noise[c, 1] * (m * m + s)
+            )
+            d_shares[span, c] /= max(shares[span, c], 1e-300)
             for i in range(SIZE):
-                weight = d_scatter[c] * weights[c, i]
+                weight = d_scatter[c] * h[c, i]
                 d_mean[i] += weight * (noise[c, 0] * (m > 0) + 2 * noise[c, 1] * m)
                 for j in range(SIZE):
-                    d_cov[i, j] += weight * noise[c, 1] * weights[c, j]
+                    d_cov[i, j] += weight * noise[c, 1] * h[c, j]
 
         k = SIZE
         for i in range(SIZE):
@@ -242,4 +269,4 @@ def logp_and_gradient(
             for j in range(i, COMPARTMENTS):
                 d_cov[i, j] = d_cov[j, i] = d_y[k + j - i] / (1 if i == j else 2)
             k += SIZE - i
-    return logp, d_initial, d_pieces, d_knots, d_noise
+    return logp, d_initial, d_pieces, d_knots, d_noise, d_shares

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.columns import Column, require_outbreak
 from zoo.building.draws import Draws
+from zoo.building.dynamics import require_sir
 from zoo.building.family import Ability
 from zoo.building.initial import Initial, one_case, starting_point
 from zoo.building.paths import Paths
@@ -102,7 +104,7 @@ class AttackRate(MarkovSir):
         raise InputError(_NO_TIME)
 
 
-def count_cases(
+def _count_cases(
     data: Outbreak | Events, sir: Compartments, initial: Initial, observe: str | None
 ) -> tuple[Floats, int]:
     """The state (S, I, R) at time 0, and the final size with those infectious then."""
@@ -140,7 +142,25 @@ def count_cases(
     return start, size
 
 
-def observe_final_size(sir: Compartments, r0: Tensor, start: Floats, size: int) -> None:
+def attack_rate(
+    data: Outbreak | Events,
+    compartments: Compartments,
+    r0: Tensor,
+    *,
+    initial: Initial = None,
+    observe: str | None = None,
+) -> None:
+    """Add the exact likelihood of a finished outbreak's final size to the model in context.
+
+    Args:
+        data: `Events`, or an `Outbreak` with a column `cases`, `removals` or `S`.
+        compartments: `models.SIR`.
+        r0: A number or a scalar tensor.
+        initial: Whole numbers at time 0: by default one case, or the first row if it has S and I.
+        observe: The column that gives the size, by default the first of those three.
+    """
+    require_sir(sir := compartments)
+    (start, size), r0 = _count_cases(data, sir, initial, observe), pt.cast(r0, "float64")
     require_positive("R0", r0)
     people, value = data_variable("start", start), data_variable("final_size", float(size))
     observed_variable("final_size", FinalSize(), r0, people, value=value)

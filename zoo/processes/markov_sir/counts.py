@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import grad_undefined
 
 from zoo.arrays import Floats
 from zoo.building.columns import Column
 from zoo.building.draws import Draws
+from zoo.building.dynamics import require_sir
+from zoo.building.initial import Initial
 from zoo.building.paths import Paths
 from zoo.building.record import attach
-from zoo.building.variables import data_variable
+from zoo.building.variables import data_variable, dimension, with_starts
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import KernelOp, Tensor
+from zoo.data.dates import Moment
+from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.observation.observed import observed_variable
 from zoo.processes.markov_sir import counts_kernel as markov_counts_kernel
@@ -99,13 +102,29 @@ class MarkovCounts(MarkovSir):
         return self.predicting(self.paths(scalars, states), ahead)
 
 
-def observe_counts(census: Census, sir: Compartments, values: Mapping[str, Any]) -> None:
-    """Add R0 and the observed counts to the model in context."""
-    model, start = pm.modelcontext(None), data_variable("start", census.start)
+def markov_counts(
+    data: Outbreak,
+    compartments: Compartments,
+    values: Mapping[str, Any],
+    *,
+    initial: Initial = None,
+    time_zero: Moment | None = None,
+) -> None:
+    """Add the exact likelihood of counts of S and I, and `R0`, to the model in context.
+
+    Args:
+        data: The columns `S` and `I`, without error.
+        compartments: `models.SIR`, with any priors.
+        values: beta and gamma, as for `zoo.trajectory`, with no curves.
+        initial: Whole numbers at time 0. By default the first row gives them.
+        time_zero: As for `zoo.trajectory`.
+    """
+    require_sir(sir := compartments)
+    census = Census.of(data, sir, initial, time_zero)
+    start, values = data_variable("start", census.start), with_starts(values, census.rough_rates())
     beta, gamma = constant_rates(sir, values, census.timeline, start.sum())
     family = MarkovCounts(sir, census, (beta, gamma))
-    model.add_coords({"time": family.likelihood_index, "compartment": ["S", "I"]})
-    dims = ("time", "compartment")
+    dims = (dimension("time", family.likelihood_index), dimension("compartment", ["S", "I"]))
     value = data_variable("counts", census.states[1:], dims)
     times = data_variable("times", census.times)
     observed_variable("counts", Counts(sir), beta, gamma, start, times, value=value, dims=dims)

@@ -1,35 +1,28 @@
 """The public blocks that solve a declaration and observe it: `trajectory` and `observe`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
-from zoo.arrays import Floats, Integers
-from zoo.building.columns import (
-    Column,
-    Observe,
-    observed_columns,
-    require_outbreak,
-    warn_of_implausible,
-)
-from zoo.building.initial import Initial, initial_state, starting_point
+from zoo.arrays import Floats
+from zoo.building.columns import require_outbreak
+from zoo.building.dynamics import Dynamics
+from zoo.building.initial import Initial
 from zoo.building.record import attach
-from zoo.building.reproduction_number import add_r0
-from zoo.building.schedule import Schedule
 from zoo.building.variables import Priors, data_variable, offer_priors
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
-from zoo.data.timeline import subdivide
-from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, positive_number, require_known
-from zoo.observation.noise import add_noise
-from zoo.observation.observed import observed_variable
-from zoo.observation.reporting import Reporter, Reporting, add_reporters
-from zoo.processes.ode.family import OdeFamily
+from zoo.observation.columns import Observe, observed_columns
+from zoo.observation.layer import Observed, add_columns, assemble
+from zoo.observation.likelihood import observe_column, observe_each
+from zoo.observation.noise import WITH_SCATTER, add_noise
+from zoo.observation.reporting import Reporting
+from zoo.processes.ode.family import Ode, OdeFamily
 from zoo.processes.ode.op import solve_tensors
 from zoo.solvers.ode import RTOL
 
@@ -37,33 +30,37 @@ from zoo.solvers.ode import RTOL
 class Trajectory(Mapping[str, Tensor]):
     """Tensors over the data's rows: each flow's count in the row, each compartment at its end."""
 
-    def __init__(self, family: OdeFamily, source: Outbreak) -> None:
-        self.family, self.source = family, source
-        self._rows = data_variable("rows", family.timeline.rows)
-        self.by_span = self.solved("edges", family.timeline.edges)
+    def __init__(self, dynamics: Dynamics, source: Outbreak, rtol: float) -> None:
+        self._dynamics, self._source, self._rtol = dynamics, source, rtol
+        self._observed: list[Observed] = []
+        self._rows = data_variable("rows", dynamics.timeline.rows)
+        self._by_span = self._solved(dynamics.timeline.edges, "edges")
+        self._attach()
 
-    def solved(self, label: str, edges: Floats) -> dict[str, Tensor]:
+    def _attach(self) -> None:
+        observation, inputs = assemble(self._dynamics, self._observed)
+        attach(OdeFamily(Ode(observation, self._rtol), self._dynamics.schedule, inputs))
+
+    def _solved(self, edges: Floats, label: str = "days") -> dict[str, Tensor]:
         """Every flow and compartment, over the spans between any edges."""
-        family, declared = self.family, self.family.compartments
-        pieces, knots = family.schedule.pieces, family.schedule.knots
-        states, flows = solve_tensors(
-            declared, family.start, pieces, knots, data_variable(label, edges), family.rtol
-        )
+        declared, schedule = self._dynamics.compartments, self._dynamics.schedule
+        given = (self._dynamics.start, schedule.pieces, schedule.knots, data_variable(label, edges))
+        states, flows = solve_tensors(declared, *given, self._rtol)
         series = {name: flows[:, i] for i, name in enumerate(declared.flow_names)}
         return series | {name: states[1:, i] for i, name in enumerate(declared.names)}
 
     def __getitem__(self, name: str) -> Tensor:
         require_known("flow or compartment", [name], self)
-        return self.by_span[name][self._rows]
+        return self._by_span[name][self._rows]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.by_span
+        return name in self._by_span
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.by_span)
+        return iter(self._by_span)
 
     def __len__(self) -> int:
-        return len(self.by_span)
+        return len(self._by_span)
 
 
 def trajectory(
@@ -82,16 +79,8 @@ def trajectory(
     `initial="first_row"` the first row gives the state, and the tensors start at the second.
     A solve that fails gives NaN, which samplers reject.
     """
-    require_compartments(compartments)
-    timeline, given = starting_point(require_outbreak(data), compartments, initial, time_zero)
-    population = data_variable("population", float(data.population))
-    schedule = Schedule(compartments, values, timeline, population)
-    state = initial_state(compartments, given, data.population, population)
-    add_r0(compartments, schedule.at_zero, state, population)
-    start, rtol = pt.stack(list(state.values())), positive_number("rtol", rtol)
-    path = Trajectory(OdeFamily(compartments, timeline, start, schedule, rtol), data)
-    attach(path.family)
-    return path
+    rtol = positive_number("rtol", rtol)
+    return Trajectory(Dynamics(data, compartments, values, initial, time_zero), data, rtol)
 
 
 def observe(
@@ -117,54 +106,17 @@ def observe(
             raise InputError("reporting needs the path just as zoo.trajectory returned it.")
         columns = observed_columns(data, observe, list(path), [])
         columns, scales = add_noise(data, columns, noise, pm.modelcontext(None).named_vars)
-        means = [column.total(path) for column in columns]
-        return _add_observations(data, np.arange(len(data)), columns, means, scales)
-    if not data.frame.equals(path.source.frame):
+        return {
+            column.name: observe_column(
+                data, np.arange(len(data)), column, column.total(path), scale
+            )
+            for column, scale in zip(columns, scales, strict=True)
+        }
+    if not data.frame.equals(path._source.frame):
         raise InputError("observe was given other data than trajectory. Give both the same.")
-    declared, timeline = path.family.compartments, path.family.timeline
-    columns = observed_columns(timeline.data, observe, declared.flow_names, declared.names)
-    columns, scales = add_noise(timeline.data, columns, noise, declared.parameters)
-    warn_of_implausible(timeline.data, columns, declared)
-    reporters = add_reporters(columns, reporting, timeline)
-    means = _expected(path, columns, reporters)
-    variables = _add_observations(timeline.data, timeline.rows, columns, means, scales)
-    attach(path.family.observing(columns, scales, reporters))
-    return variables
-
-
-def _expected(
-    path: Trajectory, columns: Sequence[Column], reporters: Mapping[str, Reporter]
-) -> list[Tensor]:
-    late = {name for name, reporter in reporters.items() if reporter.weights is not None}
-    by_day, bounds = path.by_span, None
-    if late:
-        days, grouping = subdivide(path.family.timeline.edges, 1)
-        bounds = data_variable("days_by_span", grouping)
-        by_day = path.solved("days", days) if len(days) > len(grouping) else by_day
-    means = []
-    for column in columns:
-        events = column.total(by_day if column.name in late else path.by_span)
-        reporter = reporters.get(column.name)
-        means.append(reporter.tensor(events, bounds) if reporter else events)
-    return means
-
-
-def _add_observations(
-    data: Outbreak,
-    spans: Integers,
-    columns: Sequence[Column],
-    means: Sequence[Tensor],
-    scales: Sequence[Tensor],
-) -> dict[str, Tensor]:
-    variables = {}
-    for column, by_span, scale in zip(columns, means, scales, strict=True):
-        # Blanks are indexed out, since PyMC would make each one a discrete unknown.
-        seen = data.frame[column.name].notna().to_numpy()
-        dim = "time" if seen.all() else f"{column.name}_time"
-        pm.modelcontext(None).add_coord(dim, data.frame.index[seen])
-        mean = by_span[data_variable(f"{column.name}_spans", spans[seen])]
-        value = data_variable(f"{column.name}_values", data.frame[column.name][seen], (dim,))
-        variables[column.name] = observed_variable(
-            column.name, column.noise, mean, scale, value=value, dims=(dim,)
-        )
+    observed = add_columns(path._dynamics, observe, noise, reporting, WITH_SCATTER)
+    observation, _ = assemble(path._dynamics, observed)
+    variables = observe_each(observation, observed, path._by_span, path._solved)
+    path._observed += observed
+    path._attach()
     return variables

@@ -1,12 +1,11 @@
 """Defaults that let a curve follow a surveillance series of any size, joined at any point."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 from scipy import optimize
 
-from zoo.building.columns import Observe, observed_columns, require_outbreak
+from zoo.building.columns import require_outbreak
 from zoo.building.curve import Curve
 from zoo.building.initial import Initial
 from zoo.building.priors import prior_median
@@ -20,6 +19,7 @@ from zoo.dynamics.reproduction import (
     reproduction_value,
 )
 from zoo.errors import require_known
+from zoo.observation.columns import Observe, observed_columns
 from zoo.observation.reporting import Reporting
 
 _DAYS_FOR_WEEKDAYS = 28
@@ -27,38 +27,43 @@ _DAYS_FOR_WEEKDAYS = 28
 _LEVEL_SD, _AMPLITUDE = 0.05, "LogNormal(-1.8, 0.5)"
 
 
-@dataclass(frozen=True)
-class Defaults:
-    priors: dict[str, Any]
-    reporting: dict[str, Reporting]
-
-
 def surveillance_defaults(
     data: Outbreak,
-    declared: Compartments,
+    compartments: Compartments,
     parameter: str,
-    priors: Priors,
-    initial: Initial,
-    observe: Observe,
-) -> Defaults:
-    """The user's priors, completed with a curve for `parameter` and whatever else is missing."""
-    require_known("parameter", [parameter], require_compartments(declared).parameters)
-    columns = observed_columns(require_outbreak(data), observe, declared.flow_names, declared.names)
+    *,
+    priors: Priors = None,
+    initial: Initial = None,
+    observe: Observe = None,
+) -> tuple[dict[str, Any], dict[str, Reporting]]:
+    """The priors and the reporting that `models.gp_transmission` uses by default.
+
+    Args:
+        data, compartments, initial: The data, the declaration and the state, as for
+        `zoo.trajectory`.
+        parameter: The one that follows a smooth curve.
+        priors: The user's own, which are kept.
+        observe: As for `zoo.observe`.
+    """
+    require_known("parameter", [parameter], require_compartments(compartments).parameters)
+    columns = observed_columns(
+        require_outbreak(data), observe, compartments.flow_names, compartments.names
+    )
     chosen = dict(priors or {})
-    plain = declared.priors | {n: x for n, x in chosen.items() if not isinstance(x, Curve)}
+    plain = compartments.priors | {n: x for n, x in chosen.items() if not isinstance(x, Curve)}
     typical = {
         name: prior_median(name, plain[name])
-        for name in declared.parameters
+        for name in compartments.parameters
         if name != parameter and name in plain
     }
     if len(columns) == 1:
         chosen = typical | chosen
     if not isinstance(chosen.get(parameter), Curve):
-        level = chosen.get(parameter, _threshold_prior(declared, parameter, typical, data))
+        level = chosen.get(parameter, _threshold_prior(compartments, parameter, typical, data))
         chosen[parameter] = Smooth(level=level, amplitude=_AMPLITUDE)
 
     # A series may be joined in mid-wave, so the first count sets the scale of the initial state.
-    infected = declared.roles.infected
+    infected = compartments.roles.infected
     placed = initial == "first_row" or any(name in (initial or ()) for name in infected)
     if not placed and not any(f"initial_{name}" in chosen for name in infected):
         first = max(data.frame[columns[0].name].dropna().iloc[:3].mean(), 1)
@@ -69,7 +74,7 @@ def surveillance_defaults(
 
     daily = data.dated and (data.periods == 1).all() and len(data) >= _DAYS_FOR_WEEKDAYS
     weekly_rhythm = {c.name: Reporting(weekday=True) for c in columns if daily and c.is_flow}
-    return Defaults(chosen, weekly_rhythm)
+    return chosen, weekly_rhythm
 
 
 def _threshold_prior(

@@ -1,21 +1,24 @@
 """The family of diffusions, whose paths between rows are imputed by bridges."""
 
+import functools
 import math
-from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.building.columns import Observe
+from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws
 from zoo.data.dates import DAY
 from zoo.data.timeline import subdivide
-from zoo.errors import InputError, warn, whole_number
-from zoo.processes.particle.blocks import HiddenOutbreak, add_filter
+from zoo.errors import InputError, warn
+from zoo.observation.layer import Carry, Observation
 from zoo.processes.particle.bridge_step import DiffusionBridge
 from zoo.processes.particle.family import ParticleFamily
-from zoo.processes.particle.filter import Filter
+from zoo.processes.particle.filter import ParticleFilter
+from zoo.simulation.batches import sde_many
 
 # A normal is a poor stand-in for a count below this.
 _SMALL = 5
@@ -24,18 +27,60 @@ _WHOLE_PEOPLE = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Bridge(ParticleFilter):
+    """The filter of a diffusion, whose particles are steered towards each row."""
+
+    override = "zoo.processes.particle.bridge_kernel"
+
+    def move(
+        self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
+    ) -> tuple[Floats, Floats]:
+        return sde_many(self.compartments, start, pieces, knots, edges, self.step, rng)
+
+    def rounded(self, states: Floats, rng: np.random.Generator) -> Floats:
+        return states
+
+    @functools.cached_property
+    def effects(self) -> Floats:
+        """What one event of each flow adds to each column, over (column, flow)."""
+        declared = self.compartments
+        return self.observation.weights @ np.vstack(
+            [declared.stoichiometry, np.eye(len(declared.flows))]
+        )
+
+    def guide(self, values: Floats, shares: Floats, noise: Floats) -> Any:
+        """The bridge steers the true counts, so it aims at each report over its share."""
+        places, due = self._aims
+        scaled = 1 / np.where(shares > 0, shares, np.nan)
+        true_noise = noise * scaled[:, :, None] ** np.array([1.0, 0.0, 2.0])
+        return values[places] * scaled, true_noise, due, self.observation.weights, self.effects
+
+    @functools.cached_property
+    def _aims(self) -> tuple[Integers, Floats]:
+        """Which observed value each column aims at in each cell, or -1, and when that is due."""
+        (edges, bounds), columns = self.cells, self.observation.columns
+        places, due = self.places.copy(), edges[1:].copy()
+        # A report that holds events of earlier cells is weighed, but can't be aimed at.
+        places[:, [bool(c.delay) or (c.is_flow and len(edges) > len(bounds)) for c in columns]] = -1
+        # Where rows are absent, the path is steered towards the next size that is known exactly.
+        exact = self.observation.exact & [not column.is_flow for column in columns]
+        for cell in np.flatnonzero((self.places[:-1] < 0).all(axis=1) & exact.any())[::-1]:
+            places[cell, exact], due[cell] = places[cell + 1, exact], due[cell + 1]
+        return places, due
+
+
 class BridgeFamily(ParticleFamily):
     samplers = ("gibbs",)
     step_method = DiffusionBridge
     fewest_particles = 10
-    noises = (*ParticleFamily.noises, "none")
     hidden_names = ("paths",)
 
     def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
         """Each compartment at time 0 and after every substep."""
-        runs = self._filtered(self._inputs(draws), self._seeds(draws, rng), every_step=True)
+        runs = self._filtered(self.inputs(draws), self._seeds(draws, rng), every_step=True)
         paths = np.concatenate([runs.states[:, :1], runs.steps], axis=1).clip(0)
-        times = subdivide(self.timeline.edges, self.filter.step)[0] + self.timeline.origin
+        times = subdivide(self.process.cells[0], self.process.step)[0] + self.timeline.origin
         if self.timeline.data.dated:
             times = (pd.Timestamp(0) + pd.Index(times) * DAY).round("s")
         sizes = {
@@ -48,49 +93,31 @@ class BridgeFamily(ParticleFamily):
         return f"substeps={math.ceil(self.timeline.data.period / step)}"
 
 
-def observe_diffusion(
-    outbreak: HiddenOutbreak,
-    *,
-    substeps: int | None,
-    particles: int | None,
-    noise: str | Mapping[str, str],
-    observe: Observe,
-) -> None:
-    """Run the outbreak as a diffusion, and observe it through bridges between the rows."""
-    if outbreak.schedule.varies:
+def require_reachable(bridge: Bridge) -> None:
+    """Exact columns must be ones that a path can be steered onto, and that don't fix each other."""
+    observation = bridge.observation
+    if observation.is_delayed and observation.exact.any():
         raise InputError(
-            "diffusion_bridge needs constant parameters, but a prior is a curve. Write the change "
-            "into a rate as a function of t, or use models.particle or models.ode."
+            "A reporting delay cuts the rows into days, across which the bridge can't steer onto a "
+            "column with noise='none'. Give every column noise, or leave the delay out."
         )
-    substeps = outbreak.steps_per_row() if substeps is None else whole_number("substeps", substeps)
-    timeline = outbreak.timeline
-    columns, scales = outbreak.columns(observe, noise, BridgeFamily.noises)
-    step = timeline.data.period / substeps
-    filter = Filter(outbreak.compartments, timeline, columns, {}, step, bridged=True)
-    _require_independent(filter)
-    _warn_of_small_counts(filter)
-    add_filter(BridgeFamily, filter, outbreak, scales, particles)
-
-
-def _require_independent(filter: Filter) -> None:
-    """Exact columns that fix each other have no joint density."""
-    exact = filter.seen[filter.timeline.rows] & filter.exact
+    exact = observation.seen[observation.timeline.rows] & observation.exact
     for pattern, row in zip(*np.unique(exact, axis=0, return_index=True), strict=True):
-        if pattern.any() and np.linalg.matrix_rank(filter.effects[pattern]) < pattern.sum():
-            names = [c.name for c, used in zip(filter.columns, pattern, strict=True) if used]
+        if pattern.any() and np.linalg.matrix_rank(bridge.effects[pattern]) < pattern.sum():
+            names = [c.name for c, used in zip(observation.columns, pattern, strict=True) if used]
             raise InputError(
-                f"With noise='none', row {filter.timeline.row_name(row)} is a singular "
+                f"With noise='none', row {observation.timeline.row_name(row)} is a singular "
                 f"observation: of {', '.join(names)}, one is constant or follows from the others. "
                 "Leave it out with observe=, or allow noise, as with noise='negbin' or "
                 "models.particle."
             )
 
 
-def _warn_of_small_counts(filter: Filter) -> None:
-    for column, exact in zip(filter.columns, filter.exact, strict=True):
-        values = filter.timeline.data.frame[column.name]
+def warn_of_small_counts(observation: Observation) -> None:
+    for column, exact in zip(observation.columns, observation.exact, strict=True):
+        values = observation.timeline.data.frame[column.name]
         if exact and values.min() < _SMALL:
-            row = filter.timeline.row_name(int(values.argmin()))
+            row = observation.timeline.row_name(int(values.argmin()))
             found = f"is exactly {values.min():g} in row {row}"
         elif 0 < values.max() < 2 * _SMALL:
             found = f"never passes {values.max():g}"

@@ -1,4 +1,6 @@
-"""One Euler–Maruyama step, steered towards the next row by the modified diffusion bridge.
+"""A guided `move_cloud` for the particle filter: the modified diffusion bridge.
+
+Each Euler–Maruyama step is steered towards the next row.
 
 In a step h the flows move a ~ N(r h, diag(r) h). If their rates r stayed as they are for the
 time Δ that is left, the row y would be normal around what is already there plus W r Δ, with
@@ -17,10 +19,13 @@ from zoo.compile.declared import COMPARTMENTS, FLOWS, SOURCES, move
 from zoo.compile.jit import inlined
 from zoo.simulation.amounts_kernel import clipped_rates, outflow
 
+__all__ = ["SCRATCH", "move_cloud", "start"]
+
 COLUMNS = 1  # set in the generated source, so that the small matrices are unrolled
 
 # Rows of `work`. The last holds two square roots, of COLUMNS rows each.
 RATES, AMOUNTS, SPARE, MISS, VARIANCE, SOLVED, SHOCKS, ROOTS = range(8)
+SCRATCH = ROOTS
 _ROOT_OF_TWO_PI = math.sqrt(2 * math.pi)
 
 
@@ -83,7 +88,7 @@ def _steer(effects: Floats, h: float, work: Floats, before: int, after: int) -> 
 
 
 @inlined
-def bridge_step(
+def _step(
     t: float,
     h: float,
     left: float,
@@ -92,14 +97,13 @@ def bridge_step(
     aim: Floats,
     loadings: Floats,
     effects: Floats,
-    spread: Floats,
+    noise: Floats,
     work: Floats,
     rng: np.random.Generator,
 ) -> float:
     """Move the particle `z` on by `h`, and return the step's log weight.
 
     `aim` is the row, which lies `left` after the step's end, with NaN in the columns to ignore.
-    A column's noise has variance spread[0] + spread[1] m + spread[2] m² around its mean m.
     The last step onto an exact column lands on it, and its weight holds that column's density.
     """
     usable = clipped_rates(t, z, p, work[SPARE], work[RATES])
@@ -121,7 +125,7 @@ def bridge_step(
         # The larger of the two, since a guide that is too sure makes wild weights.
         size = max(mean, aim[j], 1.0)
         work[MISS, j] = aim[j] - mean
-        work[VARIANCE, j] = spread[0, j] + size * (spread[1, j] + size * spread[2, j])
+        work[VARIANCE, j] = noise[j, 2] + size * (noise[j, 0] + size * noise[j, 1])
         if math.isnan(aim[j]):
             work[MISS, j], work[VARIANCE, j] = 0.0, math.nan
     if not usable:
@@ -141,3 +145,32 @@ def bridge_step(
         if abs(z[i]) < 1e-9:  # rounding must not revive a compartment that was seen empty
             z[i] = 0.0
     return math.log(ratio) + (_whiten(work, after, MISS) - squares) / 2
+
+
+@inlined
+def start(initial: Floats, cloud: Floats, rng: np.random.Generator) -> None:
+    """A diffusion needs no whole people."""
+    for n in range(len(cloud)):
+        for i in range(COMPARTMENTS):
+            cloud[n, i] = initial[i]
+
+
+@inlined
+def move_cloud(
+    when: tuple[int, float, float],
+    p: Floats,
+    guide: tuple[Floats, Floats, Floats, Floats, Floats],
+    cloud: Floats,
+    logs: Floats,
+    work: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """`guide` has by cell the values to aim at, their noise and when they are due."""
+    (cell, t, h), (aims, noise, due, loadings, effects) = when, guide
+    # Rounding must not leave a sliver of time after the step that lands on the row.
+    left = due[cell] - (t + h)
+    left = left if left > 1e-6 * h else 0.0
+    for n in range(len(cloud)):
+        logs[n] += _step(
+            t, h, left, cloud[n], p, aims[cell], loadings, effects, noise[cell], work, rng
+        )

@@ -1,8 +1,6 @@
 """The family whose likelihood a particle filter estimates."""
 
-import copy
-import dataclasses
-from collections.abc import Sequence
+import itertools
 from typing import ClassVar
 
 import numpy as np
@@ -10,17 +8,17 @@ import pymc as pm
 import xarray as xr
 
 from zoo.arrays import Floats
-from zoo.building.draws import Draws, Evaluator
-from zoo.building.family import Family, Plan
+from zoo.building.draws import Draws
+from zoo.building.family import Plan
 from zoo.building.paths import Paths
 from zoo.building.schedule import Schedule
-from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments
+from zoo.observation.layer import Inputs
 from zoo.problem import Problem
-from zoo.processes.particle import paths as particle_paths
-from zoo.processes.particle.estimate import FILTER_RUN, Seeds
-from zoo.processes.particle.filter import Filter, Inputs, Run
+from zoo.processes.particle.estimate import FILTER_RUN
+from zoo.processes.particle.filter import ParticleFilter, Run
 from zoo.processes.particle.step import ParticleMetropolis
+from zoo.processes.process import ProcessFamily
 from zoo.simulation.numeric import rate_slopes
 
 _DRAWS_CHECKED = 30
@@ -30,59 +28,54 @@ _COLLAPSED_SD = 2.0
 _COARSE = 0.25
 
 
-class ParticleFamily(Family):
+class ParticleFamily(ProcessFamily[ParticleFilter]):
     pointwise = "estimated"
     auxiliary = (FILTER_RUN,)
     samplers: tuple[str, ...] = ("adaptive_metropolis",)
     step_method: ClassVar[type[ParticleMetropolis]] = ParticleMetropolis
     fewest_particles: ClassVar[int] = 50
-    noises: ClassVar[tuple[str, ...]] = ("negbin", "poisson", "normal")
 
     def __init__(
-        self,
-        filter: Filter,
-        schedule: Schedule,
-        inputs: Sequence[Tensor],
-        seeds: Seeds,
-        particles: int,
+        self, process: ParticleFilter, schedule: Schedule, inputs: Inputs, particles: int
     ) -> None:
         """`particles` is the number to use for draws that don't come with their own."""
-        self.filter, self.schedule, self.particles = filter, schedule, particles
-        self.compartments, self.timeline = filter.compartments, filter.timeline
-        self.columns = tuple(filter.columns)
-        self.seeds, self._evaluate = seeds, Evaluator(inputs)
+        super().__init__(process, schedule, inputs)
+        self.particles, self.seeds = particles, process.seeds
+        self._seed_name = pm.modelcontext(None).name_for(FILTER_RUN)
         self._latest: tuple[Draws, Run] | None = None
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        """Columns share one hidden outbreak, so several of them make one variable."""
-        return (self.columns[0].name if len(self.columns) == 1 else "observed",)
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         """Posterior draws repeat the filter's run that was accepted; any others get a fresh one."""
         return self._runs(draws, rng).terms[:, self.timeline.rows[self.seen_rows]]
 
-    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
-        return particle_paths.from_time_zero(self.filter, self._inputs(draws), rng)
-
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
-        return particle_paths.smoothed(
-            self.filter, self._inputs(draws), self._runs(draws, rng), rng
-        )
+        """The paths given all the data, with each observed value predicted from the rows before it.
+
+        A blank is filled in from the path itself, as a final size needs.
+        """
+        inputs, runs, observation = self.inputs(draws), self._runs(draws, rng), self.observation
+        edges, carry = self.timeline.edges, self.process.carry(inputs)
+        # A diffusion can overshoot zero by a little.
+        given = (runs.states.clip(0), runs.flows.clip(0), inputs.pieces, inputs.knots)
+        by_cell = Paths(self.compartments, self.process.cells[0], *given, carry=carry)
+        paths, first = observation.with_noise(observation.expected(by_cell, edges), rng), 0
+        for span in np.flatnonzero(observation.seen.any(axis=1)).tolist():
+            if first:
+                recent = enumerate(self.columns)
+                carry = carry | {f"recent {c.name}": runs.recent[:, first, j] for j, c in recent}
+            start, over = runs.filtered[:, first].clip(0), edges[first : span + 2]
+            ahead = self.process.run(start, inputs.pieces, inputs.knots, over, carry, rng)
+            for name in itertools.compress(paths.expected, observation.seen[span]):
+                paths.expected[name][:, span] = ahead.expected[name][:, -1]
+                paths.reports[name][:, span] = ahead.reports[name][:, -1]
+            first = span + 1
+        return paths
 
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
-        start = past.states[:, -1]
-        if not self.filter.bridged:  # a scenario may have moved part of a person
-            start = particle_paths.whole_people(start, rng)
-        return particle_paths.simulate(
-            self.filter, start, past.pieces, past.knots, edges, past.carry, rng
-        )
-
-    def with_declaration(self, compartments: Compartments) -> "ParticleFamily":
-        family = copy.copy(self)
-        family.compartments = compartments
-        family.filter = dataclasses.replace(self.filter, compartments=compartments)
-        return family
+        start = self.process.rounded(
+            past.states[:, -1], rng
+        )  # a scenario may move part of a person
+        return self.process.run(start, past.pieces, past.knots, edges, past.carry, rng)
 
     def plan(self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:
         return Plan([self.step_method(model=model, rng=rng.spawn(1)[0])], ())
@@ -90,8 +83,11 @@ class ParticleFamily(Family):
     def problems(self, idata: xr.DataTree) -> list[Problem]:
         draws = Draws.of(idata["posterior"].to_dataset())
         some = np.linspace(0, draws.count - 1, _DRAWS_CHECKED).astype(int)
-        inputs = self._inputs(Draws({name: x[some] for name, x in draws.items()}, len(some)))
-        return [*self._collapse(inputs, int(draws[FILTER_RUN][0, 0])), *self._coarse_steps(inputs)]
+        inputs = self.inputs(Draws({name: x[some] for name, x in draws.items()}, len(some)))
+        return [
+            *self._collapse(inputs, int(draws[self._seed_name][0, 0])),
+            *self._coarse_steps(inputs),
+        ]
 
     def _collapse(self, inputs: Inputs, seed: int) -> list[Problem]:
         # Accepted runs are the lucky ones, so the filter is judged by fresh ones.
@@ -121,7 +117,7 @@ class ParticleFamily(Family):
     def _coarse_steps(self, inputs: Inputs) -> list[Problem]:
         start, pieces = np.median(inputs.start, axis=0), np.median(inputs.pieces, axis=0)
         fastest = max(fastest_rate(self.compartments, start, p) for p in pieces)
-        step = float((np.diff(self.filter.cells[0]) / self.filter.steps_by_cell).max())
+        step = float((np.diff(self.process.cells[0]) / self.process.steps_by_cell).max())
         if fastest * step <= _COARSE:
             return []
         return [
@@ -136,22 +132,19 @@ class ParticleFamily(Family):
         """The option that gives steps no longer than this."""
         return f"step={step:.2g}"
 
-    def _inputs(self, draws: Draws) -> Inputs:
-        return Inputs(*self._evaluate(draws))
-
     def _fresh(self, count: int, particles: int, rng: np.random.Generator) -> Floats:
         return np.array([self.seeds.fresh(particles, rng) for _ in range(count)], float)
 
     def _seeds(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        if FILTER_RUN in draws:
-            return draws[FILTER_RUN][:, 0]
+        if self._seed_name in draws:
+            return draws[self._seed_name][:, 0]
         return self._fresh(draws.count, self.particles, rng)
 
     def _runs(self, draws: Draws, rng: np.random.Generator) -> Run:
         if self._latest and self._latest[0] is draws:
             return self._latest[1]
-        runs = self._filtered(self._inputs(draws), self._seeds(draws, rng))
-        if FILTER_RUN in draws:  # a fit asks twice: for the likelihood, and for the states
+        runs = self._filtered(self.inputs(draws), self._seeds(draws, rng))
+        if self._seed_name in draws:  # a fit asks twice: for the likelihood, and for the states
             self._latest = draws, runs
         return runs
 
@@ -161,10 +154,8 @@ class ParticleFamily(Family):
         moved = np.append(True, (whole[1:] != whole[:-1]).any(axis=1))
         runs: list[Run] = []
         for draw, seed in enumerate(seeds):
-            one, particles = Inputs(*(x[draw] for x in inputs)), self.seeds.particles(seed)
-            runs.append(
-                self.filter.run(one, seed, particles, every_step) if moved[draw] else runs[-1]
-            )
+            one = Inputs(*(x[draw] for x in inputs))
+            runs.append(self.process.filtered(one, seed, every_step) if moved[draw] else runs[-1])
         return Run(*map(np.array, zip(*runs, strict=True)))
 
 

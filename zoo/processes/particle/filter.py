@@ -1,29 +1,20 @@
 """A filter set up for one data set, and one seeded run of it."""
 
 import functools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from zoo.arrays import Floats, Integers
-from zoo.building.columns import Column
+from zoo.building.paths import Paths
 from zoo.compile.kernels import Kernels
-from zoo.data.timeline import Timeline, subdivide
-from zoo.dynamics.compartments import Compartments
-from zoo.observation.reporting import Reporter
-
-
-class Inputs(NamedTuple):
-    """All that the filter takes from the parameters, for one draw or with a first axis of them."""
-
-    start: Floats
-    pieces: Floats
-    knots: Floats
-    scales: Floats  # of each column's noise
-    shares: Floats  # the part of each column that is reported
-    weekdays: Floats  # (column, day of the week): further factors on that
+from zoo.compile.ops import Tensor
+from zoo.errors import InputError
+from zoo.observation.layer import Carry, Inputs
+from zoo.processes.particle.estimate import Estimate, Seeds
+from zoo.processes.process import Process
+from zoo.simulation.batches import chain_binomial_many
 
 
 class Run(NamedTuple):
@@ -37,137 +28,117 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Filter:
-    """Moves particles by the chain-binomial step or, if `bridged`, by the diffusion bridge."""
+class ParticleFilter(Process):
+    """The bootstrap filter of a chain of binomial steps, none of them longer than `step`.
 
-    compartments: Compartments
-    timeline: Timeline
-    columns: Sequence[Column]
-    reporters: Mapping[str, Reporter]
+    It is also the law of the observed values, whose last parameter is the filter's seed.
+    """
+
     step: float
-    bridged: bool
+    seeds: Seeds = field(default_factory=lambda: Seeds(1, 1))
 
-    @functools.cached_property
-    def late(self) -> dict[str, Floats]:
-        """The weights of each column that has a reporting delay."""
-        return {name: x.weights for name, x in self.reporters.items() if x.weights is not None}
+    joint_name = "observed"
+    #: A kernel module that overrides parts of the bootstrap filter.
+    override: ClassVar[str] = ""
 
-    def cut(self, edges: Floats) -> tuple[Floats, Integers]:
-        """The edges of cells, which are days if reports are late, and the spans' among them."""
-        return subdivide(edges, 1 if self.late else np.inf)
+    def move(
+        self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
+    ) -> tuple[Floats, Floats]:
+        return chain_binomial_many(self.compartments, start, pieces, knots, edges, self.step, rng)
+
+    def rounded(self, states: Floats, rng: np.random.Generator) -> Floats:
+        """Rounded at random as the kernel rounds its start, which keeps the means and the total."""
+        offsets = rng.uniform(1e-6, 1 - 1e-6, (len(states), 1))
+        return np.diff(np.floor(states.cumsum(axis=1) + offsets), prepend=0)
+
+    def from_time_zero(self, inputs: Inputs, rng: np.random.Generator) -> Paths:
+        return super().from_time_zero(inputs._replace(start=self.rounded(inputs.start, rng)), rng)
+
+    def logp(self, value: Tensor, *parameters: Tensor) -> Tensor:
+        return Estimate(self)(parameters[-1], value, *parameters[:-1])
 
     @functools.cached_property
     def cells(self) -> tuple[Floats, Integers]:
-        return self.cut(self.timeline.edges)
-
-    @functools.cached_property
-    def rows(self) -> Floats:
-        """The data over (span, column), with NaN where nothing was observed."""
-        return np.column_stack([self.timeline.by_span(column.name) for column in self.columns])
-
-    @functools.cached_property
-    def seen(self) -> Any:
-        return ~np.isnan(self.rows)
+        return self.observation.cells(self.observation.timeline.edges)
 
     @functools.cached_property
     def steps_by_cell(self) -> Integers:
         return np.ceil(np.diff(self.cells[0]) / self.step * (1 - 1e-9)).clip(1).astype(np.int64)
 
     @functools.cached_property
-    def loadings(self) -> Floats:
-        """What each column counts: (column, compartments and then flows)."""
-        names = (*self.compartments.names, *self.compartments.flow_names)
-        return np.array([[dict(c.weights).get(name, 0.0) for name in names] for c in self.columns])
+    def places(self) -> Integers:
+        """Over (cell, column), which of the observed values is weighed there, or -1 for none."""
+        seen, (edges, bounds) = self.observation.seen, self.cells
+        places = np.full((len(edges) - 1, seen.shape[1]), -1)
+        places[bounds[1:] - 1] = np.where(seen, seen.cumsum().reshape(seen.shape) - 1, -1)
+        return places
 
-    @functools.cached_property
-    def effects(self) -> Floats:
-        """What one event of each flow adds to each column: (column, flow)."""
-        declared = self.compartments
-        return self.loadings @ np.vstack([declared.stoichiometry, np.eye(len(declared.flows))])
-
-    @functools.cached_property
-    def exact(self) -> list[bool]:
-        return [not (column.noise.counts or column.noise.parameter) for column in self.columns]
+    def guide(self, values: Floats, shares: Floats, noise: Floats) -> Any:
+        """What the kernel's `move_cloud` is told of the data. A bootstrap filter needs nothing."""
+        return 0
 
     @functools.cached_property
     def _kernels(self) -> Kernels:
-        extra = f"\nBRIDGED, COLUMNS = {self.bridged}, {len(self.columns)}\n"
-        return Kernels.of("zoo.processes.particle.kernel", self.compartments, extra)
+        extra = f"\nCOLUMNS = {len(self.observation.columns)}\n"
+        return Kernels.of("zoo.processes.particle.kernel", self.compartments, extra, self.override)
 
     @functools.cached_property
     def _delays(self) -> Floats:
-        delays = np.zeros((len(self.columns), max(map(len, self.late.values()), default=1)))
-        for row, column in zip(delays, self.columns, strict=True):
-            weights = self.late.get(column.name, np.ones(1))
-            row[: len(weights)] = weights
-        return delays
-
-    @functools.cached_property
-    def _places(self) -> tuple[Integers, Integers, Floats]:
-        """Over (cell, column), which observed value is weighed and which is aimed at, or -1 for
-        none; and when each cell's aim is due. A gap aims at the exact sizes that end it."""
-        edges, bounds = self.cells
-        weighed = np.full((len(edges) - 1, len(self.columns)), -1)
-        weighed[bounds[1:] - 1] = np.where(
-            self.seen, self.seen.cumsum().reshape(self.seen.shape), 0
-        )
-        weighed[bounds[1:] - 1] -= 1
-        aimed, due = weighed.copy(), edges[1:].copy()
-        pinned = np.array(self.exact) & [not column.is_flow for column in self.columns]
-        for cell in np.flatnonzero((weighed[:-1] < 0).all(axis=1) & pinned.any())[::-1]:
-            aimed[cell, pinned], due[cell] = aimed[cell + 1, pinned], due[cell + 1]
-        return weighed, aimed, due
+        """Over (column, lag). A column with no delay is all reported at lag 0."""
+        weights = [column.delay or (1.0,) for column in self.observation.columns]
+        longest = max(map(len, weights))
+        return np.array([np.pad(each, (0, longest - len(each))) for each in weights])
 
     @functools.cached_property
     def _days(self) -> Integers:
-        """The day of the week of each cell, where that matters."""
-        by_weekday = [x for x in self.reporters.values() if x.has_weekday]
-        edges = self.cells[0]
-        return by_weekday[0].weekdays(edges) if by_weekday else np.zeros(len(edges) - 1, np.int64)
+        return self.observation.days_of_week(self.cells[0])
 
     @functools.cached_property
-    def _opens(self) -> Any:
-        return np.isin(np.arange(len(self.cells[0]) - 1), self.cells[1])
+    def _grid(self) -> tuple[Floats, float, Any]:
+        edges, bounds = self.cells
+        return edges, self.step, np.isin(np.arange(len(edges) - 1), bounds)
 
-    def _run(
-        self, inputs: Inputs, values: Floats, particles: int, rng: np.random.Generator, detail: int
+    def _filter(
+        self, inputs: Inputs, values: Floats, seed: int, rng: np.random.Generator, detail: int
     ) -> tuple[Any, ...]:
-        weighed, aimed, due = self._places
-        cells, width = len(due), self.loadings.shape[1] + len(self.columns) + self._delays.size
+        """A `detail` of 1 keeps the particles at every edge, and 2 after every step as well."""
+        weights, particles = self.observation.weights, self.seeds.particles(seed)
+        cells, width = len(self.places), sum(weights.shape) + self._delays.size
         parents = np.zeros((cells, particles), np.int64)
         history = np.empty((cells + 1 if detail > 0 else 0, particles, width))
         steps = self.steps_by_cell.sum() if detail > 1 else 0
         trail = np.empty((steps, particles, len(self.compartments.names)))
         # Writable C arrays only: any other layout would compile the kernel again.
-        start, pieces, knots = (np.array(x, float, order="C") for x in inputs[:3])
-        # The coefficients of 1, m and m² in each column's variance around its mean m.
-        spread = np.zeros((3, len(self.columns)))
-        for j, scale in enumerate(inputs.scales.tolist()):
-            spread[:, j] = (0, 1, scale) if self.columns[j].noise.counts else (scale * scale, 0, 0)
-        if not (start.min() >= 0 and start.max() < 2**53 and inputs.scales.min() >= 0):
+        dynamics = tuple(np.array(x, float, order="C") for x in inputs[:3])
+        if not (
+            inputs.start.min() >= 0 and inputs.start.max() < 2**53 and inputs.scales.min() >= 0
+        ):
             history[:], trail[:] = np.nan, np.nan
             return np.full(cells, -np.inf), np.zeros(cells), parents, history, trail
         shares = np.ascontiguousarray(inputs.shares * inputs.weekdays.T[self._days])
-        values = np.append(values, np.nan)
-        data = (self.cells[0], self.step, values[weighed], values[aimed], due)
-        layout = (self.loadings, self.effects, self._delays, self._opens)
-        results = self._kernels.load().run_filter(
-            start, pieces, knots, spread, shares, *data, *layout, rng, parents, history, trail
-        )
-        return *results, parents, history, trail
+        values, noise = np.append(values, np.nan), self.observation.variances(inputs.scales)
+        seeing = (values[self.places], shares, noise, weights, self._delays)
+        kept, guide = (parents, history, trail), self.guide(values, shares, noise)
+        return *self._kernels.load().run_filter(
+            dynamics, self._grid, seeing, guide, kept, rng
+        ), *kept
 
-    def estimate(self, inputs: Inputs, values: Floats, seed: int, particles: int) -> float:
+    def estimate(self, seed: int, /, *given: Floats) -> float:
         """The log of an unbiased estimate of the likelihood, as a fixed function of `seed`.
 
-        `values` are the observed ones, in the order of `rows[seen]`.
+        It is given the observed values, row by row without the blanks, and then the `Inputs`.
         """
-        return float(self._run(inputs, values, particles, _stream(seed), 0)[0].sum())
+        values, *inputs = given
+        if len(values) != self.observation.seen.sum():
+            raise InputError("The data were replaced by others of another length. Build it again.")
+        return float(self._filter(Inputs(*inputs), values, seed, _stream(seed), 0)[0].sum())
 
-    def run(self, inputs: Inputs, seed: int, particles: int, every_step: bool = False) -> Run:
+    def filtered(self, inputs: Inputs, seed: int, every_step: bool = False) -> Run:
         """The run behind `estimate`, with the hidden states."""
-        rng, bounds = _stream(seed), self.cells[1]
-        terms, effective_sizes, parents, history, trail = self._run(
-            inputs, self.rows[self.seen], particles, rng, 1 + every_step
+        rng, bounds, particles = _stream(seed), self.cells[1], self.seeds.particles(seed)
+        values = self.observation.values[self.observation.seen]
+        terms, effective_sizes, parents, history, trail = self._filter(
+            inputs, values, seed, rng, 1 + every_step
         )
         closing, picks = bounds[1:] - 1, rng.integers(particles, size=len(bounds))
         line = self._kernels.load().lineage(parents, picks[-1])
@@ -179,7 +150,7 @@ class Filter:
             terms[closing],
             effective_sizes[closing],
             path[:, :states],
-            path[1:, states : self.loadings.shape[1]],
+            path[1:, states : self.observation.weights.shape[1]],
             filtered[:, :states],
             filtered[:, -self._delays.size :].reshape(-1, *self._delays.shape),
             trail[np.arange(len(trail)), within],

@@ -1,7 +1,14 @@
-"""The particle filter: move, weigh against the row, resample (Gordon, Salmond and Smith 1993).
+"""The particle filter (Gordon, Salmond and Smith 1993), also called sequential Monte Carlo.
 
-Particles move by the chain-binomial step or, if `BRIDGED`, by the diffusion bridge. The product
-of the rows' mean weights is an unbiased estimate of the likelihood (Del Moral 2004).
+A cloud of simulated outbreaks follows the data. The filter has three parts:
+
+- `start` places the particles at time 0;
+- `move_cloud` takes them through one step of the process;
+- `weigh` scores them against a row, after which they are resampled by their weights.
+
+The product of the rows' mean weights is an unbiased estimate of the likelihood (Del Moral 2004).
+Here the parts are those of the bootstrap filter, which moves blindly by the chain-binomial step.
+A guided filter overrides some of them, as `bridge_kernel` does.
 
 Time is cut into cells, which are the timeline's spans or, under a reporting delay, days. A
 particle holds the compartments' sizes, each flow's count in this cell, each column's total in
@@ -9,6 +16,7 @@ this span, and each column's events in the latest cells, oldest first.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,49 +25,59 @@ from zoo.arrays import Floats, Integers
 from zoo.compile.declared import COMPARTMENTS, FLOWS
 from zoo.compile.jit import inlined, kernel
 from zoo.observation.count_kernel import count_term
-from zoo.processes.particle.bridge_kernel import ROOTS, bridge_step
 from zoo.simulation.amounts_kernel import step_count
 from zoo.simulation.chain_kernel import chain_step
 
-# Both are set in the generated source.
-BRIDGED = False
-COLUMNS = 1
+COLUMNS = 1  # set in the generated source
+SCRATCH = 1  # rows of `work` that `move_cloud` may use, besides two for each column
 
 
 @inlined
-def _place(start: Floats, cloud: Floats, rng: np.random.Generator) -> None:
-    """The chain rounds the start at random, in a way that keeps its mean and its total."""
+def start(initial: Floats, cloud: Floats, rng: np.random.Generator) -> None:
+    """Round the state to whole people at random, in a way that keeps its mean and its total."""
     for n in range(len(cloud)):
-        total, placed = 0.0 if BRIDGED else rng.uniform(1e-6, 1 - 1e-6), 0.0
+        total, placed = rng.uniform(1e-6, 1 - 1e-6), 0.0
         for i in range(COMPARTMENTS):
-            total += start[i]
-            cloud[n, i] = start[i] if BRIDGED else math.floor(total) - placed
+            total += initial[i]
+            cloud[n, i] = math.floor(total) - placed
             placed += cloud[n, i]
 
 
 @inlined
-def _step_all(
-    t: float,
-    h: float,
-    left: float,
+def move_cloud(
+    when: tuple[int, float, float],
     p: Floats,
-    guide: tuple[Floats, Floats, Floats, Floats],
+    guide: Any,
     cloud: Floats,
     logs: Floats,
     work: Floats,
     rng: np.random.Generator,
 ) -> None:
+    """`when` is the cell, and the step's time and length. `logs` are the log weights so far."""
+    _, t, h = when
     for n in range(len(cloud)):
-        if BRIDGED:
-            aim, loadings, effects, spread = guide
-            logs[n] += bridge_step(
-                t, h, left, cloud[n], p, aim, loadings, effects, spread, work, rng
-            )
-        elif chain_step(t, h, cloud[n], p, work[0], rng):
+        if chain_step(t, h, cloud[n], p, work[0], rng):
             for flow in range(FLOWS):
                 cloud[n, COMPARTMENTS + flow] += work[0, flow]
         else:
             logs[n] = -math.inf
+
+
+@inlined
+def weigh(row: Floats, shares: Floats, noise: Floats, cloud: Floats, logs: Floats) -> None:
+    """A row of `noise` is (a, k, σ²), for a variance of a·m + k·m² + σ² around a mean m."""
+    for j in range(COLUMNS):
+        if math.isnan(row[j]):
+            continue
+        for n in range(len(cloud)):
+            mean = shares[j] * cloud[n, COMPARTMENTS + FLOWS + j]
+            if noise[j, 0]:
+                logs[n] += count_term(row[j], max(mean, 0.0), noise[j, 1])[0]
+            elif noise[j, 2]:
+                variance = noise[j, 2]
+                logs[n] -= ((row[j] - mean) ** 2 / variance + math.log(2 * math.pi * variance)) / 2
+            elif abs(max(mean, 0.0) - row[j]) > 1e-6 * (1 + row[j]):
+                logs[n] = -math.inf  # an exact value that this particle did not reach
 
 
 @inlined
@@ -79,22 +97,6 @@ def _tally(cell: int, opens: bool, loadings: Floats, delays: Floats, cloud: Floa
                 cloud[n, recent + k] = cloud[n, recent + k + 1] if cell and k < lags - 1 else events
                 reported += delays[j, lags - 1 - k] * cloud[n, recent + k]
             cloud[n, total] = reported
-
-
-@inlined
-def _weigh(row: Floats, shares: Floats, spread: Floats, cloud: Floats, logs: Floats) -> None:
-    for j in range(COLUMNS):
-        if math.isnan(row[j]):
-            continue
-        for n in range(len(cloud)):
-            mean = shares[j] * cloud[n, COMPARTMENTS + FLOWS + j]
-            if spread[1, j]:
-                logs[n] += count_term(row[j], max(mean, 0.0), spread[2, j])[0]
-            elif spread[0, j]:
-                variance = spread[0, j]
-                logs[n] -= ((row[j] - mean) ** 2 / variance + math.log(2 * math.pi * variance)) / 2
-            elif not BRIDGED or abs(max(mean, 0.0) - row[j]) > 1e-6 * (1 + row[j]):
-                logs[n] = -math.inf  # the flows that could have reached this value had stopped
 
 
 @inlined
@@ -136,43 +138,32 @@ def _keep(cloud: Floats, copy: Floats) -> None:
 
 @kernel
 def run_filter(
-    start: Floats,
-    pieces: Floats,
-    knots: Floats,
-    spread: Floats,
-    shares: Floats,
-    edges: Floats,
-    step: float,
-    rows: Floats,
-    aims: Floats,
-    due: Floats,
-    loadings: Floats,
-    effects: Floats,
-    delays: Floats,
-    opens: NDArray[np.bool_],
+    dynamics: tuple[Floats, Floats, Floats],
+    grid: tuple[Floats, float, NDArray[np.bool_]],
+    observation: tuple[Floats, Floats, Floats, Floats, Floats],
+    guide: Any,
+    kept: tuple[Integers, Floats, Floats],
     rng: np.random.Generator,
-    parents: Integers,
-    history: Floats,
-    trail: Floats,
 ) -> tuple[Floats, Floats]:
     """Each cell's log-likelihood, and its effective number of particles.
 
-    `rows`, `aims` and `shares` are over (cell, column), and the bridge aims at time `due[cell]`.
-    `opens` marks the first cell of each span.
-    It fills in `parents` (cell, particle): who survived each cell. Unless they are empty, it
-    fills in `history` with the particles at each edge and `trail` with those after each step.
+    `opens` marks the first cell of each span, and `rows` and `shares` are over (cell, column).
+    `guide` is whatever `move_cloud` needs. It fills in `parents` (cell, particle): who survived
+    each cell. Unless they are empty, it fills in `history` with the particles at each edge and
+    `trail` with those after each step.
     """
+    (initial, pieces, knots), (edges, step, opens) = dynamics, grid
+    (rows, shares, noise, loadings, delays), (parents, history, trail) = observation, kept
     cells, count = parents.shape
     width = COMPARTMENTS + FLOWS + COLUMNS + delays.size
     cloud, spare = np.zeros((count, width)), np.zeros((count, width))
-    work = np.zeros((ROOTS + 2 * COLUMNS, max(COMPARTMENTS, FLOWS, COLUMNS)))
+    work = np.zeros((SCRATCH + 2 * COLUMNS, max(COMPARTMENTS, FLOWS, COLUMNS)))
     logs, terms, effective_sizes = np.zeros(count), np.zeros(cells), np.zeros(cells)
-    _place(start, cloud, rng)
+    start(initial, cloud, rng)
     if len(history):
         _keep(cloud, history[0])
     t, piece, taken = edges[0], 0, 0
     for cell in range(cells):
-        guide = (aims[cell], loadings, effects, spread)
         while t < edges[cell + 1]:
             while piece < len(knots) and knots[piece] <= t:
                 piece += 1
@@ -180,8 +171,7 @@ def run_filter(
             steps = step_count(stop - t, step)
             h = (stop - t) / steps
             for k in range(steps):
-                left = due[cell] - stop + (steps - 1 - k) * h
-                _step_all(t + k * h, h, left, pieces[piece], guide, cloud, logs, work, rng)
+                move_cloud((cell, t + k * h, h), pieces[piece], guide, cloud, logs, work, rng)
                 if taken < len(trail):
                     _keep(cloud, trail[taken])
                 taken += 1
@@ -197,7 +187,7 @@ def run_filter(
             parents[cell, n] = n
         effective_sizes[cell] = count
         if seen:
-            _weigh(rows[cell], shares[cell], spread, cloud, logs)
+            weigh(rows[cell], shares[cell], noise, cloud, logs)
             terms[cell], effective_sizes[cell] = _resample(logs, parents[cell], rng.random())
             for n in range(count):
                 logs[n] = 0.0

@@ -1,4 +1,4 @@
-"""The parts from which `models.removal_times` is built."""
+"""The public block of the Markov SIR that is seen through its removal times."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,11 +9,19 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
+from zoo.building.chosen import chosen_priors
+from zoo.building.dynamics import require_sir
 from zoo.building.priors import UNCOMPILED, Prior, read_prior
 from zoo.building.record import attach
-from zoo.building.variables import Priors, data_variable, offer_priors, variable
+from zoo.building.variables import (
+    data_variable,
+    dimension,
+    variable,
+    with_starts,
+)
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor
+from zoo.data.events import Events
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, require_known
 from zoo.inference.claims import claim
@@ -57,23 +65,16 @@ class Removals:
         return flows[0, :, self.sir.flow_names.index("removals")]
 
 
-def rough_rates(window: ObservationWindow) -> dict[str, float]:
+def _rough_rates(window: ObservationWindow) -> dict[str, float]:
     """Values to start from, on the data's own scale of time."""
     gamma = 8 / (np.ptp(window.removals) or abs(window.removals[0]) or 8)
     return {"beta": float(1.5 * gamma), "gamma": float(gamma)}
 
 
-def split_priors(priors: Priors, first_infection: Any) -> tuple[dict[str, Any], Any]:
-    """The priors of the rates, and that of the first infection, which may be given either way."""
-    rates = offer_priors(priors)
-    require_known("parameter", rates, ("beta", "gamma", "first_infection"))
-    chosen = rates.pop("first_infection", first_infection)
-    if read_prior("first_infection", first_infection) not in (0, read_prior("it", chosen)):
+def _first_infection(window: ObservationWindow, option: Any) -> Tensor:
+    given = chosen_priors().offered.get("first_infection", option)
+    if read_prior("first_infection", option) not in (0, read_prior("first_infection", given)):
         raise InputError("Both first_infection and priors give the first infection. Keep one.")
-    return rates, chosen
-
-
-def first_infection_time(window: ObservationWindow, given: Any) -> Tensor:
     prior, first = read_prior("first_infection", given), float(window.removals[0])
     if isinstance(prior, float):
         if prior >= first:
@@ -84,7 +85,7 @@ def first_infection_time(window: ObservationWindow, given: Any) -> Tensor:
             )
         return variable("first_infection", given)
     # Start where the prior is high, about one infectious period before the first removal.
-    leads = np.geomspace(1e-5, 1e3, 8000) / rough_rates(window)["gamma"]
+    leads = np.geomspace(1e-5, 1e3, 8000) / _rough_rates(window)["gamma"]
     with np.errstate(all="ignore"):
         dist = prior.dist() if isinstance(prior, Prior) else prior
         log_densities = pm.logp(dist, first - leads).eval(mode=UNCOMPILED)
@@ -93,21 +94,39 @@ def first_infection_time(window: ObservationWindow, given: Any) -> Tensor:
             f"The prior for first_infection allows no time before the first removal, at {first:g}. "
             f"Give one that does, such as 'Uniform({first - 30:g}, {first:g})'."
         )
-    scores = (log_densities + np.log(leads) - leads * rough_rates(window)["gamma"])[1:-1]
+    scores = (log_densities + np.log(leads) - leads * _rough_rates(window)["gamma"])[1:-1]
     lead = leads[1:-1][possible][scores[possible].argmax()]
     return variable("first_infection", given, float(first - lead))
 
 
-def observe_removals(
-    window: ObservationWindow,
-    sir: Compartments,
+def removal_times(
+    data: Events,
+    compartments: Compartments,
     values: Mapping[str, Any],
-    start: Tensor,
-    method: str,
+    *,
+    method: str = "augmented",
+    index_case: str = "unknown",
+    first_infection: Any = 0,
+    until: float | None = None,
+    period: float = 1,
 ) -> None:
-    """Add R0, the removals and, unless they are integrated out, the infection times."""
+    """Add the likelihood of each case's removal time, and `R0`, to the model in context.
+
+    Args:
+        data: The removal times.
+        compartments: `models.SIR`, with any priors.
+        values: beta and gamma, as for `zoo.trajectory`, with no curves.
+        method: "augmented" adds the `infection_times`, and "marginal" integrates them out.
+        index_case: "first_removed" if the first case was also the first removed, or "unknown".
+        first_infection: Its time, or a prior for that.
+        until: When observation stopped, if the outbreak may have gone on after that.
+        period: The length of a row in plots and forecasts.
+    """
     require_known("method", [method], ("augmented", "marginal"))
-    model, frame = pm.modelcontext(None), window.timeline.data.frame
+    require_sir(sir := compartments)
+    window = ObservationWindow.of(data, index_case, until, period)
+    values, frame = with_starts(values, _rough_rates(window)), window.timeline.data.frame
+    start = _first_infection(window, first_infection)
     population = data_variable("population", window.population)
     rates = constant_rates(sir, values, window.timeline, population)
     removals = data_variable("removal_times", window.removals)
@@ -115,15 +134,15 @@ def observe_removals(
     given = [*rates, start, removals, horizon, population]
     if method == "augmented":
         given.append(_infection_times(window, given))
-    model.add_coord("time", frame.index)
+    dims = (dimension("time", frame.index),)
     observed_variable(
         "removals",
         Removals(sir, window.index_first),
         data_variable("removals_binned", frame["removals"]),
         data_variable("edges", window.timeline.edges),
         *given,
-        value=data_variable("removals_values", frame["removals"], ("time",)),
-        dims=("time",),
+        value=data_variable("removals_values", frame["removals"], dims),
+        dims=dims,
     )
     family = AugmentedRemovals if method == "augmented" else MarginalRemovals
     attach(family(sir, window, rates, start))
@@ -132,10 +151,10 @@ def observe_removals(
 def _infection_times(window: ObservationWindow, given: list[Tensor]) -> Tensor:
     model, (beta, gamma, start, removals, horizon, _) = pm.modelcontext(None), given
     law = Infections(window.most_infected, window.index_first)
-    model.add_coord("case", np.arange(1, law.places + 1))
-    times = infection_variable("infection_times", law, *given, dims=("case",))
+    dim = dimension("case", np.arange(1, law.places + 1))
+    times = infection_variable("infection_times", law, *given, dims=(dim,))
     claim(InfectionTimes, times)
-    if start in model.free_RVs:
+    if start in model.root.free_RVs:
         start.tag.first_infection = True
     if not window.is_over:
         pm.Deterministic("infectious", (times < horizon).sum() - removals.shape[0])
@@ -146,6 +165,6 @@ def _infection_times(window: ObservationWindow, given: list[Tensor]) -> Tensor:
     ):
         if ConjugateGamma.declare(rate, events=events, exposure=exposure):
             claim(ConjugateGamma, rate)
-        elif rate in model.free_RVs:
+        elif rate in model.root.free_RVs:
             claim(InfectionTimes, rate)
     return times

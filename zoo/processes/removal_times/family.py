@@ -1,6 +1,7 @@
 """The family of the Markov SIR seen through its removal times."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -122,7 +123,7 @@ class MarginalRemovals(MarkovSir):
     def problems(self, idata: xr.DataTree) -> list[Problem]:
         _, gamma, start = self.scalars(Draws.of(idata["posterior"].to_dataset())).T
         slow = np.mean(gamma * (self.window.until - start) < 1)
-        if slow < 0.05 or "gamma" not in idata["posterior"]:
+        if slow < 0.05 or not np.ptp(gamma):
             return []
         return [
             Problem(
@@ -175,6 +176,10 @@ class AugmentedRemovals(MarginalRemovals):
     hidden_names = ("infectious_periods",)
     auxiliary = ("infection_times",)
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._times_name = pm.modelcontext(None).name_for("infection_times")
+
     def plan(self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:
         # Its sweeps draw the rates too, and it disperses the chains itself.
         return Plan([InfectionTimes(model.free_RVs, model=model)], ())
@@ -183,7 +188,7 @@ class AugmentedRemovals(MarginalRemovals):
         removals = self.window.removals
         return xr.Dataset(
             {
-                "infection": (("draw", "case"), draws["infection_times"][:, : len(removals)]),
+                "infection": (("draw", "case"), draws[self._times_name][:, : len(removals)]),
                 "removal": ("case", removals),
             },
             {"case": self.likelihood_index},
@@ -191,6 +196,6 @@ class AugmentedRemovals(MarginalRemovals):
 
     def _infected(self, draws: Draws, rng: np.random.Generator) -> Floats:
         ends = np.minimum(self.timeline.edges[1:], self.window.horizon)
-        counts = [np.searchsorted(np.sort(times), ends) for times in draws["infection_times"]]
+        counts = [np.searchsorted(np.sort(times), ends) for times in draws[self._times_name]]
         # Until its outbreak begins, a draw waits with its index case.
         return np.maximum(counts, 1.0)

@@ -1,0 +1,60 @@
+"""The set-up that every process shares: a declaration, its parameters and its state at time 0."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pytensor.tensor as pt
+
+from zoo.building.columns import require_outbreak
+from zoo.building.initial import Initial, initial_state, starting_point
+from zoo.building.reproduction_number import add_r0
+from zoo.building.schedule import Schedule
+from zoo.building.variables import data_variable
+from zoo.data.dates import Moment
+from zoo.data.outbreak import Outbreak
+from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.flow import Flow
+from zoo.errors import InputError
+
+_SIR = (
+    Flow("S", "I", "beta * S * I / N", name="cases"),
+    Flow("I", "R", "gamma * I", name="removals"),
+)
+
+
+class Dynamics:
+    """Making one adds the state at time 0, any curves, and `R0` to the model in context.
+
+    `state` has each compartment at time 0, and `start` is the same as one vector.
+    """
+
+    def __init__(
+        self,
+        data: Outbreak,
+        compartments: Compartments,
+        values: Mapping[str, Any],
+        initial: Initial,
+        time_zero: Moment | None = None,
+    ) -> None:
+        self.compartments = require_compartments(compartments)
+        self.timeline, given = starting_point(
+            require_outbreak(data), compartments, initial, time_zero
+        )
+        population = data_variable("population", float(data.population))
+        self.schedule = Schedule(compartments, values, self.timeline, population)
+        self.state = initial_state(compartments, given, data.population, population)
+        add_r0(compartments, self.schedule.at_zero, self.state, population)
+        self.start = pt.stack(list(self.state.values()))
+
+
+def require_sir(compartments: Compartments) -> None:
+    """For a process whose mathematics has the two flows of SIR written into it."""
+
+    def described(flows: tuple[Flow, ...]) -> list[tuple[object, ...]]:
+        return [(flow.source, flow.target, flow.name, flow.expression) for flow in flows]
+
+    if described(require_compartments(compartments).flows) != described(_SIR):
+        raise InputError(
+            "This process is written for the two flows of models.SIR, and the declaration has "
+            "others. Use zoo.trajectory, blocks.kalman or blocks.particle, which take any."
+        )

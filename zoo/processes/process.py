@@ -1,0 +1,109 @@
+"""What the processes that take any declaration and any observation model have in common."""
+
+import abc
+import copy
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from zoo.arrays import Floats
+from zoo.building.draws import Draws, Evaluator
+from zoo.building.family import Family
+from zoo.building.paths import Paths
+from zoo.building.schedule import Schedule
+from zoo.dynamics.compartments import Compartments
+from zoo.observation.layer import Carry, Inputs, Observation
+
+
+@dataclass(frozen=True, eq=False)
+class Process(abc.ABC):
+    """How a declaration unfolds. A subclass moves the people, and the observation does the rest.
+
+    It holds no tensors, so it can also be the law of an observed variable.
+    """
+
+    observation: Observation
+
+    #: Whether the same parameters always give the same path.
+    deterministic: ClassVar[bool] = False
+    #: The name of the one observed variable that holds several columns.
+    joint_name: ClassVar[str] = "observations"
+
+    @property
+    def compartments(self) -> Compartments:
+        return self.observation.compartments
+
+    @property
+    def name(self) -> str:
+        first, *others = self.observation.columns
+        return self.joint_name if others else first.name
+
+    @abc.abstractmethod
+    def move(
+        self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
+    ) -> tuple[Floats, Floats]:
+        """States over (draw, edge, compartment), and flows over (draw, span, flow)."""
+
+    def carry(self, inputs: Inputs) -> Carry:
+        return self.observation.carry(inputs)
+
+    def expected(
+        self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
+    ) -> Paths:
+        """A run for each draw, with what it leads each column to expect."""
+        cells = self.observation.cells(edges)[0]
+        states, flows = self.move(start, pieces, knots, cells, carry, rng)
+        by_cell = Paths(self.compartments, cells, states, flows, pieces, knots, carry=carry)
+        return self.observation.expected(by_cell, edges)
+
+    def run(
+        self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
+    ) -> Paths:
+        """The same, with noisy reports."""
+        paths = self.expected(start, pieces, knots, edges, carry, rng)
+        return self.observation.with_noise(paths, rng, by_span=self.deterministic)
+
+    def from_time_zero(self, inputs: Inputs, rng: np.random.Generator) -> Paths:
+        return self.run(*inputs[:3], self.observation.timeline.edges, self.carry(inputs), rng)
+
+    def draw(self, rng: np.random.Generator, *parameters: Floats) -> Floats:
+        """One data set without its blanks. The first of a law's parameters are its `Inputs`."""
+        inputs = Inputs(*(np.array([x]) for x in parameters[: len(Inputs._fields)]))
+        reports = self.from_time_zero(inputs, rng).reports
+        return np.vstack(list(reports.values())).T[self.observation.seen]
+
+
+class ProcessFamily[P: Process](Family):
+    """A `Process` with the tensors that drive it. A subclass says what the data tell of it."""
+
+    schedule: Schedule
+
+    def __init__(self, process: P, schedule: Schedule, inputs: Inputs) -> None:
+        self.process, self.schedule, self._evaluate = process, schedule, Evaluator(inputs)
+        self.observation = observation = process.observation
+        self.compartments, self.timeline = observation.compartments, observation.timeline
+        self.columns = observation.columns
+
+    @property
+    def observed_names(self) -> tuple[str, ...]:
+        return (self.process.name,)
+
+    def inputs(self, draws: Draws) -> Inputs:
+        return Inputs(*self._evaluate(draws))
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        return self.process.from_time_zero(self.inputs(draws), rng)
+
+    def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
+        return self.process.run(past.states[:, -1], past.pieces, past.knots, edges, past.carry, rng)
+
+    def with_declaration(self, compartments: Compartments) -> Self:
+        family, observation = (
+            copy.copy(self),
+            dataclasses.replace(self.observation, compartments=compartments),
+        )
+        family.compartments = compartments
+        family.process = dataclasses.replace(self.process, observation=observation)
+        return family
