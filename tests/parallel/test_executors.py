@@ -1,5 +1,6 @@
 import functools
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -80,6 +81,31 @@ def test_stopping_ends_the_workers_without_waiting_for_them():
     assert outcome.value != os.getpid()
     running.close()
     assert not psutil.pid_exists(outcome.value)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+@pytest.mark.parametrize("how", ["Ctrl-C", "kill"])
+def test_the_workers_end_with_their_caller(how):
+    script = (
+        "import os, sys, time\n"
+        "from zoo.parallel.executors import run_all\n"
+        "def endless():\n    os.write(2, b'started\\n')\n    time.sleep(100)\n"
+        "try:\n    list(run_all({'a': endless, 'b': endless, 'c': endless}, None, 2, None))\n"
+        "except KeyboardInterrupt:\n    sys.exit('stopped')\n"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script],
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as caller:
+        assert [caller.stderr.readline() for _ in range(2)] == [b"started\n"] * 2
+        if how == "kill":
+            caller.kill()
+        else:
+            os.killpg(caller.pid, signal.SIGINT)
+        _, said = caller.communicate(timeout=30)  # the pipe stays open while any worker lives
+    assert how == "kill" or said == b"stopped\n"
 
 
 def test_a_script_needs_no_main_guard(tmp_path):

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 import pickle
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import Executor, Future, as_completed
@@ -11,7 +10,7 @@ from typing import Any
 import cloudpickle
 
 from zoo.errors import InputError, whole_number
-from zoo.parallel.processes import LocalProcesses
+from zoo.parallel.processes import run_locally
 from zoo.parallel.worker import Outcome, perform
 from zoo.progress import progress_bar
 
@@ -65,22 +64,21 @@ def _run(
                 Outcome(error=InputError(f"It can't be sent to a worker: {error}. {remedy}")),
             )
     if executor is not None:
-        yield from _collect(packed, lambda task: executor.submit(perform, task))
+        yield from _collect(packed, executor)
     elif workers == 1 or (workers is None and len(packed) == 1):
         for name, one in packed.items():
             yield name, _outcome(functools.partial(perform, one))
     else:
-        cores = getattr(os, "process_cpu_count", os.cpu_count)() or 1
-        with contextlib.closing(LocalProcesses(int(workers or cores))) as processes:
-            yield from _collect(packed, processes.submit)
+        with contextlib.closing(run_locally(packed, workers)) as finished:
+            yield from ((name, _outcome(answer)) for name, answer in finished)
 
 
-def _collect(packed: Mapping[str, bytes], submit: Callable[[bytes], Future[bytes]]) -> Finished:
+def _collect(packed: Mapping[str, bytes], executor: Executor) -> Finished:
     pending: dict[Future[bytes], str] = {}
     try:
         for name, task in packed.items():
             try:
-                pending[submit(task)] = name
+                pending[executor.submit(perform, task)] = name
             except RuntimeError as error:  # it broke or was shut down; earlier tasks still count
                 yield name, Outcome(error=error)
         for future in as_completed(list(pending)):

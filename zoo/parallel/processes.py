@@ -1,78 +1,78 @@
-"""The default executor: Python processes on this machine.
+"""The default executor: loky's processes on this machine, which need no main guard.
 
-The standard library's pool runs the user's script again in each worker unless it has a main
-guard, and fails every task when one worker dies. Here a death costs only the task that was running.
+A pool fails all of its tasks when one worker dies, so each worker has a pool to itself.
 """
 
 import contextlib
+import functools
+import itertools
 import os
-import pickle
-import subprocess
-import sys
+import re
+import signal
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor
+import time
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+import loky
 
+from zoo.parallel.worker import perform
 
-class LocalProcesses:
-    """Each of `count` threads starts a worker when it needs one, and waits for its answers."""
-
-    def __init__(self, count: int) -> None:
-        self._threads = ThreadPoolExecutor(count)
-        self._workers: dict[int, subprocess.Popen[bytes]] = {}
-        self._starting, self._closed = threading.Lock(), False
-
-    def submit(self, task: bytes) -> Future[bytes]:
-        return self._threads.submit(self._ask, task)
-
-    def close(self) -> None:
-        """Stop at once, without waiting for tasks that are under way."""
-        with self._starting:
-            self._closed = True
-            for worker in self._workers.values():
-                worker.kill()
-        self._threads.shutdown(cancel_futures=True)
-        for worker in self._workers.values():
-            _end(worker)
-
-    def _ask(self, task: bytes) -> bytes:
-        worker = self._own_worker()
-        assert worker.stdin and worker.stdout
-        try:
-            pickle.dump(task, worker.stdin)
-            worker.stdin.flush()
-            return pickle.load(worker.stdout)
-        except (EOFError, OSError, pickle.UnpicklingError):
-            raise RuntimeError(
-                f"Its worker process ended with code {_end(worker)}. If memory ran out, use fewer "
-                "workers or draws."
-            ) from None
-
-    def _own_worker(self) -> subprocess.Popen[bytes]:
-        with self._starting:
-            if self._closed:
-                raise RuntimeError("The run was stopped.")
-            thread = threading.get_ident()
-            if thread in self._workers:
-                if self._workers[thread].poll() is None:
-                    return self._workers[thread]
-                _end(self._workers[thread])
-            path = os.pathsep.join(str(folder) or os.curdir for folder in sys.path)
-            self._workers[thread] = subprocess.Popen(
-                [sys.executable, "-P", "-m", "zoo.parallel.worker"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": path},
-                start_new_session=True,  # Ctrl-C goes to the caller alone, who then stops it
-            )
-            return self._workers[thread]
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    "PYTHONUNBUFFERED": "1",  # a worker is killed when the work is done
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # what a worker gains is compiled models, not a leak
+}
 
 
-def _end(worker: subprocess.Popen[bytes]) -> int:
-    worker.kill()
-    for pipe in (worker.stdin, worker.stdout):
-        with contextlib.suppress(OSError):
-            if pipe:
-                pipe.close()
-    return worker.wait()
+def run_locally(
+    tasks: Mapping[str, bytes], workers: int | None
+) -> Generator[tuple[str, Callable[[], bytes]]]:
+    """Yield each finished task's name and a getter of its answer. Closing kills the workers."""
+    waiting = iter(tasks.items())
+    running: dict[Future[bytes], tuple[str, Executor]] = {}
+    with contextlib.ExitStack() as pools:
+
+        def new_pool() -> Executor:
+            pool = loky.ProcessPoolExecutor(1, initializer=_prepare_worker, env=_ENVIRONMENT)
+            pools.callback(pool.shutdown, kill_workers=True)
+            return pool
+
+        def start(name: str, task: bytes, pool: Executor) -> None:
+            running[pool.submit(perform, task)] = name, pool
+
+        for item in itertools.islice(waiting, int(workers or loky.cpu_count())):
+            start(*item, new_pool())
+        while running:
+            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            name, pool = running.pop(future)
+            if following := next(waiting, None):
+                try:
+                    start(*following, pool)
+                except BrokenExecutor:
+                    start(*following, new_pool())
+            yield name, functools.partial(_answer, future)
+
+
+def _answer(future: Future[bytes]) -> bytes:
+    try:
+        return future.result()
+    except BrokenExecutor as error:
+        code = re.search(r"\((-?\d+)\)", str(error))  # loky gives it only in its message
+        raise RuntimeError(
+            f"Its worker process ended{f' with code {code[1]}' if code else ''}. If memory ran "
+            "out, use fewer workers or draws."
+        ) from None
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C, the caller stops its workers
+    os.dup2(2, 1)  # what a task prints stays out of the caller's output
+    threading.Thread(target=_exit_after, args=[os.getppid()], daemon=True).start()
+
+
+def _exit_after(caller: int) -> None:
+    """A loky worker would wait for ever on a caller that was killed."""
+    while os.getppid() == caller:
+        time.sleep(1)
+    os._exit(1)

@@ -1,8 +1,6 @@
-"""A local worker process: `python -m zoo.parallel.worker` answers tasks on its input."""
+"""Running one task, wherever that is, and packing up what came of it."""
 
-import os
 import pickle
-import sys
 import threading
 import traceback
 import warnings
@@ -54,21 +52,3 @@ def portable(error: BaseException) -> Exception:
     if not isinstance(sent, InputError):
         sent.add_note("".join(traceback.format_exception(error)))
     return sent
-
-
-def serve() -> None:
-    # The pipes are moved aside, so that a task that prints or reads can't garble them.
-    with os.fdopen(os.dup(0), "rb") as tasks, os.fdopen(os.dup(1), "wb") as answers:
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        os.dup2(2, 1)
-        while tasks.peek(1):
-            pickle.dump(perform(pickle.load(tasks)), answers)
-            sys.stdout.flush()
-            answers.flush()
-
-
-if __name__ == "__main__":
-    # Under its own name, so that an Outcome is pickled as the class that the caller knows.
-    from zoo.parallel import worker
-
-    worker.serve()

@@ -1,10 +1,10 @@
 """From the bytes of a CSV or TSV file to a grid of text."""
 
-import codecs
 import csv
 import io
 import re
 
+import charset_normalizer
 import pandas as pd
 
 from zoo.errors import InputError
@@ -16,12 +16,11 @@ MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
 _SAMPLE_BYTES = 1_000_000
 _SAMPLE_ROWS = 200
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Given every encoding to choose from, the detector garbles accents in Western files.
+_ENCODINGS = [
+    "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp932", "gb18030", "cp949",
+    "big5", "cp1251", "cp1253", "cp874", "cp1256",
+]  # fmt: skip
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
@@ -34,40 +33,21 @@ def check_size(name: str, rows: int, columns: int) -> None:
 
 def to_utf8(raw: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
     """The text in UTF-8, with plain line ends."""
-    chosen = encoding or _encoding(raw, name, notes)
+    remedy = f"Save it as UTF-8, or name its encoding, as in {setting('encoding', 'cp1252')}."
+    if not encoding:
+        match = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS).best()
+        if match is None:
+            raise InputError(f"{name} can't be read as text. {remedy}")
+        encoding = match.encoding
+        if not encoding.startswith("utf"):
+            notes.add(
+                f"{name} is not UTF-8 and is read as {encoding}. If names look wrong, set encoding."
+            )
     try:
-        raw = raw.decode(chosen).encode()
+        text = io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None).read()
+        return text.removeprefix("\ufeff").encode().replace(b"\0", b"").rstrip(b"\x1a")
     except (UnicodeError, LookupError, TypeError):
-        raise InputError(
-            f"{name} can't be read as {chosen!r} text. Save it as UTF-8, or name its encoding, "
-            f"as in {setting('encoding', 'cp1252')}."
-        ) from None
-    raw = raw.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").rstrip(b"\x1a")
-    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-def _encoding(raw: bytes, name: str, notes: Notes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    start = raw[:2000]
-    if 4 * start.count(0) > len(start):
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        raw.decode()
-    except UnicodeDecodeError as error:
-        sample = raw[max(0, error.start - 1000) : error.start + 50_000].rpartition(b"\n")[0]
-    else:
-        return "utf-8"
-    # Detectors are poor at a few accents among plain letters, which nearly always mean Windows.
-    encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"
-    if re.search(rb"[\x80-\xff]{3}", sample):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(sample).best()
-        encoding = best.encoding if best else encoding
-    notes.add(f"{name} is not UTF-8 and is read as {encoding}. If names look wrong, set encoding.")
-    return encoding
+        raise InputError(f"{name} can't be read as {encoding!r} text. {remedy}") from None
 
 
 def split(text: bytes, name: str) -> tuple[pd.DataFrame, str, list[int]]:
