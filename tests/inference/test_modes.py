@@ -3,7 +3,11 @@ import pytest
 from scipy import stats
 
 from zoo import InputError
-from zoo.inference.curvature import find_modes_by_values, laplace_approximation
+from zoo.inference.modes import ValuesOnly, find_modes, laplace_approximation
+
+
+def find_modes_by_values(log_densities, tried):
+    return find_modes(ValuesOnly(log_densities), tried)
 
 
 def starts(size):
@@ -38,7 +42,9 @@ def test_the_mode_with_most_mass_comes_first_though_it_is_lower():
     ids=lambda x: x.dist.name,
 )
 def test_a_kink_a_wall_or_a_plateau_still_gives_a_usable_scale(distribution):
-    mode = laplace_approximation(lambda x: distribution.logpdf(x[:, 0]), np.array([0.3]))
+    mode = laplace_approximation(
+        ValuesOnly(lambda x: distribution.logpdf(x[:, 0])), np.array([0.3])
+    )
     assert 0.1 < np.sqrt(mode.covariance[0, 0]) / distribution.std() < 10
 
 

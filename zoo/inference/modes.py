@@ -1,10 +1,10 @@
-"""Finding the top of a density, and starting points scattered around it.
+"""The modes of a log-density, their Laplace approximations, and starts scattered around them.
 
 Epidemic posteriors have spurious modes that trap chains started from the prior, so the best of
-many short climbs is used instead.
+many short optimisations is used instead. A log-density without a gradient is given as `ValuesOnly`.
 """
 
-from collections.abc import Callable
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,20 +14,37 @@ from scipy import optimize
 from zoo.arrays import Floats
 from zoo.building.draws import Draws, Evaluator, prior_draws
 from zoo.errors import InputError
-
-type LogDensity = Callable[[Floats], tuple[float, Floats]]
+from zoo.inference.curvature import LogDensities, LogDensity, covariance_at, next_axes, shortened
 
 _CANDIDATES = 400
 _MAX_MODES = 4
 # Vague priors put most draws absurdly far out; none is tried further than this from the start.
 _REACH = 4.0
+# A wide uniform prior can put the main mode this far, along one axis, from every starting point.
+_JUMP = 5.0
+_ROUNDS = 8  # of measuring the curvature and optimising again
+
+
+@dataclass(frozen=True)
+class ValuesOnly:
+    """A log-density whose gradient is taken by forward differences."""
+
+    values: LogDensities
+
+    def __call__(self, position: Floats) -> tuple[float, Floats]:
+        steps = 1e-7 * (1 + np.abs(position))
+        found = self.values(np.vstack([position, position + np.diag(steps)]))
+        if found[0] == -np.inf:
+            return -np.inf, np.zeros(len(position))
+        rises = np.clip(found[1:] - found[0], -1e100, 1e100)
+        return found[0], np.where(np.isfinite(found[1:]), rises / steps, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
     position: Floats
     logp: float
-    covariance: Floats  # of the normal approximation there
+    covariance: Floats  # of the Laplace approximation
 
     @property
     def log_mass(self) -> float:
@@ -39,7 +56,7 @@ class Mode:
         return float(np.sqrt(offset @ np.linalg.solve(self.covariance, offset)))
 
     def scatter(self, density: LogDensity, rng: np.random.Generator) -> Floats:
-        """A start that is wider than the posterior, as R-hat needs, but on the same hill."""
+        """A start that is wider than the posterior, as R-hat needs, but in the same mode."""
         size = len(self.position)
         root = np.linalg.cholesky(self.covariance)
         for attempt in range(60):
@@ -81,84 +98,118 @@ def candidates(model: pm.Model, point: dict[str, Floats], rng: np.random.Generat
     return np.hstack(columns)
 
 
-def best_first(log_densities: Floats) -> list[int]:
-    return [
-        int(i) for i in np.argsort(-log_densities, kind="stable") if np.isfinite(log_densities[i])
-    ]
-
-
-def worth_climbing(log_densities: Floats, climbs: int) -> list[int]:
-    """Half are the highest points, and half come in the order drawn, to reach other hills."""
-    order = best_first(log_densities)
-    if not order:
-        raise InputError(
-            f"The data are impossible, or the solver fails, at all {len(log_densities)} starting "
-            "points that were tried. Check that fixed values and priors keep every rate and "
-            "compartment from going negative, and that their time unit is the data's."
-        )
-    return list(dict.fromkeys([*order[: climbs // 2], *sorted(order)[: climbs // 2]]))
-
-
-def find_modes(density: LogDensity, tried: Floats, climbs: int = 40) -> list[Mode]:
+def find_modes(density: LogDensity, tried: Floats) -> list[Mode]:
     """The distinct modes reached from the best of `tried`, the one with most mass first."""
-    log_densities = np.array([density(position)[0] for position in tried])
-    tops = [climb(density, tried[i]) for i in worth_climbing(log_densities, climbs)]
-    tops.sort(key=lambda top: -top[1])
+    # Without a gradient each iteration costs a value for each dimension, so fewer are run.
+    runs = int(np.clip(128 // tried.shape[1], 2, 24)) if isinstance(density, ValuesOnly) else 40
     modes: list[Mode] = []
-    for position, logp in tops:
-        if logp > tops[0][1] - 10 and all(mode.distance(position) > 4 for mode in modes):
-            mode = _polished(density, position, logp)
-            if all(other.distance(mode.position) > 4 for other in modes):
-                modes.append(mode)
-        if len(modes) == _MAX_MODES:
-            break
+    for position in local_maxima(density, tried, runs):
+        if len(modes) < _MAX_MODES and all(mode.distance(position) > 4 for mode in modes):
+            found = laplace_approximation(density, position)
+            if all(mode.distance(found.position) > 4 for mode in modes):
+                modes.append(found)
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
-def _polished(density: LogDensity, position: Floats, logp: float) -> Mode:
-    """Climb again in coordinates that the curvature has made round, which follows narrow ridges."""
-    mode = Mode(position, logp, covariance_at(density, position))
-    for _ in range(8):
-        centre, root = mode.position, np.linalg.cholesky(mode.covariance)
+def local_maxima(density: LogDensity, tried: Floats, runs: int) -> list[Floats]:
+    """Roughly where optimisations from `tried` end, best first, without those far below it."""
+    order = _best_first(density, tried)
+    if not order:
+        raise InputError(
+            f"The data are impossible, or the solver fails, at all {len(tried)} starting points "
+            "that were tried. Check that fixed values and priors keep every rate and compartment "
+            "from going negative, and that their time unit is the data's."
+        )
+    # Half of the starts are the best, and half come in the order drawn, to reach other modes.
+    chosen = dict.fromkeys([*order[: runs // 2], *sorted(order)[: runs // 2]])
+    iterations = 150 if isinstance(density, ValuesOnly) else 300
+    ends = [maximise(density, tried[i], iterations) for i in chosen]
+    if isinstance(density, ValuesOnly):
+        shifts = _JUMP * np.eye(tried.shape[1])
+        jumps = max(ends, key=lambda end: end[1])[0] + np.vstack([shifts, -shifts])
+        ends += [
+            maximise(density, x, iterations) for x in jumps[_best_first(density, jumps)[:runs]]
+        ]
+    ends.sort(key=lambda end: -end[1])
+    return [position for position, logp in ends if logp > ends[0][1] - 10]
 
-        def rounded(
-            z: Floats, centre: Floats = centre, root: Floats = root
-        ) -> tuple[float, Floats]:
-            height, gradient = density(centre + root @ z)
-            return height, root.T @ gradient
 
-        step, logp = climb(rounded, np.zeros(len(centre)))
-        if logp < mode.logp + 1e-3:
-            break
-        mode = Mode(centre + root @ step, logp, covariance_at(density, centre + root @ step))
-    return mode
+def _best_first(density: LogDensity, positions: Floats) -> list[int]:
+    if isinstance(density, ValuesOnly):
+        found = density.values(positions)
+    else:
+        found = np.array([density(position)[0] for position in positions])
+    return [int(i) for i in np.argsort(-found, kind="stable") if np.isfinite(found[i])]
 
 
-def climb(density: LogDensity, start: Floats, steps: int = 300) -> tuple[Floats, float]:
+def maximise(density: LogDensity, start: Floats, iterations: int = 300) -> tuple[Floats, float]:
+    """Where L-BFGS ends and the log-density there, which is never less than at `start`."""
     floor = density(start)[0]
     wall = 2 * abs(floor) + 1e3
 
-    def downhill(position: Floats) -> tuple[float, Floats]:
+    def loss(position: Floats) -> tuple[float, Floats]:
         logp, gradient = density(position)
         # L-BFGS gives up at an infinite value, but backs away from a large one.
         return (-logp, -gradient) if logp > -wall else (wall, np.zeros_like(position))
 
-    top = optimize.minimize(
-        downhill, start, jac=True, method="L-BFGS-B", options={"maxiter": steps}
-    )
-    logp = density(top.x)[0]
-    return (top.x, logp) if logp >= floor else (start, floor)
+    options = {"maxiter": iterations}
+    end = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+    logp = density(end)[0]
+    return (end, logp) if logp >= floor else (start, floor)
 
 
-def curvature_at(density: LogDensity, position: Floats, step: float = 1e-4) -> Floats:
-    """Minus the Hessian, by central differences of the gradient."""
-    shifts = step * np.eye(len(position))
-    rows = np.array([density(position - h)[1] - density(position + h)[1] for h in shifts])
-    return (rows + rows.T) / (4 * step)
+def laplace_approximation(density: LogDensity, position: Floats, *, move: bool = True) -> Mode:
+    """The normal approximation at the mode near `position`, or without `move` at `position`.
+
+    The mode is refined in coordinates that the curvature has whitened, to follow narrow ridges.
+    """
+    if isinstance(density, ValuesOnly):
+        # Differences over half a standard deviation see past a kink or a solver's rounding.
+        position, axes = principal_axes(density.values, position, 0.5, 1e8, move)
+        covariance = axes.T @ axes
+        covariance += 1e-12 * np.diag(np.diag(covariance))
+        return Mode(position, float(density(position)[0]), covariance)
+    mode = Mode(position, density(position)[0], covariance_at(density, position))
+    for _ in range(_ROUNDS if move else 0):
+        root = np.linalg.cholesky(mode.covariance)
+        whitened = functools.partial(_whitened, density, mode.position, root)
+        offset, logp = maximise(whitened, np.zeros(len(root)))
+        if logp < mode.logp + 1e-3:
+            break
+        position = mode.position + root @ offset
+        mode = Mode(position, logp, covariance_at(density, position))
+    return mode
 
 
-def covariance_at(density: LogDensity, position: Floats) -> Floats:
-    """The inverse curvature, kept finite in directions where the density is flat."""
-    values, vectors = np.linalg.eigh(curvature_at(density, position))
-    values = np.abs(values)
-    return (vectors / np.maximum(values, max(1e-4, 1e-12 * values.max()))) @ vectors.T
+def _whitened(density: LogDensity, centre: Floats, root: Floats, z: Floats) -> tuple[float, Floats]:
+    logp, gradient = density(centre + root @ z)
+    return logp, root.T @ gradient
+
+
+def principal_axes(
+    values: LogDensities, position: Floats, reach: float, longest: float, move: bool = True
+) -> tuple[Floats, Floats]:
+    """The mode near `position` and its axes, by repeating `next_axes` until both settle."""
+    axes = 0.01 * np.eye(len(position))
+    for _ in range(_ROUNDS):
+        logp = values(position[None])[0]
+        axes, settled = next_axes(values, position, logp, axes, reach, longest)
+        if move:
+            units = shortened(axes, longest)
+            along = functools.partial(_along, values, position, logp, units)
+            offset, gain = maximise(along, np.zeros(len(position)), iterations=50)
+            position, settled = position + offset @ units, settled and gain < reach**4
+        if settled:
+            break
+    return position, axes
+
+
+def _along(
+    values: LogDensities, centre: Floats, logp: float, axes: Floats, z: Floats
+) -> tuple[float, Floats]:
+    """The gain over `logp` and its gradient in units of the axes, by central differences."""
+    here, shifts = centre + z @ axes, 1e-3 * axes
+    found = values(np.vstack([here, here + shifts, here - shifts])) - logp
+    sides = found[1:].reshape(2, -1)
+    sides = np.where(np.isfinite(sides).all(axis=0), np.maximum(sides, -1e100), 0)
+    return found[0], (sides[0] - sides[1]) / 2e-3

@@ -16,8 +16,15 @@ from zoo.building.draws import Draws
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError, whole_number
 from zoo.inference import claims
-from zoo.inference.curvature import find_modes_by_values, laplace_approximation, with_gradient
-from zoo.inference.modes import Mode, candidates, climb, unconstrain
+from zoo.inference.modes import (
+    Mode,
+    ValuesOnly,
+    candidates,
+    find_modes,
+    laplace_approximation,
+    maximise,
+    unconstrain,
+)
 from zoo.inference.sweeps import BlockDensity, Point
 
 # Over the dimension, this times a normal target's covariance is the best proposal (Gelman,
@@ -88,9 +95,9 @@ class NormalProposals(BlockedStep, abc.ABC):
         if self._drawn == 0:
             point = self._first_point(point)
         if self._drawn in self._refits_at:
-            log_densities = functools.partial(self.target.log_densities, point)
-            top, _ = climb(with_gradient(log_densities), self.target.flatten(point))
-            self.begin(self._scaled(laplace_approximation(log_densities, top)))
+            density = self._density(point)
+            position, _ = maximise(density, self.target.flatten(point))
+            self.begin(self._scaled(laplace_approximation(density, position)))
         sweeps = self.tuning_sweeps if self._drawn < self._tune else self.sweeps
         visited, accepted = self.run(point, sweeps)
         self._drawn += 1
@@ -106,11 +113,7 @@ class NormalProposals(BlockedStep, abc.ABC):
 
     def scattered(self, point: Point, rng: np.random.Generator) -> Floats:
         """A draw around the main mode that is wider than the posterior, as R-hat needs."""
-
-        def density(position: Floats) -> tuple[float, Floats]:
-            return self.target.log_densities(point, position[None])[0], position
-
-        return self.modes[0].scatter(density, rng)
+        return self.modes[0].scatter(self._density(point), rng)
 
     @classmethod
     def competence(cls, var: Tensor, has_grad: bool) -> Any:
@@ -127,15 +130,18 @@ class NormalProposals(BlockedStep, abc.ABC):
             return point
         return {**point, **self.target.unflatten(position)}
 
+    def _density(self, point: Point) -> ValuesOnly:
+        return ValuesOnly(functools.partial(self.target.log_densities, point))
+
     def _find_modes(self, model: pm.Model) -> list[Mode]:
-        log_densities = functools.partial(self.target.log_densities, self.point)
+        density = self._density(self.point)
         if self._given_proposal is not None:
             return []
         if self._given_start is not None:
-            return [laplace_approximation(log_densities, self._given_start, ascend=False)]
+            return [laplace_approximation(density, self._given_start, move=False)]
         own = {x.name: self.point[x.name] for x in self.vars}
         # The search is part of the method, and not of the chain: one model has one proposal.
-        return find_modes_by_values(log_densities, candidates(model, own, np.random.default_rng(0)))
+        return find_modes(density, candidates(model, own, np.random.default_rng(0)))
 
     def _scaled(self, mode: Mode) -> Floats:
         return SCALING / self.target.size * mode.covariance

@@ -1,4 +1,4 @@
-"""Maximum likelihood, with standard errors from the curvature at the top."""
+"""Maximum likelihood, with standard errors from the curvature at the maximum."""
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ from zoo.building.chosen import require_priors_used
 from zoo.building.priors import UNCOMPILED
 from zoo.building.record import family_of
 from zoo.errors import InputError, warn
-from zoo.inference.curvature import falls, principal_axes, shortened, tops
-from zoo.inference.modes import candidates
+from zoo.inference.curvature import falls, shortened
+from zoo.inference.modes import ValuesOnly, candidates, local_maxima, principal_axes
 from zoo.inference.sweeps import BlockDensity
 
-_CLIMBS = 24
-# Differences span this many standard errors: narrow enough for the curvature at the top itself.
+_OPTIMISATIONS = 24
+# Differences span this many standard errors: few enough for the curvature at the maximum itself.
 _REACH = 0.04
 
 
@@ -26,7 +26,7 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
     Priors only bound the search and suggest where to start. Under normal noise the estimates are
     those of least squares, with sigma² = RSS/n. Standard errors come from the observed information
     and the delta method. A parameter that lies on a bound, or that the data don't determine, gets
-    NaN for its `se`, and a warning. `.attrs["log_likelihood"]` is the value at the top.
+    NaN for its `se`, and a warning. `.attrs["log_likelihood"]` is the value at the maximum.
     """
     _require_plain_likelihood(model)
     with np.errstate(all="ignore"):
@@ -34,22 +34,23 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
     point = {x.name: start[x.name] for x in model.value_vars}
     target = BlockDensity(model, model.value_vars, point, model.observedlogp)
     tried = candidates(model, point, np.random.default_rng(0))
-    top = tops(lambda positions: target.log_densities(point, positions), tried, _CLIMBS)[0]
+    density = ValuesOnly(lambda positions: target.log_densities(point, positions))
+    best = local_maxima(density, tried, _OPTIMISATIONS)[0]
 
     # A likelihood that is informed must fall within one unit: of a logarithm, say, or a logit.
     plain = [model.rvs_to_transforms[model.values_to_rvs[x]] is None for x in model.value_vars]
-    units = np.where(np.repeat(plain, [x.size for x in point.values()]), 1e3 * (1 + abs(top)), 1)
+    units = np.where(np.repeat(plain, [x.size for x in point.values()]), 1e3 * (1 + abs(best)), 1)
 
     def log_densities(scaled: Floats) -> Floats:
         return target.log_densities(point, scaled * units)
 
-    top, axes = principal_axes(log_densities, top / units, _REACH, longest=1.0)
-    steps, height = shortened(_REACH * axes, 1.0), log_densities(top[None])[0]
-    # At a true top the density falls as a parabola; along a ridge or towards a bound it does not.
-    shares = falls(log_densities, top, height, steps / 4) / ((_REACH / 4) ** 2 / 2)
+    best, axes = principal_axes(log_densities, best / units, _REACH, longest=1.0)
+    steps, logp = shortened(_REACH * axes, 1.0), log_densities(best[None])[0]
+    # The log-density falls as a parabola at a true maximum, but not on a ridge or at a bound.
+    shares = falls(log_densities, best, logp, steps / 4) / ((_REACH / 4) ** 2 / 2)
     curved = np.abs(shares - 1) < 0.5
 
-    values = _quantities(model, target, units * np.vstack([top, top + steps, top - steps]))
+    values = _quantities(model, target, units * np.vstack([best, best + steps, best - steps]))
     slopes = np.subtract(*np.split(values.to_numpy()[1:], 2)) / (2 * _REACH)
     errors = np.linalg.norm(slopes[curved], axis=0)
     loose = np.linalg.norm(slopes[~curved], axis=0) > 0.3 * errors
@@ -61,7 +62,7 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
             "value with priors=, or use zoo.fit."
         )
     table = table.rename_axis("parameter").sort_index(key=lambda x: x != "R0", kind="stable")
-    table.attrs["log_likelihood"] = float(height)
+    table.attrs["log_likelihood"] = float(logp)
     return table
 
 
@@ -71,7 +72,7 @@ def _require_plain_likelihood(model: pm.Model) -> None:
     if model.potentials or not model.observed_RVs:
         raise InputError(
             "The likelihood of this model can't be told from its prior, since it has a Potential "
-            "or no observed variable. Use pm.find_MAP for the top of the two together, or zoo.fit."
+            "or no observed variable. Use pm.find_MAP for the mode of the two together, or zoo.fit."
         )
     if not free:
         raise InputError("Every parameter is fixed, so there is nothing to estimate. Give a prior.")
