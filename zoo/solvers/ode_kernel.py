@@ -11,34 +11,17 @@ one more solve however many parameters there are.
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.compile.declared import (
-    COMPARTMENTS,
-    FLOWS,
-    PARAMETERS,
-    move,
-    move_pullback,
-    next_kink,
-    rates,
-    rates_pullback,
-)
+from zoo.compile.declared import COMPARTMENTS, FLOWS, PARAMETERS, move, move_pullback, rates
 from zoo.compile.jit import inlined, kernel, on_stack
-
-NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
-WEIGHTS = np.array(
-    [
-        [0, 0, 0, 0, 0, 0],
-        [1 / 5, 0, 0, 0, 0, 0],
-        [3 / 40, 9 / 40, 0, 0, 0, 0],
-        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-    ]
+from zoo.solvers.dormand_prince import (
+    WHERE,
+    growth,
+    knot_pullback,
+    next_step,
+    step_pullback,
+    take_step,
 )
-ERRORS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
-# A step on the tape is the state at each of seven stages, then (time, length, span, piece).
-WHERE = 7
 # Errors are relative to a quantity's size, down to this many people.
 SMALLEST = 1e-5
 # A solve fails past these many steps, so that an absurd or very stiff point is soon rejected.
@@ -54,30 +37,12 @@ def _copy(source: Floats, target: Floats, count: int) -> None:
 
 
 @inlined
-def _stage(
-    stage: int, t: float, h: float, p: Floats, points: Floats, slopes: Floats, moved: Floats
-) -> None:
-    for flow in range(FLOWS):
-        total = h * WEIGHTS[stage, 0] * slopes[0, flow]
-        for earlier in range(1, stage):
-            total += h * WEIGHTS[stage, earlier] * slopes[earlier, flow]
-        moved[flow] = total
-    move(points[0], moved, points[stage])
-    rates(t + NODES[stage] * h, points[stage], p, slopes[stage])
-
-
-@inlined
-def _error(h: float, points: Floats, slopes: Floats, moved: Floats, so_far: Floats) -> float:
+def _error(points: Floats, moved: Floats, flow_errors: Floats, so_far: Floats) -> float:
     """A step's largest relative error, in a flow or a compartment."""
-    worst, valid = 0.0, True
-    flow_errors, state_errors = on_stack(1, FLOWS)[0], on_stack(1, COMPARTMENTS)[0]
+    worst, valid, state_errors = 0.0, True, on_stack(1, COMPARTMENTS)[0]
     for flow in range(FLOWS):
-        total = 0.0
-        for stage in range(7):
-            total += ERRORS[stage] * slopes[stage, flow]
-        flow_errors[flow] = h * total
-        valid &= (moved[flow] >= 0) & (abs(total) < np.inf)
-        worst = max(worst, abs(h * total) / (moved[flow] + so_far[flow] + SMALLEST))
+        valid &= (moved[flow] >= 0) & (abs(flow_errors[flow]) < np.inf)
+        worst = max(worst, abs(flow_errors[flow]) / (moved[flow] + so_far[flow] + SMALLEST))
     move(state_errors, flow_errors, state_errors)
     for i in range(COMPARTMENTS):
         valid &= points[6, i] >= 0
@@ -101,7 +66,7 @@ def _integrate(
     """
     points, slopes = on_stack(7, COMPARTMENTS), on_stack(7, FLOWS)
     p, moved, so_far = on_stack(1, PARAMETERS)[0], on_stack(1, FLOWS)[0], on_stack(1, FLOWS)[0]
-    x = points[0]
+    x, errors = points[0], on_stack(1, FLOWS)[0]
     t, h, piece, steps, stale = edges[0], np.inf, 0, 0, True
     budget = BASE_STEPS + STEPS_PER_SPAN * (len(flows) + len(knots))
     for i in range(COMPARTMENTS):
@@ -119,26 +84,15 @@ def _integrate(
                 _copy(pieces[piece], p, PARAMETERS)
                 rates(t, x, p, slopes[0])
                 stale = False
-            stop = min(edges[span + 1], next_kink(t, p))
-            if piece < len(knots):
-                stop = min(stop, knots[piece])
-            step = stop - t
-            if step > 1.05 * h:  # equal steps to the stop, so that the last is not a sliver
-                step /= np.ceil(step / h - 0.05)
-            # Written out, since the compiler keeps the stages in registers only then.
-            _stage(1, t, step, p, points, slopes, moved)
-            _stage(2, t, step, p, points, slopes, moved)
-            _stage(3, t, step, p, points, slopes, moved)
-            _stage(4, t, step, p, points, slopes, moved)
-            _stage(5, t, step, p, points, slopes, moved)
-            _stage(6, t, step, p, points, slopes, moved)
-            error = _error(step, points, slopes, moved, so_far) * (1 / rtol)
+            step, reached = next_step(t, h, edges[span + 1], p, knots, piece)
+            take_step(t, step, p, points, slopes, moved, errors)
+            error = _error(points, moved, errors, so_far) * (1 / rtol)
             budget -= 1
             if budget < 0:
                 return -1
             proposed = step  # so that the processor can start the next step at once
             if not _SUITS[0] < error < _SUITS[1]:
-                proposed *= 5.0 if error < 1e-4 else max(0.2, 0.9 * error**-0.2)
+                proposed *= growth(error)
             if error > 1:
                 h = proposed
                 if not t + h > t:
@@ -152,7 +106,7 @@ def _integrate(
                 line[WHERE, 2], line[WHERE, 3] = span, piece
             steps += 1
             h = max(h, proposed) if error < 1e-4 else proposed
-            t = stop if step == stop - t else t + step
+            t = reached
             for i in range(COMPARTMENTS):
                 x[i] = points[6, i]
                 if 0 < x[i] < 1e-200:  # denormal numbers are slow
@@ -187,25 +141,6 @@ def solve(
 
 
 @inlined
-def _stage_pullback(
-    stage: int, line: Floats, p: Floats, d_moved: Floats, d_x: Floats, d_p: Floats
-) -> None:
-    t, h = line[WHERE, 0], line[WHERE, 1]
-    d_rates, d_stage = on_stack(1, FLOWS)[0], on_stack(1, COMPARTMENTS)[0]
-    for flow in range(FLOWS):
-        total = h * WEIGHTS[6, stage] * d_moved[6, flow]
-        for later in range(5, stage, -1):
-            total += h * WEIGHTS[later, stage] * d_moved[later, flow]
-        d_rates[flow] = total
-    # Just inside the step, so that a kink at either end is seen from the right side.
-    when = t + h * min(max(NODES[stage], 1e-9), 1 - 1e-9)
-    rates_pullback(when, line[stage], p, d_rates, d_stage, d_p)
-    move_pullback(d_stage, d_moved[stage])
-    for i in range(COMPARTMENTS):
-        d_x[i] += d_stage[i]
-
-
-@inlined
 def _run_back(
     pieces: Floats,
     tape: Floats,
@@ -215,9 +150,9 @@ def _run_back(
     d_pieces: Floats,
     d_knots: Floats,
 ) -> None:
-    d_x, d_moved = on_stack(1, COMPARTMENTS)[0], on_stack(7, FLOWS)  # by the stage that they reach
+    d_x, d_stages = on_stack(1, COMPARTMENTS)[0], on_stack(6, COMPARTMENTS)
+    d_moved = on_stack(7, FLOWS)  # by the stage that they reach
     p, d_p = on_stack(1, PARAMETERS)[0], on_stack(1, PARAMETERS)[0]
-    before, after = on_stack(1, FLOWS)[0], on_stack(1, FLOWS)[0]
     later_span = -1
     for step in range(len(tape) - 1, -1, -1):
         line = tape[step]
@@ -230,22 +165,16 @@ def _run_back(
         for flow in range(FLOWS):
             d_moved[6, flow] += d_flows[span, flow]
 
-        # Moving a knot later swaps a moment of the next piece's rates for this one's.
         end = line[WHERE, 0] + line[WHERE, 1]
         for knot in range(piece, int(tape[min(step + 1, len(tape) - 1), WHERE, 3])):
-            rates(end, line[6], pieces[knot], before)
-            rates(end, line[6], pieces[knot + 1], after)
-            for flow in range(FLOWS):
-                d_knots[knot] += d_moved[6, flow] * (before[flow] - after[flow])
+            d_knots[knot] += knot_pullback(end, line[6], pieces, knot, d_moved[6])
 
         for i in range(PARAMETERS):
             p[i], d_p[i] = pieces[piece, i], d_pieces[piece, i]
-        _stage_pullback(5, line, p, d_moved, d_x, d_p)
-        _stage_pullback(4, line, p, d_moved, d_x, d_p)
-        _stage_pullback(3, line, p, d_moved, d_x, d_p)
-        _stage_pullback(2, line, p, d_moved, d_x, d_p)
-        _stage_pullback(1, line, p, d_moved, d_x, d_p)
-        _stage_pullback(0, line, p, d_moved, d_x, d_p)
+        step_pullback(line, p, d_moved, d_stages, d_p)
+        for stage in range(5, -1, -1):
+            for i in range(COMPARTMENTS):
+                d_x[i] += d_stages[stage, i]
         _copy(d_p, d_pieces[piece], PARAMETERS)
     for i in range(COMPARTMENTS):
         d_initial[i] = d_x[i] + d_states[0, i]

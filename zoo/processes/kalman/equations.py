@@ -10,6 +10,22 @@ from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import POPULATION
 from zoo.theory.closures import moment_equations
 
+# For the stepper, the moments take the place of the flows, and each slope moves its own unknown.
+# So in the filter's kernels, `FLOWS`, `rates` and `move` are not the declaration's.
+_MOVES = """
+FLOWS = UNKNOWNS
+
+@_inlined
+def move(x, w, out):
+    for k in range(UNKNOWNS):
+        out[k] = x[k] + w[k]
+
+@_inlined
+def move_pullback(u, out):
+    for k in range(UNKNOWNS):
+        out[k] = u[k]
+"""
+
 
 @functools.cache
 def filter_kernels(compartments: Compartments, closure: str) -> Kernels:
@@ -28,7 +44,8 @@ def filter_kernels(compartments: Compartments, closure: str) -> Kernels:
     backward += [(f"dp[{i}] +=", weighted_slope(p)) for i, p in enumerate(constants)]
     extra = (
         f"\nSIZE, UNKNOWNS = {len(equations.names)}, {len(equations.unknowns)}\n"
-        + function_source("moment_slopes(t, x, p, out)", forward, slots)
-        + function_source("moment_pullback(t, x, p, w, dx, dp)", backward, slots)
+        + function_source("rates(t, x, p, out)", forward, slots)
+        + function_source("rates_pullback(t, x, p, w, dx, dp)", backward, slots)
+        + _MOVES
     )
     return Kernels.of("zoo.processes.kalman.kernel", compartments, extra)
