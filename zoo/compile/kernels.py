@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 
+from zoo._aliases import ALIASES
 from zoo._cache import cache_directory
 from zoo.compile.codegen import declaration_source
 from zoo.dynamics.compartments import Compartments
@@ -51,7 +52,8 @@ def _source(module: str) -> str:
     spec = importlib.util.find_spec(module)
     if spec is None or spec.origin is None:
         raise ImportError(f"There is no kernel module called {module}.")
-    return Path(spec.origin).read_text(encoding="utf-8")
+    text = Path(spec.origin).read_text(encoding="utf-8")
+    return _OUR_IMPORTS.sub(lambda x: f"from {ALIASES.get(x[1], x[1])} import {x[2]}", text)
 
 
 @functools.cache
