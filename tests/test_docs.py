@@ -22,7 +22,7 @@ import zoo.cli
 from zoo import catalogue, curves, datasets, models
 from zoo.building.chosen import chosen_priors
 from zoo.building.priors import DISTRIBUTIONS, Prior, read_prior
-from zoo.building.record import record_of
+from zoo.building.specification import Specification
 from zoo.cli.main import main
 
 ROOT = Path(__file__).parent.parent
@@ -222,14 +222,14 @@ def test_every_variable_is_listed_with_its_default_prior():
     examples = [(name, documented_example(name)) for name in catalogue.entries()]
     met = set()
     for factory, model in (*examples, *models_with_every_option()):
-        record = record_of(model)
-        columns = set(getattr(record.specification.arguments["data"], "frame", ()))
+        call = Specification.of(model)
+        columns = set(getattr(call.arguments["data"], "frame", ()))
         assert {rv.name for rv in model.observed_RVs} <= observed | columns, factory
         for name in (x.name for x in (*model.free_RVs, *model.deterministics)):
             met.add(name)
             listed = own.get((factory, name), shared.get(name))
             assert listed is not None, f"{page} lacks {name}, of {factory}"
-            given = name in (record.specification.arguments["priors"] or {})
+            given = name in (call.arguments["priors"] or {})
             if listed and listed[0].endswith(")") and not given:
                 assert isinstance(chosen_priors(model).used[name], Prior)
                 assert chosen_priors(model).used[name] == read_prior(name, listed[0]), (

@@ -4,7 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from tests.oracles import central_differences
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED
 
 
 def logp_at(model, values):

@@ -11,12 +11,12 @@ its observation model as arguments.
 A new process is a `Family`, which its block gives to `attach`.
 """
 
+from zoo.building.attaching import attach
 from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.family import Family
 from zoo.building.initial import one_case, starting_point
 from zoo.building.paths import Paths
-from zoo.building.record import attach
 from zoo.building.variables import data_variable, variable
 from zoo.data.timeline import Timeline
 from zoo.observation.observed import observed_variable

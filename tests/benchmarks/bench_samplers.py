@@ -13,8 +13,8 @@ import zoo
 from tests import published
 from tests.benchmarks.measuring import timed_fit
 from zoo import models
+from zoo.building.attaching import family_of
 from zoo.building.draws import Draws
-from zoo.building.record import family_of
 
 
 def examples():

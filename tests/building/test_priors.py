@@ -7,7 +7,8 @@ from scipy import stats
 
 import zoo
 from zoo import InputError, models
-from zoo.building.priors import UNCOMPILED, prior_median, read_prior
+from zoo.building.priors import prior_median, read_prior
+from zoo.compile.graphs import UNCOMPILED
 
 AT = np.array([0.2, 0.5, 0.9])
 

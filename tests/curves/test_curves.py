@@ -9,9 +9,9 @@ from tests.fixed import fit_at
 from tests.oracles import solve_with_scipy
 from tests.uncompiled import gradient_and_differences, logp_at
 from zoo import InputError, Outbreak, curves, models
+from zoo.building.attaching import family_of
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import family_of
+from zoo.compile.graphs import UNCOMPILED
 
 DAYS = 20
 COUNTS = np.random.default_rng(0).poisson(8, DAYS)

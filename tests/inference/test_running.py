@@ -34,7 +34,7 @@ def test_other_data_reuse_the_compiled_code_but_not_the_data():
     assert densities[0](np.zeros(3))[0] - densities[1](np.zeros(3))[0] == pytest.approx(expected)
 
 
-def test_a_changed_model_is_sampled_as_changed_and_refuses_what_is_stale(tmp_path):
+def test_a_changed_model_is_sampled_as_changed():
     model = school_model()
     with model:
         pm.Normal("survey", model["gamma"], 0.001, observed=0.4)
@@ -42,16 +42,13 @@ def test_a_changed_model_is_sampled_as_changed_and_refuses_what_is_stale(tmp_pat
     assert fit.summary().loc["gamma", "mean"] == pytest.approx(0.4, abs=0.002)
     assert set(fit.idata["log_likelihood"]) == {"I", "survey"}
     assert fit.forecast(3)["I"].shape == (2, 100, 3)
-    with pytest.raises(InputError, match="gained survey"):
-        fit.save(tmp_path / "fit.nc")
 
 
-def test_a_copy_by_pm_do_fits_and_says_why_it_cannot_forecast():
+def test_a_copy_by_pm_do_fits_and_forecasts():
     fit = fit_with_problems(pm.do(school_model(), {"gamma": 0.5}), seed=1, **SHORT)
     summary = fit.summary()
     assert summary.loc["R0", "mean"] == pytest.approx(summary.loc["beta", "mean"] / 0.5)
-    with pytest.raises(InputError, match=r"pm\.do"):
-        fit.forecast(3)
+    assert fit.forecast(3)["I"].shape == (2, 100, 3)
 
 
 def test_replaced_data_are_noticed():

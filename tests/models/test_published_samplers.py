@@ -13,7 +13,7 @@ import zoo
 from tests import published
 from tests.reference import assert_converged, assert_matches, fit_with_problems
 from zoo import InputError, ZooWarning, datasets, models
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED
 from zoo.inference.conjugate_gamma import conditional
 from zoo.steps import AdaptiveMetropolis, ConjugateGamma
 

@@ -39,7 +39,7 @@ def fit(request):
 
 
 def data_end(fit):
-    return fit._family.timeline.end
+    return fit._description.family.timeline.end
 
 
 @pytest.fixture

@@ -15,7 +15,6 @@ from tests.examples import kikwit_fit, school_fit
 from tests.fixed import fit_at
 from zoo import InputError, ZooWarning, catalogue, curves, datasets, models
 from zoo.building.chosen import chosen_priors
-from zoo.building.record import record_of
 from zoo.building.specification import Specification
 
 
@@ -60,7 +59,7 @@ def test_every_kind_of_option_survives_json():
         reporting={"cases": zoo.Reporting("Beta(2, 2)", pm.Poisson.dist(2))},
         time_zero=pd.Timestamp("1666-05-28"),
     )
-    again = Specification.from_json(record_of(model).specification.to_json()).build()
+    again = Specification.from_json(Specification.of(model).to_json()).build()
     point = {rv.name: 0.3 + i / 10 for i, rv in enumerate(model.free_RVs)}
     assert zoo.log_likelihood(again, point) == zoo.log_likelihood(model, point)
     for name in ("gamma", "beta_0", "initial_E", "overdispersion"):
@@ -71,7 +70,7 @@ def test_later_edits_to_the_data_do_not_reach_the_model():
     data = datasets.load("influenza_boarding_school_1978")
     model = models.ode(data)
     data.frame["I"] = 0.0
-    assert record_of(model).specification.arguments["data"].frame["I"].sum() == 1559
+    assert Specification.of(model).arguments["data"].frame["I"].sum() == 1559
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "Disk full")])

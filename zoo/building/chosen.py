@@ -3,47 +3,42 @@
 `zoo.parameters` may be offered a prior that only a later block needs, such as `overdispersion`.
 """
 
-import weakref
 from dataclasses import dataclass, field
 from typing import Any
 
 import pymc as pm
 
-from zoo.errors import InputError, unknown
+from zoo.building.marks import mark, require_model
+from zoo.compile.markers import note_of
+from zoo.errors import unknown
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class ChosenPriors:
+    prefix: str  # of the sub-model
     offered: dict[str, Any] = field(default_factory=dict)  # by the user
     used: dict[str, Any] = field(default_factory=dict)  # defaults included
 
 
-# By model, and then by the prefix of each of its sub-models.
-_chosen: weakref.WeakKeyDictionary[pm.Model, dict[str, ChosenPriors]] = weakref.WeakKeyDictionary()
-
-
-def require_model(model: pm.Model | None = None) -> pm.Model:
-    """The model, by default the one in context."""
-    if model is None:
-        model = pm.Model.get_context(error_if_none=False)
-        if model is None:
-            raise InputError("There is no model to add to. Call this inside `with pm.Model():`.")
-    if not isinstance(model, pm.Model):
-        raise InputError(
-            f"Expected a PyMC model, but got {type(model).__name__}. "
-            "Make one with a factory, as in models.ode(data)."
-        )
-    return model
+def _all_chosen(model: pm.Model) -> dict[str, ChosenPriors]:
+    notes = map(note_of, require_model(model).root.named_vars.values())
+    return {note.prefix: note for note in notes if isinstance(note, ChosenPriors)}
 
 
 def chosen_priors(model: pm.Model | None = None) -> ChosenPriors:
-    model = require_model(model)
-    return _chosen.setdefault(model.root, {}).setdefault(model.prefix, ChosenPriors())
+    """Those of a model, or those that blocks add to in the model in context."""
+    owner = require_model(model)
+    if found := _all_chosen(owner).get(owner.prefix):
+        return found
+    chosen = ChosenPriors(owner.prefix)
+    if model is None:
+        mark(owner, chosen)
+    return chosen
 
 
 def require_priors_used(model: pm.Model) -> None:
     """Refuse a prior that no block took, since its name must be misspelt."""
-    for chosen in _chosen.get(require_model(model).root, {}).values():
+    for chosen in _all_chosen(model).values():
         for name in chosen.offered:
             if name not in chosen.used:
                 raise unknown("parameter", name, chosen.used)

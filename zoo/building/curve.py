@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
 from zoo.arrays import Floats
+from zoo.building.marks import markers
 from zoo.building.priors import Prior, read_prior
+from zoo.compile.markers import Marker, note_of
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
 
@@ -51,6 +54,22 @@ class Varying:
         if self.is_share:
             return pt.expit(pt.log(level / (1 - level)) + shift)
         return level * pt.exp(shift)
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """A note of the variables that only say how rough a curve is. Data rarely pin them down."""
+
+    names: tuple[str, ...]
+
+
+def mark_smoothing(levels: Tensor, *variables: Tensor) -> Tensor:
+    """A curve's levels, carrying that note."""
+    return Marker(Smoothing(tuple(x.name for x in variables)))(levels)
+
+
+def smoothing_names(model: pm.Model) -> set[str]:
+    return {name for x in markers(model, Smoothing) for name in note_of(x).names}
 
 
 class Curve(abc.ABC):

@@ -11,13 +11,15 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
-from pytensor.graph.replace import graph_replace, vectorize_graph
-from pytensor.graph.traversal import ancestors
+from pymc.logprob.utils import CheckParameterValue
+from pytensor.graph.replace import vectorize_graph
 
 from zoo.arrays import Floats
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED, needed_by, substituted
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.errors import InputError
+
+_AT_ONCE = 1000  # draws, which bounds the memory that a large intermediate value takes
 
 
 class Draws(Mapping[str, Floats]):
@@ -33,6 +35,11 @@ class Draws(Mapping[str, Floats]):
         flat = {str(name): x.values.reshape(count, *x.shape[2:]) for name, x in ordered.items()}
         return cls(flat, count)
 
+    def take(self, places: Any) -> "Draws":
+        return Draws(
+            {name: x[places] for name, x in self.items()}, np.arange(self.count)[places].size
+        )
+
     def __getitem__(self, name: str) -> Floats:
         return self._values[name]
 
@@ -46,54 +53,80 @@ class Draws(Mapping[str, Floats]):
 class Evaluator:
     """Tensors of the model in context, as arrays with a first axis over any `Draws`.
 
-    The draws are of its free variables, or else of `inputs`.
+    The draws are of its free variables, or else of `inputs`, which a map may give other names.
+    `known` replaces variables by tensors, as an observed variable is replaced by its values.
     """
 
     def __init__(
         self,
         outputs: Sequence[Tensor],
         model: pm.Model | None = None,
-        inputs: Sequence[Tensor] | None = None,
+        inputs: Sequence[Tensor] | Mapping[Tensor, str] | None = None,
+        known: Mapping[Tensor, Tensor] | None = None,
     ) -> None:
-        self._outputs = [pt.as_tensor(output) for output in outputs]
-        free = pm.modelcontext(model).root.free_RVs if inputs is None else inputs
-        self._upstream = set(ancestors(self._outputs, blockers=free))
-        self._inputs = [variable for variable in free if variable in self._upstream]
+        self.outputs, self.known = [pt.as_tensor(output) for output in outputs], dict(known or {})
+        if inputs is None:
+            root = pm.modelcontext(model).root
+            inputs = root.free_RVs
+            self.known = with_observed(root, self.known)
+        names = inputs if isinstance(inputs, Mapping) else {x: x.name for x in inputs}
+        upstream = needed_by(self.outputs, [*names, *self.known])
+        self.inputs = {x: names[x] for x in upstream if x in names}
         # A kernel's outputs may differ in shape between draws, so they can't be stacked.
-        self._stacks = not any(x.owner and isinstance(x.owner.op, KernelOp) for x in self._upstream)
+        computed = (x.owner.op for x in upstream if x.owner and x not in names)
+        self._stacks = not any(isinstance(op, KernelOp) for op in computed)
 
     @functools.cached_property
     def _function(self) -> Any:
-        slots = {
-            x: pt.tensor(dtype=x.dtype, shape=(None,) * self._stacks + x.type.shape)
-            for x in self._inputs
-        }
-        outputs = self._outputs
-        if slots:
-            outputs = (vectorize_graph if self._stacks else graph_replace)(outputs, slots)
-        return pytensor.function(list(slots.values()), outputs, mode=UNCOMPILED)
+        slots = {x: x.type() for x in self.inputs}
+        outputs = substituted(self.outputs, self.known | slots, _rejecting)
+        if self._stacks and slots:
+            slots = {
+                x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in slots.values()
+            }
+            outputs = vectorize_graph(outputs, slots)
+        return pytensor.function(
+            list(slots.values()), outputs, mode=UNCOMPILED, on_unused_input="ignore"
+        )
 
     def __call__(self, draws: Draws) -> list[Floats]:
-        if absent := [x.name for x in self._inputs if x.name not in draws]:
+        if absent := sorted(name for name in self.inputs.values() if name not in draws):
             raise InputError(f"There is no value for {', '.join(absent)}. Give one for each.")
-        given = [np.asarray(draws[x.name], x.dtype) for x in self._inputs]
+        given = [np.asarray(draws[name], x.dtype) for x, name in self.inputs.items()]
+        places: Sequence[Any] = range(draws.count)
+        if self._stacks:
+            places = [slice(i, i + _AT_ONCE) for i in range(0, draws.count or 1, _AT_ONCE)]
         with np.errstate(all="ignore"):
-            if self._stacks:
-                results = self._function(*given)
-            else:
-                each = [self._function(*(x[i] for x in given)) for i in range(draws.count)]
-                results = [np.stack(column) for column in zip(*each, strict=True)]
-        return [
-            np.broadcast_to(result, (draws.count, *result.shape[result.ndim - output.ndim :]))
-            for result, output in zip(results, self._outputs, strict=True)
-        ]
+            batches = [self._function(*(x[place] for x in given)) for place in places]
+        results = []
+        for output, first, *rest in zip(self.outputs, *batches, strict=True):
+            if not self._stacks:
+                results.append(np.stack([first, *rest]))
+            elif first.ndim > output.ndim:
+                results.append(np.concatenate([first, *rest]))
+            else:  # it is the same for every draw
+                results.append(np.broadcast_to(first, (draws.count, *first.shape)))
+        return results
+
+
+def with_observed(model: pm.Model, known: Mapping[Tensor, Tensor]) -> dict[Tensor, Tensor]:
+    """`known`, and the values of each observed variable."""
+    values = substituted([model.rvs_to_values[rv] for rv in model.observed_RVs], known)
+    return dict(zip(model.observed_RVs, values, strict=True)) | dict(known)
+
+
+def _rejecting(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
+    """A log-density is -inf, and no error, where a parameter is out of bounds."""
+    if isinstance(node.op, CheckParameterValue) and node.op.can_be_replaced_by_ninf:
+        return [pt.switch(pt.all(inputs[1:]), inputs[0], -np.inf)]
+    return None
 
 
 def prior_draws(model: pm.Model, count: int, rng: np.random.Generator) -> Draws:
     """Draws from the prior of each free variable that has a proper one, free of any other."""
     values = {}
     for variable in model.free_RVs:
-        if set(ancestors(variable.owner.inputs)) & set(model.free_RVs):
+        if set(needed_by(variable.owner.inputs)) & set(model.free_RVs):
             continue
         try:
             with np.errstate(all="ignore"):
@@ -107,6 +140,7 @@ def prior_draws(model: pm.Model, count: int, rng: np.random.Generator) -> Draws:
 def starting_values(model: pm.Model) -> Draws:
     """One draw, in which each free variable is where PyMC would start it."""
     start: dict[str, Any] = {}
-    for rv in model.root.free_RVs:  # each comes after those that it depends on
+    free = model.root.free_RVs
+    for rv in (x for x in needed_by(free) if x in free):  # each after those that it depends on
         (start[rv.name],) = Evaluator([support_point(rv)], model.root)(Draws(start, 1))
     return Draws(start, 1)

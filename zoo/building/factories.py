@@ -10,7 +10,6 @@ import pymc as pm
 
 from zoo import catalogue
 from zoo.building.chosen import chosen_priors, require_priors_used
-from zoo.building.record import Snapshot, record_of
 from zoo.building.specification import Specification
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
@@ -18,12 +17,15 @@ from zoo.errors import InputError, require_known
 
 
 def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
-    """Record each call of `build(data, ...) -> pm.Model`, so that its fits can be saved.
+    """Record each call of `build(data, ...) -> pm.Model`, so that a saved fit can rebuild it.
 
     The function's name is how a saved fit and the command line find it again.
     """
     signature = inspect.signature(build)
-    name = build.__name__
+    name = key = build.__name__
+    if name in catalogue.entries() and catalogue.entries()[name].module != build.__module__:
+        # An edited copy of one of the zoo's models must not be taken for the original.
+        key = f"{build.__module__}.{name}"
     open_ended = [p.name for p in signature.parameters.values() if p.kind is p.VAR_KEYWORD]
 
     @functools.wraps(build)
@@ -37,21 +39,15 @@ def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
         given = tuple(call.arguments)
         call.apply_defaults()
         model = build(*call.args, **call.kwargs)
-        record = record_of(model)
         require_priors_used(model)
-        record.as_returned = Snapshot.of(model)
         options = dict(call.arguments)
         for rest in open_ended:
             options |= options.pop(rest)
-        record.specification = Specification(name, options, given, dict(chosen_priors(model).used))
+        used = dict(chosen_priors(model).used)
+        Specification(key, options, given, used, recorded).describes(model)
         return model
 
-    if name in catalogue.entries() and catalogue.entries()[name].module != build.__module__:
-        raise InputError(
-            f"The zoo already has a model called {name!r}, and a saved fit would be taken for "
-            "one of those. Give your factory another name."
-        )
-    catalogue.defined[name] = recorded
+    catalogue.defined[key] = recorded
     return recorded
 
 

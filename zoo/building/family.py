@@ -60,6 +60,12 @@ class Family(abc.ABC):
     auxiliary: tuple[str, ...] = ()
     #: What it can't do, each with the sentence that a user who asks for it will see.
     lacks: Mapping[Ability, str] = MappingProxyType({})
+    #: Observed columns that it can't forecast, each with the reason and the remedy.
+    left_out: Mapping[str, str] = MappingProxyType({})
+    #: Where the data are the times of cases rather than counts by row: those, and when they end.
+    case_times: tuple[float, ...] = ()
+    #: Parameters that a scenario may not change, each with the reason and the remedy.
+    unchangeable: Mapping[str, str] = MappingProxyType({})
 
     @abc.abstractmethod
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:

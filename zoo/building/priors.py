@@ -13,16 +13,13 @@ import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous, UnitContinuous
 from pymc.distributions.distribution import support_point
 from pymc.logprob.utils import ParameterValueError
-from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
+from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor
 from zoo.dynamics.expressions import parse
 from zoo.errors import InputError, is_number, unknown
-
-# For graphs that are run once or on whole arrays, where compiling would cost more than it saves.
-UNCOMPILED = Mode(linker="py", optimizer=None)
 
 
 class LogFlatRV(RandomVariable):

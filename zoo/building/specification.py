@@ -19,6 +19,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo import catalogue
+from zoo.building.marks import model_digest
 from zoo.building.priors import Prior, read_prior
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
@@ -52,10 +53,29 @@ class Specification:
     arguments: dict[str, Any]  # every one, with defaults filled in
     given: tuple[str, ...] = ()  # those that the caller gave
     priors: dict[str, Any] = dataclasses.field(default_factory=dict)  # every one in use
+    #: The function itself, until it is saved. Its name may since have gone to an edited one.
+    function: Callable[..., pm.Model] | None = dataclasses.field(default=None, compare=False)
 
     def build(self, **changes: Any) -> pm.Model:
         """Call the factory again, with the priors it used even if its defaults have changed."""
-        return catalogue.find_factory(self.factory)(**self._pinned() | changes)
+        return (self.function or catalogue.find_factory(self.factory))(**self._pinned() | changes)
+
+    def describes(self, model: pm.Model) -> None:
+        """Note that this call built the model as it now stands. A copy of the model keeps tags."""
+        built = self, model_digest(model)
+        for rv in model.basic_RVs:
+            rv.tag.built_by = built
+
+    @staticmethod
+    def of(model: pm.Model) -> "Specification | None":
+        """The call that builds this very model, unless there was none or it has changed since."""
+        built = next(
+            (rv.tag.built_by for rv in model.basic_RVs if hasattr(rv.tag, "built_by")), None
+        )
+        return built[0] if built and built[1] == model_digest(model) else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"function": None}
 
     def _pinned(self) -> dict[str, Any]:
         if "priors" not in self.arguments:
@@ -63,7 +83,8 @@ class Specification:
         return self.arguments | {"priors": self.priors | dict(self.arguments["priors"] or {})}
 
     def to_json(self) -> str:
-        return json.dumps(_encode(dict(vars(self))), allow_nan=False)
+        fields = {name: value for name, value in vars(self).items() if name != "function"}
+        return json.dumps(_encode(fields), allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str) -> "Specification":

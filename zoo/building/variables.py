@@ -16,8 +16,9 @@ from pytensor.graph.traversal import ancestors
 
 from zoo.building.chosen import chosen_priors
 from zoo.building.curve import Curve, Varying
-from zoo.building.priors import IMPROPER, UNCOMPILED, Prior, is_unnamed_dist, read_prior
+from zoo.building.priors import IMPROPER, Prior, is_unnamed_dist, read_prior
 from zoo.building.starts import starting_at
+from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments, require_compartments
 from zoo.errors import InputError, unknown

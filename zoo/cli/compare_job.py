@@ -10,7 +10,6 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from zoo.building.chosen import chosen_priors
-from zoo.building.record import record_of
 from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
@@ -19,6 +18,7 @@ from zoo.evaluation.comparison.fairness import about
 from zoo.evaluation.comparison.ranking import compare, refused_methods
 from zoo.files import replacing, write_csv
 from zoo.plots.comparison import CLOSE, SCORE_NAMES, plot_comparison
+from zoo.results.description import Description
 from zoo.results.fitted import Fit, load
 from zoo.results.fitting import fit
 
@@ -40,7 +40,8 @@ def fit_and_compare(
     cautions = list(dict.fromkeys(cautions))
     for line in (*loaded.notes, *(f"Warning: {caution}" for caution in cautions)):
         print(line, file=sys.stderr)
-    refused_methods(models, scoring["method"], scoring.get("first_rows"))
+    described = {name: Description(model, freeze=True) for name, model in models.items()}
+    refused_methods(described, scoring["method"], scoring.get("first_rows"))
 
     for number, (name, model) in enumerate(models.items(), 1):
         print(f"Fitting {name} ({number} of {len(models)})", file=sys.stderr)
@@ -119,8 +120,8 @@ def _verdict(table: pd.DataFrame) -> str:
 
 
 def _described(result: Fit) -> dict[str, Any]:
-    record = record_of(result.model)
-    drawable = record.family is not None and "given_data" not in record.family.lacks
+    family = result._description.family
+    drawable = family and family.columns and "given_data" not in family.lacks
     return {
         "summary": result.summary(),
         "problems": result.problems,

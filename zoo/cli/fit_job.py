@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import xarray as xr
 
-from zoo.building.record import family_of
+from zoo.building.attaching import family_of
 from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, script_opening

@@ -8,7 +8,6 @@ import pandas as pd
 
 from zoo import catalogue
 from zoo.building.chosen import chosen_priors
-from zoo.building.record import record_of
 from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import render_page
@@ -36,7 +35,7 @@ def render_report(
     cautions: Sequence[str],
     code: str,
 ) -> str:
-    data, summary, record = loaded.data, fit.summary(), record_of(fit.model)
+    data, summary, family = loaded.data, fit.summary(), fit._description.family
     if isinstance(data, Outbreak):
         table = data.frame
     else:
@@ -48,7 +47,7 @@ def render_report(
         "report.html",
         model=call.factory,
         about=catalogue.entries()[call.factory].summary,
-        flows=record.family.compartments.flows if record.family else (),
+        flows=family.compartments.flows if family else (),
         loaded=loaded,
         table=table,
         summary=summary,

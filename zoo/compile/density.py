@@ -10,7 +10,8 @@ import pymc as pm
 from numpy.typing import NDArray
 
 from zoo.arrays import Floats
-from zoo.compile.cache import compiled_once, data_behind
+from zoo.compile.cache import compiled_once
+from zoo.compile.graphs import data_behind, unmarked
 from zoo.compile.native import Native, compile_native
 
 _UNTYPED = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
@@ -59,8 +60,8 @@ def compile_density(model: pm.Model) -> Density:
     variables = [model.rvs_to_values[rv] for rv in model.free_RVs]
     with np.errstate(all="ignore"):
         start = model.initial_point(random_seed=0)
-        logp = model.logp()
-        data = data_behind(variables, [logp])
+        (logp,) = unmarked([model.logp()])
+        data = data_behind([logp])
         compile_it = functools.partial(compile_native, model, logp, variables, data)
         native = compiled_once("density", model, [*variables, *data], [logp], compile_it)
     values = [np.array(shared.get_value(), order="C") for shared in data]

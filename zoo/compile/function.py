@@ -8,7 +8,8 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.replace import clone_replace
 
-from zoo.compile.cache import compiled_once, data_behind
+from zoo.compile.cache import compiled_once
+from zoo.compile.graphs import data_behind, unmarked
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 
@@ -19,8 +20,8 @@ class CompiledFunction:
     def __init__(
         self, model: pm.Model, inputs: Sequence[Tensor], outputs: Sequence[Tensor]
     ) -> None:
-        self.inputs, self._outputs, self._model = list(inputs), list(outputs), model
-        self._shared = data_behind(inputs, outputs)
+        self.inputs, self._outputs, self._model = list(inputs), unmarked(outputs, inputs), model
+        self._shared = data_behind(outputs, inputs)
         if any(isinstance(value, np.random.Generator) for value in self.data):
             raise InputError(
                 "This model's log-density is itself random, as with pm.Simulator or pm.Minibatch, "

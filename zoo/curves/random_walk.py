@@ -8,8 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
-from zoo.building.curve import Curve, Memory, Track, Varying
-from zoo.building.record import record_of
+from zoo.building.curve import Curve, Memory, Track, Varying, mark_smoothing
 from zoo.building.specification import saveable
 from zoo.building.variables import variable
 from zoo.data.timeline import Timeline
@@ -50,12 +49,11 @@ class RandomWalk(Curve):
             f"{of.name}_start", of.prior if self.start is None else self.start, of.start
         )
         sigma = variable(f"{of.name}_sigma", self.sigma)
-        record_of().smoothing.add(f"{of.name}_sigma")
         centred = _USUAL_STEP * (sigma / _USUAL_STEP) ** _CENTRING
         steps = pm.Normal(f"{of.name}_steps", 0, centred, shape=count) * sigma / centred
         levels = of.shifted(start, pt.concatenate([pt.zeros(1), pt.cumsum(steps)]))
         knots = timeline.end - every * np.arange(count, 0, -1)
-        return Track(knots, levels, {"level": levels[-1], "sigma": sigma})
+        return Track(knots, mark_smoothing(levels, sigma), {"level": levels[-1], "sigma": sigma})
 
     def ahead(
         self,

@@ -13,9 +13,8 @@ import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.chosen import chosen_priors
-from zoo.building.curve import Curve, Memory, Track, Varying
+from zoo.building.curve import Curve, Memory, Track, Varying, mark_smoothing
 from zoo.building.priors import prior_median
-from zoo.building.record import record_of
 from zoo.building.specification import saveable
 from zoo.building.variables import data_variable, variable
 from zoo.compile.ops import Tensor
@@ -51,7 +50,6 @@ class Smooth(Curve):
         )
         amplitude = variable(f"{of.name}_amplitude", self.amplitude)
         length = variable(f"{of.name}_length", prior)
-        record_of().smoothing |= {f"{of.name}_{part}" for part in ("level", "amplitude", "length")}
         typical = prior_median(f"{of.name}_length", chosen_priors().used[f"{of.name}_length"])
 
         width = timeline.end + 2 * _MARGIN * typical
@@ -78,7 +76,8 @@ class Smooth(Curve):
         shift = data_variable(f"{of.name}_basis", basis) @ (scores * pt.exp(log_sd - log_spread))
         memory = {"level": level, "amplitude": amplitude, "length": length}
         memory |= {"shift": shift[-2], "slope": shift[-1]}
-        return Track(timeline.edges[1:-1], of.shifted(level, shift[:-2]), memory)
+        levels = mark_smoothing(of.shifted(level, shift[:-2]), level, amplitude, length)
+        return Track(timeline.edges[1:-1], levels, memory)
 
     def ahead(
         self,

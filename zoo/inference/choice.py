@@ -7,13 +7,15 @@ import pymc as pm
 import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods
 
+from zoo.building.attaching import change_since_built, family_of
 from zoo.building.family import Family, Plan
-from zoo.building.record import change_since_built, family_of, has_hidden_variables
 from zoo.errors import InputError, require_known
+from zoo.inference.claims import has_hidden_variables
 from zoo.inference.metropolis import metropolis_plan
 from zoo.inference.nuts import sample_nuts
 from zoo.inference.settings import Settings
 from zoo.inference.stepped import sample_steps
+from zoo.observation.blanks import without_blanks
 
 SAMPLERS = ("auto", "nuts", "gibbs", "random_walk", "adaptive_metropolis")
 
@@ -31,6 +33,7 @@ def sample(
 ) -> tuple[xr.DataTree, Sequence[str]]:
     """The draws, and any problems that only the sampler could see."""
     require_known("sampler", [sampler], SAMPLERS)
+    model = without_blanks(model)
     if not model.free_RVs:
         raise InputError(
             "Every parameter is fixed, so there is nothing to fit. Give one a prior, or use "

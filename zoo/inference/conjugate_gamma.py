@@ -5,6 +5,7 @@ Gamma(a, b), in shape and rate, it is drawn exactly from Gamma(a + k, b + e).
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,9 +20,11 @@ from pytensor.graph.traversal import ancestors
 from scipy import special
 
 from zoo.arrays import Floats
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import change_since_built, record_of
+from zoo.building.attaching import attachments, change_since_built
+from zoo.building.marks import mark, markers
 from zoo.compile.function import CompiledFunction
+from zoo.compile.graphs import UNCOMPILED, needed_by
+from zoo.compile.markers import note_of
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference import claims
@@ -33,8 +36,17 @@ _PROBES = (0.5, 1e-6, 0.1, 0.9, 1 - 1e-6)  # quantiles at which conjugacy is che
 _REMEDY = "Use NUTS or a Metropolis step for it."
 
 
-def _declared(model: pm.Model) -> dict[str, tuple[Tensor, Tensor]]:
-    return vars(model.root).setdefault("_zoo_rates", {})
+@dataclass(frozen=True)
+class Declared:
+    """The note of a marker that holds a rate's events and exposure."""
+
+    rate: str
+    order: int
+
+
+def _declared(model: pm.Model) -> dict[str, list[Tensor]]:
+    found = sorted(markers(model.root, Declared), key=lambda x: note_of(x).order)
+    return {note_of(x).rate: x.owner.inputs[1:] for x in found}
 
 
 def gamma_prior(rate: Tensor) -> tuple[Tensor, Tensor] | None:
@@ -71,9 +83,11 @@ class ConjugateGamma(BlockedStep):
         step can draw the rate: False if it is fixed, or its prior is not a Gamma.
         """
         model = pm.modelcontext(None)
-        if not any(rate is free for free in model.free_RVs):
+        if not any(rate is free for free in model.root.free_RVs):
             return False
-        _declared(model)[rate.name] = (pt.as_tensor(events), pt.as_tensor(exposure))
+        note, held = Declared(rate.name, len(markers(model.root, Declared))), (events, exposure)
+        users = [rv for rv in model.observed_RVs if rate in needed_by([rv])]
+        mark(model, note, [pt.as_tensor(x) for x in held], users)
         return gamma_prior(rate) is not None
 
     def __init__(
@@ -87,7 +101,7 @@ class ConjugateGamma(BlockedStep):
         blocked: bool = True,
     ) -> None:
         model = pm.modelcontext(model)
-        if record_of(model).as_attached and (change := change_since_built(model)):
+        if attachments(model) and (change := change_since_built(model)):
             raise InputError(f"This model may no longer be conjugate, since {change}. {_REMEDY}")
         if vars is None:
             vars = [rv for rv in model.free_RVs if rv.name in _declared(model)] or model.free_RVs

@@ -11,8 +11,8 @@ from arviz_base import dict_to_dataset
 from pymc.backends.arviz import coords_and_dims_for_inferencedata
 
 from zoo.arrays import Floats
+from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.record import record_of
 from zoo.compile.density import Density, compile_density
 from zoo.inference.modes import Mode, candidates, find_modes
 from zoo.inference.nutpie_run import run_nutpie
@@ -33,7 +33,6 @@ _ON_A_RIDGE = {
 _RIDGE_THINNESS, _RIDGE_DIMENSIONS = 1e-4, 20
 # A mode that no chain visits is reported if it holds at least this share of the mass.
 _RIVAL_SHARE = 0.05
-_DRAWS_AT_ONCE = 500  # bounds the memory that a large intermediate value takes
 
 
 def sample_nuts(
@@ -65,7 +64,7 @@ def _tuning(model: pm.Model, mode: Mode, settings: Settings) -> dict[str, Any]:
     sds = np.sqrt(np.diag(mode.covariance))
     thinness = np.linalg.eigvalsh(mode.covariance / np.outer(sds, sds))[0]
     tuning = _USUAL
-    if record_of(model).smoothing:
+    if smoothing_names(model):
         tuning = _WITH_CURVES
     elif thinness < _RIDGE_THINNESS and len(sds) <= _RIDGE_DIMENSIONS:
         tuning = _ON_A_RIDGE
@@ -78,13 +77,10 @@ def _natural_values(density: Density, positions: Floats) -> dict[str, Any]:
     model, flat = density.model, positions.reshape(-1, positions.shape[-1])
     traced = model.unobserved_RVs
     evaluate = Evaluator(model.replace_rvs_by_values(traced), inputs=model.value_vars)
-    batches = [
-        evaluate(Draws(density.unflatten(batch), len(batch)))
-        for batch in np.array_split(flat, -(-len(flat) // _DRAWS_AT_ONCE))
-    ]
+    values = evaluate(Draws(density.unflatten(flat), len(flat)))
     return {
-        variable.name: np.concatenate(parts).reshape(*positions.shape[:2], *parts[0].shape[1:])
-        for variable, *parts in zip(traced, *batches, strict=True)
+        variable.name: np.array(x).reshape(*positions.shape[:2], *x.shape[1:])
+        for variable, x in zip(traced, values, strict=True)
     }
 
 

@@ -12,9 +12,10 @@ from pytensor.gradient import disconnected_type, grad_undefined
 
 from zoo.arrays import Floats
 from zoo.building.columns import Column
-from zoo.building.priors import UNCOMPILED, Prior, read_prior
+from zoo.building.priors import Prior, read_prior
 from zoo.building.specification import saveable
 from zoo.building.variables import dimension, variable
+from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, is_number, require_known

@@ -1,17 +1,19 @@
 """What makes a saved fit the same fit, and the seed and the file that belong to a name."""
 
+import contextlib
 import hashlib
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import numpy as np
 import pymc as pm
-from pytensor.graph.basic import Constant
-from pytensor.graph.traversal import ancestors
 
 from zoo._version import __version__
-from zoo.building.record import record_of
+from zoo.building.attaching import attachments
+from zoo.building.marks import model_digest
+from zoo.building.specification import Specification
+from zoo.compile.graphs import digest
+from zoo.errors import InputError
 
 
 def _digest(*parts: object) -> str:
@@ -28,24 +30,13 @@ def fingerprint(model: pm.Model, sampling: Mapping[str, Any], seed: int | None) 
 
     The graph is there because a user's own factory may be edited between two runs.
     """
-    specification = record_of(model).specification
+    specification, text = Specification.of(model), None
+    with contextlib.suppress(InputError):  # an option can't be written as text
+        text = specification and specification.to_json()
     settings = sorted((key, str(value)) for key, value in sampling.items() if key != "cores")
-    outputs = [*model.basic_RVs, *model.potentials, *model.deterministics]
-    graph = [_described(variable) for variable in ancestors(outputs)]
-    return _digest(__version__, specification and specification.to_json(), settings, seed, graph)
-
-
-def _described(variable: Any) -> tuple[object, ...]:
-    if variable.owner:
-        op = variable.owner.op
-        code = op.kernels.digest if hasattr(op, "kernels") else None
-        return variable.name, type(op).__name__, str(getattr(op, "scalar_op", "")), code
-    value = variable.data if isinstance(variable, Constant) else None
-    if hasattr(variable, "get_value"):
-        value = variable.get_value()
-    if isinstance(value, np.ndarray | np.generic):
-        return variable.name, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-    return (variable.name,)
+    timelines = [x.note.family.timeline for x in attachments(model).values()]
+    graph = model_digest(model, model.deterministics)
+    return digest(__version__, text, settings, seed, graph, timelines)
 
 
 def file_names(names: Collection[str]) -> dict[str, str]:

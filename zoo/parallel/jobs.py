@@ -197,6 +197,8 @@ def _opened(outcome: Outcome, task: _Task, path: Path | None) -> Outcome:
         try:
             if done.resumed and path:
                 result = load(path)
+                if result.model is None:  # no factory built it
+                    result = load(path, model=task.job.build())
                 result.idata.attrs.pop(_FINGERPRINT, None)
                 done.problems = tuple(result.problems)
                 opened.value = task.keep(result)

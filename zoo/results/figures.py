@@ -28,14 +28,10 @@ def _legend(ax: Axes, columns: int) -> None:
 
 
 def _draw_columns(columns: list[FittedColumn], future: xr.Dataset | None, ax: Any) -> Figure:
-    if not columns:
-        raise InputError(
-            "zoo.observe did not observe this model's path, so there is no fit to show."
-        )
     figure, axes = panels(ax, len(columns))
     for panel, column in zip(axes, columns, strict=True):
         draw_bands(panel, column.times, column.predicted, _FITTED, "Fit")
-        if future is not None:
+        if future is not None and column.name in future:
             ahead = _flat(future[column.name])
             if column.running_total:
                 ahead = column.observed[-1] + ahead.cumsum(axis=1)

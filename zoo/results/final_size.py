@@ -90,6 +90,13 @@ def final_sizes(
             "Births or lost immunity can keep this disease going for ever, so it has no final "
             "size. Give until=, a date or model time at which to stop counting."
         )
+    if _case_column(family) and "cases" in family.left_out:
+        raise InputError(f"The final size counts future cases, but {family.left_out['cases']}")
+    if until is None and np.max(past.carry.get("background cases", 0)) > _OVER:
+        raise InputError(
+            "The likelihood of 'cases' expects reports even when nobody is infected, so they have "
+            "no final size. Give until=, a date or model time at which to stop counting."
+        )
     stop = np.inf if until is None else timeline.time("until", until)
     if stop < timeline.end and not np.isclose(timeline.edges, stop).any():
         raise InputError(
@@ -100,6 +107,11 @@ def final_sizes(
     if use_data and _case_column(family):
         seen = timeline.by_span("cases")
         counts = np.where(np.isnan(seen), counts, seen)
+    if np.isnan(counts).any():
+        raise InputError(
+            "The likelihood of 'cases' looks back over earlier rows, so it says nothing of the "
+            "time that no row covers. Add that time to the data as blank rows."
+        )
     sizes = _already_cases(family, past) + counts[:, timeline.edges[1:] <= stop + 1e-9].sum(axis=1)
 
     return sizes + _still_to_come(family, past, stop, changes, rng)

@@ -1,5 +1,6 @@
 """A model with its posterior draws, and everything that can be asked of the two."""
 
+import copy
 import functools
 import os
 from collections.abc import Sequence
@@ -15,18 +16,22 @@ from zoo.arrays import Seed, generator
 from zoo.building.draws import Draws
 from zoo.building.family import Ability, Family
 from zoo.building.paths import Paths
-from zoo.building.record import change_since, change_since_built, family_of, record_of
 from zoo.building.specification import Specification
+from zoo.compile.graphs import digest
 from zoo.data.dates import Moment
 from zoo.errors import InputError, require_known, warn
-from zoo.problem import as_problem
+from zoo.problem import Problem, as_problem
 from zoo.results import figures, problems, storage
+from zoo.results.description import Description
 from zoo.results.display import fit_html
 from zoo.results.final_size import ENDLESS_CURVE, final_sizes, is_endless, observed_size
 from zoo.results.forecast import forecast_paths, require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
 from zoo.results.groups import add_groups, by_chain, split_chains
+from zoo.results.outbreaks import in_panels, joined, merged, stacked, tabled
+from zoo.results.sameness import require_sampled, saved_model
 from zoo.results.scenario import Changes, Scenario
+from zoo.results.storage import Signature
 from zoo.results.summary import summarise
 
 _MAX_FORECAST_CELLS = 50_000_000  # draws times rows
@@ -36,7 +41,8 @@ class Fit:
     """What `zoo.fit` returns. `Fit(model, idata)` wraps the result of your own `pm.sample`.
 
     `idata` is the ArviZ tree. `problems` lists what is wrong, each with a remedy, and is empty
-    when all is well.
+    when all is well. A model with several `outbreaks`, each in a sub-model, gives its results for
+    all of them by name, and `outbreak(name)` gives one alone.
     """
 
     def __init__(
@@ -48,42 +54,73 @@ class Fit:
         sampler_problems: Sequence[str] = (),
     ) -> None:
         self._adopt(model)
+        sampled = self._description.model
         if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
             raise InputError("idata has no posterior. Give the result of pm.sample(model=model).")
-        if absent := [rv.name for rv in model.free_RVs if rv.name not in idata["posterior"]]:
+        if absent := [rv.name for rv in sampled.free_RVs if rv.name not in idata["posterior"]]:
             raise InputError(
                 f"idata has no draws of {', '.join(absent)}. Give the model that was sampled, "
                 "and keep all its free variables in the trace."
             )
         rng = generator(seed)
         self.idata, self._seed = idata.copy(), int(rng.integers(2**62))
-        add_groups(self.idata, model, self._draws, rng)
+        add_groups(self.idata, model, self._description, rng)
         self.problems = [
-            *problems.sampling_problems(self.idata, (rv.name for rv in model.free_RVs)),
+            *problems.sampling_problems(self.idata, (rv.name for rv in sampled.free_RVs)),
             *(as_problem(found, "sampler") for found in sampler_problems),
-            *problems.prior_problems(model, self._draws, rng),
+            *problems.prior_problems(sampled, self._draws, rng),
         ]
-        if self._family:
+        for name in self.outbreaks:
             self.problems += [
-                as_problem(x, "approximation") for x in self._family.problems(self.idata)
+                Problem(f"In {name}: {x}", x.kind) if len(self.outbreaks) > 1 else x
+                for x in self.outbreak(name)._outbreak_problems(rng)
             ]
-            if "given_data" not in self._family.lacks:
-                self.problems += problems.misfit_problems(self._fitted_columns(), rng)
         for problem in self.problems:
             warn(problem)
 
-    def _adopt(self, model: pm.Model) -> None:
+    def _adopt(self, model: pm.Model | None) -> None:
         """Decide now what is valid, since the model may be changed later and the draws won't."""
-        record = record_of(model)
-        self.model, self._family = model, family_of(model)
-        self._without_family = change_since_built(model)
-        self._specification: Specification | str | None = record.specification
-        self._unsaveable = change_since(record.as_returned, model)
+        self.model = model
+        self._described = None if model is None else Description(model, freeze=True)
+        self._families = dict(self._described.families) if self._described else {}
+        self._views: dict[str, Fit] = {}
+        self._stream: int | None = None  # which of several outbreaks this is
+        self._as_saved: tuple[str, Signature | None] | None = None
+
+    def _outbreak_problems(self, rng: np.random.Generator) -> list[Problem]:
+        family = self._require("be checked")
+        found = [as_problem(x, "approximation") for x in family.problems(self.idata)]
+        if family.columns and "given_data" not in family.lacks:
+            try:
+                found += problems.misfit_problems(self._fitted_columns(), rng)
+            except InputError as error:
+                found.append(
+                    Problem(f"The fit was not checked against the data. {error}", "misfit")
+                )
+        return found
+
+    @property
+    def outbreaks(self) -> tuple[str, ...]:
+        """The names of the sub-models that hold an outbreak. That of the model itself is ""."""
+        return tuple(self._families)
+
+    def outbreak(self, name: str) -> "Fit":
+        """The same draws, with forecasts, plots and other results for one outbreak alone."""
+        require_known("outbreak", [name], self.outbreaks)
+        if len(self.outbreaks) == 1:
+            return self
+        if name not in self._views:
+            view = self._views[name] = copy.copy(self)
+            view._families, view._views = {name: self._families[name]}, {}
+            view._stream = int(digest(name)[:8], 16)
+        self._views[name].problems = self.problems
+        return self._views[name]
 
     def summary(self) -> pd.DataFrame:
         """For each scalar parameter: its mean, sd and quantiles, with convergence diagnostics."""
-        return summarise(self.idata["posterior"].to_dataset())
+        return summarise(self._posterior)
 
+    @joined(merged)
     def forecast(
         self,
         horizon: int | str,
@@ -103,13 +140,19 @@ class Fit:
         if len(edges) * self._draws.count > _MAX_FORECAST_CELLS:
             longest = _MAX_FORECAST_CELLS // self._draws.count - 1
             raise InputError(f"That forecast won't fit in memory. Ask for at most {longest} rows.")
-        if not (family.columns or latent):
-            raise InputError("zoo.observe did not observe this model's path. Give latent=True.")
+        columns = [column for column in family.columns if column.name not in family.left_out]
+        if not (columns or latent):
+            raise InputError(
+                f"No column can be forecast. {self._without_columns(family)} For the true flows "
+                "and compartments, give latent=True."
+            )
+        for reason in family.left_out.values():
+            warn(f"A column is left out of the forecast. {reason}")
         changes = None if scenario is None else Changes(scenario, family)
         future = forecast_paths(
             family, self._past, edges, changes, self._generator(seed), "The forecast"
         )
-        series = {c.name: (future.reports[c.name], c.is_flow) for c in family.columns}
+        series = {c.name: (future.reports[c.name], c.is_flow) for c in columns}
         if latent:
             for name in (*family.compartments.flow_names, *family.compartments.names):
                 is_flow = name in family.compartments.flow_names
@@ -123,6 +166,7 @@ class Fit:
         }
         return xr.Dataset(arrays)
 
+    @joined(stacked)
     def final_size(
         self,
         *,
@@ -149,12 +193,14 @@ class Fit:
             sizes = final_sizes(family, past, not replicate, until, changes, rng)
         return self._by_chain(sizes).rename("final_size")
 
+    @joined(stacked)
     def rt(self) -> xr.DataArray:
         """The effective reproduction number at the end of each row."""
         timeline = self._require("give Rt", "given_data").timeline
         rt = self._past.reproduction(timeline.rows)
         return self._by_chain(rt, timeline.data.frame.index).rename("Rt")
 
+    @joined(merged)
     def states(self) -> xr.Dataset:
         """Each compartment at the end of each row, given the data."""
         family = self._require("give its states", "given_data")
@@ -162,21 +208,25 @@ class Fit:
         names = family.compartments.names
         return xr.Dataset({x: self._by_chain(self._past[x][:, rows], times) for x in names})
 
+    @joined(merged)
     def hidden(self, name: str) -> xr.Dataset:
         """A hidden quantity that only this kind of model has. Its factory names them."""
         family = self._require("give hidden quantities")
         require_known("hidden quantity", [name], family.hidden_names)
-        return split_chains(family.hidden(name, self._draws, generator(self._seed)), self.idata)
+        return split_chains(family.hidden(name, self._draws, self._own_generator()), self.idata)
 
+    @joined(tabled)
     def goodness(self) -> pd.DataFrame:
         """By column: R², mean squared error, the share of rows inside the 50% and 90% bands, and
         the residuals' autocorrelation. A column fitted as a running total is judged as one."""
         return goodness_table(self._fitted_columns())
 
+    @in_panels(lambda fit: len(fit._fitted_columns()))
     def plot_fit(self, *, ax: Any = None) -> Figure:
         """Each column over its predictive bands. `ax` takes one axes for each column."""
         return figures.fit_figure(self._fitted_columns(), ax)
 
+    @in_panels(lambda fit, *_: len(fit._fitted_columns()))
     def plot_forecast(
         self,
         horizon: int | str,
@@ -189,6 +239,7 @@ class Fit:
         future = self.forecast(horizon, scenario=scenario, seed=seed)
         return figures.forecast_figure(self._fitted_columns(), future, ax)
 
+    @in_panels(lambda fit: 1)
     def plot_final_size(
         self, *, until: Moment | None = None, seed: Seed = None, ax: Any = None
     ) -> Figure:
@@ -206,70 +257,116 @@ class Fit:
             seen = observed_size(family, self._past)
         return figures.final_size_figure(given, again, seen, until, ax)
 
+    @in_panels(lambda fit: 1)
     def plot_rt(self, *, ax: Any = None) -> Figure:
         """The effective reproduction number against its threshold of 1."""
         return figures.rt_figure(self.rt(), ax)
 
+    @in_panels(lambda fit, *names: len(fit._shown_states(names)))
     def plot_states(self, *names: str, ax: Any = None) -> Figure:
         """The named compartments, by default the infected ones. `ax` takes one axes for each."""
-        family = self._require("plot its states", "given_data")
-        declared, timeline = family.compartments, family.timeline
+        shown, frame = self._shown_states(names), self._require("be plotted").timeline.data.frame
+        return figures.states_figure(self.states()[shown], frame, ax)
+
+    def _shown_states(self, names: Sequence[str]) -> list[str]:
+        declared = self._require("plot its states", "given_data").compartments
         require_known("compartment", names, declared.names)
-        shown = names or declared.roles.infected or declared.names
-        return figures.states_figure(self.states()[list(shown)], timeline.data.frame, ax)
+        return list(names or declared.roles.infected or declared.names)
 
     def plot_infectious_periods(self, *, ax: Any = None) -> Figure:
         """Each case's infectious period over the hidden prevalence, where a model has them."""
         from zoo.plots.infectious_periods import infectious_periods_figure
 
+        self._require("plot infectious periods")
         return infectious_periods_figure(self.hidden("infectious_periods"), self.states()["I"], ax)
 
+    @in_panels(lambda fit: 2)
     def plot_residuals(self, *, ax: Any = None) -> Figure:
         """Residuals over time, and their autocorrelation. `ax` takes two axes."""
-        return figures.residual_figure(self._fitted_columns(), generator(self._seed), ax)
+        return figures.residual_figure(self._fitted_columns(), self._own_generator(), ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one NetCDF file, which `zoo.load` and ArviZ open."""
-        specification = self._specification
-        if specification is None or self._unsaveable:
-            why = self._unsaveable if specification else "no factory built it as it stands"
+        """Write one NetCDF file, which `zoo.load` and ArviZ open.
+
+        It holds the call of the factory that built the model. If none did, `zoo.load` gives the
+        draws, and everything else once it is given the model too.
+        """
+        call, check = self._as_saved or saved_model(self._description, self._posterior)
+        storage.write(storage.Saved(self.idata, call, self.problems, self._seed, check), path)
+
+    @property
+    def _description(self) -> Description:
+        if self._described is None:
             raise InputError(
-                f"This fit's model could not be built again from a file, since {why}. Build it in "
-                "a function marked @zoo.factory, or keep the draws with fit.idata.to_netcdf(path)."
+                "This fit was loaded without its model. Build the model as it was, or import its "
+                "factory, and open the fit with zoo.load(path, model=model)."
             )
-        text = specification if isinstance(specification, str) else specification.to_json()
-        storage.write(storage.Saved(self.idata, text, self.problems, self._seed), path)
+        return self._described
 
     def _require(self, action: str, *abilities: Ability) -> Family:
-        if self._family is None:
+        if len(self._families) > 1:
             raise InputError(
-                f"This fit can't {action}, because its model's dynamics are unknown: "
-                f"{self._without_family}. Build the model afresh with a factory or with "
-                "zoo.trajectory; a number in priors= fixes a parameter."
+                f"This fit can {action} for one outbreak at a time. Choose one, as in "
+                f"fit.outbreak({self.outbreaks[0]!r})."
             )
-        self._family.require(*abilities)
-        return self._family
+        if not self._families:
+            why = next(iter(self._description.stale.values()), "it has no outbreak in it")
+            raise InputError(
+                f"This fit can't {action}, because its model's dynamics are unknown: {why}. "
+                "Build the model afresh with a factory or with zoo.trajectory."
+            )
+        (family,) = self._families.values()
+        family.require(*abilities)
+        return family
+
+    def _without_columns(self, family: Family) -> str:
+        """Why no column, or none with a future, was found."""
+        if family.left_out:
+            return " ".join(family.left_out.values())
+        found = ", ".join(repr(rv.name) for rv in self._description.further)
+        columns = ", ".join(map(repr, family.timeline.data.frame))
+        return (
+            f"No observed variable is both built on the path and named after a column ({columns})"
+            f"{f'; the model has {found}' if found else ''}. Rename one, or use zoo.observe."
+        )
+
+    @property
+    def _posterior(self) -> xr.Dataset:
+        return self.idata["posterior"].to_dataset()
 
     @functools.cached_property
     def _draws(self) -> Draws:
-        return Draws.of(self.idata["posterior"].to_dataset())
+        return Draws.of(self._posterior)
 
     @functools.cached_property
     def _past(self) -> Paths:
         family = self._require("look into the outbreak", "given_data")
-        past = family.given_data(self._draws, np.random.default_rng(self._seed))
+        past = family.given_data(self._draws, self._own_generator())
         return self._primed(past)
 
     def _generator(self, seed: Seed) -> np.random.Generator:
-        return np.random.default_rng([self._seed, 1]) if seed is None else generator(seed)
+        rng = np.random.default_rng([self._seed, 1]) if seed is None else generator(seed)
+        return self._apart(rng)
+
+    def _own_generator(self) -> np.random.Generator:
+        return self._apart(np.random.default_rng(self._seed))
+
+    def _apart(self, rng: np.random.Generator) -> np.random.Generator:
+        """Under one seed, each of several outbreaks still has noise of its own."""
+        if self._stream is None:
+            return rng
+        return np.random.default_rng([int(rng.integers(2**62)), self._stream])
 
     def _primed(self, past: Paths) -> Paths:
-        schedule = self._family and self._family.schedule
+        schedule = self._require("look into the outbreak").schedule
         past = require_solved(past, "The fitted outbreak")
         return schedule.remembering(past, self._draws) if schedule else past
 
     def _fitted_columns(self) -> list[FittedColumn]:
-        return fitted_columns(self._require("be set against the data"), self._past)
+        family = self._require("be set against the data")
+        if not family.columns:
+            raise InputError(f"There is no fit to show. {self._without_columns(family)}")
+        return fitted_columns(family, self._past)
 
     def _by_chain(self, values: Any, time: pd.Index | None = None) -> xr.DataArray:
         return by_chain(values, self.idata["posterior"], time)
@@ -282,21 +379,31 @@ class Fit:
         return fit_html(self.idata, self.summary(), self.problems)
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote. The model is built again; nothing in the file is run."""
+def load(path: str | os.PathLike[str], *, model: pm.Model | None = None) -> Fit:
+    """Open a fit that `Fit.save` wrote. Nothing in the file is run.
+
+    A model that a factory built is built again. For any other, give the `model`, which is checked
+    to be the one that was sampled. Without it, the fit has its draws, summary and problems.
+    """
     saved = storage.read(path)
     fit = Fit.__new__(Fit)
     fit.idata, fit.problems, fit._seed = saved.idata, saved.problems, saved.seed
-    try:
-        fit._adopt(Specification.from_json(saved.specification).build())
-    except InputError as error:
-        fit.model, fit._family, fit._unsaveable = None, None, None
-        fit._without_family = "it could not be built again when it was loaded"
-        warn(
-            f"The draws were loaded, but their model could not be built again. {error} If it is "
-            "a factory of your own, define or import it before loading."
-        )
-    fit._specification = saved.specification
+    fit._adopt(None)
+    if model is not None:
+        fit._adopt(model)
+        require_sampled(fit._description, saved)
+    elif saved.specification:
+        try:
+            fit._adopt(Specification.from_json(saved.specification).build())
+            if saved.signature:
+                require_sampled(fit._description, saved)
+        except InputError as error:
+            fit._adopt(None)
+            warn(
+                f"The draws were loaded, but their model could not be built again. {error} If it "
+                "is a factory of your own, define or import it, as it was, before loading."
+            )
+    fit._as_saved = saved.specification, saved.signature
     for problem in fit.problems:
         warn(problem)
     return fit

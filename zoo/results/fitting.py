@@ -25,7 +25,8 @@ def fit(
 
     `sampler` is "auto", "nuts", "gibbs", "random_walk" or "adaptive_metropolis". One `seed` gives
     the same draws on any number of `cores`. Raising `target_accept` towards 1 makes NUTS
-    take smaller steps, the first remedy for divergences. It is 0.9, or 0.96 for hard shapes.
+    take smaller steps, the first remedy for divergences. By default it is 0.9, or 0.96 where a
+    parameter follows a random curve or the posterior is a thin ridge.
     """
     require_priors_used(model)
     settings = Settings.checked(draws, tune, chains, cores, progress, target_accept)

@@ -1,15 +1,22 @@
 """The ArviZ groups that a fit adds to its draws."""
 
+import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from pymc.backends.arviz import coords_and_dims_for_inferencedata
 
 from zoo.arrays import Floats
-from zoo.building.draws import Draws
-from zoo.building.record import family_of, has_hidden_variables, likelihood_family
+from zoo.building.draws import Draws, with_observed
+from zoo.building.sampling import drawn_given
+from zoo.compile.ops import Tensor
+from zoo.errors import InputError
+from zoo.observation.own_family import OwnFamily
+from zoo.results.description import Description, qualified
 
 
 def by_chain(values: Floats, posterior: Any, time: pd.Index | None = None) -> xr.DataArray:
@@ -32,46 +39,104 @@ def split_chains(flat: xr.Dataset, idata: xr.DataTree) -> xr.Dataset:
     return split.assign_coords(coords)
 
 
-def add_groups(idata: xr.DataTree, model: pm.Model, draws: Draws, rng: np.random.Generator) -> None:
-    """Observed data, the pointwise log-likelihood and the posterior predictive."""
-    family, posterior = likelihood_family(model), idata["posterior"]
-    if family is None:
-        _add_pymc_groups(idata, model, rng)
-        return
-    observed = family.observed
-    idata["observed_data"] = xr.DataTree(xr.Dataset.from_dataframe(observed))
-    if "log_likelihood" in idata.children:
+def add_groups(
+    idata: xr.DataTree, model: pm.Model, described: Description, rng: np.random.Generator
+) -> None:
+    """Observed data, the pointwise log-likelihood, the posterior predictive, and any blanks."""
+    posterior = idata["posterior"].to_dataset()
+    draws, several = Draws.of(posterior), len(described.variables) > 1
+    observed: dict[str, xr.DataArray] = {}
+    predicted: dict[str, xr.DataArray] = {}
+    terms, kind = _log_likelihood(described, posterior, rng)
+    for outbreak in described.variables:
+        family, prefix = described.families[outbreak], outbreak if several else ""
+        table = family.observed.rename_axis(qualified(prefix, str(family.observed.index.name)))
+        observed |= {qualified(prefix, x): xr.DataArray(table[x]) for x in table}
+        if "replicate" not in family.lacks:
+            with contextlib.suppress(InputError):  # a plot or a forecast will give the reason
+                reports = family.replicate(draws, rng).reports
+                for x in table:
+                    rows = reports[x][:, family.timeline.rows]
+                    predicted[qualified(prefix, x)] = by_chain(rows, posterior, table.index)
+
+    free, frozen = described.model.free_RVs, described.frozen
+    if further := [] if described.stale else described.further:
+        observed |= _labelled({rv.name: described.values(rv) for rv in further}, model)
+        # Any observed variable that they depend on keeps its values.
+        known = with_observed(described.model, frozen)
+        known = {x: value for x, value in known.items() if x not in further}
+        with contextlib.suppress(RuntimeError):  # it has a density, but no simulator
+            predicted |= _labelled(drawn_given(further, free, draws, known, rng), model, posterior)
+    if blanks := [x for x in model.unobserved_RVs if _is_blank(x, described, posterior)]:
+        drawn = drawn_given(blanks, free, draws, with_observed(model, frozen), rng)
+        idata["posterior"] = xr.DataTree(posterior.assign(_labelled(drawn, model, posterior)))
+
+    if "log_likelihood" in idata.children and described.variables:
         del idata["log_likelihood"]
-    if family.pointwise != "absent":
-        terms = by_chain(family.log_likelihood(draws, rng), posterior, family.likelihood_index)
-        idata["log_likelihood"] = xr.DataTree(
-            xr.Dataset({"rows": terms}, attrs={"kind": family.pointwise})
-        )
-    if "replicate" not in family.lacks:
-        reports = family.replicate(draws, rng).reports
-        predicted = {
-            name: by_chain(reports[name][:, family.timeline.rows], posterior, observed.index)
-            for name in observed
+    groups = {
+        "observed_data": xr.Dataset(observed),
+        "log_likelihood": xr.Dataset(terms, attrs={"kind": kind}),
+        "posterior_predictive": xr.Dataset(predicted),
+    }
+    for name, group in groups.items():
+        if group and (described.variables or name not in idata.children):
+            idata[name] = xr.DataTree(group)
+
+
+def _is_blank(variable: Tensor, described: Description, posterior: xr.Dataset) -> bool:
+    return variable.name not in described.model.named_vars and variable.name not in posterior
+
+
+def _log_likelihood(
+    described: Description, posterior: xr.Dataset, rng: np.random.Generator
+) -> tuple[dict[str, xr.DataArray], str]:
+    """The terms, as "rows" where the zoo wrote the whole likelihood and else by variable."""
+    try:
+        described.require_likelihood()
+    except InputError:
+        return {}, "absent"
+    families = {name: described.families[name] for name in described.variables}
+    kinds = {family.pointwise for family in families.values()}
+    if "absent" in kinds:
+        return {}, "absent"
+    draws, terms, by_pymc = Draws.of(posterior), {}, list(described.further)
+    for outbreak, family in families.items():
+        variables, time = described.variables[outbreak], family.likelihood_index
+        if family is described.plain:
+            terms["rows"] = by_chain(family.log_likelihood(draws, rng), posterior, time)
+        elif isinstance(family, OwnFamily):
+            own = family.own_terms(draws, rng)
+            for x in family.own:
+                rows = family.observed[x.name].dropna().index
+                dim = "time" if len(rows) == len(family.observed) else f"{x.name}_time"
+                rows = rows.rename(qualified(outbreak if len(families) > 1 else "", dim))
+                terms[x.variable.name] = by_chain(own[x.variable.name], posterior, rows)
+            by_pymc += [rv for rv in variables if rv.name not in own]
+        elif family.independent_rows and len(variables) > 1:
+            by_pymc += variables
+        else:
+            name = variables[0].name if len(variables) == 1 else qualified(outbreak, "rows")
+            time = time.rename(qualified(outbreak, str(time.name)))
+            terms[name] = by_chain(family.log_likelihood(draws, rng), posterior, time)
+    found = zip(by_pymc, described.log_densities(by_pymc, draws), strict=True)
+    terms |= _labelled({rv.name: x for rv, x in found}, described.model, posterior)
+    return terms, "estimated" if "estimated" in kinds else "exact"
+
+
+def _labelled(
+    arrays: Mapping[str, Any], model: pm.Model, posterior: xr.Dataset | None = None
+) -> dict[str, xr.DataArray]:
+    """Arrays with the dimensions of their variables. With a `posterior`, they are over draws."""
+    coords, dims = coords_and_dims_for_inferencedata(model)
+    samples = {} if posterior is None else {x: posterior[x].values for x in ("chain", "draw")}
+    found = {}
+    for name, values in arrays.items():
+        shape = np.shape(values)[bool(samples) :]
+        given = [*dims.get(name, ()), *[None] * len(shape)][: len(shape)]
+        axes = [dim or f"{name}_dim_{i}" for i, dim in enumerate(given)]
+        labels = samples | {
+            x: coords.get(x, np.arange(n)) for x, n in zip(axes, shape, strict=True)
         }
-        idata["posterior_predictive"] = xr.DataTree(xr.Dataset(predicted))
-
-
-def _add_pymc_groups(idata: xr.DataTree, model: pm.Model, rng: np.random.Generator) -> None:
-    """For a likelihood that isn't ours. PyMC's tools ignore potentials, so those get nothing."""
-    family = family_of(model)
-    if model.potentials or not model.observed_RVs or (family and family.pointwise != "exact"):
-        return
-    if has_hidden_variables(model):  # PyMC's terms would be given them, not summed over them
-        return
-    if "posterior_predictive" not in idata.children:
-        try:
-            drawn = pm.sample_posterior_predictive(idata, model, random_seed=rng, progressbar=False)
-        except RuntimeError:  # the likelihood has a density but no simulator
-            return
-        idata["posterior_predictive"] = drawn["posterior_predictive"]
-        idata["observed_data"] = drawn["observed_data"]
-    if "log_likelihood" not in idata.children:
-        terms = pm.compute_log_likelihood(
-            idata, model=model, extend_inferencedata=False, progressbar=False
-        )
-        idata["log_likelihood"] = xr.DataTree(terms)
+        values = np.reshape(values, [*map(len, samples.values()), *shape])
+        found[name] = xr.DataArray(np.array(values), labels, [*samples, *axes])
+    return found

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from zoo.arrays import Seed, generator
 from zoo.building.chosen import chosen_priors
-from zoo.building.draws import Draws, Evaluator
-from zoo.building.record import change_since_built, likelihood_family
+from zoo.building.draws import Draws
 from zoo.errors import InputError, unknown
+from zoo.results.description import Description
 
 
 def log_likelihood(
@@ -22,20 +22,17 @@ def log_likelihood(
     Arrays broadcast against each other, and give an array; numbers give a number. Hidden states
     are integrated out. `seed` matters only where the likelihood is a Monte Carlo estimate.
     """
-    draws, shape = _as_draws(model, parameters)
-    if family := likelihood_family(model):
-        family.require("log_likelihood")
-        total = family.log_likelihood(draws, generator(seed)).sum(axis=1)
-    elif model.potentials or not model.observed_RVs:
+    described = Description(model)
+    draws, shape = _as_draws(described.model, parameters)
+    if described.potentials or not model.observed_RVs:
         raise InputError(
             "The likelihood of this model can't be told from its prior, since it has a Potential "
-            f"or no observed variable, and {change_since_built(model) or 'has no family'}. "
-            "Use model.compile_logp() for the two together."
+            "or no observed variable. Use model.compile_logp() for the two together."
         )
-    else:
-        terms = [pm.logp(rv, model.rvs_to_values[rv]).sum() for rv in model.observed_RVs]
-        (total,) = Evaluator([sum(terms)], model)(draws)
-    return np.array(total).reshape(shape) if shape else float(total[0])
+    if not described.stale:  # which leaves the observed variables' own densities
+        described.require_likelihood()
+    total = sum(x.sum(axis=1) for x in described.terms(draws, generator(seed)))
+    return np.array(total).reshape(shape) if shape else float(np.ravel(total)[0])
 
 
 def _as_draws(model: pm.Model, given: Mapping[str, ArrayLike]) -> tuple[Draws, tuple[int, ...]]:

@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
-from pytensor.graph.traversal import ancestors
 
 from zoo.arrays import Floats
+from zoo.building.attaching import family_of
 from zoo.building.chosen import require_priors_used
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import family_of
+from zoo.building.marks import require_model
+from zoo.compile.graphs import UNCOMPILED, needed_by
 from zoo.errors import InputError, warn
 from zoo.inference.curvature import falls, shortened
 from zoo.inference.modes import ValuesOnly, candidates, local_maxima, principal_axes
 from zoo.inference.sweeps import BlockDensity
+from zoo.observation.blanks import without_blanks
 
 _OPTIMISATIONS = 24
 # Differences span this many standard errors: few enough for the curvature at the maximum itself.
@@ -28,6 +29,7 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
     and the delta method. A parameter that lies on a bound, or that the data don't determine, gets
     NaN for its `se`, and a warning. `.attrs["log_likelihood"]` is the value at the maximum.
     """
+    model = without_blanks(require_model(model))
     _require_plain_likelihood(model)
     with np.errstate(all="ignore"):
         start = model.initial_point(random_seed=0)
@@ -86,7 +88,7 @@ def _require_plain_likelihood(model: pm.Model) -> None:
         for rv in free
         if "float" not in rv.dtype
         or (family and rv.ndim)
-        or set(ancestors(rv.owner.inputs)) & set(free)
+        or set(needed_by(rv.owner.inputs)) & set(free)
     ]
     if hidden:
         raise InputError(

@@ -6,8 +6,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, prior_draws
-from zoo.building.record import record_of
 from zoo.data.dates import show
 from zoo.inference.modes import unconstrain
 from zoo.problem import Problem
@@ -102,7 +102,7 @@ def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> l
         # A prior that piles up at 0 keeps its spread on the log scale even when it is cut short.
         widths = [np.ptp(np.quantile(x[rv.name], [0.16, 0.84])) for x in (natural, draws)]
         if spread > _UNINFORMED_SPREAD and shift < 1 and widths[1] > widths[0] / 2:
-            if rv.name not in record_of(model).smoothing:
+            if rv.name not in smoothing_names(model):
                 uninformed.append(rv.name)
         elif shift > _FAR_FROM_PRIOR and not prior.min() < centre < prior.max():
             surprised.append(rv.name)

@@ -65,6 +65,9 @@ class Changes:
             if name in declared.flow_names:
                 declared, name = _with_multiplier(declared, name)
             self._scale[name] = self._scale.get(name, 1) * factor
+        for name in (*self._scale, *self._set):
+            if name in family.unchangeable:
+                raise InputError(family.unchangeable[name])
         same = declared is family.compartments
         self.family = family if same else family.with_declaration(declared)
 

@@ -17,6 +17,8 @@ from zoo.errors import InputError
 from zoo.files import replacing
 from zoo.problem import Kind, Problem, as_problem
 
+type Signature = dict[str, dict[str, Any]]
+
 FORMAT = 2
 # Format 1 kept problems as bare text. These are the words of all that were not the sampler's.
 _FORMAT_1_KINDS: dict[str, Kind] = {
@@ -34,9 +36,10 @@ _FORMAT_1_KINDS: dict[str, Kind] = {
 @dataclass(frozen=True)
 class Saved:
     idata: xr.DataTree
-    specification: str  # JSON
+    specification: str  # JSON, or empty if no factory built the model
     problems: list[Problem]
     seed: int  # for the hidden states that forecasts go on from
+    signature: Signature | None = None  # by which the model is known again
 
 
 def _digest(*texts: str) -> str:
@@ -59,13 +62,17 @@ def write(saved: Saved, path: str | os.PathLike[str]) -> None:
     encoding = {}
     for node in tree.subtree:
         node.attrs = _storable(node.attrs)
+        for name, labels in node.to_dataset(inherit=False).coords.items():
+            if labels.dtype == object and not all(isinstance(x, str) for x in labels.values.flat):
+                # NetCDF has no type for labels such as tuples or periods.
+                node.coords[name] = labels.dims, [str(x) for x in labels.values]
         encoding[node.path] = {
             name: {"zlib": True, "complevel": 1, "fletcher32": True}
             for name, x in node.data_vars.items()
             if x.ndim and x.size and x.dtype.kind in "fiub"
         }
     problems = [(x, as_problem(x, "sampler").kind) for x in saved.problems]
-    state = json.dumps({"problems": problems, "seed": saved.seed})
+    state = json.dumps({"problems": problems, "seed": saved.seed, "signature": saved.signature})
     tree.attrs |= {
         "epizoo_format": FORMAT,
         "epizoo_version": __version__,
@@ -113,7 +120,8 @@ def read(path: str | os.PathLike[str]) -> Saved:
     state = json.loads(texts[1])
     if ours["epizoo_format"] == 1:
         state["problems"] = [(text, _format_1_kind(text)) for text in state["problems"]]
-    return Saved(tree, texts[0], [Problem(*x) for x in state["problems"]], state["seed"])
+    problems = [Problem(*x) for x in state["problems"]]
+    return Saved(tree, texts[0], problems, state["seed"], state.get("signature"))
 
 
 def _format_1_kind(text: str) -> Kind:

@@ -9,8 +9,8 @@ import zoo
 from tests.evaluation.calibration.cases import FLOWS, RATES, SIZES, rows
 from tests.small_outbreaks import simulate_cases
 from zoo import InputError, datasets, models
+from zoo.building.attaching import family_of
 from zoo.building.draws import Draws
-from zoo.building.record import family_of
 
 
 def simulated(model, like, count, gillespie=False, **values):

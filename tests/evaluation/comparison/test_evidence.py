@@ -17,7 +17,7 @@ from tests.evaluation.comparison.cases import (
 from tests.examples import school_fit
 from tests.fixed import fit_at
 from zoo import datasets, models
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED
 from zoo.evaluation.comparison.target import Posterior
 
 UNCOMPILED_EVAL = {"mode": UNCOMPILED, "on_unused_input": "ignore"}

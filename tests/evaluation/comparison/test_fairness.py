@@ -1,5 +1,7 @@
 """These checks need no fit, which is how `zoo compare` makes them before it samples."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -9,13 +11,16 @@ from zoo import datasets, models
 from zoo.evaluation.comparison.fairness import scale_cautions
 from zoo.evaluation.comparison.leave_future_out import earlier_model
 from zoo.evaluation.comparison.ranking import refused_methods
+from zoo.results.description import Description
+
+described = functools.partial(Description, freeze=True)
 
 SCHOOL = datasets.load("influenza_boarding_school_1978")
 SMALLPOX = datasets.load("smallpox_abakaliki_1967")
 
 
 def refusals(one, other, method="auto"):
-    return refused_methods({"one": one, "other": other}, method, None)
+    return refused_methods({"one": described(one), "other": described(other)}, method, None)
 
 
 def changed(change, **options):
@@ -81,8 +86,8 @@ def test_the_kalman_filter_gives_a_density_even_for_counts():
 def test_a_refit_keeps_a_curve_s_parameters_or_is_refused():
     walk = {"beta": zoo.curves.RandomWalk(every=7)}
     model = models.ode(kikwit(), priors=walk, **COUNTED)
-    earlier = earlier_model(model, 20)
+    earlier = earlier_model(described(model), 20)
     assert earlier["beta_steps"].type.shape == model["beta_steps"].type.shape == (7,)
     assert len(earlier["data_cases_values"].get_value()) == 20
     with pytest.raises(zoo.InputError, match="builds a different model"):
-        earlier_model(models.chain_poisson(kikwit(), priors=walk, **COUNTED), 20)
+        earlier_model(described(models.chain_poisson(kikwit(), priors=walk, **COUNTED)), 20)

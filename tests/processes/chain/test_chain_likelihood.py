@@ -10,7 +10,7 @@ import zoo
 from tests.fixed import fit_at
 from tests.uncompiled import gradient_and_differences, logp_at
 from zoo import InputError, Outbreak, curves, models
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED
 
 FACTORIES = ["chain_poisson", "chain_binomial", "one_step_ode"]
 RATES = {"beta": 0.31, "gamma": 0.12}

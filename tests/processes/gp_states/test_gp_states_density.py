@@ -8,8 +8,8 @@ from scipy import stats
 
 import zoo
 from zoo import datasets, models
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import family_of
+from zoo.building.attaching import family_of
+from zoo.compile.graphs import UNCOMPILED
 from zoo.processes.gp_states.process import NUGGET, fit_hyperparameters
 
 SCHOOL = datasets.load("influenza_boarding_school_1978")

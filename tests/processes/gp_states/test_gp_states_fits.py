@@ -10,7 +10,7 @@ import pytest
 import zoo
 from tests.reference import fit_with_problems
 from zoo import datasets, models
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED
 
 SCHOOL = datasets.load("influenza_boarding_school_1978")
 TRUTH = {"beta": 0.5, "gamma": 0.1}

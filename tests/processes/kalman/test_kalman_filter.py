@@ -7,8 +7,8 @@ from scipy import integrate, linalg, stats
 
 import zoo
 from zoo import Compartments, Flow, datasets, models
+from zoo.building.attaching import family_of
 from zoo.building.draws import Draws
-from zoo.building.record import family_of
 from zoo.processes.kalman.equations import filter_kernels
 from zoo.processes.kalman.paths import possible_path
 

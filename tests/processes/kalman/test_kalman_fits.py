@@ -10,7 +10,7 @@ import zoo
 from tests.fixed import fit_at
 from tests.reference import assert_converged, assert_matches, fit_with_problems
 from zoo import datasets, models
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED
 
 EYAM = datasets.load("plague_eyam_1666")
 QUICK = {"draws": 300, "tune": 300, "chains": 2, "cores": 1, "seed": 1}

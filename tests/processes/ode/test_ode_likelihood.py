@@ -10,7 +10,7 @@ import zoo
 from tests.oracles import solve_with_scipy
 from tests.uncompiled import gradient_and_differences, logp_at
 from zoo import InputError, Outbreak, ZooWarning, datasets, models
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED
 
 RATES = {"beta": 0.6, "gamma": 0.2}
 ONE_CASE = {"initial": {"I": 1}}

@@ -15,8 +15,8 @@ from tests.examples import (
 from tests.oracles import solve_with_scipy
 from tests.reference import assert_converged, assert_matches, fit_with_problems
 from zoo import Compartments, Flow, Outbreak, datasets, models
+from zoo.building.attaching import family_of
 from zoo.building.draws import Draws
-from zoo.building.record import family_of
 from zoo.compile.density import compile_density
 from zoo.inference.modes import unconstrain
 

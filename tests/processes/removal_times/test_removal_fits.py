@@ -11,7 +11,7 @@ import zoo
 from tests.reference import assert_converged, assert_matches, fit_with_problems
 from tests.small_outbreaks import posterior_moments, simulated_events
 from zoo import datasets, models
-from zoo.building.priors import UNCOMPILED
+from zoo.compile.graphs import UNCOMPILED
 from zoo.results.summary import summarise
 from zoo.steps import ConjugateGamma, InfectionTimes
 

@@ -9,8 +9,8 @@ from tests.fixed import fit_at
 from tests.small_outbreaks import Chain, assert_distributed, posterior_moments, simulated_events
 from tests.uncompiled import gradient_and_differences, logp_at
 from zoo import datasets, models
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import family_of
+from zoo.building.attaching import family_of
+from zoo.compile.graphs import UNCOMPILED
 
 ABAKALIKI = datasets.load("smallpox_abakaliki_1967")
 SMALL = zoo.Events([1.3, 2.0, 2.0, 3.4], 8)

@@ -14,7 +14,6 @@ import pymc as pm
 from zoo import scores
 from zoo.arrays import Floats, Seed
 from zoo.building.columns import require_outbreak
-from zoo.building.record import family_of
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
@@ -22,6 +21,7 @@ from zoo.errors import InputError, warn
 from zoo.evaluation.backtests.baseline import flat_baseline
 from zoo.evaluation.backtests.origins import Origins, known_at, origin_rows
 from zoo.parallel.jobs import Job, describe, pass_on_warnings, run_jobs
+from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
 _SHOWN = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -116,11 +116,13 @@ def _name(label: Any) -> str:
 def _built(factory: Callable[[Outbreak], pm.Model], known: Outbreak) -> pm.Model:
     """What could not forecast from this origin is refused before it is sampled."""
     model = factory(known)
-    family = family_of(model)
+    family = Description(model).family
+    if family and family.left_out:
+        raise InputError(f"A column can't be forecast. {' '.join(family.left_out.values())}")
     if family is None or not family.columns:
         raise InputError(
             "This model has no observed columns to forecast. Build it with a factory of the zoo, "
-            "or with zoo.trajectory and zoo.observe."
+            "or with one zoo.trajectory and a likelihood that is named after its column."
         )
     family.require("given_data", "advance")
     fitted = family.timeline.data
@@ -141,7 +143,7 @@ def _built(factory: Callable[[Outbreak], pm.Model], known: Outbreak) -> pm.Model
 
 
 def _forecast(horizon: int | str, result: Fit, seed: int) -> _Forecast:
-    forecast, family = result.forecast(horizon, seed=seed), family_of(result.model)
+    forecast, family = result.forecast(horizon, seed=seed), result._description.family
     is_flow = {column.name: column.is_flow for column in family.columns} if family else {}
     draws = {name: forecast[name].values.reshape(-1, forecast.sizes["time"]).T for name in is_flow}
     return _Forecast(draws, is_flow, result.problems)

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.pytensorf import collect_default_updates, reseed_rngs
 
 from zoo.building.chosen import chosen_priors
 from zoo.building.draws import Draws, prior_draws
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import family_of
+from zoo.building.sampling import Simulator
+from zoo.compile.graphs import unmarked
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
+from zoo.results.description import Description
 
 # The most that the middle 90% of a positive parameter's prior may span, as a ratio.
 _WIDEST = 1e4
 
 
 def parameters_of(model: pm.Model) -> list[Tensor]:
-    family = family_of(model)
-    return [rv for rv in model.free_RVs if not (family and rv.name in family.auxiliary)]
+    auxiliary = Description(model).auxiliary
+    return [rv for rv in model.free_RVs if rv not in auxiliary]
 
 
 class JointDraw:
@@ -28,13 +28,10 @@ class JointDraw:
 
     def __init__(self, variables: Sequence[Tensor]) -> None:
         self._names = [x.name for x in variables]
-        self._generators = list(collect_default_updates(list(variables)))
-        self._function = pm.compile([], list(variables), mode=UNCOMPILED)
+        self._simulate = Simulator([], unmarked(variables))
 
     def __call__(self, seed: int) -> Draws:
-        reseed_rngs(self._generators, seed)
-        with np.errstate(all="ignore"):
-            values = self._function()
+        values = self._simulate.seeded(seed)()
         return Draws({name: np.array([x]) for name, x in zip(self._names, values, strict=True)}, 1)
 
 

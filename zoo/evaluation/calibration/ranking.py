@@ -4,16 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
-import pytensor
 import xarray as xr
-from pytensor.graph.traversal import ancestors
 
 from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import likelihood_family
+from zoo.compile.graphs import needed_by
 from zoo.evaluation.calibration.prior import parameters_of
-from zoo.inference.modes import unconstrain
+from zoo.results.description import Description
 from zoo.results.summary import diagnostics
 
 #: Parameters alone can't tell the posterior from the prior, so this is ranked as well.
@@ -52,11 +49,12 @@ def rank_truth(
         ess = float(np.nan_to_num(np.fmin(bulk, tail)))
         ranked[name] = rank(values[0], values[1:], ess, r_hat, rng)
     least = min(x.ess for x in ranked.values())
-    family = likelihood_family(model)
-    costly = family is not None and family.pointwise == "estimated"
+    described = Description(model)
+    kinds = {described.families[name].pointwise for name in described.variables}
+    costly = "estimated" in kinds
     chosen = np.append(0, 1 + _thinned(draws.count, FEWEST_DRAWS if costly else least))
-    some = Draws({name: x[chosen] for name, x in both.items()}, len(chosen))
-    if (log_densities := _log_likelihood(model, some, rng)) is not None:
+    if "absent" not in kinds:
+        log_densities = np.hstack(described.terms(both.take(chosen), rng)).sum(axis=1)
         ranked[LOG_LIKELIHOOD] = rank(log_densities[0], log_densities[1:], least, np.nan, rng)
     return ranked
 
@@ -93,7 +91,7 @@ def _quantities(model: pm.Model, draws: Draws) -> dict[str, Floats]:
         x
         for x in model.deterministics
         if not x.ndim
-        and set() < {*ancestors([x], model.free_RVs)} & {*model.free_RVs} <= {*parameters}
+        and set() < {*needed_by([x], model.free_RVs)} & {*model.free_RVs} <= {*parameters}
     ]
     if derived:
         found = dict(zip([x.name for x in derived], Evaluator(derived, model)(draws), strict=True))
@@ -102,19 +100,3 @@ def _quantities(model: pm.Model, draws: Draws) -> dict[str, Floats]:
         for i in dict.fromkeys([0, values.shape[1] // 2, values.shape[1] - 1]):
             found[f"{rv.name}[{i}]" if rv.ndim else rv.name] = values[:, i]
     return {name: np.asarray(x, float) for name, x in found.items()}
-
-
-def _log_likelihood(model: pm.Model, draws: Draws, rng: np.random.Generator) -> Floats | None:
-    if family := likelihood_family(model):
-        if family.pointwise == "absent":
-            return None
-        return family.log_likelihood(draws, rng).sum(axis=1)
-    values = unconstrain(model, draws)
-    inputs = [x for x in model.value_vars if x.name in values]
-    logp_value = pytensor.function(
-        inputs, model.logp(model.observed_RVs), mode=UNCOMPILED, on_unused_input="ignore"
-    )
-    with np.errstate(all="ignore"):
-        return np.array(
-            [logp_value(*[values[x.name][i] for x in inputs]) for i in range(draws.count)]
-        )

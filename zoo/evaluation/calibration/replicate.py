@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from zoo import catalogue
 from zoo.building.chosen import chosen_priors
 from zoo.building.family import Plan
-from zoo.building.record import change_since, record_of
+from zoo.building.specification import Specification
 from zoo.errors import InputError
 from zoo.evaluation.calibration.prior import JointDraw
 from zoo.evaluation.calibration.ranking import Ranked, rank_truth
@@ -69,16 +68,14 @@ class Replicate:
     def _model(self, data: Data) -> pm.Model:
         """Default priors that a factory takes from its data are held at those of the given data."""
         model = self.factory(data)
-        record = record_of(model)
-        call = record.specification
+        call = Specification.of(model)
         if (
             call is None
             or "priors" not in call.arguments
-            or change_since(record.as_returned, model)
             or _as_text(chosen_priors(model).used) == _as_text(self.priors)
         ):
             return model
-        return catalogue.find_factory(call.factory)(**call.arguments | {"priors": self.priors})
+        return call.build(priors=self.priors)
 
     def _require_same_prior(self, model: pm.Model) -> None:
         truth = self.simulated.truth

@@ -14,13 +14,13 @@ import pymc as pm
 from pytensor.tensor.variable import TensorVariable
 
 from zoo.building.draws import Draws
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import likelihood_family
 from zoo.building.refilling import replaced
+from zoo.compile.graphs import UNCOMPILED
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError
 from zoo.evaluation.calibration.prior import JointDraw, parameters_of, require_informative
+from zoo.results.description import Description
 
 type Data = Outbreak | Events
 
@@ -38,7 +38,7 @@ class Simulated:
 
 def drawn_variables(model: pm.Model) -> list[TensorVariable]:
     """The parameters and, where no family simulates the data, the observed variables."""
-    return [*parameters_of(model), *(() if likelihood_family(model) else model.observed_RVs)]
+    return [*parameters_of(model), *(() if Description(model).plain else model.observed_RVs)]
 
 
 class Simulator:
@@ -46,7 +46,7 @@ class Simulator:
         self, model: pm.Model, like: Data, gillespie: bool, condition: Callable[[Any], bool] | None
     ) -> None:
         self._like, self._gillespie, self._condition = like, gillespie, condition
-        self._family = likelihood_family(model)
+        self._family = Description(model).plain
         if model.potentials or not model.observed_RVs:
             raise InputError(
                 "This model has a Potential or no observed variable, so data can't be simulated "

@@ -3,14 +3,19 @@
 import functools
 
 import numpy as np
-from pytensor.graph.traversal import ancestors
 from scipy import stats
 
 from zoo.arrays import Seed, generator
 from zoo.building.draws import Draws, Evaluator
+from zoo.compile.graphs import needed_by
 from zoo.errors import InputError, warn
 from zoo.evaluation.comparison.estimators import Estimate, bridge_sampling, importance_sampling
-from zoo.evaluation.comparison.prior_checks import require_proper, vague_priors, vague_warning
+from zoo.evaluation.comparison.prior_checks import (
+    require_continuous,
+    require_proper,
+    vague_priors,
+    vague_warning,
+)
 from zoo.evaluation.comparison.scored import Scored, doubts, error_problems
 from zoo.evaluation.comparison.target import Posterior, require_fit
 from zoo.inference.conjugate_gamma import conditional
@@ -28,7 +33,7 @@ def log_evidence(fit: Fit, *, seed: Seed = None) -> Estimate:
     importance sampling. An improper prior is refused, and a vague one is warned about.
     """
     rng = generator(seed)
-    require_proper(require_fit(fit).model)
+    require_proper(require_fit(fit)._description)
     target = Posterior(fit)
     scored = score_evidence(target, rng)
     if vague := vague_priors(target):
@@ -40,16 +45,12 @@ def log_evidence(fit: Fit, *, seed: Seed = None) -> Estimate:
 
 
 def score_evidence(target: Posterior, rng: np.random.Generator) -> Scored:
-    if discrete := [rv.name for rv in target.parameters if not rv.dtype.startswith("float")]:
-        raise InputError(
-            f"The evidence needs continuous parameters, but {discrete[0]} is a whole number. Fix "
-            "it, give it a continuous prior, or compare by 'loo'."
-        )
+    require_continuous(target.parameters)
     if not target.parameters:
         raise InputError("The likelihood has no parameter to average over. Use zoo.log_likelihood.")
     if (exact := _closed_form(target, rng)) is not None:
         return Scored(exact, 0.0)
-    estimator = bridge_sampling if target.family.pointwise == "exact" else importance_sampling
+    estimator = bridge_sampling if target.is_exact else importance_sampling
     estimate, error = estimator(
         functools.partial(target.log_density, rng=rng), target.positions, rng
     )
@@ -68,10 +69,12 @@ def _closed_form(target: Posterior, rng: np.random.Generator) -> float | None:
         tensors = [x for rate in target.parameters for x in conditional(model, rate)]
     except InputError:
         return None
-    hidden = set(ancestors(tensors)) & set(model.free_RVs)
+    hidden = set(needed_by(tensors)) & set(model.free_RVs)
     if hidden or any(rv.ndim for rv in target.parameters):
         return None
-    shapes, rates = np.reshape(Evaluator(tensors, model)(Draws({}, 1)), (-1, 2)).T
+    shapes, rates = np.reshape(
+        Evaluator(tensors, model, known=target.described.frozen)(Draws({}, 1)), (-1, 2)
+    ).T
     probes = stats.gamma.ppf(np.array(_PROBES)[:, None], np.maximum(shapes, 1)) / rates
     named = {rv.name: probes[:, i] for i, rv in enumerate(target.parameters)}
     positions = np.column_stack(list(unconstrain(model, Draws(named, len(probes))).values()))

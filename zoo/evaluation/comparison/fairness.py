@@ -1,17 +1,17 @@
 """Whether models give probabilities to the very same numbers, as any comparison needs."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 
-from zoo.building.record import record_of
 from zoo.data.dates import show
-from zoo.data.events import Events
 from zoo.errors import InputError
-from zoo.evaluation.comparison.target import scored_family
+from zoo.evaluation.comparison.target import parts
+from zoo.results.description import Description
 
 
 @contextlib.contextmanager
@@ -23,41 +23,34 @@ def about(name: str) -> Iterator[None]:
         raise InputError(f"{name!r}: {error}") from None
 
 
-def require_same_data(models: Mapping[str, pm.Model]) -> None:
-    tables, cases = {}, {}
-    for name, model in models.items():
+def require_same_data(models: Mapping[str, Description]) -> None:
+    for name, described in models.items():
         with about(name):
-            family = scored_family(model)
-        if totals := [column.name for column in family.columns if column.running_total]:
+            described.require_likelihood()
+        columns = (x for family in described.families.values() for x in family.columns)
+        if totals := [column.name for column in columns if column.running_total]:
             raise InputError(
                 f"{name!r} is fitted to the running total of {totals[0]}, in which each count is "
                 "used again in every later row, so its score is not that of the counts. Fit the "
                 "counts themselves, with noise='negbin'."
             )
-        tables[name] = family.observed.dropna(how="all")
-        # A likelihood of each case's time has other rows than the table that it is plotted by.
-        scored, rows = family.likelihood_index, tables[name].index
-        cases[name] = None if scored.identical(rows) else _case_times(model)
-    (first, ours), *others = tables.items()
-    for name, theirs in others:
-        difference = _difference(first, ours, name, theirs)
-        if (cases[first] is None) != (cases[name] is None):
-            timed, counted = (name, first) if cases[first] is None else (first, name)
-            difference = (
-                f"{timed!r} explains the time of each case, and {counted!r} only counts. "
-                "Fit both to data.binned()."
-            )
-        elif cases[first] != cases[name]:
-            difference = f"{first!r} and {name!r} saw other times. Give both the same, and until."
-        if difference:
+    first, *others = models
+    for name in others:
+        pair = {first: models[first], name: models[name]}
+        if difference := _other_times(pair) or _other_rows(pair) or _other_values(pair):
             raise InputError(f"Only fits to the same data can be compared, but {difference}")
 
 
-def scale_cautions(models: Mapping[str, pm.Model]) -> list[str]:
-    densities = [name for name, model in models.items() if scored_family(model).is_density]
-    if len(densities) in (0, len(models)):
+def scale_cautions(models: Mapping[str, Description]) -> list[str]:
+    mixed = [
+        same
+        for same in zip(*map(parts, models.values()), strict=True)
+        if len({part.is_density for part in same}) > 1
+    ]
+    if not mixed:
         return []
-    values = scored_family(models[densities[0]]).observed.to_numpy(float)
+    densities = [name for name, part in zip(models, mixed[0], strict=True) if part.is_density]
+    values = np.concatenate([same[0].values for same in mixed])
     small, seen = int((values < 5).sum()), int(np.isfinite(values).sum())
     return [
         f"The score of {', '.join(map(repr, densities))} is a density of measurements, and the "
@@ -67,12 +60,43 @@ def scale_cautions(models: Mapping[str, pm.Model]) -> list[str]:
     ]
 
 
-def _case_times(model: pm.Model) -> tuple[object, ...]:
-    """The times that it was given, and when watching stopped."""
-    specification = record_of(model).specification
-    given = specification.arguments if specification else {}
-    times = [x.removal_times.tolist() for x in given.values() if isinstance(x, Events)]
-    return times, given.get("until")
+def _other_times(pair: Mapping[str, Description]) -> str | None:
+    """A likelihood of each case's time has other data than the table that it is plotted by."""
+    times = {
+        name: sorted(x.case_times for x in described.families.values() if x.case_times)
+        for name, described in pair.items()
+    }
+    counted, timed = sorted(times, key=lambda name: len(times[name]))
+    if len(times[counted]) < len(times[timed]):
+        return (
+            f"{timed!r} explains the time of each case, and {counted!r} only counts. "
+            "Fit both to data.binned()."
+        )
+    if times[counted] != times[timed]:
+        return f"{counted!r} and {timed!r} saw other times. Give both the same, and until."
+    return None
+
+
+def _other_rows(pair: Mapping[str, Description]) -> str | None:
+    tables: list[Any] = []
+    for name, described in pair.items():
+        if not (described.family and described.variables) or described.family.left_out:
+            return None
+        tables += [name, described.family.observed.dropna(how="all")]
+    return _difference(*tables)
+
+
+def _other_values(pair: Mapping[str, Description]) -> str | None:
+    for (has, ours), (lacks, theirs) in itertools.permutations(pair.items()):
+        keys = [part.key for part in parts(theirs)]
+        for part in parts(ours):
+            if part.key not in keys:
+                return (
+                    f"{has!r} observes values of {part.name} that {lacks!r} does not. Give both "
+                    "the same observed variables, with the same values and no transform."
+                )
+            keys.remove(part.key)
+    return None
 
 
 def _difference(first: str, ours: pd.DataFrame, second: str, theirs: pd.DataFrame) -> str | None:

@@ -13,19 +13,22 @@ from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
+from pymc.exceptions import ImputationWarning
 
 from zoo.arrays import Floats
 from zoo.building.draws import Draws
-from zoo.building.record import change_since, record_of
+from zoo.building.family import Family
 from zoo.building.specification import Specification
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, ZooWarning, whole_number
 from zoo.evaluation.comparison.estimators import bridge, effective_share, log_mean
 from zoo.evaluation.comparison.scored import Scored, error_problems
-from zoo.evaluation.comparison.target import scored_family
+from zoo.evaluation.comparison.target import pointwise
 from zoo.inference.choice import sample
 from zoo.inference.settings import Settings
+from zoo.observation.blanks import without_blanks
+from zoo.results.description import Description
 from zoo.results.fitted import Fit
 from zoo.results.problems import sampling_problems
 
@@ -36,9 +39,9 @@ _PATIENCE = 4  # times the draws, for a refit that did not converge
 _DRAWS_CHECKED = 3
 
 
-def rows_given(model: pm.Model, first_rows: int | None) -> int:
+def rows_given(described: Description, first_rows: int | None) -> int:
     """How many rows are only learnt from, by default the first third."""
-    rows = len(scored_family(model).likelihood_index)
+    rows = len(_family(described).likelihood_index)
     given = -(-rows // 3) if first_rows is None else whole_number("first_rows", first_rows)
     if given > rows - _FEWEST_SCORED:
         raise InputError(
@@ -48,17 +51,18 @@ def rows_given(model: pm.Model, first_rows: int | None) -> int:
     return given
 
 
-def earlier_model(model: pm.Model, rows: int) -> pm.Model:
+def earlier_model(described: Description, rows: int) -> pm.Model:
     """The same model, knowing only its first `rows` observed rows."""
-    specification = _specification(model)
+    specification = _specification(described)
     name, data = next(iter(specification.arguments.items()))
-    last = scored_family(model).likelihood_index[rows - 1]
+    last = _family(described).likelihood_index[rows - 1]
     # Blanks keep the timeline, and with it a curve's knots and a filter's steps.
     blanked = copy.copy(data)
     blanked.frame = data.frame.copy()
     blanked.frame.loc[data.frame.index > last] = np.nan
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # they were given for the whole data
+        warnings.simplefilter("ignore", ImputationWarning)  # the blanks are ours, and left out
         try:
             return specification.build(**{name: blanked})
         except InputError:  # some models need every row
@@ -70,7 +74,7 @@ def earlier_model(model: pm.Model, rows: int) -> pm.Model:
                 f"The model can't be fitted to the rows up to {show(last)}. {error} Or raise "
                 "first_rows."
             ) from None
-    if _shapes(earlier) != _shapes(model):
+    if _shapes(earlier) != _shapes(described.model):
         raise _another_model(last)
     return earlier
 
@@ -83,13 +87,13 @@ def score_lfo(
     announce: Callable[[int], None],
 ) -> Scored:
     """`announce` is told the number of rows before each refit."""
-    whole = _Anchor(fit.idata["log_likelihood"]["rows"].transpose("chain", "draw", ...).values)
+    whole = _Anchor(pointwise(fit))
     chains, draws, count = whole.terms.shape
     settings = Settings.checked(draws, _TUNE, chains, cores, False, None)
 
     def refit(rows: int) -> _Anchor:
         announce(rows)
-        return _refit(fit.model, rows, settings, rng)
+        return _refit(fit._description, rows, settings, rng)
 
     known, anchor = given, refit(given)
     scores: list[float] = []
@@ -101,7 +105,7 @@ def score_lfo(
         later = refit(known + steps) if known + steps < count else whole
         ratio = bridge(later.terms[:, :, known : known + steps].sum(2), weights[:, :, steps - 1])
         if not np.isfinite(ratio.estimate):
-            row = show(scored_family(fit.model).likelihood_index[known + steps - 1])
+            row = show(_family(fit._description).likelihood_index[known + steps - 1])
             raise InputError(
                 f"Row {row} was impossible under every draw from the rows before it, so it has no "
                 "score. Check that row, or compare by 'evidence'."
@@ -123,8 +127,10 @@ class _Anchor:
     problem: str | None = None
 
 
-def _refit(model: pm.Model, rows: int, settings: Settings, rng: np.random.Generator) -> _Anchor:
-    family, earlier = scored_family(model), earlier_model(model, rows)
+def _refit(
+    described: Description, rows: int, settings: Settings, rng: np.random.Generator
+) -> _Anchor:
+    family, earlier = _family(described), earlier_model(described, rows)
     last = family.likelihood_index[rows - 1]
     idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
     if family.pointwise == "exact" and sampling_problems(idata, _shapes(earlier)):
@@ -133,8 +139,8 @@ def _refit(model: pm.Model, rows: int, settings: Settings, rng: np.random.Genera
         idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
     draws = Draws.of(idata["posterior"].to_dataset())
     terms = family.log_likelihood(draws, rng)
-    some = Draws({name: x[:_DRAWS_CHECKED] for name, x in draws.items()}, _DRAWS_CHECKED)
-    own = scored_family(earlier).log_likelihood(some, rng)
+    some = draws.take(slice(_DRAWS_CHECKED))
+    own = _family(Description(earlier)).log_likelihood(some, rng)
     if own.shape[1] != rows or not np.allclose(own, terms[:_DRAWS_CHECKED, :rows], 1e-3, 1e-2):
         raise _another_model(last)
     problems = [*sampling_problems(idata, _shapes(earlier)), *problems]
@@ -146,23 +152,32 @@ def _refit(model: pm.Model, rows: int, settings: Settings, rng: np.random.Genera
     return _Anchor(terms.reshape(settings.chains, settings.draws, -1), problem)
 
 
-def _specification(model: pm.Model) -> Specification:
-    record = record_of(model)
-    if record.specification is None or change_since(record.as_returned, model):
+def _family(described: Description) -> Family:
+    if described.whole is None:
+        raise InputError(
+            "Leaving the future out needs one outbreak whose rows are all of the data. Compare by "
+            "'evidence' or 'loo'."
+        )
+    return described.whole
+
+
+def _specification(described: Description) -> Specification:
+    call = described.specification
+    if call is None:
         raise InputError(
             "Leaving the future out fits the model again, but no factory built it as it stands. "
             "Build it in a function marked @zoo.factory, or compare by 'evidence'."
         )
-    if not isinstance(next(iter(record.specification.arguments.values()), None), Outbreak):
+    if not isinstance(next(iter(call.arguments.values()), None), Outbreak):
         raise InputError(
             "Leaving the future out needs rows of counts over time, and this model was given "
             "other data. Compare by 'evidence'."
         )
-    return record.specification
+    return call
 
 
 def _shapes(model: pm.Model) -> dict[str, tuple[int | None, ...]]:
-    return {rv.name: rv.type.shape for rv in model.free_RVs}
+    return {rv.name: rv.type.shape for rv in without_blanks(model).free_RVs}
 
 
 def _another_model(last: object) -> InputError:

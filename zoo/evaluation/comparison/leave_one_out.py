@@ -4,17 +4,18 @@ import warnings
 
 import arviz_stats
 import numpy as np
-import pymc as pm
+import xarray as xr
 
 from zoo.data.dates import show
 from zoo.errors import InputError
 from zoo.evaluation.comparison.scored import Scored
-from zoo.evaluation.comparison.target import scored_family
+from zoo.evaluation.comparison.target import pointwise
+from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
 
-def require_independent_rows(model: pm.Model) -> None:
-    if not scored_family(model).independent_rows:
+def require_independent_rows(described: Description) -> None:
+    if not all(described.families[name].independent_rows for name in described.variables):
         raise InputError(
             "Each row of this model depends on those before it, so a row that is left out would "
             "still inform the later ones. Compare by 'lfo' or 'evidence'."
@@ -22,12 +23,21 @@ def require_independent_rows(model: pm.Model) -> None:
 
 
 def score_loo(fit: Fit) -> Scored:
-    terms = fit.idata["log_likelihood"]["rows"]
+    terms = xr.DataArray(pointwise(fit), dims=("chain", "draw", "row"))
+    if terms.sizes["row"] < 2:
+        raise InputError(
+            "The likelihood is one term for all the data, so no row can be left out. Give each "
+            "row a distribution of its own, or compare by 'evidence'."
+        )
+    posterior = fit._posterior[[rv.name for rv in fit._description.model.free_RVs]]
+    tree = xr.DataTree.from_dict(
+        {"posterior": posterior, "log_likelihood": terms.to_dataset(name="rows")}
+    )
     try:
         with warnings.catch_warnings():
             # The same finding goes into the table, with its rows.
             warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto", UserWarning)
-            result = arviz_stats.loo(fit.idata, pointwise=True, var_name="rows")
+            result = arviz_stats.loo(tree, pointwise=True, var_name="rows")
     except ValueError as error:
         raise InputError(
             f"ArviZ could not leave rows out of this fit ({error}). Fit again with more draws, "
@@ -35,10 +45,11 @@ def score_loo(fit: Fit) -> Scored:
         ) from error
     problems: tuple[str, ...] = ()
     if (unreliable := result.pareto_k.values > result.good_k).any():
-        worst = scored_family(fit.model).likelihood_index[np.nanargmax(result.pareto_k.values)]
+        family, place = fit._description.whole, int(np.nanargmax(result.pareto_k.values))
+        worst = show(family.likelihood_index[place]) if family else f"number {place + 1}"
         problems = (
             f"Leaving out is unreliable for {unreliable.sum()} of {len(unreliable)} rows, such as "
-            f"{show(worst)} (Pareto k {float(result.pareto_k.max()):.2f}), so the score may be too "
+            f"{worst} (Pareto k {float(result.pareto_k.max()):.2f}), so the score may be too "
             "high. Compare by 'lfo' or 'evidence'.",
         )
     # To first order, the error is that of the mean of each draw's influence on all the rows.

@@ -1,13 +1,18 @@
 """Priors under which the evidence does not exist, or says more of them than of the model."""
 
-import numpy as np
-import pymc as pm
-from pytensor.graph.traversal import ancestors
+from collections.abc import Iterable
 
-from zoo.building.chosen import chosen_priors
+import numpy as np
+from pymc.distributions.transforms import _default_transform
+from pytensor.tensor.variable import TensorVariable
+
 from zoo.building.draws import prior_draws
+from zoo.building.marks import values_of
+from zoo.compile.graphs import digest, needed_by
+from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.evaluation.comparison.target import Posterior
+from zoo.results.description import Description
 
 # A prior is vague if its central 90% spans this many powers of ten,
 _POWERS_OF_TEN = 5
@@ -15,17 +20,26 @@ _POWERS_OF_TEN = 5
 _TIMES_TOO_LARGE, _SMALL = 20, 0.1
 
 
-def require_proper(model: pm.Model) -> None:
+def require_proper(described: Description) -> None:
+    model = described.model
     if model.potentials:
         raise InputError(
             f"The Potential {model.potentials[0].name!r} leaves the prior's total unknown, so "
             "there is no evidence. Write it as a prior, or compare by 'lfo' or 'loo'."
         )
+    for rv in set(model.free_RVs) - set(described.auxiliary):
+        transform = model.rvs_to_transforms[rv]
+        if transform and type(transform) is not type(_default_transform(rv.owner.op, rv)):
+            raise InputError(
+                f"The transform of {rv.name!r} may rule out part of its prior, whose total is then "
+                "unknown, so there is no evidence. Leave the transform out, or compare by 'loo'."
+            )
+    require_continuous(x for x in needed_by(described.further) if x in model.free_RVs)
     drawn, free = prior_draws(model, 1, np.random.default_rng(0)), set(model.free_RVs)
     improper = [
         rv.name
         for rv in model.free_RVs
-        if rv.name not in drawn and not free & set(ancestors(rv.owner.inputs))
+        if rv.name not in drawn and not free & set(needed_by(rv.owner.inputs))
     ]
     if improper:
         raise InputError(
@@ -34,15 +48,25 @@ def require_proper(model: pm.Model) -> None:
         )
 
 
+def require_continuous(parameters: Iterable[Tensor]) -> None:
+    if discrete := [rv.name for rv in parameters if not rv.dtype.startswith("float")]:
+        raise InputError(
+            f"The evidence needs continuous parameters, but {discrete[0]} is a whole number. Fix "
+            "it, give it a continuous prior, or compare by 'loo'."
+        )
+
+
 def vague_priors(target: Posterior) -> dict[str, str]:
-    """The text of each vague prior, by its parameter."""
+    """Each vague prior by its parameter, as a digest that is the same for the same prior."""
     before = prior_draws(target.model, 4000, np.random.default_rng(0))
-    texts, found = chosen_priors(target.model).used, {}
-    for name in (rv.name for rv in target.parameters if rv.name in before):
+    found = {}
+    for name, rv in ((rv.name, rv) for rv in target.parameters if rv.name in before):
         low, middle, high = np.quantile(np.abs(before[name]).clip(0, 1e300), [0.05, 0.5, 0.95])
         allowed = max(np.quantile(np.abs(target.draws[name]), 0.95), _SMALL)
         if high / 10**_POWERS_OF_TEN >= low or middle > _TIMES_TOO_LARGE * allowed:
-            found[name] = str(texts.get(name, name))
+            given = (x for x in rv.owner.inputs if isinstance(x, TensorVariable))
+            values = [np.asarray(values_of(x), float) for x in given]
+            found[name] = digest(type(rv.owner.op).__name__, values)
     return found
 
 

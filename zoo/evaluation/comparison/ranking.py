@@ -1,10 +1,9 @@
-"""Fits to one outbreak, ranked in one table."""
+"""Fits to the same data, ranked in one table."""
 
 from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 from scipy import special
 
 from zoo.arrays import Floats, Seed, generator
@@ -17,6 +16,7 @@ from zoo.evaluation.comparison.prior_checks import require_proper, vague_priors,
 from zoo.evaluation.comparison.scored import Scored, doubts
 from zoo.evaluation.comparison.target import Posterior, require_fit
 from zoo.progress import progress_bar
+from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
 METHODS = ("evidence", "lfo", "loo")
@@ -34,6 +34,8 @@ def compare(
 ) -> pd.DataFrame:
     """Rank fits to the same data, best first. `zoo.plots.plot_comparison` draws the result.
 
+    The models may be any PyMC models, with or without an epidemic in them.
+
     "evidence" is the log probability of all the data. "lfo" is that of each row given those
     before it, after the `first_rows` (by default a third); it fits each model again a few times,
     on `cores`. "loo" is that of each row given all the others, for independent rows only. "auto"
@@ -50,7 +52,7 @@ def compare(
     for name, fit in fits.items():
         with about(name):
             require_fit(fit)
-    models = {name: fit.model for name, fit in fits.items()}
+    models = {name: fit._description for name, fit in fits.items()}
     refusals = refused_methods(models, method, first_rows)
     targets, vague = {}, []
     if "evidence" not in refusals:
@@ -72,7 +74,7 @@ def compare(
                 if method == "evidence":
                     scores[name] = score_evidence(targets[name], own)
                 elif method == "lfo":
-                    given = rows_given(fit.model, first_rows)
+                    given = rows_given(fit._description, first_rows)
                     scores[name] = score_lfo(fit, given, cores, own, announce)
                 else:
                     scores[name] = score_loo(fit)
@@ -93,14 +95,14 @@ def compare(
 
 
 def refused_methods(
-    models: Mapping[str, pm.Model], method: str, first_rows: int | None
+    models: Mapping[str, Description], method: str, first_rows: int | None
 ) -> dict[str, str]:
     """Why each method that won't be used can't be. It needs no fit, and raises if none is left."""
     require_known("method", [method], ("auto", *METHODS))
     if first_rows is not None and method != "lfo":
         raise InputError("first_rows belongs to leaving the future out. Give the method 'lfo'.")
     require_same_data(models)
-    checks: dict[str, Callable[[pm.Model], object]] = {
+    checks: dict[str, Callable[[Description], object]] = {
         "evidence": require_proper,
         "lfo": lambda model: earlier_model(model, rows_given(model, first_rows)),
         "loo": require_independent_rows,

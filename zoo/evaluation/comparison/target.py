@@ -3,62 +3,81 @@
 import functools
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
-from pymc.logprob.utils import local_check_parameter_to_ninf_switch
-from pytensor.graph.replace import vectorize_graph
-from pytensor.graph.rewriting.basic import in2out
-from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import ancestors
 
 from zoo.arrays import Floats
-from zoo.building.draws import Draws
-from zoo.building.family import Family
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import change_since_built, likelihood_family
+from zoo.building.draws import Draws, Evaluator
+from zoo.compile.graphs import digest, needed_by
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference.modes import unconstrain
+from zoo.observation.noise import Noise
+from zoo.results.description import Description, qualified
 from zoo.results.fitted import Fit
-
-
-def scored_family(model: pm.Model | None) -> Family:
-    """The family that gives the probability of each of the model's rows."""
-    if model is None:
-        raise InputError("Its model could not be built again on loading. Import its factory first.")
-    family = likelihood_family(model)
-    if family is None:
-        why = change_since_built(model) or "zoo.observe did not observe its path"
-        raise InputError(
-            f"The probability of this model's rows is unknown, since {why}. Build it afresh with "
-            "a factory, or with zoo.trajectory and zoo.observe."
-        )
-    family.require("log_likelihood")
-    return family
 
 
 def require_fit(fit: object) -> Fit:
     if not isinstance(fit, Fit):
         raise InputError(f"Expected a Fit, but got {type(fit).__name__}. Make one with zoo.fit.")
-    scored_family(fit.model)
-    if "log_likelihood" not in fit.idata.children or "rows" not in fit.idata["log_likelihood"]:
-        raise InputError("This fit has no log-likelihood by row. Fit its model again.")
+    fit._description.require_likelihood()
     return fit
+
+
+def pointwise(fit: Fit) -> Floats:
+    """The log-likelihood over (chain, draw, point), in an order that only the data decide."""
+    described, groups = fit._description, fit.idata.children
+    if described.plain and "log_likelihood" in groups and "rows" in groups["log_likelihood"]:
+        return groups["log_likelihood"]["rows"].transpose("chain", "draw", ...).values
+    terms = described.terms(fit._draws, np.random.default_rng(0))
+    ordered = np.hstack([terms[part.place] for part in parts(described)])
+    return ordered.reshape(fit.idata["posterior"].sizes["chain"], -1, ordered.shape[1])
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows of one outbreak, or one further observed variable."""
+
+    key: str  # the same for the same values, whatever their name
+    name: str
+    place: int  # among the description's terms
+    values: Floats
+    is_density: bool
+
+
+def parts(described: Description) -> list[Part]:
+    found: list[tuple[str, Any, bool]] = []
+    for outbreak in described.variables:
+        family = described.families[outbreak]
+        table = family.observed.dropna(how="all").sort_index(axis=1)
+        name = ", ".join(qualified(outbreak, x) for x in table)
+        found.append((name, table.to_numpy(), family.is_density))
+    for rv in described.further:
+        noise = getattr(rv.owner.op, "law", None)
+        counts = noise.counts if isinstance(noise, Noise) else not rv.dtype.startswith("float")
+        found.append((rv.name, described.values(rv), not counts))
+    made = []
+    for place, (name, given, is_density) in enumerate(found):
+        values = np.ravel(given).astype(float)
+        made.append(
+            Part(digest(np.nan_to_num(values, nan=np.inf)), name, place, values, is_density)
+        )
+    return sorted(made, key=lambda part: part.key)
 
 
 class Posterior:
     """Positions are rows of all the parameters side by side, on the samplers' scale."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.model, self.family = fit, fit.model, scored_family(fit.model)
+        self.fit, self.described = fit, fit._description
+        self.model, families = self.described.model, self.described.families
+        self.is_exact = all(families[x].pointwise == "exact" for x in self.described.variables)
         posterior = fit.idata["posterior"].to_dataset()
         self.chains = posterior.sizes["chain"]
         everything = Draws.of(posterior)
-        self.parameters = _parameters(self.model, self.family, everything)
+        self.parameters = _parameters(self.described, everything)
         self.draws = Draws({x.name: everything[x.name] for x in self.parameters}, everything.count)
 
     @functools.cached_property
@@ -80,7 +99,9 @@ class Posterior:
             for (first, last), shape in zip(itertools.pairwise(ends), shapes, strict=True)
         ]
         with np.errstate(all="ignore"):
-            prior, *natural = self._prior(*blocks)
+            prior, *natural = self._prior(
+                Draws(dict(zip(self._unconstrained, blocks, strict=True)), len(positions))
+            )
             # Far enough out, a value overflows. The posterior has no mass there.
             usable = np.isfinite(prior)
             for values in natural:
@@ -88,25 +109,20 @@ class Posterior:
             total = np.full(len(positions), -np.inf)
             if usable.any():
                 named = {rv.name: x[usable] for rv, x in zip(self.parameters, natural, strict=True)}
-                rows = self.family.log_likelihood(Draws(named, int(usable.sum())), rng)
-                total[usable] = prior[usable] + rows.sum(axis=1)
+                terms = self.described.terms(Draws(named, int(usable.sum())), rng)
+                total[usable] = prior[usable] + sum(x.sum(axis=1) for x in terms)
         return np.where(np.isnan(total), -np.inf, total)
 
     @functools.cached_property
-    def _prior(self) -> Any:
+    def _prior(self) -> Evaluator:
         """From blocks of positions to the log prior, Jacobian included, and the natural values."""
         model, parameters = self.model, self.parameters
         outputs = [model.logp(vars=parameters), *model.replace_rvs_by_values(parameters)]
-        rejecting = in2out(local_check_parameter_to_ninf_switch)
-        outputs = rewrite_graph(outputs, include=(), custom_rewrite=rejecting, clone=False)
         values = [model.rvs_to_values[rv] for rv in parameters]
-        slots = {x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in values}
-        return pytensor.function(
-            list(slots.values()), vectorize_graph(outputs, slots), mode=UNCOMPILED
-        )
+        return Evaluator(outputs, inputs=values, known=self.described.frozen)
 
 
-def _parameters(model: pm.Model, family: Family, draws: Draws) -> list[Tensor]:
+def _parameters(described: Description, draws: Draws) -> list[Tensor]:
     """The free variables that the likelihood can't do without, and any that their priors use.
 
     The others are hidden states, which it integrates out, or a filter's random numbers.
@@ -115,14 +131,15 @@ def _parameters(model: pm.Model, family: Family, draws: Draws) -> list[Tensor]:
     def works_with(kept: Sequence[Tensor]) -> bool:
         one = Draws({rv.name: draws[rv.name][:1] for rv in kept}, 1)
         try:
-            family.log_likelihood(one, np.random.default_rng(0))
+            described.terms(one, np.random.default_rng(0))
         except (InputError, KeyError):
             return False
         return True
 
+    model = described.model
     needed = list(model.free_RVs)
     for rv in reversed(model.free_RVs):
         if works_with(rest := [other for other in needed if other is not rv]):
             needed = rest
-    upstream = set(ancestors(needed))
+    upstream = set(needed_by(needed))
     return [rv for rv in model.free_RVs if rv in upstream]

@@ -7,19 +7,19 @@ import numpy as np
 import pymc as pm
 
 from zoo.arrays import Floats
+from zoo.building.attaching import attach
 from zoo.building.chosen import chosen_priors
 from zoo.building.columns import require_outbreak
 from zoo.building.draws import Evaluator, starting_values
 from zoo.building.dynamics import Dynamics, require_sir
 from zoo.building.initial import Initial, one_case
-from zoo.building.record import attach
 from zoo.building.variables import data_variable, dimension, with_starts
 from zoo.compile.ops import Tensor
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import require_known
-from zoo.inference.claims import claim
+from zoo.inference.claims import claim, is_alone
 from zoo.inference.conjugate_gamma import ConjugateGamma
 from zoo.observation.columns import Observe
 from zoo.observation.observed import observed_variable
@@ -77,7 +77,7 @@ def chain(
     observed_variable(OBSERVED, rows, *tensors, edges, value=value, dims=dims)
 
     conjugate = False
-    if kind == POISSON and not schedule.varies:
+    if kind == POISSON and not schedule.varies and is_alone(model):
         # Where removals are not counted, gamma shapes every later state, and is not conjugate.
         informed = dict(zip(sir.parameters, counts.sum(), strict=False))
         conjugate = _declare_rates(model, values, informed, timeline, states)

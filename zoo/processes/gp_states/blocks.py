@@ -8,11 +8,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
+from zoo.building.attaching import attach
 from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
-from zoo.building.record import attach
 from zoo.building.variables import data_variable
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak

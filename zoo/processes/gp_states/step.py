@@ -23,7 +23,7 @@ from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from zoo.arrays import Floats
-from zoo.building.record import family_of
+from zoo.building.attaching import family_of
 from zoo.compile.density import compile_density
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError, whole_number
@@ -77,7 +77,7 @@ class StateGibbs(BlockedStep):
         if not isinstance(regression, Regression) or model.discrete_value_vars:
             raise InputError(
                 "StateGibbs needs a model from models.gp_states, with its own data and no discrete "
-                "variables. For a copy such as pm.do makes, leave out step= to use NUTS."
+                "variables. Leave out step= to use NUTS."
             )
         if vars is not None and {*get_value_vars_from_user_vars(vars, model)} != {
             *model.value_vars

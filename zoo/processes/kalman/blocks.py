@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from zoo.building.attaching import attach
 from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
-from zoo.building.record import attach
 from zoo.building.variables import data_variable
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak

@@ -7,11 +7,12 @@ import numpy as np
 import pymc as pm
 
 from zoo.arrays import Floats
+from zoo.building.attaching import Series, attach
 from zoo.building.columns import require_outbreak
 from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
-from zoo.building.record import attach
 from zoo.building.variables import Priors, data_variable, offer_priors
+from zoo.compile.markers import Marker, note_of
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
@@ -39,7 +40,8 @@ class Trajectory(Mapping[str, Tensor]):
 
     def _attach(self) -> None:
         observation, inputs = assemble(self._dynamics, self._observed)
-        attach(OdeFamily(Ode(observation, self._rtol), self._dynamics.schedule, inputs))
+        family = OdeFamily(Ode(observation, self._rtol), self._dynamics.schedule, inputs)
+        self._marker = attach(family)
 
     def _solved(self, edges: Floats, label: str = "days") -> dict[str, Tensor]:
         """Every flow and compartment, over the spans between any edges."""
@@ -51,7 +53,8 @@ class Trajectory(Mapping[str, Tensor]):
 
     def __getitem__(self, name: str) -> Tensor:
         require_known("flow or compartment", [name], self)
-        return self._by_span[name][self._rows]
+        note = Series(name, note_of(self._marker).prefix)
+        return Marker(note)(self._by_span[name][self._rows], self._marker)
 
     def __contains__(self, name: object) -> bool:
         return name in self._by_span
@@ -78,6 +81,14 @@ def trajectory(
     numbers or priors at time 0; by default the number infectious is estimated. With
     `initial="first_row"` the first row gives the state, and the tensors start at the second.
     A solve that fails gives NaN, which samplers reject.
+
+    Observe the result with `zoo.observe`, or with any PyMC distribution that is named after a
+    column of the data. A fit then plots, checks and forecasts that column.
+
+    >>> with pm.Model():
+    ...     values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5}
+    ...     path = zoo.trajectory(school, models.SIR, values, initial={"I": 1})
+    ...     pm.Poisson("I", path["I"], observed=school.frame["I"])
     """
     rtol = positive_number("rtol", rtol)
     return Trajectory(Dynamics(data, compartments, values, initial, time_zero), data, rtol)
@@ -97,7 +108,7 @@ def observe(
     `noise` is "negbin", "poisson", "normal" or "cumulative_normal", or a map of them by column.
     `observe` lists the columns, or maps each to the sum that it counts; by default they are those
     named after a flow or a compartment. `reporting` maps columns to a `zoo.Reporting`. `path` may
-    also be your own map from names to tensors over the rows, but then a fit can't forecast them.
+    also be your own map from names to tensors over the rows, like {"cases": 0.4 * path["cases"]}.
     """
     require_outbreak(data)
     offer_priors(priors)

@@ -126,13 +126,13 @@ class EstimatedDensity:
             )
         self.estimator: Estimator = found[0].owner.op.estimator
         rest = graph_replace(logp, {found[0]: pt.constant(0.0, dtype="float64")})
-        inputs = [x for x in model.value_vars if x.name != FILTER_RUN]
+        (seed,) = (rv for rv in model.free_RVs if isinstance(rv.owner.op, SeedRV))
+        self.run = seed.name  # `filter_run`, after the name of any sub-model
+        inputs = [x for x in model.value_vars if x.name != self.run]
         # The prior of filter_run is flat, so any value in range serves.
         run = pt.constant(np.zeros(1, np.int64))
         outputs = [rest, *found[0].owner.inputs[1:]]
-        outputs = graph_replace(
-            outputs, {model.rvs_to_values[model[FILTER_RUN]]: run}, strict=False
-        )
+        outputs = graph_replace(outputs, {model.rvs_to_values[seed]: run}, strict=False)
         self._function = CompiledFunction(model, inputs, outputs)
         self._names = [x.name for x in inputs]
         self.shapes = {name: np.shape(point[name]) for name in moved}

@@ -83,7 +83,7 @@ class ParticleFamily(ProcessFamily[ParticleFilter]):
     def problems(self, idata: xr.DataTree) -> list[Problem]:
         draws = Draws.of(idata["posterior"].to_dataset())
         some = np.linspace(0, draws.count - 1, _DRAWS_CHECKED).astype(int)
-        inputs = self.inputs(Draws({name: x[some] for name, x in draws.items()}, len(some)))
+        inputs = self.inputs(draws.take(some))
         return [
             *self._collapse(inputs, int(draws[self._seed_name][0, 0])),
             *self._coarse_steps(inputs),

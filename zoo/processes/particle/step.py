@@ -15,14 +15,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import BlockedStep, Competence
+from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_value_vars_from_user_vars
 
 from zoo.arrays import Floats, Seed, generator
 from zoo.errors import InputError, whole_number
+from zoo.inference import claims
 from zoo.inference.modes import candidates
-from zoo.processes.particle.estimate import FILTER_RUN, EstimatedDensity
+from zoo.processes.particle.estimate import FILTER_RUN, EstimatedDensity, SeedRV
 from zoo.processes.particle.pilot import Proposal, run_pilot
 
 _ADAPT_EVERY = 100
@@ -58,7 +58,8 @@ class ParticleMetropolis(BlockedStep):
         self.vars = get_value_vars_from_user_vars(vars or model.value_vars, model)
         self.rng = generator(0 if rng is None else rng)
         moved = [x.name for x in self.vars if x.dtype.startswith("float")]
-        if not moved or [x.name for x in self.vars if x.name not in moved] != [FILTER_RUN]:
+        whole = [model.values_to_rvs[x] for x in self.vars if x.name not in moved]
+        if not moved or [isinstance(x.owner.op, SeedRV) for x in whole] != [True]:
             raise InputError(
                 f"{type(self).__name__} moves {FILTER_RUN} with continuous parameters, but was "
                 f"given {', '.join(x.name for x in self.vars)}. Use it on a model that a filter "
@@ -74,17 +75,7 @@ class ParticleMetropolis(BlockedStep):
 
     @classmethod
     def competence(cls, var: Any, has_grad: bool = False) -> Any:
-        # The mark is a tag, which survives pm.do: general steps would be far slower.
-        marked = getattr(var.tag, "zoo_step", None) == cls.name
-        return Competence.IDEAL if marked else Competence.INCOMPATIBLE
-
-    @classmethod
-    def mark(cls, *variables: Any) -> None:
-        """Have plain `pm.sample` choose this step for these variables."""
-        if cls not in STEP_METHODS:
-            STEP_METHODS.append(cls)
-        for variable in variables:
-            variable.tag.zoo_step = cls.name
+        return claims.competence(cls, var)
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
@@ -102,7 +93,7 @@ class ParticleMetropolis(BlockedStep):
             self._adapt()
         particles = self._target.estimator.seeds.particles(self._seed)
         moved = self._target.unflatten(self._position.copy())
-        self._last = self._target.held | moved | {FILTER_RUN: np.array([self._seed])}
+        self._last = self._target.held | moved | {self._target.run: np.array([self._seed])}
         return dict(self._last), [
             {"accepted": sum(accepted) / len(accepted), "particles": particles}
         ]
@@ -111,7 +102,7 @@ class ParticleMetropolis(BlockedStep):
         """Take up a chain's start, or a point that another step has moved."""
         # Copied, since a worker's point is shared memory that changes in place.
         self._target.held = {name: np.array(value) for name, value in point.items()}
-        self._position, self._seed = self._target.flatten(point), int(point[FILTER_RUN][0])
+        self._position, self._seed = self._target.flatten(point), int(point[self._target.run][0])
         if not self._last:
             self._seed = self._fresh_seed()
             # PyMC starts every chain at one point, from which R-hat would mean little.

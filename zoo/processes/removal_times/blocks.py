@@ -9,16 +9,17 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
+from zoo.building.attaching import attach
 from zoo.building.chosen import chosen_priors
 from zoo.building.dynamics import require_sir
-from zoo.building.priors import UNCOMPILED, Prior, read_prior
-from zoo.building.record import attach
+from zoo.building.priors import Prior, read_prior
 from zoo.building.variables import (
     data_variable,
     dimension,
     variable,
     with_starts,
 )
+from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor
 from zoo.data.events import Events
@@ -145,26 +146,31 @@ def removal_times(
         dims=dims,
     )
     family = AugmentedRemovals if method == "augmented" else MarginalRemovals
+    if method == "augmented":
+        _declare_rates(given)
     attach(family(sir, window, rates, start))
 
 
 def _infection_times(window: ObservationWindow, given: list[Tensor]) -> Tensor:
-    model, (beta, gamma, start, removals, horizon, _) = pm.modelcontext(None), given
+    start, removals, horizon = given[2:5]
     law = Infections(window.most_infected, window.index_first)
     dim = dimension("case", np.arange(1, law.places + 1))
     times = infection_variable("infection_times", law, *given, dims=(dim,))
-    claim(InfectionTimes, times)
-    if start in model.root.free_RVs:
-        start.tag.first_infection = True
+    # The index case's time is the first infection, a point mass that no general step can move.
+    claim(InfectionTimes, times, *{start} & {*pm.modelcontext(None).root.free_RVs}, only=True)
     if not window.is_over:
         pm.Deterministic("infectious", (times < horizon).sum() - removals.shape[0])
-    infections, contact, _ = law.statistics(times, *given)
+    return times
+
+
+def _declare_rates(given: list[Tensor]) -> None:
+    beta, gamma, _, removals, horizon, _, times = given
+    infections, contact, _ = times.owner.op.law.statistics(times, *given[:-1])
     for rate, events, exposure in (
         (beta, infections, contact),
         (gamma, removals.shape[0], time_infectious(times, removals, horizon)),
     ):
         if ConjugateGamma.declare(rate, events=events, exposure=exposure):
             claim(ConjugateGamma, rate)
-        elif rate in model.root.free_RVs:
+        elif rate in pm.modelcontext(None).root.free_RVs:
             claim(InfectionTimes, rate)
-    return times

@@ -47,7 +47,7 @@ class MarginalRemovals(MarkovSir):
         columns = (Column("removals", (("removals", 1.0),), True),)
         start = np.array([window.population - 1.0, 1.0, 0.0])
         super().__init__(sir, window.timeline, columns, rates, start, first_infection)
-        self.window = window
+        self.window, self.case_times = window, (*window.removals.tolist(), window.until)
 
     @property
     def likelihood_index(self) -> pd.Index:

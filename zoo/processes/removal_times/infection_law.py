@@ -60,8 +60,6 @@ def time_infectious(times: Tensor, removals: Tensor, horizon: Tensor) -> Tensor:
 class InfectionTimesRV(ObservedRV):
     """Its density has a point mass, the index case, which only `InfectionTimes` can move."""
 
-    needs_own_step = True
-
 
 def infection_variable(name: str, law: Infections, *given: Tensor, dims: tuple[str]) -> Tensor:
     """Add the infection times to the model in context."""

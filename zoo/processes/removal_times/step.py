@@ -132,7 +132,4 @@ class InfectionTimes(BlockedStep):
 
     @classmethod
     def competence(cls, var: Tensor, has_grad: bool) -> Any:
-        # No general step can move these two, so they stay ours even in a changed or copied model.
-        if isinstance(var.owner.op, InfectionTimesRV) or hasattr(var.tag, "first_infection"):
-            return Competence.IDEAL
         return claims.competence(cls, var)

@@ -11,9 +11,8 @@ from pytensor.graph.traversal import ancestors
 from scipy import ndimage
 
 from zoo.arrays import Floats
-from zoo.building.priors import UNCOMPILED
-from zoo.building.record import change_since_built
 from zoo.compile.function import CompiledFunction
+from zoo.compile.graphs import UNCOMPILED, needed_by
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference.conjugate_gamma import forward_value, gamma_prior
@@ -54,7 +53,6 @@ class SweepDensity:
         self.tables = (tables[0], tables[1], tables[2])
 
         tabulated = [x for i, x in self.moved.items() if len(tables[i])]
-        self.exact = not tabulated and change_since_built(model) is None
         removed = [x for x in model.observed_RVs if _follows(x, times)]
         if not removed or (not self.free[LEAD] and _free_ancestors(model, [scalars[LEAD]])):
             raise InputError(
@@ -63,6 +61,8 @@ class SweepDensity:
             )
         known = {times, *removed, *self.moved.values()}
         others = [x for x in (*model.basic_RVs, *model.potentials) if x not in known]
+        depends = {times, *self.moved.values()} & set(needed_by(others))
+        self.exact = not (tabulated or depends)
         rest = model.logp(others) if others else pt.zeros(())
         rest += model.logp(tabulated, jacobian=False) if tabulated else 0
         self._rest = _Reader(model, rest)

@@ -1,0 +1,206 @@
+"""A column whose likelihood the user wrote in PyMC, read from the graph.
+
+Its distribution's parameters are functions of a path over the data's rows. To forecast, they are
+stretched: whatever ties them to those rows, such as a mask, is taken out. Trial values then show
+whether they still agree with the user's, and run on to further rows.
+"""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor.basic import Alloc
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.extra_ops import CumOp
+from pytensor.tensor.shape import SpecifyShape
+from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
+
+from zoo.arrays import Floats, Integers
+from zoo.building.attaching import Series
+from zoo.building.columns import Column
+from zoo.building.draws import Draws, Evaluator, starting_values, with_observed
+from zoo.building.family import Family
+from zoo.building.marks import values_of
+from zoo.compile.graphs import needed_by, substituted
+from zoo.compile.markers import note_of
+from zoo.compile.ops import Tensor
+from zoo.errors import InputError
+from zoo.observation.distributions import RowDistribution
+
+_FURTHER_ROWS = 3
+# What PyTensor and NumPy raise when shapes don't fit, or a distribution can't be made or drawn.
+_FAILURES = (ValueError, TypeError, IndexError, AssertionError, RuntimeError)
+
+
+def column_name(variable: Tensor, frame: pd.DataFrame) -> str | None:
+    """The column that an observed variable is named after."""
+    name = variable.name.rpartition("::")[2]
+    return next((x for x in (name, name.removesuffix("_observed")) if x in frame), None)
+
+
+def series_behind(variable: Tensor, model: pm.Model) -> dict[Tensor, Series]:
+    found = needed_by(variable.owner.inputs, model.basic_RVs)
+    return {x: note_of(x) for x in found if isinstance(note_of(x), Series)}
+
+
+class OwnColumn:
+    """Making one raises an `InputError` if the variable can't stand for its column.
+
+    Its methods take `Draws` of the model's variables, as "draw NAME", and of the path over some
+    rows, as "series NAME". `rows` are those that the variable observes. `no_future` says why it
+    can't be predicted on any others.
+    """
+
+    def __init__(
+        self, variable: Tensor, model: pm.Model, family: Family, frozen: Mapping[Tensor, Tensor]
+    ) -> None:
+        frame, series = family.timeline.data.frame, series_behind(variable, model)
+        self.variable, self.name = variable, str(column_name(variable, frame))
+        self.series = sorted({note.name for note in series.values()})
+        self._known, self._count = with_observed(model, frozen), len(frame)
+        self._inputs = {rv: f"draw {rv.name}" for rv in model.free_RVs}
+        self._inputs |= {x: f"series {note.name}" for x, note in series.items()}
+        self._start = starting_values(model)
+        self.rows = self._observed_rows(frame[self.name].to_numpy(float))
+        try:
+            self._distribution = RowDistribution(variable, model.basic_RVs)
+            self._written = self._evaluator(self._distribution.parameters)
+            logp = pm.logp(variable, self._known[variable])
+            self.log_probability = self._evaluator([logp])
+            self._require_simulator()
+        except _FAILURES as error:
+            raise InputError(
+                f"{variable.name!r} can't be drawn row by row: {str(error).splitlines()[0]} "
+                "Give it a distribution of independent rows that PyMC can draw from."
+            ) from None
+        self.variables = [x for x in self.log_probability.inputs if x not in series]
+        self._stretched = self._evaluator(self._stretch(self._distribution.parameters))
+        self.no_future = None if self._stretches() else self._missing_future()
+
+        on_path, steps = set(series), []
+        for x in needed_by(self._stretched.outputs, self._inputs):
+            if x.owner and x not in self._inputs and on_path & set(x.owner.inputs):
+                on_path.add(x)
+                steps.append(x.owner.op)
+        #: Whether a row's distribution depends on the path in earlier rows.
+        self.looks_back = not all(isinstance(op, Elemwise | DimShuffle) for op in steps)
+        is_flow = set(self.series) <= set(family.compartments.flow_names)
+        is_flow &= not any(isinstance(op, CumOp) for op in steps)
+        weights = tuple((name, 1.0) for name in self.series)
+        self.column = Column(self.name, weights, is_flow, self._distribution.noise)
+
+    def predicted(
+        self, values: Draws, kept: Any, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The expected values and the reports at the `kept` rows of the series, or at its own."""
+        evaluator, count = self._stretched, values[f"series {self.series[0]}"].shape[1]
+        if self.no_future:
+            evaluator, count = self._written, len(self.rows)
+        parameters = [x[:, kept] for x in self._by_row(evaluator(values), count)]
+        try:
+            reports = self._distribution.draw(parameters, rng)
+            return self._distribution.centre(parameters, rng), reports
+        except ValueError as error:
+            raise InputError(
+                f"{self.variable.name!r} can't be drawn on rows that were not observed, since a "
+                f"parameter leaves its range there: {str(error).splitlines()[0]}. Keep it in "
+                "range for any path, as pm.math.clip does."
+            ) from None
+
+    def _evaluator(self, outputs: Sequence[Tensor]) -> Evaluator:
+        return Evaluator(outputs, inputs=self._inputs, known=self._known)
+
+    def _by_row(self, parameters: Sequence[Floats], count: int) -> list[Floats]:
+        found = []
+        for x, axes in zip(parameters, self._distribution.axes, strict=True):
+            x = np.expand_dims(x, tuple(range(1, 3 + axes - x.ndim)))
+            found.append(np.broadcast_to(x, (len(x), count, *x.shape[2:])))
+        return found
+
+    def _trial(self, further: int = 0) -> Draws:
+        """Values with nothing special about them, such as a zero that would hide a term."""
+        values = {
+            f"draw {name}": 0.997 * x + 0.001 if x.dtype.kind == "f" else x
+            for name, x in self._start.items()
+        }
+        for i, name in enumerate(self.series):
+            values[f"series {name}"] = 0.5 + np.sin(np.arange(self._count + further) + i)[None] / 4
+        return Draws(values, 1)
+
+    def _require_simulator(self) -> None:
+        parameters = self._by_row(self._written(self._trial()), len(self.rows))
+        with contextlib.suppress(ValueError):  # the trial values need not be in range
+            self._distribution.draw(parameters, np.random.default_rng(0))
+
+    def _picked(self, node: Any) -> Integers | None:
+        """The rows that this node takes from a vector over all rows, if it is an index."""
+        if isinstance(node.op, Subtensor | AdvancedSubtensor):
+            with contextlib.suppress(*_FAILURES):
+                picked = node.op(pt.as_tensor(np.arange(self._count)), *node.inputs[1:])
+                return self._evaluator([picked])(self._trial())[0][0].astype(np.int64)
+        return None
+
+    def _observed_rows(self, column: Floats) -> Integers:
+        values = values_of(self._known[self.variable])
+        upstream = needed_by(self.variable.owner.inputs, [*self._inputs, *self._known])
+        masks = (self._picked(x.owner) for x in upstream if x.owner)
+        for rows in (np.flatnonzero(~np.isnan(column)), *masks):
+            in_order = rows is not None and rows.ndim == 1 and (np.diff(rows) > 0).all()
+            if in_order and np.array_equal(column[rows], values):
+                return np.asarray(rows)
+        raise InputError(
+            f"{self.variable.name!r} is named after a column, but observes other values. Give it "
+            f"observed=data.frame[{self.name!r}], or another name."
+        )
+
+    def _stretch(self, parameters: Sequence[Tensor]) -> list[Tensor]:
+        def rewrite(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
+            if isinstance(node.op, SpecifyShape) or np.array_equal(self._picked(node), self.rows):
+                return inputs[:1]
+            if isinstance(node.op, Alloc) and self._is_by_row(node.outputs[0]):
+                value = pt.atleast_Nd(inputs[0], n=node.outputs[0].ndim)
+                rows = 1 if value.type.shape[0] == 1 else value.shape[0]
+                return [pt.alloc(value, rows, *inputs[2:]) if inputs[2:] else value]
+            return None
+
+        return substituted(parameters, {x: x for x in (*self._inputs, *self._known)}, rewrite)
+
+    def _is_by_row(self, tensor: Tensor) -> bool:
+        if not getattr(tensor, "ndim", 0):
+            return False
+        (value,) = self._evaluator([tensor])(self._trial())
+        return value.shape[1] in (self._count, len(self.rows))
+
+    def _stretches(self) -> bool:
+        if self._distribution.noise and self._distribution.noise.running_total:
+            return False
+        written = self._by_row(self._written(self._trial()), len(self.rows))
+        try:
+            longer = self._stretched(self._trial(_FURTHER_ROWS))
+            longer = self._by_row(longer, self._count + _FURTHER_ROWS)
+        except _FAILURES:
+            return False
+        return all(
+            np.allclose(new[:, self.rows], old, rtol=1e-10, atol=0, equal_nan=True)
+            for new, old in zip(longer, written, strict=True)
+        )
+
+    def _missing_future(self) -> str:
+        ends = [*self._inputs, *self._known]
+        leaves = (x for x in needed_by(self._stretched.outputs, ends) if x in ends or not x.owner)
+        by_row = (x for x in leaves if not isinstance(note_of(x), Series) and self._is_by_row(x))
+        names = dict.fromkeys(repr(x.name) if x.name else "an unnamed array" for x in by_row)
+        if names:
+            return (
+                f"{self.variable.name!r} depends on {' and '.join(names)}, with a value for each "
+                "row, whose future is missing. Write its likelihood from the path and single "
+                "numbers alone; zoo.observe has weekdays and delays in reporting=."
+            )
+        return (
+            f"{self.variable.name!r} is tied to the data's own rows, as by a total over them, so "
+            "it can't be drawn on later ones. Let each row depend on the path up to that row."
+        )

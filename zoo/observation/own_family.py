@@ -1,0 +1,158 @@
+"""A family whose path is a tensor, together with the likelihoods that a user built on it."""
+
+import copy
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from zoo.arrays import Floats
+from zoo.building.draws import Draws
+from zoo.building.family import Family
+from zoo.building.paths import Paths
+from zoo.compile.graphs import needed_by
+from zoo.compile.ops import Tensor
+from zoo.dynamics.compartments import Compartments
+from zoo.errors import InputError
+from zoo.observation.own_column import OwnColumn, column_name, series_behind
+
+# A solver may leave a count a hair below zero, which is no mean for a distribution of counts.
+_SMALLEST = 1e-12
+
+
+def with_own_columns(
+    family: Family,
+    prefix: str,
+    variables: Sequence[Tensor],
+    model: pm.Model,
+    frozen: Mapping[Tensor, Tensor],
+) -> Family:
+    """The family, with each of these observed variables that is the likelihood of a column."""
+    own, left_out = [], {}
+    for variable in variables:
+        name = column_name(variable, family.timeline.data.frame)
+        prefixes = {note.prefix for note in series_behind(variable, model).values()}
+        if name is None or prefix not in prefixes:
+            continue
+        if name in (x.name for x in (*family.columns, *own)):
+            continue
+        if len(prefixes) > 1:
+            left_out[name] = (
+                f"{variable.name!r} depends on the paths of several outbreaks, which are run on "
+                "one at a time. Give each outbreak a likelihood of its own."
+            )
+            continue
+        try:
+            own.append(OwnColumn(variable, model, family, frozen))
+        except InputError as error:
+            left_out[name] = str(error)
+    return OwnFamily(family, own, left_out, model) if own or left_out else family
+
+
+class OwnFamily(Family):
+    def __init__(
+        self, base: Family, own: Sequence[OwnColumn], left_out: Mapping[str, str], model: pm.Model
+    ) -> None:
+        self.base, self.own = base, own
+        self.compartments, self.timeline = base.compartments, base.timeline
+        self.schedule, self.independent_rows = base.schedule, base.independent_rows
+        self.columns = (*base.columns, *(x.column for x in own))
+        self.independent_rows &= not any(column.running_total for column in self.columns)
+        self.left_out = {**left_out, **{x.name: x.no_future for x in own if x.no_future}}
+        self.unchangeable = {
+            name: f"The likelihood of {x.name!r} uses {name} itself, where a scenario would not "
+            "reach it. Write the likelihood from the path's flows, or change another parameter."
+            for name, value in (base.schedule.at_zero if base.schedule else {}).items()
+            for x in own
+            if set(x.variables) & set(needed_by([value], model.free_RVs))
+        }
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        frame = super().observed.copy()
+        for x in self.own:
+            frame[x.name] = frame[x.name].where(np.isin(np.arange(len(frame)), x.rows))
+        return frame
+
+    @property
+    def is_density(self) -> bool:
+        measured = (x.variable for x in self.own if not x.column.noise)
+        return super().is_density or any(x.dtype.startswith("float") for x in measured)
+
+    def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        terms = np.zeros((draws.count, len(self.timeline.rows)))
+        if self.base.columns:
+            terms[:, self.base.seen_rows] = self.base.log_likelihood(draws, rng)
+        for x, own in zip(self.own, self.own_terms(draws, rng).values(), strict=True):
+            terms[:, x.rows] += own
+        return terms[:, self.seen_rows]
+
+    def own_terms(self, draws: Draws, rng: np.random.Generator) -> dict[str, Floats]:
+        """The log-likelihood of each of the user's variables, over (draw, its rows)."""
+        paths, terms = self._knowing(self.base.replicate(draws, rng), draws), {}
+        for x in self.own:
+            series = {name: paths[name][:, self.timeline.rows] for name in x.series}
+            (found,) = x.log_probability(_values(paths, series))
+            terms[x.variable.name] = np.where(np.isnan(found), -np.inf, found)
+        return terms
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        return self._reported(self._knowing(self.base.replicate(draws, rng), draws), rng)
+
+    def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        return self._reported(self._knowing(self.base.given_data(draws, rng), draws), rng)
+
+    def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
+        future = _own_maps(self.base.advance(past, edges, rng))
+        for x in (x for x in self.own if not x.no_future):
+            series = {name: future[name] for name in x.series}
+            if x.looks_back:
+                for name, values in series.items():
+                    series[name] = np.hstack([past.carry[f"earlier {name}"], values])
+                    future.carry[f"earlier {name}"] = series[name]
+            predicted = x.predicted(_values(past, series), slice(1 - len(edges), None), rng)
+            future.expected[x.name], future.reports[x.name] = predicted
+        return future
+
+    def with_declaration(self, compartments: Compartments) -> "OwnFamily":
+        family = copy.copy(self)
+        family.base, family.compartments = self.base.with_declaration(compartments), compartments
+        return family
+
+    def _knowing(self, paths: Paths, draws: Draws) -> Paths:
+        """`paths`, carrying the variables that the likelihoods use."""
+        used = {f"draw {rv.name}": draws[rv.name] for x in self.own for rv in x.variables}
+        return dataclasses.replace(paths, carry=paths.carry | used)
+
+    def _reported(self, paths: Paths, rng: np.random.Generator) -> Paths:
+        """A run over the data, with NaN in any span for which a likelihood says nothing."""
+        paths, rows = _own_maps(paths), self.timeline.rows
+        for x in self.own:
+            spans = rows if x.looks_back or x.no_future else np.arange(len(paths.edges) - 1)
+            series = {name: paths[name][:, spans] for name in x.series}
+            both = np.full((2, *paths.flows.shape[:2]), np.nan)
+            predicted = x.predicted(_values(paths, series), slice(None), rng)
+            both[:, :, rows[x.rows] if x.no_future else spans] = predicted
+            paths.expected[x.name], paths.reports[x.name] = both
+            if x.looks_back:
+                paths.carry.update({f"earlier {name}": values for name, values in series.items()})
+            if x.name == "cases" and not x.no_future:
+                # A final size needs the share that is reported, and the reports of no outbreak.
+                nothing = _values(paths, {name: 0 * values for name, values in series.items()})
+                background = x.predicted(nothing, slice(-1, None), rng)[0]
+                events = np.maximum(sum(series.values()), _SMALLEST).sum(axis=1)
+                paths.carry["share cases"] = (predicted[0] - background).sum(axis=1) / events
+                paths.carry["background cases"] = background[:, 0]
+        return paths
+
+
+def _own_maps(paths: Paths) -> Paths:
+    maps = {name: dict(getattr(paths, name)) for name in ("expected", "reports", "carry")}
+    return dataclasses.replace(paths, **maps)  # type: ignore[arg-type]
+
+
+def _values(paths: Paths, series: Mapping[str, Floats]) -> Draws:
+    floored = {f"series {name}": np.maximum(x, _SMALLEST) for name, x in series.items()}
+    return Draws(paths.carry | floored, len(paths.states))
