@@ -68,7 +68,7 @@ def snapshot(model: pm.Model) -> pm.Model:
     view = object.__new__(type(model))
     for name, value in vars(model).items():
         if isinstance(value, list | dict):
-            value = type(value)(value)
+            value = list(value) if isinstance(value, list) else type(value)(value)
         vars(view)[name] = value
     return view
 

@@ -69,15 +69,14 @@ class OwnColumn:
         try:
             self._distribution = RowDistribution(variable, model.basic_RVs)
             self._written = self._evaluator(self._distribution.parameters)
-            logp = pm.logp(variable, self._known[variable])
-            self.log_probability = self._evaluator([logp])
+            self.log_probability = self._log_probability()
             self._require_simulator()
         except _FAILURES as error:
             raise InputError(
                 f"{variable.name!r} can't be drawn row by row: {str(error).splitlines()[0]} "
                 "Give it a distribution of independent rows that PyMC can draw from."
             ) from None
-        self.variables = [x for x in self.log_probability.inputs if x not in series]
+        self.variables = [x for x in self._written.inputs if x not in series]
         self._stretched = self._evaluator(self._stretch(self._distribution.parameters))
         self.no_future = None if self._stretches() else self._missing_future()
 
@@ -113,6 +112,14 @@ class OwnColumn:
 
     def _evaluator(self, outputs: Sequence[Tensor]) -> Evaluator:
         return Evaluator(outputs, inputs=self._inputs, known=self._known)
+
+    def _log_probability(self) -> Evaluator:
+        # PyMC derives some densities from the graph, and must not go on into the parameters'.
+        slots = {x: x.type() for x in self._inputs}
+        others = {x: value for x, value in self._known.items() if x is not self.variable}
+        (dist,) = substituted([self.variable], others | slots)
+        logp = pm.logp(dist, self._known[self.variable])
+        return Evaluator([logp], inputs={slots[x]: name for x, name in self._inputs.items()})
 
     def _by_row(self, parameters: Sequence[Floats], count: int) -> list[Floats]:
         found = []

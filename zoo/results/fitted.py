@@ -298,8 +298,8 @@ class Fit:
     def _description(self) -> Description:
         if self._described is None:
             raise InputError(
-                "This fit was loaded without its model. Build the model as it was, or import its "
-                "factory, and open the fit with zoo.load(path, model=model)."
+                "This fit's model could not be built again when it was loaded. Build the model as "
+                "it was, and open the fit with zoo.load(path, model=model)."
             )
         return self._described
 

@@ -60,7 +60,7 @@ def earlier_model(described: Description, rows: int) -> pm.Model:
     blanked = copy.copy(data)
     blanked.frame = data.frame.copy()
     blanked.frame.loc[data.frame.index > last] = np.nan
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), np.errstate(invalid="ignore"):  # PyMC casts blanks
         warnings.simplefilter("ignore", ZooWarning)  # they were given for the whole data
         warnings.simplefilter("ignore", ImputationWarning)  # the blanks are ours, and left out
         try:

@@ -1,0 +1,84 @@
+"""Two outbreaks in one model give their results by name."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+
+import zoo
+from tests.fixed import fit_at
+from tests.open_models import own_model, poisson, two_outbreaks
+from tests.school import school
+from zoo import InputError, blocks, models
+
+VALUES = {"typical": 0.5, "gamma": 0.5, "north::beta": 1.7, "south::beta": 1.5}
+VALUES |= {"north::alpha": 10, "south::overdispersion": 0.1}
+
+
+@functools.cache
+def fit():
+    return fit_at(two_outbreaks(), VALUES, 200)
+
+
+def twins(second=None):
+    with pm.Model() as model:
+        values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": pm.LogNormal("gamma", -1, 0.5)}
+        for name, data in {"a": school(), "b": second or school()}.items():
+            with pm.Model(name):
+                poisson(zoo.trajectory(data, models.SIR, values, initial={"I": 1}), data)
+    return model
+
+
+def test_results_are_named_after_their_sub_models():
+    assert fit().outbreaks == ("north", "south")
+    assert list(fit().goodness().index) == ["north::I", "south::I"]
+    assert {"north::S", "south::R"} <= set(fit().states())
+    assert fit().rt().dims == ("chain", "draw", "time", "outbreak")
+    assert set(fit().idata["log_likelihood"]) == {"north::I", "south::I"}
+
+
+@pytest.mark.parametrize("seed", [None, 3])
+def test_each_outbreak_goes_on_from_its_own_end(seed):
+    together, south = fit().forecast(2, seed=seed), fit().outbreak("south")
+    alone = south.forecast(2, seed=seed)["I"]
+    assert alone["time"][0] == pd.Timestamp("1978-02-02")
+    np.testing.assert_array_equal(together["south::I"].dropna("time"), alone)
+    sizes = fit().final_size(seed=seed).sel(outbreak="south", drop=True)
+    xr.testing.assert_equal(sizes, south.final_size(seed=seed))
+
+
+def test_the_likelihood_is_that_of_both():
+    rates = {"beta": 1.7, "gamma": 0.5}
+    one = zoo.log_likelihood(own_model(poisson), rates)
+    assert zoo.log_likelihood(twins(), rates) == pytest.approx(2 * one)
+
+
+def test_twins_have_independent_noise():
+    future = fit_at(twins(), {"beta": 1.7, "gamma": 0.5}).forecast(1, seed=1)
+    a, b = (future[name].values.ravel() for name in ("a::I", "b::I"))
+    assert abs(np.corrcoef(a, b)[0, 1]) < 4 / np.sqrt(a.size)
+
+
+def test_a_filter_and_a_trajectory_share_their_rates():
+    rates, start = {"beta": 1.7, "gamma": 0.5}, {"initial": {"I": 1}, "noise": "poisson"}
+    with pm.Model() as model:
+        values = zoo.parameters(models.SIR)
+        with pm.Model("filtered"):
+            blocks.kalman(school(), models.SIR, values, **start)
+        with pm.Model("solved"):
+            poisson(zoo.trajectory(school(), models.SIR, values, initial={"I": 1}), school())
+    apart = (factory(school(), **start) for factory in (models.kalman, models.ode))
+    total = sum(zoo.log_likelihood(x, rates) for x in apart)
+    assert zoo.log_likelihood(model.copy(), rates) == pytest.approx(total)
+    assert set(fit_at(model, rates, 20).forecast(2)) == {"filtered::I", "solved::I"}
+
+
+def test_bad_input():
+    with pytest.raises(InputError, match="did you mean 'north'"):
+        fit().outbreak("nort")
+    numbered = zoo.Outbreak(school().frame.reset_index(drop=True), 763)
+    with pytest.raises(InputError, match=r"no time axis.*fit.outbreak\('a'\)"):
+        fit_at(twins(numbered), {"beta": 1.7, "gamma": 0.5}, 20).forecast(2)
