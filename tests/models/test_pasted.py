@@ -1,5 +1,6 @@
 """Each file of `models/` is PyMC that a student can paste into a notebook and edit."""
 
+import ast
 import doctest
 import inspect
 import re
@@ -13,6 +14,7 @@ from tests.fixed import fit_at
 from tests.release import cases
 from tests.school import school, warned
 from zoo import catalogue, datasets, models
+from zoo.building.draws import starting_values
 
 
 def source_of(name):
@@ -31,6 +33,7 @@ def example(name, factory):
     """The model of the factory's documented example, built by `factory`."""
     names = {
         "datasets": datasets,
+        "Outbreak": zoo.Outbreak,
         "models": types.SimpleNamespace(SIR=models.SIR, **{name: factory}),
     }
     for line in doctest.DocTestParser().get_examples(factory.__doc__):
@@ -76,8 +79,18 @@ def test_the_likelihood_that_a_file_shows_is_the_one_that_it_uses(name):
         warned(example, name, pasted(shown, name)),
         example(name, getattr(models, name)),
     )
-    values = {rv.name: 0.5 for rv in theirs.free_RVs}
+    values = {name: x[0] for name, x in starting_values(theirs).items()}
     assert zoo.log_likelihood(mine, values) == pytest.approx(zoo.log_likelihood(theirs, values))
+
+
+@pytest.mark.parametrize("name", catalogue.entries())
+def test_a_file_reaches_for_no_private_name(name):
+    """`make lint` checks its imports."""
+    public = {"zoo": zoo.__all__, "blocks": zoo.blocks.__all__}
+    for node in ast.walk(ast.parse(source_of(name))):
+        if isinstance(node, ast.Attribute):
+            assert not node.attr.startswith("_")
+            assert node.attr in public.get(ast.unparse(node.value), [node.attr])
 
 
 def test_an_edited_copy_is_saved_as_itself(tmp_path):

@@ -1,5 +1,7 @@
 """A fit that no factory can rebuild is saved, and opens with the model that was sampled."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -33,6 +35,16 @@ def test_without_its_model_it_gives_the_draws_and_can_be_saved_again(path, tmp_p
         fit.forecast(2)
     fit.save(tmp_path / "again.nc")
     assert load(tmp_path / "again.nc", model=own_model(negative_binomial).copy()).forecast(2)
+
+
+def test_a_fit_saved_in_the_second_format_still_opens():
+    path = Path(__file__).with_name("format_2.nc")
+    fit = load(path, model=own_model(survey))
+    assert {problem.kind for problem in fit.problems} == {"sampler"}
+    draws = {x.name: fit.idata["posterior"][x.name].values for x in fit.model.free_RVs}
+    stored = fit.idata["log_likelihood"]["I"].sum("time") + fit.idata["log_likelihood"]["survey"]
+    np.testing.assert_allclose(zoo.log_likelihood(fit.model, draws), stored, rtol=1e-5)
+    assert np.isfinite(fit.forecast(3)["I"]).all()
 
 
 def wider_prior(path, data):
@@ -126,5 +138,5 @@ def test_many_fits_without_factories_are_resumed(tmp_path):
         warned(zoo.fit_many, {"mine": lambda: own_model(poisson)}, tune=100, **options)[0]["mine"]
         for _ in range(2)
     )
-    assert again.idata["posterior"].attrs == first.idata["posterior"].attrs  # with its time
+    assert again.idata["posterior"].created_at == first.idata["posterior"].created_at
     xr.testing.assert_equal(again.forecast(2), first.forecast(2))

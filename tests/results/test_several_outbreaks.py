@@ -36,7 +36,7 @@ def test_results_are_named_after_their_sub_models():
     assert fit().outbreaks == ("north", "south")
     assert list(fit().goodness().index) == ["north::I", "south::I"]
     assert {"north::S", "south::R"} <= set(fit().states())
-    assert fit().rt().dims == ("chain", "draw", "time", "outbreak")
+    assert fit().rt().dims == ("chain", "draw", "outbreak", "time")
     assert set(fit().idata["log_likelihood"]) == {"north::I", "south::I"}
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.utils import CheckParameterValue
+from pymc.pytensorf import constant_fold
 from pytensor.graph.replace import vectorize_graph
 
 from zoo.arrays import Floats
@@ -71,7 +72,7 @@ class Evaluator:
             self.known = with_observed(root, self.known)
         names = inputs if isinstance(inputs, Mapping) else {x: x.name for x in inputs}
         upstream = needed_by(self.outputs, [*names, *self.known])
-        self.inputs = {x: names[x] for x in upstream if x in names}
+        self.inputs = {x: names[x] for x in upstream if x in names and x not in self.known}
         # A kernel's outputs may differ in shape between draws, so they can't be stacked.
         computed = (x.owner.op for x in upstream if x.owner and x not in names)
         self._stacks = not any(isinstance(op, KernelOp) for op in computed)
@@ -142,5 +143,8 @@ def starting_values(model: pm.Model) -> Draws:
     start: dict[str, Any] = {}
     free = model.root.free_RVs
     for rv in (x for x in needed_by(free) if x in free):  # each after those that it depends on
-        (start[rv.name],) = Evaluator([support_point(rv)], model.root)(Draws(start, 1))
+        point, known = support_point(rv), {}
+        if rv in needed_by([point]):  # for its shape alone
+            known[rv] = pt.zeros(constant_fold(tuple(rv.shape), False), rv.dtype)
+        (start[rv.name],) = Evaluator([point], model.root, known=known)(Draws(start, 1))
     return Draws(start, 1)

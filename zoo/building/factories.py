@@ -3,7 +3,7 @@
 import copy
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import pymc as pm
@@ -31,6 +31,8 @@ def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
     @functools.wraps(build)
     def recorded(*arguments: P.args, **keywords: P.kwargs) -> pm.Model:
         if not open_ended:
+            if key in catalogue.entries():
+                _require_observation(name, keywords.keys() - signature.parameters.keys())
             require_known(f"option of {name},", keywords, list(signature.parameters))
         try:
             call = signature.bind(*map(_detached, arguments), **_detached(keywords))
@@ -49,6 +51,16 @@ def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
 
     catalogue.defined[key] = recorded
     return recorded
+
+
+def _require_observation(name: str, absent: Collection[str]) -> None:
+    """Say why one of the zoo's models lacks a part of the observation model."""
+    for option, data in {"noise": "counted exactly", "reporting": "complete and on time"}.items():
+        if option in absent:
+            raise InputError(
+                f"{name} takes no {option}=, because its likelihood holds only for data that are "
+                f"{data}. Use models.ode, kalman, particle or diffusion_bridge."
+            )
 
 
 def _detached(value: Any) -> Any:

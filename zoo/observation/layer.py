@@ -27,7 +27,7 @@ from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
 from zoo.observation import delay_kernel
 from zoo.observation.columns import Observe, observed_columns, warn_of_implausible
-from zoo.observation.noise import Exact, add_noise
+from zoo.observation.noise import Exact, Refused, add_noise
 from zoo.observation.reporting import EVEN_WEEK, Reporting, add_reporting, by_column
 
 type Carry = dict[str, Floats]
@@ -171,15 +171,12 @@ def add_columns(
     observe: Observe,
     noise: str | Mapping[str, str],
     reporting: Mapping[str, Reporting] | None,
-    noises: Sequence[str],
+    refused: Refused,
 ) -> list[Observed]:
-    """Add the parameters of noise and reporting to the model in context.
-
-    `noises` are the kinds that the process takes, with its default first.
-    """
+    """Add the parameters of noise and reporting to the model in context."""
     declared, timeline = dynamics.compartments, dynamics.timeline
     columns = observed_columns(timeline.data, observe, declared.flow_names, declared.names)
-    columns, scales = add_noise(timeline.data, columns, noise, declared.parameters, noises)
+    columns, scales = add_noise(timeline.data, columns, noise, declared.parameters, refused)
     found = {c.name: Observed(c, scale) for c, scale in zip(columns, scales, strict=True)}
     for name, given in by_column(reporting, columns).items():
         column, share, weekday = add_reporting(found[name].column, given, timeline)

@@ -124,7 +124,16 @@ KINDS: dict[str, Noise] = {
     "cumulative_normal": CumulativeNormal(),
     "none": Exact(),
 }
-WITH_SCATTER = ("negbin", "poisson", "normal", "cumulative_normal")
+# Kinds of noise that a process can't take, each with the reason and the remedy.
+type Refused = Mapping[str, str]
+NEEDS_SCATTER = {
+    "none": "a solved path has no scatter of its own, so no row would match it exactly. Use "
+    "noise='poisson', or a model with chance in it, such as models.kalman"
+}
+ROW_BY_ROW = {
+    "cumulative_normal": "a filter weighs each row's own count, and an error on the running total "
+    "belongs to no one row. Use noise='normal', or models.ode"
+}
 
 
 def add_noise(
@@ -132,17 +141,21 @@ def add_noise(
     columns: Sequence[Column],
     noise: str | Mapping[str, str],
     taken: Collection[str],
-    allowed: Sequence[str] = WITH_SCATTER,
+    refused: Refused = NEEDS_SCATTER,
 ) -> tuple[tuple[Column, ...], list[Tensor]]:
     """Give each column its noise, and return the tensors of their scales (0 where there is none).
 
     `taken` holds the declaration's parameters, since one of them may well be called sigma.
     """
     names = [column.name for column in columns]
+    allowed = [kind for kind in KINDS if kind not in refused]
     chosen = dict.fromkeys(names, allowed[0] if isinstance(noise, Mapping) else noise)
     if isinstance(noise, Mapping):
         require_known("observed column", noise, names)
         chosen |= noise
+    for given in chosen.values():
+        if isinstance(given, str) and given in refused:
+            raise InputError(f"This model can't take noise={given!r}, because {refused[given]}.")
     require_known("noise", chosen.values(), allowed)
     scales: dict[str, Tensor] = {"": pt.constant(0.0, dtype="float64")}
     noisy, used = [], []

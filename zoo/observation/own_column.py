@@ -166,7 +166,9 @@ class OwnColumn:
 
     def _stretch(self, parameters: Sequence[Tensor]) -> list[Tensor]:
         def rewrite(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
-            if isinstance(node.op, SpecifyShape) or np.array_equal(self._picked(node), self.rows):
+            picked = self._picked(node)
+            is_mask = picked is not None and np.array_equal(picked, self.rows)
+            if is_mask or isinstance(node.op, SpecifyShape):
                 return inputs[:1]
             if isinstance(node.op, Alloc) and self._is_by_row(node.outputs[0]):
                 value = pt.atleast_Nd(inputs[0], n=node.outputs[0].ndim)

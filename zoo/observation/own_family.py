@@ -30,13 +30,14 @@ def with_own_columns(
     frozen: Mapping[Tensor, Tensor],
 ) -> Family:
     """The family, with each of these observed variables that is the likelihood of a column."""
-    own, left_out = [], {}
+    own: list[OwnColumn] = []
+    left_out = {}
     for variable in variables:
         name = column_name(variable, family.timeline.data.frame)
         prefixes = {note.prefix for note in series_behind(variable, model).values()}
         if name is None or prefix not in prefixes:
             continue
-        if name in (x.name for x in (*family.columns, *own)):
+        if name in [x.name for x in family.columns] + [x.name for x in own]:
             continue
         if len(prefixes) > 1:
             left_out[name] = (
@@ -94,7 +95,7 @@ class OwnFamily(Family):
         paths, terms = self._knowing(self.base.replicate(draws, rng), draws), {}
         for x in self.own:
             series = {name: paths[name][:, self.timeline.rows] for name in x.series}
-            (found,) = x.log_probability(_values(paths, series))
+            (found,) = x.log_probability(_values(paths, series, least=-np.inf))
             terms[x.variable.name] = np.where(np.isnan(found), -np.inf, found)
         return terms
 
@@ -153,6 +154,6 @@ def _own_maps(paths: Paths) -> Paths:
     return dataclasses.replace(paths, **maps)  # type: ignore[arg-type]
 
 
-def _values(paths: Paths, series: Mapping[str, Floats]) -> Draws:
-    floored = {f"series {name}": np.maximum(x, _SMALLEST) for name, x in series.items()}
+def _values(paths: Paths, series: Mapping[str, Floats], least: float = _SMALLEST) -> Draws:
+    floored = {f"series {name}": np.maximum(x, least) for name, x in series.items()}
     return Draws(paths.carry | floored, len(paths.states))

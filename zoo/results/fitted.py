@@ -27,7 +27,7 @@ from zoo.results.display import fit_html
 from zoo.results.final_size import ENDLESS_CURVE, final_sizes, is_endless, observed_size
 from zoo.results.forecast import forecast_paths, require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
-from zoo.results.groups import add_groups, by_chain, split_chains
+from zoo.results.groups import add_groups, by_chain, for_outbreak, split_chains
 from zoo.results.outbreaks import in_panels, joined, merged, stacked, tabled
 from zoo.results.sameness import require_sampled, saved_model
 from zoo.results.scenario import Changes, Scenario
@@ -89,7 +89,9 @@ class Fit:
 
     def _outbreak_problems(self, rng: np.random.Generator) -> list[Problem]:
         family = self._require("be checked")
-        found = [as_problem(x, "approximation") for x in family.problems(self.idata)]
+        prefix = self.outbreaks[0] if len(self._description.variables) > 1 else ""
+        own = for_outbreak(self.idata, (column.name for column in family.columns), prefix)
+        found = [as_problem(x, "approximation") for x in family.problems(own)]
         if family.columns and "given_data" not in family.lacks:
             try:
                 found += problems.misfit_problems(self._fitted_columns(), rng)

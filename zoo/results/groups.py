@@ -1,7 +1,7 @@
 """The ArviZ groups that a fit adds to its draws."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,17 @@ def add_groups(
     for name, group in groups.items():
         if group and (described.variables or name not in idata.children):
             idata[name] = xr.DataTree(group)
+
+
+def for_outbreak(idata: xr.DataTree, columns: Iterable[str], prefix: str) -> xr.DataTree:
+    """The tree as it would be if these columns were all of the model's data."""
+    tree, names = idata.copy(), {qualified(prefix, x): x for x in columns}
+    for group in {"observed_data", "posterior_predictive"} & set(idata.children):
+        own = {name: x for name, x in names.items() if name in idata[group]}
+        tree[group] = xr.DataTree(idata[group].to_dataset()[list(own)].rename(own))
+        if not own:
+            del tree[group]
+    return tree
 
 
 def _is_blank(variable: Tensor, described: Description, posterior: xr.Dataset) -> bool:

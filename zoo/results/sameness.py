@@ -69,7 +69,7 @@ def _signature(described: Description, posterior: xr.Dataset) -> Signature:
 def _require_same(saved: Signature, given: Signature) -> None:
     for part, finding in _PARTS.items():
         for name in sorted(saved[part].keys() | given[part].keys()):
-            was, now = saved[part].get(name), given[part].get(name)
+            was, now = saved[part].get(name, ()), given[part].get(name, ())
             if was == now:
                 continue
             if part == "log_densities" and not (was and now):

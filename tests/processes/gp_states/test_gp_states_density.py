@@ -102,7 +102,7 @@ HILL = 10 + 100 * np.sin(np.arange(12) / 4)
         (SCHOOL, {"mismatch": 0}, "mismatch must be a number above zero"),
         (SCHOOL, {"mismatch": 1e-9}, "For no mismatch, use models.ode"),
         (SCHOOL, {"length": -1}, "length must be a number above zero"),
-        (SCHOOL, {"noise": "negbin"}, "Unknown noise 'negbin'"),
+        (SCHOOL, {"noise": "negbin"}, "independent normal errors"),
         (SCHOOL, {"observe": {"I": "I + R"}}, "one whole compartment.*models.kalman"),
         (SCHOOL, {"priors": {"beta": zoo.curves.RandomWalk()}}, "takes no curves"),
         (table(cases=HILL.round()), {}, "'cases' counts a flow.*models.kalman"),

@@ -36,7 +36,7 @@ def hidden(model, name, values):
     return family_of(model).hidden(name, repeated(values), None).isel(draw=0)
 
 
-def textbook(frame, population=500):
+def textbook(frame, population=500, shares=(1,) * 9):
     """The joint update and the Rauch-Tung-Striebel smoother on (S, I, cases), with scipy."""
     beta, gamma, k = RATES.values()
     change = np.array([[-1, 0], [1, -1], [1, 0]])
@@ -50,13 +50,13 @@ def textbook(frame, population=500):
 
     mean, cov, reset = np.array([population - 20.0, 20, 0]), np.zeros((3, 3)), np.diag([1, 1, 0])
     total, steps = 0, []
-    for values in frame.reindex(range(1, 10)).to_numpy():
+    for values, share in zip(frame.reindex(range(1, 10)).to_numpy(), shares, strict=True):
         start = np.r_[reset @ mean, (reset @ cov @ reset).ravel(), reset.ravel()]
         y = integrate.solve_ivp(slopes, (0, 1), start, rtol=1e-10, atol=1e-10).y[:, -1]
         mean, cov = ahead = y[:3], y[3:12].reshape(3, 3)
         if (seen := ~np.isnan(values)).any():
-            h = np.eye(3)[1:][seen]
-            noise = np.array([mean[1] + k * (mean[1] ** 2 + cov[1, 1]), mean[2]])[seen]
+            h = np.diag([1, 1, share])[1:][seen]
+            noise = np.array([mean[1] + k * (mean[1] ** 2 + cov[1, 1]), share * mean[2]])[seen]
             spread = h @ cov @ h.T + np.diag(noise)
             total += stats.multivariate_normal(h @ mean, spread).logpdf(values[seen])
             gain = cov @ h.T @ np.linalg.inv(spread)
@@ -86,6 +86,17 @@ def test_eyam_log_likelihood():
 
 def test_levels_and_flows_with_blanks_and_gaps(uneven):
     assert zoo.log_likelihood(uneven, RATES) == pytest.approx(textbook(UNEVEN)[0], abs=1e-5)
+
+
+def test_a_fraction_and_weekdays_scale_what_the_filter_sees():
+    every_day = UNEVEN.reindex(range(1, 10))
+    from_wednesday = zoo.Outbreak(every_day.set_axis(pd.date_range("2020-03-04", periods=9)), 500)
+    reporting = {"cases": zoo.Reporting(fraction=0.6, weekday=True)}
+    model = models.kalman(from_wednesday, initial={"I": 20}, noise=NOISE, reporting=reporting)
+    logs = np.array([0.3, 0.2, 0.1, 0, 0.1, -0.2, -0.5])
+    shares = 0.6 * (np.exp(logs) / np.exp(logs).mean())[np.arange(2, 11) % 7]
+    found = zoo.log_likelihood(model, RATES | {"weekday_log_cases": logs})
+    assert found == pytest.approx(textbook(UNEVEN, shares=shares)[0], abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ["filtered", "smoothed"])
@@ -230,7 +241,7 @@ WHOLE = outbreak(S=[270, 255], I=[25, 33], R=[5, 12], cases=[10, 15])
         ({"closure": "lnaa"}, "Unknown closure 'lnaa': did you mean 'lna'"),
         ({"closure": "linear", "compartments": models.SEIR}, "for SIR alone.*closure='lna'"),
         ({"closure": "normal", "compartments": SATURATING}, "at most quadratic.*closure='lna'"),
-        ({"noise": "cumulative_normal"}, "Unknown noise 'cumulative_normal'"),
+        ({"noise": "cumulative_normal"}, "belongs to no one row"),
         (
             {"noise": "none", "observe": ["S", "I", "R"]},
             "'R' follows from 'S' and 'I'.*row 1 is singular.*models.particle",

@@ -79,6 +79,24 @@ def test_a_noisy_flow_matches_plain_simulation():
     assert_unbiased(data, samples, {"overdispersion": 0.01}, substeps=4)
 
 
+def test_late_and_partial_reports_match_plain_simulation():
+    cases, _ = free_paths(3, 4)
+    late = 0.7 * cases + 0.3 * np.pad(cases, ((0, 0), (1, 0)))[:, :-1]
+    samples = stats.poisson.pmf([30, 55, 70], 0.5 * late).prod(axis=1)
+    reporting = {"cases": zoo.Reporting(fraction=0.5, delay=[0.7, 0.3])}
+    data = outbreak([1, 2, 3], cases=[30, 55, 70])
+    assert_unbiased(data, samples, substeps=4, noise="poisson", reporting=reporting)
+
+
+def test_weekdays_match_plain_simulation():
+    logs = np.array([0.3, 0.2, 0.1, 0, 0.1, -0.2, -0.5])
+    factors = (np.exp(logs) / np.exp(logs).mean())[[5, 6, 0]]
+    samples = stats.poisson.pmf([70, 70, 185], factors * free_paths(3, 4)[0]).prod(axis=1)
+    from_saturday = outbreak(pd.date_range("2020-03-07", periods=3), cases=[70, 70, 185])
+    options = {"noise": "poisson", "reporting": {"cases": zoo.Reporting(weekday=True)}}
+    assert_unbiased(from_saturday, samples, {"weekday_log_cases": logs}, substeps=4, **options)
+
+
 def test_noisy_columns_with_blanks_match_plain_simulation():
     cases, sizes = free_paths(2, 4)
     samples = stats.norm.pdf([140, 200], sizes, 6).prod(axis=1) * stats.poisson.pmf(
@@ -123,7 +141,7 @@ def test_small_counts_are_warned_of():
     [
         ({"substeps": 0}, "substeps must be a whole number"),
         ({"substeps": 2.5}, "substeps must be a whole number"),
-        ({"noise": "cumulative_normal"}, "choices are negbin, poisson, normal, none"),
+        ({"noise": "cumulative_normal"}, "belongs to no one row"),
         ({"priors": {"beta": zoo.curves.RandomWalk()}}, "needs constant parameters"),
     ],
 )

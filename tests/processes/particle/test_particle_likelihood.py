@@ -113,7 +113,7 @@ def test_absurd_rates_are_all_but_impossible(beta):
     [
         ({"noise": "none"}, "almost no particle would match a row.*models.markov_counts"),
         ({"noise": {"cases": "none"}}, "almost no particle"),
-        ({"noise": "cumulative_normal"}, "choices are negbin, poisson, normal"),
+        ({"noise": "cumulative_normal"}, "belongs to no one row"),
         ({"initial": {"I": 1.5}}, "I = 1.5, but this model counts whole people"),
         ({"particles": 0}, "particles must be a whole number"),
         ({"step": -1}, "step must be a number above zero"),

@@ -23,6 +23,7 @@ from zoo.errors import InputError, positive_number, require_known, warn
 from zoo.observation.columns import Observe
 from zoo.observation.layer import add_columns, assemble
 from zoo.observation.likelihood import observe_jointly
+from zoo.observation.noise import KINDS
 from zoo.processes.gp_states.family import GpStatesFamily
 from zoo.processes.gp_states.law import FORMS, StateProcesses
 from zoo.processes.gp_states.process import GaussianProcess, fit_hyperparameters
@@ -37,6 +38,11 @@ _FEWEST_ROWS = 5
 _SHORTENING, _RESOLVED = 0.5, 2.5
 # Below this the covariance of the derivative is lost to rounding.
 _LEAST_MISMATCH = 1e-4
+_REFUSED = dict.fromkeys(
+    KINDS.keys() - {"normal"},
+    "a Gaussian process is conditioned on rows with independent normal errors. Use "
+    "noise='normal', or models.kalman",
+)
 
 
 def gp_states(
@@ -73,7 +79,7 @@ def gp_states(
     dynamics = Dynamics(data, compartments, values, initial, time_zero)
     if dynamics.schedule.varies:
         raise InputError("gp_states takes no curves. Use models.ode or models.gp_transmission.")
-    observed = add_columns(dynamics, observe, noise, None, ("normal",))
+    observed = add_columns(dynamics, observe, noise, None, _REFUSED)
     (observation, inputs), timeline = assemble(dynamics, observed), dynamics.timeline
     modelled = _modelled(compartments, observation.columns, timeline)
     warn_of_small_counts(timeline.data, observation.columns)

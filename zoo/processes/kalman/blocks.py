@@ -16,6 +16,7 @@ from zoo.errors import InputError, require_known
 from zoo.observation.columns import Observe
 from zoo.observation.layer import add_columns, assemble
 from zoo.observation.likelihood import observe_jointly
+from zoo.observation.noise import ROW_BY_ROW
 from zoo.observation.reporting import Reporting
 from zoo.processes.kalman.checks import require_regular, warn_of_small_counts
 from zoo.processes.kalman.family import KalmanFamily
@@ -47,9 +48,7 @@ def kalman(
     require_known("closure", [closure], CLOSURES)
     dynamics = Dynamics(data, compartments, values, initial, time_zero)
     moment_equations(compartments, closure, compartments.flow_names)  # it may refuse the closure
-    observed = add_columns(
-        dynamics, observe, noise, reporting, ("negbin", "poisson", "normal", "none")
-    )
+    observed = add_columns(dynamics, observe, noise, reporting, ROW_BY_ROW)
     observation, inputs = assemble(dynamics, observed)
     if observation.is_delayed:
         raise InputError(

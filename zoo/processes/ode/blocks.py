@@ -21,7 +21,7 @@ from zoo.errors import InputError, positive_number, require_known
 from zoo.observation.columns import Observe, observed_columns
 from zoo.observation.layer import Observed, add_columns, assemble
 from zoo.observation.likelihood import observe_column, observe_each
-from zoo.observation.noise import WITH_SCATTER, add_noise
+from zoo.observation.noise import NEEDS_SCATTER, add_noise
 from zoo.observation.reporting import Reporting
 from zoo.processes.ode.family import Ode, OdeFamily
 from zoo.processes.ode.op import solve_tensors
@@ -125,7 +125,7 @@ def observe(
         }
     if not data.frame.equals(path._source.frame):
         raise InputError("observe was given other data than trajectory. Give both the same.")
-    observed = add_columns(path._dynamics, observe, noise, reporting, WITH_SCATTER)
+    observed = add_columns(path._dynamics, observe, noise, reporting, NEEDS_SCATTER)
     observation, _ = assemble(path._dynamics, observed)
     variables = observe_each(observation, observed, path._by_span, path._solved)
     path._observed += observed

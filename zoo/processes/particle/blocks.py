@@ -22,6 +22,7 @@ from zoo.inference.claims import claim
 from zoo.observation.columns import Observe
 from zoo.observation.layer import Inputs, add_columns, assemble
 from zoo.observation.likelihood import observe_jointly
+from zoo.observation.noise import ROW_BY_ROW
 from zoo.observation.reporting import Reporting
 from zoo.processes.particle.bridge import (
     Bridge,
@@ -38,7 +39,10 @@ _BUDGET = 500_000
 _LIMIT = 2e9
 _MAX_STORED = 2e7  # particles times cells
 _DEFAULT_PARTICLES = 1000
-_NOISES = ("negbin", "poisson", "normal")
+_REFUSED = ROW_BY_ROW | {
+    "none": "almost no particle would match a row. Use noise='poisson' or, for exact counts, "
+    "models.markov_counts, models.chain_binomial or models.diffusion_bridge"
+}
 
 
 def particle(
@@ -65,11 +69,6 @@ def particle(
         observe, reporting: As for `zoo.observe`.
         noise: "negbin", "poisson" or "normal", or a map of them by column.
     """
-    if "none" in (noise.values() if isinstance(noise, Mapping) else [noise]):
-        raise InputError(
-            "With noise='none', almost no particle would match a row. Use noise='poisson' or, for "
-            "exact counts, models.markov_counts, models.chain_binomial or models.diffusion_bridge."
-        )
     dynamics = Dynamics(data, compartments, values, initial, time_zero)
     for name, size in dynamics.state.items():
         if isinstance(size, pt.TensorConstant) and float(size.data) % 1:
@@ -80,7 +79,7 @@ def particle(
     if step is None:
         step = dynamics.timeline.data.period / _steps_per_row(dynamics)
     observation, inputs = assemble(
-        dynamics, add_columns(dynamics, observe, noise, reporting, _NOISES)
+        dynamics, add_columns(dynamics, observe, noise, reporting, _REFUSED)
     )
     process = ParticleFilter(observation, positive_number("step", step))
     _add_filter(ParticleFamily, process, dynamics, inputs, particles)
@@ -117,7 +116,7 @@ def diffusion_bridge(
             "into a rate as a function of t, or use models.particle or models.ode."
         )
     substeps = _steps_per_row(dynamics) if substeps is None else whole_number("substeps", substeps)
-    observed = add_columns(dynamics, observe, noise, reporting, (*_NOISES, "none"))
+    observed = add_columns(dynamics, observe, noise, reporting, ROW_BY_ROW)
     observation, inputs = assemble(dynamics, observed)
     process = Bridge(observation, dynamics.timeline.data.period / substeps)
     require_reachable(process)
