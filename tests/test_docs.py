@@ -107,7 +107,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_guide_adds_a_model_in_one_short_file(tmp_path):
-    (_, source), (_, script), (_, checks) = blocks("docs/architecture.md")
+    (_, source), (_, script), (_, checks) = blocks("docs/architecture.md")[:3]
     assert len(source.splitlines()) < 80
     assert not re.search(r"(from|import) zoo\.", source), "it needs more than the public API"
     shutil.copytree(ROOT / "models", tmp_path / "models")
@@ -122,6 +122,15 @@ def test_the_guide_adds_a_model_in_one_short_file(tmp_path):
     assert done.returncode == 0, done.stderr
     assert re.search(r"staged_sir +SIR whose infectious period", done.stdout)
     assert (tmp_path / "staged" / "forecast.csv").stat().st_size
+
+
+@pytest.mark.usefixtures("short_chains")
+@pytest.mark.parametrize("page", ["docs/architecture.md"])
+def test_the_guide_adds_a_process_with_public_names(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (_, source), (_, checks) = blocks(page)[3:]
+    assert not re.search(r"(from|import) zoo\.", source), "it needs more than the public API"
+    exec(source + checks, {})
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))
@@ -154,7 +163,7 @@ def test_every_command_is_listed():
 def test_every_public_name_is_listed():
     page = PAGES["docs/api.md"]
     assert set(re.findall(r"`zoo\.(\w+)", page)) == set(zoo.__all__)
-    for name in ("curves", "datasets", "plots", "scores", "steps", "theory"):
+    for name in ("blocks", "curves", "datasets", "plots", "scores", "steps", "theory"):
         row = re.search(rf"\| `zoo\.{name}` \|(.*)", page)[1]
         assert set(re.findall(r"`(\w+)", row)) == set(getattr(zoo, name).__all__)
     on_a_fit = set(re.findall(r"`(\w+)", PAGES["docs/fits.md"]))

@@ -9,7 +9,7 @@ import zoo
 from tests.reference import fit_with_problems
 from tests.release import cases
 from tests.school import school, warned
-from zoo import models
+from zoo import catalogue, models
 
 
 def test_it_is_text_that_keeps_its_kind():
@@ -34,7 +34,7 @@ def test_each_check_gives_its_kind_and_a_saved_fit_keeps_it(tmp_path):
     assert [(x, x.kind) for x in loaded.problems] == [(x, x.kind) for x in fit.problems]
 
 
-@pytest.mark.parametrize("name", cases.FITS)
+@pytest.mark.parametrize("name", catalogue.entries())
 def test_problems_of_the_first_format_get_the_kinds_that_they_would_now(name):
     saved, _ = cases.load(cases.RECORDED / f"{name}.nc")
     again, _ = warned(zoo.Fit, saved.model, saved.idata, seed=1)

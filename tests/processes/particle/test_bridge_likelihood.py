@@ -81,10 +81,12 @@ def test_a_noisy_flow_matches_plain_simulation():
 
 def test_late_and_partial_reports_match_plain_simulation():
     cases, _ = free_paths(3, 4)
-    late = 0.7 * cases + 0.3 * np.pad(cases, ((0, 0), (1, 0)))[:, :-1]
-    samples = stats.poisson.pmf([30, 55, 70], 0.5 * late).prod(axis=1)
+    late = (
+        0.7 * cases + 0.3 * np.pad(cases, ((0, 0), (1, 0)), "edge")[:, :-1]
+    )  # the day before is alike
+    samples = stats.poisson.pmf([42, 55, 70], 0.5 * late).prod(axis=1)
     reporting = {"cases": zoo.Reporting(fraction=0.5, delay=[0.7, 0.3])}
-    data = outbreak([1, 2, 3], cases=[30, 55, 70])
+    data = outbreak([1, 2, 3], cases=[42, 55, 70])
     assert_unbiased(data, samples, substeps=4, noise="poisson", reporting=reporting)
 
 
