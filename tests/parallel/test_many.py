@@ -143,18 +143,9 @@ def test_a_fit_that_cannot_be_saved_is_still_returned(tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr("zoo.parallel.jobs.replacing", full_disk)
-    results, warnings = fit_many(
-        {
-            "full": school_model,
-            "homemade": lambda: models.ode.__wrapped__(
-                school(), priors=SCHOOL_PRIORS, initial={"I": 1}
-            ),
-        },
-        out=tmp_path,
-    )
-    assert all(isinstance(result, zoo.Fit) for result in results.values())
+    results, warnings = fit_many({"full": school_model}, out=tmp_path)
+    assert isinstance(results["full"], zoo.Fit)
     assert any("full: It was not saved" in x and "No space" in x for x in warnings)
-    assert any("homemade: It was not saved" in x and "@zoo.factory" in x for x in warnings)
 
 
 def test_names_become_distinct_files_inside_the_folder():

@@ -19,7 +19,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo import catalogue
-from zoo.building.marks import model_digest
+from zoo.building.marks import model_digest, require_model
 from zoo.building.priors import Prior, read_prior
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
@@ -70,7 +70,12 @@ class Specification:
     def of(model: pm.Model) -> "Specification | None":
         """The call that builds this very model, unless there was none or it has changed since."""
         built = next(
-            (rv.tag.built_by for rv in model.basic_RVs if hasattr(rv.tag, "built_by")), None
+            (
+                rv.tag.built_by
+                for rv in require_model(model).basic_RVs
+                if hasattr(rv.tag, "built_by")
+            ),
+            None,
         )
         return built[0] if built and built[1] == model_digest(model) else None
 

@@ -13,7 +13,7 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.op import HasInnerGraph, Op
 from pytensor.graph.traversal import walk_toposort
-from pytensor.graph.type import Type
+from pytensor.tensor.type import TensorType
 
 from zoo.compile.kernels import Kernels
 from zoo.compile.markers import Marker
@@ -107,7 +107,7 @@ def _spelt(value: Any) -> Any:
             return value
         case tuple() | list():
             return [_spelt(item) for item in value]
-        case Type() | Compartments():
+        case TensorType() | Compartments():
             return repr(value)
         case np.ndarray() | np.generic() if value.dtype != object:
             return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()

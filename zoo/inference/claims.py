@@ -28,7 +28,8 @@ def claim(step: type, *variables: Tensor, always: bool = False, only: bool = Fal
     """Have `step` chosen for these free variables of the model in context."""
     if step not in STEP_METHODS:
         STEP_METHODS.append(step)
-    _models.add(pm.modelcontext(None).root)
+    if not (always or only):
+        _models.add(pm.modelcontext(None).root)
     for variable in variables:
         variable.tag.claim = Claim(step, always or only, only)
 

@@ -25,7 +25,7 @@ def metropolis_plan(model: pm.Model, sampler: str, chains: int, rng: np.random.G
     visited, worth = _pilot(step)
     needed = _SPACING * len(visited) / max(worth, 1)
     step.sweeps = int(np.clip(np.ceil(needed), _FEWEST_SWEEPS, _MOST_SWEEPS))
-    # Chains start on the right hill, so tuning has little to do.
+    # Chains start at the main mode, so tuning has little to do.
     step.tuning_sweeps = max(step.sweeps // 4, _FEWEST_SWEEPS)
     starts = [step.target.unflatten(step.scattered(step.point, rng)) for _ in range(chains)]
     return Plan([step], starts, unvisited_modes(step.modes, visited))

@@ -58,8 +58,8 @@ class BlockDensity:
             )
             for x, (_, place, shape, dtype) in zip(variables, self._layout, strict=True)
         }
-        height = clone_replace(model.logp() if logp is None else logp, parts)
-        self._density = CompiledFunction(model, [flat, *self.others], [height])
+        log_density = clone_replace(model.logp() if logp is None else logp, parts)
+        self._density = CompiledFunction(model, [flat, *self.others], [log_density])
 
     def flatten(self, point: Point) -> Floats:
         return np.concatenate([np.ravel(point[name]) for name, *_ in self._layout], dtype=float)

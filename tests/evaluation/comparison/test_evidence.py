@@ -148,11 +148,11 @@ def test_chains_that_disagree_are_warned_about():
         zoo.log_evidence(fit, seed=1)
 
 
-def test_a_changed_model_and_a_model_without_a_fit_are_refused():
+def test_a_potential_and_a_model_without_a_fit_are_refused():
     model = cases.kikwit_chain()
     with pytest.raises(zoo.InputError, match="Expected a Fit, but got Model"):
         zoo.log_evidence(model)
     with model:
         pm.Potential("penalty", -model["beta"])
-    with pytest.raises(zoo.InputError, match="gained penalty"):
+    with pytest.raises(zoo.InputError, match="The Potential 'penalty'"):
         zoo.log_evidence(wrapped(model, chain_draws(kikwit(), 1, 1)))

@@ -78,7 +78,9 @@ def test_a_model_without_a_likelihood_is_refused():
 
 
 def test_the_kalman_filter_gives_a_density_even_for_counts():
-    (caution,) = scale_cautions({"ode": models.ode(SCHOOL), "filter": models.kalman(SCHOOL)})
+    (caution,) = scale_cautions(
+        {"ode": described(models.ode(SCHOOL)), "filter": described(models.kalman(SCHOOL))}
+    )
     assert "'filter' is a density" in caution
     assert not scale_cautions({"ode": models.ode(SCHOOL), "filter": models.particle(SCHOOL)})
 

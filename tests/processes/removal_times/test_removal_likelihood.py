@@ -183,7 +183,7 @@ def test_impossible_events_are_named(times, message):
 def test_the_filter_finds_room_again_after_a_long_decline():
     events = simulated_events(1, 0.3, 0.15, 450, least=280, most=400)
     family = family_of(marginal(zoo.Events(events.removal_times, 1200)))
-    moments, removed, _ = family.watch.moments(with_edges=True)
+    moments, removed, _ = family.window.moments(with_edges=True)
     scalars = np.array([0.3, 0.24, events.removal_times[0] - 3])
     quick, whole = (family._filter(scalars, moments, removed, 1200, x)[0] for x in (1e-16, 1e-290))
     np.testing.assert_allclose(quick, whole, atol=1e-7)

@@ -29,9 +29,8 @@ def score_loo(fit: Fit) -> Scored:
             "The likelihood is one term for all the data, so no row can be left out. Give each "
             "row a distribution of its own, or compare by 'evidence'."
         )
-    posterior = fit._posterior[[rv.name for rv in fit._description.model.free_RVs]]
     tree = xr.DataTree.from_dict(
-        {"posterior": posterior, "log_likelihood": terms.to_dataset(name="rows")}
+        {"posterior": fit._posterior, "log_likelihood": terms.to_dataset(name="rows")}
     )
     try:
         with warnings.catch_warnings():

@@ -25,7 +25,7 @@ def require_proper(described: Description) -> None:
     if model.potentials:
         raise InputError(
             f"The Potential {model.potentials[0].name!r} leaves the prior's total unknown, so "
-            "there is no evidence. Write it as a prior, or compare by 'lfo' or 'loo'."
+            "there is no evidence. Write it as a prior, or compare by 'loo'."
         )
     for rv in set(model.free_RVs) - set(described.auxiliary):
         transform = model.rvs_to_transforms[rv]

@@ -18,7 +18,6 @@ from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, positive_number, whole_number
-from zoo.inference.claims import claim
 from zoo.observation.columns import Observe
 from zoo.observation.layer import Inputs, add_columns, assemble
 from zoo.observation.likelihood import observe_jointly
@@ -152,7 +151,7 @@ def _add_filter(
     flat = UniformSeed.dist(0, SEEDS - 1, shape=1)
     run = model.register_rv(starting_at(flat, [usual - seeds.least]), FILTER_RUN)
     observe_jointly(process.observation, process.name, process, *inputs, run)
-    claim(kind.step_method, *model.root.free_RVs, always=True)
+    kind.step_method.mark(*model.root.free_RVs)
     attach(kind(process, dynamics.schedule, inputs, usual))
 
 

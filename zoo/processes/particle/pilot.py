@@ -1,7 +1,7 @@
 """Finding the posterior, and enough particles, when the density is noisy and has no gradient.
 
-Differential evolution (Storn and Price 1997) finds the main hill, since it follows ridges and
-keeps several hills in play. A heavy-tailed proposal is then fitted again and again to its own
+Differential evolution (Storn and Price 1997) finds the main mode, since it follows ridges and
+keeps several modes in play. A heavy-tailed proposal is then fitted again and again to its own
 importance-weighted draws, with the weights flattened until a fair share of the draws count.
 """
 

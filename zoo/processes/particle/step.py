@@ -74,6 +74,11 @@ class ParticleMetropolis(BlockedStep):
         self.setup_chain(self.rng, 0, 0)
 
     @classmethod
+    def mark(cls, *variables: Any) -> None:
+        """Have plain `pm.sample` choose this step for these variables."""
+        claims.claim(cls, *variables, always=True)
+
+    @classmethod
     def competence(cls, var: Any, has_grad: bool = False) -> Any:
         return claims.competence(cls, var)
 

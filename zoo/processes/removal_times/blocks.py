@@ -30,7 +30,7 @@ from zoo.inference.conjugate_gamma import ConjugateGamma
 from zoo.observation.observed import observed_variable
 from zoo.processes.markov_sir.differenced import Differenced
 from zoo.processes.markov_sir.family import constant_rates, run_from
-from zoo.processes.removal_times import filter_kernel as removal_kernel
+from zoo.processes.removal_times import filter_kernel
 from zoo.processes.removal_times.family import AugmentedRemovals, MarginalRemovals
 from zoo.processes.removal_times.infection_law import (
     Infections,
@@ -40,7 +40,7 @@ from zoo.processes.removal_times.infection_law import (
 from zoo.processes.removal_times.step import InfectionTimes
 from zoo.processes.removal_times.window import ObservationWindow
 
-_MARGINAL = Differenced(Kernels(removal_kernel.__name__), "log_likelihood", (0,))
+_MARGINAL = Differenced(Kernels(filter_kernel.__name__), "log_likelihood", (0,))
 
 
 @dataclass(frozen=True)

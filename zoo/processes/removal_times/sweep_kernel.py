@@ -22,11 +22,11 @@ _STRETCHES = 1.5  # in each sweep
 @inlined
 def _log_prior(gamma: Floats, table: Floats, x: float) -> float:
     """The density of log x."""
-    height = gamma[0] * math.log(x) - gamma[1] * x
+    log_density = gamma[0] * math.log(x) - gamma[1] * x
     if len(table):
         at = min(max(0.5 + 0.5 * math.log(x) / TABLE_REACH, 0.0), 1 - 1e-12) * (len(table) - 1)
-        height += table[int(at)] + (at - int(at)) * (table[int(at) + 1] - table[int(at)])
-    return height
+        log_density += table[int(at)] + (at - int(at)) * (table[int(at) + 1] - table[int(at)])
+    return log_density
 
 
 @inlined
