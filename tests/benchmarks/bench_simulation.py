@@ -9,7 +9,7 @@ import numpy as np
 
 import zoo
 from zoo import models, theory
-from zoo.simulation.batches import chain_binomial_many, gillespie_many, sde_many
+from zoo.simulation.batches import gillespie_many, run_many
 
 RATES = {"beta": 0.5, "gamma": 0.2}
 
@@ -82,8 +82,8 @@ def batches(runs=4000):
     print(f"{runs:,} runs of 28 days among 1,000 people, each with its own parameters")
     for name, work in {
         "gillespie": lambda: gillespie_many(*given, rng),
-        "chain_binomial, step 0.1": lambda: chain_binomial_many(*given, 0.1, rng),
-        "sde, step 0.1": lambda: sde_many(*given, 0.1, rng),
+        "chain_binomial, step 0.1": lambda: run_many("chain_binomial", *given, 0.1, rng),
+        "sde, step 0.1": lambda: run_many("sde", *given, 0.1, rng),
     }.items():
         print(f"  {name}: {timed(work)[1] / runs * 1e6:.0f} µs a run")
 

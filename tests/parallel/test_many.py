@@ -139,10 +139,10 @@ def test_a_damaged_file_is_fitted_again(tmp_path, sampled):
 
 
 def test_a_fit_that_cannot_be_saved_is_still_returned(tmp_path, monkeypatch):
-    def full_disk(path):
+    def full_disk(path, content):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("zoo.parallel.jobs.replacing", full_disk)
+    monkeypatch.setattr("zoo.parallel.jobs.write_whole", full_disk)
     results, warnings = fit_many({"full": school_model}, out=tmp_path)
     assert isinstance(results["full"], zoo.Fit)
     assert any("full: It was not saved" in x and "No space" in x for x in warnings)

@@ -7,10 +7,12 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from scipy import special, stats
 
 import zoo
 from tests.fixed import fit_at
 from tests.open_models import own_model, poisson, two_outbreaks
+from tests.reference import assert_matches, fit_with_problems
 from tests.school import school
 from zoo import InputError, blocks, models
 
@@ -74,6 +76,26 @@ def test_a_filter_and_a_trajectory_share_their_rates():
     total = sum(zoo.log_likelihood(x, rates) for x in apart)
     assert zoo.log_likelihood(model.copy(), rates) == pytest.approx(total)
     assert set(fit_at(model, rates, 20).forecast(2)) == {"filtered::I", "solved::I"}
+
+
+def test_two_particle_filters_give_the_posterior_of_both():
+    options = {"initial": {"I": 3}, "noise": "poisson", "step": 0.5}
+    outbreaks = [zoo.Outbreak(pd.DataFrame({"cases": x}), 100) for x in ([2, 4, 5], [1, 0, 2, 1])]
+    with pm.Model() as model:
+        values = {"beta": pm.LogNormal("beta", -0.5, 0.5), "gamma": 0.4}
+        for name, data, particles in zip("ab", outbreaks, (60, None), strict=True):
+            with pm.Model(name):
+                blocks.particle(data, models.SIR, values, particles=particles, **options)
+    grid = np.exp(np.linspace(-2.5, 1, 60))
+    terms = stats.norm.logpdf(np.log(grid), -0.5, 0.5)
+    for data in outbreaks:
+        alone = models.particle(data, priors={"gamma": 0.4}, particles=20_000, **options)
+        terms += zoo.log_likelihood(alone, {"beta": grid}, seed=1)
+    weights = special.softmax(terms)
+    mean = weights @ grid
+    fitted = fit_with_problems(model, chains=2, cores=1, tune=300, seed=1)
+    assert_matches(fitted, {"beta": (f"{mean:.3f}", np.sqrt(weights @ (grid - mean) ** 2))})
+    assert set(fitted.forecast(2)) == {"a::cases", "b::cases"}
 
 
 def test_bad_input():

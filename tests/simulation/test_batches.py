@@ -7,14 +7,14 @@ from scipy import stats
 import zoo
 from tests.simulation.checks import RATES, START
 from zoo import Compartments, Flow, models
-from zoo.simulation.batches import chain_binomial_many, gillespie_many, run_many, sde_many
+from zoo.simulation.batches import gillespie_many, run_many
 from zoo.solvers.ode import solve_many
 
 STOCHASTIC = ["gillespie", "chain_binomial", "sde"]
 BATCHES = {
     "gillespie": gillespie_many,
-    "chain_binomial": lambda *given: chain_binomial_many(*given[:-1], 0.002, given[-1]),
-    "sde": lambda *given: sde_many(*given[:-1], 0.002, given[-1]),
+    "chain_binomial": lambda *given: run_many("chain_binomial", *given[:-1], 0.002, given[-1])[:2],
+    "sde": lambda *given: run_many("sde", *given[:-1], 0.002, given[-1])[:2],
 }
 
 

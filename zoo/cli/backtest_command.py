@@ -11,8 +11,11 @@ from typing import Any
 
 from zoo.cli import data_options, model_options
 from zoo.cli.options import literal, output_folder
-from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords
-from zoo.errors import whole_number
+from zoo.cli.sampling_options import (
+    add_batch_arguments,
+    sampling_keywords,
+    seed_of,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "numbered row needs a comma after it (default: 5)",
     )
     add("--horizon", default="4", help="rows to forecast, or 28d or 4w (default: 4)")
-    add_sampling_arguments(group, cores=False)
-    add("--workers", type=int, metavar="N", help="fits at a time (default: one for each core)")
-    add("--seed", type=int, default=1, help="(default: 1)")
-    add("--out", default="backtest", metavar="FOLDER", help="(default: backtest)")
+    add_batch_arguments(group, "backtest")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     options = {
         "origins": _origins(arguments.origins),
         "horizon": int(arguments.horizon) if arguments.horizon.isdecimal() else arguments.horizon,
-        "seed": whole_number("--seed", arguments.seed, least=0),
+        "seed": seed_of(arguments),
         **sampling_keywords(arguments),
     }
 

@@ -14,7 +14,7 @@ from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
 from zoo.evaluation.backtests.backtesting import backtest
-from zoo.files import replacing, write_csv
+from zoo.files import write_csv, write_whole
 from zoo.plots.past_forecasts import plot_backtest
 
 
@@ -49,8 +49,7 @@ def run_backtest(
         code=_code(loaded, call, options),
     )
     for name, content in (("backtest.png", plot), ("report.html", page.encode())):
-        with replacing(folder / name) as scratch:
-            scratch.write_bytes(content)
+        write_whole(folder / name, content)
     print(by_horizon.to_string(float_format="{:.4g}".format), "", *verdicts, sep="\n")
     print(f"Wrote {folder / 'report.html'}, with the tables, the plot and the fits beside it.")
 

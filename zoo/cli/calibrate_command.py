@@ -11,8 +11,11 @@ import argparse
 
 from zoo.cli import data_options, model_options
 from zoo.cli.options import output_folder
-from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords
-from zoo.errors import whole_number
+from zoo.cli.sampling_options import (
+    add_batch_arguments,
+    sampling_keywords,
+    seed_of,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,10 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="model, to test the sampler, or gillespie, to test the model as an approximation to "
         "the exact Markov process (default: model)",
     )
-    add_sampling_arguments(group, cores=False)
-    add("--workers", type=int, metavar="N", help="fits at a time (default: one for each core)")
-    add("--seed", type=int, default=1, help="(default: 1)")
-    add("--out", default="calibration", metavar="FOLDER", help="(default: calibration)")
+    add_batch_arguments(group, "calibration")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     options = {
         "runs": arguments.runs,
         "simulator": arguments.simulator,
-        "seed": whole_number("--seed", arguments.seed, least=0),
+        "seed": seed_of(arguments),
         **sampling_keywords(arguments),
     }
 

@@ -12,7 +12,7 @@ from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
 from zoo.evaluation.calibration.calibrating import calibrate
 from zoo.evaluation.calibration.uniformity import LEVEL
-from zoo.files import replacing, write_csv
+from zoo.files import write_csv, write_whole
 
 
 def run_calibration(
@@ -44,8 +44,7 @@ def run_calibration(
     )
     files = {f"{name}.png": image for name, image in plots.items()} | {"report.html": page.encode()}
     for name, content in files.items():
-        with replacing(folder / name) as scratch:
-            scratch.write_bytes(content)
+        write_whole(folder / name, content)
     print(summary.to_string(float_format="{:.3g}".format), "", found.verdict, sep="\n")
     print(f"Wrote {folder / 'report.html'}, with the tables and the plots beside it.")
 

@@ -12,14 +12,13 @@ examples:
 
 import argparse
 import re
-import secrets
 import shlex
 from typing import NoReturn
 
 from zoo.cli import data_options, model_options
 from zoo.cli.model_options import ModelCall
 from zoo.cli.options import output_folder, pairs
-from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords
+from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 from zoo.errors import InputError, require_known, whole_number
 
 _HEAD = re.compile(r"(?:(?P<name>[^=]+)=)?(?P<model>\w+)(?::(?P<structure>\w+))?")
@@ -46,8 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out)
     require_known("method", [arguments.method], ("auto", "evidence", "lfo", "loo"))
-    seed = secrets.randbelow(10**6) if arguments.seed is None else arguments.seed
-    scoring = {"method": arguments.method, "seed": whole_number("--seed", seed, least=0)}
+    scoring = {"method": arguments.method, "seed": seed_of(arguments)}
     if arguments.first_rows is not None:
         scoring["first_rows"] = arguments.first_rows
     if arguments.cores is not None:
@@ -64,7 +62,7 @@ def run(arguments: argparse.Namespace) -> None:
     sampling = sampling_keywords(arguments)
     from zoo.cli.compare_job import fit_and_compare
 
-    fit_and_compare(loaded, calls, sampling | {"seed": seed}, scoring, folder)
+    fit_and_compare(loaded, calls, sampling | {"seed": scoring["seed"]}, scoring, folder)
 
 
 def _require_only_saved_fits(arguments: argparse.Namespace) -> None:

@@ -9,14 +9,14 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from zoo.building.chosen import chosen_priors
 from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.report import priors_in_words
 from zoo.evaluation.comparison.fairness import about
 from zoo.evaluation.comparison.ranking import compare, refused_methods
-from zoo.files import replacing, write_csv
+from zoo.files import write_csv, write_whole
 from zoo.plots.comparison import CLOSE, SCORE_NAMES, plot_comparison
 from zoo.results.description import Description
 from zoo.results.fitted import Fit, load
@@ -92,8 +92,7 @@ def _finish(
     write_csv(table, folder / "comparison.csv")
     plt.switch_backend("agg")
     picture = png(plot_comparison(table))
-    with replacing(folder / "comparison.png") as scratch:
-        scratch.write_bytes(picture)
+    write_whole(folder / "comparison.png", picture)
     page = render_page(
         "comparison.html",
         loaded=loaded,
@@ -106,8 +105,7 @@ def _finish(
         models={name: _described(fits[name]) for name in table.index},
         code=code,
     )
-    with replacing(folder / "report.html") as scratch:
-        scratch.write_text(page, encoding="utf-8")
+    write_whole(folder / "report.html", page.encode())
     print(f"Wrote {folder / 'report.html'}, with the table and the plot beside it.")
 
 
@@ -126,10 +124,7 @@ def _described(result: Fit) -> dict[str, Any]:
         "summary": result.summary(),
         "problems": result.problems,
         "picture": png(result.plot_fit()) if drawable else None,
-        "priors": {
-            name: f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
-            for name, prior in chosen_priors(result.model).used.items()
-        },
+        "priors": priors_in_words(result.model),
     }
 
 

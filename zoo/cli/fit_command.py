@@ -5,12 +5,10 @@ example:
 """
 
 import argparse
-import secrets
 
 from zoo.cli import data_options, model_options
 from zoo.cli.options import literal, output_folder
-from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords
-from zoo.errors import whole_number
+from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out)
     call = model_options.model_call(arguments.model, arguments)
     loaded = data_options.load_data(arguments)
-    sampling = sampling_keywords(arguments)
-    seed = secrets.randbelow(10**6) if arguments.seed is None else arguments.seed
-    sampling["seed"] = whole_number("--seed", seed, least=0)
+    sampling = sampling_keywords(arguments) | {"seed": seed_of(arguments)}
     until = None if arguments.until is None else literal(arguments.until)
 
     from zoo.cli.fit_job import FitJob

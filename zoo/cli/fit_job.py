@@ -18,7 +18,7 @@ from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, script_opening
 from zoo.cli.report import Findings, render_report
 from zoo.errors import InputError, ZooWarning
-from zoo.files import replacing, write_csv
+from zoo.files import write_csv, write_whole
 from zoo.results.final_size import ENDLESS_CURVE, is_endless
 from zoo.results.fitted import Fit
 from zoo.results.fitting import fit
@@ -56,8 +56,7 @@ class FitJob:
         page = render_report(
             result, self.loaded, self.call, findings, cautions, self._code(horizon)
         )
-        with replacing(folder / "report.html") as scratch:
-            scratch.write_text(page, encoding="utf-8")
+        write_whole(folder / "report.html", page.encode())
         if findings.final_size is not None:
             low, _, middle, _, high = findings.final_size
             print(f"Final size: {middle:,.0f} (90% interval {low:,.0f} to {high:,.0f}).")
@@ -147,7 +146,6 @@ def _write_findings(findings: Findings, folder: Path) -> None:
         write_csv(findings.forecast, folder / "forecast.csv")
     for name in PLOTS:
         if name in findings.plots:
-            with replacing(folder / f"{name}.png") as scratch:
-                scratch.write_bytes(findings.plots[name])
+            write_whole(folder / f"{name}.png", findings.plots[name])
         else:
             (folder / f"{name}.png").unlink(missing_ok=True)

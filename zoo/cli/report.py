@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,11 @@ class Findings:
     goodness: pd.DataFrame | None = None
     plots: dict[str, bytes] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
+
+
+def priors_in_words(model: Any) -> dict[str, str]:
+    used = chosen_priors(model).used
+    return {name: f"fixed at {x:g}" if isinstance(x, float) else str(x) for name, x in used.items()}
 
 
 def render_report(
@@ -59,9 +65,6 @@ def render_report(
         problems=fit.problems,
         cautions=cautions,
         findings=findings,
-        priors={
-            name: f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
-            for name, prior in chosen_priors(fit.model).used.items()
-        },
+        priors=priors_in_words(fit.model),
         code=code,
     )

@@ -1,7 +1,10 @@
 """The arguments that say how much to sample, shared by every command that fits."""
 
 import argparse
+import secrets
 from typing import Any
+
+from zoo.errors import whole_number
 
 _NAMES = ("sampler", "draws", "tune", "chains", "cores", "target_accept")
 
@@ -18,6 +21,21 @@ def add_sampling_arguments(group: Any, *, sampler: bool = True, cores: bool = Tr
     add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9 or 0.96)")
 
 
+def seed_of(arguments: argparse.Namespace) -> int:
+    """The one that was given, or else a random one that is short enough to type."""
+    seed = secrets.randbelow(10**6) if arguments.seed is None else arguments.seed
+    return whole_number("--seed", seed, least=0)
+
+
 def sampling_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those that were given, as keywords of `zoo.fit`."""
     return {name: x for name in _NAMES if (x := getattr(arguments, name, None)) is not None}
+
+
+def add_batch_arguments(group: Any, out: str) -> None:
+    """For a command that runs many fits, and can go on from where it stopped."""
+    add_sampling_arguments(group, cores=False)
+    add = group.add_argument
+    add("--workers", type=int, metavar="N", help="fits at a time (default: one for each core)")
+    add("--seed", type=int, default=1, help="(default: 1)")
+    add("--out", default=out, metavar="FOLDER", help=f"(default: {out})")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from zoo.arrays import Floats
 from zoo.compile.cache import compiled_once
 from zoo.compile.graphs import data_behind, unmarked
+from zoo.compile.layout import Layout
 from zoo.compile.native import Native, compile_native
 
 _UNTYPED = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
@@ -28,7 +29,7 @@ class Density:
 
     @property
     def start(self) -> Floats:
-        return np.concatenate([np.ravel(value) for value in self.point.values()]).astype(float)
+        return Layout(self.point).flatten(self.point)
 
     @functools.cached_property
     def table(self) -> NDArray[np.int64]:
@@ -49,11 +50,7 @@ class Density:
         return float(memory[-1]), memory[size:-1]
 
     def unflatten(self, positions: Floats) -> dict[str, Floats]:
-        """By value variable. Any axes before the last are kept."""
-        ends = np.cumsum([np.size(value) for value in self.point.values()])
-        parts = zip(self.point.items(), np.split(positions, ends[:-1], axis=-1), strict=True)
-        leading = positions.shape[:-1]
-        return {name: part.reshape(leading + np.shape(value)) for (name, value), part in parts}
+        return Layout(self.point).unflatten(positions)
 
 
 def compile_density(model: pm.Model) -> Density:

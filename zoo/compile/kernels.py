@@ -14,7 +14,7 @@ from zoo._aliases import ALIASES
 from zoo._cache import cache_directory
 from zoo.compile.codegen import declaration_source
 from zoo.dynamics.compartments import Compartments
-from zoo.files import replacing
+from zoo.files import write_whole
 
 _DECLARED = re.compile(r"^from zoo\.compile\.declared import (\([^)]*\)|.*)$", re.MULTILINE)
 _OUR_IMPORTS = re.compile(r"^from (zoo\.[\w.]+) import (\([^)]*\)|.*)$", re.MULTILINE)
@@ -85,8 +85,7 @@ def _load(kernels: Kernels) -> ModuleType:
     path = cache_directory() / "kernels" / f"{name}.py"
     if not path.exists() or path.read_text(encoding="utf-8") != source:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as scratch:
-            scratch.write_text(source, encoding="utf-8")
+        write_whole(path, source.encode())
     spec = importlib.util.spec_from_file_location(name, path)
     if spec is None or spec.loader is None:
         raise ImportError(f"Can't import the generated kernels at {path}.")

@@ -15,6 +15,7 @@ from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_functi
 
 from zoo.arrays import Floats
 from zoo.compile.function import CompiledFunction
+from zoo.compile.layout import Layout
 from zoo.compile.ops import Tensor
 
 type Point = Mapping[str, Any]
@@ -38,7 +39,7 @@ def metropolis(position: Floats, moves: Floats, log_uniforms: Floats, held: Any)
     return visited, logp, accepted
 
 
-class BlockDensity:
+class BlockDensity(Layout):
     """The log-density of some value variables, as one flat vector, with all the others held."""
 
     def __init__(
@@ -46,29 +47,20 @@ class BlockDensity:
     ) -> None:
         """`point` gives the shapes. `logp` replaces the model's whole log-density."""
         self.others = [x for x in model.value_vars if x not in variables]
-        self._layout, self.size = [], 0
-        for x in variables:
-            place = slice(self.size, self.size + np.size(point[x.name]))
-            self._layout.append((x.name, place, np.shape(point[x.name]), x.dtype))
-            self.size = place.stop
+        super().__init__({x.name: point[x.name] for x in variables})
+        self._dtypes = {x.name: x.dtype for x in variables}
         flat = pt.dvector("position")
         parts = {
             x: x.type.filter_variable(
-                (flat[place].reshape(shape) if shape else flat[place.start]).astype(dtype)
+                (flat[place].reshape(shape) if shape else flat[place.start]).astype(x.dtype)
             )
-            for x, (_, place, shape, dtype) in zip(variables, self._layout, strict=True)
+            for x, (place, shape) in zip(variables, self.places.values(), strict=True)
         }
         log_density = clone_replace(model.logp() if logp is None else logp, parts)
         self._density = CompiledFunction(model, [flat, *self.others], [log_density])
 
-    def flatten(self, point: Point) -> Floats:
-        return np.concatenate([np.ravel(point[name]) for name, *_ in self._layout], dtype=float)
-
-    def unflatten(self, position: Floats) -> dict[str, Any]:
-        return {
-            name: position[place].reshape(shape).astype(dtype)
-            for name, place, shape, dtype in self._layout
-        }
+    def unflatten(self, positions: Floats) -> dict[str, Any]:
+        return {k: x.astype(self._dtypes[k]) for k, x in super().unflatten(positions).items()}
 
     def log_densities(self, point: Point, positions: Floats) -> Floats:
         """The log-density at each row of `positions`, and -inf where it is not finite."""

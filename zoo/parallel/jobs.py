@@ -20,7 +20,7 @@ import pymc as pm
 
 from zoo.arrays import Seed, generator
 from zoo.errors import InputError, ZooWarning, require_known, warn
-from zoo.files import replacing
+from zoo.files import write_whole
 from zoo.inference.choice import SAMPLERS
 from zoo.inference.settings import Settings
 from zoo.parallel.executors import run_all
@@ -179,8 +179,7 @@ def _as_file(result: Fit, mark: str | None) -> bytes | None:
 
 def _write(outcome: Outcome, path: Path) -> None:
     try:
-        with replacing(path) as scratch:
-            scratch.write_bytes(outcome.value.file)
+        write_whole(path, outcome.value.file)
     except OSError as error:
         message = f"It was not saved to {path}, so a rerun will fit it again: {error.strerror}."
         outcome.warned.append((message, ZooWarning))

@@ -14,7 +14,7 @@ import xarray as xr
 
 from zoo._version import __version__
 from zoo.errors import InputError
-from zoo.files import replacing
+from zoo.files import write_whole
 from zoo.problem import Kind, Problem, as_problem
 
 type Signature = dict[str, dict[str, Any]]
@@ -85,8 +85,7 @@ def write(saved: Saved, path: str | os.PathLike[str]) -> None:
     dask = sys.modules.get("dask")
     with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
         content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+    write_whole(path, content)
 
 
 def read(path: str | os.PathLike[str]) -> Saved:

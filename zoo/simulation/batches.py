@@ -51,32 +51,6 @@ def gillespie_many(
     return run_many("gillespie", compartments, initial, pieces, knots, edges, max_events, rng)[:2]
 
 
-def chain_binomial_many(
-    compartments: Compartments,
-    initial: Floats,
-    pieces: Floats,
-    knots: Floats,
-    edges: Floats,
-    step: float,
-    rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """Runs from whole numbers of people, in equal steps of at most `step` to each edge or knot."""
-    return run_many("chain_binomial", compartments, initial, pieces, knots, edges, step, rng)[:2]
-
-
-def sde_many(
-    compartments: Compartments,
-    initial: Floats,
-    pieces: Floats,
-    knots: Floats,
-    edges: Floats,
-    step: float,
-    rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """Euler–Maruyama runs, in equal steps of at most `step` to each edge or knot."""
-    return run_many("sde", compartments, initial, pieces, knots, edges, step, rng)[:2]
-
-
 def run_many(
     method: str,
     compartments: Compartments,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zoo.arrays import Floats
+from zoo.arrays import Floats, for_kernel
 from zoo.compile.kernels import Kernels
 from zoo.dynamics.compartments import Compartments
 
@@ -37,8 +37,7 @@ def solve_many(
 
 def kernel_arrays(compartments: Compartments, *given: Floats) -> tuple[Floats, ...]:
     """`solve_many`'s four arrays, checked because kernels don't check their indices."""
-    # Writable C arrays only: any other layout would compile the kernel again.
-    initial, pieces, knots, edges = (np.array(x, float, order="C") for x in given)
+    initial, pieces, knots, edges = for_kernel(*given)
     runs, changes = len(initial), knots.shape[-1]
     found = (initial.shape, pieces.shape, knots.shape, edges.shape)
     wanted = (

@@ -82,7 +82,9 @@ def test_the_kalman_filter_gives_a_density_even_for_counts():
         {"ode": described(models.ode(SCHOOL)), "filter": described(models.kalman(SCHOOL))}
     )
     assert "'filter' is a density" in caution
-    assert not scale_cautions({"ode": models.ode(SCHOOL), "filter": models.particle(SCHOOL)})
+    assert not scale_cautions(
+        {"ode": described(models.ode(SCHOOL)), "filter": described(models.particle(SCHOOL))}
+    )
 
 
 def test_a_refit_keeps_a_curve_s_parameters_or_is_refused():

@@ -1,7 +1,6 @@
 """A fit's prior and likelihood as functions of its parameters alone, with no graph compiled."""
 
 import functools
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from zoo.arrays import Floats
 from zoo.building.draws import Draws, Evaluator
 from zoo.compile.graphs import digest, needed_by
+from zoo.compile.layout import Layout
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference.modes import unconstrain
@@ -92,16 +92,9 @@ class Posterior:
 
     def log_density(self, positions: Floats, rng: np.random.Generator) -> Floats:
         """Prior times likelihood, with every constant, so that its integral is the evidence."""
-        shapes = [x.shape[1:] for x in self._unconstrained.values()]
-        ends = [0, *np.cumsum([np.prod(shape, dtype=int) for shape in shapes])]
-        blocks = [
-            positions[:, first:last].reshape(len(positions), *shape)
-            for (first, last), shape in zip(itertools.pairwise(ends), shapes, strict=True)
-        ]
+        layout = Layout({name: x[0] for name, x in self._unconstrained.items()})
         with np.errstate(all="ignore"):
-            prior, *natural = self._prior(
-                Draws(dict(zip(self._unconstrained, blocks, strict=True)), len(positions))
-            )
+            prior, *natural = self._prior(Draws(layout.unflatten(positions), len(positions)))
             # Far enough out, a value overflows. The posterior has no mass there.
             usable = np.isfinite(prior)
             for values in natural:

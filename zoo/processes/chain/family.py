@@ -9,7 +9,7 @@ import xarray as xr
 from pytensor.gradient import grad_undefined
 from scipy import stats
 
-from zoo.arrays import Floats
+from zoo.arrays import Floats, for_kernel
 from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.family import Family, Plan
@@ -31,11 +31,6 @@ from zoo.processes.chain.rows_kernel import BINOMIAL, SOLVED
 OBSERVED = "counts"
 # How far the chain's own reproduction number may be above the R0 that is reported.
 _COARSE = 1.1
-
-
-def _arrays(*given: Any) -> list[Floats]:
-    """Writable C arrays only: any other layout would compile a kernel again."""
-    return [np.array(x, float, order="C") for x in given]
 
 
 class FollowCounts(KernelOp):
@@ -67,7 +62,7 @@ class Chain:
         return self.run(start[None], pieces[None], knots[None], edges, rng)[1][0, :, : self.columns]
 
     def follow(self, *arrays: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        return self.kernels.load().follow(*_arrays(*arrays), self.kind)
+        return self.kernels.load().follow(*for_kernel(*arrays), self.kind)
 
     def run(
         self,
@@ -80,7 +75,7 @@ class Chain:
     ) -> list[Floats]:
         """States, flows, expected flows and drawn flows, each with the run as its first axis."""
         counts = np.empty((0, self.columns)) if counts is None else counts
-        given = _arrays(starts, pieces, knots, edges, counts)
+        given = for_kernel(starts, pieces, knots, edges, counts)
         return [x.swapaxes(0, 1) for x in self.kernels.load().run(*given, self.kind, rng)]
 
 

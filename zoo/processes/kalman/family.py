@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from zoo.arrays import Floats
+from zoo.arrays import Floats, for_kernel
 from zoo.building.draws import Draws
 from zoo.building.paths import Paths
 from zoo.problem import Problem
@@ -72,31 +72,16 @@ class KalmanFamily(ProcessFamily[KalmanFilter]):
     def _filtered(self, draws: Draws) -> Iterator[list[Floats]]:
         """Terms, predictions, means and covariances, for a block of draws at a time."""
         run, observation = self.process.kernels.load().run_filter, self.observation
-        # Writable C arrays only: any other layout would compile the filter again.
-        start, pieces, knots, scales, shares, weekdays = (
-            np.array(x, float, order="C") for x in self.inputs(draws)
-        )
-        edges, values, weights = (
-            np.array(self.timeline.edges),
-            observation.values,
-            observation.weights,
-        )
-        noise, days = (
-            np.ascontiguousarray(observation.variances(scales)),
-            observation.days_of_week(edges),
-        )
-        fixed = (edges, np.ascontiguousarray(values), weights)
-        block = max(1, _CELLS_AT_ONCE // (len(values) * weights.shape[1] ** 2))
+        edges, inputs = self.timeline.edges, self.inputs(draws)
+        fixed = for_kernel(edges, observation.values, observation.weights)
+        shares = inputs.shares[:, :, None] * inputs.weekdays
+        days, noise = observation.days_of_week(edges), observation.variances(inputs.scales)
+
+        def one(i: int) -> tuple[Floats, ...]:
+            dynamics = for_kernel(*(x[i] for x in inputs[:3]))
+            return tuple(run(*dynamics, *fixed, *for_kernel(noise[i], shares[i].T[days]))[:4])
+
+        block = max(1, _CELLS_AT_ONCE // (len(days) * observation.weights.shape[1] ** 2))
         for first in range(0, draws.count, block):
-            each = [
-                run(
-                    start[i],
-                    pieces[i],
-                    knots[i],
-                    *fixed,
-                    noise[i],
-                    (shares[i] * weekdays[i].T[days]).copy(),
-                )[:4]
-                for i in range(first, min(first + block, draws.count))
-            ]
+            each = map(one, range(first, min(first + block, draws.count)))
             yield [np.stack(part) for part in zip(*each, strict=True)]

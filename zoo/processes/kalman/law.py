@@ -14,7 +14,7 @@ from zoo.observation.layer import Carry, Inputs
 from zoo.processes.kalman.equations import filter_kernels
 from zoo.processes.kalman.paths import euler_step
 from zoo.processes.process import Process
-from zoo.simulation.batches import sde_many
+from zoo.simulation.batches import run_many
 
 
 class FilterLogp(KernelOp):
@@ -55,4 +55,4 @@ class KalmanFilter(Process):
         self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
     ) -> tuple[Floats, Floats]:
         step = float(carry["step"].min())
-        return sde_many(self.compartments, start, pieces, knots, edges, step, rng)
+        return run_many("sde", self.compartments, start, pieces, knots, edges, step, rng)[:2]

@@ -14,11 +14,10 @@ from zoo.building.draws import Draws
 from zoo.data.dates import DAY
 from zoo.data.timeline import subdivide
 from zoo.errors import InputError, warn
-from zoo.observation.layer import Carry, Observation
+from zoo.observation.layer import Observation
 from zoo.processes.particle.bridge_step import DiffusionBridge
 from zoo.processes.particle.family import ParticleFamily
 from zoo.processes.particle.filter import ParticleFilter
-from zoo.simulation.batches import sde_many
 
 # A normal is a poor stand-in for a count below this.
 _SMALL = 5
@@ -31,12 +30,8 @@ _WHOLE_PEOPLE = (
 class Bridge(ParticleFilter):
     """The filter of a diffusion, whose particles are steered towards each row."""
 
+    method = "sde"
     override = "zoo.processes.particle.bridge_kernel"
-
-    def move(
-        self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
-    ) -> tuple[Floats, Floats]:
-        return sde_many(self.compartments, start, pieces, knots, edges, self.step, rng)
 
     def rounded(self, states: Floats, rng: np.random.Generator) -> Floats:
         return states

@@ -25,6 +25,7 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 from zoo.arrays import Floats
 from zoo.compile.function import CompiledFunction
+from zoo.compile.layout import Layout
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 
@@ -49,6 +50,10 @@ class Seeds:
 
 class SeedRV(DiscreteUniformRV):
     """PyMC's own has no compiled draw, and warns of that in every prior predictive."""
+
+
+def is_seed(variable: Tensor) -> bool:
+    return isinstance(variable.owner.op, SeedRV)
 
 
 class UniformSeed(pm.DiscreteUniform):
@@ -109,53 +114,62 @@ def _estimate_in_python(op: Estimate, node: Any, **_: Any) -> tuple[Any, None]:
 register_funcify_and_cache_key(Estimate)(_estimate_in_python)
 
 
-class EstimatedDensity:
+class EstimatedDensity(Layout):
     """The model's whole log-density, over a flat vector of `moved` with all else held.
 
-    The filter is called directly, so that the rest compiles to code that is cached on disk and a
-    point that the prior rules out costs nothing.
+    The filters are called directly, so that the rest compiles to code that is cached on disk and a
+    point that the prior rules out costs nothing. Where there are several, one seed stands for all.
     """
 
     def __init__(self, model: pm.Model, moved: Sequence[str], point: Mapping[str, Any]) -> None:
+        super().__init__({name: point[name] for name in moved})
         logp = model.logp()
+        runs = [model.rvs_to_values[rv] for rv in model.free_RVs if is_seed(rv)]
         found = [x for x in ancestors([logp]) if x.owner and isinstance(x.owner.op, Estimate)]
-        if len(found) != 1:
+        if not found:
             raise InputError(
-                "This step is for a model whose likelihood one filter estimates. Build it with "
+                "This step is for a model whose likelihood a filter estimates. Build it with "
                 "models.particle or models.diffusion_bridge, or choose another step."
             )
-        self.estimator: Estimator = found[0].owner.op.estimator
-        rest = graph_replace(logp, {found[0]: pt.constant(0.0, dtype="float64")})
-        (seed,) = (rv for rv in model.free_RVs if isinstance(rv.owner.op, SeedRV))
-        self.run = seed.name  # `filter_run`, after the name of any sub-model
-        inputs = [x for x in model.value_vars if x.name != self.run]
+        # By the name of its `filter_run`, each estimator and how many inputs it takes.
+        self._filters: dict[str, tuple[Estimator, int]] = {}
+        outputs = [graph_replace(logp, {x: pt.constant(0.0, dtype="float64") for x in found})]
+        for run in sorted(runs, key=lambda x: x.name):
+            (node,) = (x.owner for x in found if run in set(ancestors(x.owner.inputs[:1])))
+            self._filters[run.name] = node.op.estimator, len(node.inputs) - 1
+            outputs += node.inputs[1:]
+        each = [estimator.seeds for estimator, _ in self._filters.values()]
+        self.seeds = Seeds(max(x.least for x in each), max(x.most for x in each))
         # The prior of filter_run is flat, so any value in range serves.
-        run = pt.constant(np.zeros(1, np.int64))
-        outputs = [rest, *found[0].owner.inputs[1:]]
-        outputs = graph_replace(outputs, {model.rvs_to_values[seed]: run}, strict=False)
-        self._function = CompiledFunction(model, inputs, outputs)
-        self._names = [x.name for x in inputs]
-        self.shapes = {name: np.shape(point[name]) for name in moved}
-        self.held = dict(point)
+        zeros = {run: pt.constant(np.zeros(1, np.int64)) for run in runs}
+        inputs = [x for x in model.value_vars if x not in runs]
+        self._function = CompiledFunction(
+            model, inputs, graph_replace(outputs, zeros, strict=False)
+        )
+        self._names, self.held = [x.name for x in inputs], dict(point)
 
-    def flatten(self, point: Mapping[str, Any]) -> Floats:
-        return np.concatenate([np.ravel(point[name]) for name in self.shapes]).astype(float)
-
-    def unflatten(self, position: Floats) -> dict[str, Floats]:
-        parts, start = {}, 0
-        for name, shape in self.shapes.items():
-            end = start + math.prod(shape)
-            parts[name], start = position[start:end].reshape(shape), end
-        return parts
+    def runs(self, seed: int) -> dict[str, int]:
+        """The value of each `filter_run` that a seed stands for."""
+        if len(self._filters) == 1:
+            return dict.fromkeys(self._filters, seed)
+        rng, particles = np.random.default_rng(seed), self.seeds.particles(seed)
+        return {
+            name: estimator.seeds.fresh(min(particles, estimator.seeds.most), rng)
+            for name, (estimator, _) in self._filters.items()
+        }
 
     def __call__(self, position: Floats, seed: int) -> float:
         point = self.held | self.unflatten(position)
         rest, *inputs = self._function(*[point[name] for name in self._names])
-        if not np.isfinite(rest):
-            return -math.inf
-        logp = float(rest) + self.estimator.estimate(seed, *inputs)
+        logp = float(rest)
+        for (estimator, count), run in zip(
+            self._filters.values(), self.runs(seed).values(), strict=True
+        ):
+            if math.isfinite(logp):
+                logp += estimator.estimate(run, *inputs[:count])
+            inputs = inputs[count:]
         return logp if math.isfinite(logp) else -math.inf
 
     def afresh(self, points: Floats, particles: int, rng: np.random.Generator) -> Floats:
         """At each point, with a seed of its own."""
-        return np.array([self(x, self.estimator.seeds.fresh(particles, rng)) for x in points])
+        return np.array([self(x, self.seeds.fresh(particles, rng)) for x in points])

@@ -72,9 +72,8 @@ class ParticleFamily(ProcessFamily[ParticleFilter]):
         return paths
 
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
-        start = self.process.rounded(
-            past.states[:, -1], rng
-        )  # a scenario may move part of a person
+        # A scenario may move part of a person.
+        start = self.process.rounded(past.states[:, -1], rng)
         return self.process.run(start, past.pieces, past.knots, edges, past.carry, rng)
 
     def plan(self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:

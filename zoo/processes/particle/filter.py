@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from zoo.arrays import Floats, Integers
+from zoo.arrays import Floats, Integers, for_kernel
 from zoo.building.paths import Paths
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor
@@ -14,7 +14,7 @@ from zoo.errors import InputError
 from zoo.observation.layer import Carry, Inputs
 from zoo.processes.particle.estimate import Estimate, Seeds
 from zoo.processes.process import Process
-from zoo.simulation.batches import chain_binomial_many
+from zoo.simulation.batches import run_many
 
 
 class Run(NamedTuple):
@@ -38,13 +38,16 @@ class ParticleFilter(Process):
     seeds: Seeds = field(default_factory=lambda: Seeds(1, 1))
 
     joint_name = "observed"
+    #: How `zoo.simulate` would run it.
+    method: ClassVar[str] = "chain_binomial"
     #: A kernel module that overrides parts of the bootstrap filter.
     override: ClassVar[str] = ""
 
     def move(
         self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
     ) -> tuple[Floats, Floats]:
-        return chain_binomial_many(self.compartments, start, pieces, knots, edges, self.step, rng)
+        given = (self.compartments, start, pieces, knots, edges, self.step, rng)
+        return run_many(self.method, *given)[:2]
 
     def rounded(self, states: Floats, rng: np.random.Generator) -> Floats:
         """Rounded at random as the kernel rounds its start, which keeps the means and the total."""
@@ -108,8 +111,7 @@ class ParticleFilter(Process):
         history = np.empty((cells + 1 if detail > 0 else 0, particles, width))
         steps = self.steps_by_cell.sum() if detail > 1 else 0
         trail = np.empty((steps, particles, len(self.compartments.names)))
-        # Writable C arrays only: any other layout would compile the kernel again.
-        dynamics = tuple(np.array(x, float, order="C") for x in inputs[:3])
+        dynamics = for_kernel(*inputs[:3])
         if not (
             inputs.start.min() >= 0 and inputs.start.max() < 2**53 and inputs.scales.min() >= 0
         ):

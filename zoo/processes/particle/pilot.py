@@ -74,7 +74,7 @@ class Pilot:
 
 def run_pilot(target: EstimatedDensity, tried: Floats, rng: np.random.Generator) -> Pilot:
     """`tried` holds the points to begin from, such as prior draws."""
-    particles = target.estimator.seeds.least
+    particles = target.seeds.least
     size = min(80 + 20 * tried.shape[1], 600)
 
     def log_densities(points: Floats) -> Floats:
@@ -150,7 +150,7 @@ def _enough_particles(
     target: EstimatedDensity, points: Floats, particles: int, rng: np.random.Generator
 ) -> int:
     """The variance is taken over the whole posterior, since chains stick where it is highest."""
-    least, most = target.estimator.seeds.least, target.estimator.seeds.most
+    least, most = target.seeds.least, target.seeds.most
     while least < most:
         runs = np.column_stack([target.afresh(points, particles, rng) for _ in range(2)])
         # One wild pair must not decide, so differences are cut off.

@@ -22,7 +22,7 @@ from zoo.arrays import Floats, Seed, generator
 from zoo.errors import InputError, whole_number
 from zoo.inference import claims
 from zoo.inference.modes import candidates
-from zoo.processes.particle.estimate import FILTER_RUN, EstimatedDensity, SeedRV
+from zoo.processes.particle.estimate import FILTER_RUN, EstimatedDensity, is_seed
 from zoo.processes.particle.pilot import Proposal, run_pilot
 
 _ADAPT_EVERY = 100
@@ -58,8 +58,8 @@ class ParticleMetropolis(BlockedStep):
         self.vars = get_value_vars_from_user_vars(vars or model.value_vars, model)
         self.rng = generator(0 if rng is None else rng)
         moved = [x.name for x in self.vars if x.dtype.startswith("float")]
-        whole = [model.values_to_rvs[x] for x in self.vars if x.name not in moved]
-        if not moved or [isinstance(x.owner.op, SeedRV) for x in whole] != [True]:
+        whole = {model.values_to_rvs[x] for x in self.vars if x.name not in moved}
+        if not (moved and whole) or whole != set(filter(is_seed, model.free_RVs)):
             raise InputError(
                 f"{type(self).__name__} moves {FILTER_RUN} with continuous parameters, but was "
                 f"given {', '.join(x.name for x in self.vars)}. Use it on a model that a filter "
@@ -96,9 +96,10 @@ class ParticleMetropolis(BlockedStep):
         accepted = [move for _ in range(1 if self.tune else self.sweeps) for move in self._sweep()]
         if self.tune:
             self._adapt()
-        particles = self._target.estimator.seeds.particles(self._seed)
+        particles = self._target.seeds.particles(self._seed)
         moved = self._target.unflatten(self._position.copy())
-        self._last = self._target.held | moved | {self._target.run: np.array([self._seed])}
+        runs = {name: np.array([run]) for name, run in self._target.runs(self._seed).items()}
+        self._last = self._target.held | moved | runs
         return dict(self._last), [
             {"accepted": sum(accepted) / len(accepted), "particles": particles}
         ]
@@ -107,8 +108,8 @@ class ParticleMetropolis(BlockedStep):
         """Take up a chain's start, or a point that another step has moved."""
         # Copied, since a worker's point is shared memory that changes in place.
         self._target.held = {name: np.array(value) for name, value in point.items()}
-        self._position, self._seed = self._target.flatten(point), int(point[self._target.run][0])
-        if not self._last:
+        self._position = self._target.flatten(point)
+        if not self._last:  # after which only this step moves the seed
             self._seed = self._fresh_seed()
             # PyMC starts every chain at one point, from which R-hat would mean little.
             if np.array_equal(self._position, self._default):
@@ -116,7 +117,7 @@ class ParticleMetropolis(BlockedStep):
         self._logp = self._target(self._position, self._seed)
 
     def _fresh_seed(self) -> int:
-        return self._target.estimator.seeds.fresh(self._pilot.particles, self.rng)
+        return self._target.seeds.fresh(self._pilot.particles, self.rng)
 
     def _sweep(self) -> list[bool]:
         return [self._move(self._fresh_seed())]
