@@ -5,6 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from pytensor.tensor.signal import convolve1d
 from scipy import integrate, stats
 
 import zoo
@@ -194,6 +195,64 @@ def test_a_scenario_may_not_change_what_the_likelihood_uses_directly():
         fit_at(own_model(removals), RATES).forecast(2, scenario=zoo.Scenario(14, set={"gamma": 1}))
 
 
+@pytest.mark.parametrize("fix", [pm.do, pm.observe])
+def test_nor_may_it_once_that_parameter_is_fixed(fix):
+    def removals(path, data):
+        pm.Poisson("I", pm.modelcontext(None)["gamma"] * path["I"], observed=data.frame["I"])
+
+    fit = fit_at(fix(own_model(removals), {"gamma": 0.5}), {"beta": 1.7}, 20)
+    with pytest.raises(InputError, match="'I' uses gamma itself"):
+        fit.forecast(2, scenario=zoo.Scenario(14, set={"gamma": 1}))
+    assert fit.forecast(2, scenario=zoo.Scenario(14, set={"beta": 0}))
+
+
+def test_a_delay_that_is_cut_to_the_rows_runs_on():
+    def late(path, data):
+        mean = convolve1d(path["cases"], np.array([0.5, 0.3, 0.2]))[:6]
+        pm.Normal("cases", mean, 1e-3, observed=data.frame["cases"])
+
+    future = fit_at(own_model(late, counted()), RATES, 20).forecast(5)["cases"]
+    expected = np.convolve(-np.diff(solved(11)[0]), [0.5, 0.3, 0.2])[6:11]
+    np.testing.assert_allclose(future.mean(("chain", "draw")), expected, 1e-3)
+
+
+def test_cases_that_follow_a_compartment_are_not_added_up_unannounced():
+    def prevalent(path, data):
+        pm.Poisson("cases", 0.4 * path["I"], observed=data.frame["cases"])
+
+    fit = fit_at(own_model(prevalent, counted()), RATES, 20)
+    with pytest.warns(zoo.ZooWarning, match="everyone ever infected"):
+        np.testing.assert_allclose(fit.final_size(), N - solved(200)[0, -1], 1e-4)
+
+
+@pytest.mark.parametrize("column", ["I", "cases"])
+def test_a_hurdle_is_drawn_until_its_mean_is_near_zero(column):
+    def hurdle(path, data):
+        pm.HurdlePoisson(column, psi=0.9, mu=path[column], observed=data.frame[column])
+
+    fit = fit_at(own_model(hurdle, EARLY if column == "I" else counted()), RATES, 5)
+    assert fit.forecast(1)[column].median() > 50
+    with pytest.raises(InputError, match="where its mean is near zero"):
+        fit.forecast(60)
+    if column == "I":
+        np.testing.assert_allclose(fit.final_size(), N - solved(200)[0, -1], 1e-4)
+
+
+def test_values_for_the_row_that_gave_the_state_are_refused_before_sampling():
+    data = zoo.Outbreak(EARLY.frame[["I"]], N)
+    with pm.Model() as model:
+        path = zoo.trajectory(data, models.SIR, zoo.parameters(models.SIR), initial="first_row")
+        poisson(path, data)
+    with pytest.raises(InputError, match="'I' observes 7 values, but its distribution has 6 rows"):
+        zoo.fit(model)
+
+
+def from_a_function(path, data):
+    pm.CustomDist(
+        "I", path["I"], dist=lambda m, size: pm.Poisson.dist(m, size=size), observed=data.frame["I"]
+    )
+
+
 def with_effort(path, data):
     effort = pm.Data("effort", np.linspace(0.8, 1.2, len(data)))
     pm.Poisson("I", effort * path["I"], observed=data.frame["I"])
@@ -238,6 +297,7 @@ def with_no_simulator(path, data):
         (normalised, "'I' is tied to the data's own rows", True),
         (misnamed, r"named after a column \('I'.*the model has 'y'. Rename", False),
         (transformed, "'I' is named after a column, but observes other values", False),
+        (from_a_function, "pm.CustomDist with logp= and random=", False),
         (jointly, "'I' can't be drawn row by row", False),
         (with_no_simulator, "'I' can't be drawn row by row", False),
     ],

@@ -6,6 +6,7 @@ import pymc as pm
 import pytest
 
 import zoo
+from tests.fixed import fit_at
 from tests.reference import fit_with_problems
 from tests.release import cases
 from tests.school import school, warned
@@ -32,6 +33,12 @@ def test_each_check_gives_its_kind_and_a_saved_fit_keeps_it(tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded, _ = warned(zoo.load, tmp_path / "fit.nc")
     assert [(x, x.kind) for x in loaded.problems] == [(x, x.kind) for x in fit.problems]
+
+
+def test_setting_r0_is_said_to_change_nothing():
+    model = pm.do(models.ode(school(), initial={"I": 1}, noise="poisson"), {"R0": 2.0})
+    fit = fit_at(model, {"beta": 1.7, "gamma": 0.5}, 20)
+    assert [x.kind for x in fit.problems if x.startswith("R0 was set")] == ["prior"]
 
 
 @pytest.mark.parametrize("name", catalogue.entries())

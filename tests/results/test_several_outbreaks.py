@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from pymc.sampling.mcmc import assign_step_methods
 from scipy import special, stats
 
 import zoo
@@ -96,6 +97,29 @@ def test_two_particle_filters_give_the_posterior_of_both():
     fitted = fit_with_problems(model, chains=2, cores=1, tune=300, seed=1)
     assert_matches(fitted, {"beta": (f"{mean:.3f}", np.sqrt(weights @ (grid - mean) ** 2))})
     assert set(fitted.forecast(2)) == {"a::cases", "b::cases"}
+
+
+def test_a_filter_leaves_infection_times_to_their_own_step():
+    removals = zoo.Events([3, 5, 6, 9, 10], 20)
+    village = zoo.Outbreak(pd.DataFrame({"cases": [2, 4, 5]}), 100)
+    with pm.Model() as model:
+        with pm.Model("a"):
+            blocks.removal_times(removals, models.SIR, {"beta": pm.LogNormal("beta"), "gamma": 0.3})
+        with pm.Model("b"):
+            values = {"beta": pm.LogNormal("beta"), "gamma": 0.3}
+            blocks.particle(village, models.SIR, values, initial={"I": 3}, noise="poisson")
+    _, chosen = assign_step_methods(model)
+    assert [x.name for x in chosen[zoo.steps.InfectionTimes]] == ["a::infection_times"]
+
+
+def test_observing_a_path_inside_a_sub_model_makes_no_second_outbreak():
+    def inside(path, data):
+        with pm.Model("seen"):
+            zoo.observe(data, path, noise="poisson")
+
+    fitted = fit_at(own_model(inside), {"beta": 1.7, "gamma": 0.5}, 20)
+    assert fitted.outbreaks == ("",)
+    assert list(fitted.forecast(2)) == ["I"]
 
 
 def test_bad_input():

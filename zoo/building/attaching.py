@@ -82,6 +82,12 @@ def attach(family: Family) -> Tensor:
 
     It marks the model's graph, and returns the marker. A sub-model has a family of its own.
     """
+    model = require_model()
+    return attach_as(family, model.prefix, tuple(map(model.name_for, family.observed_names)))
+
+
+def attach_as(family: Family, prefix: str, observed: tuple[str, ...]) -> Tensor:
+    """The same for the outbreak of any sub-model, given its observed variables' full names."""
     model, held = require_model(), {}
 
     def collect(found: Any) -> Any:
@@ -90,14 +96,13 @@ def attach(family: Family) -> Tensor:
 
     _with_tensors(family, collect)
     tensors, root = tuple(held), model.root
-    observed = tuple(map(model.name_for, family.observed_names))
     # Data that reach the family through its tensors may be replaced. Ours are part of its set-up.
     free = {x.name for x in data_behind(tensors) if "data_" not in (x.name or "")}
     others = {rv.name for rv in root.observed_RVs} - set(observed)
     data = {x: was for x, was in _data_digests(root).items() if x not in free | others}
     order = len(markers(root, Attached))
     terms = frozenset(terms_of(root))
-    note = Attached(family, tensors, model.prefix, order, terms, observed, data, model_digest(root))
+    note = Attached(family, tensors, prefix, order, terms, observed, data, model_digest(root))
     anchors = [rv for rv in root.observed_RVs if rv.name in observed] or model.potentials
     return mark(model, note, tensors, anchors)
 

@@ -10,6 +10,9 @@ from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.reproduction import effective_reproduction, reproduction_value
 
+#: An entry of `Paths.carry` which says that no column but `cases` need be drawn.
+CASES_ALONE = "cases alone"
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:
@@ -41,8 +44,8 @@ class Paths:
 
     def followed_by(self, later: "Paths") -> "Paths":
         joined: dict[str, Any] = {
-            name: {key: np.hstack([x, getattr(later, name)[key]]) for key, x in arrays.items()}
-            for name, arrays in (("expected", self.expected), ("reports", self.reports))
+            name: {key: np.hstack([getattr(self, name)[key], x]) for key, x in arrays.items()}
+            for name, arrays in (("expected", later.expected), ("reports", later.reports))
         }
         return dataclasses.replace(
             later,

@@ -31,7 +31,8 @@ def claim(step: type, *variables: Tensor, always: bool = False, only: bool = Fal
     if not (always or only):
         _models.add(pm.modelcontext(None).root)
     for variable in variables:
-        variable.tag.claim = Claim(step, always or only, only)
+        if not getattr(variable.tag, "claim", Claim(step, False, False)).only:
+            variable.tag.claim = Claim(step, always or only, only)
 
 
 def competence(step: type, variable: Tensor) -> Any:

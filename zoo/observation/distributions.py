@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.distributions.custom import CustomSymbolicDistRV
 from pymc.distributions.moments.means import mean
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.truncated import TruncatedRV
@@ -58,8 +59,8 @@ def _axes_of_inputs(node: Any) -> list[int | None]:
         return [None, None, *op.ndims_params]
     if isinstance(op, TruncatedRV):
         return [None, None, *op.base_rv_op.ndims_params, 0, 0]
-    if getattr(op, "extended_signature", None) is None:
-        raise NotImplementedError(f"{op} does not say which of its inputs are parameters")
+    if isinstance(op, CustomSymbolicDistRV) or getattr(op, "extended_signature", None) is None:
+        raise NotImplementedError("PyMC can't give its distribution other parameters")
     (_, _, places), _ = op.get_input_output_type_idxs(op.extended_signature)
     axes = dict(zip(places, op.ndims_params, strict=True))
     return [axes.get(i) for i in range(len(node.inputs))]

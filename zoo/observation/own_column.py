@@ -6,13 +6,14 @@ whether they still agree with the user's, and run on to further rows.
 """
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.exceptions import TruncationError
 from pytensor.tensor.basic import Alloc
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.extra_ops import CumOp
@@ -47,6 +48,10 @@ def series_behind(variable: Tensor, model: pm.Model) -> dict[Tensor, Series]:
     return {x: note_of(x) for x in found if isinstance(note_of(x), Series)}
 
 
+class WrongLength(InputError):
+    """The model can't be sampled at all."""
+
+
 class OwnColumn:
     """Making one raises an `InputError` if the variable can't stand for its column.
 
@@ -65,17 +70,20 @@ class OwnColumn:
         self._inputs = {rv: f"draw {rv.name}" for rv in model.free_RVs}
         self._inputs |= {x: f"series {note.name}" for x, note in series.items()}
         self._start = starting_values(model)
-        self.rows = self._observed_rows(frame[self.name].to_numpy(float))
-        try:
+        with self._drawn_by_row():
             self._distribution = RowDistribution(variable, model.basic_RVs)
             self._written = self._evaluator(self._distribution.parameters)
+            written = self._written(self._trial())
+        self._require_one_length(written)
+        self.rows = self._observed_rows(frame[self.name].to_numpy(float))
+        with self._drawn_by_row():
             self.log_probability = self._log_probability()
-            self._require_simulator()
-        except _FAILURES as error:
-            raise InputError(
-                f"{variable.name!r} can't be drawn row by row: {str(error).splitlines()[0]} "
-                "Give it a distribution of independent rows that PyMC can draw from."
-            ) from None
+            # The trial values need not be in range. This looks for a missing simulator.
+            with contextlib.suppress(ValueError, TruncationError):
+                rng = np.random.default_rng(0)
+                self._distribution.draw(self._by_row(written, len(self.rows)), rng)
+        #: All that its parameters are made of, apart from the path.
+        self.uses = set(needed_by(self._written.outputs, [*self._inputs, *self._known]))
         self.variables = [x for x in self._written.inputs if x not in series]
         self._stretched = self._evaluator(self._stretch(self._distribution.parameters))
         self.no_future = None if self._stretches() else self._missing_future()
@@ -99,10 +107,16 @@ class OwnColumn:
         evaluator, count = self._stretched, values[f"series {self.series[0]}"].shape[1]
         if self.no_future:
             evaluator, count = self._written, len(self.rows)
-        parameters = [x[:, kept] for x in self._by_row(evaluator(values), count)]
         try:
+            parameters = [x[:, kept] for x in self._by_row(evaluator(values), count)]
             reports = self._distribution.draw(parameters, rng)
             return self._distribution.centre(parameters, rng), reports
+        except TruncationError:
+            raise InputError(
+                f"{self.variable.name!r} can't be drawn where its mean is near zero, since PyMC "
+                "draws a truncated or hurdle count by rejection. Look a shorter way ahead, or use "
+                "a zero-inflated distribution."
+            ) from None
         except ValueError as error:
             raise InputError(
                 f"{self.variable.name!r} can't be drawn on rows that were not observed, since a "
@@ -138,10 +152,26 @@ class OwnColumn:
             values[f"series {name}"] = 0.5 + np.sin(np.arange(self._count + further) + i)[None] / 4
         return Draws(values, 1)
 
-    def _require_simulator(self) -> None:
-        parameters = self._by_row(self._written(self._trial()), len(self.rows))
-        with contextlib.suppress(ValueError):  # the trial values need not be in range
-            self._distribution.draw(parameters, np.random.default_rng(0))
+    @contextlib.contextmanager
+    def _drawn_by_row(self) -> Iterator[None]:
+        try:
+            yield
+        except _FAILURES as error:
+            cause = str(error).partition("\n")[0].rstrip(".")
+            raise InputError(
+                f"{self.variable.name!r} can't be drawn row by row: {cause}. Give it one of PyMC's "
+                "distributions of independent rows, or a pm.CustomDist with logp= and random=."
+            ) from None
+
+    def _require_one_length(self, written: Sequence[Floats]) -> None:
+        count = len(values_of(self._known[self.variable]))
+        for x, axes in zip(written, self._distribution.axes, strict=True):
+            if x.ndim > axes + 1 and x.shape[1] not in (1, count):
+                raise WrongLength(
+                    f"{self.variable.name!r} observes {count} values, but its distribution has "
+                    f"{x.shape[1]} rows. Give both the same rows. With initial='first_row', the "
+                    "path starts at the second."
+                )
 
     def _picked(self, node: Any) -> Integers | None:
         """The rows that this node takes from a vector over all rows, if it is an index."""
@@ -165,9 +195,14 @@ class OwnColumn:
         )
 
     def _stretch(self, parameters: Sequence[Tensor]) -> list[Tensor]:
+        series = [x for x in self._inputs if isinstance(note_of(x), Series)]
+
         def rewrite(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
             picked = self._picked(node)
             is_mask = picked is not None and np.array_equal(picked, self.rows)
+            is_slice = is_mask and isinstance(node.op, Subtensor)
+            if is_slice and any(x in series for x in needed_by(node.inputs[:1], self._inputs)):
+                return [inputs[0][: series[0].shape[0]]]  # it may cut a convolution down to size
             if is_mask or isinstance(node.op, SpecifyShape):
                 return inputs[:1]
             if isinstance(node.op, Alloc) and self._is_by_row(node.outputs[0]):
@@ -199,6 +234,11 @@ class OwnColumn:
         )
 
     def _missing_future(self) -> str:
+        if self._distribution.noise and self._distribution.noise.running_total:
+            return (
+                f"{self.variable.name!r} is a running total around a map of your own. Give "
+                "zoo.observe the path itself, with any fraction in reporting=."
+            )
         ends = [*self._inputs, *self._known]
         leaves = (x for x in needed_by(self._stretched.outputs, ends) if x in ends or not x.owner)
         by_row = (x for x in leaves if not isinstance(note_of(x), Series) and self._is_by_row(x))

@@ -1,5 +1,6 @@
 """A family whose path is a tensor, together with the likelihoods that a user built on it."""
 
+import contextlib
 import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -11,12 +12,12 @@ import pymc as pm
 from zoo.arrays import Floats
 from zoo.building.draws import Draws
 from zoo.building.family import Family
-from zoo.building.paths import Paths
+from zoo.building.paths import CASES_ALONE, Paths
 from zoo.compile.graphs import needed_by
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError
-from zoo.observation.own_column import OwnColumn, column_name, series_behind
+from zoo.observation.own_column import OwnColumn, WrongLength, column_name, series_behind
 
 # A solver may leave a count a hair below zero, which is no mean for a distribution of counts.
 _SMALLEST = 1e-12
@@ -47,6 +48,8 @@ def with_own_columns(
             continue
         try:
             own.append(OwnColumn(variable, model, family, frozen))
+        except WrongLength:
+            raise
         except InputError as error:
             left_out[name] = str(error)
     return OwnFamily(family, own, left_out, model) if own or left_out else family
@@ -67,7 +70,7 @@ class OwnFamily(Family):
             "reach it. Write the likelihood from the path's flows, or change another parameter."
             for name, value in (base.schedule.at_zero if base.schedule else {}).items()
             for x in own
-            if set(x.variables) & set(needed_by([value], model.free_RVs))
+            if x.uses & set(needed_by([value], model.basic_RVs))
         }
 
     @property
@@ -107,7 +110,10 @@ class OwnFamily(Family):
 
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
         future = _own_maps(self.base.advance(past, edges, rng))
-        for x in (x for x in self.own if not x.no_future):
+        for x in self.own:
+            counts_cases = x.name == "cases" and x.column.is_flow
+            if x.no_future or (CASES_ALONE in past.carry and not counts_cases):
+                continue
             series = {name: future[name] for name in x.series}
             if x.looks_back:
                 for name, values in series.items():
@@ -139,12 +145,15 @@ class OwnFamily(Family):
             paths.expected[x.name], paths.reports[x.name] = both
             if x.looks_back:
                 paths.carry.update({f"earlier {name}": values for name, values in series.items()})
-            if x.name == "cases" and not x.no_future:
+            if x.name == "cases" and x.column.is_flow and not x.no_future:
                 # A final size needs the share that is reported, and the reports of no outbreak.
                 nothing = _values(paths, {name: 0 * values for name, values in series.items()})
-                background = x.predicted(nothing, slice(-1, None), rng)[0]
+                background = np.ones((len(both[0]), 1))  # a count that can't be zero
+                with contextlib.suppress(InputError):
+                    background = x.predicted(nothing, slice(-1, None), rng)[0]
                 events = np.maximum(sum(series.values()), _SMALLEST).sum(axis=1)
-                paths.carry["share cases"] = (predicted[0] - background).sum(axis=1) / events
+                reported = (predicted[0] - background).clip(0).sum(axis=1)
+                paths.carry["share cases"] = reported / events
                 paths.carry["background cases"] = background[:, 0]
         return paths
 

@@ -106,6 +106,10 @@ class Description:
         """What an observed variable was observed to be."""
         return values_of(with_observed(self.model, self.frozen)[variable])
 
+    def require_matching_rows(self) -> None:
+        """Reading a user's likelihood refuses one whose rows are not those of its values."""
+        _ = self.families
+
     def require_likelihood(self) -> None:
         """Refuse a model whose data have no probability given its parameters alone."""
         if self.stale:

@@ -1,14 +1,16 @@
 """The number of cases once an outbreak has ended."""
 
+import dataclasses
+
 import numpy as np
 
 from zoo.arrays import Floats
 from zoo.building.columns import Column
 from zoo.building.family import Family
-from zoo.building.paths import Paths
+from zoo.building.paths import CASES_ALONE, Paths
 from zoo.data.dates import Moment
 from zoo.dynamics.roles import downstream
-from zoo.errors import InputError
+from zoo.errors import InputError, warn
 from zoo.results.forecast import forecast_paths
 from zoo.results.scenario import Changes
 
@@ -92,6 +94,12 @@ def final_sizes(
         )
     if _case_column(family) and "cases" in family.left_out:
         raise InputError(f"The final size counts future cases, but {family.left_out['cases']}")
+    if any(x.name == "cases" and not (x.is_flow or x.noise) for x in family.columns):
+        warn(
+            "The likelihood of 'cases' is built from compartments or a running total, so its rows "
+            "are not added up, and the final size is everyone ever infected. To count reports "
+            "instead, build it from a flow, such as path['cases']."
+        )
     if until is None and np.max(past.carry.get("background cases", 0)) > _OVER:
         raise InputError(
             "The likelihood of 'cases' expects reports even when nobody is infected, so they have "
@@ -121,6 +129,7 @@ def _still_to_come(
     family: Family, past: Paths, stop: float, changes: Changes | None, rng: np.random.Generator
 ) -> Floats:
     sizes = np.zeros(len(past.states))
+    past = dataclasses.replace(past, carry=past.carry | {CASES_ALONE: np.ones(len(sizes))})
     kept, going, rows = np.arange(len(sizes)), np.ones(len(sizes), bool), 0
     while past.edges[-1] < stop - 1e-9:
         if stop == np.inf and not (changes and changes.will_move_after(past.edges[-1])):

@@ -6,6 +6,7 @@ from zoo.arrays import Seed, generator
 from zoo.building.chosen import require_priors_used
 from zoo.inference.choice import sample
 from zoo.inference.settings import Settings
+from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
 
@@ -29,6 +30,7 @@ def fit(
     parameter follows a random curve or the posterior is a thin ridge.
     """
     require_priors_used(model)
+    Description(model).require_matching_rows()
     settings = Settings.checked(draws, tune, chains, cores, progress, target_accept)
     sampling, predicting = generator(seed).spawn(2)
     idata, problems = sample(model, sampler, settings, sampling)

@@ -65,11 +65,12 @@ def add_groups(
         # Any observed variable that they depend on keeps its values.
         known = with_observed(described.model, frozen)
         known = {x: value for x, value in known.items() if x not in further}
-        with contextlib.suppress(RuntimeError):  # it has a density, but no simulator
+        with contextlib.suppress(RuntimeError, ValueError):  # PyMC can't draw from it
             predicted |= _labelled(drawn_given(further, free, draws, known, rng), model, posterior)
     if blanks := [x for x in model.unobserved_RVs if _is_blank(x, described, posterior)]:
-        drawn = drawn_given(blanks, free, draws, with_observed(model, frozen), rng)
-        idata["posterior"] = xr.DataTree(posterior.assign(_labelled(drawn, model, posterior)))
+        with contextlib.suppress(RuntimeError, ValueError):
+            drawn = drawn_given(blanks, free, draws, with_observed(model, frozen), rng)
+            idata["posterior"] = xr.DataTree(posterior.assign(_labelled(drawn, model, posterior)))
 
     if "log_likelihood" in idata.children and described.variables:
         del idata["log_likelihood"]

@@ -8,6 +8,7 @@ import xarray as xr
 
 from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, prior_draws
+from zoo.compile.graphs import needed_by
 from zoo.data.dates import show
 from zoo.inference.modes import unconstrain
 from zoo.problem import Problem
@@ -106,7 +107,16 @@ def prior_problems(model: pm.Model, draws: Draws, rng: np.random.Generator) -> l
                 uninformed.append(rv.name)
         elif shift > _FAR_FROM_PRIOR and not prior.min() < centre < prior.max():
             surprised.append(rv.name)
-    found = []
+    found, used = [], set(needed_by([*model.basic_RVs, *model.potentials]))
+    for name, value in model.named_vars.items():
+        if name.rpartition("::")[2] == "R0" and not (value.owner or value in used):
+            found.append(
+                Problem(
+                    f"{name} was set, as by pm.do, but nothing uses it: it is computed from the "
+                    "rates, which are still free. Write one rate as a function of it instead.",
+                    "prior",
+                )
+            )
     if uninformed:
         found.append(
             Problem(

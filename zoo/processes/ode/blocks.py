@@ -7,12 +7,13 @@ import numpy as np
 import pymc as pm
 
 from zoo.arrays import Floats
-from zoo.building.attaching import Series, attach
+from zoo.building.attaching import Series, attach_as
 from zoo.building.columns import require_outbreak
 from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
+from zoo.building.marks import require_model
 from zoo.building.variables import Priors, data_variable, offer_priors
-from zoo.compile.markers import Marker, note_of
+from zoo.compile.markers import Marker
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
@@ -34,6 +35,7 @@ class Trajectory(Mapping[str, Tensor]):
     def __init__(self, dynamics: Dynamics, source: Outbreak, rtol: float) -> None:
         self._dynamics, self._source, self._rtol = dynamics, source, rtol
         self._observed: list[Observed] = []
+        self._prefix, self._names = require_model().prefix, list[str]()
         self._rows = data_variable("rows", dynamics.timeline.rows)
         self._by_span = self._solved(dynamics.timeline.edges, "edges")
         self._attach()
@@ -41,7 +43,7 @@ class Trajectory(Mapping[str, Tensor]):
     def _attach(self) -> None:
         observation, inputs = assemble(self._dynamics, self._observed)
         family = OdeFamily(Ode(observation, self._rtol), self._dynamics.schedule, inputs)
-        self._marker = attach(family)
+        self._marker = attach_as(family, self._prefix, tuple(self._names))
 
     def _solved(self, edges: Floats, label: str = "days") -> dict[str, Tensor]:
         """Every flow and compartment, over the spans between any edges."""
@@ -53,7 +55,7 @@ class Trajectory(Mapping[str, Tensor]):
 
     def __getitem__(self, name: str) -> Tensor:
         require_known("flow or compartment", [name], self)
-        note = Series(name, note_of(self._marker).prefix)
+        note = Series(name, self._prefix)
         return Marker(note)(self._by_span[name][self._rows], self._marker)
 
     def __contains__(self, name: object) -> bool:
@@ -129,5 +131,6 @@ def observe(
     observation, _ = assemble(path._dynamics, observed)
     variables = observe_each(observation, observed, path._by_span, path._solved)
     path._observed += observed
+    path._names += [x.name for x in variables.values()]
     path._attach()
     return variables

@@ -70,7 +70,7 @@ class InfectionTimes(BlockedStep):
         if len(hidden) != 1:
             raise InputError(
                 f"InfectionTimes updates one variable of infection times, but found {len(hidden)}. "
-                "Build the model with models.removal_times(data, method='augmented')."
+                "Give one outbreak of removal times method='augmented', and any others 'marginal'."
             )
         (times,) = hidden
         self.as_published = sweeps is not None and whole_number("sweeps", sweeps) == 1
