@@ -58,6 +58,13 @@ def gamma_prior(rate: Tensor) -> tuple[Tensor, Tensor] | None:
     return (shape[0] if shape else pt.ones(())), 1 / scale
 
 
+def enters_once(rate: Tensor, inputs: Sequence[Tensor]) -> bool:
+    """Whether it is one of a likelihood's `inputs`, and no other input or prior is made from it."""
+    others = [x for x in inputs if x is not rate]
+    priors = (rv for rv in pm.modelcontext(None).root.free_RVs if rv is not rate)
+    return len(others) == len(inputs) - 1 and rate not in needed_by([*others, *priors])
+
+
 class ConjugateGamma(BlockedStep):
     """Exact draws of the rates in `vars`, by default all those declared with `declare`.
 

@@ -20,7 +20,7 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import require_known
 from zoo.inference.claims import claim, is_alone
-from zoo.inference.conjugate_gamma import ConjugateGamma
+from zoo.inference.conjugate_gamma import ConjugateGamma, enters_once
 from zoo.observation.columns import Observe
 from zoo.observation.observed import observed_variable
 from zoo.processes.chain import checks
@@ -80,6 +80,8 @@ def chain(
     if kind == POISSON and not schedule.varies and is_alone(model):
         # Where removals are not counted, gamma shapes every later state, and is not conjugate.
         informed = dict(zip(sir.parameters, counts.sum(), strict=False))
+        inputs = [start, *schedule.at_zero.values()]
+        informed = {x: n for x, n in informed.items() if enters_once(schedule.at_zero[x], inputs)}
         conjugate = _declare_rates(model, values, informed, timeline, states)
     attach(ChainFamily(sir, timeline, columns, rows, start, schedule, conjugate))
 

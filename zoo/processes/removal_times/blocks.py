@@ -26,7 +26,7 @@ from zoo.data.events import Events
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, require_known
 from zoo.inference.claims import claim
-from zoo.inference.conjugate_gamma import ConjugateGamma
+from zoo.inference.conjugate_gamma import ConjugateGamma, enters_once
 from zoo.observation.observed import observed_variable
 from zoo.processes.markov_sir.differenced import Differenced
 from zoo.processes.markov_sir.family import constant_rates, run_from
@@ -38,6 +38,7 @@ from zoo.processes.removal_times.infection_law import (
     time_infectious,
 )
 from zoo.processes.removal_times.step import InfectionTimes
+from zoo.processes.removal_times.target import swept_variables
 from zoo.processes.removal_times.window import ObservationWindow
 
 _MARGINAL = Differenced(Kernels(filter_kernel.__name__), "log_likelihood", (0,))
@@ -134,6 +135,7 @@ def removal_times(
     horizon = data_variable("horizon", window.until if method == "marginal" else window.horizon)
     given = [*rates, start, removals, horizon, population]
     if method == "augmented":
+        untied = [rate for rate in rates if enters_once(rate, given)]
         given.append(_infection_times(window, given))
     dims = (dimension("time", frame.index),)
     observed_variable(
@@ -147,7 +149,7 @@ def removal_times(
     )
     family = AugmentedRemovals if method == "augmented" else MarginalRemovals
     if method == "augmented":
-        _declare_rates(given)
+        _declare_rates(given, untied)
     attach(family(sir, window, rates, start))
 
 
@@ -163,14 +165,15 @@ def _infection_times(window: ObservationWindow, given: list[Tensor]) -> Tensor:
     return times
 
 
-def _declare_rates(given: list[Tensor]) -> None:
+def _declare_rates(given: list[Tensor], untied: list[Tensor]) -> None:
+    """Choose steps for the rates that are `untied` to others. PyMC chooses for the rest."""
     beta, gamma, _, removals, horizon, _, times = given
     infections, contact, _ = times.owner.op.law.statistics(times, *given[:-1])
     for rate, events, exposure in (
         (beta, infections, contact),
         (gamma, removals.shape[0], time_infectious(times, removals, horizon)),
     ):
-        if ConjugateGamma.declare(rate, events=events, exposure=exposure):
+        if rate in untied and ConjugateGamma.declare(rate, events=events, exposure=exposure):
             claim(ConjugateGamma, rate)
-        elif rate in pm.modelcontext(None).root.free_RVs:
+        elif rate in swept_variables(pm.modelcontext(None).root, times):
             claim(InfectionTimes, rate)

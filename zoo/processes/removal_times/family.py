@@ -25,6 +25,7 @@ from zoo.processes.markov_sir.forward_kernel import NEGLIGIBLE
 from zoo.processes.removal_times.filter_kernel import run_filter, trace_back
 from zoo.processes.removal_times.simulation_kernel import simulate_removals
 from zoo.processes.removal_times.step import InfectionTimes
+from zoo.processes.removal_times.target import swept_variables
 from zoo.processes.removal_times.window import ObservationWindow
 
 # Predicting the next removal must allow for more cases than there turned out to be, but seldom
@@ -182,7 +183,8 @@ class AugmentedRemovals(MarginalRemovals):
 
     def plan(self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:
         # Its sweeps draw the rates too, and it disperses the chains itself.
-        return Plan([InfectionTimes(model.free_RVs, model=model)], ())
+        swept = swept_variables(model, model.named_vars[self._times_name])
+        return Plan([InfectionTimes(swept, model=model)], ())
 
     def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
         removals = self.window.removals

@@ -99,6 +99,16 @@ class SweepDensity:
         return np.where(table > _RULED_OUT, table, ndimage.maximum_filter1d(table, 3))
 
 
+def swept_variables(model: pm.Model, times: Tensor) -> list[Tensor]:
+    """The free variables that the sweeps can move, the infection times among them."""
+    scalars = times.owner.inputs[2:5]
+    return [
+        x
+        for x in model.free_RVs
+        if x is times or (x in scalars and _stands_alone(model, x, scalars))
+    ]
+
+
 def _free_ancestors(model: pm.Model, tensors: Sequence[Tensor]) -> set[Tensor]:
     return set(ancestors(tensors)) & set(model.free_RVs)
 
