@@ -66,6 +66,16 @@ def test_rows_add_up_to_the_likelihood(fit):
     assert fit.idata["log_likelihood"].attrs["kind"] == "estimated"
 
 
+def test_a_run_is_reused_only_for_the_same_seed_and_parameters(fit):
+    seeds = np.unique(fit.idata["posterior"]["filter_run"].values.reshape(-1, 1))[:2]
+    asked = [(1.0, seeds[0]), (1.0, seeds[0]), (2.0, seeds[0]), (2.0, seeds[1])]
+    values = [{"beta": beta, "filter_run": [seed]} for beta, seed in asked]
+    model = small_model()
+    in_turn = [zoo.log_likelihood(model, x) for x in values]
+    assert in_turn == [zoo.log_likelihood(small_model(), x) for x in values]
+    assert len(set(in_turn)) == 3
+
+
 def test_rt_and_final_size_follow_the_hidden_state(fit):
     states, beta = fit.states(), fit.idata["posterior"]["beta"]
     assert (sum(states.values()) == PEOPLE).all()

@@ -42,7 +42,7 @@ class ParticleFamily(ProcessFamily[ParticleFilter]):
         super().__init__(process, schedule, inputs)
         self.particles, self.seeds = particles, process.seeds
         self._seed_name = pm.modelcontext(None).name_for(FILTER_RUN)
-        self._latest: tuple[Draws, Run] | None = None
+        self._latest: tuple[tuple[Floats, ...], Run] | None = None
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         """Posterior draws repeat the filter's run that was accepted; any others get a fresh one."""
@@ -140,11 +140,12 @@ class ParticleFamily(ProcessFamily[ParticleFilter]):
         return self._fresh(draws.count, self.particles, rng)
 
     def _runs(self, draws: Draws, rng: np.random.Generator) -> Run:
-        if self._latest and self._latest[0] is draws:
+        inputs, seeds = self.inputs(draws), self._seeds(draws, rng)
+        if self._latest and all(map(np.array_equal, (seeds, *inputs), self._latest[0])):
             return self._latest[1]
-        runs = self._filtered(self.inputs(draws), self._seeds(draws, rng))
+        runs = self._filtered(inputs, seeds)
         if self._seed_name in draws:  # a fit asks twice: for the likelihood, and for the states
-            self._latest = draws, runs
+            self._latest = tuple(x.copy() for x in (seeds, *inputs)), runs
         return runs
 
     def _filtered(self, inputs: Inputs, seeds: Floats, every_step: bool = False) -> Run:
