@@ -1,14 +1,15 @@
 """The checkout beside the release: python -m tests.benchmarks.bench_release [JOB ...]
 
-Both run the same jobs through public names, in turn, once compiled. A time is the CPU seconds of a
-job and its child processes. A ratio above 1 means that the checkout is slower.
+Both run the same jobs through public names, once compiled. They take each job at the same moment,
+and on Linux on the same core, so that a drift in the machine's speed slows both alike. A time is
+the CPU seconds of a job and its child processes. A ratio above 1 means that the checkout is slower.
 """
 
 import argparse
 import contextlib
 import functools
 import io
-import json
+import os
 import resource
 import subprocess
 import sys
@@ -170,30 +171,52 @@ def cpu_seconds():
 
 
 def measure(tree, names):
-    """Time the jobs in this process, whose `zoo` must be that of `tree`."""
+    """Time the jobs in this process, whose `zoo` must be that of `tree`, each when it is told."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     warnings.simplefilter("ignore", zoo.ZooWarning)  # these chains are short
-    seconds = {}
     for name in names:
-        action, start = JOBS[name](), cpu_seconds()
+        action = JOBS[name]()
+        input("ready\n")
+        start = cpu_seconds()
         action()
-        seconds[name] = cpu_seconds() - start
+        input(f"{cpu_seconds() - start}\n")
     # An editable install would supply any module that the tree lacks.
     for name, module in list(sys.modules.items()):
         if name.partition(".")[0] == "zoo" and module.__file__:
             assert Path(module.__file__).resolve().is_relative_to(tree), module
-    Path("seconds.json").write_text(json.dumps(seconds))
 
 
-def apart(tree, folder, names):
-    """The seconds of each job, from a new process that keeps its files in `folder`."""
+def started(tree, folder, names):
+    """A new process that measures `tree`, and keeps its files in `folder`."""
     from tests.benchmarks.measuring import fresh_caches  # only here: the jobs need nothing but zoo
 
     folder.mkdir(exist_ok=True)
     # Run by its path, since the release does not have this file.
     command = [sys.executable, "-P", str(Path(__file__).resolve()), "--inside", str(tree), *names]
-    run(command, cwd=folder, env=fresh_caches(folder, threads=1) | {"PYTHONPATH": str(tree)})
-    seconds = json.loads((folder / "seconds.json").read_text())
-    return [seconds[name] for name in names]
+    env = fresh_caches(folder, threads=1) | {"PYTHONPATH": str(tree)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, cwd=folder, env=env, **pipes)
+
+
+def in_step(processes):
+    """Wait for a line from each, and then let them all go on."""
+    lines = [process.stdout.readline() for process in processes]
+    if not all(lines):
+        sys.exit("A job failed, with the error above.")
+    for process in processes:
+        print(file=process.stdin, flush=True)
+    return lines
+
+
+def side_by_side(trees, folder, names):
+    """Seconds over (job, tree)."""
+    with contextlib.ExitStack() as stack:
+        both = [stack.enter_context(started(x, folder / k, names)) for k, x in trees.items()]
+        lines = [in_step(both) for _ in range(2 * len(names))]
+        if any(process.wait() for process in both):
+            sys.exit("A run failed, with the error above.")
+    return np.array(lines[1::2], float)
 
 
 def compare(names, repeats, folder):
@@ -202,21 +225,17 @@ def compare(names, repeats, folder):
         archive = run(["git", "archive", RELEASE], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(trees["release"], filter="data")
-    runs = {label: [] for label in trees}
+    runs = []
     for repeat in range(repeats + 1):
-        # Each goes first in turn, so that a drift in the machine's speed favours neither.
-        for label in sorted(trees, reverse=repeat % 2):
-            print(f"{label}: {f'run {repeat}' if repeat else 'compiling'}", file=sys.stderr)
-            seconds = apart(trees[label], folder / label, names)
-            if repeat:
-                runs[label].append(seconds)
+        print(f"Run {repeat}" if repeat else "Compiling", file=sys.stderr)
+        runs.append(side_by_side(trees, folder, names))
 
     def shown(values):
         return f"{np.median(values):.2f} ({min(values):.2f}–{max(values):.2f})"
 
-    print(f"{'Job':18}{'Release, CPU s':>22}{'Checkout, CPU s':>22}{'Ratio':>8}")
-    for name, old, new in zip(names, *map(np.transpose, runs.values()), strict=True):
-        print(f"{name:18}{shown(old):>22}{shown(new):>22}{np.median(new) / np.median(old):8.2f}")
+    print(f"{'Job':18}{'Release, CPU s':>22}{'Checkout, CPU s':>22}{'Ratio':>22}")
+    for name, old, new in zip(names, *np.transpose(runs[1:]), strict=True):
+        print(f"{name:18}{shown(old):>22}{shown(new):>22}{shown(new / old):>22}")
 
 
 def main():
