@@ -8,6 +8,7 @@ the CPU seconds of a job and its child processes. A ratio above 1 means that the
 import argparse
 import contextlib
 import functools
+import gc
 import io
 import os
 import resource
@@ -177,6 +178,7 @@ def measure(tree, names):
     warnings.simplefilter("ignore", zoo.ZooWarning)  # these chains are short
     for name in names:
         action = JOBS[name]()
+        gc.collect()  # or this job may pay half a second for the garbage of those before it
         input("ready\n")
         start = cpu_seconds()
         action()
