@@ -1,6 +1,7 @@
 """NUTS through nutpie, started around the posterior's main mode."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,9 @@ _ON_A_RIDGE = {
     "mass_matrix_gamma": 1e-8,
 }
 _RIDGE_THINNESS, _RIDGE_DIMENSIONS = 1e-4, 20
+SMALL_STEPS = 0.99
+# Smaller steps cure a few divergences. More than this share calls for a look at the model.
+_FEW_DIVERGENCES = 0.01
 # A mode that no chain visits is reported if it holds at least this share of the mass.
 _RIVAL_SHARE = 0.05
 
@@ -47,17 +51,21 @@ def sample_nuts(
         def start(seed: int) -> Any:
             return modes[0].scatter(density, np.random.default_rng(seed))
 
-        positions, statistics = run_nutpie(
-            density,
-            start,
-            settings,
-            int(rng.integers(2**62)),
-            lambda done: report("Sampling", done),
-            **_tuning(model, modes[0], settings),
-        )
+        def run(stage: str) -> tuple[Floats, dict[str, Any]]:
+            seed = int(rng.integers(2**62))
+            return run_nutpie(density, start, settings, seed, partial(report, stage), **tuning)
+
+        tuning = _tuning(model, modes[0], settings)
+        positions, statistics = run("Sampling")
+        if not settings.target_accept and 0 < statistics["diverging"].mean() <= _FEW_DIVERGENCES:
+            # Every chain is run again, since those that did not diverge took steps as large.
+            tuning["target_accept"] = SMALL_STEPS
+            positions, statistics = run("Sampling again, with smaller steps")
     visited = positions.reshape(-1, positions.shape[-1])
     groups = {"posterior": _natural_values(density, positions), "sample_stats": statistics}
-    return _labelled(groups, model), unvisited_modes(modes, visited)
+    idata = _labelled(groups, model)
+    idata["sample_stats"].attrs["target_accept"] = tuning["target_accept"]
+    return idata, unvisited_modes(modes, visited)
 
 
 def _tuning(model: pm.Model, mode: Mode, settings: Settings) -> dict[str, Any]:

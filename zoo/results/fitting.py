@@ -27,7 +27,8 @@ def fit(
     `sampler` is "auto", "nuts", "gibbs", "random_walk" or "adaptive_metropolis". One `seed` gives
     the same draws on any number of `cores`. Raising `target_accept` towards 1 makes NUTS
     take smaller steps, the first remedy for divergences. By default it is 0.9, or 0.96 where a
-    parameter follows a random curve or the posterior is a thin ridge.
+    parameter follows a random curve or the posterior is a thin ridge. If you give none and up
+    to 1% of the draws diverge, NUTS samples once more at 0.99, and only those draws are kept.
     """
     require_priors_used(model)
     Description(model).require_matching_rows()

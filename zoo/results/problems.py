@@ -11,6 +11,7 @@ from zoo.building.draws import Draws, prior_draws
 from zoo.compile.graphs import needed_by
 from zoo.data.dates import show
 from zoo.inference.modes import unconstrain
+from zoo.inference.nuts import SMALL_STEPS
 from zoo.problem import Problem
 from zoo.results.goodness import FittedColumn, autocorrelation
 from zoo.results.summary import diagnostics
@@ -76,10 +77,13 @@ def sampling_problems(idata: xr.DataTree, free: Iterable[str]) -> list[Problem]:
         )
     stats = idata["sample_stats"] if "sample_stats" in idata.children else xr.DataTree()
     if "diverging" in stats and (count := int(stats["diverging"].sum())):
+        remedy = f"Fit again with target_accept={SMALL_STEPS}, or tighten the priors."
+        if stats.attrs.get("target_accept", 0) >= SMALL_STEPS:
+            remedy = "The steps were already small, so tighten the priors or fix a parameter."
         found.append(
             Problem(
                 f"{count} of {stats['diverging'].size} draws diverged, so part of the posterior "
-                "may have been missed. Fit again with target_accept=0.99, or tighten the priors.",
+                f"may have been missed. {remedy}",
                 "sampler",
             )
         )
