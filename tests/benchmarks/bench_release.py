@@ -29,7 +29,8 @@ from zoo import datasets, models
 RELEASE = "015db46"
 ROOT = Path(__file__).resolve().parents[2]
 DEMO = "fit seird_intervention ebola_kikwit_1995 --set intervention=1995-05-10 --seed 1"
-SAMPLING = {"seed": 1, "progress": False}
+# With a target given, neither samples again after a divergence, so both do the same work.
+SAMPLING = {"seed": 1, "progress": False, "target_accept": 0.9}
 
 
 def school(factory="ode"):
@@ -93,8 +94,8 @@ def asking(question, times):
     return job
 
 
-def demo():
-    command = [sys.executable, "-m", "zoo", *DEMO.split(), "--out", "results"]
+def demo(*flags):
+    command = [sys.executable, "-m", "zoo", *DEMO.split(), *flags, "--out", "results"]
     return lambda: run(command)
 
 
@@ -137,7 +138,8 @@ def gillespie():
 
 
 JOBS = {
-    "demo": demo,
+    "demo": functools.partial(demo, "--target-accept", "0.9"),
+    "demo_by_default": demo,
     "school": fitting(school),
     "kikwit": fitting(kikwit, 400, 2),
     "gp_transmission": fitting(parish, 300, 2),

@@ -1,7 +1,8 @@
-"""The sampling that `zoo.fit` does, with its defaults and its search for starting points."""
+"""The sampling that `zoo.fit` does, at the peers' target, with its search for starting points."""
 
 import numpy as np
 
+from tests.benchmarks.peers.job import TARGET_ACCEPT
 from tests.examples import kikwit_model, school_model
 from zoo import datasets, models
 from zoo.inference.choice import sample
@@ -19,7 +20,7 @@ def epizoo(job):
     ]()
 
     def run(length=job.draws, chains=job.chains):
-        settings = Settings.checked(length, length, chains, 1, False, None)
+        settings = Settings.checked(length, length, chains, 1, False, TARGET_ACCEPT)
         trace, _ = sample(model, "auto", settings, np.random.default_rng(job.seed))
         return {name: draws.values for name, draws in trace["posterior"].items()}
 
