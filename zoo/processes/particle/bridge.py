@@ -45,11 +45,8 @@ class Bridge(ParticleFilter):
         )
 
     def guide(self, values: Floats, shares: Floats, noise: Floats) -> Any:
-        """The bridge steers the true counts, so it aims at each report over its share."""
         places, due = self._aims
-        scaled = 1 / np.where(shares > 0, shares, np.nan)
-        true_noise = noise * scaled[:, :, None] ** np.array([1.0, 0.0, 2.0])
-        return values[places] * scaled, true_noise, due, self.observation.weights, self.effects
+        return values[places], shares, due, noise, self.observation.weights, self.effects
 
     @functools.cached_property
     def _aims(self) -> tuple[Integers, Floats]:

@@ -24,7 +24,8 @@ __all__ = ["SCRATCH", "move_cloud", "start"]
 COLUMNS = 1  # set in the generated source, so that the small matrices are unrolled
 
 # Rows of `work`. The last holds two square roots, of COLUMNS rows each.
-RATES, AMOUNTS, SPARE, MISS, VARIANCE, SOLVED, SHOCKS, ROOTS = range(8)
+AIM, CONSTANT, LINEAR, QUADRATIC = range(4)  # the row, and the terms of its noise's variance
+RATES, AMOUNTS, SPARE, MISS, VARIANCE, SOLVED, SHOCKS, ROOTS = range(4, 12)
 SCRATCH = ROOTS
 _ROOT_OF_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -94,16 +95,14 @@ def _step(
     left: float,
     z: Floats,
     p: Floats,
-    aim: Floats,
     loadings: Floats,
     effects: Floats,
-    noise: Floats,
     work: Floats,
     rng: np.random.Generator,
 ) -> float:
     """Move the particle `z` on by `h`, and return the step's log weight.
 
-    `aim` is the row, which lies `left` after the step's end, with NaN in the columns to ignore.
+    AIM is the row, which lies `left` after the step's end, with NaN in the columns to ignore.
     The last step onto an exact column lands on it, and its weight holds that column's density.
     """
     usable = clipped_rates(t, z, p, work[SPARE], work[RATES])
@@ -123,10 +122,10 @@ def _step(
         for flow in range(FLOWS):
             mean += effects[j, flow] * work[RATES, flow] * (left + h)
         # The larger of the two, since a guide that is too sure makes wild weights.
-        size = max(mean, aim[j], 1.0)
-        work[MISS, j] = aim[j] - mean
-        work[VARIANCE, j] = noise[j, 2] + size * (noise[j, 0] + size * noise[j, 1])
-        if math.isnan(aim[j]):
+        size = max(mean, work[AIM, j], 1.0)
+        work[MISS, j] = work[AIM, j] - mean
+        work[VARIANCE, j] = work[CONSTANT, j] + size * (work[LINEAR, j] + size * work[QUADRATIC, j])
+        if math.isnan(work[AIM, j]):
             work[MISS, j], work[VARIANCE, j] = 0.0, math.nan
     if not usable:
         return -math.inf
@@ -159,18 +158,22 @@ def start(initial: Floats, cloud: Floats, rng: np.random.Generator) -> None:
 def move_cloud(
     when: tuple[int, float, float],
     p: Floats,
-    guide: tuple[Floats, Floats, Floats, Floats, Floats],
+    guide: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
     cloud: Floats,
     logs: Floats,
     work: Floats,
     rng: np.random.Generator,
 ) -> None:
-    """`guide` has by cell the values to aim at, their noise and when they are due."""
-    (cell, t, h), (aims, noise, due, loadings, effects) = when, guide
+    """`guide` has by cell the reports to aim at, the shares reported and when they are due."""
+    (cell, t, h), (reports, shares, due, noise, loadings, effects) = when, guide
+    for j in range(COLUMNS):
+        # It is the true count that is steered, so the aim is the report over its share.
+        scale = 1 / shares[cell, j] if shares[cell, j] > 0 else math.nan
+        work[AIM, j] = reports[cell, j] * scale
+        work[LINEAR, j], work[QUADRATIC, j] = noise[j, 0] * scale, noise[j, 1]
+        work[CONSTANT, j] = noise[j, 2] * scale**2
     # Rounding must not leave a sliver of time after the step that lands on the row.
     left = due[cell] - (t + h)
     left = left if left > 1e-6 * h else 0.0
     for n in range(len(cloud)):
-        logs[n] += _step(
-            t, h, left, cloud[n], p, aims[cell], loadings, effects, noise[cell], work, rng
-        )
+        logs[n] += _step(t, h, left, cloud[n], p, loadings, effects, work, rng)

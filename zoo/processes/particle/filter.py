@@ -131,7 +131,7 @@ class ParticleFilter(Process):
         It is given the observed values, row by row without the blanks, and then the `Inputs`.
         """
         values, *inputs = given
-        if len(values) != self.observation.seen.sum():
+        if len(values) != np.count_nonzero(self.observation.seen):
             raise InputError("The data were replaced by others of another length. Build it again.")
         return float(self._filter(Inputs(*inputs), values, seed, _stream(seed), 0)[0].sum())
 
