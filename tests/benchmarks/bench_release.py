@@ -42,8 +42,8 @@ def kikwit():
     return models.seird_intervention(datasets.load("ebola_kikwit_1995"), intervention="1995-05-10")
 
 
-def parish():
-    data = datasets.load("covid_jefferson_parish_2020").between("2020-03-15", "2020-04-27")
+def parish(start="2020-03-15", end="2020-04-27"):
+    data = datasets.load("covid_jefferson_parish_2020").between(start, end)
     return models.gp_transmission(data)
 
 
@@ -67,7 +67,7 @@ def eyam():
 
 
 def fit(build, draws=1000, chains=4, **options):
-    return zoo.fit(build(), draws=draws, tune=draws, chains=chains, cores=1, **SAMPLING, **options)
+    return zoo.fit(build(), draws=draws, tune=draws, chains=chains, cores=1, **SAMPLING | options)
 
 
 # A job does its untimed work, and returns what is to be timed.
@@ -99,12 +99,12 @@ def demo(*flags):
     return lambda: run(command)
 
 
-def backtest():
+def backtest(origins, **options):
     data = datasets.load("measles_consett_1948")
-    options = {"draws": 250, "tune": 300, "chains": 2, "workers": 2} | SAMPLING
+    options = SAMPLING | options
 
     def action():
-        table = zoo.backtest(models.ode, data, origins=4, horizon=4, **options)
+        table = zoo.backtest(models.ode, data, origins=origins, horizon=4, **options)
         assert not table.attrs["failures"], table.attrs["failures"]
 
     return action
@@ -139,7 +139,6 @@ def gillespie():
 
 JOBS = {
     "demo": functools.partial(demo, "--target-accept", "0.9"),
-    "demo_by_default": demo,
     "school": fitting(school),
     "kikwit": fitting(kikwit, 400, 2),
     "gp_transmission": fitting(parish, 300, 2),
@@ -155,9 +154,13 @@ JOBS = {
     "forecast": asking(lambda fit: fit.forecast(28, seed=1), 20),
     "final_size": asking(lambda fit: fit.final_size(seed=1), 10),
     "log_evidence": asking(lambda fit: zoo.log_evidence(fit, seed=1), 5),
-    "backtest": backtest,
+    "backtest": functools.partial(backtest, 4, draws=250, tune=300, chains=2, workers=2),
     "reading": reading,
     "gillespie": gillespie,
+    # With no target given, the checkout samples again after a divergence, and the release warns.
+    "demo_by_default": demo,
+    "gp_by_default": fitting(lambda: parish(None, None), target_accept=None),
+    "backtest_by_default": functools.partial(backtest, 20, target_accept=None, workers=1),
 }
 
 
@@ -237,9 +240,9 @@ def compare(names, repeats, folder):
     def shown(values):
         return f"{np.median(values):.2f} ({min(values):.2f}–{max(values):.2f})"
 
-    print(f"{'Job':18}{'Release, CPU s':>22}{'Checkout, CPU s':>22}{'Ratio':>22}")
+    print(f"{'Job':20}{'Release, CPU s':>22}{'Checkout, CPU s':>22}{'Ratio':>22}")
     for name, old, new in zip(names, *np.transpose(runs[1:]), strict=True):
-        print(f"{name:18}{shown(old):>22}{shown(new):>22}{shown(new / old):>22}")
+        print(f"{name:20}{shown(old):>22}{shown(new):>22}{shown(new / old):>22}")
 
 
 def main():
