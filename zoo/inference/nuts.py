@@ -51,16 +51,16 @@ def sample_nuts(
         def start(seed: int) -> Any:
             return modes[0].scatter(density, np.random.default_rng(seed))
 
-        def run(stage: str) -> tuple[Floats, dict[str, Any]]:
+        def run(stage: str, tuning: dict[str, Any]) -> tuple[Floats, dict[str, Any]]:
             seed = int(rng.integers(2**62))
             return run_nutpie(density, start, settings, seed, partial(report, stage), **tuning)
 
         tuning = _tuning(model, modes[0], settings)
-        positions, statistics = run("Sampling")
+        positions, statistics = run("Sampling", tuning)
         if not settings.target_accept and 0 < statistics["diverging"].mean() <= _FEW_DIVERGENCES:
             # Every chain is run again, since those that did not diverge took steps as large.
-            tuning["target_accept"] = SMALL_STEPS
-            positions, statistics = run("Sampling again, with smaller steps")
+            tuning = tuning | {"target_accept": SMALL_STEPS}
+            positions, statistics = run("Sampling again, with smaller steps", tuning)
     visited = positions.reshape(-1, positions.shape[-1])
     groups = {"posterior": _natural_values(density, positions), "sample_stats": statistics}
     idata = _labelled(groups, model)

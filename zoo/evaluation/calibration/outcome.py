@@ -13,6 +13,7 @@ from zoo.evaluation.calibration.ranking import FEWEST_DRAWS, LOG_LIKELIHOOD
 from zoo.evaluation.calibration.replicate import Result
 from zoo.evaluation.calibration.simulating import Simulated
 from zoo.evaluation.calibration.uniformity import LEVEL, holm, uniformity
+from zoo.inference.nuts import SMALL_STEPS
 
 FEWEST_RUNS = 10
 _MAX_R_HAT = 1.1  # short chains pass 1.01 by chance alone
@@ -143,7 +144,7 @@ class Calibration:
         if diverged := (self.runs["divergences"] > 0).sum():
             found.append(
                 f"{diverged} of {count} fits had divergences. They are ranked too; try "
-                "target_accept=0.99."
+                f"target_accept={SMALL_STEPS}."
             )
         return found
 
