@@ -140,6 +140,19 @@ def test_bad_options(read, options, message):
         read(PLAIN, **options)
 
 
+def test_an_error_names_the_encoding_that_was_guessed(read):
+    text = PLAIN.replace("São Tomé", "Москва").encode("koi8_r")  # which the detector never picks
+    with pytest.raises(zoo.InputError, match=r"is read as \w+ text, which is a guess.*--encoding"):
+        read(text, where={"place": "Москва"})
+    assert_is_the_table(read(text, where={"place": "Москва"}, encoding="koi8_r"))
+
+
+@pytest.mark.parametrize("heading", ["año", "€", "décès", "Fälle", "感染者数"])
+def test_a_utf8_heading_is_found(read, heading):
+    text = PLAIN.replace("São Tomé", "Kikwit").replace("cases", heading)
+    assert_is_the_table(read(text, columns={"cases": heading}))
+
+
 def test_missing_file(tmp_path):
     with pytest.raises(zoo.InputError, match=r"absent\.csv.*Check the path"):
         zoo.read(tmp_path / "absent.csv", population=10)

@@ -17,9 +17,10 @@ MAX_CELLS = 100_000_000
 _SAMPLE_BYTES = 1_000_000
 _SAMPLE_ROWS = 200
 # Given every encoding to choose from, the detector garbles accents in Western files.
+# It settles early on a plausible UTF-8 only if it has also tried ASCII.
 _ENCODINGS = [
-    "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp932", "gb18030", "cp949",
-    "big5", "cp1251", "cp1253", "cp874", "cp1256",
+    "ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp932", "gb18030",
+    "cp949", "big5", "cp1251", "cp1253", "cp874", "cp1256",
 ]  # fmt: skip
 
 
@@ -39,9 +40,10 @@ def to_utf8(raw: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
         if match is None:
             raise InputError(f"{name} can't be read as text. {remedy}")
         encoding = match.encoding
-        if not encoding.startswith("utf"):
-            notes.add(
-                f"{name} is not UTF-8 and is read as {encoding}. If names look wrong, set encoding."
+        if not encoding.startswith(("ascii", "utf")):
+            notes.doubt(
+                f"{name} is read as {encoding} text, which is a guess. If names look wrong, set "
+                f"{setting('encoding', 'utf-8')}, or 'cp1252' for a Western file from Excel."
             )
     try:
         text = io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None).read()

@@ -47,10 +47,15 @@ def counted(number: int, noun: str) -> str:
 
 @dataclass
 class Notes:
-    """What was understood. `warnings` are the sentences that tell of changed or dropped numbers."""
+    """What was understood.
+
+    `warnings` are the sentences that tell of changed or dropped numbers, and `doubts` those that
+    tell of a guess which may be the cause of a later error.
+    """
 
     sentences: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def add(self, sentence: str) -> None:
         if sentence not in self.sentences:
@@ -59,6 +64,11 @@ class Notes:
     def warn(self, sentence: str) -> None:
         if sentence not in self.warnings:
             self.warnings.append(sentence)
+        self.add(sentence)
+
+    def doubt(self, sentence: str) -> None:
+        if sentence not in self.doubts:
+            self.doubts.append(sentence)
         self.add(sentence)
 
 

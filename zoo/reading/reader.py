@@ -77,7 +77,10 @@ def read(
         line_list=line_list, sheet=sheet, decimal=decimal, encoding=encoding,
     )  # fmt: skip
     notes = Notes()
-    series = _all_series(source, options, notes)
+    try:
+        series = _all_series(source, options, notes)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *notes.doubts])) from None
     dated = series[0].dated
     spans = [to_spans(one, options, notes) for one in series]
     published, periods = align(spans, dated, notes)
