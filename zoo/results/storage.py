@@ -15,22 +15,12 @@ import xarray as xr
 from zoo._version import __version__
 from zoo.errors import InputError
 from zoo.files import write_whole
-from zoo.problem import Kind, Problem, as_problem
+from zoo.problem import Problem, as_problem
+from zoo.results.migrations import format_1_kind, upgraded_call
 
 type Signature = dict[str, dict[str, Any]]
 
-FORMAT = 2
-# Format 1 kept problems as bare text. These are the words of all that were not the sampler's.
-_FORMAT_1_KINDS: dict[str, Kind] = {
-    "The data barely inform": "prior",
-    "The data pull": "prior",
-    "people stay infectious for longer than": "prior",
-    "lies far outside the predictive band": "misfit",
-    "The model misses": "misfit",
-    "Run again from time 0": "misfit",
-    "are coarse beside the fastest rate": "approximation",
-    "The chain keeps each case infectious": "approximation",
-}
+FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -118,10 +108,7 @@ def read(path: str | os.PathLike[str]) -> Saved:
         raise damaged
     state = json.loads(texts[1])
     if ours["epizoo_format"] == 1:
-        state["problems"] = [(text, _format_1_kind(text)) for text in state["problems"]]
+        state["problems"] = [(text, format_1_kind(text)) for text in state["problems"]]
     problems = [Problem(*x) for x in state["problems"]]
-    return Saved(tree, texts[0], problems, state["seed"], state.get("signature"))
-
-
-def _format_1_kind(text: str) -> Kind:
-    return next((kind for words, kind in _FORMAT_1_KINDS.items() if words in text), "sampler")
+    call = upgraded_call(texts[0], ours["epizoo_format"])
+    return Saved(tree, call, problems, state["seed"], state.get("signature"))
