@@ -25,4 +25,5 @@ def prepare(path: Path, entry: dict[str, Any]) -> Outbreak | Events:
     published = frame if entry.get("corrections") == "redistribute" else None
     if "corrections" in entry:
         frame = frame.apply(_CORRECTIONS[entry["corrections"]])
-    return Outbreak(frame, entry["population"], as_published=published)
+    unit = entry.get("unit")
+    return Outbreak(frame, entry["population"], as_published=published, unit=unit)

@@ -85,3 +85,30 @@ def test_refusals(capsys, words, message):
 def test_the_options_import_nothing_heavy():
     code = "import sys, zoo.cli.read_command; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_repairs_are_in_the_code_that_repeats_them():
+    words = ["ebola_kikwit_1995", "--blank", "1995-04-03", "--blank", "1995-05-01:1995-05-02"]
+    words += ["--spread", "1995-05-25:1995-06-05", "--end", "1995-06-01"]
+    loaded = load(*words, "--bin", "7", "--week-ends", "sunday")
+    assert loaded.code == (
+        "datasets.load('ebola_kikwit_1995').spread('1995-05-25', '1995-06-05')"
+        ".blanked('1995-04-03').blanked('1995-05-01', '1995-05-02').between(None, '1995-06-01')"
+        ".binned(7, week_ends='sunday')"
+    )
+    assert eval(loaded.code, {"datasets": datasets}).frame.equals(loaded.data.frame)
+    assert (loaded.data.period, loaded.data.frame["cases"].isna().sum()) == (7, 2)
+    assert len(loaded.notes) == 4
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["measles_consett_1948", "--spread", "3"], "the first and the last row"),
+        (["measles_consett_1948", "--blank", "3:"], "one row, or"),
+        (["smallpox_abakaliki_1967", "--bin", "7"], "leave out --bin"),
+    ],
+)
+def test_bad_repairs(words, message):
+    with pytest.raises(zoo.InputError, match=message):
+        load(*words)

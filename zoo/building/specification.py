@@ -123,8 +123,9 @@ def _encode(value: Any) -> Any:
         case pd.DataFrame():
             return typed("Table", columns=value.to_dict("list"), index=value.index)
         case Outbreak():
-            kept = ("frame", "population", "earlier_cases", "as_published", "notes")
-            return typed("Outbreak", period=value.periods, **{k: getattr(value, k) for k in kept})
+            kept = ["frame", "population", "earlier_cases", "as_published", "notes"]
+            kept += ["unit", "row_unit", "incomplete_from"]
+            return typed("Outbreak", period=value._lengths, **{k: getattr(value, k) for k in kept})
         case Events():
             return typed("Events", removal_times=value.removal_times, population=value.population)
         case Compartments():

@@ -1,7 +1,7 @@
 """The arguments that name a command's data: a bundled outbreak, or files and how to read them."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -69,17 +69,37 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1252")
+    add = parser.add_argument_group("repairing the data").add_argument
+    add(
+        "--spread",
+        metavar="DATE:DATE",
+        action="append",
+        help="share the total of these rows out over them, to undo a backlog",
+    )
+    add("--blank", metavar="DATE[:DATE]", action="append", help="take these rows as not observed")
+    add("--bin", metavar="DAYS", help="add the rows up into longer ones: 7 for weeks")
 
 
 def load_data(arguments: argparse.Namespace) -> LoadedData:
     words, options = arguments.data, _read_options(arguments)
     if len(words) == 1 and words[0] in datasets.names():
+        if arguments.bin is not None:
+            options.pop("week_ends", None)
         loaded = _bundled(words[0], options)
     else:
         loaded = _from_files(_source(words), options)
-    if arguments.start is None and arguments.end is None:
-        return loaded
-    return _cut(loaded, _number(arguments.start), _number(arguments.end))
+    # A backlog is spread before the cut, since it may have been reported after --end.
+    for rows in arguments.spread or ():
+        loaded = _then(loaded, "--spread", "spread", *_rows("--spread", rows, least=2))
+    for rows in arguments.blank or ():
+        loaded = _then(loaded, "--blank", "blanked", *_rows("--blank", rows, least=1))
+    if arguments.start is not None or arguments.end is not None:
+        start, end = _number(arguments.start), _number(arguments.end)
+        loaded = _then(loaded, "--start and --end", "between", start, end)
+    if arguments.bin is not None:
+        weeks = {"week_ends": arguments.week_ends} if arguments.week_ends else {}
+        loaded = _then(loaded, "--bin", "binned", _number(arguments.bin), **weeks)
+    return loaded
 
 
 def _bundled(name: str, options: dict[str, Any]) -> LoadedData:
@@ -104,15 +124,28 @@ def _from_files(source: str | dict[str, str], options: dict[str, Any]) -> Loaded
     return LoadedData(data, title, f"zoo.read({source!r}{keywords})", notes=data.notes)
 
 
-def _cut(loaded: LoadedData, start: Any, end: Any) -> LoadedData:
+def _then(loaded: LoadedData, flag: str, method: str, *values: Any, **keywords: Any) -> LoadedData:
+    """The data after a method of Outbreak, and the code that calls it."""
     from zoo.data.outbreak import Outbreak
 
     if not isinstance(loaded.data, Outbreak):
         raise InputError(
-            f"{loaded.name} holds a time for each case, not rows, so leave out --start and --end."
+            f"{loaded.name} holds a time for each case, not rows, so leave out {flag}."
         )
-    data, code = loaded.data.between(start, end), f"{loaded.code}.between({start!r}, {end!r})"
-    return LoadedData(data, loaded.name, code, loaded.credit, loaded.caveats, loaded.notes)
+    data = getattr(loaded.data, method)(*values, **keywords)
+    given = [*map(repr, values), *(f"{key}={value!r}" for key, value in keywords.items())]
+    code = f"{loaded.code}.{method}({', '.join(given)})"
+    return replace(loaded, data=data, code=code, notes=data.notes)
+
+
+def _rows(flag: str, text: str, least: int) -> list[Any]:
+    parts = [part.strip() for part in text.split(":")]
+    if not (least <= len(parts) <= 2 and all(parts)):
+        one = "one row, or " if least == 1 else ""
+        raise InputError(
+            f"{flag} is {text!r}. Give {one}the first and the last row, like 2020-03-27:2020-03-31."
+        )
+    return [_number(part) for part in parts]
 
 
 def _source(words: list[str]) -> str | dict[str, str]:

@@ -1,5 +1,6 @@
 """Dates given as options, and row labels shown in messages."""
 
+import calendar
 import datetime
 import re
 from typing import Any
@@ -7,12 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.errors import InputError
+from zoo.errors import InputError, require_known
 
 type Moment = str | float | datetime.date | np.datetime64
 
 DAY = pd.Timedelta(days=1)
 EPOCH = pd.Timestamp("1970-01-01").as_unit("s")  # nanoseconds would not reach the plague years
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEK_ENDS = {"mmwr": calendar.SATURDAY, "iso": calendar.SUNDAY} | {
+    spelling: number for number, day in enumerate(WEEKDAYS) for spelling in (day, day[:3])
+}
 
 
 def to_date(name: str, value: object) -> pd.Timestamp:
@@ -26,6 +31,22 @@ def to_date(name: str, value: object) -> pd.Timestamp:
         if date is not pd.NaT:
             return date.tz_localize(None).normalize()
     raise InputError(f"{name} is {value!r}, which is not a date. Write it like 2020-03-31.")
+
+
+def to_weekday(week_ends: object) -> int:
+    """The day that ends a week, from 0 for Monday."""
+    day = str(week_ends).lower()
+    if day not in _WEEK_ENDS:
+        require_known("week_ends", [day], WEEKDAYS)
+    return _WEEK_ENDS[day]
+
+
+def labels(times: Any, dated: bool) -> pd.Index:
+    """Times as an outbreak's index. A date's time is its days since 1970."""
+    values = np.asarray(times, float)
+    if dated:
+        return pd.DatetimeIndex(values.astype("datetime64[D]")).as_unit("us")
+    return pd.Index(values.astype(np.int64) if (values % 1 == 0).all() else values)
 
 
 def show(label: Any) -> str:

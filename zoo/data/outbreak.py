@@ -1,7 +1,7 @@
 """Counts over time."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats
-from zoo.data.dates import DAY, EPOCH, Moment, show, to_date
-from zoo.errors import InputError, is_number, warn, whole_number
+from zoo.data import repairs
+from zoo.data.dates import DAY, EPOCH, Moment, labels, show, to_date, to_weekday
+from zoo.data.frames import numbers, time_index
+from zoo.data.units import DAYS, checked_unit, rates_warning, unit_named
+from zoo.errors import InputError, is_number, positive_number, require_known, warn, whole_number
 from zoo.markup import card
+
+_MAX_BINS = 1_000_000
 
 
 class Outbreak:
@@ -23,6 +28,12 @@ class Outbreak:
     is its size at the row's end. `earlier_cases` is how many cases are known to have come before
     the first row, `as_published` the same rows before negative corrections were redistributed,
     and `notes` what a reader understood of the file.
+
+    `unit` is what model time is measured in, and so what rates are per: "hour", "day", "week",
+    "month" or "year", or None if that is not known. It is "day" for dated rows. `row_unit` is what
+    the rows' numbers count, and what `period` is given in. It is taken from the index's name, such
+    as "week", or else from `unit`. `incomplete_from` is the first row whose cases are known not to
+    have all been reported yet.
     """
 
     def __init__(
@@ -34,6 +45,9 @@ class Outbreak:
         earlier_cases: float = 0,
         as_published: pd.DataFrame | None = None,
         notes: Iterable[str] = (),
+        unit: str | None = None,
+        row_unit: str | None = None,
+        incomplete_from: Moment | None = None,
     ) -> None:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(
@@ -44,13 +58,17 @@ class Outbreak:
             raise InputError("The table has no rows or no columns, so there is nothing to fit.")
         self.population = whole_number("population", population)
         self.earlier_cases = earlier_cases
-        index = _time_index(frame.index)
+        index = time_index(frame.index)
         order = np.argsort(index, kind="stable")
-        self.frame: pd.DataFrame = _numbers(frame.set_axis(index).iloc[order])
-        self.periods: Floats = self._periods(period, order)
+        self.frame: pd.DataFrame = numbers(frame.set_axis(index).iloc[order])
+        self.unit, self.row_unit = self._units(unit, row_unit, frame.index.name)
+        self._lengths = self._checked_lengths(period, order)
+        self._incomplete = (
+            None if incomplete_from is None else self._label("incomplete_from", incomplete_from)
+        )
         self.notes = tuple(notes)
         self.as_published = (
-            None if as_published is None else _numbers(as_published.set_axis(index).iloc[order])
+            None if as_published is None else numbers(as_published.set_axis(index).iloc[order])
         )
         for column in self.frame:
             if fault := self._fault(column):
@@ -62,33 +80,154 @@ class Outbreak:
 
     @property
     def ends(self) -> Floats:
-        """When each row ends: its index, or for dates the days since the start of 1970."""
-        index = self.frame.index
-        return np.asarray((index - EPOCH) / DAY + 1 if self.dated else index, float)
+        """When each row ends: its number in `unit`s, or for dates the days since 1970 began."""
+        return (self._times + 1 if self.dated else self._times) * self._scale
+
+    @property
+    def periods(self) -> Floats:
+        """The length of each row, in model time."""
+        return self._lengths * self._scale
 
     @property
     def period(self) -> float:
-        """The usual length of a row."""
+        """The usual length of a row, in model time."""
         return _commonest(self.periods)
+
+    @property
+    def incomplete_from(self) -> Any:
+        """The first observed row whose cases have not all been reported yet, or None."""
+        if self._incomplete is None:
+            return None
+        counts = self.frame[["cases"]] if "cases" in self.frame else self.frame
+        rows = counts.dropna(how="all").index
+        return next(iter(rows[rows >= self._incomplete].tolist()), None)
 
     def between(self, start: Moment | None = None, end: Moment | None = None) -> "Outbreak":
         """The rows from `start` to `end`, both included, named as the index names them."""
-        index = self.frame.index
-        first = index[0] if start is None else self._label("start", start)
-        last = index[-1] if end is None else self._label("end", end)
-        keep = np.asarray((index >= first) & (index <= last))
-        if not keep.any():
-            raise InputError(
-                f"No row lies between {show(first)} and {show(last)}. "
-                f"The data run from {show(index[0])} to {show(index[-1])}."
-            )
+        keep = self._rows(start, end)
         part = copy.copy(self)
-        part.frame, part.periods = self.frame[keep].copy(), self.periods[keep]
+        part.frame, part._lengths = self.frame[keep].copy(), self._lengths[keep]
         if self.as_published is not None:
             part.as_published = self.as_published[keep]
         if "cases" in self.frame:
-            part.earlier_cases += float(self.frame["cases"][index < first].sum())
+            part.earlier_cases += float(self.frame["cases"].iloc[: keep.argmax()].sum())
         return part
+
+    def blanked(
+        self,
+        start: Moment,
+        end: Moment | None = None,
+        *,
+        columns: str | Iterable[str] | None = None,
+    ) -> "Outbreak":
+        """A copy in which row `start`, or the rows from there to `end`, are not observed.
+
+        `columns` names the columns to blank, by default all of them.
+        """
+        rows, names = self._rows(start, start if end is None else end), self._columns(columns)
+
+        def blank(frame: pd.DataFrame) -> pd.DataFrame:
+            return frame.mask(np.outer(rows, frame.columns.isin(names)))
+
+        note = f"Blanked {', '.join(names)} in {_named(self.frame.index[rows])}."
+        return self._changed(blank, self._lengths, note)
+
+    def spread(
+        self, start: Moment, end: Moment, *, columns: str | Iterable[str] | None = None
+    ) -> "Outbreak":
+        """A copy in which the total of the rows from `start` to `end` is shared out over them.
+
+        This undoes a backlog that was reported all at once. Each row gets a share in proportion
+        to its period, in whole numbers, whether it was zero, blank or absent. `columns` is by
+        default all but those named like a compartment, whose sizes can't be shared out.
+        """
+        names = self._columns(columns)
+        counts = [name for name in names if not repairs.is_size(name)]
+        if not counts or (columns is not None and counts != names):
+            raise InputError(
+                f"Column {next(filter(repairs.is_size, names))!r} is a compartment's size, not a "
+                "count of events, so it can't be spread. Blank its rows with .blanked (--blank)."
+            )
+        first, last, old = self._label("start", start), self._label("end", end), self.frame.index
+        times, lengths = repairs.with_absent_rows(
+            self._times, self._lengths, _commonest(self._lengths), *self._as_times([first, last])
+        )
+        index = labels(times, self.dated).rename("time")
+        rows = np.asarray((index >= first) & (index <= last))
+        if rows.sum() < 2 or first < old[0] or last > old[-1]:
+            raise InputError(
+                f"Counts can't be spread from {show(first)} to {show(last)}. Give the first and "
+                f"the last of two or more rows, which run from {show(old[0])} to {show(old[-1])}."
+            )
+
+        def share(frame: pd.DataFrame) -> pd.DataFrame:
+            frame = frame.reindex(index)
+            for name in frame.columns.intersection(counts):
+                frame.loc[rows, name] = repairs.shared_out(frame[name][rows], lengths[rows])
+            return frame
+
+        totals = ", ".join(f"{self.frame[x].loc[first:last].sum():,.10g} {x}" for x in counts)
+        changed = self._changed(share, lengths, f"Spread {totals} over {_named(index[rows])}.")
+        if self.incomplete_from is not None and first < self.incomplete_from <= last:
+            changed._incomplete = first
+        return changed
+
+    def binned(
+        self,
+        period: float,
+        *,
+        week_ends: str | None = None,
+        sizes: str | Iterable[str] = (),
+    ) -> "Outbreak":
+        """A copy whose rows are added up into longer ones: `binned(7)` makes weeks of days.
+
+        Args:
+            period: The new rows' length, in days for dates and otherwise in the rows' numbers.
+            week_ends: The weekday on which they end. By default they are counted back from the
+                last row that has a report. One that the data cover only in part is blank, or is
+                left out if it is the first or the last.
+            sizes: Columns that hold a number of people at a moment, such as those in hospital.
+                They are not added, but keep their value at each new row's end, as do columns
+                named like a compartment.
+        """
+        kept = [*filter(repairs.is_size, self.frame.columns), *self._columns(sizes)]
+        edges, times, old = self._bin_edges(period, week_ends), self._times, self.frame
+
+        def add(frame: pd.DataFrame) -> pd.DataFrame:
+            sums = repairs.added_up(frame, times, self._lengths, edges, kept)
+            return sums.set_axis(labels(sums.index, self.dated).rename("time"))
+
+        if len(edges) < 2 or (new := add(old)).isna().all(axis=None):
+            raise InputError(
+                f"No period of {period:g} is observed from its start to its end. Give a shorter "
+                "one. If the counts of blank or absent rows were reported in later rows, first "
+                "share them out with .spread (--spread)."
+            )
+        note = (
+            f"Rows are added up into periods of {period:g}, the last ending {show(new.index[-1])}."
+        )
+        for name in old:
+            if name in kept:
+                note += f" {name} is not added, but is the size at the end of each."
+            elif abs(lost := old[name].sum() - new[name].sum()) > 1e-6:
+                note += f" That leaves out {lost:,.10g} {name}, in periods observed only in part."
+        changed = self._changed(add, np.full(len(new), float(period)), note)
+        if "cases" in old:
+            changed.earlier_cases += float(old["cases"][times <= edges[0] + 1e-8].sum())
+        return changed
+
+    def with_rates_per(self, unit: str) -> "Outbreak":
+        """A copy whose model time is in `unit`s, such as "day". The rows keep their numbers."""
+        wanted = checked_unit("rates_per", unit)
+        if self.row_unit is None:
+            raise InputError(
+                f"Rates can't be put per {wanted}, since nothing says what the rows' numbers "
+                "count. Head their column 'day', 'week' or the like, or give zoo.Outbreak "
+                "row_unit='week'."
+            )
+        changed = self._changed(pd.DataFrame.copy, self._lengths, f"Rates are per {wanted}.")
+        changed.unit, _ = self._units(wanted or self.row_unit, self.row_unit, None)
+        return changed
 
     def require_counts(self, columns: Iterable[str], remedy: str) -> None:
         """Refuse values that are negative, fractional or larger than the population."""
@@ -115,8 +254,87 @@ class Outbreak:
             raise InputError(f"{name} is {value!r}, but these rows are numbered. Give a number.")
         return value
 
-    def _periods(self, period: Any, order: Any) -> Floats:
-        gaps = np.diff(self.ends, prepend=-np.inf)
+    def _as_times(self, row_labels: Any) -> Floats:
+        index = pd.Index(row_labels)
+        return np.asarray((index - EPOCH) / DAY if self.dated else index, float)
+
+    @property
+    def _times(self) -> Floats:
+        """The index as numbers, in the unit of `_lengths`."""
+        return self._as_times(self.frame.index)
+
+    @property
+    def _scale(self) -> float:
+        """The model time from one row number to the next."""
+        return DAYS[self.row_unit] / DAYS[self.unit] if self.row_unit and self.unit else 1.0
+
+    def _rows(self, start: Moment | None, end: Moment | None) -> np.ndarray:
+        index = self.frame.index
+        first = index[0] if start is None else self._label("start", start)
+        last = index[-1] if end is None else self._label("end", end)
+        rows = np.asarray((index >= first) & (index <= last))
+        if not rows.any():
+            asked = f"lies between {show(first)} and" if first != last else "is labelled"
+            raise InputError(
+                f"No row {asked} {show(last)}. "
+                f"The data run from {show(index[0])} to {show(index[-1])}."
+            )
+        return rows
+
+    def _columns(self, columns: str | Iterable[str] | None) -> list[str]:
+        if columns is None:
+            return list(self.frame.columns)
+        lone = isinstance(columns, str) or not isinstance(columns, Iterable)
+        names: list[Any] = [columns] if lone else list(columns)
+        require_known("column", names, self.frame.columns)
+        return names
+
+    def _changed(
+        self, change: Callable[[pd.DataFrame], pd.DataFrame], lengths: Floats, note: str
+    ) -> "Outbreak":
+        changed = copy.copy(self)
+        changed.frame, changed._lengths = change(self.frame), lengths
+        changed.as_published = None if self.as_published is None else change(self.as_published)
+        changed.notes = (*self.notes, note)
+        return changed
+
+    def _bin_edges(self, period: float, week_ends: str | None) -> Floats:
+        """The edges of the periods that lie wholly within the data."""
+        period, usual = positive_number("period", period), _commonest(self._lengths)
+        start, end = self._times[0] - self._lengths[0], self._times[-1]
+        if round(period / usual, 6) % 1 or (end - start) / period > _MAX_BINS:
+            raise InputError(
+                f"Rows of {usual:g} can't be added up into periods of {period:g}. Give a "
+                f"multiple of {usual:g}."
+            )
+        if week_ends is None:
+            edge = repairs.last_report(self.frame, self._times, period)
+        elif self.dated and period % 7 == 0:
+            edge = end - (self.frame.index[-1].weekday() - to_weekday(week_ends)) % 7
+        else:
+            raise InputError(
+                "week_ends needs dated rows and a period of whole weeks. Leave it out."
+            )
+        first, last = ((np.array([start, end]) - edge) / period).round(6)
+        return (edge + period * np.arange(np.ceil(first), np.floor(last) + 1)).round(9)
+
+    def _units(self, unit: Any, row_unit: Any, heading: Any) -> tuple[str | None, str | None]:
+        unit, row_unit = checked_unit("unit", unit), checked_unit("row_unit", row_unit)
+        if self.dated:
+            if other := {unit, row_unit} - {None, "day"}:
+                raise InputError(
+                    f"These rows are dated, so time is in days and not in {other.pop()}s. Leave "
+                    "the unit out, and give rates per day."
+                )
+            return "day", "day"
+        named = unit_named(heading)
+        if named and named != "day" and not (unit or row_unit):
+            warn(rates_warning(named, "give unit='day'", f"say so with unit={named!r}"))
+        row_unit = row_unit or named or unit
+        return unit or row_unit, row_unit
+
+    def _checked_lengths(self, period: Any, order: Any) -> Floats:
+        gaps = np.diff(self._times, prepend=-np.inf)
         if period is None:
             return np.minimum(gaps, _commonest(gaps[1:]) if len(gaps) > 1 else 1.0)
         if isinstance(period, pd.Timedelta):
@@ -168,43 +386,10 @@ class Outbreak:
         return card(heading, table, [*self.notes, *blanks])
 
 
+def _named(rows: pd.Index) -> str:
+    return f"rows {show(rows[0])} to {show(rows[-1])}" if len(rows) > 1 else f"row {show(rows[0])}"
+
+
 def _commonest(lengths: Floats) -> float:
     _, first, counts = np.unique(lengths.round(9), return_index=True, return_counts=True)
     return float(lengths[first[counts.argmax()]])
-
-
-def _time_index(index: pd.Index) -> pd.Index:
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end")
-    if isinstance(index, pd.MultiIndex) or index.hasnans:
-        raise InputError("Each row needs one date or number as its index. Drop or mend the rest.")
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None).normalize().as_unit("us")
-    elif not pd.api.types.is_numeric_dtype(index):
-        index = pd.DatetimeIndex([to_date("A row's index", label) for label in index]).as_unit("us")
-    elif not np.isfinite(index).all():
-        raise InputError("A row's index is infinite. Give each row a date or a finite number.")
-    if index.has_duplicates:
-        twice = ", ".join(show(label) for label in index[index.duplicated()].unique()[:5])
-        raise InputError(f"More than one row is for {twice}. Keep one of each, or add them up.")
-    return index.rename("time")
-
-
-def _numbers(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.rename(columns=str)
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
-        raise InputError(f"Two columns are called {twice!r}. Rename or drop one.")
-    columns = {}
-    for name, cells in frame.items():
-        if pd.api.types.is_datetime64_any_dtype(cells):
-            raise InputError(f"Column {name!r} holds dates. Use frame.set_index({name!r}).")
-        values = pd.to_numeric(cells, errors="coerce").astype(float)
-        if (wrong := cells.notna() & ~np.isfinite(values)).any():
-            row = wrong.idxmax()
-            raise InputError(
-                f"Column {name!r} has {cells.loc[row]!r} in row {show(row)}, which is not a "
-                "finite number. Mend it, drop the column, or read the table with zoo.read."
-            )
-        columns[name] = values
-    return pd.DataFrame(columns)

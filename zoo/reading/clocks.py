@@ -9,10 +9,11 @@ import pandas as pd
 from epiweeks import Week
 
 from zoo.arrays import Floats
+from zoo.data.dates import WEEKDAYS, labels
 from zoo.errors import InputError
 from zoo.reading.cells import clean, each, fold, mostly, words
 from zoo.reading.numbers import is_numeric, read_numbers, to_number
-from zoo.reading.options import WEEKDAYS, Notes, Options, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.spellings import is_date, is_marked_week, to_day, to_week, without_clock
 from zoo.reading.table import Table
 from zoo.reading.vocabulary import WEEK_WORDS, has
@@ -29,14 +30,6 @@ class Clock:
     times: pd.Series
     dated: bool
     period: float | None = None
-
-
-def labels(times: Any, dated: bool) -> pd.Index:
-    """Times as an outbreak's index."""
-    values = np.asarray(times, float)
-    if dated:
-        return pd.DatetimeIndex(values.astype("datetime64[D]")).as_unit("us")
-    return pd.Index(values.astype(np.int64) if (values % 1 == 0).all() else values)
 
 
 def label(time: float, dated: bool) -> str:

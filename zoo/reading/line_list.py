@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.dates import WEEKDAYS
 from zoo.errors import InputError
 from zoo.reading import vocabulary
 from zoo.reading.cells import mostly, words
 from zoo.reading.clocks import Clock, label
 from zoo.reading.numbers import is_numeric
-from zoo.reading.options import WEEKDAYS, Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.series import Series
 from zoo.reading.table import Table
 from zoo.reading.time_axis import date_headings, time_headings, timed_rows

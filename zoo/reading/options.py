@@ -1,16 +1,11 @@
 """The options of `zoo.read`, checked, and the notes that a reading leaves."""
 
-import calendar
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from zoo.data.dates import to_weekday
 from zoo.errors import InputError, positive_number, require_known
-
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_WEEK_ENDS = {"mmwr": calendar.SATURDAY, "iso": calendar.SUNDAY} | {
-    spelling: number for number, day in enumerate(WEEKDAYS) for spelling in (day, day[:3])
-}
 
 
 def setting(name: str, value: Any) -> str:
@@ -98,10 +93,7 @@ class Options:
         if given["period"] is not None:
             given["period"] = positive_number("period", given["period"])
         if given["week_ends"] is not None:
-            day = str(given["week_ends"]).lower()
-            if day not in _WEEK_ENDS:
-                require_known("week_ends", [day], WEEKDAYS)
-            given["week_ends"] = _WEEK_ENDS[day]
+            given["week_ends"] = to_weekday(given["week_ends"])
         for name, choices in (("corrections", ("missing", "redistribute")), ("decimal", ".,")):
             if given[name] is not None:
                 require_known(name, [given[name]], choices)

@@ -10,11 +10,10 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.corrections import blank_corrections, redistribute_corrections
-from zoo.data.dates import show
+from zoo.data.dates import labels, show
 from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.reading.alignment import align
-from zoo.reading.clocks import labels
 from zoo.reading.line_list import is_line_list, read_line_list
 from zoo.reading.long_table import read_long
 from zoo.reading.options import Notes, Options, counted, listing, setting

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoo.arrays import Floats
+from zoo.data.repairs import is_size
 from zoo.errors import InputError
 from zoo.reading.clocks import label
 from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.series import Series, usual_gap
-from zoo.reading.vocabulary import is_size
 
 # A first total up to the lower figure is taken for its own row's count. Up to the higher one, it
 # is if one of the next three rows adds as many.

@@ -1,7 +1,6 @@
 """What publishers' headings mean."""
 
-import re
-
+from zoo.data.repairs import is_size as is_size
 from zoo.reading.cells import words
 
 
@@ -74,8 +73,3 @@ def is_familiar(heading: str) -> bool:
 def says_total(heading: str) -> bool | None:
     """Whether the heading says running total, new counts, or neither. 'Total' says neither."""
     return True if has(heading, _TOTALS) else False if has(heading, _NEW) else None
-
-
-def is_size(name: str) -> bool:
-    """Whether our name for a column is a compartment's, such as I, I2, Ia or I_young."""
-    return re.fullmatch(r"[A-Z]([a-z]|\d*)(_\w+)?", name) is not None

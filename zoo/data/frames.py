@@ -1,0 +1,44 @@
+"""Checking a user's table: a time for each row, and a number or a blank in each cell."""
+
+import numpy as np
+import pandas as pd
+
+from zoo.data.dates import show, to_date
+from zoo.errors import InputError
+
+
+def time_index(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end")
+    if isinstance(index, pd.MultiIndex) or index.hasnans:
+        raise InputError("Each row needs one date or number as its index. Drop or mend the rest.")
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None).normalize().as_unit("us")
+    elif not pd.api.types.is_numeric_dtype(index):
+        index = pd.DatetimeIndex([to_date("A row's index", label) for label in index]).as_unit("us")
+    elif not np.isfinite(index).all():
+        raise InputError("A row's index is infinite. Give each row a date or a finite number.")
+    if index.has_duplicates:
+        twice = ", ".join(show(label) for label in index[index.duplicated()].unique()[:5])
+        raise InputError(f"More than one row is for {twice}. Keep one of each, or add them up.")
+    return index.rename("time")
+
+
+def numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.rename(columns=str)
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f"Two columns are called {twice!r}. Rename or drop one.")
+    columns = {}
+    for name, cells in frame.items():
+        if pd.api.types.is_datetime64_any_dtype(cells):
+            raise InputError(f"Column {name!r} holds dates. Use frame.set_index({name!r}).")
+        values = pd.to_numeric(cells, errors="coerce").astype(float)
+        if (wrong := cells.notna() & ~np.isfinite(values)).any():
+            row = wrong.idxmax()
+            raise InputError(
+                f"Column {name!r} has {cells.loc[row]!r} in row {show(row)}, which is not a "
+                "finite number. Mend it, drop the column, or read the table with zoo.read."
+            )
+        columns[name] = values
+    return pd.DataFrame(columns)
