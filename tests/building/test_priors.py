@@ -54,7 +54,19 @@ def test_any_prior_can_be_cut_off():
         ("LogNormal(0, -1)", "not a valid LogNormal"),
         ("Gamma(2)", "not a valid Gamma"),
         ("Uniform(2, 1)", "not a valid Uniform"),
-        ("Normal(0, sd=1)", "Unknown argument of Normal 'sd'"),
+        ("Normal(0, std=1)", "Unknown argument of Normal 'std'"),
+        ("LogNormal(0, sd=1)", "both mean= and sd="),
+        ("Cauchy(mean=1, sd=1)", "by its own arguments"),
+        ("Gamma(mean=-1, sd=1)", "mean must be above 0"),
+        ("Gamma(mean=1, sd=0)", "sd must be above 0"),
+        ("Gamma(mean=1, sd=1e-200)", "too narrow"),
+        ("Beta(mean=0.5, sd=0.6)", "sd must be below 0.5"),
+        ("7 to 3", "lower end must come first"),
+        ("0 to 3", "use Uniform"),
+        ("3 to inf", "infinite value"),
+        ("3 to 7 days", "does not parse"),
+        ("Gamma(between=3)", "two ends"),
+        ("Gamma(between=(3, 7), mass=90)", "like 0.95"),
         ("Normal(gamma, 1)", "distribution of numbers"),
         ("Normal(open('x'), 1)", "Unknown function 'open'"),
         ("__import__('os').system('true')", "Unknown distribution"),
@@ -101,3 +113,59 @@ def test_unknown_and_missing_names():
         zoo.parameters(models.SIR, {"gama": 1})
     with pm.Model(), pytest.raises(InputError, match="k has no prior"):
         zoo.parameters(zoo.Compartments(zoo.Flow("A", "B", "k * A")))
+
+
+def density_on_a_grid(prior, low, high):
+    """From PyMC's own log-density, after the prior has been written as text and read again."""
+    grid = np.linspace(low, high, 40_001)
+    density = np.exp(pm.logp(read_prior("x", str(prior)).dist(), grid).eval(mode=UNCOMPILED))
+    return grid, density
+
+
+POSITIVE = ["LogNormal", "Gamma", "InverseGamma", "Weibull"]
+SIGNED = ["Normal", "Logistic", "Laplace", "Gumbel", "Uniform"]
+
+
+@pytest.mark.parametrize(
+    ("text", "mean", "sd"),
+    [(f"{kind}(mean=5, sd=1.5)", 5, 1.5) for kind in (*POSITIVE, *SIGNED, "Wald")]
+    + [
+        ("Beta(mean=0.3, sd=0.1)", 0.3, 0.1),
+        ("Exponential(mean=2)", 2, 2),
+        ("HalfNormal(mean=2)", 2, 2 * (np.pi / 2 - 1) ** 0.5),
+    ],
+)
+def test_a_prior_has_the_mean_and_sd_that_it_was_given(text, mean, sd):
+    grid, density = density_on_a_grid(read_prior("x", text), mean - 15 * sd, mean + 25 * sd)
+    assert np.average(grid, weights=density) == pytest.approx(mean, rel=1e-3)
+    assert np.average((grid - mean) ** 2, weights=density) ** 0.5 == pytest.approx(sd, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "low", "high", "mass"),
+    [(f"{kind}(between=(3, 7), mass=0.8)", 3, 7, 0.8) for kind in (*POSITIVE, *SIGNED)]
+    + [
+        ("3 to 7", 3, 7, 0.9),
+        ("1/7 to 1/3", 1 / 7, 1 / 3, 0.9),
+        ("-2 to 5", -2, 5, 0.9),
+        ("60 to 95%", 0.6, 0.95, 0.9),
+        ("Gamma(between=(0.01, 100))", 0.01, 100, 0.9),
+        ("Beta(between=(0.0001, 0.0002))", 0.0001, 0.0002, 0.9),
+        ("Beta(between=(0.01, 0.99))", 0.01, 0.99, 0.9),
+        ("LogitNormal(between=(0.2, 0.4))", 0.2, 0.4, 0.9),
+    ],
+)
+def test_an_interval_holds_its_mass_with_equal_tails(text, low, high, mass):
+    prior = read_prior("x", text)
+    grid, density = density_on_a_grid(prior, low, high)
+    if high < 100:  # which an even grid can follow
+        assert np.trapezoid(density, grid) == pytest.approx(mass, rel=1e-5)
+    if prior.distribution != "LogitNormal":  # PyMC has no distribution function for it
+        below = np.exp(pm.logcdf(prior.dist(), np.array([low, high], float)).eval(mode=UNCOMPILED))
+        assert below == pytest.approx([(1 - mass) / 2, (1 + mass) / 2], rel=1e-5)
+
+
+def test_a_prior_is_shown_as_it_was_stated():
+    assert str(read_prior("x", "3 to 7")) == "LogNormal(between=(3, 7), mass=0.9)"
+    assert str(read_prior("x", "Gamma(mean=5,sd=1,upper=8)")) == "Gamma(mean=5, sd=1, upper=8)"
+    assert read_prior("x", "30%") == 0.3

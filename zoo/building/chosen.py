@@ -18,6 +18,7 @@ class ChosenPriors:
     prefix: str  # of the sub-model
     offered: dict[str, Any] = field(default_factory=dict)  # by the user
     used: dict[str, Any] = field(default_factory=dict)  # defaults included
+    shares: set[str] = field(default_factory=set)  # the parameters that lie between 0 and 1
 
 
 def _all_chosen(model: pm.Model) -> dict[str, ChosenPriors]:

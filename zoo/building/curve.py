@@ -41,9 +41,7 @@ class Varying:
     def is_share(self) -> bool:
         """Shares wander on the logit scale, and rates on the log scale."""
         prior = None if self.prior is None else read_prior(self.name, self.prior)
-        return isinstance(prior, Prior) and (
-            prior.distribution == "Beta" or dict(prior.arguments).get("upper") == 1
-        )
+        return isinstance(prior, Prior) and prior.is_share
 
     def shifted(self, level: Any, shift: Any) -> Any:
         """`level` moved by `shift` on that scale, for tensors or arrays."""

@@ -1,5 +1,6 @@
 """The set-up that every process shares: a declaration, its parameters and its state at time 0."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,8 +42,11 @@ class Dynamics:
             require_outbreak(data), compartments, initial, time_zero
         )
         population = data_variable("population", float(data.population))
-        self.schedule = Schedule(compartments, values, self.timeline, population)
-        self.state = initial_state(compartments, given, data.population, population)
+        state = functools.cache(
+            lambda: initial_state(compartments, given, data.population, population)
+        )
+        self.schedule = Schedule(compartments, values, self.timeline, population, state)
+        self.state = state()
         add_r0(compartments, self.schedule.at_zero, self.state, population)
         self.start = pt.stack(list(self.state.values()))
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from zoo.arrays import Floats
+from zoo.building.reproduction_number import why_no_r0
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.reproduction import effective_reproduction, reproduction_value
+from zoo.errors import InputError
 
 #: An entry of `Paths.carry` which says that no column but `cases` need be drawn.
 CASES_ALONE = "cases alone"
@@ -63,5 +65,8 @@ class Paths:
         values = {name: self[name][:, spans] for name in self.compartments.names} | {"t": ends}
         for i, name in enumerate((*self.compartments.parameters, "N")):
             values[name] = self.pieces[draw, piece, i]
+        zeros = {x: 0.0 for x in self.compartments.parameters if not values[x].any()}
+        if why := why_no_r0(self.compartments, zeros):
+            raise InputError(f"{why} So is Rt. Fit again with a value above 0, or with a prior.")
         rt = reproduction_value(effective_reproduction(self.compartments), values)
         return np.array(np.broadcast_to(rt, piece.shape))

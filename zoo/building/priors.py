@@ -1,10 +1,11 @@
-"""Priors as text in PyMC's own names, such as "Gamma(alpha=2, beta=4)". It is never evaluated."""
+"""Priors as text, such as "Gamma(2, 4)", "Gamma(mean=5, sd=1)" or "3 to 7". It is never run."""
 
 import ast
 import functools
 import inspect
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
+from zoo.building import prior_forms
 from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor
 from zoo.dynamics.expressions import parse
@@ -49,6 +51,9 @@ class LogFlat(PositiveContinuous):
 
 
 IMPROPER = ("Flat", "HalfFlat", "LogFlat")
+_CUTS = ("lower", "upper")
+_SIGNED = "Cauchy Gumbel Laplace Logistic Normal StudentT TruncatedNormal Uniform"
+_INTERVAL = re.compile(r"\sto\s|\N{EN DASH}")
 _FROM_PYMC = """Beta Cauchy ChiSquared Exponential Flat Gamma Gumbel HalfCauchy HalfFlat HalfNormal
     HalfStudentT InverseGamma Kumaraswamy Laplace Logistic LogitNormal LogNormal Normal Pareto
     SkewNormal StudentT Triangular TruncatedNormal Uniform Wald Weibull"""
@@ -87,6 +92,11 @@ class Prior:
 
     distribution: str
     arguments: tuple[tuple[str, float], ...]
+    stated: str = field(default="", compare=False)  # its mean and sd, or its interval, as text
+
+    @property
+    def is_share(self) -> bool:
+        return self.distribution == "Beta" or dict(self.arguments).get("upper") == 1
 
     def dist(self) -> Tensor:
         kind = DISTRIBUTIONS[self.distribution]
@@ -102,14 +112,22 @@ class Prior:
         return pm.Truncated.dist(kind.dist(**given), **bounds) if bounds else kind.dist(**given)
 
     def __str__(self) -> str:
-        listed = (f"{name}={repr(value).removesuffix('.0')}" for name, value in self.arguments)
-        return f"{self.distribution}({', '.join(listed)})"
+        shown = (x for x in self.arguments if not self.stated or x[0] in _CUTS)
+        listed = [self.stated, *(f"{name}={_shown(value)}" for name, value in shown)]
+        return f"{self.distribution}({', '.join(filter(None, listed))})"
 
 
-def read_prior(name: str, given: Any) -> Any:
-    """A float for a fixed value, a `Prior` where it can be written as text, or else as given."""
+def _shown(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def read_prior(name: str, given: Any, is_share: bool = False) -> Any:
+    """A float for a fixed value, a `Prior` where it can be written as text, or else as given.
+
+    `is_share` keeps an interval such as "0.2 to 0.4" between 0 and 1.
+    """
     if isinstance(given, str):
-        return _from_text(name, given.strip())
+        return _from_text(name, given.strip(), is_share or name == "fraction")
     if is_number(given):
         if not math.isfinite(given):
             raise InputError(f"{name} is fixed at {given}. Give a finite number.")
@@ -121,15 +139,27 @@ def read_prior(name: str, given: Any) -> Any:
     if isinstance(given, Prior):
         return given
     raise InputError(
-        f"The prior for {name} is {given!r}. Give a number, text such as 'LogNormal(-1, 1)', "
-        "or a PyMC .dist()."
+        f"The prior for {name} is {given!r}. Give a number, text such as 'LogNormal(-1, 1)' or "
+        "'3 to 7', or a PyMC .dist()."
     )
 
 
+def interval_ends(text: str) -> list[str] | None:
+    """Those of text such as "3 to 7"."""
+    ends = [end.strip() for end in _INTERVAL.split(text)]
+    return ends if len(ends) == 2 else None
+
+
 @functools.lru_cache(maxsize=1024)
-def _from_text(name: str, text: str) -> Prior | float:
+def _from_text(name: str, text: str, is_share: bool) -> Prior | float:
     def refuse(why: str) -> InputError:
         return InputError(f"The prior {text[:200]!r} for {name} {why}.")
+
+    def tree(source: str) -> ast.expr:
+        try:
+            return ast.parse(source, mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise refuse("does not parse. Write it like 'LogNormal(-1, 1)' or '3 to 7'") from None
 
     def number(node: ast.expr) -> float:
         value = parse(ast.unparse(node), f"prior for {name} holds a value that is no number:")
@@ -137,10 +167,15 @@ def _from_text(name: str, text: str) -> Prior | float:
             raise refuse("must be a number, or a distribution of numbers like 'LogNormal(-1, 1)'")
         return float(value if value.is_number else str(value))
 
-    try:
-        call = ast.parse(text.removeprefix("pm.").replace(".dist(", "("), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise refuse("does not parse. Write it like 'LogNormal(-1, 1)'") from None
+    if ends := interval_ends(text):
+        parts = 100 if text.endswith("%") else 1
+        low, high = (number(tree(x.removesuffix("%") if parts > 1 else x)) / parts for x in ends)
+        kind = "Beta" if is_share or parts > 1 else "Normal" if low < 0 else "LogNormal"
+        call = tree(f"{kind}(between=({low:.7g}, {high:.7g}))")
+    elif text.endswith("%"):
+        return read_prior(name, number(tree(text[:-1])) / 100)
+    else:
+        call = tree(text.removeprefix("pm.").replace(".dist(", "("))
     if not isinstance(call, ast.Call) or ast.unparse(call.func) in ("exp", "log"):
         return read_prior(name, number(call))
     kind = ast.unparse(call.func)
@@ -150,14 +185,25 @@ def _from_text(name: str, text: str) -> Prior | float:
     names = [item.name for item in own if item.kind is item.POSITIONAL_OR_KEYWORD]
     if len(call.args) > len(names):
         raise refuse(f"has too many values. {kind} takes {', '.join(names) or 'none'}")
-    arguments = dict(zip(names, map(number, call.args), strict=False))
+    arguments: dict[str, Any] = dict(zip(names, map(number, call.args), strict=False))
     for keyword in call.keywords:
         if keyword.arg in arguments:
             raise refuse(f"gives {keyword.arg} twice. Give it once")
-        if keyword.arg not in (choices := dict.fromkeys([*names, "lower", "upper"])):
+        if keyword.arg not in (choices := dict.fromkeys([*names, *_CUTS, *prior_forms.KEYWORDS])):
             raise unknown(f"argument of {kind}", keyword.arg, choices)
-        arguments[keyword.arg] = number(keyword.value)
-    prior = Prior(kind, tuple(item for item in arguments.items() if math.isfinite(item[1])))
+        if keyword.arg == "between":
+            arguments["between"] = tuple(map(number, getattr(keyword.value, "elts", ())))
+        else:
+            arguments[keyword.arg] = number(keyword.value)
+    stated = ""
+    if arguments.keys() & set(prior_forms.KEYWORDS):
+        try:
+            arguments, stated = _in_own_terms(kind, arguments)
+        except ValueError as error:
+            raise refuse(f"is not a valid {kind}: {error}") from None
+        except ArithmeticError:
+            raise refuse(f"is not a valid {kind}: it is too wide or too narrow") from None
+    prior = Prior(kind, tuple(x for x in arguments.items() if math.isfinite(x[1])), stated)
     if len(prior.arguments) + len({"lower", "upper"} & arguments.keys()) < len(arguments):
         raise refuse("has an infinite value. Only lower and upper may be infinite")
     try:
@@ -168,6 +214,34 @@ def _from_text(name: str, text: str) -> Prior | float:
     if not valid or arguments.get("lower", -math.inf) >= arguments.get("upper", math.inf):
         raise refuse(f"is not a valid {kind}. Check its values of {', '.join(names)}")
     return prior
+
+
+def _in_own_terms(kind: str, given: dict[str, Any]) -> tuple[dict[str, float], str]:
+    """The arguments that PyMC takes, and the text of those that were given for them."""
+    cuts = {end: given.pop(end) for end in _CUTS if end in given and kind != "Uniform"}
+    if "between" in given:
+        given.setdefault("mass", prior_forms.MASS)
+    with np.errstate(all="ignore"):
+        own = {name: float(x) for name, x in prior_forms.own_arguments(kind, given).items()}
+    listed = (
+        f"between=({', '.join(map(_shown, x))})" if name == "between" else f"{name}={_shown(x)}"
+        for name, x in given.items()
+    )
+    return own | cuts, "" if kind == "Uniform" else ", ".join(listed)
+
+
+def cut_off(name: str, prior: Any, lower: float = 0, upper: float = math.inf) -> Any:
+    """What `read_prior` gave, kept within limits of 0 or more if it is a proper `Prior`."""
+    if prior == Prior("Flat", ()):
+        return Prior("HalfFlat", ())
+    if not isinstance(prior, Prior) or prior.distribution in (*IMPROPER, "Triangular"):
+        return prior
+    arguments = dict(prior.arguments)
+    if lower > arguments.get("lower", -math.inf if prior.distribution in _SIGNED.split() else 0):
+        arguments["lower"] = float(lower)
+    if upper < arguments.get("upper", math.inf):
+        arguments["upper"] = float(upper)
+    return read_prior(name, str(replace(prior, arguments=tuple(arguments.items()))))
 
 
 def prior_median(name: str, given: Any) -> float:

@@ -1,7 +1,7 @@
 """Parameters over time, in the form that every kernel takes: constant between knots."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from zoo.arrays import Floats
 from zoo.building.curve import Track, Varying
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.paths import Paths
+from zoo.building.reproduction_number import FromR0, at_time_zero
 from zoo.building.variables import data_variable
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline, subdivide
@@ -22,7 +23,8 @@ class Schedule:
     """From the values that `zoo.parameters` returns, in the model in context.
 
     `pieces` is over (knot + 1, the parameters and then N), and `knots` is in order. `varies` is
-    False when there is one piece. `at_zero` has each parameter at time 0.
+    False when there is one piece. `at_zero` has each parameter at time 0. `state` gives the
+    compartments then, and is called only for a rate that follows from R0.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Schedule:
         values: Mapping[str, Any],
         timeline: Timeline,
         population: Tensor,
+        state: Callable[[], Mapping[str, Tensor]] = dict,
     ) -> None:
         require_known("parameter", values, compartments.parameters)
         if absent := [name for name in compartments.parameters if name not in values]:
@@ -38,10 +41,11 @@ class Schedule:
         self._timeline, self._names = timeline, compartments.parameters
         self._curves = {n: values[n] for n in self._names if isinstance(values[n], Varying)}
         self._tracks = {name: of.curve.track(of, timeline) for name, of in self._curves.items()}
-        self.at_zero = {
-            name: pt.cast(self._tracks[name].levels[0] if name in self._tracks else x, "float64")
-            for name, x in ((name, values[name]) for name in self._names)
-        }
+        first = {**values} | {name: track.levels[0] for name, track in self._tracks.items()}
+        for name, x in values.items():
+            if isinstance(x, FromR0):
+                first[name] = x.solved(first | at_time_zero(compartments, state(), population))
+        self.at_zero = {name: pt.cast(first[name], "float64") for name in self._names}
         if shaped := [name for name, tensor in self.at_zero.items() if tensor.ndim]:
             raise InputError(
                 f"The value of {shaped[0]} has a shape. Give a number or a scalar, or use one of "

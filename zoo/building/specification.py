@@ -21,6 +21,7 @@ import pytensor.tensor as pt
 from zoo import catalogue
 from zoo.building.marks import model_digest, require_model
 from zoo.building.priors import Prior, read_prior
+from zoo.building.restating import spelt_out
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
@@ -85,7 +86,7 @@ class Specification:
     def _pinned(self) -> dict[str, Any]:
         if "priors" not in self.arguments:
             return self.arguments
-        return self.arguments | {"priors": self.priors | dict(self.arguments["priors"] or {})}
+        return self.arguments | {"priors": self.priors | spelt_out(self.arguments["priors"])}
 
     def to_json(self) -> str:
         fields = {name: value for name, value in vars(self).items() if name != "function"}

@@ -4,29 +4,34 @@ import dataclasses
 import functools
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+import sympy
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 
 from zoo.building.chosen import chosen_priors
 from zoo.building.curve import Curve, Varying
 from zoo.building.priors import IMPROPER, Prior, is_unnamed_dist, read_prior
+from zoo.building.reproduction_number import FromR0, derived, fixed_values, transmission_rates
+from zoo.building.restating import PERIODS, mean_stay, restated, spelt_out
 from zoo.building.starts import starting_at
 from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.expressions import evaluate
 from zoo.errors import InputError, unknown
 
 type Priors = Mapping[str, Any] | None
 
 # Priors for these are used by later blocks, and checked once the model is whole.
 _LATER = re.compile(r"(noise_)?(overdispersion|sigma)(_.+)?|(initial|fraction)_.+|first_infection")
+_LEVEL = re.compile(r"_(\d+|level|start|before|after)$")  # of a curve
 _BOUNDED = ("Beta", "Kumaraswamy", "LogitNormal", "Triangular")
 
 
@@ -42,22 +47,23 @@ def parameters(
     Args:
         compartments: The declaration, such as `models.SIR`.
         priors: By name, these override the declaration's own. Each is a number (fixed), text such
-            as "LogNormal(-1, 1)", a `.dist()`, a variable of the model, or one of `zoo.curves`. It
-            may also hold priors that later blocks need, such as `initial_I` and `overdispersion`.
+            as "Gamma(mean=5, sd=1)" or "3 to 7", a `.dist()`, a variable of the model, or one of
+            `zoo.curves`. `R0`, `infectious_period`, `latent_period` or a reciprocal such as
+            "1/omega" takes the place of a rate, which is then derived from it. It may also hold
+            priors that later blocks need, such as `initial_I` and `overdispersion`.
         starts: Values for samplers to start from. One that its prior rules out is ignored.
         probabilities: The parameters that can't pass 1, at which a prior in `priors` is cut off.
     """
-    defaults = dict.fromkeys(require_compartments(compartments).parameters) | compartments.priors
-    given, starts = offer_priors(priors), starts or {}
+    terms = restated(require_compartments(compartments), priors, probabilities)
+    defaults, given, starts = terms.defaults, offer_priors(terms.given), dict(starts or {})
+    chosen_priors().shares.update(probabilities, _shares(compartments, defaults))
     given |= offer_priors({x: _cut_at_one(x, given[x]) for x in probabilities if x in given})
     chosen = defaults | given
     curved = tuple(f"{name}_" for name in defaults if isinstance(chosen[name], Curve))
     for name in map(str, chosen):
         if name not in defaults and not (_LATER.fullmatch(name) or name.startswith(curved)):
-            later = (f"initial_{name}" for name in compartments.roles.infected)
-            choices = [*compartments.parameters, *later, "overdispersion", "sigma"]
-            raise unknown("parameter", name, dict.fromkeys(choices))
-    values = {}
+            raise unknown("parameter", name, _choices(compartments, defaults))
+    values: dict[str, Any] = {}
     for name, default in defaults.items():
         if isinstance(curve := chosen[name], Curve):
             chosen_priors().used[name] = curve
@@ -65,26 +71,49 @@ def parameters(
             values[name] = Varying(curve, name, level, starts.get(name))
         else:
             values[name] = variable(name, default, starts.get(name))
-    return values
+    fixed = terms.with_rates(fixed_values(values))
+    for name, formula in terms.formulas.items():
+        values[name] = derived(
+            name, fixed[name] if name in fixed else evaluate(formula, values, pt)
+        )
+    if terms.transmission:
+        rate = FromR0(compartments, terms.transmission, values["R0"])
+        values[rate.name] = rate.solved(values) if rate.follows_from(values) else rate
+    return {name: values[name] for name in compartments.parameters}
+
+
+def _choices(declared: Compartments, unknowns: Iterable[str]) -> Iterable[str]:
+    others = ["R0"] if transmission_rates(declared) else []
+    others += [name for name in PERIODS if mean_stay(declared, name)[1]]
+    later = (f"initial_{name}" for name in declared.roles.infected)
+    return dict.fromkeys([*unknowns, *others, *later, "overdispersion", "sigma"])
+
+
+def _shares(declared: Compartments, defaults: Mapping[str, Any]) -> Iterator[str]:
+    """Those whose default prior says so, or that a rate takes from 1."""
+    for name, default in defaults.items():
+        prior = read_prior(name, default) if isinstance(default, str | pt.Variable) else default
+        taken = any(flow.expression.has(1 - sympy.Symbol(name)) for flow in declared.flows)
+        if taken or (isinstance(prior, Prior) and prior.is_share):
+            yield name
 
 
 def _cut_at_one(name: str, given: Any) -> Any:
     if not isinstance(given, str | Prior | pt.Variable):
         return given
-    prior = read_prior(name, given)
+    prior = read_prior(name, given, is_share=True)
     if not isinstance(prior, Prior) or prior.distribution in (*_BOUNDED, *IMPROPER):
         return given
     arguments = dict(prior.arguments)
     arguments["upper"] = min(arguments.get("upper", 1.0), 1.0)
-    return str(Prior(prior.distribution, tuple(arguments.items())))
+    return str(dataclasses.replace(prior, arguments=tuple(arguments.items())))
 
 
 def offer_priors(priors: Priors) -> dict[str, Any]:
     """Make a user's priors override the defaults of every later `variable` in this model."""
-    if not isinstance(priors, Mapping | None):
-        raise InputError(f"priors is {priors!r}. Give a map, like {{'beta': 'LogNormal(-1, 1)'}}.")
-    chosen_priors().offered.update(priors or {})
-    return dict(priors or {})
+    named = spelt_out(priors)
+    chosen_priors().offered.update(named)
+    return named
 
 
 def variable(
@@ -108,7 +137,8 @@ def variable(
         )
     if isinstance(given, Curve):
         raise InputError(f"{name} can't follow a curve in this model. Give a number or a prior.")
-    prior = chosen.used[name] = read_prior(name, given)
+    is_share = name.startswith("fraction_") or bool({name, _LEVEL.sub("", name)} & chosen.shares)
+    prior = chosen.used[name] = read_prior(name, given, is_share)
     if isinstance(prior, float):
         return pt.constant(prior, dtype="float64")
     if not isinstance(prior, Prior) and not is_unnamed_dist(prior):

@@ -38,13 +38,15 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--prior",
         metavar="NAME=TEXT",
         action="append",
-        help="a prior such as 'beta=LogNormal(-1, 1)', or a number to fix the parameter",
+        help="a number to fix a parameter, or a prior: 'beta=LogNormal(-1, 1)', 'R0=1.5 to 3', "
+        "'infectious_period=Gamma(mean=5, sd=1)'",
     )
     add(
         "--set",
         metavar="KEY=VALUE",
         action="append",
-        help="another keyword of the model: noise=poisson, initial.I=1, observe=cases,deaths",
+        help="another keyword of the model: noise=poisson, initial.I=1, initial.R=30%%, "
+        "observe=cases,deaths",
     )
 
 

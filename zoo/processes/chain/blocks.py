@@ -13,6 +13,7 @@ from zoo.building.columns import require_outbreak
 from zoo.building.draws import Evaluator, starting_values
 from zoo.building.dynamics import Dynamics, require_sir
 from zoo.building.initial import Initial, one_case
+from zoo.building.reproduction_number import require_r0
 from zoo.building.variables import data_variable, dimension, with_starts
 from zoo.compile.ops import Tensor
 from zoo.data.outbreak import Outbreak
@@ -60,6 +61,7 @@ def chain(
     values = with_starts(values, {"beta": 0.2 / longest, "gamma": 0.1 / longest})
     if "initial_I" not in chosen_priors().offered:
         initial = one_case(data, initial, "I")
+    require_r0(sir, values)
     dynamics = Dynamics(data, sir, values, initial)
     timeline, schedule, start = dynamics.timeline, dynamics.schedule, dynamics.start
     columns = checks.counted_columns(timeline, sir, observe)

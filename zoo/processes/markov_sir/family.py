@@ -12,7 +12,7 @@ from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.family import Family
 from zoo.building.paths import Paths
-from zoo.building.reproduction_number import add_r0
+from zoo.building.reproduction_number import add_r0, require_r0
 from zoo.building.schedule import Schedule
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
@@ -33,6 +33,7 @@ def constant_rates(
             "The exact likelihood needs constant rates, but a prior is a curve. "
             "Use models.particle or models.chain_binomial, which take curves."
         )
+    require_r0(sir, schedule.at_zero)
     for name, value in schedule.at_zero.items():
         require_positive(name, value)
     add_r0(sir, schedule.at_zero, {"S": population, "I": 0, "R": 0}, population)

@@ -8,7 +8,7 @@ from scipy import optimize
 from zoo.building.columns import require_outbreak
 from zoo.building.curve import Curve
 from zoo.building.initial import Initial
-from zoo.building.priors import prior_median
+from zoo.building.restating import restated, spelt_out
 from zoo.building.variables import Priors
 from zoo.curves import Smooth
 from zoo.data.outbreak import Outbreak
@@ -49,15 +49,12 @@ def surveillance_defaults(
     columns = observed_columns(
         require_outbreak(data), observe, compartments.flow_names, compartments.names
     )
-    chosen = dict(priors or {})
-    plain = compartments.priors | {n: x for n, x in chosen.items() if not isinstance(x, Curve)}
-    typical = {
-        name: prior_median(name, plain[name])
-        for name in compartments.parameters
-        if name != parameter and name in plain
-    }
+    chosen = spelt_out(priors)
+    terms = restated(compartments, chosen | {parameter: Smooth()})
+    typical = terms.medians(leaving_out=parameter)
     if len(columns) == 1:
         chosen = typical | chosen
+    typical = {n: x for n, x in terms.with_rates(typical).items() if n in compartments.parameters}
     if not isinstance(chosen.get(parameter), Curve):
         level = chosen.get(parameter, _threshold_prior(compartments, parameter, typical, data))
         chosen[parameter] = Smooth(level=level, amplitude=_AMPLITUDE)
