@@ -45,7 +45,7 @@ def kalman(
     the declaration's, with overdispersion Exponential(5), sigma LogNormal(2, 2), and the initial
     infectious LogNormal(1, 2) up to the population.
 
-    Sources: Velasco (2024), with its update corrected; Fearnhead, Giagos and Sherlock (2014).
+    Sources: Velasco (2024); Fearnhead, Giagos and Sherlock (2014).
 
     >>> from zoo import datasets, models
     >>> eyam = datasets.load("plague_eyam_1666")

@@ -1,12 +1,15 @@
-import dataclasses
 import re
 from pathlib import Path
+from types import SimpleNamespace
+from typing import get_args
 
+import numpy as np
 import pytest
 
 import zoo
 from zoo.cli.main import main
 from zoo.ledger import SOURCES, oertel, report, studies, tran
+from zoo.problem import Kind
 
 PAGE = (Path(__file__).parents[2] / "docs" / "ledger.md").read_text()
 
@@ -55,13 +58,50 @@ def test_a_fault_in_the_package_exits_with_1(monkeypatch, capsys):
     assert "UNEXPLAINED, S after 44 steps: ours differs from the ref" in capsys.readouterr().out
 
 
-def test_warnings_are_shown_beside_their_rows():
+def printed_after(action, monkeypatch, capsys):
+    """The command's output as one line, for a study that does this first."""
+
     def measure(seed):
-        zoo.errors.warn("Mind the gap.")
+        action()
         return tran.euler(seed)
 
-    study = dataclasses.replace(tran.STUDIES[0], measure=measure, claims=tran.EULER)
-    assert "- Warning: Mind the gap." in report.study_table(study, study.run(1))
+    monkeypatch.setattr(tran, "STUDIES", [studies.Study("Euler", measure, tran.EULER)])
+    assert main(["reproduce", "tran"]) == 0
+    output = capsys.readouterr()
+    assert not output.err
+    assert "Warning" not in output.out
+    return " ".join(output.out.split())
+
+
+@pytest.mark.parametrize("kind", get_args(Kind.__value__))
+def test_a_problem_of_any_kind_is_a_note_without_its_remedy(kind, monkeypatch, capsys):
+    def fit(model, **options):
+        problem = zoo.Problem("Row 3 is 2.5 times too high. It may be late. Blank it.", kind)
+        for message in ("Mind the gap.", problem):
+            zoo.errors.warn(message)
+        return SimpleNamespace(problems=[problem])
+
+    monkeypatch.setattr(zoo, "fit", fit)
+    output = printed_after(lambda: studies.fitted(None, 1, name="the chain"), monkeypatch, capsys)
+    assert re.findall("- Note: (.*?) (?=- Note|## Totals)", output) == [
+        "Mind the gap.",
+        f"A problem of the chain ({kind}): Row 3 is 2.5 times too high. It may be late.",
+    ]
+
+
+@pytest.mark.filterwarnings("always::RuntimeWarning")
+def test_a_library_s_warning_is_a_note_too(monkeypatch, capsys):
+    output = printed_after(lambda: np.exp(1000), monkeypatch, capsys)
+    assert 'Note: A library that this calculation uses reported "overflow' in output
+
+
+def test_only_the_four_euler_rows_are_errata():
+    accused = [row[0] for row in rows(PAGE) if "erratum" in row[-1]]
+    assert accused == ["Euler's method on SIR, with h = 0.5"] * 4
+    causes = [x for name in SOURCES for x in studies.source(name).causes]
+    assert [x.name for x in causes if x.verdict == "erratum"] == ["dropped step"]
+    assert all(x.statement.startswith("As printed") for x in causes if x.verdict is None)
+    assert "1/N" not in report.source_heading(studies.source("velasco"))
 
 
 def test_an_unknown_name_is_refused_before_any_work(capsys):
@@ -71,7 +111,7 @@ def test_an_unknown_name_is_refused_before_any_work(capsys):
     assert not output.out
 
 
-def test_the_page_has_the_rows_and_errata_of_the_code():
+def test_the_page_has_the_rows_and_causes_of_the_code():
     sources = [studies.source(name) for name in SOURCES]
     claims = [(study.title, x) for each in sources for study in each.studies for x in study.claims]
     listed = rows(PAGE)

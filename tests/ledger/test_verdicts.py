@@ -8,7 +8,9 @@ from zoo.ledger.report import show
 from zoo.ledger.values import Value, agree, computed, posterior, printed, simulated
 from zoo.ledger.verdicts import Cause, Claim, Evidence, Finding, Row, Verdict
 
-SLIP, OTHER_DATA = Cause("slip", ""), Cause("other data", "", Verdict.STAND_IN)
+SLIP, OTHER_DATA = Cause("slip", "", Verdict.ERRATUM), Cause("other data", "", Verdict.STAND_IN)
+MEANING, AT_ODDS = Cause("name", "", Verdict.DEFINITION), Cause("odds", "", Verdict.INCONSISTENT)
+UNKNOWN, REMARK = Cause("unknown", "", Verdict.NOT_REPRODUCED), Cause("remark", "")
 SHOWN, NOT_SHOWN = Evidence(True, ""), Evidence(False, "")
 ONE, TWO = printed("1.00"), printed("2.00")
 
@@ -31,6 +33,18 @@ ONE, TWO = printed("1.00"), printed("2.00")
         (TWO, None, SLIP, SHOWN, "UNEXPLAINED"),
         (TWO, TWO, SLIP, SHOWN, "UNEXPLAINED"),
         (TWO, TWO, OTHER_DATA, None, "UNEXPLAINED"),
+        (printed("2.00", sd=0.51), ONE, None, None, "agrees within the author's uncertainty"),
+        (printed("2.00", sd=0.51), ONE, SLIP, SHOWN, "agrees within the author's uncertainty"),
+        (printed("2.00", sd=0.49), ONE, None, None, "UNEXPLAINED"),
+        (printed("2.00", sd=0.51), TWO, None, None, "UNEXPLAINED"),
+        (TWO, ONE, MEANING, SHOWN, "different definition"),
+        (TWO, ONE, MEANING, NOT_SHOWN, "UNEXPLAINED"),
+        (TWO, ONE, AT_ODDS, SHOWN, "inconsistent as printed"),
+        (TWO, ONE, AT_ODDS, None, "UNEXPLAINED"),
+        (TWO, ONE, UNKNOWN, None, "not reproduced"),
+        (TWO, None, UNKNOWN, None, "UNEXPLAINED"),
+        (TWO, TWO, UNKNOWN, None, "UNEXPLAINED"),
+        (TWO, ONE, REMARK, SHOWN, "UNEXPLAINED"),
     ],
 )
 def test_the_verdict_when_ours_is_one(published, reference, cause, evidence, verdict):
@@ -71,3 +85,4 @@ def test_numbers_are_shown_to_their_error():
     assert show(Value(1.76931, 0.00641, sd=0.3502)) == "1.7693 ± 0.0064 (sd 0.35)"
     assert show(Value(282_785.2, 78.3)) == "282,785 ± 78"
     assert show(printed("0.290")) == "0.290"
+    assert show(simulated("0.0334", 0.0047, 1_000_000)) == "0.0334 ± 0.0000047"

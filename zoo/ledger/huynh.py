@@ -24,7 +24,8 @@ from zoo.ledger.verdicts import Cause, Claim, Evidence, Finding, Verdict
 CITATION = (
     "L. X. Huynh (2023), Deterministic and Stochastic SIR Model: Theory, Bayesian Inference and "
     "Posterior Prediction for the Final Size of the Epidemic. MSc thesis, Tulane University. It "
-    "does not state Kikwit's population; 300 reproduces its posteriors."
+    "does not state Kikwit's population; 300 reproduces its posteriors. Its means come from 400 "
+    "draws for Abakaliki, and from 1,000 simulated outbreaks for the final size."
 )
 PARISH = Cause(
     "Jefferson Parish",
@@ -32,21 +33,28 @@ PARISH = Cause(
     "totals, but differs slightly from day to day.",
     Verdict.STAND_IN,
 )
-NOT_FINAL = Cause(
-    "not final",
-    "The final sizes printed for the parish are too small for the R0 printed beside them. They "
-    "are close to the number removed by 2020-06-17.",
+REMOVED = Cause(
+    "removed by day 100",
+    'The "final size" of the parish is, in the thesis, the number removed by day 100, which is '
+    "2020-06-17. Ours counts everybody who is ever infected. The next row is like for like.",
+    Verdict.DEFINITION,
 )
 CAUSES = (
     PARISH,
-    NOT_FINAL,
+    REMOVED,
     Cause(
         "labelled times",
-        "The likelihood of removal times is printed with ∏ γI(r−), which belongs to unlabelled "
-        "times. The thesis's proposals label them, and need γⁿ. Its estimates are those of γⁿ.",
+        "As printed, the likelihood of removal times has ∏ γI(r−), which belongs to unlabelled "
+        "times. Proposals that label them need γⁿ. We use γⁿ, and match the thesis's estimates.",
     ),
-    Cause("negative counts", "The chain's simulator lets S and I go below zero. We cap the draws."),
+    Cause(
+        "negative counts",
+        "As printed, the chain's simulator lets S and I go below zero. We cap the draws.",
+    ),
 )
+DAY_100 = "2020-06-17"
+# The series differs a little from the thesis's, so like for like can't be exact.
+_LIKE_FOR_LIKE = 0.05
 
 
 def kikwit_chain(factory: Callable[..., pm.Model], end: str) -> pm.Model:
@@ -65,8 +73,9 @@ def gamma_posterior(model: pm.Model, name: str) -> dict[str, Value]:
 
 def kikwit(end: str, seed: int) -> Findings:
     model = kikwit_chain(models.chain_poisson, end)
-    fit = fitted(model, seed)
-    binomial = means(fitted(kikwit_chain(models.chain_binomial, end), seed))
+    fit = fitted(model, seed, name="the Poisson chain")
+    other = kikwit_chain(models.chain_binomial, end)
+    binomial = means(fitted(other, seed, name="the binomial chain"))
     return {
         **gamma_posterior(model, "beta"),
         **gamma_posterior(model, "gamma"),
@@ -84,7 +93,7 @@ def kikwit_study(
     ratio = stats.betaprime(a, c, scale=d / b)  # of two independent Gammas
     claims = [
         *(Claim(name, printed(text)) for name, text in zip(names, gammas, strict=True)),
-        Claim("R0", simulated(r0, ratio.std()), computed(ratio.mean())),
+        Claim("R0", printed(r0), computed(ratio.mean())),
         Claim("log evidence", reference=printed(evidence)),
         Claim("binomial chain: beta", reference=beta),
         Claim("binomial chain: gamma", reference=gamma),
@@ -109,21 +118,24 @@ def parish_study(end: str, shape: str, rate: str, exact_r0: str, r0: str, size: 
         data = outbreak("covid_jefferson_parish_2020").between("2020-03-15", end)
         model = models.chain_poisson(data, initial={"I": 11}, priors={"gamma": 0.05})
         fit = fitted(model, seed)
-        sizes = fit.final_size()
-        implied = theory.final_size(float(r0), data.population, 11)
-        removed = fit.forecast(90, latent=True)["R"].sel(time="2020-06-17").median()
+        removed = posterior(fit.forecast(90, latent=True)["R"].sel(time=DAY_100))
+        gap = removed.number / printed(size).number - 1
         evidence = Evidence(
-            printed(size).number < implied - 4 * float(sizes.std()),
-            f"R0 = {r0} implies a final size of {implied:,.0f}. Our median number removed by "
-            f"2020-06-17 is {float(removed):,.0f}.",
+            abs(gap) < _LIKE_FOR_LIKE,
+            f"like for like, our number removed by day 100 is {abs(gap):.1%} from the thesis's.",
         )
         reference = mean_final_size(data, float(shape), float(rate))
-        final = Finding(posterior(sizes), evidence, reference)
-        return {**gamma_posterior(model, "beta"), **means(fit), "final size": final}
+        return {
+            **gamma_posterior(model, "beta"),
+            **means(fit),
+            "final size": Finding(posterior(fit.final_size()), evidence, reference),
+            "removed by day 100": removed,
+        }
 
     claims = [
         Claim("R0", printed(r0), printed(exact_r0), PARISH),
-        Claim("final size", printed(size), cause=NOT_FINAL),
+        Claim("final size", printed(size), cause=REMOVED),
+        Claim("removed by day 100", printed(size), cause=PARISH),
         Claim("beta: shape", reference=printed(shape)),
         Claim("beta: rate", reference=printed(rate)),
     ]
@@ -228,8 +240,8 @@ STUDIES = (
         final_size,
         [
             Claim("deterministic", printed("583"), printed("583.923")),
-            Claim("mean", simulated("195", 272), printed("191.124")),
-            Claim("mean from 200 up", simulated("578", 62, 3260), printed("579.209")),
+            Claim("mean", simulated("195", 272, 1000), printed("191.124")),
+            Claim("mean from 200 up", simulated("578", 62, 326), printed("579.209")),
             Claim("chance under 200", reference=printed("0.673996")),
             Claim("chance of 1", reference=printed("0.400240")),
             Claim("chance of 2", reference=printed("0.096192")),

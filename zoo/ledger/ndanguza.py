@@ -1,4 +1,4 @@
-"""Ndanguza (2009): Ebola in Kikwit, by least squares and adaptive Metropolis."""
+"""Ndanguza (2009): Ebola in Kikwit, by least squares and Metropolis sampling."""
 
 import dataclasses
 import math
@@ -15,40 +15,53 @@ from zoo import models
 from zoo.ledger.studies import Findings, Study, draws, fitted, means, outbreak
 from zoo.ledger.values import (
     Value,
-    agree,
     average,
     computed,
     posterior,
     printed,
     simulated,
 )
-from zoo.ledger.verdicts import Cause, Claim, Evidence, Finding
+from zoo.ledger.verdicts import Cause, Claim, Evidence, Finding, Verdict
 
 CITATION = (
     "D. Ndanguza Rusatsi (2009), Statistical Analysis of an SEIR Epidemic Model. MSc thesis, "
-    "Lappeenranta University of Technology. Ours and the references use the 138 watched days. The "
-    "thesis adds five empty ones, so the evidence below is computed on its 143."
+    "Lappeenranta University of Technology. It fits both running totals by least squares, and "
+    "then takes 1,000,000 draws by random-walk Metropolis. The model here is our reconstruction: "
+    "normal errors with one σ, a prior of 1/σ, and flat priors within the limits that the thesis "
+    "sets for its starting values. The thesis states neither the shared σ nor its prior. We sample "
+    "by adaptive Metropolis, which it describes but does not use on Kikwit. Ours and the "
+    "references use the 138 watched days. The thesis adds five empty ones, so the evidence below "
+    "is computed on its 143."
 )
-LATENT = Cause("latent period", "What is printed as the latent period, 1/k, is ten times k.")
-NOT_LEAST = Cause(
-    "not least squares",
-    "Even with the latent period mended, the printed point is far from the least sum of squares. "
-    "We can show that, but not how the thesis came by it.",
+LATENT = Cause(
+    "latent period",
+    "The printed latent period, 1/k, does not give the fit that the thesis reports. We don't know "
+    "why. Read as ten times k, the posterior mean gives the printed R² of onsets. That is only a "
+    "guess, since it does not give that of deaths, and the thesis's eigenvalues imply 1/k = 1.71.",
+    Verdict.INCONSISTENT,
 )
-NOT_POSTERIOR = Cause(
-    "not the posterior",
-    "The printed means fit the data far worse than the stated model's posterior means do. We can't "
-    "tell whether the misprints in the sampler are why.",
+CLOSE = Cause(
+    "least squares",
+    "Apart from the latent period, the printed estimates and R² are close to those of our "
+    "reconstruction, within 7%, but they are not the same. We don't know why.",
+    Verdict.NOT_REPRODUCED,
 )
-MISPRINTS = Cause(
-    "sampler",
-    "The acceptance ratio is printed with the wrong sign, for it should be exp(−ΔSS/2σ²). The "
-    "running mean should add (x − mean)/(n + 1).",
+SPEED = Cause(
+    "q",
+    "Our posterior mean of q is more than two of the thesis's sds above its own, for no known "
+    "cause.",
+    Verdict.NOT_REPRODUCED,
 )
-OTHER_ROW = Cause(
-    "other row", "The R² of onsets printed for least squares is that of the posterior means."
+CAUSES = (
+    LATENT,
+    CLOSE,
+    SPEED,
+    Cause(
+        "sampler",
+        "As printed, the acceptance ratio has the opposite sign to exp(−ΔSS/2σ²), and the running "
+        "mean of adaptive Metropolis does not add (x − mean)/(n + 1). We use those forms.",
+    ),
 )
-CAUSES = (LATENT, NOT_LEAST, OTHER_ROW, NOT_POSTERIOR, MISPRINTS)
 
 FLAT_PRIORS = {
     "beta0": "Uniform(0, 1)",
@@ -68,29 +81,29 @@ def _long_run(text: str, sd: float) -> Value:
 
 
 def _sampled(text: str, sd: float) -> Value:
-    return dataclasses.replace(simulated(text, sd), sd=sd)
+    return dataclasses.replace(simulated(text, sd, draws=1_000_000), sd=sd)
 
 
 LEAST_SQUARES = [
-    Claim("beta0", printed("0.3011"), printed("0.2878"), NOT_LEAST),
-    Claim("beta1", printed("0.0268"), printed("0.0286"), NOT_LEAST),
-    Claim("q", printed("0.1997"), printed("0.2126"), NOT_LEAST),
+    Claim("beta0", printed("0.3011"), printed("0.2878"), CLOSE),
+    Claim("beta1", printed("0.0268"), printed("0.0286"), CLOSE),
+    Claim("q", printed("0.1997"), printed("0.2126"), CLOSE),
     Claim("latent_period", printed("1.8604"), printed("6.259"), LATENT),
-    Claim("infectious_period", printed("7.8285"), printed("8.121"), NOT_LEAST),
-    Claim("fatality", printed("0.8243"), printed("0.8274"), NOT_LEAST),
-    Claim("R² of onsets", ONSET_R2 := printed("0.9895"), printed("0.9988"), OTHER_ROW),
-    Claim("R² of deaths", printed("0.936"), printed("0.9958"), NOT_LEAST),
+    Claim("infectious_period", printed("7.8285"), printed("8.121"), CLOSE),
+    Claim("fatality", printed("0.8243"), printed("0.8274"), CLOSE),
+    Claim("R² of onsets", printed("0.9895"), printed("0.9988"), CLOSE),
+    Claim("R² of deaths", printed("0.936"), printed("0.9958"), CLOSE),
     Claim("R0", reference=printed("2.337")),
     Claim("sum of squares", reference=printed("7,974.2")),
 ]
 POSTERIOR = [
-    Claim("beta0", _sampled("0.2856", 0.010), _long_run("0.290", 0.012), NOT_POSTERIOR),
-    Claim("beta1", _sampled("0.0334", 0.0047), _long_run("0.0285", 0.0056), NOT_POSTERIOR),
-    Claim("q", _sampled("0.1787", 0.016), _long_run("0.220", 0.030), NOT_POSTERIOR),
+    Claim("beta0", _sampled("0.2856", 0.010), _long_run("0.290", 0.012)),
+    Claim("beta1", _sampled("0.0334", 0.0047), _long_run("0.0285", 0.0056)),
+    Claim("q", _sampled("0.1787", 0.016), _long_run("0.220", 0.030), SPEED),
     Claim("latent_period", printed("1.787"), _long_run("6.32", 0.41), LATENT),
-    Claim("infectious_period", _sampled("7.829", 0.33), _long_run("8.10", 0.32), NOT_POSTERIOR),
-    Claim("fatality", _sampled("0.8244", 0.0044), _long_run("0.827", 0.0045), NOT_POSTERIOR),
-    Claim("R0", _sampled("2.362", 0.145), _long_run("2.343", 0.066), NOT_POSTERIOR),
+    Claim("infectious_period", _sampled("7.829", 0.33), _long_run("8.10", 0.32)),
+    Claim("fatality", _sampled("0.8244", 0.0044), _long_run("0.827", 0.0045)),
+    Claim("R0", _sampled("2.362", 0.145), _long_run("2.343", 0.066)),
 ]
 DAILY = {
     "beta0": _long_run("0.354", 0.055),
@@ -129,47 +142,17 @@ def total_squares(data: zoo.Outbreak, column: str) -> float:
     return len(data) * data.frame[column].cumsum().var(ddof=0)
 
 
-def as_printed(claims: list[Claim]) -> dict[str, Value]:
-    return {x.quantity: x.published for x in claims if x.published and x.quantity in PARAMETERS}
-
-
-def mended(point: Mapping[str, Any]) -> dict[str, Any]:
-    return {**point, "latent_period": 10 / point["latent_period"]}
-
-
-def misfits(claims: list[Claim], ours: Mapping[str, float]) -> dict[Cause | None, Evidence]:
-    """How well the printed point fits, as it stands and with its latent period mended."""
-    theirs = {name: x.number for name, x in as_printed(claims).items()}
-    points = {x: [theirs[x], mended(theirs)[x], ours[x]] for x in PARAMETERS}
-    raw, fixed, least = squares(kikwit(143), points)
-    # Twice the sum of squares is about 100 units of log-likelihood, far beyond any rounding.
-    worse = Evidence(
-        fixed > 2 * least,
-        f"the sum of squares is {fixed:,.0f} at the printed point with its latent period mended, "
-        f"and {least:,.0f} at ours.",
-    )
-    latent = Evidence(
-        raw > 2 * fixed,
-        f"with the latent period as printed, the sum of squares is {raw / fixed:,.0f} times that "
-        "with it read as 10 k.",
-    )
-    return {NOT_LEAST: worse, NOT_POSTERIOR: worse, LATENT: latent}
-
-
-def onset_r2_of_posterior_row(seed: int) -> Evidence:
-    """With the first row at time 0, and over the values that round to the printed ones."""
-    rng, data = np.random.default_rng(seed), kikwit(143)
-    point = {
-        name: x.number + x.slack * rng.uniform(-0.5, 0.5, 200)
-        for name, x in as_printed(POSTERIOR).items()
-    }
-    # The first row is empty, as is the model at time 0, so it adds nothing to the squares.
-    later = data.between(data.frame.index[1])
-    r2 = 1 - squares(later, mended(point), "cases") / total_squares(data, "cases")
+def latent_evidence(claims: list[Claim]) -> Evidence:
+    """The printed values should follow the onsets, and do once the latent period alone is free."""
+    data = kikwit(143)
+    point = {x.quantity: x.published.number for x in claims if x.published}
+    periods = np.r_[point["latent_period"], np.arange(1, 21, 0.01)]
+    residuals = squares(data, {**point, "latent_period": periods}, "cases")
+    r2 = 1 - residuals / total_squares(data, "cases")
     return Evidence(
-        agree(Value(r2.mean(), slack=np.ptp(r2) / 2), ONSET_R2),
-        f"the printed posterior means give onsets an R² of {r2.min():.4f} to {r2.max():.4f}, over "
-        "their rounding, with the first day at time 0.",
+        r2[0] < 0 and r2.max() > 0.95,
+        f"the printed values give the onsets an R² of {r2[0]:,.0f}. With the latent period alone "
+        f"changed, to {periods[r2.argmax()]:.1f} days, it is {r2.max():.3f}.",
     )
 
 
@@ -182,17 +165,14 @@ def least_squares(seed: int) -> Findings:
         "R² of deaths": 1 - deaths / total_squares(data, "deaths"),
         "sum of squares": onsets + deaths,
     }
-    evidence = misfits(LEAST_SQUARES, ours) | {OTHER_ROW: onset_r2_of_posterior_row(seed)}
-    return {
-        x.quantity: Finding(computed(ours[x.quantity]), evidence.get(x.cause))
-        for x in LEAST_SQUARES
-    }
+    found = {name: computed(x) for name, x in ours.items()}
+    latent = Finding(found["latent_period"], latent_evidence(LEAST_SQUARES))
+    return {**found, "latent_period": latent}
 
 
-def adaptive_metropolis(seed: int) -> Findings:
-    ours = means(fitted(cumulative(kikwit()), seed, sampler="adaptive_metropolis"))
-    evidence = misfits(POSTERIOR, {name: x.number for name, x in ours.items()})
-    return {x.quantity: Finding(ours[x.quantity], evidence[x.cause]) for x in POSTERIOR}
+def cumulative_posterior(seed: int) -> Findings:
+    found = means(fitted(cumulative(kikwit()), seed, sampler="adaptive_metropolis"))
+    return {**found, "latent_period": Finding(found["latent_period"], latent_evidence(POSTERIOR))}
 
 
 def daily(seed: int, **options: Any) -> Findings:
@@ -211,7 +191,7 @@ def integral(seed: int) -> Findings:
 
 STUDIES = (
     Study("Kikwit, least squares on running totals", least_squares, LEAST_SQUARES),
-    Study("Kikwit, the posterior on running totals", adaptive_metropolis, POSTERIOR),
+    Study("Kikwit, the posterior on running totals", cumulative_posterior, POSTERIOR),
     Study(
         "Kikwit, the posterior on daily counts",
         daily,

@@ -5,8 +5,10 @@ import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from zoo.ledger.studies import Outcome, Source, Study
-from zoo.ledger.values import Value
+from zoo.ledger.values import Value, sds_apart
 from zoo.ledger.verdicts import Row, Verdict
 
 HEADINGS = ("Quantity", "Published", "Reference", "Ours ± MC error", "Verdict")
@@ -17,7 +19,8 @@ def show(value: Value | None, places: int | None = None) -> str:
     if value is None:
         return ""
     if value.text:
-        text = f"{value.text} ± {float(f'{value.error:.2g}'):g}" if value.error else value.text
+        error = np.format_float_positional(value.error, 2, fractional=False, trim="-")
+        text = f"{value.text} ± {error}" if value.error else value.text
     elif 0 < value.error < math.inf:
         places = max(1 - math.floor(math.log10(value.error)), 0)
         text = f"{value.number:,.{places}f} ± {value.error:,.{places}f}"
@@ -29,7 +32,9 @@ def show(value: Value | None, places: int | None = None) -> str:
 
 
 def source_heading(source: Source) -> str:
-    causes = [_bullet(f"**{x.name}** ({x.verdict}). {x.statement}") for x in source.causes]
+    causes = [
+        _bullet(f"**{x.name}** ({x.verdict or 'a remark'}). {x.statement}") for x in source.causes
+    ]
     return _blocks(f"## {source.name}", textwrap.fill(source.citation, 100), "\n".join(causes))
 
 
@@ -40,7 +45,7 @@ def study_table(study: Study, outcome: Outcome) -> str:
     lines = ["| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in cells]
     notes = [
         *(f"Evidence: {x.finding.evidence.account}" for x in outcome.rows if x.finding.evidence),
-        *(f"Warning: {warning}" for warning in outcome.warnings),
+        *(f"Note: {note}" for note in outcome.notes),
         *(f"UNEXPLAINED, {x.claim.quantity}: {x.fault}." for x in outcome.rows if x.fault),
     ]
     bullets = map(_bullet, dict.fromkeys(notes))
@@ -60,7 +65,9 @@ def totals(rows: Sequence[Row]) -> str:
 
 def _cells(row: Row) -> tuple[str, ...]:
     claim, verdict = row.claim, str(row.verdict)
-    if claim.cause and row.verdict is Verdict.ERRATUM:
+    if claim.published and row.verdict is Verdict.AGREES:
+        verdict += f": {sds_apart(row.finding.ours, claim.published):.1f} sd"
+    elif claim.cause and row.verdict is claim.cause.verdict is not Verdict.STAND_IN:
         verdict += f": {claim.cause.name}"
     theirs = claim.published, row.reference
     places = max((len(x.text.partition(".")[2]) + 1 for x in theirs if x and x.text), default=None)

@@ -1,6 +1,7 @@
 """A study is one calculation and the claims that it tests."""
 
 import importlib
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import xarray as xr
 
 import zoo
 from zoo.building.columns import require_outbreak
-from zoo.errors import require_known
+from zoo.errors import require_known, warn
 from zoo.ledger import SOURCES
 from zoo.ledger.values import Value, posterior
 from zoo.ledger.verdicts import Cause, Claim, Finding, Row
@@ -22,7 +23,7 @@ type Findings = Mapping[str, Value | Finding]
 @dataclass(frozen=True)
 class Outcome:
     rows: list[Row]
-    warnings: list[str]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Study:
     claims: Sequence[Claim]
 
     def run(self, seed: int) -> Outcome:
-        """Warnings are kept, to be shown beside the rows that they concern."""
+        """Whatever is warned becomes a note, to be shown beside the rows that it concerns."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", zoo.ZooWarning)
             found = self.measure(seed)
@@ -41,7 +42,16 @@ class Study:
         for claim in self.claims:
             finding = found[claim.quantity]
             rows.append(Row(claim, finding if isinstance(finding, Finding) else Finding(finding)))
-        return Outcome(rows, list(dict.fromkeys(str(warning.message) for warning in caught)))
+        return Outcome(rows, list(dict.fromkeys(map(_note, caught))))
+
+
+def _note(warning: warnings.WarningMessage) -> str:
+    text = " ".join(str(warning.message).split())
+    if not issubclass(warning.category, zoo.ZooWarning):
+        return f'A library that this calculation uses reported "{text}".'
+    # Ours end in a remedy. That is no use to a reader here, where the source sets the model.
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", text)
+    return " ".join(sentences[:-1] or sentences)
 
 
 @dataclass(frozen=True)
@@ -66,9 +76,18 @@ def draws(fit: zoo.Fit, name: str) -> xr.DataArray:
     return fit.idata["posterior"].to_dataset()[name]
 
 
-def fitted(model: pm.Model, seed: int, **options: Any) -> zoo.Fit:
-    # These fits are too short to repay starting a process for each chain.
-    return zoo.fit(model, seed=seed, cores=1, progress=False, **options)
+def fitted(model: pm.Model, seed: int, *, name: str = "the fit", **options: Any) -> zoo.Fit:
+    """Each problem is passed on to the study's notes with its kind, and the `name` of its fit."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", zoo.ZooWarning)
+        # These fits are too short to repay starting a process for each chain.
+        fit = zoo.fit(model, seed=seed, cores=1, progress=False, **options)
+    for other in caught:
+        if str(other.message) not in fit.problems:
+            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    for problem in fit.problems:
+        warn(f"A problem of {name} ({problem.kind}): {problem}")
+    return fit
 
 
 def means(fit: zoo.Fit) -> dict[str, Value]:

@@ -12,7 +12,7 @@ import zoo
 from zoo import models
 from zoo.ledger.studies import Findings, Study, fitted, means, outbreak
 from zoo.ledger.values import Value, agree, average, computed, printed, simulated
-from zoo.ledger.verdicts import Cause, Claim, Evidence, Finding
+from zoo.ledger.verdicts import Cause, Claim, Evidence, Finding, Verdict
 
 CITATION = (
     "Tran Hoang Long et al. (2021), The SIR Model in COVID-19 Prediction. Ho Chi Minh University "
@@ -21,11 +21,14 @@ CITATION = (
 DROPPED_STEP = Cause(
     "dropped step",
     "The listing of Euler's method leaves out h, so its table for h = 0.5 is 44 steps of h = 1.",
+    Verdict.ERRATUM,
 )
 CAUSES = (
     DROPPED_STEP,
-    Cause("SEIRD listing", "The listing leaves −μI out of dI/dt."),
-    Cause("batch means", "The listing divides by the number of batches, a, instead of a − 1."),
+    Cause("SEIRD listing", "As printed, the listing leaves −μI out of dI/dt."),
+    Cause(
+        "batch means", "As printed, the listing divides by the number of batches, a. We use a − 1."
+    ),
 )
 
 EULER = [
@@ -131,7 +134,7 @@ STUDIES = (
         [
             Claim(
                 "% accepted on the prior",
-                simulated("34.8", math.sqrt(34.8 * 65.2)),
+                simulated("34.8", math.sqrt(34.8 * 65.2), draws=20_000),
                 computed(100 * (1 - math.sqrt(3 / 7))),
             ),
             Claim("batch-means σ², AR(1) with ρ = 0.5"),

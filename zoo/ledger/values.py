@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 import zoo
 
 ERRORS_ALLOWED = 4
-#: For a source that doesn't give the length of its run. A shorter one would loosen the test.
-ASSUMED_DRAWS = 10_000
+#: Of the author's own posterior sds, which is about the author's 95% interval.
+SDS_ALLOWED = 2
 # Past these a chain's own Monte Carlo error means little, and a large one would match anything.
 _MAX_R_HAT, _MIN_ESS = 1.05, 100
 
@@ -41,8 +41,8 @@ def printed(text: str, sd: float | None = None, *, error: float = 0, slack: floa
     return Value(float(digits), error, max(last, slack), sd, text=text)
 
 
-def simulated(text: str, spread: float, draws: int = ASSUMED_DRAWS) -> Value:
-    """A printed mean of independent draws whose standard deviation is `spread`."""
+def simulated(text: str, spread: float, draws: int) -> Value:
+    """A printed mean of the source's own number of `draws`, taken to be independent."""
     return printed(text, error=spread / math.sqrt(draws))
 
 
@@ -82,6 +82,11 @@ def spreads_agree(ours: Value, theirs: Value) -> bool:
     if ours.sd is None or theirs.sd is None:
         return True
     return abs(ours.sd / theirs.sd - 1) <= (0.05 if ours.ess > 10_000 else 0.2)
+
+
+def sds_apart(ours: Value, theirs: Value) -> float:
+    """The gap in the author's posterior sds. It is infinite if the author gives none."""
+    return abs(ours.number - theirs.number) / theirs.sd if theirs.sd else math.inf
 
 
 def agree(ours: Value, theirs: Value) -> bool:

@@ -17,21 +17,27 @@ CITATION = (
 ECUADOR = Cause(
     "Ecuador",
     "The thesis does not print its ministry series, so the WHO's stands in. We read weekly cases "
-    "as I, as it does, and use the Kalman filter. With the errata below, the two sets of rates are "
-    "not expected to agree, and these rows fail only if the chains do.",
+    "as I, as it does, but we use the Kalman filter where it uses its Gaussian-process sampler. We "
+    "don't know why the two sets of rates differ. None of the remarks below touches that sampler. "
+    "These rows fail only if our chains do.",
     Verdict.STAND_IN,
 )
 CAUSES = (
     ECUADOR,
     Cause(
         "Euler–Maruyama",
-        "The update drops 1/N from the drift, and gives the shared noise one sign in S and I.",
+        "As printed, the update gives the shared noise the same sign in S and I. We give it "
+        "opposite signs, as the thesis's equation 2.5 does.",
     ),
-    Cause("bridge", "The bridge's drift has μΔt where it needs μΔ, with Δ the time that remains."),
+    Cause(
+        "bridge",
+        "As printed, the bridge's drift has μΔt. We use μΔ, where Δ is the time that remains.",
+    ),
     Cause(
         "Kalman filter",
-        "The innovation's variance and the sign in the last step are misprinted, and the matrix in "
-        "the experiments is not SIR's linearisation.",
+        "As printed, the innovation's variance and the sign in the last step differ from the "
+        "standard filter's, and the matrix in the experiments is not SIR's linearisation. We use "
+        "the standard forms.",
     ),
 )
 

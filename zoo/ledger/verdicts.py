@@ -4,23 +4,34 @@ import enum
 import math
 from dataclasses import dataclass
 
-from zoo.ledger.values import Value, agree
+from zoo.ledger.values import SDS_ALLOWED, Value, agree, sds_apart
 
 
 class Verdict(enum.StrEnum):
     MATCHES = "matches"
-    ERRATUM = "erratum"
+    AGREES = "agrees within the author's uncertainty"
+    DEFINITION = "different definition"
     STAND_IN = "stand-in data"
+    NOT_REPRODUCED = "not reproduced"
+    INCONSISTENT = "inconsistent as printed"
+    ERRATUM = "erratum"
     UNEXPLAINED = "UNEXPLAINED"
+
+
+# These say something about the source, so each run has to show them afresh.
+_NEED_EVIDENCE = (Verdict.DEFINITION, Verdict.INCONSISTENT, Verdict.ERRATUM)
 
 
 @dataclass(frozen=True)
 class Cause:
-    """A stated reason why ours may differ. Naming it in a claim doesn't earn its verdict."""
+    """What is known of why ours may differ. Naming it in a claim doesn't earn its verdict.
+
+    Without a verdict it is a remark on the text as printed, which is not known to affect a result.
+    """
 
     name: str
     statement: str
-    verdict: Verdict = Verdict.ERRATUM
+    verdict: Verdict | None = None
 
 
 @dataclass(frozen=True)
@@ -34,7 +45,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Evidence:
-    """A test, made in this run, that the source did make the error."""
+    """A test, made in this run, of what a cause says about the source."""
 
     holds: bool
     account: str
@@ -84,10 +95,12 @@ class Row:
             return Verdict.STAND_IN, ""
         if agree(ours, published):
             return Verdict.MATCHES, ""
-        if cause is None:
-            return Verdict.UNEXPLAINED, "ours differs from the published value"
         if self.reference is None:
-            return Verdict.UNEXPLAINED, "no reference shows that ours is the right value"
-        if not (evidence and evidence.holds):
-            return Verdict.UNEXPLAINED, f"this run does not bear out the erratum {cause.name!r}"
-        return Verdict.ERRATUM, ""
+            return Verdict.UNEXPLAINED, "ours differs from the published value, with no reference"
+        if sds_apart(ours, published) <= SDS_ALLOWED:
+            return Verdict.AGREES, ""
+        if cause is None or cause.verdict is None:
+            return Verdict.UNEXPLAINED, "ours differs from the published value"
+        if cause.verdict in _NEED_EVIDENCE and not (evidence and evidence.holds):
+            return Verdict.UNEXPLAINED, f"this run does not bear out the cause {cause.name!r}"
+        return cause.verdict, ""
