@@ -1,5 +1,6 @@
 """Files in their publishers' formats, each against a fact that was checked by other means."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -99,6 +100,31 @@ def test_sierra_leone_line_list():
     cases = read("ebola_sierra_leone_2014_line_list").frame["cases"]
     assert cases.index.equals(pd.date_range("2014-05-18", "2015-09-06"))
     assert (len(cases), cases.sum(), (cases == 0).sum()) == (477, 8358, 90)
+
+
+def live_sierra_leone():
+    whole = pd.read_csv(FOLDER / "ebola_sierra_leone_2014_line_list.csv")
+    return whole[pd.to_datetime(whole["Date of sample tested"], format="%d-%b-%y") <= "2014-11-02"]
+
+
+def test_a_live_list_cut_as_the_warning_says_matches_the_complete_one():
+    complete = read("ebola_sierra_leone_2014_line_list").frame["cases"]
+    with pytest.warns(zoo.ZooWarning, match="Recent cases are incomplete") as caught:
+        live = zoo.read(live_sierra_leone(), population=7_000_000).between("2014-09-01")
+    end = re.search(r"between\(end='(.+?)'\) \(--end \1\)", str(caught[0].message))[1]
+    cut = live.between(end=end)
+    assert (live.incomplete_from, cut.incomplete_from) == (pd.Timestamp("2014-10-21"), None)
+    assert (live.frame["cases"] / complete).dropna().iloc[-7:].mean() < 0.5
+    shares = (cut.frame["cases"] / complete).dropna()
+    assert shares.min() > 0.9
+    assert shares.iloc[-7:].mean() > 0.95
+
+
+def test_a_districts_first_week_is_whole_if_the_list_starts_earlier():
+    data = read("ebola_sierra_leone_2014_line_list", where={"District": "Kenema"}, period=7)
+    days = read("ebola_sierra_leone_2014_line_list", where={"District": "Kenema"}).frame["cases"]
+    assert data.frame["cases"].tolist() == days.resample("W-SUN").sum().tolist()
+    assert data.frame["cases"]["2014-06-15"] == 11
 
 
 @pytest.mark.parametrize(("level", "value"), [(0.025, 9123), (0.5, 12_486), (0.975, 17_386)])

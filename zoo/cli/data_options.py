@@ -1,13 +1,14 @@
 """The arguments that name a command's data: a bundled outbreak, or files and how to read them."""
 
 import argparse
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from zoo import datasets
 from zoo.cli.options import pairs
-from zoo.errors import InputError, unknown
+from zoo.errors import InputError, ZooWarning, unknown
 
 if TYPE_CHECKING:
     from zoo.data.events import Events
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
 
 _READ_OPTIONS = (
     "population", "time", "columns", "where", "sum_over", "period", "week_ends", "cumulative",
-    "dayfirst", "corrections", "line_list", "sheet", "decimal", "encoding",
+    "dayfirst", "corrections", "line_list", "sheet", "decimal", "encoding", "rates_per",
+    "row_unit",
 )  # fmt: skip
 
 
@@ -69,6 +71,8 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1252")
+    add("--rates-per", metavar="UNIT", help="day, if rows are numbered weeks but rates are per day")
+    add("--row-unit", metavar="UNIT", help="what the rows' numbers count, such as week")
     add = parser.add_argument_group("repairing the data").add_argument
     add(
         "--spread",
@@ -81,11 +85,31 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load_data(arguments: argparse.Namespace) -> LoadedData:
+    from zoo.reading.options import IncompleteRows
+
+    caught: list[warnings.WarningMessage] = []
+    cut_off = False
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ZooWarning)
+            loaded = _prepared(arguments)
+        cut_off = getattr(loaded.data, "incomplete_from", None) is None
+        return loaded
+    finally:
+        for item in caught:
+            if not (cut_off and item.category is IncompleteRows):
+                warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+
+
+def _prepared(arguments: argparse.Namespace) -> LoadedData:
     words, options = arguments.data, _read_options(arguments)
     if len(words) == 1 and words[0] in datasets.names():
         if arguments.bin is not None:
             options.pop("week_ends", None)
+        unit = options.pop("rates_per", None)
         loaded = _bundled(words[0], options)
+        if unit is not None:
+            loaded = _then(loaded, "--rates-per", "with_rates_per", unit)
     else:
         loaded = _from_files(_source(words), options)
     # A backlog is spread before the cut, since it may have been reported after --end.

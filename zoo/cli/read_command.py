@@ -61,6 +61,8 @@ def _table(data: Any) -> Any:
     if not isinstance(data, Outbreak):
         cases = pd.RangeIndex(1, len(data) + 1, name="case")
         return pd.DataFrame({"removal_time": data.removal_times}, cases)
+    # Under the heading "time", a table whose rates were put per day would be read back per row.
+    frame = data.frame if data.unit == data.row_unit else data.frame.rename_axis(data.row_unit)
     if (data.periods == data.period).all():
-        return data.frame
-    return data.frame.assign(period=data.periods)
+        return frame
+    return frame.assign(period=data._lengths)

@@ -222,8 +222,8 @@ class Outbreak:
         if self.row_unit is None:
             raise InputError(
                 f"Rates can't be put per {wanted}, since nothing says what the rows' numbers "
-                "count. Head their column 'day', 'week' or the like, or give zoo.Outbreak "
-                "row_unit='week'."
+                "count. Say so when the data are read or made, as in row_unit='week' "
+                "(--row-unit week)."
             )
         changed = self._changed(pd.DataFrame.copy, self._lengths, f"Rates are per {wanted}.")
         changed.unit, _ = self._units(wanted or self.row_unit, self.row_unit, None)

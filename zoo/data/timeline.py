@@ -10,9 +10,12 @@ import pandas as pd
 from zoo.arrays import Floats, Integers
 from zoo.data.dates import DAY, EPOCH, Moment, show, to_date
 from zoo.data.outbreak import Outbreak
-from zoo.errors import InputError, is_number, whole_number
+from zoo.data.units import DAYS
+from zoo.errors import InputError, is_number, warn, whole_number
 
 MAX_SPANS = 1_000_000
+_NAMED = re.compile(r"(row|time) *(\S+)")
+_NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +35,16 @@ class Timeline:
     def of(cls, data: Outbreak, time_zero: Moment | None = None) -> "Timeline":
         origin = float(data.ends[0] - data.periods[0])
         if time_zero is not None:
-            shift = _model_time("time_zero", time_zero, origin, data.dated)
+            shift = _model_time("time_zero", time_zero, origin, data)
             if shift > 0:
+                earlier = "date" if data.dated else f"row, like 'row {show(data.frame.index[0])}',"
                 raise InputError(
                     f"time_zero={time_zero!r} is {shift:g} after the first row begins. Give an "
-                    "earlier date or a negative number, or drop rows with .between(start=...)."
+                    f"earlier {earlier} or a negative number, or drop rows with "
+                    ".between(start=...)."
                 )
+            if not data.dated and shift <= data.frame.index[0] < 0:
+                _warn_of_two_clocks("time_zero", time_zero, origin, data)
             origin += shift
         edges, rows, usual = [0.0], [], data.period
         if (data.ends[-1] - origin) / usual > MAX_SPANS:
@@ -57,13 +64,18 @@ class Timeline:
         return float(self.edges[-1])
 
     def time(self, name: str, moment: Moment) -> float:
-        """An option's value in model time: a date is the start of that day."""
-        return _model_time(name, moment, self.origin, self.data.dated)
+        """An option's value in model time.
+
+        A date is the start of that day, and "row 14" the start of the row with that label. A
+        number is model time already, and so is "time 14".
+        """
+        _warn_of_two_clocks(name, moment, self.origin, self.data)
+        return _model_time(name, moment, self.origin, self.data)
 
     def labels(self, ends: Floats) -> pd.Index:
         """The index of rows that end at these model times."""
         if not self.data.dated:
-            return pd.Index((ends + self.origin).round(9), name="time")
+            return pd.Index(((ends + self.origin) / self.data._scale).round(9), name="time")
         days = np.ceil((ends + self.origin - 1).round(6)).astype("datetime64[D]")
         return pd.DatetimeIndex(days, name="time").as_unit("us")
 
@@ -81,25 +93,75 @@ class Timeline:
         rows: Any = horizon
         if isinstance(horizon, str):
             length = re.fullmatch(r"(\d+) ?([dw]?)", horizon.strip().lower())
-            if not length or (length[2] and not self.data.dated):
+            if not length or (length[2] and not self.data.unit):
                 raise InputError(
-                    f"horizon is {horizon!r}. Give a number of rows or, for dated rows, a length "
-                    "such as '28d' or '4w'."
+                    f"horizon is {horizon!r}. Give a number of rows or, if the rows have dates or "
+                    "a known unit, a length such as '28d' or '4w'."
                 )
-            unit = {"d": 1, "w": 7, "": self.data.period}[length[2]]
+            day = 1 / DAYS[self.data.unit or "day"]
+            unit = {"d": day, "w": 7 * day, "": self.data.period}[length[2]]
             rows = int(np.ceil(round(int(length[1]) * unit / self.data.period, 6)))
         if whole_number("horizon", rows) > MAX_SPANS:
             raise InputError(f"horizon is {horizon!r}. Ask for at most {MAX_SPANS:,} rows.")
         return self.end + self.data.period * np.arange(rows + 1.0)
 
 
-def _model_time(name: str, moment: Any, origin: float, dated: bool) -> float:
+def _model_time(name: str, moment: Any, origin: float, data: Outbreak) -> float:
     if is_number(moment) and np.isfinite(moment):
         return float(moment)
-    date = to_date(name, moment)
-    if not dated:
-        raise InputError(f"{name} is a date, but these rows are numbered. Give a model time.")
-    return float((date - EPOCH) / DAY - origin)
+    if named := isinstance(moment, str) and _NAMED.fullmatch(moment.strip().lower()):
+        value = float(named[2]) if _NUMBER.fullmatch(named[2]) else named[2]
+        if named[1] == "row":
+            return _row_start(name, data._label(f"The row of {name}", value), data) - origin
+        if isinstance(value, float):
+            return value
+    if data.dated:
+        return float((to_date(name, moment) - EPOCH) / DAY - origin)
+    raise InputError(
+        f"{name} is {moment!r}, but these rows are numbered. Give a model time, or name a row, "
+        f"like 'row {show(data.frame.index[-1])}'."
+    )
+
+
+def _row_start(name: str, label: Any, data: Outbreak) -> float:
+    """When the row with this label begins, whether it is in the data, absent or still to come."""
+    ends, starts = data.ends, data.ends - data.periods
+    end = (data._as_times([label])[0] + data.dated) * data._scale
+    after = int(np.searchsorted(ends, end - 1e-8))
+    if after < len(data) and abs(ends[after] - end) < 1e-8:
+        return float(starts[after])
+    steps = (starts[after] - end if after < len(data) else end - ends[-1]) / data.period
+    if round(steps, 6) < 0 or round(steps, 6) % 1:
+        raise InputError(
+            f"{name} names row {show(label)}, but no row has that label. They come every "
+            f"{data.period / data._scale:g}, and the nearest in the data is row "
+            f"{show(data.frame.index[np.abs(ends - end).argmin()])}."
+        )
+    is_gap = 0 < after < len(data)
+    return float(max(end - data.period, ends[after - 1]) if is_gap else end - data.period)
+
+
+def _warn_of_two_clocks(name: str, moment: Any, origin: float, data: Outbreak) -> None:
+    """Warn of a number that may have been meant as a row's label, and is not that row's time."""
+    if data.dated or not (is_number(moment) and np.isfinite(moment)):
+        return
+    as_label, period = moment * data._scale - origin, data.period
+    # Rows numbered from 1 end at their number in model time, and rows from 0 begin at it.
+    agree = np.isclose(moment, [as_label, as_label - period]).any()
+    if agree or (as_label <= 0 <= moment):
+        return
+    ends = data.ends - origin
+    after = int(np.searchsorted(ends, moment + 1e-8))
+    edge = ends[min(after, len(data) - 1)]
+    end = edge + period * (np.floor(round((moment - edge) / period, 6)) + 1)
+    if after < len(data) and moment >= edge - data.periods[after] - 1e-8:
+        end = edge
+    units = f" in {data.unit}s" if data.unit else ""
+    warn(
+        f"{name} is {moment:g}, which is model time{units}, and falls in row "
+        f"{(end + origin) / data._scale:g}. For the start of the row labelled {moment:g}, write "
+        f"'row {moment:g}'. If you do mean model time, write 'time {moment:g}'."
+    )
 
 
 def subdivide(edges: Floats, longest: float) -> tuple[Floats, Integers]:

@@ -25,11 +25,19 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Each row's time, NaN where it has none, and the period that the spelling implies."""
+    """Each row's time, NaN where it has none, and the period that the spelling implies.
+
+    `whole` holds the times of the whole table, if `times` holds only those of the chosen rows.
+    """
 
     times: pd.Series
     dated: bool
     period: float | None = None
+    whole: pd.Series | None = None
+
+    @property
+    def everyone(self) -> pd.Series:
+        return self.times if self.whole is None else self.whole
 
 
 def label(time: float, dated: bool) -> str:

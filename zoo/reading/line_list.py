@@ -5,10 +5,12 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.dates import WEEKDAYS
+from zoo.data.units import unit_named
 from zoo.errors import InputError
 from zoo.reading import vocabulary
 from zoo.reading.cells import mostly, words
 from zoo.reading.clocks import Clock, label
+from zoo.reading.completeness import shortfall
 from zoo.reading.numbers import is_numeric
 from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.series import Series
@@ -73,6 +75,8 @@ def read_line_list(
     if len({clock.dated for clock in clocks.values()}) > 1:
         raise InputError("columns mixes dates and numbers. Choose columns of one kind.")
     counts, period = _binned(clocks, options, notes)
+    name = "cases" if "cases" in columns else next(iter(columns))
+    _check_last_rows(whole, columns, clocks[name], counts[name].dropna(), period, options, notes)
     return [
         Series(
             name,
@@ -80,10 +84,53 @@ def read_line_list(
             counts[name],
             clocks[name].dated,
             period,
-            False,
+            total=False,
+            unit=None if clocks[name].dated else unit_named(headings[0]),
+            counted=True,
         )
         for name, headings in columns.items()
     ]
+
+
+def _check_last_rows(
+    whole: Table,
+    columns: dict[str, list[str]],
+    clock: Clock,
+    counts: pd.Series,
+    period: float,
+    options: Options,
+    notes: Notes,
+) -> None:
+    name, ends = str(counts.name), counts.index.to_numpy(float)
+    found = shortfall(whole, columns[name][-1], clock, ends, period, options)
+    if found is None or (notes.incomplete and name != "cases"):
+        return
+
+    def row(time: float) -> str:
+        return label(time, clock.dated)
+
+    shares, complete = found.shares, ends[ends < found.shares.index[0]]
+    shown = shares.iloc[np.unique([0, len(shares) // 2, len(shares) - 1])]
+    about = ", ".join(f"{share:.0%} in row {row(end)}" for end, share in shown.items())
+    counted_by = {key: parts[-1] for key, parts in columns.items()} | {name: found.heading}
+    later = setting("columns", counted_by) if options.columns else setting("time", found.heading)
+    remedy = f"Count by the later date, with {later}."
+    if len(complete):
+        end = row(complete[-1])
+        remedy = (
+            f"Cut them off with .between(end={repr(end) if clock.dated else end}) (--end {end}), "
+            f"or count by the later date, with {later}."
+        )
+    first = shares.index[0]
+    notes.add(f"The list stops at {row(found.as_of)}, too soon to hold all of row {row(first)}.")
+    delay = counted(round(found.delay), "day") if clock.dated else f"{found.delay:g}"
+    warning = (
+        f"Recent {name} are incomplete, from row {row(first)} on, and a fit would take that for a "
+        f"decline. They are counted by {columns[name][-1]!r}, but {found.heading!r} comes later, "
+        f"typically by {delay}, and the list stops at {row(found.as_of)}. The share listed so far "
+        f"is about {about}. {remedy}"
+    )
+    notes.incomplete = first, warning
 
 
 def _binned(clocks: dict[str, Clock], options: Options, notes: Notes) -> tuple[pd.DataFrame, float]:
@@ -117,7 +164,9 @@ def _binned(clocks: dict[str, Clock], options: Options, notes: Notes) -> tuple[p
         dtype=float,
     )
     if clock.dated or not (times % 1).any():
-        _blank_partial(counts, times, period - grain, clock.dated, notes)
+        # The rows that `where` left out still show how long the list was kept.
+        extent = pd.concat([one.everyone for one in clocks.values()]).agg(["min", "max"])
+        _blank_partial(counts, extent.to_numpy(), period - grain, clock.dated, notes)
     if clock.dated and np.diff(times, prepend=times[0]).max() > _LONG_SILENCE:
         at = int(np.diff(times).argmax())
         notes.warn(
@@ -137,11 +186,11 @@ def _edge(times: Floats, period: float, grain: float, options: Options, notes: N
 
 
 def _blank_partial(
-    counts: pd.DataFrame, times: Floats, reach: float, dated: bool, notes: Notes
+    counts: pd.DataFrame, extent: Floats, reach: float, dated: bool, notes: Notes
 ) -> None:
     """A first or last row that the list covers only in part would look too low."""
     ends = counts.index
-    for end in ends[(ends - reach < times[0]) | (ends > times[-1])] if reach > 0 else ():
+    for end in ends[(ends - reach < extent[0]) | (ends > extent[1])] if reach > 0 else ():
         held = listing(f"{count:,.0f} {name}" for name, count in counts.loc[end].items())
         notes.warn(
             f"The list covers only part of the period ending {label(end, dated)}, so that row "

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.units import DAYS, unit_named
 from zoo.errors import InputError
 from zoo.reading import vocabulary
 from zoo.reading.cells import mostly, words
@@ -54,6 +55,7 @@ def read_long(
             clock.dated,
             period,
             _said_by_all(headings),
+            None if clock.dated else unit_named(time[0]),
         )
         for name, headings in columns.items()
     ]
@@ -75,7 +77,7 @@ def _said_by_all(headings: list[str]) -> bool | None:
 
 def _stated_periods(table: Table, clock: Clock, used: list[str], notes: Notes) -> Floats | None:
     """The column that `zoo read --out` writes when rows differ in length."""
-    if "period" not in table.cells or "period" in used or used[0] != "time":
+    if "period" not in table.cells or "period" in used or used[0] not in ("time", *DAYS):
         return None
     if clock.times.duplicated().any() or not mostly(table.cells["period"], is_numeric):
         return None

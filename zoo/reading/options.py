@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from zoo.data.dates import to_weekday
-from zoo.errors import InputError, positive_number, require_known
+from zoo.errors import InputError, ZooWarning, positive_number, require_known
+
+
+class IncompleteRows(ZooWarning):
+    """A class of its own, so that a command can drop it when its flags cut those rows off."""
 
 
 def setting(name: str, value: Any) -> str:
@@ -45,12 +49,14 @@ class Notes:
     """What was understood.
 
     `warnings` are the sentences that tell of changed or dropped numbers, and `doubts` those that
-    tell of a guess which may be the cause of a later error.
+    tell of a guess which may be the cause of a later error. `incomplete` is the time of the first
+    row that still lacks cases, with the warning about it.
     """
 
     sentences: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    incomplete: tuple[float, str] | None = None
 
     def add(self, sentence: str) -> None:
         if sentence not in self.sentences:

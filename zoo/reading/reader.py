@@ -1,8 +1,10 @@
 """From the files that people have to an outbreak."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -12,15 +14,17 @@ from zoo.arrays import Floats
 from zoo.data.corrections import blank_corrections, redistribute_corrections
 from zoo.data.dates import labels, show
 from zoo.data.outbreak import Outbreak
+from zoo.data.units import checked_unit, rates_warning
 from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.reading.alignment import align
 from zoo.reading.line_list import is_line_list, read_line_list
 from zoo.reading.long_table import read_long
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import IncompleteRows, Notes, Options, counted, listing, setting
 from zoo.reading.rows import pick
 from zoo.reading.series import Series
 from zoo.reading.sources import open_table
-from zoo.reading.totals import Spans, to_spans
+from zoo.reading.totals import Spans
+from zoo.reading.weekly import spans_of
 from zoo.reading.wide_table import is_wide, read_wide
 
 type Source = str | os.PathLike[str] | pd.DataFrame | IO[Any]
@@ -43,6 +47,8 @@ def read(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    rates_per: str | None = None,
+    row_unit: str | None = None,
 ) -> Outbreak:
     """Read a long table, a wide table with dates as headings, or a line list.
 
@@ -59,6 +65,7 @@ def read(
         where: The rows to keep: `{"Country": "Ecuador"}`. A list keeps any of its values.
         sum_over: The heading, or headings, whose rows are added up at each time.
         period: The time that a row covers, in days for dates. A line list is counted by it.
+            In daily rows that hold one report a week, 7 makes a row of each report.
         week_ends: "saturday" for MMWR weeks and "sunday" for ISO weeks; any day for a line list.
         cumulative: Whether the counts are running totals, or a list of our names that are.
         dayfirst: Whether 01/02/2020 is 1 February.
@@ -68,6 +75,9 @@ def read(
         sheet: The name of a workbook's sheet.
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of a text file.
+        rates_per: For rows numbered in weeks, months, years or hours, the unit of model time.
+            With "day", rates are per day, while rows and forecasts keep their numbers.
+        row_unit: What the rows' numbers count, such as "week", if their heading doesn't say.
     """
     population = whole_number("population", population)
     options = Options.checked(
@@ -81,7 +91,8 @@ def read(
     except InputError as error:
         raise InputError(" ".join([str(error), *notes.doubts])) from None
     dated = series[0].dated
-    spans = [to_spans(one, options, notes) for one in series]
+    unit = _row_unit(series, checked_unit("row_unit", row_unit), rates_per, notes)
+    spans = spans_of(series, options, notes)
     published, periods = align(spans, dated, notes)
     published.index = labels(published.index, dated)
     frame = pd.DataFrame(
@@ -95,14 +106,41 @@ def read(
     _describe(frame, periods, earlier, population, notes)
     for sentence in notes.warnings:
         warn(sentence)
-    return Outbreak(
+    incomplete_from = None
+    if notes.incomplete:
+        incomplete_from = labels([notes.incomplete[0]], dated).tolist()[0]
+        ours = (str(Path(__file__).parents[1]),)
+        warnings.warn(notes.incomplete[1], IncompleteRows, skip_file_prefixes=ours)
+    data = Outbreak(
         frame,
         population,
         period=periods,
         earlier_cases=float(earlier),
         as_published=published if redistributed else None,
         notes=notes.sentences,
+        row_unit=unit,
+        incomplete_from=incomplete_from,
     )
+    return data if rates_per is None else data.with_rates_per(rates_per)
+
+
+def _row_unit(
+    series: list[Series], given: str | None, rates_per: str | None, notes: Notes
+) -> str | None:
+    named = {one.unit for one in series if one.unit}
+    if len(named) > 1 and not given:
+        raise InputError(
+            f"The times are numbered in {' and in '.join(sorted(f'{x}s' for x in named))}. Number "
+            "them all in one unit."
+        )
+    unit = given or next(iter(named), None)
+    if rates_per is None and not series[0].dated:
+        if unit in (None, "day"):
+            notes.add(f"Rates are per {unit or 'unit of the numbers that label the rows'}.")
+        else:
+            per_day, as_numbered = setting("rates_per", "day"), setting("rates_per", unit)
+            notes.warn(rates_warning(unit, f"set {per_day}", f"say so with {as_numbered}"))
+    return unit
 
 
 def _all_series(source: Any, options: Options, notes: Notes) -> list[Series]:
@@ -175,7 +213,7 @@ def _describe(
     if dated:
         length = "its day" if length == "1" else f"the {length} days up to and including its date"
     else:
-        length = f"the {length} before its number, so rates are per unit of those numbers"
+        length = f"the {length} before its number"
     notes.add(f"The table has {counted(len(frame), 'row')} {extent}; each covers {length}.")
     gaps = np.diff(frame.index) / (np.timedelta64(1, "D") if dated else 1)
     if (absent := float((gaps - periods[1:]).sum())) > 1e-6:

@@ -10,7 +10,10 @@ from zoo.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`values` is indexed by time, in order. `total` is None if the file doesn't say which."""
+    """`values` is indexed by time, in order. `total` is None if the file doesn't say which.
+
+    `unit` is what numbered times count, and `counted` says that the values come from a line list.
+    """
 
     name: str
     origin: str
@@ -18,6 +21,8 @@ class Series:
     dated: bool
     period: float | Floats | None = None
     total: bool | None = None
+    unit: str | None = None
+    counted: bool = False
 
     @property
     def ends(self) -> Floats:

@@ -118,7 +118,7 @@ def timed_rows(
         )
     if not clock.dated and has(headings[0], vocabulary.WEEK_WORDS):
         _check_one_year(times, headings[0], whole.name)
-    return Clock(times, clock.dated, clock.period), untimed.index[blank & ~totals]
+    return Clock(times, clock.dated, clock.period, clock.times), untimed.index[blank & ~totals]
 
 
 def _check_one_year(weeks: pd.Series, heading: str, name: str) -> None:

@@ -56,7 +56,7 @@ def _periods(series: Series) -> Floats:
         raise InputError(
             f"Row {label(series.ends[row], series.dated)} comes {gaps[row]:g} after the row "
             f"before, so it can't cover a period of {periods[row]:g}. Leave out period "
-            "(--period), or give a shorter one."
+            "(--period), or give a shorter one. To add rows up, use .binned (--bin)."
         )
     return periods
 

@@ -1,5 +1,7 @@
 """What publishers' headings mean."""
 
+import re
+
 from zoo.data.repairs import is_size as is_size
 from zoo.reading.cells import words
 
@@ -29,6 +31,17 @@ END_WORDS = _set("end ending ended")
 PERSON_WORDS = _set("age sex gender name outcome patient")
 _LABELS = _set(
     "id uid case age lat latitude lon long longitude code fips zip postcode year years week"
+)
+# Parts of words, since German and Dutch join them: Meldedatum.
+_REPORT = re.compile(
+    r"report|notif|confirm|diagn|regist|declar|signal|meld|segnal|\b(entry|entered|receiv|recei?p)"
+    r"|\btest|test\b|\blab|\bpcr|result|sampl|specimen|swab|collect|muestra|amostra|coleta|prueba"
+    r"|prelev|prelie|\bprobe|befund|uitslag|admi[st]|hospitali|ingres|consult"
+)
+_OUTCOME = re.compile(
+    r"death|dead|died|deceas|deces|muert|defunc|fallec|obito|\btod|sterbe|overl|mort|burial"
+    r"|discharg|\balta\b|egreso|sortie|entlass|ontslag|outcome|recover|birth|\bdob\b|nacim|nascim"
+    r"|naissance|geburt|geboort|vaccin|follow|negativ|\b(last|second|repeat|icu|delay)\b"
 )
 
 
@@ -68,6 +81,12 @@ def is_label(heading: str) -> bool:
 
 def is_familiar(heading: str) -> bool:
     return is_counting(heading) or has(heading, DATE_WORDS | CLOCK_WORDS)
+
+
+def is_report(heading: str) -> bool:
+    """Whether it could be the date on which a case became known, and not that of its outcome."""
+    text = " ".join(words(heading))
+    return bool(_REPORT.search(text)) and not _OUTCOME.search(text)
 
 
 def says_total(heading: str) -> bool | None:

@@ -1,0 +1,120 @@
+"""Tables with a row for each day whose counts are reported only once a week or fortnight."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from zoo.arrays import Floats
+from zoo.reading.clocks import label
+from zoo.reading.options import Notes, Options, listing, setting
+from zoo.reading.series import Series, usual_gap
+from zoo.reading.totals import Spans, to_spans
+
+_CYCLES = {7: "weekly", 14: "fortnightly"}
+_SLIP = 2  # the days by which a report may come early or late
+_STRAYS = 0.05  # the share of the counts that may come between reports
+
+
+def spans_of(series: list[Series], options: Options, notes: Notes) -> list[Spans]:
+    """Each column's counts over time. If `period` is the time between reports, a row for each."""
+    period = options.period
+    crowded = [bool(period and usual_gap(one.ends) < period - 1e-8) for one in series]
+    if period and any(crowded):
+        columns = [
+            to_spans(replace(one, period=None) if close else one, options, notes)
+            for one, close in zip(series, crowded, strict=True)
+        ]
+        if gathered := _gathered(columns, period, notes):
+            return gathered
+    columns = [to_spans(one, options, notes) for one in series]
+    for column in columns:
+        _warn_if_padded(column, notes)
+    return columns
+
+
+def _warn_if_padded(column: Spans, notes: Notes) -> None:
+    series, seen = column.series, np.isfinite(column.values)
+    daily = np.median((column.ends - column.starts)[seen]) == 1 if seen.any() else False
+    if not daily or series.unit not in (None, "day") or series.counted:
+        return
+    for cycle, adjective in _CYCLES.items():
+        if (reports := _regular_reports(column, cycle)) is not None:
+            when = listing((label(time, series.dated) for time in reports), 3)
+            notes.warn(
+                f"{series.name} looks like a {adjective} series in daily rows: it is reported "
+                f"every {cycle} days ({when}), with next to nothing in between. As it stands, a "
+                f"model takes each report for one day's count. Set {setting('period', cycle)} for "
+                "a row for each report."
+            )
+            return
+
+
+def _sizes(column: Spans) -> Floats:
+    sizes: Floats = np.abs(np.nan_to_num(column.values))
+    if column.kind == "total":
+        sizes[np.isfinite(column.series.values.to_numpy(float)).argmax()] = 0  # reported earlier
+    return sizes * (column.kind != "size")
+
+
+def _regular_reports(column: Spans, cycle: float) -> Floats | None:
+    """The times of the reports, if they hold nearly all the counts and come once a cycle."""
+    sizes, times = _sizes(column), column.ends
+    # A report is the largest count of the days around it. Of two equal ones, it is the later.
+    rank = pd.Series(sizes, pd.to_timedelta(times - times[0], "h")).rank(method="first")
+    peaks = (sizes > 0) & (rank == rank.rolling("7h", center=True).max()).to_numpy()
+    if peaks.sum() < 2 or sizes[~peaks].sum() > _STRAYS * sizes.sum():
+        return None
+    gaps = np.diff(times[peaks])
+    cycles = np.maximum((gaps / cycle).round(), 1)
+    slips = np.abs(gaps - cycles * cycle)
+    if (slips <= _SLIP).mean() < 0.75 or (cycles == 1).mean() <= 0.5:
+        return None
+    # A few scattered cases can fall a week apart by chance, so small counts must keep better time.
+    if np.median(sizes[peaks]) >= 10:
+        convincing = len(gaps) > 1 or not slips.any()
+    else:
+        convincing = len(gaps) > 2 and bool((slips == 0).mean() >= 0.6) and bool(sizes.sum() >= 10)
+    return times[peaks] if convincing else None
+
+
+def _gathered(columns: list[Spans], period: float, notes: Notes) -> list[Spans] | None:
+    found = [_regular_reports(column, period) for column in columns]
+    reports = next((times for times in found if times is not None), None)
+    if reports is None:
+        reports = columns[0].ends[_sizes(columns[0]) > 0]
+        if len(reports) < 2 or (np.diff(reports) % period).any():
+            return None
+    first, last = min(x.ends[0] for x in columns), max(x.ends[-1] for x in columns)
+    # A report of nothing looks like the rows around it, so its day is inferred.
+    ends = [*np.arange(reports[0], first - 1e-8, -period)[:0:-1]]
+    for report, following in zip(reports, [*reports[1:] - period / 2, last + 1e-8], strict=True):
+        ends += [report, *np.arange(report + period, following, period)]
+    edges = np.array([ends[0] - period, *ends]).round(9)
+    notes.add(
+        f"Counts are reported about every {period:g}, so each report is made a row that covers "
+        "the time since the one before."
+    )
+    return [
+        _by_report(column, edges, notes)
+        if column.kind != "size"
+        and (times is not None or np.isin(column.ends[_sizes(column) > 0], edges).all())
+        else column
+        for column, times in zip(columns, found, strict=True)
+    ]
+
+
+def _by_report(column: Spans, edges: Floats, notes: Notes) -> Spans:
+    values, earlier = pd.Series(column.values, column.ends), column.earlier
+    opening = column.series.values.first_valid_index()
+    if column.kind == "total" and opening not in edges:
+        # A first total between two reports dates from the report before.
+        earlier, values[opening] = earlier + np.nan_to_num(values[opening]), np.nan
+    if late := values[values.index > edges[-1]].sum():
+        notes.warn(
+            f"Left out {late:,.10g} {column.series.name} after the last whole period, which ends "
+            f"{label(edges[-1], column.series.dated)}."
+        )
+    sums = values.groupby(np.searchsorted(edges, column.ends)).sum(min_count=1)
+    counts = sums.reindex(range(1, len(edges))).to_numpy()
+    return replace(column, starts=edges[:-1], ends=edges[1:], values=counts, earlier=earlier)
