@@ -95,3 +95,20 @@ def test_bad_input_is_refused_before_any_sampling(words, message, tmp_path, caps
 def test_saved_fits_take_no_options_for_fitting(capsys):
     assert main(["compare", "a.nc", "b.nc", "--draws", "10"]) == 2
     assert "leave out --draws" in capsys.readouterr().err
+
+
+def test_problems_by_kind_and_another_winner_reach_the_screen_and_the_page(tmp_path, capsys):
+    models = ["ode:SIR", "ode:SEIR", "tight=ode --set noise=poisson"]
+    words = [word for model in models for word in ("--model", model)]
+    words += ["--set", "initial.I=1", "--cores", "1", "--seed", "1", "--out", str(tmp_path)]
+    assert main(["compare", SCHOOL, *words]) == 0
+    printed = capsys.readouterr().out
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    for text in (printed, page):
+        assert "ode:SIR ranks first, but the leave-one-out log score prefers ode:SEIR." in text
+        assert "The winner depends on the method" in text
+    assert "Problem with tight (misfit): " in printed
+    assert re.search("<th>tight</th>.*<td>[^<]*misfit[^<]*</td></tr>", page)
+    assert "<strong>Misfit:</strong>" in page
+    tight = pd.read_csv(tmp_path / "comparison.csv", index_col="model").loc["tight"]
+    assert tight.notna()[["misfit", "problems"]].tolist() == [True, False]

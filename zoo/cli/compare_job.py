@@ -17,7 +17,7 @@ from zoo.cli.report import priors_in_words
 from zoo.evaluation.comparison.fairness import about
 from zoo.evaluation.comparison.ranking import compare, refused_methods
 from zoo.files import write_csv, write_whole
-from zoo.plots.comparison import CLOSE, SCORE_NAMES, plot_comparison
+from zoo.plots.comparison import CLOSE, OTHER_KINDS, SCORE_NAMES, plot_comparison
 from zoo.results.description import Description
 from zoo.results.fitted import Fit, load
 from zoo.results.fitting import fit
@@ -80,13 +80,15 @@ def _finish(
     with kept_warnings() as raised:
         table = compare(fits, **scoring)
     method, verdict = table["method"].iloc[0], _verdict(table)
-    print(table.drop(columns=["method", "problems"]).to_string(float_format="{:.2f}".format))
+    print(table.loc[:, :"weight"].to_string(float_format="{:.2f}".format))
     print(f"\nThe score is the {SCORE_NAMES[method]}. {table.attrs['reason']}\n{verdict}")
     for caution in raised:
         print(f"Warning: {caution}")
-    for name, problems in table["problems"].items():
-        if problems:
-            print(f"Problem with {name}: {problems}")
+    for name, row in table.iterrows():
+        if row["problems"]:
+            print(f"Problem with {name} (its score is in doubt): {row['problems']}")
+        for kind in _kinds(row):
+            print(f"Problem with {name} ({kind}): {row[kind]}")
 
     folder.mkdir(parents=True, exist_ok=True)
     write_csv(table, folder / "comparison.csv")
@@ -101,6 +103,7 @@ def _finish(
         score_name=SCORE_NAMES[method],
         verdict=verdict,
         cautions=[*raised, *cautions],
+        kinds={name: _kinds(row) for name, row in table.iterrows()},
         picture=picture,
         models={name: _described(fits[name]) for name in table.index},
         code=code,
@@ -109,12 +112,26 @@ def _finish(
     print(f"Wrote {folder / 'report.html'}, with the table and the plot beside it.")
 
 
+def _kinds(row: pd.Series) -> list[str]:
+    return [kind for kind in OTHER_KINDS if row[kind]]
+
+
 def _verdict(table: pd.DataFrame) -> str:
     best, others = table.index[0], table.iloc[1:]
     close = others.index[-others["difference"] < (2 * others["difference_se"]).clip(lower=CLOSE)]
-    if len(close):
-        return f"{best} ranks first, but these data don't set it apart from {', '.join(close)}."
-    return f"{best} ranks first, clearly ahead of the rest."
+    if rivals := table.attrs["other_winners"]:
+        ahead = " and ".join(f"the {SCORE_NAMES[x]} prefers {name}" for x, name in rivals.items())
+        verdict = f"{best} ranks first, but {ahead}."
+        close = close.difference(list(rivals.values()), sort=False)
+        if len(close):
+            verdict += f" These data don't set it apart from {', '.join(close)} either."
+    elif len(close):
+        verdict = f"{best} ranks first, but these data don't set it apart from {', '.join(close)}."
+    else:
+        verdict = f"{best} ranks first, clearly ahead of the rest."
+    if kinds := _kinds(table.iloc[0]):
+        verdict += f" Its own fit has problems ({', '.join(kinds)})."
+    return verdict
 
 
 def _described(result: Fit) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The table of `zoo.compare`, as a picture."""
 
 import textwrap
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,15 @@ from matplotlib.figure import Figure
 
 from zoo.errors import InputError
 from zoo.plots.style import COLOURS, DATA, panels, plain
+from zoo.problem import Kind
 
 SCORE_NAMES = {
     "evidence": "log evidence",
     "lfo": "leave-future-out log score",
     "loo": "leave-one-out log score",
 }
+# Each has a column of its own. They are faults of a model or the data, and not of its score.
+OTHER_KINDS: tuple[str, ...] = tuple(x for x in get_args(Kind.__value__) if x != "sampler")
 # A tenfold ratio of probabilities, below which Jeffreys would not call the evidence strong.
 CLOSE = float(np.log(10))
 _NEEDED = {"difference", "difference_se", "weight", "method", "problems"}
@@ -22,11 +25,16 @@ _LINEAR_UP_TO = 50
 
 
 def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
-    """Each model's distance from the best, with two standard errors, and its weight."""
+    """Each model's distance from the best, with two standard errors, and its weight.
+
+    A score that is in doubt has a cross. A model's other problems are named by their kind.
+    """
     if not isinstance(table, pd.DataFrame) or table.empty or not set(table) >= _NEEDED:
         raise InputError("This is not a table of compared models. Give what zoo.compare returned.")
     figure, (axes,) = panels(ax, height=1.2 + 0.45 * len(table))
-    places, doubtful = np.arange(len(table)), table["problems"].fillna("").astype(bool).to_numpy()
+    # A table that was read back from a file has NaN for no text.
+    said = table.reindex(columns=["problems", *OTHER_KINDS]).astype(object).fillna("").astype(bool)
+    places, doubtful = np.arange(len(table)), said.pop("problems").to_numpy()
     axes.axvspan(-CLOSE, 0, color="#e8e8e8", label="within a factor of 10 of the best")
     axes.axvline(0, color=DATA, linewidth=0.8)
     for chosen, colour, marker, label in (
@@ -51,6 +59,11 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
         axes.set_xlim(1.5 * low, 1.5 * high + 1)
     axes.set_yticks(places, [plain(textwrap.fill(str(name), 28)) for name in table.index])
     axes.set_ylim(len(table) - 0.5, -0.5)
+    for place, found in zip(places, said.to_numpy(), strict=True):
+        if found.any():
+            text = f"Problems: {', '.join(said.columns[found])}"
+            where = axes.get_yaxis_transform()
+            axes.text(0.01, place - 0.15, text, transform=where, fontsize=8, color=COLOURS[1])
     axes.set_xlabel(f"Difference in {SCORE_NAMES[table['method'].iloc[0]]} (higher is better)")
     weights = axes.secondary_yaxis("right")
     weights.set_yticks(places, [f"{weight:.2f}" for weight in table["weight"]])

@@ -1,6 +1,6 @@
 """Priors under which the evidence does not exist, or says more of them than of the model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from pymc.distributions.transforms import _default_transform
@@ -68,6 +68,17 @@ def vague_priors(target: Posterior) -> dict[str, str]:
             values = [np.asarray(values_of(x), float) for x in given]
             found[name] = digest(type(rv.owner.op).__name__, values)
     return found
+
+
+def unshared_vague_priors(targets: Mapping[str, Posterior]) -> list[str]:
+    """A vague prior that every model has costs them all the same, and so changes no difference."""
+    found = {name: vague_priors(target) for name, target in targets.items()}
+    return [
+        f"{parameter} in {name!r}"
+        for name, priors in found.items()
+        for parameter, text in priors.items()
+        if any(other.get(parameter) != text for other in found.values())
+    ]
 
 
 def vague_warning(names: list[str]) -> str:

@@ -12,9 +12,15 @@ from zoo.evaluation.comparison.evidence import score_evidence
 from zoo.evaluation.comparison.fairness import about, require_same_data, scale_cautions
 from zoo.evaluation.comparison.leave_future_out import earlier_model, rows_given, score_lfo
 from zoo.evaluation.comparison.leave_one_out import require_independent_rows, score_loo
-from zoo.evaluation.comparison.prior_checks import require_proper, vague_priors, vague_warning
-from zoo.evaluation.comparison.scored import Scored, doubts
+from zoo.evaluation.comparison.other_methods import other_winners
+from zoo.evaluation.comparison.prior_checks import (
+    require_proper,
+    unshared_vague_priors,
+    vague_warning,
+)
+from zoo.evaluation.comparison.scored import Scored, doubts, of_kind
 from zoo.evaluation.comparison.target import Posterior, require_fit
+from zoo.plots.comparison import OTHER_KINDS
 from zoo.progress import progress_bar
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
@@ -43,7 +49,12 @@ def compare(
 
     The columns are `score` and its Monte Carlo error `mcse`; the `difference` from the best and
     `difference_se`; `weight`; the `method` used; and any `problems` that make a score doubtful.
-    `attrs` holds the `reason` for the method, and the `cautions`, which are also warned.
+    Those are the sampler's and the estimator's. Each fit's other problems are in the column of
+    their kind: `prior`, `misfit`, `data` or `approximation`.
+
+    `attrs` holds the `reason` for the method, and the `cautions`, which are also warned. One says
+    if the evidence or "loo" would put another model ahead of the winner, and `other_winners` then
+    names that model by the method.
     """
     rng = generator(seed)
     cores = None if cores is None else whole_number("cores", cores)
@@ -57,7 +68,7 @@ def compare(
     targets, vague = {}, []
     if "evidence" not in refusals:
         targets = {name: Posterior(fit) for name, fit in fits.items()}
-        vague = _unshared_vague_priors(targets)
+        vague = unshared_vague_priors(targets)
     method, reason = _chosen(method, refusals, vague)
 
     scores = {}
@@ -79,16 +90,22 @@ def compare(
                 else:
                     scores[name] = score_loo(fit)
 
-    table = _ranked(scores, rng).assign(method=method)
+        table = _ranked(scores, rng).assign(method=method)
+        show("Trying the other methods", len(fits))
+        others = other_winners(fits, scores, method, rng)
+
     table["problems"] = [" ".join([*doubts(fits[x]), *scores[x].problems]) for x in table.index]
-    cautions = scale_cautions(models)
+    for kind in OTHER_KINDS:
+        table[kind] = [" ".join(of_kind(fits[name], kind)) for name in table.index]
+    cautions = [*(other.caution for other in others), *scale_cautions(models)]
     if vague and method == "evidence":
         cautions.append(vague_warning(vague))
     if doubtful := [repr(name) for name, text in table["problems"].items() if text]:
         cautions.append(
             f"The score of {', '.join(doubtful)} is in doubt. Read the table's problems."
         )
-    table.attrs = {"reason": reason, "cautions": cautions}
+    winners = {other.method: other.name for other in others}
+    table.attrs = {"reason": reason, "cautions": cautions, "other_winners": winners}
     for caution in cautions:
         warn(caution)
     return table
@@ -137,17 +154,6 @@ def _chosen(method: str, refusals: Mapping[str, str], vague: list[str]) -> tuple
     if vague:
         return possible[1], f"The vague prior of {', '.join(vague)} makes the evidence arbitrary."
     return "evidence", "Every prior is proper, and no vague one favours a model."
-
-
-def _unshared_vague_priors(targets: Mapping[str, Posterior]) -> list[str]:
-    """A vague prior that every model has costs them all the same, and so changes no difference."""
-    found = {name: vague_priors(target) for name, target in targets.items()}
-    return [
-        f"{parameter} in {name!r}"
-        for name, priors in found.items()
-        for parameter, text in priors.items()
-        if any(other.get(parameter) != text for other in found.values())
-    ]
 
 
 def _ranked(scores: Mapping[str, Scored], rng: np.random.Generator) -> pd.DataFrame:

@@ -28,5 +28,9 @@ def error_problems(error: float) -> tuple[str, ...]:
 
 def doubts(fit: Fit) -> list[str]:
     """The fit's problems that make its score doubtful, such as a mode that no chain visited."""
-    # A poor or uninformed model is still rightly scored.
-    return [problem for problem in fit.problems if problem.kind in ("sampler", "approximation")]
+    # A poor, uninformed or approximate model is still rightly scored.
+    return of_kind(fit, "sampler")
+
+
+def of_kind(fit: Fit, kind: str) -> list[str]:
+    return [problem for problem in fit.problems if problem.kind == kind]
