@@ -1,8 +1,10 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 
+import zoo
 from tests.examples import kikwit_fit
 from tests.fixed import fit_at
 from tests.oracles import solve_with_scipy
@@ -103,3 +105,60 @@ def test_noise_is_paired_so_that_less_transmission_never_adds_early_cases(fit):
 def test_bad_scenarios(fit, scenario, message):
     with pytest.raises(InputError, match=message):
         fit.forecast(5, scenario=scenario)
+
+
+def modified(**priors):
+    """SIR with a term of either sign in its transmission, and a share who die."""
+    declared = Compartments(
+        Flow("S", "I", "beta * exp(x) * S * I / N", name="cases"),
+        Flow("I", "R", "(1 - share) * gamma * I", name="removals"),
+        Flow("I", "D", "share * gamma * I", name="deaths"),
+    )
+    priors = {"beta": "Uniform(0.1, 2)", "gamma": 0.2, "x": "Normal(0, 1)"} | priors
+    priors = {"share": "Beta(2, 2)"} | priors
+    model = models.ode(DATA, declared, priors=priors, initial={"I": 5}, noise="poisson")
+    values = {"beta": 0.5, "x": 0, "share": 0.5}
+    return fit_at(model, {rv.name: values[rv.name] for rv in model.free_RVs}, draws=5)
+
+
+@pytest.mark.parametrize(
+    ("priors", "change", "beta"),
+    [
+        ({}, {"x": -0.3}, 0.5 * np.exp(-0.3)),
+        ({"x": 0}, {"x": -0.3}, 0.5 * np.exp(-0.3)),
+        ({}, {"beta": 0}, 0),
+        ({}, {"beta": 3, "share": 1}, 3),
+    ],
+)
+def test_a_parameter_can_be_set_to_whatever_has_a_meaning(priors, change, beta):
+    future = modified(**priors).forecast(4, scenario=Scenario(3, set=change), latent=True)
+    exact = in_stages((3, {}, 0), (4, {"beta": beta}, 0))
+    np.testing.assert_allclose(future["S"][..., -1], exact[0], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("priors", "options", "message"),
+    [
+        ({}, {"set": {"share": 1.5}}, "prior ends at 1"),
+        ({}, {"set": {"beta": -0.3}}, "lower than its prior allows"),
+        ({"x": "Uniform(-1, 1)"}, {"set": {"x": -2}}, "lower than its prior allows"),
+        ({}, {"set": {"gamma": -0.1}}, "gamma would make the rate of 'removals'"),
+        ({"beta": "Normal(0.5, 0.1)"}, {"set": {"beta": -0.1}}, "rate of 'cases'"),
+        ({"share": 0.5}, {"set": {"share": 1.5}}, "share would make the rate"),
+        ({}, {"scale": {"share": 3}}, "share would make the rate"),
+        ({}, {"set": {"x": np.nan}}, "a finite number"),
+    ],
+)
+def test_and_to_nothing_else(priors, options, message):
+    with pytest.raises(InputError, match=message):
+        modified(**priors).final_size(scenario=Scenario(3, **options))
+
+
+def test_a_derived_rate_cannot_be_set_below_zero():
+    with pm.Model() as model:
+        values = {"beta": 0.2 * pm.LogNormal("number"), "gamma": 0.2}
+        zoo.observe(
+            DATA, zoo.trajectory(DATA, models.SIR, values, initial={"I": 5}), noise="poisson"
+        )
+    with pytest.raises(InputError, match="beta would make the rate of 'cases'"):
+        fit_at(model, {"number": 2.5}, draws=5).forecast(2, scenario=Scenario(3, set={"beta": -1}))

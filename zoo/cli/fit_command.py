@@ -19,6 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--horizon", help="rows to forecast, or 28d or 4w (default: 4w, or 4 rows if undated)")
     add("--until", metavar="DATE", help="when to stop counting the final size")
+    add(
+        "--final-size",
+        choices=("infections", "reports"),
+        help="what the final size counts (default: reports if the data count cases)",
+    )
+    add("--title", metavar="TEXT", help="the report's heading (default: the data's name)")
     add_sampling_arguments(group)
     add("--seed", type=int, help="repeats a fit exactly (default: random, and in the report)")
     add("--out", default="results", metavar="FOLDER", help="(default: results)")
@@ -33,4 +39,5 @@ def run(arguments: argparse.Namespace) -> None:
 
     from zoo.cli.fit_job import FitJob
 
-    FitJob(loaded, call, sampling, arguments.horizon, until).run(folder)
+    options = (arguments.horizon, until, arguments.final_size, arguments.title)
+    FitJob(loaded, call, sampling, *options).run(folder)

@@ -9,17 +9,21 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from zoo.building.attaching import family_of
+from zoo.cli import headlines
 from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, script_opening
 from zoo.cli.report import Findings, render_report
 from zoo.errors import InputError, ZooWarning
 from zoo.files import write_csv, write_whole
-from zoo.results.final_size import ENDLESS_CURVE, is_endless
+from zoo.plots.style import Look
+from zoo.results.counting import Counting
+from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
 from zoo.results.fitted import Fit
 from zoo.results.fitting import fit
 
@@ -34,6 +38,8 @@ class FitJob:
     sampling: dict[str, Any]
     horizon: str | None
     until: Any
+    of: str | None
+    title: str | None
 
     def run(self, folder: Path) -> None:
         with kept_warnings() as cautions:
@@ -44,38 +50,46 @@ class FitJob:
         with kept_warnings() as raised:
             result = fit(model, **self.sampling)
         cautions += [message for message in raised if message not in result.problems]
-        print(result.summary().to_string(float_format="{:.4g}".format), end="\n\n")
-        print("\n".join(f"Problem: {x}" for x in result.problems) or "No problems found.")
 
         # The draws go first, since they are what took the time.
         folder.mkdir(parents=True, exist_ok=True)
         result.save(folder / "fit.nc")
-        write_csv(result.summary(), folder / "summary.csv")
-        findings = self._findings(result, horizon)
-        _write_findings(findings, folder)
-        page = render_report(
-            result, self.loaded, self.call, findings, cautions, self._code(horizon)
-        )
-        write_whole(folder / "report.html", page.encode())
-        if findings.final_size is not None:
-            low, _, middle, _, high = findings.final_size
-            print(f"Final size: {middle:,.0f} (90% interval {low:,.0f} to {high:,.0f}).")
+        summary = result.summary()
+        write_csv(summary, folder / "summary.csv")
+        with kept_warnings() as raised:
+            findings = self._findings(result, summary, horizon)
+        for caution in [x for x in dict.fromkeys(raised) if x not in cautions]:
+            cautions.append(caution)
+            print(f"Warning: {caution}", file=sys.stderr)
+        print(*findings.headlines, sep="\n", end="\n\n")
+        shown = summary.rename({"R0": headlines.r0_name(result._description.family)})
+        print(shown.to_string(float_format="{:.4g}".format), end="\n\n")
+        print("\n".join(f"Problem: {x}" for x in result.problems) or "No problems found.")
         for reason in findings.left_out:
             print(f"Left out: {reason}")
+
+        _write_findings(findings, folder)
+        code = self._code(horizon)
+        page = render_report(result, self.loaded, self.call, findings, cautions, code, self.title)
+        write_whole(folder / "report.html", page.encode())
         print(f"Wrote {folder / 'report.html'}, with the tables, plots and fit.nc beside it.")
 
     def _checked_horizon(self, model: Any) -> str:
+        """Whatever can be refused is, before the sampling."""
         family = family_of(model)
         if family is None:
             return self.horizon or "4"
         horizon = self.horizon or ("4w" if family.timeline.data.dated else "4")
         family.timeline.future(horizon)
         if self.until is not None:
-            family.timeline.time("--until", self.until)
+            with kept_warnings():  # the final size gives them again, for the report
+                family.timeline.time("--until", self.until)
+        if family.columns:
+            Counting.chosen(family, self.of)
         return horizon
 
-    def _findings(self, result: Fit, horizon: str) -> Findings:
-        findings, seed = Findings(), self.sampling["seed"]
+    def _findings(self, result: Fit, summary: pd.DataFrame, horizon: str) -> Findings:
+        findings, seed, family = Findings(), self.sampling["seed"], result._description.family
 
         @contextlib.contextmanager
         def if_possible() -> Iterator[None]:
@@ -87,23 +101,42 @@ class FitJob:
 
         plt.switch_backend("agg")
         with if_possible():
+            rt = result.rt()
+            findings.rt = _quantiles(rt).assign(p_above_1=(rt > 1).mean(("chain", "draw")).values)
+            findings.plots["rt"] = png(result.plot_rt())
+        findings.headlines += headlines.reproduction_headlines(family, summary, findings.rt)
+        findings.headlines += headlines.period_headlines(family, summary)
+        with if_possible():
             findings.plots["fit"] = png(result.plot_fit())
         with if_possible():
-            findings.forecast = _quantile_table(result.forecast(horizon, seed=seed))
+            forecast = result.forecast(horizon, seed=seed)
+            tables = {name: _quantiles(draws) for name, draws in forecast.items()}
+            findings.forecast = pd.concat(tables, names=["column"])
+            findings.headlines += headlines.forecast_headlines(
+                result._require("forecast"), forecast
+            )
             findings.plots["forecast"] = png(result.plot_forecast(horizon, seed=seed))
         with if_possible():
-            if is_endless(family_of(result.model), self.until):
-                raise InputError(ENDLESS_CURVE)
-            sizes = result.final_size(until=self.until, seed=seed)
-            findings.final_size = sizes.quantile(_LEVELS).values.tolist()
-            findings.plots["final_size"] = png(result._final_size_figure(sizes, self.until, seed))
+            self._add_final_size(result, findings)
         with if_possible():
             findings.goodness = result.goodness()
         with if_possible():
-            findings.plots["rt"] = png(result.plot_rt())
-        with if_possible():
             findings.plots["residuals"] = png(result.plot_residuals())
         return findings
+
+    def _add_final_size(self, result: Fit, findings: Findings) -> None:
+        family, seed = result._require("give a final size"), self.sampling["seed"]
+        if is_endless(family, self.until):
+            raise InputError(ENDLESS_CURVE)
+        counting, stop = Counting.chosen(family, self.of), stopping_time(family, self.until)
+        sizes = result._sizes(counting, False, stop, None, seed)
+        total, observed = result._total(counting, stop, seed), ""
+        if total:
+            observed = f"Observed: {total.observed:,.0f} {total.when}".rstrip() + "."
+        findings.final_size = headlines.size_headline(sizes, observed)
+        findings.headlines.append(findings.final_size)
+        plot = result._size_figure(counting, stop, sizes, total, seed, Look())
+        findings.plots["final_size"] = png(plot)
 
     def _code(self, horizon: str) -> str:
         model, options = self.call.code(), as_keywords(self.sampling)
@@ -128,22 +161,21 @@ def kept_warnings() -> Iterator[list[str]]:
             warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
 
 
-def _quantile_table(forecast: xr.Dataset) -> pd.DataFrame:
-    tables = {}
-    for name, draws in forecast.items():
+def _quantiles(draws: xr.DataArray) -> pd.DataFrame:
+    with np.errstate(invalid="ignore"):  # Rt is infinite if nobody recovers
         table = draws.quantile(_LEVELS, ("chain", "draw")).T.to_pandas()
-        table.columns = [f"q{100 * level:g}" for level in _LEVELS]
-        table.insert(0, "mean", draws.mean(("chain", "draw")).to_pandas())
-        tables[name] = table
-    return pd.concat(tables, names=["column"])
+    table.columns = [f"q{100 * level:g}" for level in _LEVELS]
+    table.insert(0, "mean", draws.mean(("chain", "draw")).to_pandas())
+    return table
 
 
 def _write_findings(findings: Findings, folder: Path) -> None:
     """What this fit lacks is removed, so that an earlier run's file can't pass for its own."""
-    if findings.forecast is None:
-        (folder / "forecast.csv").unlink(missing_ok=True)
-    else:
-        write_csv(findings.forecast, folder / "forecast.csv")
+    for name, table in {"forecast.csv": findings.forecast, "rt.csv": findings.rt}.items():
+        if table is None:
+            (folder / name).unlink(missing_ok=True)
+        else:
+            write_csv(table, folder / name)
     for name in PLOTS:
         if name in findings.plots:
             write_whole(folder / f"{name}.png", findings.plots[name])

@@ -1,8 +1,11 @@
 """Web pages that need no network. Every piece of text in them is escaped."""
 
+import ast
 import base64
 import io
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -15,25 +18,43 @@ from zoo.cli.data_options import LoadedData
 from zoo.data.dates import show
 
 
-def _figure(value: Any) -> str:
+def figure(value: Any) -> str:
     """Three significant figures, but never in powers of ten for a count."""
     if np.isnan(value):
         return ""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
-def png(figure: Figure, dpi: int = 130) -> bytes:
+def png(plot: Figure, dpi: int = 130) -> bytes:
     """Closes the figure."""
     with io.BytesIO() as image:
-        figure.savefig(image, format="png", dpi=dpi)
-        plt.close(figure)
+        plot.savefig(image, format="png", dpi=dpi)
+        plt.close(plot)
         return image.getvalue()
 
 
 def script_opening(loaded: LoadedData, models: str) -> str:
     """The imports and data with which a report's Python begins, given the code for its models."""
     own = "Compartments, Flow, " if "Compartments(" in models else ""
-    return f"import zoo\nfrom zoo import {own}datasets, models\n\ndata = {loaded.code}\n"
+    return f"import zoo\nfrom zoo import {own}datasets, models\n\n{_reading(loaded.code)}\n"
+
+
+def _reading(code: str) -> str:
+    """A report is passed around, so it names files without saying where its author keeps them."""
+    calls = (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call))
+    sources = [call.args[0] for call in calls if ast.unparse(call.func) == "zoo.read"]
+    given = ast.literal_eval(sources[0]) if sources else {}
+    files = [given] if isinstance(given, str) else list(given.values())
+    if not any(Path(file).is_absolute() for file in files):
+        return f"data = {code}"
+    paths = {file: Path(os.path.normpath(Path(file).absolute())) for file in files}
+    folder, note = Path.cwd(), ""
+    if folder == folder.parent or not all(path.is_relative_to(folder) for path in paths.values()):
+        folder = Path(os.path.commonpath([path.parent for path in paths.values()]))
+        note = "# Run this in the folder that holds the data.\n"
+    for file, path in paths.items():
+        code = code.replace(repr(file), repr(path.relative_to(folder).as_posix()))
+    return f"{note}data = {code}"
 
 
 def as_keywords(options: Mapping[str, Any]) -> str:
@@ -49,7 +70,7 @@ def render_page(template: str, **values: Any) -> str:
         trim_blocks=True,
     )
     environment.filters |= {
-        "figure": _figure,
+        "figure": figure,
         "row": show,
         "exact": lambda value: "" if np.isnan(value) else f"{value:,.10g}",
         "base64": lambda content: base64.b64encode(content).decode(),

@@ -10,9 +10,11 @@ import pandas as pd
 from zoo import catalogue
 from zoo.building.chosen import chosen_priors
 from zoo.cli.data_options import LoadedData
+from zoo.cli.headlines import Headline, row_names, time_unit, transmission_varies
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import render_page
 from zoo.data.outbreak import Outbreak
+from zoo.plots.units import per_row, row_name
 from zoo.results.fitted import Fit
 from zoo.results.problems import MAX_R_HAT, MIN_ESS
 
@@ -21,8 +23,10 @@ from zoo.results.problems import MAX_R_HAT, MIN_ESS
 class Findings:
     """What a fit could give, and why it could not give the rest."""
 
+    headlines: list[Headline] = field(default_factory=list)
+    rt: pd.DataFrame | None = None
     forecast: pd.DataFrame | None = None
-    final_size: list[float] | None = None  # the 5, 25, 50, 75 and 95% quantiles
+    final_size: Headline | None = None
     goodness: pd.DataFrame | None = None
     plots: dict[str, bytes] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
@@ -40,6 +44,7 @@ def render_report(
     findings: Findings,
     cautions: Sequence[str],
     code: str,
+    title: str | None,
 ) -> str:
     data, summary, family = loaded.data, fit.summary(), fit._description.family
     if isinstance(data, Outbreak):
@@ -49,8 +54,20 @@ def render_report(
     stats = fit.idata["sample_stats"]
     r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
+    period, units = "", {}
+    if family and isinstance(data, Outbreak) and "given_data" not in family.lacks:
+        period = " to ".join(row_name(family.timeline, x) for x in family.timeline.rows[[0, -1]])
+    if family:
+        units = {x.name: per_row(family.timeline.data) for x in family.columns if x.is_flow}
+    words = loaded.name.replace("_", " ").split()
     return render_page(
         "report.html",
+        title=title or " ".join(word[0].upper() + word[1:] for word in words),
+        period=period,
+        units=units,
+        time_unit=time_unit(family),
+        varies=transmission_varies(family),
+        names=row_names(family, summary),
         model=call.factory,
         about=catalogue.entries()[call.factory].summary,
         flows=family.compartments.flows if family else (),

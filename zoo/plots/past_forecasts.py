@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from zoo.data.outbreak import Outbreak
+from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known
-from zoo.plots.style import COLOURS, DATA, label_time, panels, plain
+from zoo.plots.style import COLOURS, DATA, Look, label_time, panels, plain
+from zoo.plots.units import per_row, time_name
 
 _NEEDED = ("origin", "column", "time", "q5", "q25", "q50", "q75", "q95")
 # Bands are cut off at this multiple of the data's peak, so that one wild forecast hides nothing.
@@ -36,14 +38,13 @@ def plot_backtest(table: pd.DataFrame, data: Outbreak, *, ax: Any = None) -> Fig
         if rows["q95"].max() > top:
             panel.set_ylim(min(seen.min(), -0.02 * top), top)
         cut = f"\n(bands reach {rows['q95'].max():,.0f})" if rows["q95"].max() > top else ""
-        panel.set_ylabel(plain(name) + cut)
+        unit = "(people)" if is_size(name) else per_row(data)
+        panel.set_ylabel(f"{plain(name)} {unit}{cut}")
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-        label_time(panel, seen.index)
+        label_time(panel, seen.index, time_name(data))
         if ax is None:
             panel.label_outer()
-    axes[0].legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize="small"
-    )
+    Look(ax).show_legend(axes[0], columns=5)
     return figure
 
 

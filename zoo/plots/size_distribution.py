@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from zoo.errors import InputError, whole_number
-from zoo.plots.style import COLOURS, DATA, panels
+from zoo.plots.style import COLOURS, DATA, legend_beside, panels
 
 # Minor outbreaks this many times taller than major ones are cut off, or they would flatten them.
 _TOWERING = 3
@@ -57,7 +57,7 @@ def plot_final_size_distribution(
     if observed is not None:
         axes.axvline(observed, color=DATA, linestyle="--", label=f"Observed: {observed:,}")
     if rises.size or observed is not None:
-        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        legend_beside(axes, ax is None)
     axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True))
     axes.set(xlabel="Final size (people ever infected)", ylabel="Probability")
     return figure

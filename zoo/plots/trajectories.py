@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from zoo.arrays import Floats
 from zoo.errors import InputError, require_known, whole_number
-from zoo.plots.style import COLOURS, DATA, draw_bands, label_time, panels, plain
+from zoo.plots.style import COLOURS, DATA, draw_bands, label_time, legend_beside, panels, plain
 
 _LINE_STYLES: tuple[Any, ...] = ("-", "--", ":")
 
@@ -67,7 +67,7 @@ def plot_runs(
             for width, alpha in ((50, 0.45), (90, 0.15))
         ]
         axes.set_title(f"Median of {varied:,} runs", loc="left")
-    axes.legend(handles=keys, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(axes, ax is None, keys)
     axes.set_ylabel("People" if set(names) & set(sizes) else "People since the time before")
     axes.set_ylim(bottom=0)
     label_time(axes, times)
@@ -91,5 +91,5 @@ def plot_phase_plane(
     if several:
         axes.set_title(f"{len(across):,} runs", loc="left")
     axes.set(xlabel=f"{plain(x)} (people)", ylabel=f"{plain(y)} (people)")
-    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(axes, ax is None)
     return figure

@@ -1,5 +1,6 @@
-"""The figures of a fit."""
+"""The figures of a fit over time."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,143 +10,137 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from zoo.arrays import Floats
+from zoo.building.family import Family
+from zoo.data.dates import DAY, EPOCH
+from zoo.data.outbreak import Outbreak
+from zoo.data.timeline import Timeline
 from zoo.errors import InputError
-from zoo.plots.style import COLOURS, DATA, draw_bands, label_time, panels, plain
+from zoo.plots.style import COLOURS, DATA, Look, draw_bands, from_zero, label_time, panels, plain
+from zoo.plots.units import per_row, time_name
 from zoo.results.goodness import FittedColumn, autocorrelation
-
-_FITTED, _PREDICTED = COLOURS[:2]
+from zoo.results.scenario import Changes
 
 
 def _flat(array: xr.DataArray) -> Floats:
     return array.values.reshape(-1, *array.shape[2:])
 
 
-def _legend(ax: Axes, columns: int) -> None:
-    """Above the axes, where it can't cover the data."""
-    ax.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small"
-    )
+def _label_axes(panel: Axes, name: str, data: Outbreak, look: Look) -> None:
+    panel.set_ylabel(plain(name))
+    panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    label_time(panel, data.frame.index, time_name(data))
+    if look.ax is None:
+        panel.label_outer()
 
 
-def _draw_columns(columns: list[FittedColumn], future: xr.Dataset | None, ax: Any) -> Figure:
-    figure, axes = panels(ax, len(columns))
+def columns_figure(
+    family: Family,
+    columns: list[FittedColumn],
+    look: Look,
+    futures: Mapping[str, xr.Dataset] | None = None,
+    changes: Changes | None = None,
+) -> Figure:
+    """The fit, followed by any forecasts, which go by their names in the legend."""
+    figure, axes = panels(look.ax, len(columns))
+    data, alone = family.timeline.data, look.is_alone(axes[0])
+    colour, is_flow = look.colour(axes), {x.name: x.is_flow for x in family.columns}
     for panel, column in zip(axes, columns, strict=True):
-        draw_bands(panel, column.times, column.predicted, _FITTED, "Fit")
-        if future is not None and column.name in future:
-            ahead = _flat(future[column.name])
-            if column.running_total:
-                ahead = column.observed[-1] + ahead.cumsum(axis=1)
-            draw_bands(panel, future["time"].values, ahead, _PREDICTED, "Forecast")
-        size = 3.5 if len(column.times) < 200 else 2
+        draw_bands(panel, column.times, column.predicted, colour, look.name("Fit", main=True))
+        for i, (name, future) in enumerate((futures or {}).items()):
+            if column.name in future:
+                ahead = _flat(future[column.name])
+                if column.running_total:
+                    ahead = column.observed[-1] + ahead.cumsum(axis=1)
+                # Where colours tell fits apart, the style of line tells their forecasts apart.
+                shade, line = (COLOURS[1 + i], "-") if alone else (colour, ("--", ":")[i])
+                draw_bands(panel, future["time"].values, ahead, shade, look.name(name), line)
+        if futures and changes:
+            _draw_window(panel, family.timeline, changes, futures["Scenario"].sizes["time"])
+        size = 3.5 if len(column.times) < 200 and look.ax is None else 2.5
         panel.plot(column.times, column.observed, "o", color=DATA, markersize=size, label="Data")
-        panel.set_ylabel(plain(column.label))
         if column.observed.max() < 20 and not (column.observed % 1).any():
             panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
-        label_time(panel, column.times)
-        if ax is None:
-            panel.label_outer()
-    _legend(axes[0], 4 if future is None else 3)
+        unit = per_row(data) if is_flow[column.name] else "(people)"
+        name = column.label if column.running_total else f"{column.name} {unit}"
+        _label_axes(panel, name, data, look)
+    look.show_legend(axes[0])
     return figure
 
 
-def fit_figure(columns: list[FittedColumn], ax: Any) -> Figure:
-    return _draw_columns(columns, None, ax)
+def _draw_window(panel: Axes, timeline: Timeline, changes: Changes, rows: int) -> None:
+    last = timeline.future(rows)[-1]
+    if changes.start >= last:
+        return
+    ends = np.array([changes.start, min(changes.end, last)])
+    if timeline.data.dated:  # a row is drawn at the start of its last day
+        times = np.minimum(ends, max(last - 1, changes.start)) + timeline.origin
+        start, end = (EPOCH + round(time) * DAY for time in times)
+    else:
+        start, end = timeline.labels(ends)
+    if changes.changes_rates:
+        panel.axvspan(start, end, color="0.92", zorder=0, label="Scenario in force")
+    if changes.will_move_after(timeline.end):
+        panel.axvline(start, color="0.4", linestyle=":", label="Scenario moves people")
 
 
-def forecast_figure(columns: list[FittedColumn], future: xr.Dataset, ax: Any) -> Figure:
-    return _draw_columns(columns, future, ax)
-
-
-def rt_figure(rt: xr.DataArray, ax: Any) -> Figure:
-    figure, (panel,) = panels(ax)
-    draw_bands(panel, rt["time"].values, _flat(rt), _FITTED, "Rt")
+def rt_figure(rt: xr.DataArray, data: Outbreak, look: Look) -> Figure:
+    figure, (panel,) = panels(look.ax)
+    draw_bands(
+        panel, rt["time"].values, _flat(rt), look.colour([panel]), look.name("Rt", main=True)
+    )
     panel.axhline(1, color=DATA, linestyle="--", linewidth=1, label="Growth stops")
-    panel.set_ylabel("Effective reproduction number")
-    panel.set_ylim(bottom=0)
-    label_time(panel, rt["time"].values)
-    _legend(panel, 4)
+    from_zero(panel)
+    _label_axes(panel, "Effective reproduction number" if look.ax is None else "Rt", data, look)
+    look.show_legend(panel)
     return figure
 
 
-def states_figure(states: xr.Dataset, frame: Any, ax: Any) -> Figure:
-    figure, axes = panels(ax, len(states), height=2.6)
+def states_figure(states: xr.Dataset, data: Outbreak, look: Look) -> Figure:
+    figure, axes = panels(look.ax, len(states), height=2.6)
+    frame, colour = data.frame, look.colour(axes)
     for panel, (name, sizes) in zip(axes, states.items(), strict=True):
-        draw_bands(panel, frame.index, _flat(sizes), _FITTED, "Given the data")
+        draw_bands(panel, frame.index, _flat(sizes), colour, look.name("Given the data", main=True))
         if name in frame:
             panel.plot(frame.index, frame[name], "o", color=DATA, markersize=3.5, label="Data")
-        panel.set_ylabel(f"People in {name}")
-        label_time(panel, frame.index)
-        if ax is None:
-            panel.label_outer()
-    _legend(axes[0], 4)
+        _label_axes(panel, f"People in {name}", data, look)
+    look.show_legend(axes[0])
     return figure
 
 
-def _bins(values: Floats, seen: float | None) -> Floats:
-    """Whole-number bins over all but the rarest values, in ratios if they span many tenfolds."""
-    low, typical, high = np.quantile(values, [0.002, 0.75, 0.995])
-    low, high = min(low, low if seen is None else seen), max(high, seen or high)
-    if high > 30 * max(typical, 20):
-        return np.unique(np.geomspace(max(low, 1), high + 1, 60).astype(int)) - 0.5
-    width = max(1, np.ceil((high - low) / 60))
-    return np.arange(np.floor(low) - 0.5, high + width + 0.5, width)
-
-
-def final_size_figure(
-    given: xr.DataArray, again: xr.DataArray | None, seen: float | None, until: Any, ax: Any
+def residual_figure(
+    columns: list[FittedColumn], data: Outbreak, rng: np.random.Generator, look: Look
 ) -> Figure:
-    figure, axes = panels(ax)
-    panel = axes[0]
-    shown = {"Given the data": (_flat(given), _FITTED)}
-    if again is not None:
-        shown["Run again from the start"] = (_flat(again), _PREDICTED)
-    bins = _bins(np.concatenate([sizes for sizes, _ in shown.values()]), seen)
-    bars = []
-    for name, (sizes, colour) in shown.items():
-        low, median, high = np.quantile(sizes, [0.05, 0.5, 0.95])
-        label = f"{name}: {median:,.0f} (90%: {low:,.0f} to {high:,.0f})"
-        bars.append(np.histogram(sizes, bins)[0] / len(sizes))
-        panel.stairs(bars[-1], bins, fill=True, color=colour, alpha=0.55, label=label)
-    # A finished outbreak, or early extinction, is a tall bar or two that would flatten the rest.
-    top = 1.6 * max(np.sort(shares)[::-1][:4][-1] for shares in bars)
-    if top and np.max(bars) > 2 * top:
-        panel.set_ylim(0, top)
-        for i, (shares, (_, colour)) in enumerate(zip(bars, shown.values(), strict=True)):
-            if shares.max() > top:
-                place = (bins[np.flatnonzero(shares > top)[-1] + 1], (0.94 - 0.08 * i) * top)
-                text = f"cut off: reaches {shares.max():.2f}"
-                style: dict[str, Any] = {"color": colour, "fontsize": "small"}
-                panel.annotate(text, place, (6, 0), textcoords="offset points", **style)
-    if seen is not None:
-        panel.axvline(seen, color=DATA, linestyle="--", linewidth=1, label=f"Observed: {seen:,.0f}")
-    if np.ptp(np.diff(bins)) > 1:
-        panel.set_xscale("log")
-    panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    panel.set_xlabel("Final size (cases)" if until is None else plain(f"Cases until {until}"))
-    panel.set_ylabel("Probability")
-    _legend(panel, 1)
-    return figure
-
-
-def residual_figure(columns: list[FittedColumn], rng: np.random.Generator, ax: Any) -> Figure:
-    figure, (over_time, by_lag) = panels(ax, 2, height=2.8, sharex=False)
     rows = min((len(column.times) for column in columns), default=0)
     if rows < 3:
         raise InputError("Residuals need a column with at least three observed rows.")
+    figure, (over_time, by_lag) = panels(look.ax, 2, height=2.8, sharex=False)
     lags = np.arange(1, min(20, max(2, rows // 3)) + 1)
+    is_first, alone = not by_lag.containers, look.is_alone(over_time)
+    colour = look.colour([over_time])
     for i, column in enumerate(columns):
-        colour, scores = COLOURS[i % len(COLOURS)], column.normal_scores(rng)
-        label = plain(column.label)
-        over_time.plot(column.times, scores, "o", color=colour, markersize=3.5, label=label)
-        width = 0.7 / len(columns)
-        shifted = lags + width * (i - (len(columns) - 1) / 2)
-        by_lag.bar(shifted, autocorrelation(scores, len(lags)), width, color=colour)
-    for panel, reach in ((over_time, 1.96), (by_lag, 1.96 / np.sqrt(rows))):
-        panel.axhspan(-reach, reach, color="0.9", zorder=0, label="95% band if the model is right")
-        panel.axhline(0, color=DATA, linewidth=0.8)
+        scores = column.normal_scores(rng)
+        style: dict[str, Any] = {"color": COLOURS[i % len(COLOURS)] if alone else colour}
+        label = look.name(plain(column.label), main=len(columns) == 1)
+        marker = "o" if alone else "os^vD"[i % 5]
+        over_time.plot(column.times, scores, marker, markersize=3.5, label=label, **style)
+        by_lag.bar(lags, autocorrelation(scores, len(lags)), **style)
+    _side_by_side(by_lag)
+    if is_first:
+        for panel, reach in ((over_time, 1.96), (by_lag, 1.96 / np.sqrt(rows))):
+            label = "95% band if the model is right"
+            panel.axhspan(-reach, reach, color="0.9", zorder=0, label=label)
+            panel.axhline(0, color=DATA, linewidth=0.8)
     over_time.set_ylabel("Residual (normal score)")
-    label_time(over_time, columns[0].times)
+    label_time(over_time, columns[0].times, time_name(data))
     by_lag.set(xlabel="Lag (rows)", ylabel="Autocorrelation")
-    by_lag.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _legend(over_time, 4)
+    by_lag.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    look.show_legend(over_time)
     return figure
+
+
+def _side_by_side(panel: Axes) -> None:
+    """Share each lag among its bars, which may be those of an earlier fit too."""
+    width = 0.7 / len(panel.containers)
+    for i, bars in enumerate(panel.containers):
+        for lag, bar in enumerate(bars, 1):
+            bar.set(x=lag - 0.35 + i * width, width=width)

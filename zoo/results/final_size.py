@@ -1,26 +1,32 @@
-"""The number of cases once an outbreak has ended."""
+"""The number of cases once an outbreak has ended, or by a date."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
-from zoo.arrays import Floats
-from zoo.building.columns import Column
+from zoo.arrays import Floats, Integers
+from zoo.building.draws import Draws
 from zoo.building.family import Family
 from zoo.building.paths import CASES_ALONE, Paths
 from zoo.data.dates import Moment
-from zoo.dynamics.roles import downstream
 from zoo.errors import InputError, warn
+from zoo.plots.units import by_when
+from zoo.results.counting import Counting
 from zoo.results.forecast import forecast_paths
 from zoo.results.scenario import Changes
 
 # An outbreak is over when fewer than this many are infected, and it can't grow again by itself.
 _OVER = 1e-3
+# The same on the way to a date, while the rates may yet change and bring it back.
+_LONG_OVER = 1e-7
 _MAX_ROWS, _MAX_CELLS = 4_000_000, 80_000_000
 # For this long, finished draws run on beside the rest, so that every draw gets the same random
 # numbers with a scenario as without.
 _PAIRED_ROWS = 200
 _CELLS_AT_ONCE = 400_000  # draws times rows, which bounds the memory used
+# If most draws outlast the paired rows, a few go on ahead to see whether there is any end.
+_SCOUTS, _SCOUTED_ROWS = 4, 100_000
 
 ENDLESS_CURVE = (
     "Transmission keeps wandering in this model, so its final size counts every wave that the "
@@ -34,130 +40,181 @@ def is_endless(family: Family | None, until: Moment | None) -> bool:
     return until is None and bool(family and family.schedule and family.schedule.wanders)
 
 
-def _case_column(family: Family) -> Column | None:
-    return next((c for c in family.columns if c.name == "cases" and c.is_flow), None)
+def rates_vary(family: Family) -> bool:
+    return family.compartments.depends_on_time or bool(family.schedule and family.schedule.varies)
 
 
-def _cases(family: Family, paths: Paths) -> Floats:
-    """Over (draw, span): the reports if the data count cases, or else all new infections."""
-    if _case_column(family):
-        return paths.reports["cases"]
-    infected = family.compartments.roles.infected
-    entering = [
-        flow.name in family.compartments.roles.infections
-        or (flow.target in infected and flow.source is None)
-        or (flow.target in infected and flow.source in family.compartments.roles.susceptible)
-        for flow in family.compartments.flows
-    ]
-    return paths.flows[:, :, entering].sum(axis=2)
+def stopping_time(family: Family, until: Moment | None) -> float:
+    if until is None:
+        return np.inf
+    timeline = family.timeline
+    stop = timeline.time("until", until)
+    if stop < timeline.end and not np.isclose(timeline.edges, stop).any():
+        raise InputError(
+            f"until={until!r} is model time {stop:g}, which is not at the edge of a row. "
+            "Give the start of a row, or a time after the data."
+        )
+    if timeline.data.earlier_cases and stop < timeline.edges[timeline.rows[0]] - 1e-9:
+        raise InputError(
+            f"until={until!r} is before the first row, and the earlier cases have no dates. Give "
+            "a later time."
+        )
+    return stop
 
 
-def _already_cases(family: Family, paths: Paths) -> Floats:
-    """Those infected at time 0 whom no later count will include."""
-    declared = family.compartments
-    counted = set(declared.roles.infected)
-    if column := _case_column(family):
-        ends = [flow for flow in declared.flows if flow.name in dict(column.weights)]
-        later = (downstream(declared.flows, f.target, declared.roles.susceptible) for f in ends)
-        counted &= set().union(*later)
-    people = paths.states[:, 0, [name in counted for name in declared.names]].sum(axis=1)
+def size_labels(counting: Counting, stop: float) -> dict[str, str]:
+    """The attributes of a final size: what it counts, and until when."""
+    when = by_when(counting.family.timeline, stop)
+    name = f"{counting.unit[0].upper()}{counting.unit[1:]} {when}"
+    return {"of": counting.of, "units": counting.unit, "until": when, "long_name": name}
+
+
+def own_sizes(
+    counting: Counting, draws: Draws, replicate: bool, rng: np.random.Generator
+) -> Floats | None:
+    """From a family that has a quicker way to the end than running on."""
+    family = counting.family
+    if counting.column != Counting.chosen(family, None).column and "advance" not in family.lacks:
+        return None
+    sizes = family.final_size(draws, replicate, rng)
+    return None if sizes is None else sizes + left_out_earlier(family, draws)
+
+
+def left_out_earlier(family: Family, draws: Draws) -> Floats:
+    """The earlier cases that a family's own count leaves out, since it begins at time 0."""
+    if not family.timeline.data.earlier_cases or "replicate" in family.lacks:
+        return np.zeros(draws.count)
+    paths = family.replicate(draws, np.random.default_rng(0))  # for its state at time 0
+    people = Counting(family, None).recovered_earlier(paths)
     return people * paths.carry.get("share cases", 1)
 
 
-def observed_size(family: Family, past: Paths) -> float | None:
-    """What the data add up to on the scale of the final size, if they say."""
-    if (size := family.observed_size()) is not None:
-        return size
-    if not _case_column(family):
-        return None
-    return float(family.observed["cases"].sum() + np.median(_already_cases(family, past)))
-
-
 def final_sizes(
-    family: Family,
+    counting: Counting,
     past: Paths,
     use_data: bool,
-    until: Moment | None,
+    stop: float,
     changes: Changes | None,
     rng: np.random.Generator,
 ) -> Floats:
-    declared, timeline = family.compartments, family.timeline
-    if not declared.roles.infected and not _case_column(family):
+    _require_countable(counting, past, stop)
+    sizes = counting.so_far(past, use_data, stop)
+    sizes = sizes + _still_to_come(counting, past, stop, changes, rng)
+    if counting.column or (changes and changes.undoes_immunity):
+        return sizes
+    # A diffusion or a smoothed curve can overshoot the last susceptible by a little.
+    return np.minimum(sizes, counting.at_risk(past))
+
+
+def _require_countable(counting: Counting, past: Paths, stop: float) -> None:
+    family, column = counting.family, counting.column
+    declared = family.compartments
+    if not declared.roles.infected and not column:
         raise InputError(
-            "This declaration has no infections and no column of cases, so it has no final size. "
-            "Mark a flow with infection=True."
+            "This declaration has no infections, so it has no final size but that of a column of "
+            "cases. Mark a flow with infection=True."
         )
-    if until is None and (declared.can_persist or not declared.roles.infected):
+    if stop == np.inf and (declared.can_persist or not declared.roles.infected):
         raise InputError(
             "Births or lost immunity can keep this disease going for ever, so it has no final "
             "size. Give until=, a date or model time at which to stop counting."
         )
-    if _case_column(family) and "cases" in family.left_out:
-        raise InputError(f"The final size counts future cases, but {family.left_out['cases']}")
+    if column and column.name in family.left_out:
+        raise InputError(f"The final size counts future cases, but {family.left_out[column.name]}")
     if any(x.name == "cases" and not (x.is_flow or x.noise) for x in family.columns):
         warn(
             "The likelihood of 'cases' is built from compartments or a running total, so its rows "
             "are not added up, and the final size is everyone ever infected. To count reports "
             "instead, build it from a flow, such as path['cases']."
         )
-    if until is None and np.max(past.carry.get("background cases", 0)) > _OVER:
+    if stop == np.inf and _has_background(counting, past):
         raise InputError(
             "The likelihood of 'cases' expects reports even when nobody is infected, so they have "
             "no final size. Give until=, a date or model time at which to stop counting."
         )
-    stop = np.inf if until is None else timeline.time("until", until)
-    if stop < timeline.end and not np.isclose(timeline.edges, stop).any():
-        raise InputError(
-            f"until={until!r} is model time {stop:g}, which is not at the edge of a row. "
-            "Give the start of a row, or a time after the data."
-        )
-    counts = _cases(family, past)
-    if use_data and _case_column(family):
-        seen = timeline.by_span("cases")
-        counts = np.where(np.isnan(seen), counts, seen)
-    if np.isnan(counts).any():
-        raise InputError(
-            "The likelihood of 'cases' looks back over earlier rows, so it says nothing of the "
-            "time that no row covers. Add that time to the data as blank rows."
-        )
-    sizes = _already_cases(family, past) + counts[:, timeline.edges[1:] <= stop + 1e-9].sum(axis=1)
 
-    return sizes + _still_to_come(family, past, stop, changes, rng)
+
+def _has_background(counting: Counting, past: Paths) -> bool:
+    return bool(counting.column and np.max(past.carry.get("background cases", 0)) > _OVER)
 
 
 def _still_to_come(
-    family: Family, past: Paths, stop: float, changes: Changes | None, rng: np.random.Generator
+    counting: Counting, past: Paths, stop: float, changes: Changes | None, rng: np.random.Generator
 ) -> Floats:
-    sizes = np.zeros(len(past.states))
-    past = dataclasses.replace(past, carry=past.carry | {CASES_ALONE: np.ones(len(sizes))})
-    kept, going, rows = np.arange(len(sizes)), np.ones(len(sizes), bool), 0
+    sizes, scouted = np.zeros(len(past.states)), False
+    for rows, draws, paths in running_on(counting, past, stop, changes, rng):
+        sizes[draws] += counting.by_span(paths).sum(axis=1)
+        if paths.edges[-1] >= stop - 1e-9:
+            break
+        if rows >= 2 * _PAIRED_ROWS and 2 * len(draws) > len(sizes) and not scouted:
+            scouted = True
+            _require_an_end(counting, paths, stop, changes)
+        if rows > _MAX_ROWS or rows * len(draws) > _MAX_CELLS:
+            raise _still_going(f"In {len(draws)} draws", rows)
+    return sizes
+
+
+def _require_an_end(counting: Counting, paths: Paths, stop: float, changes: Changes | None) -> None:
+    """Refuse at once what would be refused after running every draw as far as is allowed."""
+    limit = min(_MAX_CELLS // len(paths.states), _SCOUTED_ROWS)
+    if (stop - paths.edges[-1]) / counting.family.timeline.data.period < limit:
+        return
+    scouts = paths.take(np.linspace(0, len(paths.states) - 1, _SCOUTS).astype(int))
+    for rows, draws, _ in running_on(counting, scouts, stop, changes, np.random.default_rng(0)):
+        if len(draws) < _SCOUTS:
+            return
+        if rows > limit:
+            raise _still_going("In most draws", rows)
+
+
+def _still_going(where: str, rows: int) -> InputError:
+    return InputError(
+        f"{where} the outbreak is still going after {rows:,} more rows. "
+        "Give until=, a nearer date or model time at which to stop counting."
+    )
+
+
+def running_on(
+    counting: Counting, past: Paths, stop: float, changes: Changes | None, rng: np.random.Generator
+) -> Iterator[tuple[int, Integers, Paths]]:
+    """Stretch after stretch: the rows so far, the draws that had not finished, and their runs."""
+    family, count = counting.family, len(past.states)
+    if not counting.column or counting.column.name == "cases":
+        past = dataclasses.replace(past, carry=past.carry | {CASES_ALONE: np.ones(count)})
+    kept, going, rows = np.arange(count), np.ones(count, bool), 0
     while past.edges[-1] < stop - 1e-9:
-        if stop == np.inf and not (changes and changes.will_move_after(past.edges[-1])):
-            going &= _unfinished(family, past)
+        going &= _unfinished(counting, past, stop, changes)
         if not going.any():
             break
         if rows >= _PAIRED_ROWS:
             kept, past, going = kept[going], past.take(going), going[going]
-        if rows > _MAX_ROWS or rows * len(kept) > _MAX_CELLS:
-            raise InputError(
-                f"In {going.sum()} draws the outbreak is still going after {rows:,} more rows. "
-                "Give until=, a nearer date or model time at which to stop counting."
-            )
         more = max(16, min(rows, _CELLS_AT_ONCE // len(kept)))
         edges = past.edges[-1] + family.timeline.data.period * np.arange(more + 1.0)
         if edges[-1] > stop:
             edges = np.append(edges[edges < stop - 1e-9], stop)
         past = forecast_paths(family, past, edges, changes, rng.spawn(1)[0], "The final size")
-        sizes[kept[going]] += _cases(family, past)[going].sum(axis=1)
         rows += more
-    return sizes
+        yield rows, kept[going], past if going.all() else past.take(going)
 
 
-def _unfinished(family: Family, paths: Paths) -> Floats:
+def _unfinished(counting: Counting, paths: Paths, stop: float, changes: Changes | None) -> Floats:
+    family, column, time = counting.family, counting.column, paths.edges[-1]
     declared = family.compartments
+    never_ends = declared.can_persist or not declared.roles.infected
+    if (
+        never_ends
+        or _has_background(counting, paths)
+        or (changes and changes.will_move_after(time))
+    ):
+        return np.ones(len(paths.states), bool)
+    varies = rates_vary(family) or (changes and changes.changes_rates)
+    few = _LONG_OVER if stop < np.inf and varies else _OVER
     is_infected = [name in declared.roles.infected for name in declared.names]
     before, now = paths.states[:, -2:, is_infected].sum(axis=2).T
-    reporting = paths.expected["cases"][:, -1] if _case_column(family) else 0
-    if "recent cases" in paths.carry:  # events whose reports are still to come
-        reporting = np.maximum(reporting, paths.carry["recent cases"].max(axis=1))
-    return (now > _OVER) | (now > before) | (reporting > _OVER)
+    spreading = ((now > few) | (now > before)) & (counting.left(paths) > _LONG_OVER)
+    if not column:
+        return spreading
+    reporting = paths.expected[column.name][:, -1]
+    if (recent := paths.carry.get(f"recent {column.name}")) is not None:  # reports still to come
+        reporting = np.maximum(reporting, recent.max(axis=1))
+    return spreading | (reporting > _OVER)

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from matplotlib.figure import Figure
 
 from zoo.arrays import Seed, generator
 from zoo.building.draws import Draws
@@ -21,23 +20,33 @@ from zoo.compile.graphs import digest
 from zoo.data.dates import Moment
 from zoo.errors import InputError, require_known, warn
 from zoo.problem import Problem, as_problem
-from zoo.results import figures, problems, storage
+from zoo.results import problems, storage
+from zoo.results.counting import Counting
 from zoo.results.description import Description
 from zoo.results.display import fit_html
-from zoo.results.final_size import ENDLESS_CURVE, final_sizes, is_endless, observed_size
+from zoo.results.final_size import (
+    ENDLESS_CURVE,
+    final_sizes,
+    is_endless,
+    own_sizes,
+    size_labels,
+    stopping_time,
+)
+from zoo.results.fit_plots import FitPlots
 from zoo.results.forecast import forecast_paths, require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
 from zoo.results.groups import add_groups, by_chain, for_outbreak, split_chains
-from zoo.results.outbreaks import in_panels, joined, merged, stacked, tabled
+from zoo.results.outbreaks import joined, merged, stacked, tabled
 from zoo.results.sameness import require_sampled, saved_model
 from zoo.results.scenario import Changes, Scenario
+from zoo.results.size_checks import size_problems, warn_of_too_many
 from zoo.results.storage import Signature
 from zoo.results.summary import summarise
 
 _MAX_FORECAST_CELLS = 50_000_000  # draws times rows
 
 
-class Fit:
+class Fit(FitPlots):
     """What `zoo.fit` returns. `Fit(model, idata)` wraps the result of your own `pm.sample`.
 
     `idata` is the ArviZ tree. `problems` lists what is wrong, each with a remedy, and is empty
@@ -95,6 +104,7 @@ class Fit:
         if family.columns and "given_data" not in family.lacks:
             try:
                 found += problems.misfit_problems(self._fitted_columns(), rng)
+                found += size_problems(family, self._past, rng)
             except InputError as error:
                 found.append(
                     Problem(f"The fit was not checked against the data. {error}", "misfit")
@@ -138,6 +148,12 @@ class Fit:
         paired with one under a `scenario`.
         """
         family = self._require("forecast", "given_data", "advance")
+        changes = None if scenario is None else Changes(scenario, family)
+        return self._forecast(family, horizon, changes, latent, seed)
+
+    def _forecast(
+        self, family: Family, horizon: int | str, changes: Changes | None, latent: bool, seed: Seed
+    ) -> xr.Dataset:
         edges = family.timeline.future(horizon)
         if len(edges) * self._draws.count > _MAX_FORECAST_CELLS:
             longest = _MAX_FORECAST_CELLS // self._draws.count - 1
@@ -150,7 +166,6 @@ class Fit:
             )
         for reason in family.left_out.values():
             warn(f"A column is left out of the forecast. {reason}")
-        changes = None if scenario is None else Changes(scenario, family)
         future = forecast_paths(
             family, self._past, edges, changes, self._generator(seed), "The forecast"
         )
@@ -172,28 +187,41 @@ class Fit:
     def final_size(
         self,
         *,
+        of: str | None = None,
         replicate: bool = False,
         until: Moment | None = None,
         scenario: Scenario | None = None,
         seed: Seed = None,
     ) -> xr.DataArray:
-        """The number of cases once the outbreak has ended, with those infectious at time 0.
+        """The number of cases once the outbreak has ended, with any from before the first row.
 
-        Where the data count `cases`, it is the counts so far plus the predicted reports, for
-        blank rows too. Otherwise it is everyone ever infected. `replicate` runs the outbreak
-        again from time 0. `until` stops the count at the start of that day, or that model time.
+        `of="reports"` is the counts so far plus the predicted reports, for blank rows too.
+        `of="infections"` is everyone ever infected. The default is reports where the data count
+        `cases`, and infections otherwise. `replicate` runs the outbreak again from time 0.
+        `until` stops the count at the start of that day, or that model time. The result's `attrs`
+        say what was counted, and until when.
         """
-        family, rng = self._require("give a final size"), self._generator(seed)
+        family = self._require("give a final size")
+        counting, stop = Counting.chosen(family, of), stopping_time(family, until)
         changes = None if scenario is None else Changes(scenario, family)
         if is_endless(family, until):
             warn(ENDLESS_CURVE)
-        plain = until is None and changes is None
-        sizes = family.final_size(self._draws, replicate, rng) if plain else None
+        sizes = self._sizes(counting, replicate, stop, changes, seed)
+        if replicate and counting.column and "given_data" not in family.lacks:
+            warn_of_too_many(counting, sizes.values.ravel(), self._past)
+        return sizes
+
+    def _sizes(
+        self, counting: Counting, replicate: bool, stop: float, changes: Changes | None, seed: Seed
+    ) -> xr.DataArray:
+        family, rng = counting.family, self._generator(seed)
+        plain = stop == np.inf and changes is None
+        sizes = own_sizes(counting, self._draws, replicate, rng) if plain else None
         if sizes is None:
             family.require("replicate" if replicate else "given_data")
             past = self._primed(family.replicate(self._draws, rng)) if replicate else self._past
-            sizes = final_sizes(family, past, not replicate, until, changes, rng)
-        return self._by_chain(sizes).rename("final_size")
+            sizes = final_sizes(counting, past, not replicate, stop, changes, rng)
+        return self._by_chain(sizes).rename("final_size").assign_attrs(size_labels(counting, stop))
 
     @joined(stacked)
     def rt(self) -> xr.DataArray:
@@ -222,70 +250,6 @@ class Fit:
         """By column: R², mean squared error, the share of rows inside the 50% and 90% bands, and
         the residuals' autocorrelation. A column fitted as a running total is judged as one."""
         return goodness_table(self._fitted_columns())
-
-    @in_panels(lambda fit: len(fit._fitted_columns()))
-    def plot_fit(self, *, ax: Any = None) -> Figure:
-        """Each column over its predictive bands. `ax` takes one axes for each column."""
-        return figures.fit_figure(self._fitted_columns(), ax)
-
-    @in_panels(lambda fit, *_: len(fit._fitted_columns()))
-    def plot_forecast(
-        self,
-        horizon: int | str,
-        *,
-        scenario: Scenario | None = None,
-        seed: Seed = None,
-        ax: Any = None,
-    ) -> Figure:
-        """The fit and then the forecast. `ax` takes one axes for each column."""
-        future = self.forecast(horizon, scenario=scenario, seed=seed)
-        return figures.forecast_figure(self._fitted_columns(), future, ax)
-
-    @in_panels(lambda fit: 1)
-    def plot_final_size(
-        self, *, until: Moment | None = None, seed: Seed = None, ax: Any = None
-    ) -> Figure:
-        """The final size given the data, and if the outbreak were run again."""
-        return self._final_size_figure(self.final_size(until=until, seed=seed), until, seed, ax)
-
-    def _final_size_figure(
-        self, given: xr.DataArray, until: Moment | None, seed: Seed, ax: Any = None
-    ) -> Figure:
-        family, again = self._require("give a final size"), None
-        if "replicate" not in family.lacks:
-            again = self.final_size(replicate=True, until=until, seed=seed)
-        seen = family.observed_size()
-        if seen is None and "given_data" not in family.lacks:
-            seen = observed_size(family, self._past)
-        return figures.final_size_figure(given, again, seen, until, ax)
-
-    @in_panels(lambda fit: 1)
-    def plot_rt(self, *, ax: Any = None) -> Figure:
-        """The effective reproduction number against its threshold of 1."""
-        return figures.rt_figure(self.rt(), ax)
-
-    @in_panels(lambda fit, *names: len(fit._shown_states(names)))
-    def plot_states(self, *names: str, ax: Any = None) -> Figure:
-        """The named compartments, by default the infected ones. `ax` takes one axes for each."""
-        shown, frame = self._shown_states(names), self._require("be plotted").timeline.data.frame
-        return figures.states_figure(self.states()[shown], frame, ax)
-
-    def _shown_states(self, names: Sequence[str]) -> list[str]:
-        declared = self._require("plot its states", "given_data").compartments
-        require_known("compartment", names, declared.names)
-        return list(names or declared.roles.infected or declared.names)
-
-    def plot_infectious_periods(self, *, ax: Any = None) -> Figure:
-        """Each case's infectious period over the hidden prevalence, where a model has them."""
-        from zoo.plots.infectious_periods import infectious_periods_figure
-
-        self._require("plot infectious periods")
-        return infectious_periods_figure(self.hidden("infectious_periods"), self.states()["I"], ax)
-
-    @in_panels(lambda fit: 2)
-    def plot_residuals(self, *, ax: Any = None) -> Figure:
-        """Residuals over time, and their autocorrelation. `ax` takes two axes."""
-        return figures.residual_figure(self._fitted_columns(), self._own_generator(), ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, which `zoo.load` and ArviZ open.

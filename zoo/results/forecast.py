@@ -39,14 +39,18 @@ def forecast_paths(
     def advance(start: Paths, over: Floats) -> Paths:
         return require_solved(changes.family.advance(start, over, rng), what)
 
+    def after_moving(start: Paths, over: Floats) -> Paths:
+        moved, skipped = changes.moved(start)
+        return changes.counted(advance(moved, over), skipped)
+
     changed, cut = changes.applied(past), changes.moving_edge(edges)
     if cut is None:
         future = advance(changed, edges)
     elif cut == 0:
-        future = advance(changes.moved(changed), edges)
+        future = after_moving(changed, edges)
     else:
         before = advance(changed, edges[: cut + 1])
-        future = before.followed_by(advance(changes.moved(before), edges[cut:]))
+        future = before.followed_by(after_moving(before, edges[cut:]))
     # Without the scenario again, or going on further would apply it twice.
     return dataclasses.replace(
         future, compartments=past.compartments, pieces=past.pieces, knots=past.knots

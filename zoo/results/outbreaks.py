@@ -22,6 +22,10 @@ def merged(answers: Mapping[str, xr.Dataset]) -> xr.Dataset:
 def stacked(answers: Mapping[str, xr.DataArray]) -> xr.DataArray:
     _require_one_clock(answers)
     together = xr.concat(list(answers.values()), pd.Index(answers, name="outbreak"), join="outer")
+    for key in together.attrs:
+        said = {name: x.attrs[key] for name, x in answers.items()}
+        if len(set(said.values())) > 1:
+            together.attrs[key] = "; ".join(f"{name}: {text}" for name, text in said.items())
     return together.transpose("chain", "draw", ...)
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -14,6 +14,8 @@ from zoo.building.paths import Paths
 from zoo.data.dates import Moment
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, is_number, require_known
+from zoo.observation.own_family import OwnFamily
+from zoo.results.scenario_limits import require_possible_rates, require_supported
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Scenario:
     `scale` multiplies parameters or flows, as in {"beta": 0.7}. `set` gives parameters new
     values. `move` takes people from one compartment to another, once, at `start`:
     {("S", "R"): 5000} moves that many or all there are, and {("S", "R"): "30%"} that share.
+    People who are moved into infection count as infections, and as cases, in that row.
 
     Its results are paired draw by draw with those of the same call without a scenario, so their
     difference is the effect of the scenario alone.
@@ -34,6 +37,13 @@ class Scenario:
     scale: Mapping[str, float] | None = None
     set: Mapping[str, float] | None = None
     move: Mapping[Any, float | str] | None = None
+
+
+class Move(NamedTuple):
+    source: int
+    target: int
+    share: float  # of the source
+    most: float  # people
 
 
 class Changes:
@@ -50,9 +60,12 @@ class Changes:
                 f"The scenario runs from model time {self.start:g} to {self.end:g}. It must start "
                 f"once the data have ended, at {timeline.end:g} or later, and end after it starts."
             )
-        scale, self._set = _amounts("scale", scenario.scale), _amounts("set", scenario.set)
+        scale = _amounts("scale", scenario.scale, least=0)
+        self._set = _amounts("set", scenario.set, least=-np.inf)
         require_known("parameter or flow", scale, (*declared.parameters, *declared.flow_names))
         require_known("parameter", self._set, declared.parameters)
+        for name, value in self._set.items():
+            require_supported(family, name, value)
         self._moves = [_move(declared, *item) for item in dict(scenario.move or {}).items()]
         rows = (self.start - timeline.end) / timeline.data.period
         if self._moves and abs(rows - round(rows)) > 1e-6:
@@ -71,9 +84,24 @@ class Changes:
         same = declared is family.compartments
         self.family = family if same else family.with_declaration(declared)
 
+    @property
+    def changes_rates(self) -> bool:
+        return bool(self._scale or self._set)
+
+    @property
+    def undoes_immunity(self) -> bool:
+        """Whether people are moved to where they could be infected for a second time."""
+        declared = self.family.compartments
+        open_to = (*declared.roles.susceptible, *declared.roles.infected)
+        return any(
+            declared.names[move.target] in open_to
+            and declared.names[move.source] not in declared.roles.susceptible
+            for move in self._moves
+        )
+
     def applied(self, past: Paths) -> Paths:
         """`past`, with the scenario in its pieces and knots."""
-        if not (self._scale or self._set):
+        if not self.changes_rates:
             return past
         declared, draws = self.family.compartments, len(past.knots)
         added = [time for time in (self.start, self.end) if time < np.inf]
@@ -87,12 +115,15 @@ class Changes:
             zip((*past.compartments.parameters, "N"), old.transpose(2, 0, 1), strict=True)
         )
         during = (self.start <= begins) & (begins < self.end)
-        columns = []
-        for name in (*declared.parameters, "N"):
-            usual = values.get(name, np.ones(during.shape))
-            changed = self._set.get(name, usual) * self._scale.get(name, 1)
-            columns.append(np.where(during, changed, usual))
-        pieces = np.stack(columns, axis=2)
+        usual = {x: values.get(x, np.ones(during.shape)) for x in (*declared.parameters, "N")}
+        changed = {
+            name: np.where(during, self._set.get(name, x) * self._scale.get(name, 1), x)
+            for name, x in usual.items()
+        }
+        first = np.arange(draws), during.argmax(axis=1)
+        at_start = ({name: x[first] for name, x in each.items()} for each in (usual, changed))
+        require_possible_rates(declared, past.states[:, -1], self.start, *at_start)
+        pieces = np.stack(list(changed.values()), axis=2)
         return dataclasses.replace(past, compartments=declared, pieces=pieces, knots=knots)
 
     def will_move_after(self, time: float) -> bool:
@@ -103,8 +134,10 @@ class Changes:
         found = np.flatnonzero(np.abs(edges[:-1] - self.start) < 1e-6)
         return int(found[0]) if self._moves and len(found) else None
 
-    def moved(self, past: Paths) -> Paths:
-        states = past.states.copy()
+    def moved(self, past: Paths) -> tuple[Paths, Floats]:
+        """`past` once people are moved, and how many skipped each flow, over (draw, flow)."""
+        declared, states = self.family.compartments, past.states.copy()
+        skipped = np.zeros((len(states), len(declared.flows)))
         last = states[:, -1]
         whole = not (last % 1).any()
         for source, target, share, people in self._moves:
@@ -112,20 +145,56 @@ class Changes:
             count = count.round() if whole else count
             last[:, source] -= count
             last[:, target] += count
-        return dataclasses.replace(past, states=states)
+            skipped[:, _into_infection(declared, source, target)] += count[:, None]
+        return dataclasses.replace(past, states=states), skipped
+
+    def counted(self, future: Paths, skipped: Floats) -> Paths:
+        """`future`, with those who skipped a flow added to it, and to its reports, in one row."""
+        flows, expected, reports = future.flows.copy(), dict(future.expected), dict(future.reports)
+        flows[:, 0] += skipped
+        by_flow = dict(zip(self.family.compartments.flow_names, skipped.T, strict=True))
+        # What share a user's own likelihood reports is known only for cases.
+        whole = 0 if isinstance(self.family, OwnFamily) else 1
+        for column in self.family.columns:
+            if column.is_flow and column.name in reports:
+                added = column.total(by_flow) * future.carry.get(f"share {column.name}", whole)
+                drawn = added if (reports[column.name] % 1).any() else added.round()
+                for series, more in ((expected, added), (reports, drawn)):
+                    series[column.name] = series[column.name].astype(float)
+                    series[column.name][:, 0] += more
+        return dataclasses.replace(future, flows=flows, expected=expected, reports=reports)
 
 
-def _amounts(option: str, given: Mapping[str, float] | None) -> dict[str, float]:
+def _into_infection(declared: Compartments, source: int, target: int) -> list[int]:
+    """The flows by which someone would have reached an infected `target`, by the shortest way."""
+    roles, origin, end = declared.roles, declared.names[source], declared.names[target]
+    if end not in roles.infected:
+        return []
+    # The immune, who have no way there, are taken to be infected like anybody else.
+    for start in (origin, *(() if origin in roles.infected else roles.susceptible)):
+        ways: dict[str, list[int]] = {start: []}
+        waiting = [start]
+        for here in waiting:
+            for i, flow in enumerate(declared.flows):
+                if flow.source == here and flow.target in set(roles.infected) - ways.keys():
+                    ways[flow.target] = [*ways[here], i]
+                    waiting.append(flow.target)
+        if end in ways:
+            return ways[end]
+    return []
+
+
+def _amounts(option: str, given: Mapping[str, float] | None, least: float) -> dict[str, float]:
     if not isinstance(given, Mapping | None):
         raise InputError(f"{option} is {given!r}. Give a map, like {{'beta': 0.7}}.")
     for name, value in (given or {}).items():
-        if not (is_number(value) and 0 <= value < np.inf):
-            raise InputError(f"{option} gives {name} {value!r}. Give a number of 0 or more.")
+        if not (is_number(value) and np.isfinite(float(value)) and value >= least):
+            wanted = "a number of 0 or more" if least == 0 else "a finite number"
+            raise InputError(f"{option} gives {name} {value!r}. Give {wanted}.")
     return dict(given or {})
 
 
-def _move(declared: Compartments, route: Any, amount: Any) -> tuple[int, int, float, float]:
-    """The source, the target, the share of the source to move, and the most people."""
+def _move(declared: Compartments, route: Any, amount: Any) -> Move:
     ends = [end.strip() for end in route.split("->")] if isinstance(route, str) else list(route)
     if len(ends) != 2:
         raise InputError(f"move has {route!r}. Name two compartments, like ('S', 'R').")
@@ -133,10 +202,10 @@ def _move(declared: Compartments, route: Any, amount: Any) -> tuple[int, int, fl
     source, target = map(declared.names.index, ends)
     if is_number(amount) and amount >= 0:
         # Nobody means a fraction of one person.
-        return (source, target, amount, np.inf) if amount < 1 else (source, target, 1.0, amount)
+        return Move(source, target, min(amount, 1.0), np.inf if amount < 1 else amount)
     percent = str(amount).removesuffix("%")
     if percent != str(amount) and percent.replace(".", "", 1).isdigit() and float(percent) <= 100:
-        return source, target, float(percent) / 100, np.inf
+        return Move(source, target, float(percent) / 100, np.inf)
     raise InputError(f"move gives {amount!r}. Give a number of people, or a share like '30%'.")
 
 

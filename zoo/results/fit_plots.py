@@ -1,0 +1,174 @@
+"""The plotting methods of a `Fit`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from zoo.arrays import Seed
+from zoo.data.dates import Moment
+from zoo.errors import InputError, is_number, require_known, warn
+from zoo.plots.infectious_periods import infectious_periods_figure
+from zoo.plots.size_histograms import size_figure
+from zoo.plots.style import Look
+from zoo.results import figures
+from zoo.results.counting import Counting
+from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
+from zoo.results.outbreaks import in_panels
+from zoo.results.scenario import Changes, Scenario
+from zoo.results.size_checks import Total, observed_total
+
+
+class FitPlots:
+    """Each method gives its figure, and takes the same four options.
+
+    `ax` is your own axes to draw into. `label` names this fit in the legend and `color` is its
+    colour, so that several fits can share axes. `legend=False` draws no legend.
+    """
+
+    @in_panels(lambda fit: len(fit._fitted_columns()))
+    def plot_fit(
+        self: Any,
+        *,
+        ax: Any = None,
+        label: str | None = None,
+        color: Any = None,
+        legend: bool = True,
+    ) -> Figure:
+        """Each column over its predictive bands. `ax` takes one axes for each column."""
+        columns, look = self._fitted_columns(), Look(ax, label, color, legend)
+        return figures.columns_figure(self._require("be plotted"), columns, look)
+
+    @in_panels(lambda fit, *_: len(fit._fitted_columns()))
+    def plot_forecast(
+        self: Any,
+        horizon: int | str,
+        *,
+        scenario: Scenario | None = None,
+        seed: Seed = None,
+        ax: Any = None,
+        label: str | None = None,
+        color: Any = None,
+        legend: bool = True,
+    ) -> Figure:
+        """The fit and then the forecast. `ax` takes one axes for each column.
+
+        With a `scenario` it has the baseline, the scenario, and the time that it is in force.
+        """
+        family = self._require("forecast", "given_data", "advance")
+        look = Look(ax, label, color, legend)
+        changes = None if scenario is None else Changes(scenario, family)
+        if isinstance(seed, np.random.Generator):  # both forecasts need the same numbers
+            seed = int(seed.integers(2**62))
+        futures = {"Baseline" if changes else "Forecast": self.forecast(horizon, seed=seed)}
+        if changes:
+            futures["Scenario"] = self._forecast(family, horizon, changes, False, seed)
+        return figures.columns_figure(family, self._fitted_columns(), look, futures, changes)
+
+    @in_panels(lambda fit: 1)
+    def plot_final_size(
+        self: Any,
+        *,
+        of: str | None = None,
+        until: Moment | None = None,
+        observed: float | None = None,
+        seed: Seed = None,
+        ax: Any = None,
+        label: str | None = None,
+        color: Any = None,
+        legend: bool = True,
+    ) -> Figure:
+        """The final size given the data, and if the outbreak were run again from time 0.
+
+        Where the data add up to a total, it is marked, and the runs are added up over the same
+        rows. `observed` marks a final size that you know instead, and the runs go on to `until`.
+        """
+        if observed is not None and not (is_number(observed) and 0 <= observed < np.inf):
+            raise InputError(f"observed is {observed!r}. Give the number of cases that there were.")
+        family, look = self._require("give a final size"), Look(ax, label, color, legend)
+        counting, stop = Counting.chosen(family, of), stopping_time(family, until)
+        if is_endless(family, until):
+            warn(ENDLESS_CURVE)
+        given = self._sizes(counting, False, stop, None, seed)
+        total = self._total(counting, stop, seed) if observed is None else Total(observed)
+        return self._size_figure(counting, stop, given, total, seed, look)
+
+    def _total(self: Any, counting: Counting, stop: float, seed: Seed) -> Total | None:
+        past = None if "given_data" in counting.family.lacks else self._past
+        return observed_total(counting, past, self._draws, stop, self._generator(seed))
+
+    def _size_figure(
+        self: Any,
+        counting: Counting,
+        stop: float,
+        given: xr.DataArray,
+        total: Total | None,
+        seed: Seed,
+        look: Look,
+    ) -> Figure:
+        family, again = counting.family, total.again if total else None
+        if not (total and total.when) and "replicate" not in family.lacks:
+            again = self._sizes(counting, True, stop, None, seed).values.ravel()
+        limit = np.inf if "given_data" in family.lacks else np.median(counting.at_risk(self._past))
+        seen, when = (total.observed, total.when) if total else (None, "")
+        return size_figure(given, again, seen, when, float(limit), look)
+
+    @in_panels(lambda fit: 1)
+    def plot_rt(
+        self: Any,
+        *,
+        ax: Any = None,
+        label: str | None = None,
+        color: Any = None,
+        legend: bool = True,
+    ) -> Figure:
+        """The effective reproduction number against its threshold of 1."""
+        data = self._require("give Rt").timeline.data
+        return figures.rt_figure(self.rt(), data, Look(ax, label, color, legend))
+
+    @in_panels(lambda fit, *names: len(fit._shown_states(names)))
+    def plot_states(
+        self: Any,
+        *names: str,
+        ax: Any = None,
+        label: str | None = None,
+        color: Any = None,
+        legend: bool = True,
+    ) -> Figure:
+        """The named compartments, by default the infected ones. `ax` takes one axes for each."""
+        shown, data = self._shown_states(names), self._require("be plotted").timeline.data
+        return figures.states_figure(self.states()[shown], data, Look(ax, label, color, legend))
+
+    def _shown_states(self: Any, names: Sequence[str]) -> list[str]:
+        declared = self._require("plot its states", "given_data").compartments
+        require_known("compartment", names, declared.names)
+        return list(names or declared.roles.infected or declared.names)
+
+    def plot_infectious_periods(
+        self: Any,
+        *,
+        ax: Any = None,
+        label: str | None = None,
+        color: Any = None,
+        legend: bool = True,
+    ) -> Figure:
+        """Each case's infectious period over the hidden prevalence. `ax` takes two axes."""
+        self._require("plot infectious periods")
+        periods, look = self.hidden("infectious_periods"), Look(ax, label, color, legend)
+        return infectious_periods_figure(periods, self.states()["I"], look)
+
+    @in_panels(lambda fit: 2)
+    def plot_residuals(
+        self: Any,
+        *,
+        ax: Any = None,
+        label: str | None = None,
+        color: Any = None,
+        legend: bool = True,
+    ) -> Figure:
+        """Residuals over time, and their autocorrelation. `ax` takes two axes."""
+        columns, look = self._fitted_columns(), Look(ax, label, color, legend)
+        data = self._require("be plotted").timeline.data
+        return figures.residual_figure(columns, data, self._own_generator(), look)
