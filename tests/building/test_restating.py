@@ -1,5 +1,7 @@
 """Priors on R0 and on periods, in place of those on rates."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -206,6 +208,13 @@ def test_maximum_likelihood_and_evidence_are_those_of_the_same_model_in_rates():
     exact = np.log(np.trapezoid(joint * stats.lognorm.pdf(grid, 0.5, scale=np.exp(0.5)), grid))
     found = zoo.log_evidence(fit_with_problems(one, **SAMPLING), seed=1)
     assert found[0] == pytest.approx(exact, abs=4 * found[1] + 1e-3)
+
+
+def test_calibration_ranks_what_was_given_a_prior():
+    factory = functools.partial(models.chain_binomial, priors=PEOPLES, **FIVE)
+    sampling = {"draws": 300, "tune": 300, "chains": 2, "seed": 1, "progress": False}
+    found = zoo.calibrate(factory, BOTH, runs=12, workers=1, **sampling)
+    assert found.passed and {"R0", "infectious_period"} <= set(found.summary().index)
 
 
 def test_a_scenario_scales_a_derived_rate():

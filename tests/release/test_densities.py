@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from tests.release import cases
+from zoo import datasets
+from zoo.building.specification import Specification
 
 
 def assert_as_released(name, model):
@@ -19,9 +21,23 @@ def test_every_case_was_recorded():
     assert cases.recorded("densities").keys() == cases.MODELS.keys()
 
 
-@pytest.mark.parametrize("name", cases.MODELS)
+@pytest.mark.parametrize("name", [x for x in cases.MODELS if x != "seird_intervention"])
 def test_a_new_model(name):
     assert_as_released(name, cases.MODELS[name]())
+
+
+def test_earlier_cases_are_all_that_sets_a_new_intervention_model_apart():
+    """The release took them to be susceptible. Of those, 15 are still infectious."""
+    model = cases.MODELS["seird_intervention"]()
+
+    def with_recovered(people):
+        return Specification.of(model).build(initial={"E": 20, "I": 15, "R": people})
+
+    assert_as_released("seird_intervention", with_recovered(0))
+    earlier = datasets.load("ebola_kikwit_1995").frame["cases"][:"1995-04-19"].sum()
+    points = cases.recorded("densities")["seird_intervention"]["points"]
+    stated = cases.log_densities(with_recovered(earlier - 15), points)
+    np.testing.assert_allclose(cases.log_densities(model, points), stated, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", cases.FITS)

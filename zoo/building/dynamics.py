@@ -7,6 +7,7 @@ from typing import Any
 import pytensor.tensor as pt
 
 from zoo.building.columns import require_outbreak
+from zoo.building.earlier import EarlierCases, earlier_at_zero
 from zoo.building.initial import Initial, initial_state, starting_point
 from zoo.building.reproduction_number import add_r0
 from zoo.building.schedule import Schedule
@@ -14,6 +15,7 @@ from zoo.building.variables import data_variable
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.expressions import names_in
 from zoo.dynamics.flow import Flow
 from zoo.errors import InputError
 
@@ -26,7 +28,8 @@ _SIR = (
 class Dynamics:
     """Making one adds the state at time 0, any curves, and `R0` to the model in context.
 
-    `state` has each compartment at time 0, and `start` is the same as one vector.
+    `state` has each compartment at time 0, and `start` is the same as one vector. `whole` rounds
+    shares of the population to whole people. `observe` says whether `cases` counts new cases.
     """
 
     def __init__(
@@ -36,14 +39,24 @@ class Dynamics:
         values: Mapping[str, Any],
         initial: Initial,
         time_zero: Moment | None = None,
+        *,
+        observe: Any = None,
+        whole: bool = False,
     ) -> None:
         self.compartments = require_compartments(compartments)
         self.timeline, given = starting_point(
             require_outbreak(data), compartments, initial, time_zero
         )
+        counted = observe.get("cases", "cases") if isinstance(observe, Mapping) else "cases"
+        is_size = bool(set(names_in(str(counted))) & set(compartments.names))
+        earlier = 0 if is_size else earlier_at_zero(self.timeline, time_zero)
+        self.earlier = EarlierCases(compartments, round(earlier) if whole else earlier)
+        given = dict(initial) if isinstance(initial, Mapping) else given
         population = data_variable("population", float(data.population))
         state = functools.cache(
-            lambda: initial_state(compartments, given, data.population, population)
+            lambda: initial_state(
+                compartments, given, data.population, population, self.earlier, whole
+            )
         )
         self.schedule = Schedule(compartments, values, self.timeline, population, state)
         self.state = state()

@@ -7,7 +7,9 @@ import pytensor.tensor as pt
 
 from zoo.building.chosen import chosen_priors
 from zoo.building.columns import require_outbreak
-from zoo.building.priors import read_prior
+from zoo.building.curve import Curve
+from zoo.building.earlier import EarlierCases
+from zoo.building.priors import Prior, cut_off, interval_ends, is_below_one, read_prior
 from zoo.building.variables import variable
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment, show
@@ -15,6 +17,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, require_known, warn
+from zoo.simulation.inputs import people_in, percentage, warn_of_part_people
 
 type Initial = Mapping[str, Any] | str | None
 
@@ -24,11 +27,12 @@ def starting_point(
 ) -> tuple[Timeline, dict[str, Any]]:
     """The timeline of the rows to be modelled, and what is given of the state at its time 0.
 
-    The arguments are those of `zoo.trajectory`. It adds nothing to a model.
+    The arguments are those of `zoo.trajectory`. Shares such as "30%" come back as whole people.
+    It adds nothing to a model.
     """
     if isinstance(initial, Mapping | None):
         require_known("compartment", initial or {}, compartments.names)
-        return Timeline.of(data, time_zero), dict(initial or {})
+        return Timeline.of(data, time_zero), as_people(initial or {}, data.population, whole=True)
     if initial != "first_row":
         raise InputError(f"initial is {initial!r}. Give a map like {{'I': 1}}, or 'first_row'.")
     if time_zero is not None:
@@ -44,6 +48,20 @@ def starting_point(
     rest = data.between(start=data.frame.index[1])
     gap = data.ends[0] - (rest.ends[0] - rest.periods[0])
     return Timeline.of(rest, min(float(gap), 0.0)), state
+
+
+def as_people(sizes: Mapping[str, Any], population: int, whole: bool) -> dict[str, Any]:
+    """With "30%" as a number, and an interval as a prior that stops at the population."""
+    people, percents = dict(sizes), {}
+    for name, size in sizes.items():
+        if isinstance(size, str) and (ends := interval_ends(size)):
+            if ends[1].endswith("%"):
+                shares = (percentage(name, f"{end.removesuffix('%')}%") or 0 for end in ends)
+                size = " to ".join(repr(share * population / 100) for share in shares)
+            people[name] = cut_off(name, read_prior(f"initial_{name}", size), upper=population)
+        elif (percent := percentage(name, size)) is not None:
+            percents[name] = percent
+    return people | people_in(percents, population, whole)
 
 
 def one_case(data: Outbreak, initial: Initial, compartment: str) -> Initial:
@@ -63,24 +81,35 @@ def one_case(data: Outbreak, initial: Initial, compartment: str) -> Initial:
 
 
 def initial_state(
-    compartments: Compartments, given: Mapping[str, Any], population: int, size: Tensor = None
+    compartments: Compartments,
+    given: Mapping[str, Any],
+    population: int,
+    size: Tensor,
+    earlier: EarlierCases,
+    whole: bool,
 ) -> dict[str, Tensor]:
-    """Every compartment at time 0; `size` is the population as a tensor, if there is one.
+    """Every compartment at time 0; `size` is the population as a tensor.
 
     If nobody is said to be infected, the number infectious is estimated. People who are not
-    placed are susceptible or, if the susceptible are given too, immune.
+    placed, here or as earlier cases, are susceptible or, if the susceptible are given too, immune.
     """
-    roles, size = compartments.roles, population if size is None else size
-    offered = chosen_priors().offered
+    roles, offered = compartments.roles, chosen_priors().offered
     wanted = {name: offered.get(f"initial_{name}") for name in compartments.names}
     wanted = {name: prior for name, prior in wanted.items() if prior is not None}
+    written = wanted | dict(given)
+    wanted, given = as_people(wanted, population, whole), as_people(given, population, whole)
+    offered.update({f"initial_{name}": prior for name, prior in wanted.items()})
     for name in wanted.keys() & given.keys():
         if read_prior(name, wanted[name]) != read_prior(name, given[name]):
             raise InputError(f"Both initial and priors give {name} at time 0. Keep one of them.")
     wanted |= given
+    _warn_of_shares({x: wanted[x] for x in wanted if "%" not in str(written[x])}, population)
+    earlier.choose_home(wanted)
     if not wanted.keys() & set(roles.infected):
-        upper = population / max(len(roles.infectious), 1)
-        wanted |= dict.fromkeys(roles.infectious, f"LogNormal(1, 2, upper={upper!r})")
+        # In mid-outbreak there are people at every stage of infection.
+        unknown = roles.infected if earlier.log_infected > 1 else roles.infectious
+        upper = population / max(len(unknown), 1)
+        wanted |= dict.fromkeys(unknown, f"LogNormal({earlier.log_infected}, 2, upper={upper!r})")
     missing = [name for name in roles.susceptible if name not in wanted]
     if not wanted or (missing and len(roles.susceptible) > 1):
         raise InputError(
@@ -92,6 +121,7 @@ def initial_state(
     left = _unplaced(fixed, population, roles.infected)
     immune = [name for name in compartments.names if name not in (*wanted, *roles.infected)]
     if missing:
+        state |= earlier.placed(state, size)
         state[missing[0]] = size - sum(state.values())
     elif roles.susceptible and (len(immune) == 1 or "R" in immune):
         state["R" if "R" in immune else immune[0]] = pt.maximum(size - sum(state.values()), 0)
@@ -101,6 +131,22 @@ def initial_state(
             f"Say where the other {left:,.0f} are."
         )
     return {name: pt.cast(state.get(name, 0.0), "float64") for name in compartments.names}
+
+
+def _warn_of_shares(given: Mapping[str, Any], population: int) -> None:
+    """Numbers and priors below one person, which were more likely meant as shares."""
+    read = {
+        name: read_prior(f"initial_{name}", x)
+        for name, x in given.items()
+        if not isinstance(x, Curve)
+    }
+    warn_of_part_people({name: x for name, x in read.items() if isinstance(x, float)}, population)
+    for name, prior in read.items():
+        if isinstance(prior, Prior) and is_below_one(prior):
+            warn(
+                f"The prior {prior} puts less than one person in {name} at time 0. For a share of "
+                f"the population, write it like initial={{{name!r}: '20% to 40%'}}."
+            )
 
 
 def _unplaced(fixed: dict[str, float], population: int, infected: tuple[str, ...]) -> float:

@@ -261,6 +261,20 @@ def prior_median(name: str, given: Any) -> float:
     return float(f"{grid[np.argmax(below >= 0.5)]:.3g}")
 
 
+@functools.lru_cache(maxsize=256)
+def is_below_one(prior: Prior) -> bool:
+    """Whether it all but rules out values above 1."""
+    if prior.distribution in IMPROPER:
+        return False
+    if issubclass(DISTRIBUTIONS[prior.distribution], UnitContinuous):
+        return True
+    try:
+        with np.errstate(all="ignore"):
+            return bool(pm.logcdf(prior.dist(), 1.0).eval(mode=UNCOMPILED) > math.log(0.95))
+    except NotImplementedError:
+        return False
+
+
 def _inside(dist: Tensor) -> Any:
     with np.errstate(all="ignore"):
         return np.clip(support_point(dist).eval(mode=UNCOMPILED), -1e6, 1e6)

@@ -1,5 +1,6 @@
 """Checking the parameters, initial state and times that a user gives with a declaration."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import names_in
-from zoo.errors import InputError, is_number, require_known
+from zoo.errors import InputError, is_number, require_known, warn
 from zoo.simulation.numeric import rate_function
 
 MAX_BYTES = 2e9
 MAX_PEOPLE = 1e15  # floats count one by one up to 9e15
+_MORE_THAN_SHARES = 1.5
 
 
 def finite_number(name: str, value: Any) -> float:
@@ -33,18 +35,67 @@ def _numbers(what: str, kind: str, given: Any, names: tuple[str, ...]) -> dict[s
     return {name: finite_number(f"{name} in {what}", value) for name, value in named.items()}
 
 
+def percentage(name: str, size: Any) -> float | None:
+    """30 for "30%", and None for anything that does not end in a percent sign."""
+    if not (isinstance(size, str) and size.strip().endswith("%")):
+        return None
+    with contextlib.suppress(ValueError):
+        if 0 <= (percent := float(size.strip()[:-1])) <= 100:
+            return percent
+    raise InputError(f"initial gives {name} = {size!r}. Give a share from '0%' to '100%'.")
+
+
+def people_in(percents: Mapping[str, float], population: float, whole: bool) -> dict[str, float]:
+    """Whole numbers are rounded so as to keep their total."""
+    sizes = np.round(np.array(list(percents.values())) * population / 100, 9)
+    if whole:
+        sizes = np.diff(np.floor(sizes.cumsum() + 0.5), prepend=0)
+    return dict(zip(percents, map(float, sizes), strict=True))
+
+
+def warn_of_part_people(sizes: Mapping[str, float], population: float) -> None:
+    """A size between 0 and 1 was more likely meant as a share."""
+    if parts := {name: size for name, size in sizes.items() if 0 < size < 1}:
+        name, size = next(iter(parts.items()))
+        shares = {x: f"{100 * part:.10g}%" for x, part in parts.items()}
+        warn(
+            f"initial gives {' and '.join(f'{x} = {part:g}' for x, part in parts.items())}, which "
+            f"is less than one person in {population:,.0f}. For a share of the population, write "
+            f"{shares}. If you do mean {size:g} people, {name} = '{100 * size / population:.6g}%' "
+            "says so with no warning."
+        )
+
+
+def _sizes(given: Any, names: tuple[str, ...], whole: bool) -> dict[str, float]:
+    """The people who are given by number make up whatever share the rest leave."""
+    named = dict(given.items()) if hasattr(given, "items") else {}
+    percents = {x: part for x in named if (part := percentage(x, named[x])) is not None}
+    numbers = named | dict.fromkeys(percents, 0) if percents else given
+    sizes = _numbers("initial", "compartment", numbers, names)
+    counted, left = sum(sizes.values()), 1 - sum(percents.values()) / 100
+    if percents and not (counted > 0 and left > 1e-9):
+        raise InputError(
+            "The population is the sum of initial, so shares must leave room for some people who "
+            "are given by number, like {'S': 6990, 'I': 10, 'R': '30%'} for 10,000 people."
+        )
+    # Sizes that add up to about 1 are all shares, which the equations take as they are.
+    if not whole and _MORE_THAN_SHARES < counted / left <= MAX_PEOPLE:
+        warn_of_part_people(sizes, counted / left)
+    return sizes | people_in(percents, counted / left, whole)
+
+
 def initial_state(
-    compartments: Compartments, initial: Mapping[str, float], whole_for: str = ""
+    compartments: Compartments, initial: Mapping[str, float | str], whole_for: str = ""
 ) -> Floats:
     """Compartments left out are empty. `whole_for` names a method that counts whole people."""
-    sizes = _numbers("initial", "compartment", initial, compartments.names)
+    sizes = _sizes(initial, compartments.names, bool(whole_for))
     for name, size in sizes.items():
         if not 0 <= size <= MAX_PEOPLE:
             raise InputError(f"initial {name} is {size:g}. Give a size from 0 to {MAX_PEOPLE:g}.")
         if whole_for and not size.is_integer():
             raise InputError(
                 f"initial {name} is {size!r}, but {whole_for} counts whole people. "
-                "Round it, or simulate with method='sde' or 'ode'."
+                "Round it, give a share like '30%', or simulate with method='sde' or 'ode'."
             )
     if missing := [name for name in compartments.roles.susceptible if name not in sizes]:
         raise InputError(

@@ -211,5 +211,6 @@ def test_a_fixed_probability_that_the_counts_contradict():
 def test_the_first_row_can_give_the_state():
     data = daily(cases=[5, 1, 2], removals=[0, 1, 1], I=[4, 4, 5])
     first = models.chain_poisson(data, initial="first_row", observe=["cases", "removals"])
-    given = models.chain_poisson(daily(cases=[1, 2], removals=[1, 1]), initial={"I": 4})
+    # Of the first row's five cases, four are still infectious.
+    given = models.chain_poisson(daily(cases=[1, 2], removals=[1, 1]), initial={"I": 4, "R": 1})
     assert zoo.log_likelihood(first, RATES) == zoo.log_likelihood(given, RATES)

@@ -90,7 +90,8 @@ def require_usable_unknowns(
         if not (isinstance(size, float) and size.is_integer()):
             raise InputError(
                 f"{name} at time 0 is {size}, but this model counts whole people from a known "
-                f"state. Give a whole number, like initial={{'I': 1}}, or use {_OTHER_MODELS}."
+                f"state. Give a whole number, like initial={{'I': 1}}, or a share like '30%', or "
+                f"use {_OTHER_MODELS}."
             )
 
 

@@ -46,9 +46,11 @@ def kalman(
         reporting: By column, a `zoo.Reporting` with a fraction or a weekday effect, but no delay.
     """
     require_known("closure", [closure], CLOSURES)
-    dynamics = Dynamics(data, compartments, values, initial, time_zero)
+    dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe)
     moment_equations(compartments, closure, compartments.flow_names)  # it may refuse the closure
     observed = add_columns(dynamics, observe, noise, reporting, ROW_BY_ROW)
+    for each in observed:
+        dynamics.earlier.allow_for(each.column, each.share)
     observation, inputs = assemble(dynamics, observed)
     if observation.is_delayed:
         raise InputError(

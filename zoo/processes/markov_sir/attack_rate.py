@@ -15,6 +15,7 @@ from zoo.building.attaching import attach
 from zoo.building.columns import Column, require_outbreak
 from zoo.building.draws import Draws
 from zoo.building.dynamics import require_sir
+from zoo.building.earlier import earlier_at_zero
 from zoo.building.family import Ability
 from zoo.building.initial import Initial, one_case, starting_point
 from zoo.building.paths import Paths
@@ -122,7 +123,8 @@ def _count_cases(
     if initial is None and name == "S" and len(data) > 1 and "I" in data.frame:
         initial = "first_row"
     timeline, given = starting_point(data, sir, one_case(data, initial, "I"), None)
-    start, last = whole_state(given, data.population), data.frame.iloc[-1]
+    start = whole_state(given, data.population, earlier_at_zero(timeline, None))
+    last = data.frame.iloc[-1]
     counts = timeline.by_span(name)[-1 if name == "S" else 0 :]
     remedy = "so the final size is unknown. Give the whole outbreak, or use models.particle."
     if (blank := np.isnan(counts)).any():

@@ -8,23 +8,32 @@ import numpy as np
 
 from zoo.arrays import Floats, Integers
 from zoo.building.columns import require_outbreak
+from zoo.building.earlier import earlier_at_zero
 from zoo.building.initial import Initial, starting_point
 from zoo.data.dates import Moment
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
-from zoo.errors import InputError, require_known, whole_number
+from zoo.errors import InputError, is_number, require_known, whole_number
 from zoo.processes.markov_sir.family import LARGER
 
 MAX_STATES = 40_000  # between two rows
 _NOISY = "This model takes the counts as exact. If they may be wrong, use models.kalman."
 
 
-def whole_state(given: Mapping[str, Any], population: int) -> Floats:
-    """(S, I, R) at time 0. Those not placed are susceptible or, if S is given, immune."""
+def whole_state(given: Mapping[str, Any], population: int, earlier: float) -> Floats:
+    """(S, I, R) at time 0. The rest are susceptible, unless S is given or they were cases."""
     require_known("compartment", given, ("S", "I", "R"))
+    for name, size in given.items():
+        if is_number(size) and 0 < size < 1:
+            raise InputError(
+                f"initial gives {name} = {size:g}, but this model counts whole people. For a share "
+                f"of the population, write '{100 * size:.10g}%'."
+            )
     state = {name: whole_number(f"initial {name}", size, least=0) for name, size in given.items()}
     if not state.get("I"):
         raise InputError("Nobody is infectious at time 0. Say how many, like initial={'I': 1}.")
+    if state.keys() == {"I"}:
+        state["R"] = max(round(earlier) - state["I"], 0)
     left = population - sum(state.values())
     if left < 0 or (left and len(state) == 3):
         raise InputError(
@@ -57,7 +66,7 @@ class Census:
         outbreak.require_counts(("S", "I"), _NOISY)
         initial = "first_row" if initial is None else initial
         timeline, given = starting_point(outbreak, sir, initial, time_zero)
-        start = whole_state(given, outbreak.population)
+        start = whole_state(given, outbreak.population, earlier_at_zero(timeline, time_zero))
         counts = timeline.data.frame[["S", "I"]].to_numpy()
         blanks = np.isnan(counts).sum(axis=1)
         if (blanks == 1).any() or blanks.all():

@@ -80,8 +80,9 @@ def trajectory(
     """Solve the declaration over the data's rows, in the model in context, and add `R0`.
 
     `values` gives each parameter as a number or a scalar tensor. `initial` maps compartments to
-    numbers or priors at time 0; by default the number infectious is estimated. With
-    `initial="first_row"` the first row gives the state, and the tensors start at the second.
+    numbers, shares such as "30%" or priors at time 0. By default the number infectious is
+    estimated, and the data's earlier cases are no longer susceptible. With `initial="first_row"`
+    the first row gives the state, and the tensors start at the second.
     A solve that fails gives NaN, which samplers reject.
 
     Observe the result with `zoo.observe`, or with any PyMC distribution that is named after a
@@ -128,6 +129,8 @@ def observe(
     if not data.frame.equals(path._source.frame):
         raise InputError("observe was given other data than trajectory. Give both the same.")
     observed = add_columns(path._dynamics, observe, noise, reporting, NEEDS_SCATTER)
+    for each in observed:
+        path._dynamics.earlier.allow_for(each.column, each.share)
     observation, _ = assemble(path._dynamics, observed)
     variables = observe_each(observation, observed, path._by_span, path._solved)
     path._observed += observed

@@ -68,18 +68,19 @@ def particle(
         observe, reporting: As for `zoo.observe`.
         noise: "negbin", "poisson" or "normal", or a map of them by column.
     """
-    dynamics = Dynamics(data, compartments, values, initial, time_zero)
+    dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe, whole=True)
     for name, size in dynamics.state.items():
         if isinstance(size, pt.TensorConstant) and float(size.data) % 1:
             raise InputError(
                 f"initial gives {name} = {float(size.data):g}, but this model counts whole people. "
-                "Round it, or give it a prior."
+                "Round it, or give a share like '30%', or a prior."
             )
     if step is None:
         step = dynamics.timeline.data.period / _steps_per_row(dynamics)
-    observation, inputs = assemble(
-        dynamics, add_columns(dynamics, observe, noise, reporting, _REFUSED)
-    )
+    observed = add_columns(dynamics, observe, noise, reporting, _REFUSED)
+    for each in observed:
+        dynamics.earlier.allow_for(each.column, each.share)
+    observation, inputs = assemble(dynamics, observed)
     process = ParticleFilter(observation, positive_number("step", step))
     _add_filter(ParticleFamily, process, dynamics, inputs, particles)
 
@@ -108,7 +109,7 @@ def diffusion_bridge(
         observe, reporting: As for `zoo.observe`.
         noise: "negbin", "poisson", "normal" or "none", or a map of them by column.
     """
-    dynamics = Dynamics(data, compartments, values, initial, time_zero)
+    dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe)
     if dynamics.schedule.varies:
         raise InputError(
             "diffusion_bridge needs constant parameters, but a prior is a curve. Write the change "
@@ -116,6 +117,8 @@ def diffusion_bridge(
         )
     substeps = _steps_per_row(dynamics) if substeps is None else whole_number("substeps", substeps)
     observed = add_columns(dynamics, observe, noise, reporting, ROW_BY_ROW)
+    for each in observed:
+        dynamics.earlier.allow_for(each.column, each.share)
     observation, inputs = assemble(dynamics, observed)
     process = Bridge(observation, dynamics.timeline.data.period / substeps)
     require_reachable(process)

@@ -1,0 +1,109 @@
+"""Cases before the first row, whose people are not susceptible at time 0."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+import pytensor.tensor as pt
+
+from zoo.building.columns import Column
+from zoo.building.variables import data_variable
+from zoo.compile.markers import Marker
+from zoo.compile.ops import Tensor
+from zoo.data.dates import Moment
+from zoo.data.outbreak import Outbreak
+from zoo.data.timeline import Timeline
+from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.flow import Flow
+from zoo.dynamics.roles import downstream
+
+
+def before_first_row(data: Outbreak) -> float:
+    """The earlier cases, less those that a model will itself put in a blank first row.
+
+    A running total that starts above 0 leaves that row blank, and its cases are in the total.
+    """
+    earlier = float(data.earlier_cases)
+    if earlier and "cases" in data.frame and np.isnan(data.frame["cases"].iloc[0]):
+        rates = (data.frame["cases"] / data.periods).dropna().clip(lower=0).to_numpy()
+        if len(rates) > 1:
+            growth = np.clip((rates[1] + 1) / (rates[0] + 1), 1 / 3, 3)
+            earlier -= round(rates[0] / growth * data.periods[0])
+    return max(earlier, 0.0)
+
+
+def earlier_at_zero(timeline: Timeline, time_zero: Moment | None) -> float:
+    """How many to place at time 0. A model that starts before the data makes its own."""
+    earlier = before_first_row(timeline.data)
+    has_run_in = time_zero is not None and timeline.rows[0] > 0
+    return 0.0 if has_run_in or earlier >= timeline.data.population else earlier
+
+
+def case_flows(declared: Compartments, column: Column | None) -> tuple[list[Flow], float]:
+    """The flows that earlier cases went through, if any, and how many cases one person makes."""
+    if column is None:
+        names = ["cases"] if "cases" in declared.flow_names else declared.roles.infections
+        return [flow for flow in declared.flows if flow.name in names], 1.0
+    weights = dict(column.weights)
+    if not column.is_flow or len(set(weights.values())) != 1:
+        return [], 1.0
+    return [flow for flow in declared.flows if flow.name in weights], column.weights[0][1]
+
+
+def beyond(declared: Compartments, flows: Sequence[Flow]) -> list[str]:
+    """Where people may be after these flows, short of being susceptible again."""
+    susceptible = declared.roles.susceptible
+    reached = set().union(*(downstream(declared.flows, f.target, susceptible) for f in flows))
+    return [name for name in declared.names if name in reached and name not in susceptible]
+
+
+def immune_compartments(declared: Compartments) -> list[str]:
+    """Those that people reach once their infection is over, with R first."""
+    after = beyond(declared, case_flows(declared, None)[0])
+    return sorted((x for x in after if x not in declared.roles.infected), key=lambda x: x != "R")
+
+
+class EarlierCases:
+    """Places those who are no longer infected at time 0, unless the user has."""
+
+    def __init__(self, declared: Compartments, count: float) -> None:
+        self._declared, self._count = declared, count
+        self._home: str | None = None
+        self._placed: Tensor = None
+
+    def choose_home(self, stated: Collection[str]) -> None:
+        immune, susceptible = immune_compartments(self._declared), self._declared.roles.susceptible
+        settled = {*susceptible, *(["R"] if "R" in immune else immune)} & set(stated)
+        self._home = immune[0] if self._count and immune and not settled else None
+
+    @property
+    def log_infected(self) -> int:
+        """The centre of a default prior for the logarithm of the number infected at time 0."""
+        return max(1, round(math.log(self._count / 4))) if self._home else 1
+
+    def placed(self, others: Mapping[str, Tensor], population: Tensor) -> dict[str, Tensor]:
+        """Their compartment and its size, given all others but the susceptible."""
+        if self._home is None:
+            return {}
+        self._others, self._population = dict(others), population
+        self._cases = data_variable("earlier_cases", self._count)
+        self._placed = Marker()(self._people(None, 1.0))
+        return {self._home: self._placed}
+
+    def allow_for(self, column: Column, share: Tensor = 1.0) -> None:
+        """Take note of what a column counts, and of the share that is reported.
+
+        A path is solved before it is observed, so this changes the graph in place.
+        """
+        if self._placed is not None and column.name == "cases":
+            self._placed.owner.inputs[0] = self._people(column, share)
+
+    def _people(self, column: Column | None, share: Tensor) -> Tensor:
+        flows, weight = case_flows(self._declared, column)
+        after = beyond(self._declared, flows)
+        if self._home not in after:
+            return pt.zeros((), "float64")
+        among = sum(size for name, size in self._others.items() if name in after)
+        # With somebody left to infect, a sampler can find its way out of too small a share.
+        room = self._population - sum(self._others.values()) - 1
+        return pt.maximum(pt.minimum(self._cases / (weight * share) - among, room), 0)
