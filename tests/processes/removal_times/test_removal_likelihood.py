@@ -158,7 +158,7 @@ def test_the_clock_and_the_rows_change_nothing(shift, period):
         (SMALL, {"until": "2020-01-01"}, "Give a number"),
         (SMALL, {"method": "exact"}, "augmented, marginal"),
         (SMALL, {"index_case": "first"}, "did you mean 'first_removed'"),
-        (SMALL, {"priors": {"R0": 2}}, "Unknown parameter 'R0'"),
+        (SMALL, {"priors": {"R1": 2}}, "Unknown parameter 'R1'"),
         (SMALL, {"priors": {"gamma": 0}}, "gamma is fixed at 0"),
         (SMALL, {"priors": {"beta": zoo.curves.RandomWalk()}}, "constant rates"),
         (SMALL.binned(), {}, "needs Events"),
