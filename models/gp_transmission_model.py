@@ -17,6 +17,7 @@ def gp_transmission(
     compartments: zoo.Compartments = SIR,
     *,
     parameter: str = "beta",
+    future_r0: float | None = 1.0,
     priors: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | str | None = None,
     observe: str | Sequence[str] | Mapping[str, str] | None = None,
@@ -30,20 +31,30 @@ def gp_transmission(
         log β(t) = log beta_level + f(t)       f ~ Matérn 3/2 (beta_amplitude, beta_length)
         column ~ NegativeBinomial(the reported part of its flow, overdispersion)
 
-    The curve is `zoo.curves.Smooth`, and its level is centred where R0 is 1.
+    The curve is `zoo.curves.Smooth`. Its level has a loose prior, so the data set the present Rt.
+    Forecasts assume more: over some weeks, transmission is drawn to where R0 is `future_r0`, as it
+    is in a series with many waves. With `future_r0=None` it is drawn to its fitted level instead.
 
     One column of counts shows how fast an outbreak grows, but not how long people are infectious.
     So with one column, each other parameter is **fixed at its prior's median** unless you give it
     a value or a prior. For SIR that is gamma = 0.223, a generation time of 4.5 days. Rt's distance
-    from 1 scales with that time, so set it for your disease. Daily rows that span four weeks get a
-    weekday effect, unless you give `reporting` (`{}` for none).
+    from 1 scales with that time, so a fit that rests on it has a problem. Daily rows get a weekday
+    effect if they span four weeks or have days with no reports, unless you give `reporting` (`{}`
+    for none).
 
     >>> from zoo import datasets, models
     >>> parish = datasets.load("covid_jefferson_parish_2020").between("2020-03-15")
     >>> model = models.gp_transmission(parish, priors={"gamma": 1 / 5.5})
     """
     priors, weekdays = blocks.surveillance_defaults(
-        data, compartments, parameter, priors=priors, initial=initial, observe=observe
+        data,
+        compartments,
+        parameter,
+        priors=priors,
+        initial=initial,
+        observe=observe,
+        noise=noise,
+        future_r0=future_r0,
     )
     if reporting is None:
         reporting = weekdays
@@ -54,7 +65,7 @@ def gp_transmission(
             data, compartments, values, initial=initial, time_zero=time_zero, rtol=rtol
         )
         # With no reporting, this gives each column the likelihood below. Write that out to edit it.
-        #     k = pm.Exponential("overdispersion", 5)
+        #     k = pm.InverseGamma("overdispersion", 1, 0.003)
         #     pm.NegativeBinomial(name, mu=path[name], alpha=1 / k, observed=data.frame[name])
         zoo.observe(data, path, noise=noise, observe=observe, reporting=reporting)
     return model

@@ -44,3 +44,29 @@ def simulated_waves(rng, days=100):
 
 def simulated_change(rng, at, days=60):
     return _outbreak(-np.diff(_solved(lambda t: 0.35 if t < at else 0.12, days, 20)), rng)
+
+
+def simulated_present(rng, drifts):
+    """Reports among 10⁹ people, gamma, and the last Rt, which is log-uniform from 0.6 to 3.
+
+    R is constant, or its logarithm has moved along a line, a wave or a random walk.
+    """
+    gamma, days = rng.choice([1 / 5, 1 / 15]), int(rng.integers(28, 57))
+    last, ago = np.exp(rng.uniform(np.log(0.6), np.log(3))), np.arange(days)[::-1]
+    shapes = (
+        ago * rng.normal(0, 0.01),
+        0.25 * np.sin(2 * np.pi * (ago / rng.uniform(50, 120) + rng.uniform())),
+        rng.normal(0, 0.03, days).cumsum(),
+    )
+    shift = shapes[rng.integers(3)] * drifts
+    r = last * np.exp(shift - shift[-1])
+    growth = gamma * (r - 1)
+    means = gamma * r * np.exp(growth.cumsum() - growth) * np.expm1(growth) / growth
+    # The quietest day expects from 2 to 20 cases. Fast growth is kept for five tenfolds.
+    kept = means > means[-1] / 1e5 if last > 1 else means > 0
+    means = means[kept.argmax() :]
+    means *= np.exp(rng.uniform(np.log(2), np.log(20))) / means.min()
+    size = 1 / rng.choice([0.005, 0.03, 0.1])
+    counts = stats.nbinom.rvs(size, size / (size + means), random_state=rng)
+    frame = pd.DataFrame({"cases": counts}, pd.date_range("2021-01-04", periods=len(means)))
+    return Outbreak(frame, 10**9), float(gamma), last * (1 - means.sum() / 1e9)

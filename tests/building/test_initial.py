@@ -16,7 +16,7 @@ from zoo.building.chosen import chosen_priors
 from zoo.building.draws import Draws
 from zoo.building.specification import Specification
 from zoo.cli.main import main
-from zoo.results.earlier_cases import earlier_case_problems
+from zoo.results.checks.earlier_cases import earlier_case_problems
 
 #: From SIR with R0 = 2 and gamma = 0.2.
 WAVE = zoo.read(Path(__file__).parents[1] / "failing" / "one_wave.csv", population=100_000)

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from zoo.compile.density import compile_density
-from zoo.inference.nuts import sample_nuts
+from zoo.inference.nuts import Nuts
 from zoo.inference.settings import Settings
 
 
@@ -50,7 +50,7 @@ def test_a_point_without_a_finite_density_is_rejected():
 def test_each_draw_keeps_its_labels_statistics_and_derived_values():
     model, exact = regression(9, 4)
     settings = Settings.checked(400, 50, 3, 1, False, None)
-    trace, _ = sample_nuts(model, settings, np.random.default_rng(0))
+    trace, _ = Nuts(model, np.random.default_rng(0))(settings)
     posterior = trace["posterior"]
     assert dict(posterior.sizes) == {"chain": 3, "draw": 400, "term": 4}
     assert list(posterior["term"].values) == ["x0", "x1", "x2", "x3"]

@@ -9,8 +9,8 @@ from tests.building.test_initial import WAVE
 from tests.release.cases import EYAM
 from zoo import Outbreak, Reporting, models
 from zoo.building.draws import Draws
+from zoo.results.checks.earlier_cases import earlier_case_problems
 from zoo.results.description import Description
-from zoo.results.earlier_cases import earlier_case_problems
 
 POINT = {"beta": 0.4, "gamma": 0.2, "alpha": 0.3, "omega": 0.01, "kappa": 0.5}
 LATE = WAVE.between("2024-02-10")

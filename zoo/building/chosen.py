@@ -13,6 +13,10 @@ from zoo.compile.markers import note_of
 from zoo.errors import unknown
 
 
+class Assumed(float):
+    """A value that a factory fixed because the user gave none, which a fit must own up to."""
+
+
 @dataclass(frozen=True, eq=False)
 class ChosenPriors:
     prefix: str  # of the sub-model
@@ -21,7 +25,7 @@ class ChosenPriors:
     shares: set[str] = field(default_factory=set)  # the parameters that lie between 0 and 1
 
 
-def _all_chosen(model: pm.Model) -> dict[str, ChosenPriors]:
+def all_chosen(model: pm.Model) -> dict[str, ChosenPriors]:
     notes = map(note_of, require_model(model).root.named_vars.values())
     return {note.prefix: note for note in notes if isinstance(note, ChosenPriors)}
 
@@ -29,7 +33,7 @@ def _all_chosen(model: pm.Model) -> dict[str, ChosenPriors]:
 def chosen_priors(model: pm.Model | None = None) -> ChosenPriors:
     """Those of a model, or those that blocks add to in the model in context."""
     owner = require_model(model)
-    if found := _all_chosen(owner).get(owner.prefix):
+    if found := all_chosen(owner).get(owner.prefix):
         return found
     chosen = ChosenPriors(owner.prefix)
     if model is None:
@@ -39,7 +43,7 @@ def chosen_priors(model: pm.Model | None = None) -> ChosenPriors:
 
 def require_priors_used(model: pm.Model) -> None:
     """Refuse a prior that no block took, since its name must be misspelt."""
-    for chosen in _all_chosen(model).values():
+    for chosen in all_chosen(model).values():
         for name in chosen.offered:
             if name not in chosen.used:
                 raise unknown("parameter", name, chosen.used)

@@ -64,6 +64,8 @@ class Family(abc.ABC):
     left_out: Mapping[str, str] = MappingProxyType({})
     #: Where the data are the times of cases rather than counts by row: those, and when they end.
     case_times: tuple[float, ...] = ()
+    #: The length of its steps, if infections in a step depend only on the state at its start.
+    step_length: float = 0
     #: Parameters that a scenario may not change, each with the reason and the remedy.
     unchangeable: Mapping[str, str] = MappingProxyType({})
 

@@ -14,9 +14,9 @@ from zoo.cli.headlines import Headline, row_names, time_unit, transmission_varie
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import render_page
 from zoo.data.outbreak import Outbreak
+from zoo.inference.convergence import MAX_R_HAT, MIN_ESS
 from zoo.plots.units import per_row, row_name
 from zoo.results.fitted import Fit
-from zoo.results.problems import MAX_R_HAT, MIN_ESS
 
 
 @dataclass

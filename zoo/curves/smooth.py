@@ -19,7 +19,7 @@ from zoo.building.specification import saveable
 from zoo.building.variables import data_variable, variable
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
-from zoo.errors import InputError
+from zoo.errors import InputError, positive_number
 
 # In typical length scales: how far the sines reach past the data, and their highest frequency.
 _MARGIN, _HIGHEST = 2.0, 8.0
@@ -35,11 +35,15 @@ class Smooth(Curve):
 
     `length` is by default log-normal around three weeks or three rows, whichever is longer, or
     four rows if they have no dates. `level` is by default the declaration's prior.
+
+    After the data it goes on from its value and slope, and is drawn back to its level or, if that
+    is given, to the number `returns_to`. That number shapes forecasts, and no estimate.
     """
 
     length: Any = None
     amplitude: Any = "LogNormal(-0.9, 0.4)"
     level: Any = None
+    returns_to: float | None = None
 
     def track(self, of: Varying, timeline: Timeline) -> Track:
         period = timeline.data.period
@@ -76,6 +80,12 @@ class Smooth(Curve):
         shift = data_variable(f"{of.name}_basis", basis) @ (scores * pt.exp(log_sd - log_spread))
         memory = {"level": level, "amplitude": amplitude, "length": length}
         memory |= {"shift": shift[-2], "slope": shift[-1]}
+        if self.returns_to is not None:
+            later = pt.as_tensor(np.float64(positive_number("returns_to", self.returns_to)))
+            gap = pt.log(level / later * ((1 - later) / (1 - level) if of.is_share else 1))
+            # It strays as far from the new level as the fitted curve did, which includes the gap.
+            strays = pt.sqrt(amplitude**2 + gap**2)
+            memory |= {"level": later, "shift": shift[-2] + gap, "amplitude": strays}
         levels = mark_smoothing(of.shifted(level, shift[:-2]), level, amplitude, length)
         return Track(timeline.edges[1:-1], levels, memory)
 

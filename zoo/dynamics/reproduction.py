@@ -56,6 +56,13 @@ def has_reproduction_number(compartments: Compartments) -> bool:
 
 
 def _next_generation(compartments: Compartments, at_zero: bool) -> Any:
+    transmission, transition, entered = linearised(compartments, at_zero)
+    return (transmission * transition.inv(method="LU")).extract(entered, entered)
+
+
+@functools.cache
+def linearised(compartments: Compartments, at_zero: bool) -> tuple[Any, Any, list[int]]:
+    """F and V over the infected compartments, and which of those a new infection enters."""
     roles = compartments.roles
     if not roles.infections:
         raise InputError(
@@ -78,8 +85,7 @@ def _next_generation(compartments: Compartments, at_zero: bool) -> Any:
             "Nobody ever stops being infectious in this declaration, so R0 is infinite. "
             f"Add a flow out of {', '.join(roles.infectious)}."
         )
-    entered = [row for row, rate in enumerate(new) if rate != 0]
-    return (transmission * transition.inv(method="LU")).extract(entered, entered)
+    return transmission, transition, [row for row, rate in enumerate(new) if rate != 0]
 
 
 def _per_infective(rate: Expression, one: Expression, infected: Any, at_zero: bool) -> Expression:

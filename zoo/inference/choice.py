@@ -11,8 +11,9 @@ from zoo.building.attaching import change_since_built, family_of
 from zoo.building.family import Family, Plan
 from zoo.errors import InputError, require_known
 from zoo.inference.claims import has_hidden_variables
+from zoo.inference.mending import Run, mended
 from zoo.inference.metropolis import metropolis_plan
-from zoo.inference.nuts import sample_nuts
+from zoo.inference.nuts import Nuts
 from zoo.inference.settings import Settings
 from zoo.inference.stepped import sample_steps
 from zoo.observation.blanks import without_blanks
@@ -39,20 +40,35 @@ def sample(
             "Every parameter is fixed, so there is nothing to fit. Give one a prior, or use "
             "zoo.simulate or zoo.log_likelihood."
         )
+    run = _runner(model, sampler, settings.chains, rng)
+    return mended(run, settings, [rv.name for rv in model.free_RVs])
+
+
+def _runner(model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Run:
     change = change_since_built(model)
     family = None if change else family_of(model)
     possible = family.samplers if family else _general_samplers(model)
     if sampler == "auto":
         if not possible:
-            return sample_steps(model, Plan((), ()), settings, rng)
+            return lambda settings: sample_steps(model, Plan((), ()), settings, rng)
         sampler = possible[0]
     if sampler not in possible:
         raise InputError(
             f"This model can't be sampled by {sampler!r}{f', since {change}' if change else ''}. "
             f"It takes {', '.join(map(repr, ('auto', *possible)))}."
         )
-    plan = family.plan(model, sampler, settings.chains, rng) if family else None
-    if plan is None and sampler == "nuts":
-        return sample_nuts(model, settings, rng)
-    plan = plan or metropolis_plan(model, sampler, settings.chains, rng)
-    return sample_steps(model, plan, settings, rng)
+
+    def own_plan() -> Plan | None:
+        return family.plan(model, sampler, chains, rng) if family else None
+
+    first = own_plan()
+    if first is None and sampler == "nuts":
+        return Nuts(model, rng)
+
+    def run(settings: Settings) -> tuple[xr.DataTree, Sequence[str]]:
+        # Steps remember their tuning, so each run has new ones.
+        plan = first if settings.run == 1 else own_plan()
+        plan = plan or metropolis_plan(model, sampler, chains, rng)
+        return sample_steps(model, plan, settings, rng)
+
+    return run

@@ -52,7 +52,7 @@ def run_nutpie(
     # Not blocking, since nutpie would swallow Ctrl-C and return a partial trace as if whole.
     running = nutpie.sample(
         _as_nutpie_model(density, start),
-        draws=settings.draws,
+        draws=settings.made,
         tune=max(settings.tune, 1),
         chains=settings.chains,
         cores=settings.cores,
@@ -70,12 +70,18 @@ def run_nutpie(
         raise
 
     def kept(batches: Sequence[Any], name: str) -> Any:
-        return np.stack([chain.column(name).to_numpy()[-settings.draws :] for chain in batches])
+        made = np.stack([chain.column(name).to_numpy()[-settings.made :] for chain in batches])
+        blocks = made.reshape(settings.chains, settings.draws, settings.thin)
+        # Thinning must hide no divergence, and no work.
+        if made.dtype == bool:
+            return blocks.any(axis=2)
+        return blocks.sum(axis=2) if name == "n_steps" else blocks[:, :, -1]
 
     flat = np.stack(
         [pyarrow.array(chain.column("position")).flatten().to_numpy() for chain in draws]
     )
-    positions = flat.reshape(settings.chains, -1, len(density.start))[:, -settings.draws :]
+    positions = flat.reshape(settings.chains, -1, len(density.start))[:, -settings.made :]
+    positions = positions[:, settings.thin - 1 :: settings.thin]
     return positions, {name: kept(statistics, name) for name in STATISTICS}
 
 

@@ -1,7 +1,7 @@
 """NUTS through nutpie, started around the posterior's main mode."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from zoo.arrays import Floats
 from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, Evaluator
 from zoo.compile.density import Density, compile_density
+from zoo.inference.curvature import LogDensity
 from zoo.inference.modes import Mode, candidates, find_modes
 from zoo.inference.nutpie_run import run_nutpie
 from zoo.inference.settings import Settings
@@ -22,8 +23,9 @@ from zoo.problem import Problem
 from zoo.progress import progress_bar
 
 _USUAL: dict[str, Any] = {"target_accept": 0.9}
-# The scale of a random curve leaves a slight funnel, in which larger steps diverge.
-_WITH_CURVES = {"target_accept": 0.96}
+# The scale of a random curve leaves a slight funnel, in which larger steps diverge. Its start and
+# the first state lie on a curved ridge.
+_WITH_CURVES = {"target_accept": 0.98, "mindepth": 5, "mass_matrix_eigval_cutoff": 1.5}
 # On a thin curved ridge, paths turn back across it long before they have moved along it.
 _ON_A_RIDGE = {
     "target_accept": 0.96,
@@ -32,40 +34,41 @@ _ON_A_RIDGE = {
     "mass_matrix_gamma": 1e-8,
 }
 _RIDGE_THINNESS, _RIDGE_DIMENSIONS = 1e-4, 20
-SMALL_STEPS = 0.99
-# Smaller steps cure a few divergences. More than this share calls for a look at the model.
-_FEW_DIVERGENCES = 0.01
 # A mode that no chain visits is reported if it holds at least this share of the mass.
 _RIVAL_SHARE = 0.05
 
 
-def sample_nuts(
-    model: pm.Model, settings: Settings, rng: np.random.Generator
-) -> tuple[xr.DataTree, Sequence[str]]:
-    with progress_bar(settings.progress, settings.total) as report:
-        report("Compiling", 0)
-        density = compile_density(model)
-        report("Finding starts", 0)
-        modes = find_modes(density, candidates(model, density.point, rng))
+class Nuts:
+    """Call it for a run. The model is compiled, and its modes are found, only for the first."""
 
-        def start(seed: int) -> Any:
-            return modes[0].scatter(density, np.random.default_rng(seed))
+    def __init__(self, model: pm.Model, rng: np.random.Generator) -> None:
+        self._model, self._rng = model, rng
 
-        def run(stage: str, tuning: dict[str, Any]) -> tuple[Floats, dict[str, Any]]:
-            seed = int(rng.integers(2**62))
-            return run_nutpie(density, start, settings, seed, partial(report, stage), **tuning)
+    @cached_property
+    def _density(self) -> Density:
+        return compile_density(self._model)
 
-        tuning = _tuning(model, modes[0], settings)
-        positions, statistics = run("Sampling", tuning)
-        if not settings.target_accept and 0 < statistics["diverging"].mean() <= _FEW_DIVERGENCES:
-            # Every chain is run again, since those that did not diverge took steps as large.
-            tuning = tuning | {"target_accept": SMALL_STEPS}
-            positions, statistics = run("Sampling again, with smaller steps", tuning)
-    visited = positions.reshape(-1, positions.shape[-1])
-    groups = {"posterior": _natural_values(density, positions), "sample_stats": statistics}
-    idata = _labelled(groups, model)
-    idata["sample_stats"].attrs["target_accept"] = tuning["target_accept"]
-    return idata, unvisited_modes(modes, visited)
+    @cached_property
+    def _modes(self) -> list[Mode]:
+        return find_modes(self._density, candidates(self._model, self._density.point, self._rng))
+
+    def __call__(self, settings: Settings) -> tuple[xr.DataTree, Sequence[str]]:
+        with progress_bar(settings.progress, settings.total) as report:
+            report("Compiling", 0)
+            density = self._density
+            report("Finding starts", 0)
+            modes = self._modes
+
+            def start(seed: int) -> Any:
+                return modes[0].scatter(density, np.random.default_rng(seed))
+
+            tuning, seed = _tuning(self._model, modes[0], settings), int(self._rng.integers(2**62))
+            shown = partial(report, settings.stage)
+            positions, statistics = run_nutpie(density, start, settings, seed, shown, **tuning)
+        groups = {"posterior": _natural_values(density, positions), "sample_stats": statistics}
+        idata = _labelled(groups, self._model)
+        idata["sample_stats"].attrs["target_accept"] = tuning["target_accept"]
+        return idata, unvisited_modes(modes, positions.reshape(-1, positions.shape[-1]), density)
 
 
 def _tuning(model: pm.Model, mode: Mode, settings: Settings) -> dict[str, Any]:
@@ -102,7 +105,21 @@ def _labelled(groups: dict[str, dict[str, Any]], model: pm.Model) -> xr.DataTree
     )
 
 
-def unvisited_modes(modes: Sequence[Mode], visited: Any) -> list[Problem]:
+def _is_joined(mode: Mode, draws: Floats, density: LogDensity) -> bool:
+    """Whether one of the nearest draws can reach it in a straight line without crossing a valley.
+
+    A climb can end in a funnel's neck, which is narrow and so far from every draw, but no rival.
+    """
+    for draw in draws[np.argsort(list(map(mode.distance, draws)))[:20]]:
+        line = [density(x)[0] for x in np.linspace(draw, mode.position, 30)]
+        if min(line) > min(line[0], line[-1]) - 1:
+            return True
+    return False
+
+
+def unvisited_modes(
+    modes: Sequence[Mode], visited: Any, density: LogDensity | None = None
+) -> list[Problem]:
     masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
     some = visited[:: max(1, len(visited) // 1000)]
     reach = 2 + np.sqrt(visited.shape[1])
@@ -110,6 +127,7 @@ def unvisited_modes(modes: Sequence[Mode], visited: Any) -> list[Problem]:
         share
         for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True)
         if min(map(mode.distance, some)) > reach
+        and not (density and _is_joined(mode, some, density))
     )
     if missed < _RIVAL_SHARE:
         return []

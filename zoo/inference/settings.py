@@ -5,6 +5,15 @@ from dataclasses import dataclass
 
 from zoo.errors import InputError, whole_number
 
+SMALL_STEPS = 0.99
+
+
+class Usual(int):
+    """A default, which can be told from the same number given by the user."""
+
+
+USUAL_DRAWS = Usual(1000)
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -14,6 +23,9 @@ class Settings:
     cores: int
     progress: bool
     target_accept: float | None = None
+    may_lengthen: bool = False  # whether the number of draws was left to us
+    thin: int = 1  # draws made for each one kept
+    run: int = 1
 
     @classmethod
     def checked(
@@ -37,8 +49,19 @@ class Settings:
             min(whole_number("cores", cores), chains),
             progress,
             target_accept,
+            isinstance(draws, Usual),
         )
 
     @property
     def total(self) -> int:
-        return self.chains * (self.tune + self.draws)
+        return self.chains * (self.tune + self.made)
+
+    @property
+    def made(self) -> int:
+        """The draws of one chain after tuning, before they are thinned."""
+        return self.draws * self.thin
+
+    @property
+    def stage(self) -> str:
+        """What the progress bar says."""
+        return "Sampling" if self.run == 1 else f"Sampling again, more carefully (run {self.run})"

@@ -39,10 +39,12 @@ def sample_steps(
             start.update(planned)
         step = _whole_step(model, plan.steps, starts[0])
         run = _side_by_side if settings.cores > 1 else _in_turn
+        made = [0] * settings.chains
         for done, (chain, tuning, point, stats) in enumerate(run(step, starts, rngs, settings), 1):
-            if not tuning:
+            made[chain] += not tuning
+            if not tuning and made[chain] % settings.thin == 0:
                 kept[chain].append((point, stats))
-            report("Sampling", done)
+            report(settings.stage, done)
         return as_tree(model, kept), list(plan.problems)
 
 
@@ -58,11 +60,11 @@ def _in_turn(
     untuned = step.sampling_state
     for chain, (point, rng) in enumerate(zip(starts, rngs, strict=True)):
         step.sampling_state = untuned
-        step.setup_chain(rng, settings.tune, settings.draws)
+        step.setup_chain(rng, settings.tune, settings.made)
         step.tune = settings.tune > 0
         if hasattr(step, "reset_tuning"):
             step.reset_tuning()
-        for draw in range(settings.tune + settings.draws):
+        for draw in range(settings.tune + settings.made):
             if draw == settings.tune:
                 step.stop_tuning()
             point, stats = step.step(point)
@@ -74,7 +76,7 @@ def _side_by_side(
     step: Any, starts: Sequence[Point], rngs: Sequence[Any], settings: Settings
 ) -> Iterator[Draw]:
     with ParallelSampler(
-        draws=settings.draws,
+        draws=settings.made,
         tune=settings.tune,
         chains=settings.chains,
         cores=settings.cores,

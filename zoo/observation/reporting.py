@@ -14,14 +14,16 @@ from zoo.arrays import Floats
 from zoo.building.columns import Column
 from zoo.building.priors import Prior, read_prior
 from zoo.building.specification import saveable
-from zoo.building.variables import dimension, variable
+from zoo.building.variables import data_variable, dimension, variable
 from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import KernelOp, Tensor
+from zoo.data.dates import show
+from zoo.data.outbreak import Outbreak
+from zoo.data.reporting_days import WEEKDAYS, closed_days, days_covered
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, is_number, require_known
 from zoo.observation.noise import Exact
 
-WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 EVEN_WEEK = pt.constant(np.ones(7))
 _LONGEST_DELAY = 365
 _WEEKDAY_SPREAD = 0.5  # of the logarithm of a day's effect
@@ -35,12 +37,14 @@ class Reporting:
     `fraction` is the share that is ever reported: a number, or a prior for `fraction_COLUMN`.
     `delay` is a distribution of days, as text, a `.dist()` or from SciPy, or else weights for
     delays of 0, 1, 2... days. For numbered rows, read units of the index for days. `weekday` adds
-    seven factors with mean 1, `weekday_COLUMN`.
+    seven factors with mean 1, `weekday_COLUMN`. `closed` lists the days that never have a report,
+    such as ["Sat", "Sun"], whose factors are then 0. By default they are found from the data.
     """
 
     fraction: Any = 1.0
     delay: Any = None
     weekday: bool = False
+    closed: Sequence[str] | str | None = None
 
     def __post_init__(self) -> None:
         fraction = read_prior("fraction", self.fraction)
@@ -49,6 +53,17 @@ class Reporting:
         object.__setattr__(self, "fraction", fraction)
         if self.delay is not None:
             object.__setattr__(self, "delay", tuple(map(float, _delay_weights(self.delay))))
+        if self.closed is not None:
+            object.__setattr__(self, "closed", _checked_days(self.closed, self.weekday))
+
+
+def _checked_days(given: Any, weekday: bool) -> tuple[str, ...]:
+    names = given if isinstance(given, list | tuple | set) else str(given).split(",")
+    days = {str(name).strip()[:3].title() for name in names}
+    require_known("day of the week", sorted(days), WEEKDAYS)
+    if len(days) == 7 or (days and not weekday):
+        raise InputError(f"closed is {given!r}. Give at most six days, along with weekday=True.")
+    return tuple(day for day in WEEKDAYS if day in days)
 
 
 def _delay_weights(delay: Any) -> Floats:
@@ -116,7 +131,7 @@ def by_column(
     checked = {}
     for name, given in reporting.items():
         if isinstance(given, Mapping):  # as the command line gives it
-            require_known("option of Reporting,", given, ("fraction", "delay", "weekday"))
+            require_known("option of Reporting,", given, ("fraction", "delay", "weekday", "closed"))
             given = Reporting(**given)
         checked[name] = given
     return checked
@@ -150,7 +165,21 @@ def add_reporting(
                 "Leave it out."
             )
         dim = dimension("weekday", WEEKDAYS)
-        logs = pm.ZeroSumNormal(f"weekday_log_{name}", _WEEKDAY_SPREAD, shape=7)
-        factors = pm.Deterministic(f"weekday_{name}", pt.exp(logs) / pt.exp(logs).mean(), dims=dim)
+        effects = pt.exp(pm.ZeroSumNormal(f"weekday_log_{name}", _WEEKDAY_SPREAD, shape=7))
+        if closed := _closed(reporting, timeline.data, name):
+            effects *= data_variable(f"{name}_days_covered", np.array(days_covered(closed), float))
+        factors = pm.Deterministic(f"weekday_{name}", effects / effects.mean(), dims=dim)
     reported = dataclasses.replace(column, delay=reporting.delay, by_weekday=reporting.weekday)
     return reported, share, factors
+
+
+def _closed(reporting: Reporting, data: Outbreak, column: str) -> tuple[str, ...]:
+    if reporting.closed is None:
+        return closed_days(data, column)
+    for row in data.frame.index[data.frame[column] > 0]:
+        if (day := WEEKDAYS[row.day_of_week]) in reporting.closed:
+            raise InputError(
+                f"{day} is said to be closed, but {column!r} has a report on {show(row)}. Leave "
+                "that day out of closed, or blank the row with data.blanked."
+            )
+    return tuple(reporting.closed)

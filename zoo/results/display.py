@@ -1,5 +1,6 @@
 """A fit as a notebook shows it: the verdict first, then the table."""
 
+import html
 import math
 from collections.abc import Callable, Sequence
 
@@ -7,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.markup import card
+from zoo.results.implied import implied_words
 
 
 def fit_html(idata: xr.DataTree, summary: pd.DataFrame, problems: Sequence[str]) -> str:
@@ -18,7 +20,8 @@ def fit_html(idata: xr.DataTree, summary: pd.DataFrame, problems: Sequence[str])
     formats |= dict.fromkeys(("ess_bulk", "ess_tail"), "{:,.0f}".format)
     formats |= {"r_hat": "{:.3f}".format, "mcse_batch": "{:.2g}".format}
     heading = f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws. {verdict}"
-    return card(heading, summary.to_html(formatters=formats, border=0), problems)
+    table, implied = summary.to_html(formatters=formats, border=0), implied_words(idata)
+    return card(heading, table + f"<p>{html.escape(implied)}</p>" * bool(implied), problems)
 
 
 def _four_figures(value: float) -> str:

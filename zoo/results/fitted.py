@@ -19,8 +19,9 @@ from zoo.building.specification import Specification
 from zoo.compile.graphs import digest
 from zoo.data.dates import Moment
 from zoo.errors import InputError, require_known, warn
-from zoo.problem import Problem, as_problem
-from zoo.results import problems, storage
+from zoo.problem import Problem
+from zoo.results import storage
+from zoo.results.checks.review import Fitted, review
 from zoo.results.counting import Counting
 from zoo.results.description import Description
 from zoo.results.display import fit_html
@@ -35,11 +36,12 @@ from zoo.results.final_size import (
 from zoo.results.fit_plots import FitPlots
 from zoo.results.forecast import forecast_paths, require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
-from zoo.results.groups import add_groups, by_chain, for_outbreak, split_chains
+from zoo.results.groups import add_groups, by_chain, split_chains
+from zoo.results.implied import add_implied, drop_implied, implied, implied_words
 from zoo.results.outbreaks import joined, merged, stacked, tabled
 from zoo.results.sameness import require_sampled, saved_model
 from zoo.results.scenario import Changes, Scenario
-from zoo.results.size_checks import size_problems, warn_of_too_many
+from zoo.results.size_checks import warn_of_too_many
 from zoo.results.storage import Signature
 from zoo.results.summary import summarise
 
@@ -73,17 +75,12 @@ class Fit(FitPlots):
             )
         rng = generator(seed)
         self.idata, self._seed = idata.copy(), int(rng.integers(2**62))
+        self.problems: list[Problem] = []
+        drop_implied(self.idata, sampled)
         add_groups(self.idata, model, self._description, rng)
-        self.problems = [
-            *problems.sampling_problems(self.idata, (rv.name for rv in sampled.free_RVs)),
-            *(as_problem(found, "sampler") for found in sampler_problems),
-            *problems.prior_problems(sampled, self._draws, rng),
-        ]
-        for name in self.outbreaks:
-            self.problems += [
-                Problem(f"In {name}: {x}", x.kind) if len(self.outbreaks) > 1 else x
-                for x in self.outbreak(name)._outbreak_problems(rng)
-            ]
+        outbreaks = {name: self.outbreak(name)._fitted() for name in self.outbreaks}
+        self.problems = review(self._description, self.idata, outbreaks, sampler_problems, rng)
+        add_implied(self.idata, sampled, {k: (x.family, x.implied) for k, x in outbreaks.items()})
         for problem in self.problems:
             warn(problem)
 
@@ -96,20 +93,14 @@ class Fit(FitPlots):
         self._stream: int | None = None  # which of several outbreaks this is
         self._as_saved: tuple[str, Signature | None] | None = None
 
-    def _outbreak_problems(self, rng: np.random.Generator) -> list[Problem]:
+    def _fitted(self) -> Fitted:
         family = self._require("be checked")
-        prefix = self.outbreaks[0] if len(self._description.variables) > 1 else ""
-        own = for_outbreak(self.idata, (column.name for column in family.columns), prefix)
-        found = [as_problem(x, "approximation") for x in family.problems(own)]
-        if family.columns and "given_data" not in family.lacks:
-            try:
-                found += problems.misfit_problems(self._fitted_columns(), rng)
-                found += size_problems(family, self._past, rng)
-            except InputError as error:
-                found.append(
-                    Problem(f"The fit was not checked against the data. {error}", "misfit")
-                )
-        return found
+        if "given_data" in family.lacks:
+            return Fitted(family)
+        try:
+            return Fitted(family, self._past, implied=implied(family, self._past))
+        except InputError as error:
+            return Fitted(family, failure=str(error))
 
     @property
     def outbreaks(self) -> tuple[str, ...]:
@@ -129,7 +120,10 @@ class Fit(FitPlots):
         return self._views[name]
 
     def summary(self) -> pd.DataFrame:
-        """For each scalar parameter: its mean, sd and quantiles, with convergence diagnostics."""
+        """For each scalar parameter: its mean, sd and quantiles, with convergence diagnostics.
+
+        After them come the periods and the growth that the rates imply, unless those are fixed.
+        """
         return summarise(self._posterior)
 
     @joined(merged)
@@ -339,7 +333,8 @@ class Fit(FitPlots):
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)
-        return "\n".join([table, "\n".join(self.problems) or "No problems found."])
+        verdict = "\n".join(self.problems) or "No problems found."
+        return "\n".join(filter(None, [table, implied_words(self.idata), verdict]))
 
     def _repr_html_(self) -> str:
         return fit_html(self.idata, self.summary(), self.problems)

@@ -5,7 +5,7 @@ import pymc as pm
 from zoo.arrays import Seed, generator
 from zoo.building.chosen import require_priors_used
 from zoo.inference.choice import sample
-from zoo.inference.settings import Settings
+from zoo.inference.settings import USUAL_DRAWS, Settings
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
@@ -13,7 +13,7 @@ from zoo.results.fitted import Fit
 def fit(
     model: pm.Model,
     *,
-    draws: int = 1000,
+    draws: int = USUAL_DRAWS,
     tune: int = 1000,
     chains: int = 4,
     cores: int | None = None,
@@ -26,9 +26,13 @@ def fit(
 
     `sampler` is "auto", "nuts", "gibbs", "random_walk" or "adaptive_metropolis". One `seed` gives
     the same draws on any number of `cores`. Raising `target_accept` towards 1 makes NUTS
-    take smaller steps, the first remedy for divergences. By default it is 0.9, or 0.96 where a
-    parameter follows a random curve or the posterior is a thin ridge. If you give none and up
-    to 1% of the draws diverge, NUTS samples once more at 0.99, and only those draws are kept.
+    take smaller steps, the first remedy for divergences. By default it is 0.9, or up to 0.98 where
+    a parameter follows a random curve or the posterior is a thin ridge.
+
+    What you leave out, it mends. With no `target_accept`, divergences make it sample again with
+    smaller steps. With no `draws`, too few effective draws make it run longer chains, thinned to
+    1,000 draws each. It makes at most three runs, within about 12 times the work of the first,
+    and keeps the last. Give both to sample exactly once.
     """
     require_priors_used(model)
     Description(model).require_matching_rows()

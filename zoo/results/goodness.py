@@ -9,6 +9,7 @@ from scipy import special
 from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.building.paths import Paths
+from zoo.observation.noise import NegativeBinomial
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,8 @@ class FittedColumn:
     observed: Floats
     expected: Floats  # (draw, row)
     predicted: Floats  # the same with noise
+    has_most_noise: bool = False  # whether its noise is negative binomial already
+    has_curve: bool = False
 
     @property
     def label(self) -> str:
@@ -40,11 +43,14 @@ class FittedColumn:
         below = (self.predicted <= self.observed).mean(axis=0)
         return np.minimum(below, (self.predicted >= self.observed).mean(axis=0))
 
-    def normal_scores(self, rng: np.random.Generator) -> Floats:
-        """Standard normal if the model is right, with ties broken at random (Dunn and Smyth)."""
+    def normal_scores(self, rng: np.random.Generator | None) -> Floats:
+        """Standard normal if the model is right, with ties broken at random (Dunn and Smyth).
+
+        Without a generator, a row takes the middle rank among its ties.
+        """
         below = (self.predicted < self.observed).sum(axis=0)
         tied = (self.predicted == self.observed).sum(axis=0)
-        rank = below + rng.uniform(size=len(below)) * (tied + 1)
+        rank = below + (rng.uniform(size=len(below)) if rng else 0.5) * (tied + 1)
         return special.ndtri(rank / (len(self.predicted) + 1))
 
     def coverage(self, width: float) -> float:
@@ -73,8 +79,14 @@ def fitted_columns(family: Family, past: Paths) -> list[FittedColumn]:
         else:
             expected, predicted = expected[:, spans], predicted[:, spans]
         times = values.dropna().index
+        tried = (
+            isinstance(column.noise, NegativeBinomial),
+            bool(family.schedule and family.schedule.varies),
+        )
         found.append(
-            FittedColumn(column.name, column.running_total, times, observed, expected, predicted)
+            FittedColumn(
+                column.name, column.running_total, times, observed, expected, predicted, *tried
+            )
         )
     return found
 

@@ -110,5 +110,5 @@ def read(path: str | os.PathLike[str]) -> Saved:
     if ours["epizoo_format"] == 1:
         state["problems"] = [(text, format_1_kind(text)) for text in state["problems"]]
     problems = [Problem(*x) for x in state["problems"]]
-    call = upgraded_call(texts[0], ours["epizoo_format"])
+    call = upgraded_call(texts[0], ours["epizoo_format"], list(map(str, tree["posterior"])))
     return Saved(tree, call, problems, state["seed"], state.get("signature"))

@@ -13,7 +13,7 @@ from zoo.evaluation.calibration.ranking import FEWEST_DRAWS, LOG_LIKELIHOOD
 from zoo.evaluation.calibration.replicate import Result
 from zoo.evaluation.calibration.simulating import Simulated
 from zoo.evaluation.calibration.uniformity import LEVEL, holm, uniformity
-from zoo.inference.nuts import SMALL_STEPS
+from zoo.inference.settings import SMALL_STEPS
 
 FEWEST_RUNS = 10
 _MAX_R_HAT = 1.1  # short chains pass 1.01 by chance alone

@@ -26,11 +26,11 @@ from zoo.evaluation.comparison.estimators import bridge, effective_share, log_me
 from zoo.evaluation.comparison.scored import Scored, error_problems
 from zoo.evaluation.comparison.target import pointwise
 from zoo.inference.choice import sample
+from zoo.inference.convergence import sampling_problems
 from zoo.inference.settings import Settings
 from zoo.observation.blanks import without_blanks
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
-from zoo.results.problems import sampling_problems
 
 _LEAST_SHARE = 0.1
 _FEWEST_SCORED = 2

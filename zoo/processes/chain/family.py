@@ -93,6 +93,7 @@ class ChainFamily(Family):
         """`conjugate` says that Gibbs sampling can draw every free variable."""
         self.compartments, self.timeline, self.columns, self.law = sir, timeline, columns, law
         self.schedule = schedule
+        self.step_length = 0 if law.kind == SOLVED else timeline.data.period
         self.samplers = ("gibbs",) * conjugate + Family.samplers
         self._evaluate = Evaluator([start, schedule.pieces, schedule.knots])
 

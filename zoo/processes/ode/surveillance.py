@@ -1,10 +1,13 @@
 """Defaults that let a curve follow a surveillance series of any size, joined at any point."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from scipy import optimize
 
+from zoo.building.chosen import Assumed
 from zoo.building.columns import require_outbreak
 from zoo.building.curve import Curve
 from zoo.building.initial import Initial
@@ -12,19 +15,23 @@ from zoo.building.restating import restated, spelt_out
 from zoo.building.variables import Priors
 from zoo.curves import Smooth
 from zoo.data.outbreak import Outbreak
+from zoo.data.reporting_days import closed_days, is_daily
 from zoo.dynamics.compartments import Compartments, require_compartments
 from zoo.dynamics.reproduction import (
     basic_reproduction,
     has_reproduction_number,
     reproduction_value,
 )
-from zoo.errors import require_known
+from zoo.errors import positive_number, require_known
 from zoo.observation.columns import Observe, observed_columns
 from zoo.observation.reporting import Reporting
 
 _DAYS_FOR_WEEKDAYS = 28
-# A looser level learns from the first rising weeks that growth never ends; see docs/backtests.md.
-_LEVEL_SD, _AMPLITUDE = 0.05, "LogNormal(-1.8, 0.5)"
+# The level is loose, so that it pulls the present Rt towards no particular value.
+_LEVEL_SD, _AMPLITUDE = 0.7, "Gamma(4, 20)"
+# Real counts scatter by 3% or more. With no such floor the curve runs through every large count,
+# which leaves a funnel in the posterior.
+_OVERDISPERSION = "InverseGamma(1, 0.003)"
 
 
 def surveillance_defaults(
@@ -35,6 +42,8 @@ def surveillance_defaults(
     priors: Priors = None,
     initial: Initial = None,
     observe: Observe = None,
+    noise: str | Mapping[str, str] | None = None,
+    future_r0: float | None = 1.0,
 ) -> tuple[dict[str, Any], dict[str, Reporting]]:
     """The priors and the reporting that `models.gp_transmission` uses by default.
 
@@ -43,7 +52,8 @@ def surveillance_defaults(
         `zoo.trajectory`.
         parameter: The one that follows a smooth curve.
         priors: The user's own, which are kept.
-        observe: As for `zoo.observe`.
+        observe, noise: As for `zoo.observe`.
+        future_r0: The R0 that the curve is drawn to after the data, or None for its fitted level.
     """
     require_known("parameter", [parameter], require_compartments(compartments).parameters)
     columns = observed_columns(
@@ -53,11 +63,24 @@ def surveillance_defaults(
     terms = restated(compartments, chosen | {parameter: Smooth()})
     typical = terms.medians(leaving_out=parameter)
     if len(columns) == 1:
-        chosen = typical | chosen
+        chosen = {name: Assumed(x) for name, x in typical.items()} | chosen
     typical = {n: x for n, x in terms.with_rates(typical).items() if n in compartments.parameters}
     if not isinstance(chosen.get(parameter), Curve):
-        level = chosen.get(parameter, _threshold_prior(compartments, parameter, typical, data))
-        chosen[parameter] = Smooth(level=level, amplitude=_AMPLITUDE)
+        level, later = chosen.get(parameter), None
+        threshold = _giving_r0(1, compartments, parameter, typical, data)
+        # A level of the user's own is also where the curve returns to.
+        if threshold and level is None and f"{parameter}_level" not in chosen:
+            level = f"LogNormal({math.log(threshold):.3f}, {_LEVEL_SD})"
+            if future_r0 is not None:
+                r0 = positive_number("future_r0", future_r0)
+                later = _giving_r0(r0, compartments, parameter, typical, data)
+        chosen[parameter] = Smooth(level=level, amplitude=_AMPLITUDE, returns_to=later)
+    if "overdispersion" not in compartments.parameters:
+        if noise == "negbin":
+            chosen.setdefault("overdispersion", _OVERDISPERSION)
+        for column in columns:
+            if isinstance(noise, Mapping) and noise.get(column.name, "negbin") == "negbin":
+                chosen.setdefault(f"overdispersion_{column.name}", _OVERDISPERSION)
 
     # A series may be joined in mid-wave, so the first count sets the scale of the initial state.
     infected = compartments.roles.infected
@@ -69,15 +92,15 @@ def surveillance_defaults(
             centre = math.log(min(first, share / 10))
             chosen[f"initial_{name}"] = f"LogNormal({centre:.0f}, 2, upper={share!r})"
 
-    daily = data.dated and (data.periods == 1).all() and len(data) >= _DAYS_FOR_WEEKDAYS
-    weekly_rhythm = {c.name: Reporting(weekday=True) for c in columns if daily and c.is_flow}
-    return chosen, weekly_rhythm
+    long = is_daily(data) and np.ptp(data.ends) + 1 >= _DAYS_FOR_WEEKDAYS
+    rhythmic = [c.name for c in columns if c.is_flow and (long or closed_days(data, c.name))]
+    return chosen, {name: Reporting(weekday=True) for name in rhythmic}
 
 
-def _threshold_prior(
-    declared: Compartments, parameter: str, typical: dict[str, float], data: Outbreak
-) -> str | None:
-    """Around the value at which R0 is 1, where a series with many waves spends its time."""
+def _giving_r0(
+    r0: float, declared: Compartments, parameter: str, typical: dict[str, float], data: Outbreak
+) -> float | None:
+    """The parameter's value at which R0 is that, if there is one."""
     if not has_reproduction_number(declared) or len(typical) < len(declared.parameters) - 1:
         return None
     groups = declared.roles.susceptible
@@ -87,8 +110,8 @@ def _threshold_prior(
 
     def excess(log_value: float) -> float:
         known = typical | state | {"N": data.population, "t": 0, parameter: math.exp(log_value)}
-        return float(reproduction_value(basic_reproduction(declared), known)) - 1
+        return float(reproduction_value(basic_reproduction(declared), known)) - r0
 
     if not excess(-15) < 0 < excess(15):
         return None
-    return f"LogNormal({optimize.brentq(excess, -15, 15):.3f}, {_LEVEL_SD})"
+    return float(f"{math.exp(optimize.brentq(excess, -15, 15)):.4g}")

@@ -1,0 +1,43 @@
+"""The days of the week on which a daily series is never reported."""
+
+import numpy as np
+import pandas as pd
+
+from zoo.data.outbreak import Outbreak
+
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_BY_CHANCE = 3e-4
+_HEAPED = 1.35  # a day that takes over one other day's cases has twice the usual number
+
+
+def is_daily(data: Outbreak) -> bool:
+    return data.dated and bool((data.periods == 1).all())
+
+
+def closed_days(data: Outbreak, column: str) -> tuple[str, ...]:
+    """Those that are always zero, or always blank with their cases in the next report."""
+    counts = data.frame[column]
+    reported = counts.index[counts > 0]
+    if not is_daily(data) or len(reported) < 3:
+        return ()
+    counts = counts.reindex(pd.date_range(reported[0], reported[-1]))
+    days = counts.index.day_of_week
+    closed = [d for d in range(7) if (days == d).sum() > 1 and not (counts[days == d] > 0).any()]
+    is_closed = days.isin(closed)
+    open_counts = counts[~is_closed]
+    empty = ((~(open_counts > 0)).sum() + 1) / (len(open_counts) + 2)
+    if not closed or empty ** is_closed.sum() > _BY_CHANCE:
+        return ()
+    if counts[is_closed].isna().mean() > 0.5:
+        after = np.isin((open_counts.index.day_of_week - 1) % 7, closed)
+        if not after.all() and not open_counts[after].mean() > _HEAPED * open_counts[~after].mean():
+            return ()
+    return tuple(WEEKDAYS[d] for d in closed)
+
+
+def days_covered(closed: tuple[str, ...]) -> list[int]:
+    """From Monday: how many days' cases each day reports, since closed days pass theirs on."""
+    covered = [0] * 7
+    for day in range(7):
+        covered[next(d % 7 for d in range(day, day + 7) if WEEKDAYS[d % 7] not in closed)] += 1
+    return covered

@@ -1,0 +1,100 @@
+"""Every check of a fit, in the order in which its problems should be mended."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from zoo.arrays import Floats
+from zoo.building.chosen import all_chosen
+from zoo.building.draws import Draws
+from zoo.building.family import Family
+from zoo.building.paths import Paths
+from zoo.errors import InputError
+from zoo.inference.convergence import sampling_problems
+from zoo.problem import Problem, as_problem
+from zoo.results.checks import assumptions
+from zoo.results.checks.earlier_cases import earlier_case_problems
+from zoo.results.checks.held_back import held_back
+from zoo.results.checks.misfit import misfit_problems
+from zoo.results.checks.priors import Scored, is_in_conflict, prior_problems, scored, setting
+from zoo.results.checks.rows import row_problems
+from zoo.results.description import Description, qualified
+from zoo.results.goodness import fitted_columns
+from zoo.results.groups import for_outbreak
+from zoo.results.size_checks import size_problems
+
+_ORDER = ("sampler", "data", "prior", "misfit", "approximation")
+
+
+@dataclass
+class Fitted:
+    """One outbreak of a fit. Without a `past`, `failure` may say why."""
+
+    family: Family
+    past: Paths | None = None
+    failure: str = ""
+    implied: Mapping[str, Floats] = field(default_factory=dict)
+
+
+def review(
+    described: Description,
+    idata: xr.DataTree,
+    outbreaks: Mapping[str, Fitted],
+    from_sampler: Sequence[str],
+    rng: np.random.Generator,
+) -> list[Problem]:
+    model, draws = described.model, Draws.of(idata["posterior"].to_dataset())
+    found = sampling_problems(idata, [rv.name for rv in model.free_RVs])
+    found += [as_problem(x, "sampler") for x in from_sampler]
+    parameters, said = scored(model, draws, rng), set[str]()
+    for name, outbreak in outbreaks.items():
+        family = outbreak.family
+        prefix = name if len(described.variables) > 1 else ""
+        tree = for_outbreak(idata, (column.name for column in family.columns), prefix)
+        own = [as_problem(x, "approximation") for x in family.problems(tree)]
+        own += _against_data(outbreak, rng)
+        if outbreak.past and (chosen := all_chosen(model).get(name)):
+            own += assumptions.assumed_problems(family, outbreak.past, chosen.offered)
+        own += assumptions.short_period_problems(family, outbreak.implied)
+        own += _set_by_priors(outbreak, draws.get(qualified(name, "R0")), parameters, said)
+        found += [Problem(f"In {name}: {x}", x.kind) if len(outbreaks) > 1 else x for x in own]
+    found += prior_problems(model, parameters, said)
+    doubtful = any(x.kind == "misfit" for x in found) or any(x.conflict > 2 for x in parameters)
+    if doubtful and not any(map(is_in_conflict, parameters)):
+        with contextlib.suppress(InputError):  # a check never stops a fit
+            found += held_back(described, draws, parameters, rng)
+    return sorted(found, key=lambda problem: _ORDER.index(problem.kind))
+
+
+def _against_data(outbreak: Fitted, rng: np.random.Generator) -> list[Problem]:
+    family, past, found = outbreak.family, outbreak.past, []
+    if outbreak.failure and family.columns:
+        return [Problem(f"The fit was not checked against the data. {outbreak.failure}", "misfit")]
+    if past is None or not family.columns:
+        return []
+    for column in fitted_columns(family, past):
+        problems, named = row_problems(family, past, column)
+        found += problems + misfit_problems(column, named)
+    with contextlib.suppress(InputError):  # the forecast itself will give the reason
+        found += earlier_case_problems(family, past)
+        found += size_problems(family, past, rng)
+        found += assumptions.wild_forecast_problems(family, past, rng)
+    return found
+
+
+def _set_by_priors(
+    outbreak: Fitted, r0: Floats | None, parameters: list[Scored], said: set[str]
+) -> list[Problem]:
+    """The estimate that people act on is Rt now where a curve wanders, and otherwise R0."""
+    schedule, name, estimate = outbreak.family.schedule, "R0", r0
+    if schedule and schedule.wanders:
+        name, estimate = "Rt", outbreak.implied.get("Rt_now")
+    blamed = [] if estimate is None else setting(estimate, [x for x in parameters if not x.smooths])
+    if not blamed:
+        return []
+    said.update(x.name for x in blamed)
+    growth_known = any(x.startswith(("doubling", "halving")) for x in outbreak.implied)
+    return [assumptions.set_by_priors_problem(name, blamed, growth_known)]

@@ -1,0 +1,163 @@
+"""What a fit's rates come to in people's terms: periods, the speed of growth, and Rt now."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from zoo.arrays import Floats
+from zoo.building.family import Family
+from zoo.building.paths import Paths
+from zoo.data.dates import show
+from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expressions import evaluate
+from zoo.dynamics.reproduction import (
+    disease_free_state,
+    group_sizes,
+    has_reproduction_number,
+    linearised,
+)
+from zoo.problem import listed
+from zoo.results.description import qualified
+from zoo.results.groups import by_chain
+
+type Values = Mapping[str, Any]
+
+_SURE = 0.95  # the share of draws that must agree on growth or decline
+
+
+def varies(family: Family) -> bool:
+    """Whether transmission changes over time, so that the present matters more than the start."""
+    return bool(family.schedule and family.schedule.varies) or family.compartments.depends_on_time
+
+
+def values_at(family: Family, past: Paths) -> dict[str, Any]:
+    """All that a rate may hold: now if transmission varies, and else as R0 takes them."""
+    declared, now = family.compartments, varies(family)
+    time = past.edges[-1] if now else 0.0
+    pieces = past.pieces[np.arange(len(past.pieces)), (past.knots < time).sum(axis=1)]
+    values = dict(zip((*declared.parameters, "N"), pieces.T, strict=True)) | {"t": time}
+    state = dict(zip(declared.names, past.states[:, -1 if now else 0].T, strict=True))
+    if not now:
+        known = values | state | group_sizes(declared, state)
+        state = {name: evaluate(x, known) for name, x in disease_free_state(declared).items()}
+    return values | state
+
+
+def periods(declared: Compartments, values: Values) -> dict[str, Floats]:
+    """The mean time that an infected person spends in each stage, over draws."""
+    roles, (_, transition, entered) = declared.roles, linearised(declared, False)
+    leaving = _numeric(transition, values)
+    if len(entered) > 1:  # as with hosts and vectors, who have periods of their own
+        return {f"period_in_{x}": 1 / leaving[:, i, i] for i, x in enumerate(roles.infected)}
+    usable = np.isfinite(leaving).all(axis=(1, 2)) & (np.linalg.det(leaving) != 0)
+    times = np.full(leaving.shape[:2], np.inf)
+    times[usable] = np.linalg.inv(leaving[usable])[:, :, entered[0]]
+    infectious = np.isin(roles.infected, roles.infectious)
+    stages = {"latent_period": ~infectious, "infectious_period": infectious}
+    return {name: times[:, among].sum(axis=1) for name, among in stages.items() if among.any()}
+
+
+def implied(family: Family, past: Paths) -> dict[str, Floats]:
+    """By name, over draws. Those that end in `_now` are at the last row, like `Rt_now`."""
+    declared = family.compartments
+    if not has_reproduction_number(declared):
+        return {}
+    with np.errstate(all="ignore"):
+        values = values_at(family, past)
+        found = periods(declared, values) | _immune_periods(declared, values)
+        transmission, transition, _ = linearised(declared, False)
+        change = np.nan_to_num(_numeric(transmission - transition, values), posinf=0, neginf=0)
+        rate = np.linalg.eigvals(change).real.max(axis=1)
+        if step := family.step_length:
+            rate = np.log1p(rate * step) / step
+        when = "_now" * varies(family)
+        if when:
+            found["Rt_now"] = past.reproduction(slice(-1, None))[:, 0]
+        found[f"growth_rate{when}"] = rate
+        if (rate > 0).all() or (rate < 0).all():
+            name = "doubling_time" if rate[0] > 0 else "halving_time"
+            found[name + when] = math.log(2) / np.abs(rate)
+    return {name: x for name, x in found.items() if np.isfinite(x).all()}
+
+
+def _immune_periods(declared: Compartments, values: Values) -> dict[str, Floats]:
+    roles, found = declared.roles, {}
+    for name in sorted(set(declared.names) - {*roles.susceptible, *roles.infected}):
+        ways_out = [flow for flow in declared.flows if flow.source == name]
+        if any(flow.target in roles.susceptible for flow in ways_out):
+            rate = sum(evaluate(flow.expression, {**values, name: 1.0}) for flow in ways_out)
+            found[f"period_in_{name}"] = np.broadcast_to(1 / rate, values["N"].shape)
+    return found
+
+
+def _numeric(matrix: Any, values: Values) -> Floats:
+    entries = [np.broadcast_to(evaluate(x, values), values["N"].shape) for x in matrix]
+    return np.stack(entries, axis=1).reshape(-1, *matrix.shape).astype(float)
+
+
+def add_implied(
+    idata: xr.DataTree, model: pm.Model, found: Mapping[str, tuple[Family, Mapping[str, Floats]]]
+) -> None:
+    """Add to the posterior those that vary, and say all of them in one of its attributes."""
+    posterior, said, added = idata["posterior"].to_dataset(), [], []
+    for outbreak, (family, values) in found.items():
+        for name, draws in values.items():
+            name = qualified(outbreak, name)
+            if name not in model.named_vars and np.ptp(draws) > 1e-9 * np.abs(draws).max():
+                posterior[name] = by_chain(draws, posterior)
+                added.append(name)
+        if words := _in_words(family, values):
+            said.append(f"In {outbreak}: {words}" if len(found) > 1 else words)
+    if said:
+        attributes = {"implied": " ".join(said), "implied_variables": json.dumps(added)}
+        idata["posterior"] = xr.DataTree(posterior.assign_attrs(attributes))
+
+
+def drop_implied(idata: xr.DataTree, model: pm.Model) -> None:
+    """Undo `add_implied`, for draws that come from another fit."""
+    posterior = idata["posterior"].to_dataset().copy()
+    if posterior.attrs.pop("implied", None):
+        added = set(json.loads(posterior.attrs.pop("implied_variables"))) - set(model.named_vars)
+        idata["posterior"] = xr.DataTree(posterior.drop_vars(added, errors="ignore"))
+
+
+def implied_words(idata: xr.DataTree) -> str:
+    return str(idata["posterior"].attrs.get("implied", ""))
+
+
+def _in_words(family: Family, found: Mapping[str, Floats]) -> str:
+    """One or two sentences, with medians and 90% intervals."""
+    data = family.timeline.data
+    stays = [
+        f"{name.replace('_', ' ')} {duration(x, data.unit)}"
+        for name, x in found.items()
+        if "period" in name
+    ]
+    said = [f"The rates imply these means: {listed(stays)}."] if stays else []
+    rate = found.get("growth_rate_now", found.get("growth_rate"))
+    if rate is not None:
+        when = "Among people who are all susceptible,"
+        if "growth_rate_now" in found:
+            when = f"At the last row, {show(data.frame.index[-1])},"
+        growing = float(np.mean(rate > 0))
+        if 1 - _SURE <= growing <= _SURE:
+            said.append(f"{when} cases grow with a probability of {growing:.0%}.")
+        else:
+            times = math.log(2) / np.maximum(rate if growing > 0.5 else -rate, 1e-300)
+            verb = "double" if growing > 0.5 else "halve"
+            said.append(f"{when} cases {verb} every {duration(times, data.unit)}.")
+    return " ".join(said)
+
+
+def duration(draws: Floats, unit: str | None) -> str:
+    """Like "5.2 days (90%: 4.1 to 6.6)"."""
+    low, middle, high = (
+        f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in np.quantile(draws, [0.05, 0.5, 0.95])
+    )
+    units = f"{unit or 'time unit'}{'s' * (middle != '1')}"
+    return f"{middle} {units}" + f" (90%: {low} to {high})" * (low != high)
