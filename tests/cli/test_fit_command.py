@@ -38,6 +38,7 @@ def test_the_main_job(tmp_path, capsys):
     assert first.startswith(f"Rt on 1995-07-16: {rt['q50'].iloc[-1]:.3g} (90% interval")
     assert first.endswith("above 1 is under 1%.")
     assert second.startswith("R0 at time 0: 2.2")
+    assert "Halving time on 1995-07-16: " in printed.out
     assert "reported cases by the end of the outbreak" in printed.out
 
     page = (tmp_path / "report.html").read_text()
@@ -95,6 +96,8 @@ def test_the_report_of_a_curve_leads_with_the_present(tmp_path, capsys):
     for text in (printed, summary):
         assert "people infected before 2024-04-01" in text
     assert "cases per week" in page
+    assert "from 2024-03-11 to 2024-04-07" in summary  # the days that four more weeks cover
+    assert "Infectious period: 5 days." in printed  # fixed, and so in no table
 
 
 @pytest.mark.parametrize(

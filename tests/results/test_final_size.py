@@ -265,3 +265,43 @@ def test_every_model_keeps_within_its_people(name):
         sizes = fit.final_size(of="infections", scenario=everybody, until=f"time {end + 30}")
         np.testing.assert_allclose(sizes, people, rtol=0.01)
         assert all(problem.kind == "approximation" for problem in of_size(fit))
+
+
+@pytest.mark.parametrize("start", ["2024-03-10", "2024-02-10"])
+def test_a_wave_that_is_joined_late_has_its_whole_size(start):
+    model = models.ode(one_wave().between(start), priors={"gamma": 0.2})
+    fit = quietly(zoo.fit, model, draws=200, chains=2, cores=1, seed=1, progress=False)
+    assert (fit.final_size(until=f"time {len(one_wave().between(start))}") == 80_229).all()
+    to_come = fit.forecast(150)["cases"].sum("time")
+    assert_poisson_mean(fit.final_size(), 80_229, float(to_come.mean()))
+    assert to_come.max() < 200
+    assert float(fit.final_size(of="infections").median()) == pytest.approx(80_229, rel=0.02)
+    assert any(label.startswith("Observed: 80,229") for label in legend_of(fit.plot_final_size()))
+
+
+def test_the_blank_first_row_of_a_running_total_is_among_the_earlier_cases():
+    fit = given(daily([np.nan, 20, 25], earlier_cases=160), initial={"I": 40})
+    assert (fit.final_size(until=3) == 160 + 45).all()
+
+
+ENDED = pd.DataFrame(
+    {"cases": [2, 1, 0], "removals": [4, 3, 1], "S": [78, 77, 77], "I": [3, 1, 0]}, [1, 2, 3]
+)
+
+
+@pytest.mark.parametrize(
+    ("factory", "columns", "values"),
+    [
+        (models.attack_rate, ["cases"], {"R0": 1.0}),
+        (models.markov_counts, ["S", "I"], RATES),
+        (models.chain_binomial, ["cases", "removals"], RATES),
+        (models.one_step_ode, ["cases", "removals"], RATES),
+    ],
+)
+def test_models_of_whole_people_count_the_earlier_cases(factory, columns, values):
+    model = factory(Outbreak(ENDED[columns], 100, earlier_cases=20), initial={"I": 5})
+    fit = fit_at(model, values, draws=200)
+    for of in (None, "infections"):
+        assert (fit.final_size(of=of) == 23).all()
+        assert fit.final_size(of=of, replicate=True).min() == 20
+    assert any(label.startswith("Observed: 23") for label in legend_of(fit.plot_final_size()))

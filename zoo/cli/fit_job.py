@@ -105,7 +105,8 @@ class FitJob:
             findings.rt = _quantiles(rt).assign(p_above_1=(rt > 1).mean(("chain", "draw")).values)
             findings.plots["rt"] = png(result.plot_rt())
         findings.headlines += headlines.reproduction_headlines(family, summary, findings.rt)
-        findings.headlines += headlines.period_headlines(family, summary)
+        if family:
+            findings.headlines += headlines.period_headlines(family, result._fitted().implied)
         with if_possible():
             findings.plots["fit"] = png(result.plot_fit())
         with if_possible():

@@ -1,23 +1,18 @@
 """The few numbers that `zoo fit` leads with, each with its unit and its date."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.cli.pages import figure
-from zoo.data.dates import show
+from zoo.data.dates import DAY, show
 from zoo.plots.units import row_name
-from zoo.results.final_size import rates_vary
-
-_TIMES = {
-    "doubling_time": "Doubling time",
-    "halving_time": "Halving time",
-    "infectious_period": "Infectious period",
-    "latent_period": "Latent period",
-}
+from zoo.results.implied import varies
 
 
 class Headline(NamedTuple):
@@ -32,7 +27,7 @@ class Headline(NamedTuple):
 
 
 def transmission_varies(family: Family | None) -> bool:
-    return family is not None and rates_vary(family)
+    return family is not None and varies(family)
 
 
 def r0_name(family: Family | None) -> str:
@@ -49,10 +44,10 @@ def reproduction_headlines(
     family: Family | None, summary: pd.DataFrame, rt: pd.DataFrame | None
 ) -> list[Headline]:
     """The present comes first where transmission varies, since R0 then describes only the start."""
-    found, varies = [], transmission_varies(family)
+    found, changing = [], transmission_varies(family)
     if "R0" in summary.index:
         remark = ""
-        if family and varies:
+        if family and changing:
             start = show(family.timeline.labels(family.timeline.edges[:1] + 1e-3)[0])
             when = f" on {start}" if family.timeline.data.dated else " at the start"
             remark = f"It describes transmission{when}, and not the present."
@@ -65,8 +60,8 @@ def reproduction_headlines(
         if family.columns and not family.seen_rows[-1]:
             seen = row_name(timeline, timeline.rows[family.seen_rows][-1])
             remark += f" The last row with data is {seen}."
-        name = f"Rt {'on' if timeline.data.dated else 'at'} {row_name(timeline, timeline.rows[-1])}"
-        found.insert(0 if varies else len(found), _headline(name, last, remark=remark))
+        name = f"Rt {_now(family)}"
+        found.insert(0 if changing else len(found), _headline(name, last, remark=remark))
     return found
 
 
@@ -74,17 +69,39 @@ def time_unit(family: Family | None) -> str:
     return (family.timeline.data.unit if family else None) or "time unit"
 
 
-def period_headlines(family: Family | None, summary: pd.DataFrame) -> list[Headline]:
-    return [
-        _headline(name, summary.loc[key], f"{time_unit(family)}s")
-        for key, name in _TIMES.items()
-        if key in summary.index and np.isfinite(summary.loc[key, "q50"])
-    ]
+def period_headlines(family: Family, implied: Mapping[str, Floats]) -> list[Headline]:
+    """The periods and the doubling or halving time, whether they were estimated or fixed."""
+    found = []
+    for key in filter(_is_duration, implied):
+        name, remark = key[0].upper() + key[1:].removesuffix("_now").replace("_", " "), ""
+        if key.endswith("_now"):
+            name = f"{name} {_now(family)}"
+        elif "_time" in key:
+            remark = "This is among people who are all susceptible."
+        levels = _levels(implied[key])
+        unit = time_unit(family) + "s" * (figure(levels["q50"]) != "1")
+        found.append(_headline(name, levels, unit, remark))
+    return found
+
+
+def _is_duration(name: str) -> bool:
+    starts = ("period_in_", "doubling_time", "halving_time")
+    return name in ("latent_period", "infectious_period") or name.startswith(starts)
+
+
+def _now(family: Family) -> str:
+    timeline = family.timeline
+    return f"{'on' if timeline.data.dated else 'at'} {row_name(timeline, timeline.rows[-1])}"
 
 
 def row_names(family: Family | None, summary: pd.DataFrame) -> dict[str, str]:
     """How the summary's rows are headed in a report."""
-    names = {key: f"{key} ({time_unit(family)}s)" for key in _TIMES} | {"R0": r0_name(family)}
+    names, unit = {"R0": r0_name(family)}, time_unit(family)
+    for key in summary.index:
+        if _is_duration(key):
+            names[key] = f"{key} ({unit}s)"
+        elif key.startswith("growth_rate"):
+            names[key] = f"{key} (per {unit})"
     return {key: names.get(key, key) for key in summary.index}
 
 
@@ -96,17 +113,22 @@ def size_headline(sizes: xr.DataArray, observed: str) -> Headline:
 
 def forecast_headlines(family: Family, forecast: xr.Dataset) -> list[Headline]:
     """The total of each count, and the last value of each compartment."""
-    times, found = forecast.indexes["time"], []
-    rows = "" if family.timeline.data.dated else f"{family.timeline.data.row_unit or 'row'} "
-    first, last = (f"{rows}{show(time)}" for time in times[[0, -1]])
+    data, times, found = family.timeline.data, forecast.indexes["time"], []
+    first, last = (show(time) for time in times[[0, -1]])
+    if data.dated:  # a row is named after the last of its days
+        over, at = f"from {show(data.frame.index[-1] + DAY)} to {last}", f"on {last}"
+    else:
+        row = data.row_unit or "row"
+        over = f"in {row} {last}" if first == last else f"in {row}s {first} to {last}"
+        at = f"at the end of {row} {last}"
     for name, draws in forecast.items():
-        is_flow = draws.attrs["counts"] == "flow"
-        values = draws.sum("time") if is_flow else draws.isel(time=-1)
-        row = pd.Series(values.quantile([0.05, 0.5, 0.95]).values.round(), ["q5", "q50", "q95"])
-        at = "on" if family.timeline.data.dated else "at"
-        when = f"{at} {last}"
-        if is_flow:
-            when = f"from {first} to {last}" if first != last else f"in the row of {last}"
-        what = name if is_flow else f"people in {name}"
-        found.append(_headline(f"Forecast of {what}", row, when))
+        if draws.attrs["counts"] == "flow":
+            what, values, when = name, draws.sum("time"), over
+        else:
+            what, values, when = f"people in {name}", draws.isel(time=-1), at
+        found.append(_headline(f"Forecast of {what}", _levels(values.values).round(), when))
     return found
+
+
+def _levels(draws: Floats) -> pd.Series:
+    return pd.Series(np.quantile(draws, [0.05, 0.5, 0.95]), ["q5", "q50", "q95"])

@@ -14,7 +14,6 @@ from zoo.cli.headlines import Headline, row_names, time_unit, transmission_varie
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import render_page
 from zoo.data.outbreak import Outbreak
-from zoo.inference.convergence import MAX_R_HAT, MIN_ESS
 from zoo.plots.units import per_row, row_name
 from zoo.results.fitted import Fit
 
@@ -77,9 +76,10 @@ def render_report(
         r_hat=r_hat,
         ess=ess,
         divergences=divergences,
-        converged=r_hat <= MAX_R_HAT and ess >= MIN_ESS and not divergences,
+        converged=all(problem.kind != "sampler" for problem in fit.problems),
         sizes=fit.idata["posterior"].sizes,
-        problems=fit.problems,
+        # The verdict speaks for the sampler, so the summary's room goes to the others first.
+        problems=sorted(fit.problems, key=lambda problem: problem.kind == "sampler"),
         cautions=cautions,
         findings=findings,
         priors=priors_in_words(fit.model),

@@ -62,6 +62,16 @@ class Counting:
         return float(self.family.timeline.data.earlier_cases) if is_cases else 0.0
 
     @property
+    def _earlier_spans(self) -> int:
+        """The spans whose cases are among the earlier ones: any run-in, and a blank first row.
+
+        A running total that starts above 0 leaves that row blank.
+        """
+        timeline = self.family.timeline
+        first = timeline.data.frame.iloc[0].get("cases", 0)
+        return int(timeline.rows[0] + np.isnan(first)) if self.earlier else 0
+
+    @property
     def flows(self) -> list[Flow]:
         declared = self.family.compartments
         if self.column:
@@ -81,8 +91,8 @@ class Counting:
         """The count from before time 0 until `stop`, or the end of a run over the data."""
         timeline, counts = self.family.timeline, self.by_span(paths)
         kept = timeline.edges[1:] <= stop + 1e-9
-        if self.column and self.earlier:
-            kept[: timeline.rows[0]] = False  # the earlier cases are those of any run-in
+        if self.column:
+            kept[: self._earlier_spans] = False
         if self.column and use_data:
             seen = timeline.by_span(self.column.name)
             counts = np.where(np.isnan(seen), counts, seen)
@@ -103,9 +113,9 @@ class Counting:
 
     def recovered_earlier(self, paths: Paths) -> Floats:
         """The people behind the earlier cases who are no longer infected at time 0."""
-        declared, timeline = self.family.compartments, self.family.timeline
+        declared = self.family.compartments
         flows = Counting.chosen(self.family, None)._case_flows()
-        run_in = _total(paths, flows)[:, : timeline.rows[0]].sum(axis=1)
+        run_in = _total(paths, flows)[:, : self._earlier_spans].sum(axis=1)
         people = self.earlier / np.maximum(paths.carry.get("share cases", 1), 1e-12)
         people = np.maximum(people - self._passed(paths, flows) - run_in, 0)
         if declared.can_persist:

@@ -63,7 +63,7 @@ def columns_figure(
         unit = per_row(data) if is_flow[column.name] else "(people)"
         name = column.label if column.running_total else f"{column.name} {unit}"
         _label_axes(panel, name, data, look)
-    look.show_legend(axes[0])
+    look.show_legend(axes[0], columns=4 if changes or look.label else 5)
     return figure
 
 

@@ -14,6 +14,7 @@ from zoo.errors import InputError, warn
 from zoo.plots.units import by_when
 from zoo.results.counting import Counting
 from zoo.results.forecast import forecast_paths
+from zoo.results.implied import varies
 from zoo.results.scenario import Changes
 
 # An outbreak is over when fewer than this many are infected, and it can't grow again by itself.
@@ -38,10 +39,6 @@ ENDLESS_CURVE = (
 def is_endless(family: Family | None, until: Moment | None) -> bool:
     """Whether `ENDLESS_CURVE` applies."""
     return until is None and bool(family and family.schedule and family.schedule.wanders)
-
-
-def rates_vary(family: Family) -> bool:
-    return family.compartments.depends_on_time or bool(family.schedule and family.schedule.varies)
 
 
 def stopping_time(family: Family, until: Moment | None) -> float:
@@ -207,8 +204,8 @@ def _unfinished(counting: Counting, paths: Paths, stop: float, changes: Changes 
         or (changes and changes.will_move_after(time))
     ):
         return np.ones(len(paths.states), bool)
-    varies = rates_vary(family) or (changes and changes.changes_rates)
-    few = _LONG_OVER if stop < np.inf and varies else _OVER
+    may_change = varies(family) or (changes and changes.changes_rates)
+    few = _LONG_OVER if stop < np.inf and may_change else _OVER
     is_infected = [name in declared.roles.infected for name in declared.names]
     before, now = paths.states[:, -2:, is_infected].sum(axis=2).T
     spreading = ((now > few) | (now > before)) & (counting.left(paths) > _LONG_OVER)

@@ -58,8 +58,12 @@ class AttackRate(MarkovSir):
 
     lacks: Mapping[Ability, str] = MappingProxyType({"given_data": _NO_TIME, "advance": _NO_TIME})
 
-    def __init__(self, sir: Compartments, r0: Tensor, start: Floats, size: int) -> None:
-        row = Outbreak(pd.DataFrame({"final_size": [size]}, [1]), int(start.sum()))
+    def __init__(
+        self, sir: Compartments, r0: Tensor, start: Floats, size: int, earlier: float
+    ) -> None:
+        row = Outbreak(
+            pd.DataFrame({"final_size": [size]}, [1]), int(start.sum()), earlier_cases=earlier
+        )
         column = Column("final_size", (("removals", 1.0),), True)
         super().__init__(sir, Timeline.of(row), (column,), (r0, 1.0), start)
         self.size = size
@@ -166,4 +170,5 @@ def attack_rate(
     require_positive("R0", r0)
     people, value = data_variable("start", start), data_variable("final_size", float(size))
     observed_variable("final_size", FinalSize(), r0, people, value=value)
-    attach(AttackRate(sir, r0, start, size))
+    earlier = data.earlier_cases if isinstance(data, Outbreak) else 0
+    attach(AttackRate(sir, r0, start, size, earlier))
