@@ -68,7 +68,7 @@ def report(rows):
     print(pd.concat([by_design, by_design.sum().to_frame("all").T]).astype(int), end="\n\n")
     faulty["fits"], faulty["matter"] = 1, faulty["moved"] > 0.2
     right = [FAULTS[x.fault][1] in x.kinds for x in faulty.itertuples()]
-    faulty["named"] = faulty["matter"] & right
+    faulty["named"] = faulty["matter"] & np.array(right)
     by_fault = faulty.groupby("fault")[["fits", "matter", "named"]].sum()
     print(pd.concat([by_fault, by_fault.sum().to_frame("all").T]))
 
