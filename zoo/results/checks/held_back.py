@@ -15,7 +15,7 @@ from zoo.results.description import Description
 
 _ROUNDS, _TRIED, _KEPT = 12, 120, 15
 _LOOSER = 8.0  # how many times wider each prior is made for the search
-_GAIN, _OUTSIDE = 6.0, 3.0  # in log-likelihood, and in the prior's sds
+_GAIN, _OUTSIDE = 5.0, 3.0  # in log-likelihood, and in the prior's sds
 
 
 def held_back(

@@ -62,7 +62,10 @@ def review(
         own += _set_by_priors(outbreak, draws.get(qualified(name, "R0")), parameters, said)
         found += [Problem(f"In {name}: {x}", x.kind) if len(outbreaks) > 1 else x for x in own]
     found += prior_problems(model, parameters, said)
-    doubtful = any(x.kind == "misfit" for x in found) or any(x.conflict > 2 for x in parameters)
+    doubtful = any(x.kind == "misfit" for x in found) or any(
+        not x.is_nuisance and (x.conflict > 2 or (x.is_known and x.spread > 0.5))
+        for x in parameters
+    )
     if doubtful and not any(map(is_in_conflict, parameters)):
         with contextlib.suppress(InputError):  # a check never stops a fit
             found += held_back(described, draws, parameters, rng)
