@@ -32,8 +32,8 @@ def gp_transmission(
         column ~ NegativeBinomial(the reported part of its flow, overdispersion)
 
     The curve is `zoo.curves.Smooth`. Its level has a loose prior, so the data set the present Rt.
-    Forecasts assume more: over some weeks, transmission is drawn to where R0 is `future_r0`, as it
-    is in a series with many waves. With `future_r0=None` it is drawn to its fitted level instead.
+    Forecasts assume more: over about two weeks, transmission is drawn to where R0 is `future_r0`,
+    since real waves seldom keep their pace. With `future_r0=None` it keeps to its fitted level.
 
     One column of counts shows how fast an outbreak grows, but not how long people are infectious.
     So with one column, each other parameter is **fixed at its prior's median** unless you give it

@@ -13,12 +13,22 @@ def add_sampling_arguments(group: Any, *, sampler: bool = True, cores: bool = Tr
     add = group.add_argument
     if sampler:
         add("--sampler", help="auto, nuts, gibbs, random_walk or adaptive_metropolis")
-    add("--draws", type=int, metavar="N", help="kept draws in each chain (default: 1000, thinned from more if needed)")
+    add(
+        "--draws",
+        type=int,
+        metavar="N",
+        help="kept draws in each chain (default: 1000, thinned from more if needed)",
+    )
     add("--tune", type=int, metavar="N", help="warm-up draws in each chain (default: 1000)")
     add("--chains", type=int, metavar="N", help="(default: 4)")
     if cores:
         add("--cores", type=int, metavar="N", help="(default: all)")
-    add("--target-accept", type=float, metavar="SHARE", help="for NUTS (default: 0.9 or more, as needed)")
+    add(
+        "--target-accept",
+        type=float,
+        metavar="SHARE",
+        help="for NUTS (default: 0.9 or more, as needed)",
+    )
 
 
 def seed_of(arguments: argparse.Namespace) -> int:

@@ -25,6 +25,8 @@ from zoo.errors import InputError, positive_number
 _MARGIN, _HIGHEST = 2.0, 8.0
 _MAX_SINES = 1000
 _USUAL_AMPLITUDE = 0.5
+# With `returns_to`, chosen on forecasts of real series; see docs/backtests.md.
+_RETURN_LENGTH, _RETURN_AMPLITUDE = 0.5, 0.2
 
 
 @saveable
@@ -36,8 +38,9 @@ class Smooth(Curve):
     `length` is by default log-normal around three weeks or three rows, whichever is longer, or
     four rows if they have no dates. `level` is by default the declaration's prior.
 
-    After the data it goes on from its value and slope, and is drawn back to its level or, if that
-    is given, to the number `returns_to`. That number shapes forecasts, and no estimate.
+    After the data it goes on from its value and slope, and is drawn back to its level. Given a
+    number `returns_to`, it is drawn to that instead, over half its length, and strays from it with
+    an sd of 0.2. That shapes forecasts, and no estimate.
     """
 
     length: Any = None
@@ -83,9 +86,8 @@ class Smooth(Curve):
         if self.returns_to is not None:
             later = pt.as_tensor(np.float64(positive_number("returns_to", self.returns_to)))
             gap = pt.log(level / later * ((1 - later) / (1 - level) if of.is_share else 1))
-            # It strays as far from the new level as the fitted curve did, which includes the gap.
-            strays = pt.sqrt(amplitude**2 + gap**2)
-            memory |= {"level": later, "shift": shift[-2] + gap, "amplitude": strays}
+            memory |= {"level": later, "shift": shift[-2] + gap, "length": _RETURN_LENGTH * length}
+            memory["amplitude"] = pt.as_tensor(np.float64(_RETURN_AMPLITUDE))
         levels = mark_smoothing(of.shifted(level, shift[:-2]), level, amplitude, length)
         return Track(timeline.edges[1:-1], levels, memory)
 

@@ -28,7 +28,7 @@ def series(counts, days=1):
 
 
 def oddities(counts, days=1):
-    found = odd_rows(series(counts, days), None, np.ones(len(counts)))
+    found = odd_rows(series(counts, days))
     return [(x.kind, x.rows.start, x.rows.stop) for x in found]
 
 

@@ -79,7 +79,7 @@ def assumed_problems(family: Family, past: Paths, offered: Mapping[str, object])
             f"Rt rests on a default generation time, since the fit fixed {fixed}: people stay "
             f"infected for {duration(np.array([total({})]), family.timeline.data.unit)}. The "
             "counts can't tell that time, and Rt's distance from 1 scales with it. Give your "
-            f"disease's own, like priors={example}.",
+            f"disease's own, like priors={example} ({' '.join(f'--prior {x}=5' for x in example)}).",
             "prior",
         )
     ]

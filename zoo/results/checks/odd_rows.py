@@ -16,6 +16,7 @@ _FEWEST_KNOWN, _WINDOW = 5, 35
 # could be odd by chance, so one in the middle needs more evidence than the latest do.
 _LATEST_CHANCE, _MIDDLE_CHANCE = 2e-3, 5e-5
 _LOW, _HIGH, _FAR = 0.7, 1.6, 2.5
+_SUPPORTING = 0.05
 _EXPLAINED = 0.02  # the chance above which the model's own curve accounts for a row
 DEPLETED = 0.1  # a fall in the susceptible that is enough to turn a curve
 _MOST_SUSPECTS = 12
@@ -30,20 +31,24 @@ class Oddity:
     expected: float
 
 
-def odd_rows(series: Series, fitted: Floats | None, susceptible: Floats) -> list[Oddity]:
-    """In order.
+@dataclass(frozen=True, eq=False)
+class Modelled:
+    """What the fitted model says of the same rows."""
 
-    Args:
-        series: The rows.
-        fitted: The model's curve, if that is too stiff to bend to a few rows. A sharp turn
-            surprises a trend but not a model that predicts it, so both must be surprised.
-        susceptible: The people who are, by the model, at the end of each row.
-    """
+    #: Its curve, if that is too stiff to bend to a few rows. A sharp turn surprises a trend but
+    #: not a model that predicts it, so both must be surprised.
+    curve: Floats | None
+    predicted: Floats  # (draw, row), with noise
+    susceptible: Floats  # at the end of each row
+
+
+def odd_rows(series: Series, model: Modelled | None = None) -> list[Oddity]:
+    """In the order of the rows."""
     if len(series.counts) <= _FEWEST_KNOWN:
         return []
     judges = [series]
-    if fitted is not None:
-        judges.append(dataclasses.replace(series, offsets=np.log(fitted.clip(0) + 0.5)))
+    if model and model.curve is not None:
+        judges.append(dataclasses.replace(series, offsets=np.log(model.curve.clip(0) + 0.5)))
     suspects = _suspects(series)
     trusted = np.setdiff1d(np.arange(len(series.counts)), [i for x in suspects for i in x])
     found = [x for rows in suspects if (x := _judged(judges, trusted, rows))]
@@ -51,7 +56,7 @@ def odd_rows(series: Series, fitted: Floats | None, susceptible: Floats) -> list
     rest = np.setdiff1d(np.arange(len(series.counts)), heaps)[-_WINDOW:]
     at_end = [x for x in found if x.rows.stop == len(series.counts)]
     heaped = any(x.kind in ("heaped", "backlog") for x in at_end)
-    if not heaped and len(rest) > _FEWEST_KNOWN and (x := _latest(judges, rest, susceptible)):
+    if not heaped and len(rest) > _FEWEST_KNOWN and (x := _latest(judges, rest, model)):
         found = [*(other for other in found if other.rows.start < x.rows.start), x]
     return sorted(found, key=lambda x: x.rows.start)
 
@@ -62,20 +67,25 @@ def _is_odd(found: list[Expected], high: bool, chance: float, far: float) -> boo
     return beyond and first < chance and all(x < _EXPLAINED for x in others)
 
 
-def _latest(judges: list[Series], rows: Integers, susceptible: Floats) -> Oddity | None:
+def _latest(judges: list[Series], rows: Integers, model: Modelled | None) -> Oddity | None:
     """The last rows, by what the earlier rows predicted."""
     trends, count = [Trend(series, rows) for series in judges], len(rows)
     longest = min(max(3, _LONGEST_DELAY / (judges[0].days or 2)), count - _FEWEST_KNOWN, count / 2)
     counts, worst = judges[0].counts[rows], None
     for back in (x for x in (1, 2, 3, 5, 7, 10, 14) if x <= longest):
         # A trend can't see far through a peak, where an outbreak runs out of people.
-        if back > 1 and susceptible[-1] < (1 - DEPLETED) * susceptible[rows[-back - 2]]:
-            break
-        # Late reports thin the last rows most.
-        found = [x.expected(count - back, slice(count - (back + 1) // 2, None)) for x in trends]
+        left = model.susceptible[rows[[-back - 2, -1]]] if model else np.ones(2)
+        turning = back > 1 and left[1] < (1 - DEPLETED) * left[0]
+        asked = slice(count - (back + 1) // 2, None)  # late reports thin the last rows most
+        found = [x.expected(count - back, asked) for x in trends]
         if back == 1 and _is_odd(found, True, _LATEST_CHANCE / 2, _HIGH):
             return Oddity("heaped", range(rows[-1], rows[-1] + 1), counts[-1], found[0].means[0])
-        if _is_odd(found, False, _LATEST_CHANCE, _LOW):
+        # A model knows more than a trend, so if even it can't bend that far, less else is needed.
+        totals = model.predicted[:, rows[asked]].sum(axis=1) if model else np.zeros(1)
+        beyond_model = np.mean(totals <= found[0].observed) < _LATEST_CHANCE
+        if beyond_model and found[0].lower < _SUPPORTING and found[0].ratio < _LOW:
+            worst = back if worst is None or not turning else worst
+        elif not turning and _is_odd(found, False, _LATEST_CHANCE, _LOW):
             worst = back
     if worst is None:
         return None

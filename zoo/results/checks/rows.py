@@ -12,7 +12,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.data.reporting_days import WEEKDAYS, closed_days, is_daily
 from zoo.data.units import DAYS
 from zoo.problem import Problem, listed
-from zoo.results.checks.odd_rows import DEPLETED, Oddity, odd_rows
+from zoo.results.checks.odd_rows import DEPLETED, Modelled, Oddity, odd_rows
 from zoo.results.checks.trend import Series
 from zoo.results.goodness import FittedColumn
 
@@ -30,15 +30,17 @@ def row_problems(
         return [], fitted.times[:0]
     closed = closed_days(data, column.name) if column.is_flow else ()
     values = values.dropna()
-    kept = ~values.index.day_of_week.isin(list(map(WEEKDAYS.index, closed))) if closed else ...
-    curve = np.diff(fitted.fitted, prepend=0) if fitted.running_total else fitted.fitted
+    kept = np.array([not closed or WEEKDAYS[x.day_of_week] not in closed for x in values.index])
+    curve, predicted = fitted.fitted, fitted.predicted
+    if fitted.running_total:
+        curve, predicted = np.diff(curve, prepend=0), np.diff(predicted, prepend=0)
     series, labels = _series(data, column, values[kept]), values.index[kept]
     people = sum((past[x] for x in family.compartments.roles.susceptible), 0 * past.flows[:, :, 0])
     left = np.median(people, axis=0)[family.timeline.rows[data.frame.index.get_indexer(labels)]]
     # A wandering curve bends to anything, so it counts only where it turns for want of people.
     is_stiff = not (family.schedule and family.schedule.wanders)
     is_stiff |= bool(len(left) and left[-1] < (1 - DEPLETED) * left[-3:][0])
-    odd = odd_rows(series, curve[kept] if is_stiff else None, left)
+    odd = odd_rows(series, Modelled(curve[kept] if is_stiff else None, predicted[:, kept], left))
     if column.noise and not column.noise.counts and not fitted.running_total:
         # Measurements may be far noisier beside a small mean than counts are.
         odd = [x for x in odd if fitted.tail_probability[kept][x.rows].min() < 0.01]
