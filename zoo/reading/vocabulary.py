@@ -2,7 +2,7 @@
 
 import re
 
-from zoo.data.repairs import is_size as is_size
+from zoo.data.repairs import is_size
 from zoo.reading.cells import words
 
 

@@ -26,7 +26,7 @@ _STEP_SHARE = 0.01
 def simulate(
     compartments: Compartments,
     parameters: Mapping[str, float],
-    initial: Mapping[str, float],
+    initial: Mapping[str, float | str],
     times: ArrayLike,
     *,
     method: str = "ode",

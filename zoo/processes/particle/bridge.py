@@ -72,9 +72,10 @@ class BridgeFamily(ParticleFamily):
         """Each compartment at time 0 and after every substep."""
         runs = self._filtered(self.inputs(draws), self._seeds(draws, rng), every_step=True)
         paths = np.concatenate([runs.states[:, :1], runs.steps], axis=1).clip(0)
-        times = subdivide(self.process.cells[0], self.process.step)[0] + self.timeline.origin
+        edges = subdivide(self.process.cells[0], self.process.step)[0]
+        times = self.timeline.labels(edges)
         if self.timeline.data.dated:
-            times = (pd.Timestamp(0) + pd.Index(times) * DAY).round("s")
+            times = (pd.Timestamp(0) + pd.Index(edges + self.timeline.origin) * DAY).round("s")
         sizes = {
             compartment: (("draw", "time"), paths[:, :, i])
             for i, compartment in enumerate(self.compartments.names)

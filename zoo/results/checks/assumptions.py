@@ -74,12 +74,13 @@ def assumed_problems(family: Family, past: Paths, offered: Mapping[str, object])
     given = [x for x in declared.parameters if x in offered and x not in assumed]
     keys = sorted(stages) if stages and not set(given) & set(_leaving(family)) else []
     example = dict.fromkeys(keys or [f"1/{x}" for x in used], 5)
+    flags = " ".join(f"--prior {name}=5" for name in example)
     return [
         Problem(
             f"Rt rests on a default generation time, since the fit fixed {fixed}: people stay "
             f"infected for {duration(np.array([total({})]), family.timeline.data.unit)}. The "
             "counts can't tell that time, and Rt's distance from 1 scales with it. Give your "
-            f"disease's own, like priors={example} ({' '.join(f'--prior {x}=5' for x in example)}).",
+            f"disease's own, like priors={example} ({flags}).",
             "prior",
         )
     ]
