@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.release import cases
 from zoo import datasets
@@ -21,9 +22,30 @@ def test_every_case_was_recorded():
     assert cases.recorded("densities").keys() == cases.MODELS.keys()
 
 
-@pytest.mark.parametrize("name", [x for x in cases.MODELS if x != "seird_intervention"])
+CORRECTED = ("seird_intervention", "gp_transmission")
+
+
+@pytest.mark.parametrize("name", [x for x in cases.MODELS if x not in CORRECTED])
 def test_a_new_model(name):
     assert_as_released(name, cases.MODELS[name]())
+
+
+def test_three_priors_are_all_that_sets_a_new_smooth_model_apart():
+    """The release's pulled the present Rt towards 1, and let the curve run through every count."""
+    released, model = (
+        cases.recorded("densities")["gp_transmission"],
+        cases.MODELS["gp_transmission"](),
+    )
+    then_and_now = {
+        "beta_level": [stats.lognorm(sd, scale=np.exp(-1.501)) for sd in (0.05, 0.7)],
+        "beta_amplitude": [stats.lognorm(0.5, scale=np.exp(-1.8)), stats.gamma(4, scale=1 / 20)],
+        "overdispersion": [stats.expon(scale=1 / 5), stats.invgamma(1, scale=0.003)],
+    }
+    expected = np.array(released["logp"])
+    for name, (then, now) in then_and_now.items():
+        values = np.exp([point[f"{name}_log__"] for point in released["points"]])
+        expected += now.logpdf(values) - then.logpdf(values)
+    np.testing.assert_allclose(cases.log_densities(model, released["points"]), expected, rtol=1e-8)
 
 
 def test_earlier_cases_are_all_that_sets_a_new_intervention_model_apart():
