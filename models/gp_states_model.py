@@ -1,6 +1,7 @@
 """A Gaussian process on each compartment, tied to the declaration by its derivative."""
 
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,8 @@ import pymc as pm
 import zoo
 from zoo import blocks
 from zoo.models import SIR
+
+_FACTOR = re.compile(r"(amplitude|length)_factor_.+")
 
 
 @zoo.factory
@@ -19,6 +22,7 @@ def gp_states(
     form: str = "matching",
     mismatch: float = 0.02,
     length: float | None = None,
+    hyperparameters: str | None = None,
     priors: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | str | None = None,
     observe: str | Sequence[str] | Mapping[str, str] | None = None,
@@ -34,9 +38,16 @@ def gp_states(
         "integrated":   column ~ Normal(p(X | dX/dt = μ(X, θ)), sigma)
 
     The second is the thesis's. It ties X to the data only through μ, and so says much less about
-    θ. The drift may miss the derivative by an sd of `mismatch` · a / ℓ. The amplitude a and the
-    length ℓ are fitted to each column by marginal likelihood. Matching then halves ℓ, down to 2.5
-    rows, since a stiffer curve biases the rates; `length` sets it instead.
+    θ. The amplitude a and the length ℓ are first fitted to each column by marginal likelihood, and
+    the drift may miss the derivative by an sd of `mismatch` · a / ℓ. Matching halves ℓ, since a
+    stiffer curve biases the rates; `length` sets it instead. Then `hyperparameters` may be:
+
+        "widened":  a is ten times larger, with knots between the rows (the default for matching)
+        "fitted":   a and ℓ stay as they are (the default for the integrated form)
+        "sampled":  each observed compartment's are unknowns, as in the thesis
+
+    The intervals are too narrow where chance steers the outbreak, and "fitted" biases the rates.
+    `fit.problems` says when either applies.
 
     It assumes smooth curves, seen as compartments' sizes with normal errors, in at most 300 rows
     for SIR. Priors are the declaration's, with sigma LogNormal(2, 2), and the initial infectious
@@ -49,6 +60,10 @@ def gp_states(
     >>> school = datasets.load("influenza_boarding_school_1978")
     >>> model = models.gp_states(school, initial={"I": 1})
     """
+    factors = {}
+    if isinstance(priors, Mapping):
+        factors = {name: x for name, x in priors.items() if _FACTOR.fullmatch(str(name))}
+        priors = {name: x for name, x in priors.items() if name not in factors}
     with pm.Model() as model:
         values = zoo.parameters(compartments, priors)
         blocks.gp_states(
@@ -58,6 +73,8 @@ def gp_states(
             form=form,
             mismatch=mismatch,
             length=length,
+            hyperparameters=hyperparameters,
+            priors=factors,
             initial=initial,
             time_zero=time_zero,
             observe=observe,

@@ -22,7 +22,9 @@ _FORMAT_1_KINDS: dict[str, Kind] = {
     "The chain keeps each case infectious": "approximation",
 }
 # By factory: the options added in format 3, with the values that give the earlier model.
-_BEFORE_FORMAT_3: dict[str, dict[str, Any]] = {}
+_BEFORE_FORMAT_3: dict[str, dict[str, Any]] = {
+    "gp_states": {"hyperparameters": "fitted"},
+}
 
 
 def format_1_kind(problem: str) -> Kind:

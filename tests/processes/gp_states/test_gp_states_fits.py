@@ -8,6 +8,7 @@ import pymc as pm
 import pytest
 
 import zoo
+from tests.benchmarks.bench_gp_states import outbreak
 from tests.reference import fit_with_problems
 from zoo import datasets, models
 from zoo.compile.graphs import UNCOMPILED
@@ -122,6 +123,54 @@ def test_pymc_predicts_whole_outbreaks_from_time_zero(school):
     assert np.abs(errors(drawn, ours)).max() < 4 * (2 / 200) ** 0.5
 
 
+def approximations(fit):
+    return [problem for problem in fit.problems if problem.kind == "approximation"]
+
+
+def test_the_integrated_form_says_that_it_is_inexact(integrated):
+    assert "Use form='matching'" in approximations(integrated)[0]
+
+
+def test_the_default_has_the_posterior_of_the_equations_where_fitted_processes_are_biased():
+    # One noisy column in few rows is where a fitted process pulls hardest.
+    data = outbreak("I/10/high", seed=1)[0]
+    exact = fit_with_problems(models.ode(data, noise="normal"), **QUICK).summary().loc["R0"]
+    fitted = fit_with_problems(models.gp_states(data, hyperparameters="fitted"), **QUICK)
+    assert abs(fitted.summary().loc["R0", "mean"] - exact["mean"]) > exact["sd"]
+    assert "Leave out hyperparameters=" in approximations(fitted)[0]
+    default = fit_with_problems(models.gp_states(data), **QUICK).summary().loc["R0"]
+    assert abs(default["mean"] - exact["mean"]) < exact["sd"] / 2
+    assert 0.8 < default["sd"] / exact["sd"] < 1.5
+
+
+def test_chance_is_named_in_a_small_outbreak_and_the_filter_is_less_sure(matching, noisy):
+    (problem,) = approximations(matching)
+    assert "leaves out chance" in problem
+    assert "models.kalman" in problem
+    filtered = fit_with_problems(models.kalman(noisy, noise="normal"), **QUICK)
+    assert filtered.summary().loc["R0", "sd"] > 1.2 * matching.summary().loc["R0", "sd"]
+
+
+def test_a_large_outbreak_gets_no_word_of_approximation():
+    data = outbreak("SI/10/high", 1, population=1_000_000)[0]
+    assert not approximations(fit_with_problems(models.gp_states(data), **QUICK))
+
+
+def test_amplitude_and_length_are_sampled_by_both_samplers_and_saved(tmp_path):
+    data, truth = outbreak("I/10/high", seed=1)
+    model = models.gp_states(data, hyperparameters="sampled")
+    nuts = fit_with_problems(model, target_accept=0.9, **QUICK | {"draws": 200, "tune": 200})
+    assert abs(errors(nuts.idata["posterior"]["R0"], truth)) < 3
+    gibbs = fit_with_problems(model, sampler="gibbs", **QUICK | {"draws": 200, "tune": 200})
+    assert_agree(gibbs.summary(), nuts.summary(), ["beta", "gamma", "length_I"])
+    lengths = gibbs.hidden("hyperparameters")["length"].sel(compartment="I")
+    assert np.array_equal(lengths, gibbs.idata["posterior"]["length_I"])
+    gibbs.save(tmp_path / "fit.nc")
+    with warnings.catch_warnings(action="ignore", category=zoo.ZooWarning):
+        loaded = zoo.load(tmp_path / "fit.nc")
+    assert loaded.hidden("derivatives").equals(gibbs.hidden("derivatives"))
+
+
 def test_gibbs_finds_the_posterior_that_nuts_does(school):
     gibbs = fit_with_problems(school.model, sampler="gibbs", **QUICK)
     assert_agree(gibbs.summary(), school.summary(), ["beta", "gamma", "sigma"])
@@ -129,7 +178,7 @@ def test_gibbs_finds_the_posterior_that_nuts_does(school):
 
 def test_the_published_sweep_is_right_where_its_proposals_are_accepted():
     # With so large a mismatch the equations say nothing, so S keeps its prior given S(0).
-    model = models.gp_states(SCHOOL, mismatch=1e4)
+    model = models.gp_states(SCHOOL, mismatch=1e4, hyperparameters="fitted")
     step = cloudpickle.loads(cloudpickle.dumps(zoo.steps.StateGibbs(model=model, sweeps=1)))
     step.setup_chain(np.random.default_rng(1), 0, 0)
     point, drawn = step.point, []

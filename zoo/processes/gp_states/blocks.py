@@ -7,35 +7,30 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from zoo.arrays import Floats
 from zoo.building.attaching import attach
 from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
-from zoo.building.variables import data_variable
+from zoo.building.variables import Priors, data_variable, offer_priors
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import names_in
-from zoo.errors import InputError, positive_number, require_known, warn
+from zoo.errors import InputError, positive_number, require_known
 from zoo.observation.columns import Observe
 from zoo.observation.layer import add_columns, assemble
 from zoo.observation.likelihood import observe_jointly
 from zoo.observation.noise import KINDS
+from zoo.processes.gp_states.choice import HYPERPARAMETERS, MAX_STATES, choose
 from zoo.processes.gp_states.family import GpStatesFamily
 from zoo.processes.gp_states.law import FORMS, StateProcesses
-from zoo.processes.gp_states.process import GaussianProcess, fit_hyperparameters
+from zoo.processes.gp_states.sampled import add_hyperparameters
 from zoo.processes.gp_states.whitening import add_states
 from zoo.processes.kalman.checks import warn_of_small_counts
 
-# Rows times processes. Building is cubic in the rows, and each gradient quadratic.
-MAX_STATES = 600
 _FEWEST_ROWS = 5
-# Noise hides a curve's fastest changes, so the length that suits the data alone is too stiff for
-# the equations, and biases matched rates. It is shortened, down to this many rows.
-_SHORTENING, _RESOLVED = 0.5, 2.5
 # Below this the covariance of the derivative is lost to rounding.
 _LEAST_MISMATCH = 1e-4
 _REFUSED = dict.fromkeys(
@@ -53,6 +48,8 @@ def gp_states(
     form: str = "matching",
     mismatch: float = 0.02,
     length: float | None = None,
+    hyperparameters: str | None = None,
+    priors: Priors = None,
     initial: Initial = None,
     time_zero: Moment | None = None,
     observe: Observe = None,
@@ -66,10 +63,21 @@ def gp_states(
         integral.
         mismatch: The sd by which the drift may miss the derivative, as a share of its usual size.
         length: The processes' length scale. By default it is fitted to each column.
+        hyperparameters: How the amplitude and length are set: "widened", "fitted" or "sampled".
+        By default matching widens them, and the integrated form fits them.
+        priors: For sampled ones, such as `amplitude_factor_I` and `length_factor_I`.
         observe: As for `zoo.observe`. Each column must be one whole compartment.
         noise: Only "normal". A map by column gives each its own sigma.
     """
     require_known("form", [form], FORMS)
+    if hyperparameters is None:
+        hyperparameters = "widened" if form == "matching" else "fitted"
+    require_known("value of hyperparameters", [hyperparameters], HYPERPARAMETERS)
+    if (form, hyperparameters) == ("integrated", "widened"):
+        raise InputError(
+            "form='integrated' has only its process to hold the states, so that can't be widened. "
+            "Leave out hyperparameters=, or use form='matching'."
+        )
     if positive_number("mismatch", mismatch) < _LEAST_MISMATCH:
         raise InputError(
             f"mismatch is {mismatch:g}, below the least of {_LEAST_MISMATCH:g}. For no mismatch, "
@@ -83,25 +91,33 @@ def gp_states(
     (observation, inputs), timeline = assemble(dynamics, observed), dynamics.timeline
     modelled = _modelled(compartments, observation.columns, timeline)
     warn_of_small_counts(timeline.data, observation.columns)
-    law, table = StateProcesses(observation, form=form, modelled=modelled), observation.values
+    sampled = hyperparameters == "sampled"
+    law = StateProcesses(observation, form=form, modelled=modelled, sampled=sampled)
 
     # Only a rough state at time 0 is needed here, so any that is estimated counts as one person.
     ones = Draws({rv.name: np.ones(1) for rv in pm.modelcontext(None).root.free_RVs}, 1)
     rough = Evaluator([pt.stack([dynamics.state[name] for name in modelled])])(ones)[0][0]
-    processes, noises = _processes(law, timeline, table, rough, mismatch, length)
+    choice = choose(observation, law.counted, rough, form, hyperparameters, mismatch, length)
+    offer_priors(priors)
+    unknowns = [
+        add_hyperparameters(modelled[i], choice.processes[i], length)
+        for i in law.counted
+        if sampled
+    ]
     scales = [each.scale for each in observed]
-    states, jacobian, regression = add_states(
-        law, timeline, table, rough, processes, noises, scales
-    )
+    states, jacobian, regression = add_states(law, timeline, choice, rough, scales)
     layout = (
-        data_variable("edges", timeline.edges),
-        data_variable("cells", np.flatnonzero(observation.seen)),
+        data_variable("edges", choice.knots),
+        data_variable("cells", np.flatnonzero(~np.isnan(choice.table))),
     )
     matrices = [
-        data_variable(f"process_{i}", x) for i, x in enumerate(law.matrices(processes, table))
+        data_variable(f"process_{i}", x)
+        for i, x in enumerate(law.matrices(choice.processes, choice.table))
     ]
-    observe_jointly(observation, law.name, law, *inputs, *layout, states, jacobian, *matrices)
-    attach(GpStatesFamily(law, dynamics.schedule, inputs, processes, regression))
+    observe_jointly(
+        observation, law.name, law, *inputs, *layout, states, jacobian, *matrices, *unknowns
+    )
+    attach(GpStatesFamily(law, dynamics.schedule, inputs, choice, unknowns, regression))
 
 
 def _modelled(
@@ -139,41 +155,3 @@ def _modelled(
             "Use fewer rows, or models.kalman, whose cost is linear."
         )
     return modelled
-
-
-def _processes(
-    law: StateProcesses,
-    timeline: Timeline,
-    table: Floats,
-    rough: Floats,
-    mismatch: float,
-    length: float | None,
-) -> tuple[list[GaussianProcess], dict[int, float]]:
-    """A process for each modelled compartment, and the noise fitted with each observed one."""
-    edges, fitted, noises = timeline.edges, {}, {}
-    shortest = float(np.median(np.diff(edges)))
-    bounds = (shortest, timeline.end) if length is None else (length, length)
-    for column, i, values in zip(law.observation.columns, law.counted, table.T, strict=True):
-        seen, mean = ~np.isnan(values), float(np.nanmean(values))
-        amplitude, best, noises[i] = fit_hyperparameters(
-            edges[1:][seen], values[seen] - mean, *bounds
-        )
-        if best <= shortest:
-            warn(
-                f"The process of column {column.name!r} has a length of {best:g}, no more than the "
-                "gap between rows, so its derivative is barely known and the rates may be biased. "
-                "Give a longer length=, or use models.kalman."
-            )
-        if length is None and law.form == "matching":
-            best = max(best * _SHORTENING, min(best, _RESOLVED * shortest))
-        fitted[i] = GaussianProcess(edges, mean, amplitude, best, mismatch)
-    # An unobserved compartment is as smooth as the roughest that is seen, and has room to lose or
-    # gain that one's amplitude in each length.
-    roughest = min(fitted.values(), key=lambda process: process.length)
-    reach = roughest.amplitude * max(1, timeline.end / roughest.length)
-    amplitude = min(reach, float(timeline.data.population))
-    processes = [
-        fitted.get(i) or GaussianProcess(edges, float(first), amplitude, roughest.length, mismatch)
-        for i, first in enumerate(rough)
-    ]
-    return processes, noises

@@ -20,6 +20,7 @@ from zoo.dynamics.expressions import evaluate
 from zoo.errors import InputError
 from zoo.observation.observed import ObservedRV
 from zoo.processes.gp_states.process import GaussianProcess, inverse_root
+from zoo.processes.gp_states.sampled import SampledProcess
 from zoo.processes.ode.family import Ode
 
 FORMS = ("matching", "integrated")
@@ -41,9 +42,9 @@ class FlatStatesRV(ObservedRV):
     """Unlike pm.Flat, it says why it has no draws. It starts at zero."""
 
     @classmethod
-    def dist(cls, shape: tuple[int, int]) -> Tensor:
+    def dist(cls, shape: Tensor) -> Tensor:
         op = cls(FlatStates(), name="FlatStates", signature="(d)->(a,b)", dtype="float64")
-        return op(pt.constant(shape), rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
+        return op(shape, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:
         shape = dist_params[-1].ravel()  # a size gives it more axes
@@ -76,6 +77,7 @@ class StateProcesses(Ode):
 
     form: str
     modelled: tuple[str, ...]
+    sampled: bool = False  # whether the observed processes' amplitudes and lengths are unknowns
 
     @property
     def counted(self) -> list[int]:
@@ -86,10 +88,15 @@ class StateProcesses(Ode):
         """An unobserved compartment has no data to integrate towards, so it is always matched."""
         return self.form == "matching" or state not in self.counted
 
+    def is_sampled(self, state: int) -> bool:
+        return self.sampled and state in self.counted
+
     def matrices(self, processes: Sequence[GaussianProcess], table: Floats) -> list[Floats]:
-        """The constants of `logp`, in its order. `table` is the data over (span, column)."""
+        """The constants of `logp`, in its order. `table` is the data over (knot, column)."""
         found = [np.array([process.mean for process in processes])]
         for i, process in enumerate(processes):
+            if self.is_sampled(i):
+                continue
             if self.is_matched(i):
                 slopes, covariance = process.derivative
                 weights = inverse_root(covariance)
@@ -103,31 +110,39 @@ class StateProcesses(Ode):
         return [np.ascontiguousarray(matrix) for matrix in found]
 
     def logp(self, value: Tensor, *parameters: Tensor) -> Tensor:
-        """Up to a constant. `states` is over (modelled, span), and `log_jacobian` is that of the
-        flat variable behind them."""
-        start, pieces, _, scales, _, _, edges, cells, states, log_jacobian, means, *rest = (
+        """Up to a constant. `states` is over (modelled, knot), and `log_jacobian` is that of the
+        flat variable behind them. The hyperparameters of any sampled processes come last."""
+        start, pieces, _, scales, _, _, knots, cells, states, log_jacobian, means, *rest = (
             parameters
         )
         declared, constants, left = self.compartments, pieces[0], iter(rest)
         known = {name: constants[i] for i, name in enumerate((*declared.parameters, "N"))}
         for i, name in enumerate(self.modelled):
             known[name] = pt.concatenate([start[declared.names.index(name)][None], states[i]])
-        slopes = drift(declared, self.modelled, known | {"t": edges}, pt)
+        slopes = drift(declared, self.modelled, known | {"t": knots}, pt)
 
         squares = 0.0
         for i, name in enumerate(self.modelled):
             gaps = known[name] - means[i]
-            squares += pt.sqr(next(left) @ gaps).sum()
-            if self.is_matched(i):
-                derivative, weights = next(left), next(left)
-                squares += pt.sqr(weights @ (slopes[i] - derivative @ gaps)).sum()
+            if not self.is_sampled(i):
+                squares += pt.sqr(next(left) @ gaps).sum()
+                if self.is_matched(i):
+                    derivative, weights = next(left), next(left)
+                    squares += pt.sqr(weights @ (slopes[i] - derivative @ gaps)).sum()
             if i not in self.counted:
                 continue
-            column = self.counted.index(i)
-            (own,) = pt.eq(cells % len(self.observation.columns), column).nonzero()
+            column, width = self.counted.index(i), len(self.counted)
+            (own,) = pt.eq(cells % width, column).nonzero()
+            seen = cells[own] // width
+            if self.sampled:
+                process = SampledProcess(knots, rest[column - width])
+                if not self.is_matched(i):
+                    data = value[own] - means[i]
+                    squares += process.integrated(gaps, slopes[i], seen + 1, data, scales[column])
+                    continue
+                squares += process.matched(gaps, slopes[i])
             if self.is_matched(i):
-                errors = value[own] - states[i][cells[own] // len(self.observation.columns)]
-                variances = scales[column] ** 2
+                errors, variances = value[own] - states[i][seen], scales[column] ** 2
             else:
                 integral, axes = next(left), next(left)
                 implied = means[i] + integral @ pt.concatenate([gaps[:1], slopes[i]])

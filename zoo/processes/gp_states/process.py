@@ -5,7 +5,7 @@ grid of times. `gaps` are the compartment's values less the process's mean.
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -55,11 +55,18 @@ class GaussianProcess:
     amplitude: float
     length: float
     mismatch: float  # the sd between its derivative and the drift, in units of amplitude / length
+    nugget: float = NUGGET
+
+    def rescaled(self, amplitude: float, length: float) -> "GaussianProcess":
+        """With the mismatch and the nugget as large as they were, in people."""
+        ratio = self.amplitude / amplitude
+        mismatch, nugget = self.mismatch * ratio * length / self.length, self.nugget * ratio**2
+        return replace(self, amplitude=amplitude, length=length, mismatch=mismatch, nugget=nugget)
 
     @property
     def covariance(self) -> Floats:
         correlation = _correlation(self.times, self.length)
-        return self.amplitude**2 * (correlation + NUGGET * np.eye(len(self.times)))
+        return self.amplitude**2 * (correlation + self.nugget * np.eye(len(self.times)))
 
     @property
     def mismatch_variance(self) -> float:

@@ -5,7 +5,7 @@ scale, or else the density would rise without bound as the states closed on the 
 fell to zero. None of this changes the posterior.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
@@ -15,27 +15,28 @@ from zoo.arrays import Floats
 from zoo.building.variables import data_variable, dimension
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
+from zoo.processes.gp_states.choice import Choice
 from zoo.processes.gp_states.law import FlatStatesRV, StateProcesses
-from zoo.processes.gp_states.process import GaussianProcess, inverse_root
+from zoo.processes.gp_states.process import inverse_root
 from zoo.processes.gp_states.step import Regression
 
 
 def add_states(
     law: StateProcesses,
     timeline: Timeline,
-    table: Floats,
+    choice: Choice,
     rough: Floats,
-    processes: Sequence[GaussianProcess],
-    noises: Mapping[int, float],
     scales: Sequence[Tensor],
 ) -> tuple[Tensor, Tensor, Regression]:
-    """Add `states`, and return it with its log-Jacobian and the regression posterior.
-
-    `rough` is the state at time 0, and `noises` has the noise fitted with each observed process.
-    """
+    """Add `states`, and return them at every knot, with their log-Jacobian and the regression
+    posterior. `rough` is the state at time 0."""
     model, times = pm.modelcontext(None), timeline.labels(timeline.edges[1:])
-    dims = (dimension("compartment", law.modelled), dimension("state_time", times))
-    flat = FlatStatesRV.dist((len(processes), len(table)))
+    processes, noises, table = choice.processes, choice.noises, choice.table
+    by_row = dims = (dimension("compartment", law.modelled), dimension("state_time", times))
+    if choice.hyperparameters == "widened":
+        dims = (dims[0], dimension("knot", choice.knots[1:]))
+    # The shape is the dimensions', so that compiled code serves any number of knots.
+    flat = FlatStatesRV.dist(pt.stack([model.dim_lengths[dim] for dim in dims]))
     whitened = model.register_rv(flat, "whitened", dims=dims)
 
     states, log_jacobian, centres, roots = [], pt.zeros((), "float64"), [], []
@@ -67,4 +68,8 @@ def add_states(
         centres.append(-shift / stretch)
         roots.append(np.linalg.solve(root * stretch, inverse_root(regressed).T))
     regression = Regression(whitened.name, np.array(centres), np.array(roots))
-    return pm.Deterministic("states", pt.stack(states), dims=dims), log_jacobian, regression
+    by_knot = pm.Deterministic(choice.variable, pt.stack(states), dims=dims)
+    if choice.hyperparameters == "widened":
+        rows = data_variable("row_knots", choice.places[1:] - 1)
+        pm.Deterministic("states", by_knot[:, rows], dims=by_row)
+    return by_knot, log_jacobian, regression
