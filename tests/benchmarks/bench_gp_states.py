@@ -32,6 +32,7 @@ VARIANTS = {
     "fitted": ("ode", 1000, {"hyperparameters": "fitted"}),
     "sampled": ("ode", 1000, {"hyperparameters": "sampled"}),
     "integrated": ("ode", 1000, {"form": "integrated"}),
+    "solved": ("ode", 1000, {"noise": "normal"}),  # by models.ode, to compare with
     "chance": ("gillespie", 1000, {}),
     "little_chance": ("gillespie", 100_000, {}),
 }
@@ -56,7 +57,7 @@ def outbreak(design, seed, simulator="ode", population=1000):
 def one_fit(variant, design, seed):
     simulator, population, options = VARIANTS[variant]
     data, truth = outbreak(design, seed, simulator, population)
-    model = models.gp_states(data, **options)
+    model = (models.ode if variant == "solved" else models.gp_states)(data, **options)
     idata, _ = sample(model, "nuts", SETTINGS, np.random.default_rng(seed))
     logs, problems = np.log(idata["posterior"]["R0"].values), family_of(model).problems(idata)
     low, high = np.exp(np.quantile(logs, [0.05, 0.95]))

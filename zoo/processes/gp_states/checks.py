@@ -24,7 +24,7 @@ def method_problems(form: str, choice: Choice) -> list[Problem]:
     if form == "integrated":
         text = (
             "With form='integrated' the states meet the data only through the drift, so the "
-            "Gaussian process, more than the data, sets the rates and R0. Their intervals may "
+            "Gaussian process, more than the data, sets the rates and R0. Their intervals often "
             "miss the truth. Use form='matching'."
         )
     elif choice.hyperparameters == "fitted":
