@@ -47,8 +47,9 @@ def test_names_stay_text(finished):
     assert f"\n'+{HOSTILE}," in (folder / "comparison.csv").read_text()
 
 
-def test_the_report_s_code_gives_the_same_table(finished):
+def test_the_report_s_code_gives_the_same_table(finished, monkeypatch):
     folder, _ = finished
+    monkeypatch.chdir(folder)  # as the code says, since a report holds no absolute path
     page = (folder / "report.html").read_text(encoding="utf-8")
     names = {}
     exec(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1]), names)
