@@ -6,6 +6,7 @@ import re
 import pandas as pd
 import pytest
 
+import zoo
 from tests.evaluation.comparison.cases import chain_evidence, kikwit
 from zoo.cli.main import main
 
@@ -52,7 +53,10 @@ def test_the_report_s_code_gives_the_same_table(finished, monkeypatch):
     monkeypatch.chdir(folder)  # as the code says, since a report holds no absolute path
     page = (folder / "report.html").read_text(encoding="utf-8")
     names = {}
-    exec(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1]), names)
+    with pytest.warns(zoo.ZooWarning) as caught:  # a constant rate misses Kikwit's deaths
+        exec(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1]), names)
+    problems = [problem for fit in names["fits"].values() for problem in fit.problems]
+    assert [str(warning.message) for warning in caught] == problems
     written = pd.read_csv(folder / "comparison.csv")
     assert names["table"]["score"].tolist() == pytest.approx(written["score"].tolist())
 
@@ -108,8 +112,14 @@ def test_problems_by_kind_and_another_winner_reach_the_screen_and_the_page(tmp_p
     for text in (printed, page):
         assert "ode:SIR ranks first, but the leave-one-out log score prefers ode:SEIR." in text
         assert "The winner depends on the method" in text
-    assert "Problem with tight (misfit): " in printed
-    assert re.search("<th>tight</th>.*<td>[^<]*misfit[^<]*</td></tr>", page)
-    assert "<strong>Misfit:</strong>" in page
+    # Poisson noise is too tight for these counts. Each problem that follows keeps its own kind.
+    with pytest.warns(zoo.ZooWarning):
+        problems = zoo.load(tmp_path / "fit_3_tight.nc").problems
     tight = pd.read_csv(tmp_path / "comparison.csv", index_col="model").loc["tight"]
-    assert tight.notna()[["misfit", "problems"]].tolist() == [True, False]
+    assert problems
+    assert pd.isna(tight["problems"])
+    for problem in problems:
+        assert problem in tight[problem.kind]
+        assert f"Problem with tight ({problem.kind}): {tight[problem.kind]}" in printed
+        assert re.search(f"<th>tight</th>.*<td>[^<]*{problem.kind}[^<]*</td></tr>", page)
+        assert f"<strong>{problem.kind.capitalize()}:</strong> {problem}" in page
