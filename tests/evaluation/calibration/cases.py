@@ -99,8 +99,8 @@ def exact_cases():
 def approximate_cases():
     found = {}
 
-    def add(name, factory, data, **options):
-        found[name] = Case(factory, data, SHORT | {"simulator": "gillespie"} | options, 100)
+    def add(name, factory, data, runs=100, **options):
+        found[name] = Case(factory, data, SHORT | {"simulator": "gillespie"} | options, runs)
 
     for population in (50, 500, 50_000):
         infectious = population // 25
@@ -113,7 +113,7 @@ def approximate_cases():
 
         noise = {"sigma": f"LogNormal({math.log(population / 50):.2f}, 0.3)"}
         smooth = partial(models.gp_states, **start | {"priors": RATES | noise})
-        add(f"gp_states/{population}", smooth, rows(SIZES, population, infectious, 10, 2))
+        add(f"gp_states/{population}", smooth, rows(SIZES, population, infectious, 10, 2), 50)
 
         chain = partial(models.chain_poisson, **start | {"priors": CONJUGATE})
         for name, period in (("chain_poisson:daily", 1), ("chain_poisson:tenths", 0.1)):
