@@ -9,9 +9,10 @@ import xarray as xr
 from scipy import stats
 
 import zoo
+from tests import published
 from tests.reference import fit_with_problems
 from tests.school import warned
-from zoo import datasets, models
+from zoo import models
 from zoo.inference.mending import BUDGET, MAX_RUNS, mended
 from zoo.inference.settings import USUAL_DRAWS, Settings
 
@@ -70,6 +71,7 @@ def banana():
     return model
 
 
+@pytest.mark.usefixtures("fresh_processes")
 @pytest.mark.parametrize("cores", [1, 2])
 def test_too_few_effective_draws_are_mended_unless_the_user_set_the_draws(cores):
     options = {"sampler": "random_walk", "seed": 1, "chains": 2, "cores": cores}
@@ -139,13 +141,11 @@ def test_a_lone_case_is_not_told_to_use_the_function_that_it_did():
 
 
 def test_one_posterior_gets_one_verdict_from_the_number_that_is_shown():
-    kikwit = datasets.load("ebola_kikwit_1995").between("1995-03-07", "1995-04-25")
-    data = zoo.Outbreak(kikwit.frame.rename(columns={"deaths": "removals"}), 300)
-    model, verdicts = models.chain_poisson(data, initial={"I": 1}), set()
+    model, verdicts = published.kikwit_chain(models.chain_poisson, 50), set()
     for seed in range(8):
         fit = fit_with_problems(model, seed=seed, cores=1, tune=10)
         stretches = [x for x in fit.problems if "long stretches" in x]
-        shown = fit.goodness().loc["cases", "autocorrelation"]
+        shown = fit.goodness()["autocorrelation"].max()
         assert all(f"autocorrelation {shown:.2f}" in x for x in stretches)
         verdicts.add(len(stretches))
     assert len(verdicts) == 1

@@ -1,7 +1,5 @@
 """What every family promises, whatever its likelihood."""
 
-import multiprocessing
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -40,15 +38,6 @@ def fit(request):
 
 def data_end(fit):
     return fit._description.family.timeline.end
-
-
-@pytest.fixture
-def fresh_processes():
-    """As on macOS and Windows, where every model and step has to be pickled."""
-    before = multiprocessing.get_start_method(allow_none=True)
-    multiprocessing.set_start_method("spawn", force=True)
-    yield
-    multiprocessing.set_start_method(before, force=True)
 
 
 def test_two_cores_give_the_same_draws(fit, fresh_processes):

@@ -6,8 +6,8 @@ import xarray as xr
 
 from zoo.data.dates import DAY, Moment, show, to_date
 from zoo.data.outbreak import Outbreak
-from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.data.repairs import is_size
+from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.scores import LEVELS
 
 _WEEK = 7

@@ -88,10 +88,11 @@ def assumed_problems(family: Family, past: Paths, offered: Mapping[str, object])
 
 def set_by_priors_problem(estimate: str, parameters: list[Scored], growth_known: bool) -> Problem:
     known = "tell only how fast the outbreak grows or shrinks" if growth_known else "say too little"
+    priors, verb = ("priors", "set") if len(parameters) > 1 else ("prior", "sets")
     return Problem(
-        f"The priors of {listed(x.name for x in parameters)} set {estimate} more than the data "
-        f"do, since the data {known}. Fix what is known from other evidence, or give it a tight "
-        "prior, like priors={'infectious_period': '4 to 6'}; or observe more columns.",
+        f"The {priors} of {listed(x.name for x in parameters)} {verb} {estimate} more than the "
+        f"data do, since the data {known}. Fix what is known from other evidence, or give it a "
+        "tight prior, like priors={'infectious_period': '4 to 6'}; or observe more columns.",
         "prior",
     )
 
