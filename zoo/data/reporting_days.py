@@ -1,12 +1,15 @@
 """The days of the week on which a daily series is never reported."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from zoo.data.outbreak import Outbreak
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_BY_CHANCE = 3e-4
+# The chance that reports would miss those days by luck. Zeros among small counts need more proof.
+_BY_CHANCE, _BY_CHANCE_IF_SMALL, _SMALL = 0.02, 3e-4, 5
 _HEAPED = 1.35  # a day that takes over one other day's cases has twice the usual number
 
 
@@ -25,8 +28,9 @@ def closed_days(data: Outbreak, column: str) -> tuple[str, ...]:
     closed = [d for d in range(7) if (days == d).sum() > 1 and not (counts[days == d] > 0).any()]
     is_closed = days.isin(closed)
     open_counts = counts[~is_closed]
-    empty = ((~(open_counts > 0)).sum() + 1) / (len(open_counts) + 2)
-    if not closed or empty ** is_closed.sum() > _BY_CHANCE:
+    ways = [math.comb(len(x), len(reported)) for x in (open_counts, counts)]
+    chance = math.comb(7, len(closed)) * ways[0] / ways[1]
+    if chance > (_BY_CHANCE_IF_SMALL if counts[reported].median() < _SMALL else _BY_CHANCE):
         return ()
     if counts[is_closed].isna().mean() > 0.5:
         after = np.isin((open_counts.index.day_of_week - 1) % 7, closed)

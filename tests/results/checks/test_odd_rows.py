@@ -9,7 +9,7 @@ import zoo
 from tests.checked import FIVE_DAYS, advised, daily, failing, last_rt, of_kind, repaired, short_fit
 from tests.fixed import fit_at
 from tests.reading.test_outside_files import FOLDER, live_sierra_leone
-from tests.school import warned
+from tests.school import school, warned
 from zoo import models
 from zoo.results.checks.odd_rows import odd_rows
 from zoo.results.checks.trend import Series, Trend
@@ -172,3 +172,9 @@ def test_the_trends_tail_probabilities_are_uniform_when_it_is_right():
 )
 def test_degenerate_series_are_judged_without_an_error(counts):
     assert all(0 <= start < stop <= len(counts) for _, start, stop in oddities(counts))
+
+
+def test_a_peak_that_the_model_misses_is_a_misfit_and_not_late_reports():
+    fit = short_fit(models.ode(school(), initial={"I": 1}, noise="poisson"))
+    assert of_kind(fit, "misfit")
+    assert not of_kind(fit, "data")

@@ -16,7 +16,7 @@ _FEWEST_KNOWN, _WINDOW = 5, 35
 # could be odd by chance, so one in the middle needs more evidence than the latest do.
 _LATEST_CHANCE, _MIDDLE_CHANCE = 2e-3, 5e-5
 _LOW, _HIGH, _FAR = 0.7, 1.6, 2.5
-_SUPPORTING = 0.05
+_SUPPORTING = 0.05  # the chance that is enough for rows that the model itself rules out
 _EXPLAINED = 0.02  # the chance above which the model's own curve accounts for a row
 DEPLETED = 0.1  # a fall in the susceptible that is enough to turn a curve
 _MOST_SUSPECTS = 12
@@ -75,17 +75,15 @@ def _latest(judges: list[Series], rows: Integers, model: Modelled | None) -> Odd
     for back in (x for x in (1, 2, 3, 5, 7, 10, 14) if x <= longest):
         # A trend can't see far through a peak, where an outbreak runs out of people.
         left = model.susceptible[rows[[-back - 2, -1]]] if model else np.ones(2)
-        turning = back > 1 and left[1] < (1 - DEPLETED) * left[0]
+        if back > 1 and left[1] < (1 - DEPLETED) * left[0]:
+            break
         asked = slice(count - (back + 1) // 2, None)  # late reports thin the last rows most
-        found = [x.expected(count - back, asked) for x in trends]
+        found, chance = [x.expected(count - back, asked) for x in trends], _LATEST_CHANCE
         if back == 1 and _is_odd(found, True, _LATEST_CHANCE / 2, _HIGH):
             return Oddity("heaped", range(rows[-1], rows[-1] + 1), counts[-1], found[0].means[0])
-        # A model knows more than a trend, so if even it can't bend that far, less else is needed.
-        totals = model.predicted[:, rows[asked]].sum(axis=1) if model else np.zeros(1)
-        beyond_model = np.mean(totals <= found[0].observed) < _LATEST_CHANCE
-        if beyond_model and found[0].lower < _SUPPORTING and found[0].ratio < _LOW:
-            worst = back if worst is None or not turning else worst
-        elif not turning and _is_odd(found, False, _LATEST_CHANCE, _LOW):
+        if model and _is_below(model, judges[0].counts, rows[:-back], rows[asked]):
+            found, chance = found[:1], _SUPPORTING
+        if _is_odd(found, False, chance, _LOW):
             worst = back
     if worst is None:
         return None
@@ -93,6 +91,14 @@ def _latest(judges: list[Series], rows: Integers, model: Modelled | None) -> Odd
     # They begin where the share that has come in falls for good.
     low = int(np.argmax(np.cumsum((0.9 - (counts[-worst:] / means).clip(max=1.2))[::-1]))) + 1
     return Oddity("late", range(rows[-low], rows[-1] + 1), counts[-low:].sum(), means[-low:].sum())
+
+
+def _is_below(model: Modelled, counts: Floats, earlier: Integers, asked: Integers) -> bool:
+    """Whether a model follows the earlier rows, but can't come as low as these that it saw."""
+    low, high = np.quantile(model.predicted[:, earlier], [0.005, 0.995], axis=0)
+    follows = np.mean((low <= counts[earlier]) & (counts[earlier] <= high)) > 0.95
+    totals = model.predicted[:, asked].sum(axis=1)
+    return bool(follows and np.mean(totals <= counts[asked].sum()) < _LATEST_CHANCE)
 
 
 def _suspects(series: Series) -> list[range]:
