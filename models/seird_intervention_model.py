@@ -23,7 +23,7 @@ PRIORS = {
     "infectious_period": "LogNormal(2, 0.3)",
     "fatality": "Beta(1, 1)",
 }
-# Under the thesis's flat priors, a start in the middle of q's range ends on a false mode.
+# Under flat priors, a start in the middle of q's range ends on a false mode.
 STARTS = {"beta0": 0.3, "beta1": 0.05, "q": 0.2, "latent_period": 6, "infectious_period": 7}
 
 

@@ -1,4 +1,4 @@
-"""Adaptive Metropolis (Haario, Saksman and Tamminen 2001), as Ndanguza (2009) ran it.
+"""Adaptive Metropolis (Haario, Saksman and Tamminen 2001), as Ndanguza (2009) describes it.
 
 On the unconstrained scale, in d dimensions:
 

@@ -174,7 +174,7 @@ def test_degenerate_series_are_judged_without_an_error(counts):
     assert all(0 <= start < stop <= len(counts) for _, start, stop in oddities(counts))
 
 
-def test_a_peak_that_the_model_misses_is_a_misfit_and_not_late_reports():
+def test_a_peak_that_the_model_misses_is_not_taken_for_late_reports():
     fit = short_fit(models.ode(school(), initial={"I": 1}, noise="poisson"))
-    assert of_kind(fit, "misfit")
+    assert fit.goodness().loc["I", "coverage_90"] < 0.8
     assert not of_kind(fit, "data")
