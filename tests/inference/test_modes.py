@@ -1,9 +1,18 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from zoo import InputError
-from zoo.inference.modes import ValuesOnly, find_modes, laplace_approximation
+import zoo
+from zoo import InputError, models
+from zoo.compile.density import compile_density
+from zoo.inference.modes import (
+    ValuesOnly,
+    candidates,
+    find_modes,
+    laplace_approximation,
+    with_scales_held,
+)
 
 
 def find_modes_by_values(log_densities, tried):
@@ -51,3 +60,18 @@ def test_a_kink_a_wall_or_a_plateau_still_gives_a_usable_scale(distribution):
 def test_a_density_that_is_nowhere_finite():
     with pytest.raises(InputError, match="at all 100 starting points"):
         find_modes_by_values(lambda x: np.full(len(x), -np.inf), starts(2))
+
+
+def test_the_search_keeps_out_of_a_curves_funnel():
+    counts = np.random.default_rng(0).negative_binomial(2, 0.02, 26)
+    weeks = pd.DataFrame({"cases": counts}, pd.date_range("2024-01-07", periods=26, freq="7D"))
+    model = models.gp_transmission(zoo.Outbreak(weeks, 1_000_000), priors={"gamma": 0.2})
+    density = compile_density(model)
+    tried = candidates(model, density.point, np.random.default_rng(0))
+
+    def amplitude(searched):
+        mode = find_modes(searched, tried)[0]
+        return np.exp(density.unflatten(mode.position[None])["beta_amplitude_log__"][0])
+
+    assert amplitude(density) < 1e-4
+    assert amplitude(with_scales_held(model, density, density.point)) > 0.05

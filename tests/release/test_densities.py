@@ -22,7 +22,7 @@ def test_every_case_was_recorded():
     assert cases.recorded("densities").keys() == cases.MODELS.keys()
 
 
-CORRECTED = ("seird_intervention", "gp_transmission")
+CORRECTED = ("seird_intervention", "gp_transmission", "gp_states")
 
 
 @pytest.mark.parametrize("name", [x for x in cases.MODELS if x not in CORRECTED])
@@ -46,6 +46,11 @@ def test_three_priors_are_all_that_sets_a_new_smooth_model_apart():
         values = np.exp([point[f"{name}_log__"] for point in released["points"]])
         expected += now.logpdf(values) - then.logpdf(values)
     np.testing.assert_allclose(cases.log_densities(model, released["points"]), expected, rtol=1e-8)
+
+
+def test_the_released_process_on_the_states_is_still_an_option():
+    model = Specification.of(cases.MODELS["gp_states"]()).build(hyperparameters="fitted")
+    assert_as_released("gp_states", model)
 
 
 def test_earlier_cases_are_all_that_sets_a_new_intervention_model_apart():

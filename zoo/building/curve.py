@@ -1,6 +1,7 @@
 """What the engine asks of a time-varying parameter. The curves themselves are in `zoo.curves`."""
 
 import abc
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,11 +60,17 @@ class Smoothing:
     """A note of the variables that only say how rough a curve is. Data rarely pin them down."""
 
     names: tuple[str, ...]
+    scales: tuple[str, ...]  # those that set the spread of the curve's terms
 
 
-def mark_smoothing(levels: Tensor, *variables: Tensor) -> Tensor:
+def mark_smoothing(levels: Tensor, scales: Sequence[Tensor], *others: Tensor) -> Tensor:
     """A curve's levels, carrying that note."""
-    return Marker(Smoothing(tuple(x.name for x in variables)))(levels)
+    names = tuple(x.name for x in (*scales, *others))
+    return Marker(Smoothing(names, names[: len(scales)]))(levels)
+
+
+def scale_names(model: pm.Model) -> set[str]:
+    return {name for x in markers(model, Smoothing) for name in note_of(x).scales}
 
 
 def smoothing_names(model: pm.Model) -> set[str]:

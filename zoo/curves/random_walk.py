@@ -53,7 +53,7 @@ class RandomWalk(Curve):
         steps = pm.Normal(f"{of.name}_steps", 0, centred, shape=count) * sigma / centred
         levels = of.shifted(start, pt.concatenate([pt.zeros(1), pt.cumsum(steps)]))
         knots = timeline.end - every * np.arange(count, 0, -1)
-        return Track(knots, mark_smoothing(levels, sigma), {"level": levels[-1], "sigma": sigma})
+        return Track(knots, mark_smoothing(levels, [sigma]), {"level": levels[-1], "sigma": sigma})
 
     def ahead(
         self,

@@ -88,7 +88,7 @@ class Smooth(Curve):
             gap = pt.log(level / later * ((1 - later) / (1 - level) if of.is_share else 1))
             memory |= {"level": later, "shift": shift[-2] + gap, "length": _RETURN_LENGTH * length}
             memory["amplitude"] = pt.as_tensor(np.float64(_RETURN_AMPLITUDE))
-        levels = mark_smoothing(of.shifted(level, shift[:-2]), level, amplitude, length)
+        levels = mark_smoothing(of.shifted(level, shift[:-2]), [amplitude, length], level)
         return Track(timeline.edges[1:-1], levels, memory)
 
     def ahead(

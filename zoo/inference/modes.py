@@ -12,6 +12,7 @@ import pymc as pm
 from scipy import optimize
 
 from zoo.arrays import Floats
+from zoo.building.curve import scale_names
 from zoo.building.draws import Draws, Evaluator, prior_draws
 from zoo.errors import InputError
 from zoo.inference.curvature import LogDensities, LogDensity, covariance_at, next_axes, shortened
@@ -22,6 +23,7 @@ _MAX_MODES = 4
 _REACH = 4.0
 # A wide uniform prior can put the main mode this far, along one axis, from every starting point.
 _JUMP = 5.0
+_TIE = 0.2  # an sd of the logarithm of a scale
 _ROUNDS = 8  # of measuring the curvature and optimising again
 
 
@@ -96,6 +98,29 @@ def candidates(model: pm.Model, point: dict[str, Floats], rng: np.random.Generat
             tried = np.where(usable, drawn, tried)
         columns.append(np.vstack([start, tried]))
     return np.hstack(columns)
+
+
+def with_scales_held(model: pm.Model, density: LogDensity, point: dict[str, Floats]) -> LogDensity:
+    """The density, with each scale of a random curve tied loosely to its starting value.
+
+    The joint density can rise without end as a scale and the terms that it spreads shrink together.
+    That funnel holds next to no probability, and is no place to start a chain.
+    """
+    names = scale_names(model)
+    scales = {model.rvs_to_values[rv].name for rv in model.free_RVs if rv.name in names}
+    if not scales:
+        return density
+    start = np.concatenate([np.ravel(x) for x in point.values()])
+    ties = np.repeat([(x in scales) / _TIE**2 for x in point], [np.size(x) for x in point.values()])
+
+    if isinstance(density, ValuesOnly):
+        return ValuesOnly(lambda x: density.values(x) - (x - start) ** 2 @ ties / 2)
+
+    def held(position: Floats) -> tuple[float, Floats]:
+        (logp, gradient), pull = density(position), ties * (position - start)
+        return logp - pull @ (position - start) / 2, gradient - pull
+
+    return held
 
 
 def find_modes(density: LogDensity, tried: Floats) -> list[Mode]:

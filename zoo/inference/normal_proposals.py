@@ -24,6 +24,7 @@ from zoo.inference.modes import (
     laplace_approximation,
     maximise,
     unconstrain,
+    with_scales_held,
 )
 from zoo.inference.sweeps import BlockDensity, Point
 
@@ -141,7 +142,8 @@ class NormalProposals(BlockedStep, abc.ABC):
             return [laplace_approximation(density, self._given_start, move=False)]
         own = {x.name: self.point[x.name] for x in self.vars}
         # The search is part of the method, and not of the chain: one model has one proposal.
-        return find_modes(density, candidates(model, own, np.random.default_rng(0)))
+        held = with_scales_held(model, density, own)
+        return find_modes(held, candidates(model, own, np.random.default_rng(0)))
 
     def _scaled(self, mode: Mode) -> Floats:
         return SCALING / self.target.size * mode.covariance

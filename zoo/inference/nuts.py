@@ -16,7 +16,7 @@ from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, Evaluator
 from zoo.compile.density import Density, compile_density
 from zoo.inference.curvature import LogDensity
-from zoo.inference.modes import Mode, candidates, find_modes
+from zoo.inference.modes import Mode, candidates, find_modes, with_scales_held
 from zoo.inference.nutpie_run import run_nutpie
 from zoo.inference.settings import Settings
 from zoo.problem import Problem
@@ -50,7 +50,9 @@ class Nuts:
 
     @cached_property
     def _modes(self) -> list[Mode]:
-        return find_modes(self._density, candidates(self._model, self._density.point, self._rng))
+        model, point = self._model, self._density.point
+        held = with_scales_held(model, self._density, point)
+        return find_modes(held, candidates(model, point, self._rng))
 
     def __call__(self, settings: Settings) -> tuple[xr.DataTree, Sequence[str]]:
         with progress_bar(settings.progress, settings.total) as report:

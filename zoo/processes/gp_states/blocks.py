@@ -84,7 +84,7 @@ def gp_states(
             "use models.ode."
         )
     length = None if length is None else positive_number("length", length)
-    dynamics = Dynamics(data, compartments, values, initial, time_zero)
+    dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe)
     if dynamics.schedule.varies:
         raise InputError("gp_states takes no curves. Use models.ode or models.gp_transmission.")
     observed = add_columns(dynamics, observe, noise, None, _REFUSED)
