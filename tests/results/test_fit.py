@@ -159,5 +159,6 @@ def test_data_far_from_the_model_show_in_problems():
     counts = np.random.default_rng(0).poisson(sir_solution(np.arange(41))[1][:, 0])
     assert not any("cases" in x for x in sir_fit(pd.DataFrame({"cases": counts})).problems)
     counts[0] = 90
-    assert any("outside" in x for x in sir_fit(pd.DataFrame({"cases": counts})).problems)
+    assert any("90 in row 1," in x for x in sir_fit(pd.DataFrame({"cases": counts})).problems)
+    assert any("outside" in x for x in sir_fit(pd.DataFrame({"cases": 2 * counts})).problems)
     assert any("stretches" in x for x in sir_fit(pd.DataFrame({"cases": [20] * 40})).problems)

@@ -1,7 +1,7 @@
 """What a fit's rates come to in people's terms: periods, the speed of growth, and Rt now."""
 
-import json
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,6 +27,11 @@ from zoo.results.groups import by_chain
 
 type Values = Mapping[str, Any]
 
+#: The names that a fit may add to its posterior.
+IMPLIED = re.compile(
+    r"(.+::)?((latent|infectious)_period|period_in_.+|Rt_now"
+    r"|(growth_rate|doubling_time|halving_time)(_now)?)"
+)
 _SURE = 0.95  # the share of draws that must agree on growth or decline
 
 
@@ -104,26 +109,24 @@ def add_implied(
     idata: xr.DataTree, model: pm.Model, found: Mapping[str, tuple[Family, Mapping[str, Floats]]]
 ) -> None:
     """Add to the posterior those that vary, and say all of them in one of its attributes."""
-    posterior, said, added = idata["posterior"].to_dataset(), [], []
+    posterior, said = idata["posterior"].to_dataset(), []
     for outbreak, (family, values) in found.items():
         for name, draws in values.items():
             name = qualified(outbreak, name)
             if name not in model.named_vars and np.ptp(draws) > 1e-9 * np.abs(draws).max():
                 posterior[name] = by_chain(draws, posterior)
-                added.append(name)
         if words := _in_words(family, values):
             said.append(f"In {outbreak}: {words}" if len(found) > 1 else words)
     if said:
-        attributes = {"implied": " ".join(said), "implied_variables": json.dumps(added)}
-        idata["posterior"] = xr.DataTree(posterior.assign_attrs(attributes))
+        idata["posterior"] = xr.DataTree(posterior.assign_attrs(implied=" ".join(said)))
 
 
 def drop_implied(idata: xr.DataTree, model: pm.Model) -> None:
     """Undo `add_implied`, for draws that come from another fit."""
     posterior = idata["posterior"].to_dataset().copy()
     if posterior.attrs.pop("implied", None):
-        added = set(json.loads(posterior.attrs.pop("implied_variables"))) - set(model.named_vars)
-        idata["posterior"] = xr.DataTree(posterior.drop_vars(added, errors="ignore"))
+        added = [x for x in posterior if IMPLIED.fullmatch(str(x)) and x not in model.named_vars]
+        idata["posterior"] = xr.DataTree(posterior.drop_vars(added))
 
 
 def implied_words(idata: xr.DataTree) -> str:

@@ -12,6 +12,7 @@ from zoo.building.chosen import chosen_priors
 from zoo.building.draws import Draws
 from zoo.errors import InputError, unknown
 from zoo.results.description import Description
+from zoo.results.implied import IMPLIED
 
 
 def log_likelihood(
@@ -46,6 +47,8 @@ def _as_draws(model: pm.Model, given: Mapping[str, ArrayLike]) -> tuple[Draws, t
             raise InputError(f"{name} is {value!r}. Give a number or an array of them.") from None
         if name in free:
             values[name] = array
+        elif IMPLIED.fullmatch(str(name)) and name not in priors and free.keys() <= given.keys():
+            continue  # it came along with the rest of a fit's posterior
         elif not isinstance(priors.get(name), float):
             raise unknown("parameter", name, free)
         elif (array != priors[name]).any():
