@@ -1,5 +1,8 @@
 """From a model to a `Fit`, in one call."""
 
+import functools
+from collections.abc import Callable
+
 import pymc as pm
 
 from zoo.arrays import Seed, generator
@@ -10,10 +13,22 @@ from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
 
+def _noting_usual_draws[**P](function: Callable[P, Fit]) -> Callable[P, Fit]:
+    """Tell `draws` left out from `draws=1000`, and keep the plain number in the signature."""
+
+    @functools.wraps(function)
+    def noted(*arguments: P.args, **keywords: P.kwargs) -> Fit:
+        keywords.setdefault("draws", USUAL_DRAWS)
+        return function(*arguments, **keywords)
+
+    return noted
+
+
+@_noting_usual_draws
 def fit(
     model: pm.Model,
     *,
-    draws: int = USUAL_DRAWS,
+    draws: int = 1000,
     tune: int = 1000,
     chains: int = 4,
     cores: int | None = None,

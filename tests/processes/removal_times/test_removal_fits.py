@@ -189,10 +189,13 @@ def test_an_unfinished_outbreak_goes_on_from_its_sampled_state():
     options = {"priors": GAMMAS, "until": float(SIMULATED.removal_times[7]) + 0.1}
     model = models.removal_times(SIMULATED, **options)
     idata = Sampled(model).idata
-    fit = zoo.Fit(model, idata, seed=1)
+    with pytest.warns(zoo.ZooWarning, match="set R0 more than the data do"):  # eight removals
+        fit = zoo.Fit(model, idata, seed=1)
     np.testing.assert_array_equal(fit.states()["I"][..., -1], idata["posterior"]["infectious"])
     rates = xr.DataTree.from_dict({"posterior": idata["posterior"].to_dataset()[list(GAMMAS)]})
-    exact = zoo.Fit(models.removal_times(SIMULATED, method="marginal", **options), rates, seed=2)
+    marginal = models.removal_times(SIMULATED, method="marginal", **options)
+    with pytest.warns(zoo.ZooWarning, match="set R0 more than the data do"):
+        exact = zoo.Fit(marginal, rates, seed=2)
     for ask in (zoo.Fit.final_size, lambda x: x.forecast(1)["removals"], lambda x: x.rt()[..., 0]):
         gaps = (ask(fit) - ask(exact)).values.ravel()
         assert abs(gaps.mean()) < 4 * gaps.std() / len(gaps) ** 0.5

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from zoo.arrays import Floats, Integers
 from zoo.results.checks.trend import Expected, Series, Trend
@@ -17,6 +18,7 @@ _FEWEST_KNOWN, _WINDOW = 5, 35
 _LATEST_CHANCE, _MIDDLE_CHANCE = 2e-3, 5e-5
 _LOW, _HIGH, _FAR = 0.7, 1.6, 2.5
 _SUPPORTING = 0.05  # the chance that is enough for rows that the model itself rules out
+_AGREEING = 0.1
 _EXPLAINED = 0.02  # the chance above which the model's own curve accounts for a row
 DEPLETED = 0.1  # a fall in the susceptible that is enough to turn a curve
 _MOST_SUSPECTS = 12
@@ -64,7 +66,9 @@ def odd_rows(series: Series, model: Modelled | None = None) -> list[Oddity]:
 def _is_odd(found: list[Expected], high: bool, chance: float, far: float) -> bool:
     first, *others = (x.upper if high else x.lower for x in found)
     beyond = found[0].ratio > far if high else found[0].ratio < far
-    return beyond and first < chance and all(x < _EXPLAINED for x in others)
+    # One judge must be sure. The other need only agree, since each has its own blind spots.
+    by_trend = first < chance and all(x < _EXPLAINED for x in others)
+    return beyond and (by_trend or (first < _AGREEING and any(x < chance / 2 for x in others)))
 
 
 def _latest(judges: list[Series], rows: Integers, model: Modelled | None) -> Oddity | None:
@@ -109,8 +113,17 @@ def _suspects(series: Series) -> list[range]:
     usual = usual.fillna(0).to_numpy() * np.exp(series.offsets)
     low = (usual >= 5) & (series.counts < usual / _FAR / 2)
     low |= (series.counts == 0) & (usual >= 2)
+    # So too a wave's tail is far below it, but comes down gradually.
+    for i in np.flatnonzero(low[1:]) + 1:
+        if rates[i - 1] + 1 < _FAR * (rates[i] + 1):
+            low[i] = low[i - 1] and series.counts[i] <= series.counts[i - 1] + 2
+        elif i > 1 and low[i - 2] and not low[i - 1]:  # the row before may be a backlog
+            low[i] = not series.counts[i]
     low &= ~np.logical_and.accumulate(low)  # an outbreak may well begin with next to nothing
-    high = series.counts > 2 * usual + 3 * np.sqrt(usual + 1)
+    # The top of a sharp wave is far above a wide window, but not above the rows beside it.
+    beside = ndimage.median_filter(rates, 3, mode="mirror") * np.exp(series.offsets)
+    top = np.maximum(usual, beside)
+    high = series.counts > 2 * top + 3 * np.sqrt(top + 1)
     # After rows with nothing, less of a heap is enough to be a backlog.
     high[1:] |= low[:-1] & (series.counts > 1.5 * usual)[1:]
 

@@ -16,7 +16,7 @@ from zoo.arrays import Floats, Integers
 
 _OVERDISPERSIONS = np.geomspace(1e-3, 1.5, 8)
 # The sd of the change in the growth rate per day, over one day.
-_SLOWEST_DRIFT, _FASTEST_DRIFT = 0.003, 0.06
+_SLOWEST_DRIFT, _FASTEST_DRIFT = 0.003, 0.3
 _WEEKDAY_SDS = [0.0, 0.15, 0.6]
 _SCORES = np.linspace(-6, 6, 49)
 _SCORE_WEIGHTS = special.softmax(-(_SCORES**2) / 2)
@@ -61,7 +61,8 @@ class Trend:
             weekday, rhythms = np.equal.outer(days, days) - 1 / 7, _WEEKDAY_SDS
         # Where a row's length is unknown, it may be a day or a week.
         slowest, fastest = (series.days or 1) ** 1.5, (series.days or 7) ** 1.5
-        drifts = np.geomspace(_SLOWEST_DRIFT * slowest, _FASTEST_DRIFT * fastest, 6).clip(max=1.5)
+        ends = np.minimum([_SLOWEST_DRIFT * slowest, _FASTEST_DRIFT * fastest], [0.1, 1.1])
+        drifts = np.geomspace(ends[0], ends[1], 7)
         grid = np.array(list(itertools.product(_OVERDISPERSIONS, drifts, rhythms)))
         self._k, speed, rhythm = grid.T
         # A count far below its mean has a far lower logarithm, so its own size counts too.
