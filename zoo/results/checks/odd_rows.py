@@ -113,7 +113,7 @@ def _suspects(series: Series) -> list[range]:
     usual = usual.fillna(0).to_numpy() * np.exp(series.offsets)
     low = (usual >= 5) & (series.counts < usual / _FAR / 2)
     low |= (series.counts == 0) & (usual >= 2)
-    # So too a wave's tail is far below it, but comes down gradually.
+    # A wave's tail is also far below a wide window, but it comes down gradually.
     for i in np.flatnonzero(low[1:]) + 1:
         if rates[i - 1] + 1 < _FAR * (rates[i] + 1):
             low[i] = low[i - 1] and series.counts[i] <= series.counts[i - 1] + 2
