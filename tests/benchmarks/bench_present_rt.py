@@ -1,7 +1,8 @@
 """Whether `gp_transmission` is right about the present, and samples real series cleanly.
 
 `simulated [COUNT [FIRST_SEED]]` or `real` runs one part. The defaults were chosen on seeds from
-10,000, and on other series than these.
+10,000, and on other series than these. The check for another mode was mended after a false alarm
+on the mpox series.
 """
 
 import sys

@@ -2,7 +2,7 @@
 
 Arguments: the first seed, a share of each design's outbreaks to run, a file that keeps the results
 so that a run can be resumed, and the start of the names of the designs to run. The checks'
-thresholds were chosen on seeds below 100 and from 10,000.
+thresholds were chosen on seeds below 200 and from 10,000.
 """
 
 import json
@@ -48,6 +48,8 @@ def one_outbreak(name, seed):
     for fault in rng.permutation(list(FAULTS)):
         if len(rows) > FAULTS_EACH or not (faulty := FAULTS[fault][0](case, rng)):
             continue
+        if case.factory in ("particle", "diffusion_bridge"):  # or the pilot takes all that it may
+            faulty.options = faulty.options | {"particles": 200}
         try:
             fit, spent = timed_fit(faulty.build(), seed=seed, **SHORT)
         except zoo.InputError:  # refused before any number was given
@@ -73,7 +75,7 @@ def report(rows):
     print(pd.concat([by_fault, by_fault.sum().to_frame("all").T]))
 
 
-def main(first=100, share=1, out=None, only=""):
+def main(first=200, share=1, out=None, only=""):
     kept = Path(out) if out else None
     lines = kept.read_text().splitlines() if kept and kept.exists() else []
     rows = [json.loads(line) for line in lines]

@@ -16,6 +16,10 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.flow import Flow
 from zoo.dynamics.roles import downstream
+from zoo.errors import warn
+
+#: The share of the population that moves an estimate, if it is wrongly taken to be susceptible.
+MANY = 0.03
 
 
 def before_first_row(data: Outbreak) -> float:
@@ -63,6 +67,14 @@ def immune_compartments(declared: Compartments) -> list[str]:
     return sorted((x for x in after if x not in declared.roles.infected), key=lambda x: x != "R")
 
 
+def can_be_missed(declared: Compartments, flows: list[Flow]) -> bool:
+    """Whether somebody can be infected and become immune without being counted."""
+    others = [flow for flow in declared.flows if flow not in flows]
+    susceptible, infected = declared.roles.susceptible, declared.roles.infected
+    starts = [flow.target for flow in others if flow.name in declared.roles.infections]
+    return any(downstream(others, start, susceptible) - set(infected) for start in starts)
+
+
 class EarlierCases:
     """Places those who are no longer infected at time 0, unless the user has."""
 
@@ -75,6 +87,20 @@ class EarlierCases:
         immune, susceptible = immune_compartments(self._declared), self._declared.roles.susceptible
         settled = {*susceptible, *(["R"] if "R" in immune else immune)} & set(stated)
         self._home = immune[0] if self._count and immune and not settled else None
+
+    def warn_if_not_added(self, fixed: Mapping[str, float], population: int) -> None:
+        """Those immune before an outbreak are easily given for those immune at its first row."""
+        declared = self._declared
+        if declared.can_persist or can_be_missed(declared, case_flows(declared, None)[0]):
+            return  # there the earlier cases don't say who is immune, and the user must
+        name = next(iter(immune_compartments(declared)), "")
+        size, many = fixed.get(name, 0), MANY * population
+        if self._count > many and size > many and abs(size - self._count) > many / 2:
+            warn(
+                f"initial gives {name} = {size:,.0f} at the first row, so the {self._count:,.0f} "
+                "cases before that row are not added to it. If you counted only those who were "
+                "immune before the outbreak, add the earlier cases, or fit all the rows."
+            )
 
     @property
     def log_infected(self) -> int:

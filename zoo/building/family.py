@@ -52,6 +52,8 @@ class Family(abc.ABC):
     pointwise: Literal["exact", "estimated", "absent"] = "exact"
     #: Whether rows are independent given the parameters, as leave-one-out needs.
     independent_rows: bool = False
+    #: Whether its rows may be blank.
+    takes_blanks: bool = True
     #: The samplers that are correct for this model. "auto" takes the first.
     samplers: tuple[str, ...] = ("nuts", "adaptive_metropolis", "random_walk")
     #: The hidden quantities of its own that `hidden` gives.

@@ -119,6 +119,7 @@ def initial_state(
     state = {name: variable(f"initial_{name}", wanted[name]) for name in wanted}
     fixed = {name: float(x.data) for name, x in state.items() if isinstance(x, pt.TensorConstant)}
     left = _unplaced(fixed, population, roles.infected)
+    earlier.warn_if_not_added(fixed, population)
     immune = [name for name in compartments.names if name not in (*wanted, *roles.infected)]
     if missing:
         state |= earlier.placed(state, size)

@@ -159,7 +159,7 @@ def _from_text(name: str, text: str, is_share: bool) -> Prior | float:
         try:
             return ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise refuse("does not parse. Write it like 'LogNormal(-1, 1)' or '3 to 7'") from None
+            raise refuse("does not parse. Write it like 5, '3 to 7' or 'Gamma(4, 2)'") from None
 
     def number(node: ast.expr) -> float:
         value = parse(ast.unparse(node), f"prior for {name} holds a value that is no number:")

@@ -31,6 +31,7 @@ type Priors = Mapping[str, Any] | None
 
 # Priors for these are used by later blocks, and checked once the model is whole.
 _LATER = re.compile(r"(noise_)?(overdispersion|sigma)(_.+)?|(initial|fraction)_.+|first_infection")
+_INCUBATION = "The time before a case is infectious is latent_period, in a model such as SEIR."
 _LEVEL = re.compile(r"_(\d+|level|start|before|after)$")  # of a curve
 _BOUNDED = ("Beta", "Kumaraswamy", "LogitNormal", "Triangular")
 
@@ -62,7 +63,8 @@ def parameters(
     curved = tuple(f"{name}_" for name in defaults if isinstance(chosen[name], Curve))
     for name in map(str, chosen):
         if name not in defaults and not (_LATER.fullmatch(name) or name.startswith(curved)):
-            raise unknown("parameter", name, _choices(compartments, defaults))
+            remedy = _INCUBATION * ("incubation" in str(name))
+            raise unknown("parameter", name, _choices(compartments, defaults), remedy)
     values: dict[str, Any] = {}
     for name, default in defaults.items():
         if isinstance(curve := chosen[name], Curve):

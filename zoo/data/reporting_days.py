@@ -5,7 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
+from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
+from zoo.problem import listed
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 # The chance that reports would miss those days by luck. Zeros among small counts need more proof.
@@ -19,9 +21,34 @@ def is_daily(data: Outbreak) -> bool:
 
 def closed_days(data: Outbreak, column: str) -> tuple[str, ...]:
     """Those that are always zero, or always blank with their cases in the next report."""
-    counts = data.frame[column]
+    return _closed(data.frame[column]) if is_daily(data) else ()
+
+
+def change_of_days(data: Outbreak, column: str) -> tuple[pd.Timestamp, str] | None:
+    """Where reports become fewer or more each week: the first row of the new way, and how."""
+    if not is_daily(data):
+        return None
+    counts, most, found = data.frame[column], len(closed_days(data, column)), None
+    reported, day = counts.index[counts > 0].to_series(), pd.Timedelta(days=1)
+    by_weekday = reported.groupby(reported.dt.day_of_week)
+    # Each weekday's last report may end the old way, and its first may begin the new.
+    ends = [(counts[x + day :], counts[:x].tail(7), "since") for x in by_weekday.max()]
+    starts = [(counts[: x - day], counts[x:].head(7), "until") for x in by_weekday.min()]
+    for part, beside, when in ends + starts:
+        closed, reports = _closed(part), part[part > 0]
+        nearest = reports.iloc[:4] if when == "since" else reports.iloc[-4:]
+        # Blanks with no heaps after them are days that were not observed, which needs no remedy.
+        is_heaped = (part == 0).any() or nearest.max() > _HEAPED * beside.mean()
+        if len(closed) > most and is_heaped:
+            most, last = len(closed), reports.index[0 if when == "since" else -1]
+            days = listed(x for x in WEEKDAYS if x not in closed)
+            found = last + day, f"only on {days} {when} {show(last)}"
+    return found
+
+
+def _closed(counts: pd.Series) -> tuple[str, ...]:
     reported = counts.index[counts > 0]
-    if not is_daily(data) or len(reported) < 3:
+    if len(reported) < 3:
         return ()
     counts = counts.reindex(pd.date_range(reported[0], reported[-1]))
     days = counts.index.day_of_week

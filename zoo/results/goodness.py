@@ -9,7 +9,7 @@ from scipy import special
 from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.building.paths import Paths
-from zoo.observation.noise import NegativeBinomial
+from zoo.observation.noise import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class FittedColumn:
     observed: Floats
     expected: Floats  # (draw, row)
     predicted: Floats  # the same with noise
-    has_most_noise: bool = False  # whether its noise is negative binomial already
+    noise: Noise | None = None
     has_curve: bool = False
 
     @property
@@ -79,10 +79,7 @@ def fitted_columns(family: Family, past: Paths) -> list[FittedColumn]:
         else:
             expected, predicted = expected[:, spans], predicted[:, spans]
         times = values.dropna().index
-        tried = (
-            isinstance(column.noise, NegativeBinomial),
-            bool(family.schedule and family.schedule.varies),
-        )
+        tried = column.noise, bool(family.schedule and family.schedule.varies)
         found.append(
             FittedColumn(
                 column.name, column.running_total, times, observed, expected, predicted, *tried

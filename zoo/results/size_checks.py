@@ -16,6 +16,7 @@ from zoo.results.final_size import is_endless, left_out_earlier, running_on
 
 _DRAWS, _ROWS_AHEAD = 400, 250
 _WANDERING_AHEAD = 28.0  # in model time: beyond that, a wandering curve is mostly its prior
+_BY_NOISE = 1.05  # noise alone can take the reports of a near-total outbreak this far past it
 _TOO_OFTEN = 0.05  # where the usual 90% interval begins to pass the limit
 
 
@@ -101,7 +102,7 @@ def size_problems(family: Family, past: Paths, rng: np.random.Generator) -> list
     if (share := np.mean(sizes > at_risk)) <= _TOO_OFTEN:
         return []
     people = f"the {np.median(at_risk):,.0f} people at risk"
-    if (seen := counting.earlier + family.observed["cases"].sum()) > np.median(at_risk):
+    if (seen := counting.earlier + family.observed["cases"].sum()) > _BY_NOISE * np.median(at_risk):
         return [
             Problem(
                 f"The {seen:,.0f} cases already outnumber {people}, and in this model nobody is "
@@ -115,8 +116,8 @@ def size_problems(family: Family, past: Paths, rng: np.random.Generator) -> list
         Problem(
             f"In about {share:.0%} of draws the final size of 'cases'{when} is more than {people}, "
             "because the noise in each row's reports takes no account of how many are left. "
-            "Count people with final_size(of='infections') (--final-size infections), and check "
-            "that the population is right.",
+            "The number from final_size(of='infections') (--final-size infections) has no such "
+            "fault, so quote that one. Check that the population is right, too.",
             "approximation",
         )
     ]

@@ -31,7 +31,7 @@ def found(model, **values):
     [
         ({"compartments": models.SIRS}, "lost their immunity", {"initial": PEAK | {"R": "9%"}}),
         ({"compartments": models.SAIR}, "not every infection", {"initial": PEAK | {"R": "40%"}}),
-        ({"observe": {"cases": "I"}}, "not a count of new", {"initial": PEAK | {"R": "20%"}}),
+        ({"observe": {"cases": "I"}}, "not a count of new", {"initial": PEAK | {"R": "32%"}}),
         ({"initial": PEAK | {"R": 100}}, "only 12,500 people", {"initial": PEAK}),
         ({"initial": {"I": 1, "S": 99_999}}, "at odds", {"initial": PEAK}),
         ({"time_zero": "2024-02-09"}, "try leaving it out", {"time_zero": None}),
@@ -85,7 +85,17 @@ def test_it_is_quiet_when_few_came_before_or_they_are_accounted_for():
     assert not found(models.ode(early, models.SIRS, initial={"I": 150}))
     assert not found(models.ode(early, initial={"I": 150, "R": 0}))
     assert not found(models.ode(LATE, models.SIS, initial=PEAK))
-    assert not found(models.ode(LATE, initial=PEAK | {"R": "50%"}))
     assert not found(models.ode(EYAM, initial="first_row"))
     assert not found(models.chain_poisson(LATE, initial=PEAK, priors={"gamma": 0.2}))
     assert not found(models.ode(LATE, initial={"I": 10}, time_zero="2024-01-01"))
+
+
+def test_a_given_number_immune_is_said_to_replace_the_earlier_cases():
+    with pytest.warns(zoo.ZooWarning, match="32,047 cases before that row are not added"):
+        assert not found(models.ode(LATE, initial=PEAK | {"R": "50%"}))
+
+
+def test_a_series_that_starts_from_nothing_is_not_said_to_begin_in_mid_outbreak():
+    frame = WAVE.between("2024-03-10").frame.copy()
+    frame.iloc[:3] = 0
+    assert not found(models.ode(Outbreak(frame, 100_000)), beta=0.088, initial_I=2400)

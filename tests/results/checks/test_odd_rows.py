@@ -115,6 +115,60 @@ def test_a_chain_has_its_rows_judged_too():
     model = models.chain_poisson(failing("backlog_last_day"), priors=FIVE_DAYS, initial={"I": 500})
     (problem,) = of_kind(fit_at(model, {"beta": 0.25}, 200), "data")
     assert "row 2024-02-04" in problem
+    cut = repaired(failing("backlog_last_day"), problem)  # a chain would refuse a blank
+    model = models.chain_poisson(cut, priors=FIVE_DAYS, initial={"I": 500})
+    assert not of_kind(fit_at(model, {"beta": 0.2}, 200), "data")
+
+
+def test_a_chain_that_is_told_to_blank_a_row_is_told_of_a_model_that_can():
+    cases = STEADY.copy()
+    cases[20] = 0
+    model = models.chain_poisson(daily(cases), priors=FIVE_DAYS, initial={"I": 500})
+    (problem,) = of_kind(fit_at(model, {"beta": 0.2}, 200), "data")
+    assert "such as models.particle" in problem
+    assert "cases" in models.particle(repaired(daily(cases), problem), priors=FIVE_DAYS).named_vars
+
+
+WEEKLY, WEEKDAYS_ONLY = [0, 0, 0, 0, 0, 0, 7], [3, 1, 1, 1, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("days", "gap", "said"),
+    [
+        ([1] * 35 + WEEKLY * 3, 0, "only on Sun since 2024-02-04"),
+        ([1] * 35 + WEEKLY * 3, np.nan, "only on Sun since 2024-02-04"),
+        ([1] * 26 + [0, 0] + WEEKDAYS_ONLY * 5, 0, "Thu and Fri since 2024-01-22"),
+        (WEEKLY * 4 + [1] * 21, 0, "only on Sun until 2024-01-28"),
+    ],
+)
+def test_a_change_in_the_days_of_reports(days, gap, said):
+    cases = np.random.default_rng(0).poisson(100 * np.array(days))
+    data = daily(np.where(days, cases, gap))
+    (problem,) = of_kind(steady_fit(data), "data")
+    assert said in problem
+    mended = repaired(data, problem)
+    fit = curve_fit(mended)
+    week = fit.forecast(round(7 / mended.period))["cases"].sum("time")
+    assert week.median() == pytest.approx(700, rel=0.15)  # a week's count has an sd of 4%
+    assert not of_kind(fit, "data")
+
+
+def test_days_that_merely_go_unobserved_are_no_change_in_reporting():
+    cases = np.where([1] * 14 + WEEKLY * 3, STEADY, np.nan)
+    assert not of_kind(steady_fit(daily(cases)), "data")
+
+
+def test_heaps_that_repeat_are_backlogs_and_not_the_usual_level():
+    assert oddities([*STEADY, *[0, 0, 0, 0, 0, 0, 700] * 2]) == [
+        ("backlog", 35, 42),
+        ("backlog", 42, 49),
+    ]
+
+
+def test_a_part_week_in_a_short_growing_series():
+    weeks = [27, 69, 141, 236, 501, 938, 2070, 3472]
+    assert oddities([*weeks, 3400], 7) == [("late", 8, 9)]
+    assert not oddities([*weeks, 6800], 7)
 
 
 @pytest.mark.parametrize("name", ["weekend_zeros", "weekend_absent"])

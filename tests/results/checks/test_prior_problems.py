@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import zoo
-from tests.checked import FIVE_DAYS, advised, daily, failing, last_rt, of_kind, short_fit
+from tests.checked import FIVE_DAYS, advised, daily, failing, last_rt, of_kind, repaired, short_fit
 from tests.fixed import fit_at
 from tests.school import school, warned
 from zoo import curves, models
@@ -47,6 +47,41 @@ def test_which_periods_are_too_short(index, gamma, is_short):
     model = models.ode(data, priors={"gamma": gamma}, initial={"I": 5}, noise="poisson")
     fit = fit_at(model, {"beta": gamma}, 20)
     assert any("infectious period" in x for x in of_kind(fit, "prior")) is is_short
+
+
+@pytest.mark.parametrize(
+    ("period", "said"), [(0.2, "not a rate"), ("LogNormal(5, 0.2)", "takes logarithms")]
+)
+def test_slips_in_a_prior_on_the_period_itself(period, said):
+    data = growing(5, 0.1, 30, 10**8)
+    (problem,) = of_kind(short_fit(models.ode(data, priors={"infectious_period": period})), "prior")
+    assert said in problem
+    mended = short_fit(models.ode(data, priors=advised(problem, "priors")))
+    r0 = mended.summary().loc["R0"]
+    assert r0["mean"] == pytest.approx(1.5, abs=3 * r0["sd"])
+    assert not of_kind(mended, "prior")
+
+
+def test_rates_per_day_with_rows_that_are_numbered_in_weeks():
+    cases = np.random.default_rng(0).poisson(20 * np.exp(0.7 * np.arange(8)))
+    data = zoo.Outbreak(pd.DataFrame({"cases": cases}, range(1, 9)), 10**8, unit="week")
+    (problem,) = of_kind(short_fit(models.ode(data, priors=FIVE_DAYS)), "prior")
+    assert "infectious period is 5 weeks" in problem
+    mended = short_fit(models.ode(repaired(data, problem), priors=FIVE_DAYS))
+    r0 = mended.summary().loc["R0"]
+    assert r0["mean"] == pytest.approx(1.5, abs=3 * r0["sd"])
+    assert not of_kind(mended, "prior")
+
+
+def test_a_share_given_as_part_of_a_person_is_a_problem_of_the_fit_too():
+    def problems(initial):
+        model, _ = warned(models.ode, growing(5, 0.1, 10), priors=FIVE_DAYS, initial=initial)
+        fit = fit_at(model, {"beta": 0.3, "initial_I": 15, "overdispersion": 0.1}, 20)
+        return [x for x in of_kind(fit, "prior") if "one person" in x]
+
+    (problem,) = problems({"R": 0.3})
+    assert advised(problem, "initial") == {"R": "30%"}
+    assert not problems({"R": "30%"})
 
 
 def test_growth_alone_leaves_r0_to_the_priors():

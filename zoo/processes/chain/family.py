@@ -80,6 +80,8 @@ class Chain:
 
 
 class ChainFamily(Family):
+    takes_blanks = False
+
     def __init__(
         self,
         sir: Compartments,

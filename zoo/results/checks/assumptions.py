@@ -8,51 +8,17 @@ from zoo.arrays import Floats
 from zoo.building.chosen import Assumed
 from zoo.building.family import Family
 from zoo.building.paths import Paths
+from zoo.building.restating import PERIODS
 from zoo.data.units import DAYS
-from zoo.dynamics.reproduction import has_reproduction_number, linearised
+from zoo.dynamics.reproduction import has_reproduction_number
 from zoo.problem import Problem, listed
 from zoo.results.checks.priors import Scored
+from zoo.results.checks.slips import leaving_rates
 from zoo.results.forecast import forecast_paths
 from zoo.results.implied import duration, periods, values_at
 
-# No common infection of people is over sooner than this, in days.
-_SHORTEST_DAYS = {"infectious_period": 1.0, "latent_period": 0.5}
-_SHORTEST_ROWS, _SHORTEST_UNNAMED_ROWS = 1 / 8, 1 / 3
 _WILD_FORECAST = 50  # the 95% limit, as a multiple of the median
 _FORECAST_DRAWS = 400
-
-
-def short_period_problems(family: Family, implied: Mapping[str, Floats]) -> list[Problem]:
-    """The usual cause is a period that was given where a rate was asked for."""
-    data, found = family.timeline.data, []
-    for name, draws in implied.items():
-        if "period" not in name:
-            continue
-        shortest = data.period * _SHORTEST_UNNAMED_ROWS
-        if data.unit:
-            shortest = _SHORTEST_DAYS.get(name, 0.5) / DAYS[data.unit]
-            shortest = min(max(shortest, data.period * _SHORTEST_ROWS), 2 * shortest, data.period)
-        if np.median(draws) > shortest * (1 + 1e-9) or np.median(draws) >= data.period:
-            continue
-        key = name if name in _SHORTEST_DAYS else "1/gamma"
-        found.append(
-            Problem(
-                f"The rates ({listed(_leaving(family))}) make the {name.replace('_', ' ')} "
-                f"{duration(draws, data.unit)}, which is shorter than a row can show, and R0 and "
-                "Rt depend on it. A rate is 1 divided by its period, and LogNormal(a, b) takes "
-                "logarithms, not a mean and an sd. Give the period itself, like "
-                f"priors={{{key!r}: 5}} or 'LogNormal(mean=5, sd=1)'.",
-                "prior",
-            )
-        )
-    return found
-
-
-def _leaving(family: Family) -> list[str]:
-    """The parameters that set how long people stay infected, or immune."""
-    declared = family.compartments
-    names = {x.name for x in linearised(declared, False)[1].free_symbols}
-    return [name for name in declared.parameters if name in names] or list(declared.parameters)
 
 
 def assumed_problems(family: Family, past: Paths, offered: Mapping[str, object]) -> list[Problem]:
@@ -70,9 +36,9 @@ def assumed_problems(family: Family, past: Paths, offered: Mapping[str, object])
     if not used:
         return []
     fixed = listed(f"{name} = {values[name][0]:g}" for name in used)
-    stages = periods(declared, values).keys() & _SHORTEST_DAYS.keys()
+    stages = periods(declared, values).keys() & set(PERIODS)
     given = [x for x in declared.parameters if x in offered and x not in assumed]
-    keys = sorted(stages) if stages and not set(given) & set(_leaving(family)) else []
+    keys = sorted(stages) if stages and not set(given) & set(leaving_rates(family)) else []
     example = dict.fromkeys(keys or [f"1/{x}" for x in used], 5)
     flags = " ".join(f"--prior {name}=5" for name in example)
     return [
@@ -89,10 +55,12 @@ def assumed_problems(family: Family, past: Paths, offered: Mapping[str, object])
 def set_by_priors_problem(estimate: str, parameters: list[Scored], growth_known: bool) -> Problem:
     known = "tell only how fast the outbreak grows or shrinks" if growth_known else "say too little"
     priors, verb = ("priors", "set") if len(parameters) > 1 else ("prior", "sets")
+    is_of_rates = not all(x.is_nuisance for x in parameters)
+    example = ", like priors={'infectious_period': '4 to 6'}" * is_of_rates
     return Problem(
         f"The {priors} of {listed(x.name for x in parameters)} {verb} {estimate} more than the "
         f"data do, since the data {known}. Fix what is known from other evidence, or give it a "
-        "tight prior, like priors={'infectious_period': '4 to 6'}; or observe more columns.",
+        f"tight prior{example}; or observe more columns.",
         "prior",
     )
 

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from zoo.building.earlier import before_first_row, beyond, case_flows, immune_compartments
+from zoo.building.earlier import (
+    MANY,
+    before_first_row,
+    beyond,
+    can_be_missed,
+    case_flows,
+    immune_compartments,
+)
 from zoo.building.family import Family
 from zoo.building.paths import Paths
-from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.flow import Flow
 from zoo.dynamics.reproduction import has_reproduction_number
-from zoo.dynamics.roles import downstream
 from zoo.errors import InputError
 from zoo.problem import Problem
 
-# The share of the population that moves an estimate, if it is wrongly taken to be susceptible.
-# Transmission that wanders makes up for more.
-_MATTERS, _MATTERS_WITH_CURVE = 0.03, 0.1
+_MANY_WITH_CURVE = 0.1  # transmission that wanders makes up for more
 # With fewer infected at time 0, an outbreak may well have begun just then.
 _UNDER_WAY = 30
 _GENERATIONS_BACK = 4
@@ -32,7 +34,7 @@ def earlier_case_problems(family: Family, past: Paths) -> list[Problem]:
         return []
     past = past.take(np.linspace(0, len(past.states) - 1, _DRAWS).astype(int))
     wanders = family.schedule is not None and family.schedule.wanders
-    many = data.population * (_MATTERS_WITH_CURVE if wanders else _MATTERS)
+    many = data.population * (_MANY_WITH_CURVE if wanders else MANY)
     found = _of_known_cases(family, past, many) or _of_unknown_cases(family, past, many)
     return [Problem(found, "data")] if found else []
 
@@ -80,7 +82,7 @@ def _of_known_cases(family: Family, past: Paths, many: float) -> str | None:
             f"{cases}, and all start as infected or immune, though some will have lost their "
             f"immunity. That raises R0. {remedy}"
         )
-    if as_counted and count > many and _can_be_missed(declared, flows):
+    if as_counted and count > many and can_be_missed(declared, flows):
         return (
             f"{cases}, but in this model not every infection becomes a case, and the others start "
             f"as susceptible. That lowers R0. Add them. {remedy}"
@@ -109,19 +111,13 @@ def _why_short(family: Family, past: Paths, share: np.ndarray) -> str:
     return "Either initial or the population is at odds with them."
 
 
-def _can_be_missed(declared: Compartments, flows: list[Flow]) -> bool:
-    """Whether somebody can be infected and become immune without being counted."""
-    others = [flow for flow in declared.flows if flow not in flows]
-    susceptible, infected = declared.roles.susceptible, declared.roles.infected
-    starts = [flow.target for flow in others if flow.name in declared.roles.infections]
-    return any(downstream(others, start, susceptible) - set(infected) for start in starts)
-
-
 def _of_unknown_cases(family: Family, past: Paths, many: float) -> str | None:
     """Those infected at time 0 caught it from others, who caught it from others in turn."""
     declared, data = family.compartments, family.timeline.data
     infected, immune = _people(past, declared.roles.infected), immune_compartments(declared)
     if np.median(infected) < _UNDER_WAY or not has_reproduction_number(declared):
+        return None
+    if family.observed.dropna(how="all").head(3).sum().max() < 3:  # the rows show its very start
         return None
     try:
         growth = float(np.median(past.reproduction([0]))) - 1 or 1e-9

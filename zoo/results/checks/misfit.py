@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.dates import show
+from zoo.observation.noise import NegativeBinomial
 from zoo.problem import Problem
 from zoo.results.goodness import FittedColumn, autocorrelation
 
@@ -26,7 +27,11 @@ def _far_rows(column: FittedColumn, excused: pd.Index) -> str | None:
     if far.sum() <= 1 + rows * (0.02 + 4 / draws) and not wild.any():
         return None
     first = show(column.times[(wild if wild.any() else far).argmax()])
-    noise = "" if column.has_most_noise else " or more noise (noise='negbin' allows the most)"
+    noise = " or more noise (noise='negbin' allows the most)"
+    if isinstance(column.noise, NegativeBinomial):
+        noise = ""
+    elif column.noise is None or not column.noise.counts:
+        noise = " or more noise (models.ode with noise='negbin' allows the most)"
     return (
         f"{column.name} lies far outside the predictive band in {far.sum()} of {rows} rows, such "
         f"as {first}. Check those rows, or try a model with other compartments{noise}."

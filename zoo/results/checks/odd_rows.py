@@ -16,6 +16,7 @@ _FEWEST_KNOWN, _WINDOW = 5, 35
 # A row is odd if it is both this unlikely and this far from what was expected. Any of many rows
 # could be odd by chance, so one in the middle needs more evidence than the latest do.
 _LATEST_CHANCE, _MIDDLE_CHANCE = 2e-3, 5e-5
+_PART_WEEK_CHANCE = 0.01  # a long last row is often only partly in, and is the only one to try
 _LOW, _HIGH, _FAR = 0.7, 1.6, 2.5
 _SUPPORTING = 0.05  # the chance that is enough for rows that the model itself rules out
 _AGREEING = 0.1
@@ -85,6 +86,8 @@ def _latest(judges: list[Series], rows: Integers, model: Modelled | None) -> Odd
         found, chance = [x.expected(count - back, asked) for x in trends], _LATEST_CHANCE
         if back == 1 and _is_odd(found, True, _LATEST_CHANCE / 2, _HIGH):
             return Oddity("heaped", range(rows[-1], rows[-1] + 1), counts[-1], found[0].means[0])
+        if back == 1 and (judges[0].days or 1) >= 7:
+            chance = _PART_WEEK_CHANCE
         if model and _is_below(model, judges[0].counts, rows[:-back], rows[asked]):
             found, chance = found[:1], _SUPPORTING
         if _is_odd(found, False, chance, _LOW):
@@ -125,7 +128,10 @@ def _suspects(series: Series) -> list[range]:
     top = np.maximum(usual, beside)
     high = series.counts > 2 * top + 3 * np.sqrt(top + 1)
     # After rows with nothing, less of a heap is enough to be a backlog.
-    high[1:] |= low[:-1] & (series.counts > 1.5 * usual)[1:]
+    # Heaps that come again and again must not set what is usual.
+    plain = pd.Series(np.where((rates > 0) & ~np.append(False, low[:-1]), rates, np.nan))
+    level = plain.rolling(wide, 1, center=True).median().ffill().to_numpy() * np.exp(series.offsets)
+    high[1:] |= low[:-1] & (series.counts > 1.5 * np.fmin(usual, level))[1:]
 
     def runs() -> Iterator[range]:
         start = 0

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from zoo.arrays import Floats
-from zoo.building.chosen import all_chosen
+from zoo.building.chosen import ChosenPriors, all_chosen
 from zoo.building.draws import Draws
 from zoo.building.family import Family
 from zoo.building.paths import Paths
@@ -21,6 +21,7 @@ from zoo.results.checks.held_back import held_back
 from zoo.results.checks.misfit import misfit_problems
 from zoo.results.checks.priors import Scored, is_in_conflict, prior_problems, scored, setting
 from zoo.results.checks.rows import row_problems
+from zoo.results.checks.slips import slip_problems
 from zoo.results.description import Description, qualified
 from zoo.results.goodness import fitted_columns
 from zoo.results.groups import for_outbreak
@@ -56,9 +57,10 @@ def review(
         tree = for_outbreak(idata, (column.name for column in family.columns), prefix)
         own = [as_problem(x, "approximation") for x in family.problems(tree)]
         own += _against_data(outbreak, rng)
-        if outbreak.past and (chosen := all_chosen(model).get(name)):
+        chosen = all_chosen(model).get(name, ChosenPriors(name))
+        if outbreak.past:
             own += assumptions.assumed_problems(family, outbreak.past, chosen.offered)
-        own += assumptions.short_period_problems(family, outbreak.implied)
+        own += slip_problems(family, outbreak.implied, chosen)
         own += _set_by_priors(outbreak, draws.get(qualified(name, "R0")), parameters, said)
         found += [Problem(f"In {name}: {x}", x.kind) if len(outbreaks) > 1 else x for x in own]
     found += prior_problems(model, parameters, said)

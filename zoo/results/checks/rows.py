@@ -9,7 +9,7 @@ from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
-from zoo.data.reporting_days import WEEKDAYS, closed_days, is_daily
+from zoo.data.reporting_days import WEEKDAYS, change_of_days, closed_days, is_daily
 from zoo.data.units import DAYS
 from zoo.problem import Problem, listed
 from zoo.results.checks.odd_rows import DEPLETED, Modelled, Oddity, odd_rows
@@ -28,6 +28,8 @@ def row_problems(
     data, values = family.timeline.data, family.observed[fitted.name]
     if family.case_times or column.name not in data.frame:
         return [], fitted.times[:0]
+    if column.is_flow and (change := change_of_days(data, column.name)):
+        return [_changed_days(data, column, *change)], fitted.times
     closed = closed_days(data, column.name) if column.is_flow else ()
     values = values.dropna()
     kept = np.array([not closed or WEEKDAYS[x.day_of_week] not in closed for x in values.index])
@@ -51,7 +53,7 @@ def row_problems(
     latest = [x for x in odd if x.rows.stop == len(labels)]
     others = sorted(set(odd) - set(latest), key=lambda x: -abs(x.observed - x.expected))
     named = [*latest, *others][:_MOST_NAMED]
-    said = [_in_words(column, x, labels, len(data.frame.columns) > 1) for x in named]
+    said = [_in_words(family, column, x, labels) for x in named]
     if rest := [_span(labels[x.rows]) for x in odd if x not in named]:
         said[-1] += f" Also look at {listed(rest)}."
     found += [Problem(text, "data") for text in said]
@@ -92,8 +94,17 @@ def _cut(last_kept: object) -> str:
     return f"data.between(end={_argument(last_kept)}) (--end {show(last_kept)})"
 
 
-def _in_words(column: Column, odd: Oddity, labels: pd.Index, several: bool) -> str:
-    rows, only = labels[odd.rows], column.name if several else None
+def _leaving_out(family: Family, rows: pd.Index, only: str | None) -> str:
+    index = family.timeline.data.frame.index
+    if family.takes_blanks:
+        return _call("blanked", rows, only)
+    if rows[-1] == index[-1]:
+        return _cut(index[index < rows[0]][-1])
+    return f"{_call('blanked', rows, only)} and a model that takes blanks, such as models.particle"
+
+
+def _in_words(family: Family, column: Column, odd: Oddity, labels: pd.Index) -> str:
+    rows, only = labels[odd.rows], column.name if family.timeline.data.frame.shape[1] > 1 else None
     found = f"{column.name} is {odd.observed:,.0f}{' in all' * (len(rows) > 1)} in {_span(rows)}"
     expected = f"about {odd.expected:,.0f}"
     match odd.kind:
@@ -106,7 +117,7 @@ def _in_words(column: Column, odd: Oddity, labels: pd.Index, several: bool) -> s
         case "missing":
             return (
                 f"{found}, where the rows around suggest {expected}. Reports are probably missing. "
-                f"If so, mark them as not observed with {_call('blanked', rows, only)}."
+                f"If so, mark them as not observed with {_leaving_out(family, rows, only)}."
             )
         case "backlog" if column.is_flow:
             return (
@@ -119,8 +130,19 @@ def _in_words(column: Column, odd: Oddity, labels: pd.Index, several: bool) -> s
     return (
         f"{column.name} is {odd.observed:,.0f} in {_span(rows[-1:])}, where the {by} {expected}. "
         "That looks like a backlog or a slip, which the model takes for new cases. Leave it out "
-        f"with {_call('blanked', rows, only)}, or share it out over the rows that it belongs to "
-        "with data.spread (--spread)."
+        f"with {_leaving_out(family, rows, only)}, or share it out over the rows that it belongs "
+        "to with data.spread (--spread)."
+    )
+
+
+def _changed_days(data: Outbreak, column: Column, first: pd.Timestamp, how: str) -> Problem:
+    remedy = f"data.between({_argument(first)}) (--start {show(first)})"
+    if data.frame[column.name].notna().all() and (np.diff(data.ends) == 1).all():
+        remedy = f"weeks with data.binned(7) (--bin 7), or {remedy}"
+    return Problem(
+        f"{column.name} is reported {how}, but on more days in the other rows. The model takes "
+        f"that change for real swings, so Rt and the forecast may be far off. Fit {remedy}.",
+        "data",
     )
 
 
