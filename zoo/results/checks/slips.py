@@ -56,11 +56,16 @@ def _too_short(
             f"{name} makes the {fault} It is a length of time, and not a rate. Give it like "
             f"priors={{{name!r}: 5}}."
         )
-    key = name if name in _SHORTEST_DAYS else "1/gamma"
+    key, rates = name if name in _SHORTEST_DAYS else "1/gamma", leaving_rates(family)
+    cause = "The counts may say little about it."
+    if offered.keys() & rates:
+        cause = (
+            "A rate is 1 divided by its period, and LogNormal(a, b) takes logarithms, not a mean "
+            "and an sd."
+        )
     return (
-        f"The rates ({listed(leaving_rates(family))}) make the {fault} A rate is 1 divided by its "
-        "period, and LogNormal(a, b) takes logarithms, not a mean and an sd. Give the period "
-        f"itself, like priors={{{key!r}: 5}} or 'LogNormal(mean=5, sd=1)'."
+        f"The rates ({listed(rates)}) make the {fault} {cause} Give the period itself, like "
+        f"priors={{{key!r}: 5}} or 'LogNormal(mean=5, sd=1)'."
     )
 
 
