@@ -231,7 +231,8 @@ def test_an_outbreak_with_no_end_is_soon_refused(rows_run, until):
 def test_earlier_cases_count_once_and_the_immune_do_not(share):
     data, values = daily([9, 8], earlier_cases=200 * share), {"beta": 1e-9, "gamma": 0.2}
     reporting = {"cases": Reporting(fraction=share)}
-    fit = given(data, values=values, initial={"I": 30, "R": 500}, reporting=reporting)
+    with pytest.warns(ZooWarning, match="cases before that row are not added"):
+        fit = given(data, values=values, initial={"I": 30, "R": 500}, reporting=reporting)
     assert (fit.final_size() == 200 * share + 17).all()
     assert (fit.final_size(replicate=True) == 200 * share).all()
     np.testing.assert_allclose(fit.final_size(of="infections"), 200, atol=1e-4)

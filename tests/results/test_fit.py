@@ -159,6 +159,11 @@ def test_data_far_from_the_model_show_in_problems():
     counts = np.random.default_rng(0).poisson(sir_solution(np.arange(41))[1][:, 0])
     assert not any("cases" in x for x in sir_fit(pd.DataFrame({"cases": counts})).problems)
     counts[0] = 90
-    assert any("90 in row 1," in x for x in sir_fit(pd.DataFrame({"cases": counts})).problems)
-    assert any("outside" in x for x in sir_fit(pd.DataFrame({"cases": 2 * counts})).problems)
+    heaped = sir_fit(pd.DataFrame({"cases": counts}))
+    assert any("90 in row 0," in x and "data.blanked(0)" in x for x in heaped.problems)
+    left = Outbreak(pd.DataFrame({"cases": counts}), 1000).blanked(0).frame["cases"].dropna()
+    np.testing.assert_array_equal(left, counts[1:])
+    with pytest.warns(ZooWarning, match="nobody falls ill twice"):
+        doubled = sir_fit(pd.DataFrame({"cases": 2 * counts}))
+    assert any("outside" in x for x in doubled.problems)
     assert any("stretches" in x for x in sir_fit(pd.DataFrame({"cases": [20] * 40})).problems)

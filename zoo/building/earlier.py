@@ -95,7 +95,10 @@ class EarlierCases:
             return  # there the earlier cases don't say who is immune, and the user must
         name = next(iter(immune_compartments(declared)), "")
         size, many = fixed.get(name, 0), MANY * population
-        if self._count > many and size > many and abs(size - self._count) > many / 2:
+        # Some of the earlier cases may be among those given as still infected.
+        infected = sum(fixed.get(x, 0) for x in declared.roles.infected)
+        accounted_for = size - many / 2 <= self._count <= size + infected + many / 2
+        if self._count > many and size > many and not accounted_for:
             warn(
                 f"initial gives {name} = {size:,.0f} at the first row, so the {self._count:,.0f} "
                 "cases before that row are not added to it. If you counted only those who were "

@@ -192,7 +192,7 @@ def test_an_unfinished_outbreak_goes_on_from_its_sampled_state():
     with pytest.warns(zoo.ZooWarning, match="set R0 more than the data do"):  # eight removals
         fit = zoo.Fit(model, idata, seed=1)
     np.testing.assert_array_equal(fit.states()["I"][..., -1], idata["posterior"]["infectious"])
-    rates = xr.DataTree.from_dict({"posterior": idata["posterior"].to_dataset()[list(GAMMAS)]})
+    rates = xr.DataTree.from_dict({"posterior": idata["posterior"].to_dataset()[[*GAMMAS, "R0"]]})
     marginal = models.removal_times(SIMULATED, method="marginal", **options)
     with pytest.warns(zoo.ZooWarning, match="set R0 more than the data do"):
         exact = zoo.Fit(marginal, rates, seed=2)
