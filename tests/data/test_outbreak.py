@@ -58,6 +58,14 @@ def test_a_run_in_is_cut_into_unobserved_spans():
         Timeline.of(timeline.data, time_zero=1)
 
 
+@pytest.mark.parametrize(("units", "week"), [({}, 1), ({"unit": "day", "row_unit": "week"}, 7)])
+def test_periods_can_be_assigned_in_model_time(units, week):
+    data = Outbreak(pd.DataFrame({"cases": [1, 2, 3]}, index=[2, 4, 6]), 100, **units)
+    data.periods = data.periods / 2
+    assert data.periods.tolist() == [week] * 3
+    assert data.between(4).period == week
+
+
 def test_rows_are_sorted_with_their_periods():
     data = outbreak([3, 1, 2], [6, 1, 3], period=[3, 1, 2])
     assert data.frame["cases"].tolist() == data.periods.tolist() == [1, 2, 3]

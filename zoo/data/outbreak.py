@@ -88,6 +88,10 @@ class Outbreak:
         """The length of each row, in model time."""
         return self._lengths * self._scale
 
+    @periods.setter
+    def periods(self, periods: ArrayLike) -> None:
+        self._lengths = np.asarray(periods, dtype=float) / self._scale
+
     @property
     def period(self) -> float:
         """The usual length of a row, in model time."""
