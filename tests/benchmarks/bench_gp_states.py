@@ -67,7 +67,7 @@ def one_fit(variant, design, seed):
 
 
 def main(variant, runs, *designs):
-    warnings.simplefilter("ignore", zoo.ZooWarning)
+    warnings.simplefilter("ignore", zoo.ZooWarning)  # approximation problems are counted instead
     for design in designs or DESIGNS:
         first = FIRST_SEED * (1 + list(DESIGNS).index(design))
         found = pd.DataFrame(one_fit(variant, design, first + i) for i in range(int(runs)))

@@ -42,7 +42,7 @@ def save(name, path):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", zoo.ZooWarning)
+    warnings.simplefilter("ignore", zoo.ZooWarning)  # four made-up draws fail every check
     folder, number, *names = sys.argv[1:]
     for name in names or MODELS:
         save(name, Path(folder) / f"format_{number}_{name}.nc")

@@ -35,7 +35,7 @@ def mended(
         stats = idata["sample_stats"] if "sample_stats" in idata.children else xr.DataTree()
         stats.attrs |= {"tune": settings.tune, "thin": settings.thin, "runs": settings.run}
         idata["sample_stats"] = stats
-        # Counted in steps and not in seconds, so that one seed gives one result on any machine.
+        # Counted in steps and not in seconds, so that the machine's speed can't change the result.
         steps = float(stats["n_steps"].mean()) / settings.thin if "n_steps" in stats else 1
         works.append(max(steps, 1) * settings.total)
         if settings.run == MAX_RUNS or not (own_steps or settings.may_lengthen):
