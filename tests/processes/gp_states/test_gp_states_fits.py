@@ -172,8 +172,14 @@ def test_amplitude_and_length_are_sampled_by_both_samplers_and_saved(tmp_path):
 
 
 def test_gibbs_finds_the_posterior_that_nuts_does(school):
-    gibbs = fit_with_problems(school.model, sampler="gibbs", **QUICK)
-    assert_agree(gibbs.summary(), school.summary(), ["beta", "gamma", "sigma"])
+    names, longer = ["beta", "gamma", "sigma"], QUICK | {"draws": 2000}
+    summaries = [
+        fit_with_problems(school.model, **longer, **sampler).summary().loc[names]
+        for sampler in ({"sampler": "gibbs"}, {})
+    ]
+    # gamma drifts with beta more slowly than its own ESS shows. Over 16 seeds, its mean varied as
+    # the smallest ESS predicts.
+    assert_agree(*(x.assign(ess_bulk=x["ess_bulk"].min()) for x in summaries), names)
 
 
 def test_the_published_sweep_is_right_where_its_proposals_are_accepted():
