@@ -1,4 +1,5 @@
 from . import blocks as blocks
+from . import cache as cache
 from . import curves as curves
 from . import datasets as datasets
 from . import models as models

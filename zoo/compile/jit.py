@@ -4,7 +4,6 @@ Neither uses fast-math, under which a seed can give different draws on a cold an
 Division by zero gives inf or NaN, so that a bad point is rejected instead of raising.
 """
 
-import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, cast
@@ -16,17 +15,22 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from zoo.compile.sources import dependencies, source_of
+from zoo.compile.stored import keep
+
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """An entry point: cached on disk, and free of the GIL so that threads can share the work."""
     compiled = numba.njit(error_model="numpy", nogil=True)(function)
-    with contextlib.suppress(RuntimeError):  # having nowhere to write only costs time
-        compiled.enable_caching()
+    # With no file, as in a notebook, nothing would show that a function it calls had changed.
+    if compiled is not function and source_of(function.__module__):
+        keep(compiled, dependencies([function.__module__]))
     return cast(F, compiled)
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """A helper for kernels. It can't allocate arrays, and so counts no references."""
+    source_of(function.__module__)  # read now, while the file is what was imported
     options = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, **options)(function))
 

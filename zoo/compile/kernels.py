@@ -1,18 +1,18 @@
 """Compiling a kernel module for one declaration, and keeping the result on disk."""
 
+import contextlib
 import functools
-import hashlib
 import importlib.util
 import re
 import sys
 import threading
 from dataclasses import dataclass, field
-from pathlib import Path
 from types import ModuleType
 
 from zoo._aliases import ALIASES
 from zoo._cache import cache_directory
 from zoo.compile.codegen import declaration_source
+from zoo.compile.sources import dependencies, digest, source_of
 from zoo.dynamics.compartments import Compartments
 from zoo.files import write_whole
 
@@ -39,32 +39,29 @@ class Kernels:
 
     @property
     def digest(self) -> str:
+        """Changes with any of its source, and is the same on every machine."""
+        return _dependencies(self)[0]
+
+    @property
+    def key(self) -> str:
         """Changes whenever the compiled code would."""
-        return _digest(self)
+        return digest(_dependencies(self))
 
     def load(self) -> ModuleType:
         with _loading:
             return _load(self)
 
 
-@functools.cache
 def _source(module: str) -> str:
-    spec = importlib.util.find_spec(module)
-    if spec is None or spec.origin is None:
+    if (source := source_of(module)) is None:
         raise ImportError(f"There is no kernel module called {module}.")
-    text = Path(spec.origin).read_text(encoding="utf-8")
+    text = importlib.util.decode_source(source.content)
     return _OUR_IMPORTS.sub(lambda x: f"from {ALIASES.get(x[1], x[1])} import {x[2]}", text)
 
 
 @functools.cache
-def _digest(kernels: Kernels) -> str:
-    # numba notices changes to a function's own file only, so what it imports is hashed too.
-    modules = [*filter(None, (kernels.module, kernels.override))]
-    for module in modules:
-        imported = dict.fromkeys(name for name, _ in _OUR_IMPORTS.findall(_source(module)))
-        modules.extend([name for name in imported if name not in modules])
-    text = "".join([kernels.generated, *map(_source, modules)])
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+def _dependencies(kernels: Kernels) -> tuple[str, list[str]]:
+    return dependencies(filter(None, (kernels.module, kernels.override)), kernels.generated)
 
 
 @functools.cache
@@ -83,12 +80,13 @@ def _load(kernels: Kernels) -> ModuleType:
     source = f"{body}\n\n{kernels.generated}"
     name = f"_zoo_{kernels.module.rpartition('.')[2]}_{kernels.digest}"
     path = cache_directory() / "kernels" / f"{name}.py"
-    if not path.exists() or path.read_text(encoding="utf-8") != source:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, source.encode())
-    spec = importlib.util.spec_from_file_location(name, path)
-    if spec is None or spec.loader is None:
-        raise ImportError(f"Can't import the generated kernels at {path}.")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    # The file is for numba and for tracebacks. Without it the code runs, but is not cached.
+    with contextlib.suppress(OSError):
+        if not path.exists() or path.read_bytes() != source.encode():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_whole(path, source.encode())
+        path.touch()  # what was used lately is trimmed last
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    exec(compile(source, path, "exec"), vars(module))
     return module

@@ -12,6 +12,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from zoo.compile.kernels import Kernels
+from zoo.compile.stored import graph_key
 
 type Tensor = Any  # PyTensor's types are too loose to check against
 
@@ -78,8 +79,8 @@ def _compile_kernel_op(op: KernelOp, node: Any, **_: Any) -> tuple[Any, int]:
         f"    return {', '.join(results)}\n"
     )
     scope = {"np": np, "kernel": op.kernel, "settings": op.settings}
-    # The digest salts PyTensor's cache key, so a changed kernel is never served stale.
-    salt = int(op.kernels.digest, 16)
+    # This salts PyTensor's cache key, so a changed kernel is never served stale.
+    salt = int(op.kernels.key + graph_key(), 16)
     return numba_njit(compile_numba_function_src(source, "call_kernel", scope)), salt
 
 
