@@ -34,10 +34,18 @@ def test_prints_the_table_and_says_each_thing_once(capsys):
     assert err.count("starts at 500") == err.count("Warning: ") == 1
 
 
-def test_the_written_table_reads_back_with_its_periods():
+def test_the_written_table_reads_back_with_its_periods_and_earlier_cases():
     assert main(["read", "totals.csv", *OPTIONS, "--out", "clean.csv"]) == 0
-    data = zoo.read("clean.csv", population=10_000, cumulative=False)
-    assert (data.frame["cases"].tolist()[1:], data.periods.tolist()) == ([10, 30], [1, 1, 2])
+    for options in ({}, {"cumulative": False}):
+        data = zoo.read("clean.csv", population=10_000, **options)
+        assert (data.frame["cases"].tolist()[1:], data.periods.tolist()) == ([10, 30], [1, 1, 2])
+        assert data.earlier_cases == 500
+
+
+def test_a_table_that_needs_no_more_is_written_as_times_and_counts(tmp_path):
+    (tmp_path / "plain.csv").write_text("t,cases\n1,3\n2,9\n3,2\n")
+    assert main(["read", "plain.csv", "--out", "clean.csv"]) == 0
+    assert (tmp_path / "clean.csv").read_text().split() == ["time,cases", "1,3", "2,9", "3,2"]
 
 
 @pytest.mark.parametrize(
@@ -59,6 +67,20 @@ def test_the_code_gives_the_same_data(words, recwarn):
     assert len(recwarn) == (2 if "--corrections" in words else 0)
 
 
+def test_a_preview_needs_no_population_but_a_fit_does(capsys):
+    assert main(["read", "totals.csv", *OPTIONS[2:]]) == 0
+    assert capsys.readouterr().out.endswith("from 2020-03-01 to 2020-03-04)\n")
+    with pytest.raises(zoo.InputError, match="Give --population"):
+        load("totals.csv", *OPTIONS[2:])
+
+
+def test_a_file_is_read_past_the_end_as_far_as_a_backlog(tmp_path):
+    (tmp_path / "late.csv").write_text("day,new cases\n1,3\n2,0\n3,0\n4,12\n5,-1\n")
+    loaded = load("late.csv", "--population", "99", "--spread", "2:4", "--end", "3")
+    assert loaded.data.frame["cases"].tolist() == [3, 4, 4]
+    assert loaded.code.endswith("end=4).spread(2, 4).between(None, 3)")
+
+
 def test_event_times_are_printed(capsys):
     assert main(["read", "smallpox_abakaliki_1967"]) == 0
     assert capsys.readouterr().out.splitlines()[1].split() == ["1", "14"]
@@ -67,7 +89,6 @@ def test_event_times_are_printed(capsys):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("totals.csv", "--population"),
         ("totals.csv --population many", "population must be"),
         ("totals.csv --population 9 --column cases=n", "--where place=A"),
         ("totals.csv --population 9 --out totals.csv", "which is being read"),

@@ -3,13 +3,12 @@
 import datetime
 import io
 
-import openpyxl
 import pandas as pd
 import pytest
 
 import zoo
 from tests.reading.samples import column, daily, days
-from zoo.reading import delimited, sources
+from zoo.reading import limits
 
 DAYS = pd.date_range("2020-03-11", periods=5)
 CASES = [3, 1298, None, 420, 7]
@@ -72,19 +71,6 @@ def test_spreadsheet_serial_numbers(read):
 
 def test_spaces_as_separators(read):
     assert column(read("day  I\n1   3\n2  18\n"), "I") == [3, 18]
-
-
-def test_workbook_with_a_title_and_two_sheets(tmp_path):
-    book = openpyxl.Workbook()
-    for row in (["Daily report"], [], ["Date", "Cases"], *zip(DAYS.date, CASES, strict=True)):
-        book.active.append(row)
-    book.save(path := tmp_path / "report.xlsx")
-    assert_is_the_table(zoo.read(path, population=10_000))
-    book.create_sheet("About").append(["Made up"])
-    book.save(path)
-    with pytest.raises(zoo.InputError, match=r"'Sheet', 'About'.*--sheet"):
-        zoo.read(path, population=10_000)
-    assert_is_the_table(zoo.read(path, population=10_000, sheet="Sheet"))
 
 
 def test_data_frames_and_open_files():
@@ -159,9 +145,9 @@ def test_missing_file(tmp_path):
 
 
 def test_limits(read, monkeypatch):
-    monkeypatch.setattr(delimited, "MAX_ROWS", 5)
+    monkeypatch.setattr(limits, "MAX_ROWS", 5)
     with pytest.raises(zoo.InputError, match="the limit is 5 rows"):
         read(daily(*range(9)))
-    monkeypatch.setattr(sources, "MAX_BYTES", 10)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10)
     with pytest.raises(zoo.InputError, match="over the limit"):
         read(PLAIN)

@@ -139,9 +139,9 @@ def test_complete_lists_are_read_quietly():
             "onset <= @TODAY"
         )
     )
-    assert quiet(
-        LIVE[(LIVE["place"] == "South") | (LIVE["onset"] < "2024-02-01")], where={"place": "North"}
-    )
+    over = LIVE[(LIVE["place"] == "South") | (LIVE["onset"] < "2024-02-01")]
+    with pytest.warns(zoo.ZooWarning, match="counts as zero, since the whole list runs that long"):
+        assert quiet(over, where={"place": "North"})
     for seed in range(10):
         assert quiet(cases(100 * stats.norm.pdf(np.arange(90), 40, 10) * 10, seed))
 

@@ -120,11 +120,14 @@ def test_a_live_list_cut_as_the_warning_says_matches_the_complete_one():
     assert shares.iloc[-7:].mean() > 0.95
 
 
-def test_a_districts_first_week_is_whole_if_the_list_starts_earlier():
-    data = read("ebola_sierra_leone_2014_line_list", where={"District": "Kenema"}, period=7)
-    days = read("ebola_sierra_leone_2014_line_list", where={"District": "Kenema"}).frame["cases"]
-    assert data.frame["cases"].tolist() == days.resample("W-SUN").sum().tolist()
-    assert data.frame["cases"]["2014-06-15"] == 11
+@pytest.mark.parametrize("district", ["Kenema", "Pujehun"])
+def test_a_district_has_whole_weeks_and_zeros_to_the_end_of_the_list(district):
+    with pytest.warns(zoo.ZooWarning, match="to 2015-09-06 counts as zero"):
+        weeks = read("ebola_sierra_leone_2014_line_list", where={"District": district}, period=7)
+    whole = pd.read_csv(FOLDER / "ebola_sierra_leone_2014_line_list.csv")
+    onsets = pd.to_datetime(whole.filter(like="onset").squeeze(), format="%d-%b-%y")
+    expected = (whole["District"] == district).set_axis(onsets).resample("W-SUN").sum()
+    assert weeks.frame["cases"].to_dict() == expected[expected.cumsum() > 0].to_dict()
 
 
 @pytest.mark.parametrize(("level", "value"), [(0.025, 9123), (0.5, 12_486), (0.975, 17_386)])
@@ -139,6 +142,20 @@ def test_hubverse_target():
     where = {"location": "US", "target": "wk inc flu hosp"}
     data = read("hubverse_target_time_series", where=where, columns={"cases": "observation"})
     assert (data.frame["cases"]["2022-11-26"], data.period) == (19_846, 7)
+
+
+def test_the_hubs_count_is_suggested_and_not_its_location():
+    with pytest.raises(zoo.InputError, match="--column cases=observation"):
+        read("hubverse_target_time_series")
+
+
+def test_all_ages_are_not_added_to_the_age_groups_of_a_compressed_file():
+    path = FOLDER / "germany_hosp_triangle.csv.gz"
+    with pytest.warns(zoo.ZooWarning, match="'00\\+' has as many as all") as caught:
+        zoo.read(path, population=10**8, where={"delay": 0}, sum_over="age_group")
+    assert "--where age_group=00+" in str(caught[0].message).replace('"', "")
+    data = zoo.read(path, population=10**8, where={"delay": 0, "age_group": "00+"})
+    assert data.frame["cases"]["2021-04-06"] == 149
 
 
 def test_cdc_years_and_weeks():

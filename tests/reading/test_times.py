@@ -14,15 +14,17 @@ def test_the_regular_reading_is_taken(read):
     data = read(dated("03/04/2020", "04/04/2020", "05/04/2020"))
     assert days(data) == ["2020-04-03", "2020-04-04", "2020-04-05"]
     assert any("day first" in note for note in data.notes)
-    months = read(dated("01/11/2020", "01/12/2020", "01/01/2021"))
-    assert days(months) == ["2020-11-01", "2020-12-01", "2021-01-01"]
+    with pytest.warns(ZooWarning, match="first of a month"):
+        months = read(dated("01/11/2020", "01/12/2020", "01/01/2021"))
+    assert days(months) == ["2020-11-30", "2020-12-31", "2021-01-31"]
 
 
 def test_days_that_could_be_firsts_of_months_are_warned_of(read):
     text = dated(*(f"01/0{number}/2020" for number in range(2, 10)))
     with pytest.warns(ZooWarning, match="first of each month, set dayfirst=True"):
         assert days(read(text))[::7] == ["2020-01-02", "2020-01-09"]
-    assert days(read(text, dayfirst=True))[::7] == ["2020-02-01", "2020-09-01"]
+    with pytest.warns(ZooWarning, match="first of a month"):
+        assert days(read(text, dayfirst=True))[::7] == ["2020-02-29", "2020-09-30"]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _READ_OPTIONS = (
     "population", "time", "columns", "where", "sum_over", "period", "week_ends", "cumulative",
     "dayfirst", "corrections", "line_list", "sheet", "decimal", "encoding", "rates_per",
-    "row_unit",
+    "row_unit", "absent",
 )  # fmt: skip
 
 
@@ -38,15 +38,20 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         "data",
         metavar="DATA",
         nargs="+",
-        help="a bundled name (see 'zoo list'), a CSV, TSV or Excel file, or a file for each "
-        "column: cases=FILE deaths=FILE",
+        help="a bundled name (see 'zoo list'), a CSV, TSV, Excel or Parquet file, or a file for "
+        "each column: cases=FILE deaths=FILE",
     )
     either = argparse.BooleanOptionalAction
     add = parser.add_argument_group("choosing and reading the data").add_argument
     add("--start", metavar="DATE", help="the first row to use: 2020-03-31, or a row's number")
-    add("--end", metavar="DATE", help="the last row to use")
-    add("--population", metavar="N", help="the number of people at risk; needed for a file")
-    add("--time", metavar="HEADING", action="append", help="the dates; twice for year and week")
+    add("--end", metavar="DATE", help="the last row to use; a line list is zero up to it")
+    add("--population", metavar="N", help="the number of people at risk; needed to fit a file")
+    add(
+        "--time",
+        metavar="HEADING",
+        action="append",
+        help="the dates; twice for a year and a week or month",
+    )
     add(
         "--column",
         dest="columns",
@@ -66,9 +71,10 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cumulative", action=either, help="the counts are running totals, or new counts")
     add("--total", metavar="NAME", action="append", help="only this column is a running total")
     add("--dayfirst", action=either, help="01/02/2020 is 1 February, or January 2")
+    add("--absent", metavar="RULE", help="what a time with no row means: missing, zero or next")
     add("--corrections", metavar="RULE", help="for negative counts: missing or redistribute")
     add("--line-list", action=either, help="each row is one case, or holds counts")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip archive")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1252")
     add("--rates-per", metavar="UNIT", help="day, if rows are numbered weeks but rates are per day")
@@ -103,6 +109,10 @@ def load_data(arguments: argparse.Namespace) -> LoadedData:
 
 def _prepared(arguments: argparse.Namespace) -> LoadedData:
     words, options = arguments.data, _read_options(arguments)
+    spreads = [_rows("--spread", rows, least=2) for rows in arguments.spread or ()]
+    blanks = [_rows("--blank", rows, least=1) for rows in arguments.blank or ()]
+    window = {"start": _number(arguments.start), "end": _number(arguments.end)}
+    done = dict.fromkeys(window)
     if len(words) == 1 and words[0] in datasets.names():
         if arguments.bin is not None:
             options.pop("week_ends", None)
@@ -111,19 +121,34 @@ def _prepared(arguments: argparse.Namespace) -> LoadedData:
         if unit is not None:
             loaded = _then(loaded, "--rates-per", "with_rates_per", unit)
     else:
-        loaded = _from_files(_source(words), options)
-    # A backlog is spread before the cut, since it may have been reported after --end.
-    for rows in arguments.spread or ():
-        loaded = _then(loaded, "--spread", "spread", *_rows("--spread", rows, least=2))
-    for rows in arguments.blank or ():
-        loaded = _then(loaded, "--blank", "blanked", *_rows("--blank", rows, least=1))
-    if arguments.start is not None or arguments.end is not None:
-        start, end = _number(arguments.start), _number(arguments.end)
-        loaded = _then(loaded, "--start and --end", "between", start, end)
+        # A backlog is spread before the cut, since it may have been reported after --end.
+        done = _widened(window, [row for rows in (*spreads, *blanks) for row in rows])
+        given = {key: row for key, row in done.items() if row is not None}
+        loaded = _from_files(_source(words), options | given)
+    for rows in spreads:
+        loaded = _then(loaded, "--spread", "spread", *rows)
+    for rows in blanks:
+        loaded = _then(loaded, "--blank", "blanked", *rows)
+    if window != done:
+        loaded = _then(loaded, "--start and --end", "between", *window.values())
     if arguments.bin is not None:
         weeks = {"week_ends": arguments.week_ends} if arguments.week_ends else {}
         loaded = _then(loaded, "--bin", "binned", _number(arguments.bin), **weeks)
     return loaded
+
+
+def _widened(window: dict[str, Any], rows: list[Any]) -> dict[str, Any]:
+    """The start and the end, moved out to take in these rows."""
+    from zoo.data.dates import to_label
+
+    def widest(name: str, choose: Any) -> Any:
+        dated = isinstance(window[name], str)
+        return choose([window[name], *rows], key=lambda row: to_label(name, row, dated))
+
+    return {
+        name: window[name] if window[name] is None or not rows else widest(name, choose)
+        for name, choose in (("start", min), ("end", max))
+    }
 
 
 def _bundled(name: str, options: dict[str, Any]) -> LoadedData:

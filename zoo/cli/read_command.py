@@ -1,22 +1,25 @@
 """Read a file, print its table and say what was understood.
 
-  zoo read who.csv --population 17600000 --where Country=Ecuador --corrections missing
-  zoo read cases=confirmed.csv deaths=deaths.csv --population 97338579 --where Country=Vietnam
+  zoo read who.csv --where Country=Ecuador --corrections missing
+  zoo read cases=confirmed.csv deaths=deaths.csv --where Country=Vietnam
 
 The table goes to standard output and the notes to standard error.
 """
 
 import argparse
+import io
 import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
+from zoo import datasets
 from zoo.cli.data_options import add_data_arguments, load_data
-from zoo.errors import InputError
+from zoo.errors import InputError, ZooWarning
 from zoo.files import write_csv
 
 _SHOWN_ROWS = 40
+_ANY_POPULATION = 10**15  # for a preview, which compares no count with it
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         _check_destination(arguments.out, arguments.data)
+    preview = arguments.population is None and arguments.data[0] not in datasets.names()
+    if preview:
+        arguments.population = str(_ANY_POPULATION)
     with warnings.catch_warnings(record=True) as caught:
         loaded = load_data(arguments)
     warned = [str(warning.message) for warning in caught]
@@ -39,10 +45,11 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Warning: {sentence}", file=sys.stderr)
     most = None if arguments.all else _SHOWN_ROWS
     shown = table.map(lambda value: "" if value != value else f"{value:.12g}")
-    print(shown.reset_index().to_string(index=False, max_rows=most))
-    print(repr(loaded.data))
+    print(shown.reset_index(allow_duplicates=True).to_string(index=False, max_rows=most))
+    summary = repr(loaded.data)
+    print(summary.replace(f", population {_ANY_POPULATION:,}", "") if preview else summary)
     if arguments.out:
-        write_csv(table.convert_dtypes(), arguments.out)
+        write_csv(_to_write(loaded.data, table).convert_dtypes(), arguments.out)
 
 
 def _check_destination(out: Path, words: list[str]) -> None:
@@ -57,12 +64,26 @@ def _table(data: Any) -> Any:
     import pandas as pd
 
     from zoo.data.outbreak import Outbreak
+    from zoo.reading.clean_table import plain_table
 
     if not isinstance(data, Outbreak):
         cases = pd.RangeIndex(1, len(data) + 1, name="case")
         return pd.DataFrame({"removal_time": data.removal_times}, cases)
-    # Under the heading "time", a table whose rates were put per day would be read back per row.
-    frame = data.frame if data.unit == data.row_unit else data.frame.rename_axis(data.row_unit)
-    if (data.periods == data.period).all():
-        return frame
-    return frame.assign(period=data._lengths)
+    return plain_table(data)
+
+
+def _to_write(data: Any, plain: Any) -> Any:
+    """The plain table if it reads back the same with no warning, and otherwise the full one."""
+    from zoo.data.outbreak import Outbreak
+    from zoo.reading.clean_table import full_table
+    from zoo.reading.reader import read
+
+    if not isinstance(data, Outbreak):
+        return plain
+    full = full_table(data)
+    try:
+        with warnings.catch_warnings(action="error", category=ZooWarning):
+            again = read(io.StringIO(plain.to_csv()), population=_ANY_POPULATION)
+    except (InputError, ZooWarning):
+        return full
+    return plain if full_table(again).equals(full) and again.row_unit == data.row_unit else full

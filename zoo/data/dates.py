@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.errors import InputError, require_known
+from zoo.errors import InputError, is_number, require_known
 
 type Moment = str | float | datetime.date | np.datetime64
 
@@ -31,6 +31,15 @@ def to_date(name: str, value: object) -> pd.Timestamp:
         if date is not pd.NaT:
             return date.tz_localize(None).normalize()
     raise InputError(f"{name} is {value!r}, which is not a date. Write it like 2020-03-31.")
+
+
+def to_label(name: str, value: Any, dated: bool) -> Any:
+    """A row's label: a date, or a number where rows are numbered."""
+    if dated:
+        return to_date(name, value)
+    if not is_number(value):
+        raise InputError(f"{name} is {value!r}, but these rows are numbered. Give a number.")
+    return value
 
 
 def to_weekday(week_ends: object) -> int:

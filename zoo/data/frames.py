@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from zoo.data.dates import show, to_date
+from zoo.data.dates import Moment, show, to_date, to_label
 from zoo.errors import InputError
 
 
@@ -22,6 +22,19 @@ def time_index(index: pd.Index) -> pd.Index:
         twice = ", ".join(show(label) for label in index[index.duplicated()].unique()[:5])
         raise InputError(f"More than one row is for {twice}. Keep one of each, or add them up.")
     return index.rename("time")
+
+
+def rows_between(index: pd.Index, start: Moment | None, end: Moment | None) -> np.ndarray:
+    dated = isinstance(index, pd.DatetimeIndex)
+    first = index[0] if start is None else to_label("start", start, dated)
+    last = index[-1] if end is None else to_label("end", end, dated)
+    rows = np.asarray((index >= first) & (index <= last))
+    if not rows.any():
+        asked = f"lies between {show(first)} and" if first != last else "is labelled"
+        raise InputError(
+            f"No row {asked} {show(last)}. The data run from {show(index[0])} to {show(index[-1])}."
+        )
+    return rows
 
 
 def numbers(frame: pd.DataFrame) -> pd.DataFrame:

@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats
-from zoo.data import repairs
-from zoo.data.dates import DAY, EPOCH, Moment, labels, show, to_date, to_weekday
-from zoo.data.frames import numbers, time_index
+from zoo.data import months, repairs
+from zoo.data.dates import DAY, EPOCH, Moment, labels, show, to_label, to_weekday
+from zoo.data.frames import numbers, rows_between, time_index
 from zoo.data.units import DAYS, checked_unit, rates_warning, unit_named
-from zoo.errors import InputError, is_number, positive_number, require_known, warn, whole_number
+from zoo.errors import InputError, positive_number, require_known, warn, whole_number
 from zoo.markup import card
 
 _MAX_BINS = 1_000_000
@@ -23,11 +23,11 @@ class Outbreak:
     """A table of counts, indexed by dates or by numbers, in a population of known size.
 
     A row covers the `period` that ends with it, in days for dated rows. `period` defaults to the
-    usual gap between rows, and may be given per row. A blank and an absent row both mean "not
-    observed". A column named after a flow counts it over the row; one named after a compartment
-    is its size at the row's end. `earlier_cases` is how many cases are known to have come before
-    the first row, `as_published` the same rows before negative corrections were redistributed,
-    and `notes` what a reader understood of the file.
+    usual gap between rows, or to calendar months if every date ends one, and may be given per row.
+    A blank and an absent row both mean "not observed". A column named after a flow counts it over
+    the row; one named after a compartment is its size at the row's end. `earlier_cases` is how many
+    cases are known to have come before the first row, `as_published` the same rows before negative
+    corrections were redistributed, and `notes` what a reader understood of the file.
 
     `unit` is what model time is measured in, and so what rates are per: "hour", "day", "week",
     "month" or "year", or None if that is not known. It is "day" for dated rows. `row_unit` is what
@@ -108,7 +108,7 @@ class Outbreak:
 
     def between(self, start: Moment | None = None, end: Moment | None = None) -> "Outbreak":
         """The rows from `start` to `end`, both included, named as the index names them."""
-        keep = self._rows(start, end)
+        keep = rows_between(self.frame.index, start, end)
         part = copy.copy(self)
         part.frame, part._lengths = self.frame[keep].copy(), self._lengths[keep]
         if self.as_published is not None:
@@ -128,7 +128,8 @@ class Outbreak:
 
         `columns` names the columns to blank, by default all of them.
         """
-        rows, names = self._rows(start, start if end is None else end), self._columns(columns)
+        rows = rows_between(self.frame.index, start, start if end is None else end)
+        names = self._columns(columns)
 
         def blank(frame: pd.DataFrame) -> pd.DataFrame:
             return frame.mask(np.outer(rows, frame.columns.isin(names)))
@@ -252,11 +253,7 @@ class Outbreak:
         return None
 
     def _label(self, name: str, value: Any) -> Any:
-        if self.dated:
-            return to_date(name, value)
-        if not is_number(value):
-            raise InputError(f"{name} is {value!r}, but these rows are numbered. Give a number.")
-        return value
+        return to_label(name, value, self.dated)
 
     def _as_times(self, row_labels: Any) -> Floats:
         index = pd.Index(row_labels)
@@ -271,19 +268,6 @@ class Outbreak:
     def _scale(self) -> float:
         """The model time from one row number to the next."""
         return DAYS[self.row_unit] / DAYS[self.unit] if self.row_unit and self.unit else 1.0
-
-    def _rows(self, start: Moment | None, end: Moment | None) -> np.ndarray:
-        index = self.frame.index
-        first = index[0] if start is None else self._label("start", start)
-        last = index[-1] if end is None else self._label("end", end)
-        rows = np.asarray((index >= first) & (index <= last))
-        if not rows.any():
-            asked = f"lies between {show(first)} and" if first != last else "is labelled"
-            raise InputError(
-                f"No row {asked} {show(last)}. "
-                f"The data run from {show(index[0])} to {show(index[-1])}."
-            )
-        return rows
 
     def _columns(self, columns: str | Iterable[str] | None) -> list[str]:
         if columns is None:
@@ -339,7 +323,15 @@ class Outbreak:
 
     def _checked_lengths(self, period: Any, order: Any) -> Floats:
         gaps = np.diff(self._times, prepend=-np.inf)
+        if period is None and self.dated and months.are_last_days(self._times):
+            return months.lengths(self._times)
         if period is None:
+            if self.dated and months.are_first_days(self._times):
+                warn(
+                    "Every date is the first of a month, and a row covers the time up to its date. "
+                    "If each row is the month that begins on its date, use frame.to_period('M'). "
+                    "If not, give period=."
+                )
             return np.minimum(gaps, _commonest(gaps[1:]) if len(gaps) > 1 else 1.0)
         if isinstance(period, pd.Timedelta):
             period = period / DAY

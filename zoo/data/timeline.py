@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats, Integers
+from zoo.data import months
 from zoo.data.dates import DAY, EPOCH, Moment, show, to_date
 from zoo.data.outbreak import Outbreak
 from zoo.data.units import DAYS
@@ -89,8 +90,13 @@ class Timeline:
         return values
 
     def future(self, horizon: int | str) -> Floats:
-        """The edges of the next `horizon` rows, or of enough rows to cover "28d" or "4w"."""
+        """The edges of the next `horizon` rows, or of enough rows to cover "28d" or "4w".
+
+        Rows that are calendar months go on as calendar months.
+        """
         rows: Any = horizon
+        data, days = self.data, 0
+        step = months.months_in_last_row(data.ends - 1, data.periods) if data.dated else 0
         if isinstance(horizon, str):
             length = re.fullmatch(r"(\d+) ?([dw]?)", horizon.strip().lower())
             if not length or (length[2] and not self.data.unit):
@@ -101,9 +107,16 @@ class Timeline:
             day = 1 / DAYS[self.data.unit or "day"]
             unit = {"d": day, "w": 7 * day, "": self.data.period}[length[2]]
             rows = int(np.ceil(round(int(length[1]) * unit / self.data.period, 6)))
+            days = int(length[1]) * int(unit) if length[2] else 0
         if whole_number("horizon", rows) > MAX_SPANS:
             raise InputError(f"horizon is {horizon!r}. Ask for at most {MAX_SPANS:,} rows.")
-        return self.end + self.data.period * np.arange(rows + 1.0)
+        if not step:
+            return self.end + self.data.period * np.arange(rows + 1.0)
+        # Months differ in length, so a number of days is covered by counting them off.
+        count = days // 28 + 1 if days else int(rows)
+        ends = months.last_day(months.month_of(data.ends[-1] - 1) + step * np.arange(count + 1))
+        edges = self.end + ends - ends[0]
+        return edges[: np.searchsorted(edges, self.end + days) + 1] if days else edges
 
 
 def _model_time(name: str, moment: Any, origin: float, data: Outbreak) -> float:

@@ -15,7 +15,7 @@ BLANKS = frozenset(
 )
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totaal|totale|totaux|sum|summe|gesamt|insgesamt|overall)\b.*"
-    r"|all( (ages|regions|areas|groups|sexes))?"
+    r"|all( (ages|regions|areas|groups|sexes))?|both sexes|tous ages"
 )
 
 
@@ -54,8 +54,21 @@ def each(cells: pd.Series, function: Callable[[str], Any], dtype: Any = object) 
     return pd.Series(results[codes], cells.index, dtype=dtype, name=cells.name)
 
 
-def mostly(cells: pd.Series, test: Callable[[str], bool]) -> bool:
+def is_undated(text: str) -> bool:
+    """A blank, words such as "No symptoms", or a stand-in such as 0000-00-00."""
+    digits = re.sub(r"\D", "", text)
+    return not digits or is_blank(text) or (len(digits) > 5 and set(digits) in ({"0"}, {"9"}))
+
+
+def mostly_of_digits(cells: pd.Series, test: Callable[[str], bool]) -> bool:
+    """Like `mostly`, in a column of times, where words may stand for a time that is unknown."""
+    return mostly(cells, test, is_undated)
+
+
+def mostly(
+    cells: pd.Series, test: Callable[[str], bool], skip: Callable[[str], bool] = is_blank
+) -> bool:
     """Whether most filled cells pass, judged from a sample spread down the column."""
     filled = cells.to_numpy()[cells.to_numpy() != ""]
-    sample = [text for text in filled[:: len(filled) // 200 + 1] if not is_blank(text)]
+    sample = [text for text in filled[:: len(filled) // 200 + 1] if not skip(text)]
     return bool(sample) and 2 * sum(map(test, sample)) >= len(sample)

@@ -1,73 +1,81 @@
 """Reading a column of dates, weeks or numbers as times. A date is its days since 1970."""
 
 import datetime
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from epiweeks import Week
 
 from zoo.arrays import Floats
-from zoo.data.dates import WEEKDAYS, labels
+from zoo.data import months
+from zoo.data.dates import labels
+from zoo.data.units import unit_named
 from zoo.errors import InputError
-from zoo.reading.cells import clean, each, fold, mostly, words
+from zoo.reading import calendars
+from zoo.reading.cells import clean, each, mostly_of_digits
 from zoo.reading.numbers import is_numeric, read_numbers, to_number
 from zoo.reading.options import Notes, Options, setting
-from zoo.reading.spellings import is_date, is_marked_week, to_day, to_week, without_clock
+from zoo.reading.spellings import day_number, is_date, is_serial, to_day, without_clock
 from zoo.reading.table import Table
-from zoo.reading.vocabulary import WEEK_WORDS, has
 
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30).toordinal() - _EPOCH
+# The day that a spreadsheet numbers 0. The usual calendar has a 29 February 1900.
+_DAY_ZERO = {1900: datetime.date(1899, 12, 30), 1904: datetime.date(1904, 1, 1)}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ON_THE_HOUR = re.compile(r"[T ](\d\d):00(?::00(?:\.0+)?)? ?(Z|UTC|\+00:?(?:00)?)?$")
 
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Each row's time, NaN where it has none, and the period that the spelling implies.
+    """Each row's time, NaN where it has none. `coded` is "week" or "month" if it is written so.
 
     `whole` holds the times of the whole table, if `times` holds only those of the chosen rows.
     """
 
     times: pd.Series
     dated: bool
-    period: float | None = None
+    coded: str | None = None
     whole: pd.Series | None = None
 
     @property
     def everyone(self) -> pd.Series:
         return self.times if self.whole is None else self.whole
 
+    @property
+    def period(self) -> float | None:
+        return 7.0 if self.coded == "week" else None
+
+    def periods(self, ends: Floats) -> float | Floats | None:
+        """The days in the rows with these ends, if the spelling says."""
+        return months.lengths(ends, 1) if self.coded == "month" else self.period
+
 
 def label(time: float, dated: bool) -> str:
     return str(np.datetime64(int(time), "D")) if dated else f"{time:g}"
 
 
-def is_serial(text: str) -> bool:
-    """A spreadsheet's number for a day from 1954 to 2064."""
-    return 20_000 <= to_number(text) < 60_000
-
-
-def holds_weeks(cells: pd.Series) -> bool:
-    if has(str(cells.name), WEEK_WORDS):
-        return mostly(cells, lambda text: to_week(text) is not None and not is_serial(text))
-    return mostly(cells, is_marked_week)
-
-
 def read_clock(table: Table, headings: list[str], options: Options, notes: Notes) -> Clock:
-    """From one heading, from a year and a week, or from a year, a month and a day."""
+    """From one heading, from a year and a week or month, or from a year, a month and a day."""
+    if len(headings) == 2 and unit_named(headings[1]) == "year":
+        headings = headings[::-1]
     cells = each(table.cells[headings[0]], without_clock)
     for heading in headings[1:]:
         cells = _whole(cells) + "-" + _whole(table.cells[heading])
-    if len(headings) == 2 or holds_weeks(cells):
-        return Clock(_weeks(cells, headings, table.name, options, notes), True, 7)
-    if len(headings) > 1 or mostly(cells, is_date):
-        return Clock(_dates(cells, table.name, options.dayfirst, notes), True)
-    if mostly(cells, is_serial):
+    unit = calendars.unit_of(cells, headings[0], options) if len(headings) == 1 else None
+    if len(headings) == 2:
+        unit = "month" if "month" in (unit_named(headings[1]), options.row_unit) else "week"
+    if unit:
+        return Clock(
+            calendars.last_days(cells, headings, unit, table.name, options, notes), True, unit
+        )
+    if len(headings) > 1 or mostly_of_digits(cells, is_date):
+        days = _dates(cells, table.name, options.dayfirst, notes)
+        return Clock(days + _before_midnight(table, headings[0], notes), True)
+    if mostly_of_digits(cells, is_serial):
         notes.add(f"The numbers in {headings[0]!r} are read as a spreadsheet's dates.")
         days = each(cells, lambda text: to_number(text) if is_serial(text) else np.nan, float)
-        return Clock(np.floor(days) + _SPREADSHEET_EPOCH, True)
+        return Clock(np.floor(days) + day_number(_DAY_ZERO[table.first_year]), True)
     numeric = table.rows(each(cells, is_numeric, bool).to_numpy())
     return Clock(read_numbers(numeric, headings[0], notes).reindex(cells.index), False)
 
@@ -76,14 +84,37 @@ def _whole(cells: pd.Series) -> pd.Series:
     return each(cells, lambda text: clean(text).removesuffix(".0"))
 
 
-def _days(date: datetime.date | None) -> float:
-    return np.nan if date is None else date.toordinal() - _EPOCH
+def _before_midnight(table: Table, heading: str, notes: Notes) -> pd.Series | int:
+    """1 for each stamp that is a local midnight, written in UTC as the day before."""
+    hours, marked = {}, True
+    for text in table.cells[heading].unique():
+        if found := _ON_THE_HOUR.search(text):
+            hours[text], marked = int(found[1]), marked and bool(found[2])
+        elif ":" in text:
+            return 0
+        elif is_date(text):
+            hours[text] = 0
+    seen = sorted({hour or 24 for hour in hours.values()})
+    if not seen or not 21 <= seen[0] < 24:
+        return 0
+    example = next(text for text, hour in hours.items() if hour)
+    told = f"The times in {heading!r} of {table.name}, such as {example!r},"
+    # Only summer time, which moves the hour by one, shows that they follow another zone's clock.
+    if seen == [seen[0], seen[0] + 1] and (marked or seen[1] == 24):
+        notes.warn(f"{told} are taken for local midnights written in UTC, and so for the next day.")
+        return each(table.cells[heading], lambda text: hours.get(text, 0) > 0, int)
+    if len(seen) == 1 and marked:
+        notes.warn(
+            f"{told} may be local midnights written in UTC. If so, every row is dated a day early: "
+            "export the dates without their times."
+        )
+    return 0
 
 
 def _dates(cells: pd.Series, name: str, dayfirst: bool | None, notes: Notes) -> pd.Series:
     codes, spellings = pd.factorize(cells.to_numpy())
     readings = {
-        order: np.array([_days(to_day(text, order)) for text in spellings], float)
+        order: np.array([day_number(to_day(text, order)) for text in spellings], float)
         for order in (_ORDERS if dayfirst is None else ["dmy" if dayfirst else "mdy"])
     }
     order = next(iter(readings))
@@ -145,36 +176,3 @@ def _is_even(days: Floats) -> bool:
 def _is_monthly(days: Floats) -> bool:
     dates = labels(days, True)
     return len(days) > 2 and bool((dates.day == 1).all() and np.diff(days).max() <= 31)
-
-
-def _weeks(
-    cells: pd.Series, headings: list[str], name: str, options: Options, notes: Notes
-) -> pd.Series:
-    said = "".join(word for heading in headings for word in words(heading))
-    ends = None if options.week_ends is None else WEEKDAYS[options.week_ends]
-    if ends is None and "mmwr" in said:
-        ends = "saturday"
-    elif ends is None and (
-        "iso" in said or ("epi" not in said and mostly(cells, lambda text: "-w" in fold(text)))
-    ):
-        ends = "sunday"
-    if ends not in ("saturday", "sunday"):
-        raise InputError(
-            f"{name} numbers its weeks, and there are two ways to do that. Set "
-            f"{setting('week_ends', 'saturday')} for MMWR weeks, as in the Americas, or "
-            f"{setting('week_ends', 'sunday')} for ISO weeks, as in Europe."
-        )
-    system, title = ("cdc", "MMWR") if ends == "saturday" else ("iso", "ISO")
-    notes.add(f"Weeks are {title} weeks, each dated by the {ends.title()} that ends it.")
-
-    def last_day(text: str) -> float:
-        week = to_week(text)
-        try:
-            return _days(Week(*week, system).enddate() if week else None)
-        except ValueError:
-            raise InputError(
-                f"{name} has the week {text!r}, which is not among that year's {title} weeks. "
-                "Check the week, and week_ends (--week-ends)."
-            ) from None
-
-    return each(cells, last_day, float)

@@ -8,12 +8,11 @@ import charset_normalizer
 import pandas as pd
 
 from zoo.errors import InputError
+from zoo.reading.limits import check_size
 from zoo.reading.numbers import is_numeric
 from zoo.reading.options import Notes, setting
 from zoo.reading.spellings import is_date
 
-MAX_ROWS = 10_000_000
-MAX_CELLS = 100_000_000
 _SAMPLE_BYTES = 1_000_000
 _SAMPLE_ROWS = 200
 # Given every encoding to choose from, the detector garbles accents in Western files.
@@ -24,16 +23,11 @@ _ENCODINGS = [
 ]  # fmt: skip
 
 
-def check_size(name: str, rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
-        raise InputError(
-            f"{name} has {rows:,} rows of {columns:,} cells, and the limit is {MAX_ROWS:,} rows "
-            f"or {MAX_CELLS:,} cells. Cut it down to the place and the columns that you need."
-        )
-
-
 def to_utf8(raw: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
     """The text in UTF-8, with plain line ends."""
+    # Counted in the bytes, since decoding a huge file would take long and fill the memory.
+    lines = max(raw.count(b"\n"), raw.count(b"\r"), 1)
+    check_size(name, lines, max(map(raw.count, (b",", b";", b"\t", b"|"))) // lines + 1)
     remedy = f"Save it as UTF-8, or name its encoding, as in {setting('encoding', 'cp1252')}."
     if not encoding:
         match = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS).best()

@@ -10,15 +10,15 @@ from zoo.errors import InputError
 from zoo.reading.cells import clean, each, is_blank, is_total, mostly
 from zoo.reading.numbers import is_numeric
 from zoo.reading.options import Notes, counted, listing
-from zoo.reading.spellings import is_moment, to_week
+from zoo.reading.spellings import is_moment, to_month, to_week
 from zoo.reading.vocabulary import is_familiar
 
 _SAMPLE_ROWS = 100
 _SAMPLE_COLUMNS = 60
 
 
-def _is_value(text: str) -> bool:
-    return is_numeric(text) or is_moment(text) or to_week(text) is not None
+def is_value(text: str) -> bool:
+    return is_numeric(text) or is_moment(text) or bool(to_week(text) or to_month(text, True))
 
 
 def header_row(grid: pd.DataFrame, name: str) -> int:
@@ -29,14 +29,14 @@ def header_row(grid: pd.DataFrame, name: str) -> int:
     if len(filled) < 2:
         raise InputError(f"{name} has no rows of data under a row of headings. Export it again.")
     body = grid.iloc[filled[len(filled) // 2] :, :_SAMPLE_COLUMNS]
-    valued = [column for column in body if mostly(body[column], _is_value)]
+    valued = [column for column in body if mostly(body[column], is_value)]
     numeric = [column for column in valued if mostly(body[column], is_numeric)]
     if not valued:
         return filled[0]
 
     def merit(place: int) -> tuple[int, int, bool]:
         row = rows[place]
-        names = {row[k] for k in valued if not (is_blank(row[k]) or _is_value(row[k]))}
+        names = {row[k] for k in valued if not (is_blank(row[k]) or is_value(row[k]))}
         dates = {row[k] for k in numeric if is_moment(row[k])}
         score = len(names) + sum(map(is_familiar, names)) + (len(dates) if len(dates) > 1 else 0)
         return score, len(set(row) - {""}), place + 1 in filled
@@ -91,10 +91,10 @@ def under_header(grid: pd.DataFrame, header: int, name: str, notes: Notes) -> pd
 
 def _is_units(row: list[str], body: pd.DataFrame) -> bool:
     """Words where dates or numbers belong, and no date or number."""
-    if any(map(_is_value, row)) or (len(row) == 1 and any(map(str.isdigit, row[0]))):
+    if any(map(is_value, row)) or (len(row) == 1 and any(map(str.isdigit, row[0]))):
         return False
     return any(
-        not is_blank(text) and mostly(body[heading], _is_value)
+        not is_blank(text) and mostly(body[heading], is_value)
         for heading, text in zip(body.columns[:_SAMPLE_COLUMNS], row, strict=False)
     )
 
@@ -104,7 +104,7 @@ def _is_footer(row: list[str]) -> bool:
     texts = [text for text in map(clean, row) if text]
     if any(map(is_moment, texts)):
         return False
-    if len(texts) == 1 and len(row) > 1 and not _is_value(texts[0]):
+    if len(texts) == 1 and len(row) > 1 and not is_value(texts[0]):
         # A word or two alone may be a person in a line list, who must be accounted for.
         return re.search(r"^\W|:| .+ .+ ", texts[0]) is not None
     return not texts or texts[0].startswith(("#", "```", "Source:", "Note:"))

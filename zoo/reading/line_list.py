@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data import months
 from zoo.data.dates import WEEKDAYS
 from zoo.data.units import unit_named
 from zoo.errors import InputError
-from zoo.reading import vocabulary
+from zoo.reading import limits, vocabulary
 from zoo.reading.cells import mostly, words
 from zoo.reading.clocks import Clock, label
 from zoo.reading.completeness import shortfall
@@ -15,11 +16,9 @@ from zoo.reading.numbers import is_numeric
 from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.series import Series
 from zoo.reading.table import Table
-from zoo.reading.time_axis import date_headings, time_headings, timed_rows
+from zoo.reading.time_axis import LONG_SILENCE, date_headings, time_headings, timed_rows
 from zoo.reading.vocabulary import has
 
-_MAX_PERIODS = 1_000_000
-_LONG_SILENCE = 180
 _THURSDAY = 3  # the weekday of day 0, 1970-01-01
 
 
@@ -67,16 +66,18 @@ def read_line_list(
         if len(undated):
             # Most people have no date of death, but every case had an onset.
             tell = notes.warn if name == "cases" or len(columns) == 1 else notes.add
-            dated = len(clocks[name].times)
+            dated, rows = len(clocks[name].times), chosen.rows(chosen.cells.index.isin(undated))
             tell(
                 f"Of {counted(dated + len(undated), 'row')}, {dated:,} are counted as {name} and "
-                f"{len(undated):,} left out for a blank {headings[-1]!r}: row {listing(undated)}."
+                f"{len(undated):,} left out for {rows.without_time(headings[-1])}: "
+                f"row {listing(undated)}."
             )
     if len({clock.dated for clock in clocks.values()}) > 1:
         raise InputError("columns mixes dates and numbers. Choose columns of one kind.")
     counts, period = _binned(clocks, options, notes)
     name = "cases" if "cases" in columns else next(iter(columns))
-    _check_last_rows(whole, columns, clocks[name], counts[name].dropna(), period, options, notes)
+    usual = float(np.median(period))
+    _check_last_rows(whole, columns, clocks[name], counts[name].dropna(), usual, options, notes)
     return [
         Series(
             name,
@@ -133,9 +134,23 @@ def _check_last_rows(
     notes.incomplete = first, warning
 
 
-def _binned(clocks: dict[str, Clock], options: Options, notes: Notes) -> tuple[pd.DataFrame, float]:
+def _binned(
+    clocks: dict[str, Clock], options: Options, notes: Notes
+) -> tuple[pd.DataFrame, float | Floats]:
     clock = next(iter(clocks.values()))
     times = np.unique(np.concatenate([one.times.to_numpy() for one in clocks.values()]))
+    # The rows that `where` left out still show how long the list was kept.
+    kept = np.unique(pd.concat([one.everyone for one in clocks.values()]).dropna())
+    until = _last_time(times, kept, clock.dated, options)
+    firsts = clock.dated and len(times) > 4 and months.are_first_days(times)
+    if firsts:
+        notes.warn("Every date is the first of a month, so each is taken for that whole month.")
+    if firsts or clock.coded == "month":
+        if options.period:
+            raise InputError("This list gives only the month of each case. Leave out period.")
+        ends = months.last_days_from(times[0], until)
+        _tell_of_zeros(times, ends, True, options, notes)
+        return _counted(clocks, ends), months.lengths(ends, 1)
     grain = clock.period or 1.0
     if clock.dated and grain == 1 and len(times) > 4 and not (np.diff(times) % 7).any():
         grain = 7.0
@@ -144,36 +159,62 @@ def _binned(clocks: dict[str, Clock], options: Options, notes: Notes) -> tuple[p
     if clock.dated and period % grain:
         raise InputError(f"period is {period:g}, but must be a multiple of {grain:g} days here.")
     edge = _edge(times, period, grain, options, notes) if clock.dated else 0.0
-
-    def bins(values: Floats) -> Floats:
-        return np.ceil(((values - edge) / period).round(9))
-
-    first, last = bins(times[[0, -1]])
-    if last - first >= _MAX_PERIODS:
+    first, last, whole = ((np.array([times[0], times[-1], until]) - edge) / period).round(9)
+    first, last = np.ceil(first), max(np.ceil(last), np.floor(whole))
+    if last - first >= limits.MAX_PERIODS:
         raise InputError(
-            f"The times from {times[0]:g} to {times[-1]:g} make more than {_MAX_PERIODS:,} rows. "
+            f"The times from {times[0]:g} to {until:g} make more than {limits.MAX_PERIODS:,} rows. "
             f"Check them, or set a longer period, as in {setting('period', 7)}."
         )
-    ends = (edge + period * np.arange(first, last + 1)).round(9)
-    counts = pd.DataFrame(
-        {
-            name: np.bincount((bins(one.times.to_numpy()) - first).astype(int), minlength=len(ends))
-            for name, one in clocks.items()
-        },
-        ends,
-        dtype=float,
-    )
+    counts = _counted(clocks, (edge + period * np.arange(first, last + 1)).round(9))
+    _tell_of_zeros(times, counts.index.to_numpy(), clock.dated, options, notes)
     if clock.dated or not (times % 1).any():
-        # The rows that `where` left out still show how long the list was kept.
-        extent = pd.concat([one.everyone for one in clocks.values()]).agg(["min", "max"])
-        _blank_partial(counts, extent.to_numpy(), period - grain, clock.dated, notes)
-    if clock.dated and np.diff(times, prepend=times[0]).max() > _LONG_SILENCE:
+        extent = np.array([kept[0], max(kept[-1], until)])
+        _blank_partial(counts, extent, period - grain, clock.dated, notes)
+    if clock.dated and np.diff(times, prepend=times[0]).max() > LONG_SILENCE:
         at = int(np.diff(times).argmax())
         notes.warn(
             f"There is no entry between {label(times[at], True)} and {label(times[at + 1], True)}, "
             "and that time counts as zero. Check for a mistyped year."
         )
     return counts, period
+
+
+def _counted(clocks: dict[str, Clock], ends: Floats) -> pd.DataFrame:
+    rows = {name: np.searchsorted(ends, one.times.round(9)) for name, one in clocks.items()}
+    counts = {name: np.bincount(at, minlength=len(ends)) for name, at in rows.items()}
+    return pd.DataFrame(counts, ends, dtype=float)
+
+
+def _last_time(times: Floats, kept: Floats, dated: bool, options: Options) -> float:
+    """The time up to which no entry means no case: `end`, or else the end of the whole list."""
+    if (end := options.last_time(dated)) is not None:
+        return max(end, float(times[-1]))
+    later = kept[kept >= times[-1]]
+    silent = dated & (np.diff(later, append=np.inf) > LONG_SILENCE)
+    return float(later[silent.argmax()] if dated else later[-1])  # a later one may be mistyped
+
+
+def _tell_of_zeros(
+    times: Floats, ends: Floats, dated: bool, options: Options, notes: Notes
+) -> None:
+    """Of the rows after the last entry. It is a warning if the list was never so quiet before."""
+    if len(ends) < 2 or ends[-2] < times[-1]:
+        return
+    quiet = ends[-1] - times[-1]
+    told = (
+        f"The last entry is at {label(times[-1], dated)}, and the time from then to "
+        f"{label(ends[-1], dated)} counts as zero"
+    )
+    if options.end is not None:
+        tell = notes.warn if dated and quiet > LONG_SILENCE else notes.add
+        tell(f"{told}, since end asks for it.")
+    else:
+        tell = notes.warn if quiet > np.diff(times).max(initial=0) else notes.add
+        tell(
+            f"{told}, since the whole list runs that long. If these rows were not followed for so "
+            "long, set end (--end)."
+        )
 
 
 def _edge(times: Floats, period: float, grain: float, options: Options, notes: Notes) -> float:

@@ -1,52 +1,62 @@
 """Tables with a row for each time and a column for each count."""
 
+import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
-from zoo.data.units import DAYS, unit_named
+from zoo.data import months
+from zoo.data.units import unit_named
 from zoo.errors import InputError
-from zoo.reading import vocabulary
-from zoo.reading.cells import mostly, words
-from zoo.reading.clocks import Clock
-from zoo.reading.numbers import is_numeric, read_numbers
+from zoo.reading import clean_table
+from zoo.reading.cells import mostly
+from zoo.reading.clocks import Clock, label
+from zoo.reading.count_columns import guess_columns, is_running_total, numbers_in
+from zoo.reading.numbers import is_numeric, read_counts, read_numbers
 from zoo.reading.options import Notes, Options, counted, listing, setting
-from zoo.reading.rows import by_time
 from zoo.reading.series import Series, usual_gap
+from zoo.reading.sums import by_time
 from zoo.reading.table import Table
-from zoo.reading.time_axis import time_headings, timed_rows
-from zoo.reading.vocabulary import has, measure, says_total
+from zoo.reading.time_axis import check_for_slip, start_and_end, time_headings, timed_rows
+from zoo.reading.vocabulary import is_counting, measure, names_starts, says_total
+from zoo.reading.wholes import find_wholes
 
 
 def read_long(
     whole: Table, chosen: Table, only: str | None, options: Options, notes: Notes
 ) -> list[Series]:
-    time = time_headings(chosen, options, notes, line_list=False)
+    is_clean = clean_table.is_full(chosen)
+    time = chosen.headings[:1] if is_clean else time_headings(chosen, options, notes, False)
+    bounds = start_and_end(chosen, time)
+    time = bounds[1:] or time
     clock, undated = timed_rows(whole, chosen, time, options, notes)
     table = chosen.rows(chosen.cells.index.isin(clock.times.index))
     columns = {
         name: [table.find(wanted, "columns") for wanted in parts]
         for name, parts in options.columns.items()
-    } or _guess_columns(table, time, only, options, notes)
+    }
+    if is_clean and not (columns or only):
+        columns = clean_table.columns_of(table)
+    columns = columns or guess_columns(table, clock.times, time, only, options, notes)
     if len(undated):
-        notes.warn(
-            f"Left out {counted(len(undated), 'row')} of {table.name} with a blank {time[-1]!r}: "
-            f"row {listing(undated)}."
-        )
-    values = pd.DataFrame(
-        {
-            name: sum(read_numbers(table, heading, notes) for heading in headings)
-            for name, headings in columns.items()
-        }
-    )
-    used = [*time, *(heading for headings in columns.values() for heading in headings)]
+        _warn_of_undated(chosen.rows(chosen.cells.index.isin(undated)), time, columns, notes)
+    values = pd.DataFrame({name: _added(table, name, columns, notes) for name in columns})
+    totals = {name: False if is_clean else _said_by_all(x) for name, x in columns.items()}
+    used = [*time, *bounds, *(heading for headings in columns.values() for heading in headings)]
     counts = [heading for heading in table.headings if measure(heading)]
-    frame = by_time(table, clock, values, used + counts, options, notes)
-    period = options.period or clock.period or _stated_periods(table, clock, used, notes)
-    if clock.dated and not clock.period and _names_starts(time[0]):
-        length = options.period or usual_gap(frame.index.to_numpy())
-        frame.index += length - 1
-        if length > 1:
-            notes.add(f"{time[0]!r} gives each row's first day; rows are dated by their last.")
+    sums = by_time(table, clock, values, totals, used + counts, options, notes)
+    frame = sums.frame
+    if not is_clean:
+        check_for_slip(table, clock, options, notes)
+    period = options.period or clock.periods(frame.index.to_numpy())
+    if period is None and bounds:
+        period = _between(whole, table, clock, bounds, options, notes)
+    elif period is None and clean_table.has_periods(table) and "period" not in used:
+        period = _stated_periods(table, clock, notes)
+    running = {name: _running_total(table, clock, x, frame, used) for name, x in columns.items()}
+    last = options.last_time(clock.dated) or clock.everyone.max()
+    if clock.dated and not clock.coded and names_starts(time[0]):
+        last += _move_to_ends(frame, time[0], options, notes)
+    earlier = clean_table.read_extras(table, clock, notes) if is_clean else 0.0
     return [
         Series(
             name,
@@ -54,15 +64,58 @@ def read_long(
             frame[name],
             clock.dated,
             period,
-            _said_by_all(headings),
-            None if clock.dated else unit_named(time[0]),
+            totals[name],
+            None if clock.dated else unit_named(time[0]) or notes.rates_per,
+            counted=is_clean,
+            sparse=sums.sparse,
+            running=running[name],
+            last=last,
+            earlier=earlier * (name == "cases"),
         )
         for name, headings in columns.items()
     ]
 
 
-def _names_starts(heading: str) -> bool:
-    return has(heading, vocabulary.START_WORDS) or words(heading) == ["week", "of"]
+def _added(table: Table, name: str, columns: dict[str, list[str]], notes: Notes) -> pd.Series:
+    """The sum of the headings that `columns` gives for this name."""
+    parts = pd.concat([read_counts(table, heading, notes) for heading in columns[name]], axis=1)
+    rows, labels = np.arange(len(parts)), pd.Series(np.repeat(columns[name], len(parts)))
+    found = find_wholes(labels, np.tile(rows, parts.shape[1]), parts.to_numpy().ravel("F"))
+    if found:
+        rest = [heading for heading in columns[name] if heading not in found.labels]
+        better = columns | {name: found.labels if found.covers_all else rest}
+        notes.warn(
+            f"In {table.name}, {listing(map(repr, found.labels))} has as many as other columns "
+            "that are added to it, row after row. If it is their total, the sum counts people "
+            f"twice. Then set {setting('columns', better)}."
+        )
+    return parts.sum(axis=1, skipna=False)
+
+
+def _warn_of_undated(
+    rows: Table, time: list[str], columns: dict[str, list[str]], notes: Notes
+) -> None:
+    held = (
+        f"{sum(numbers_in(rows, heading).sum() for heading in headings):,.10g} {name}"
+        for name, headings in columns.items()
+    )
+    notes.warn(
+        f"Left out {counted(len(rows.cells), 'row')} of {rows.name} with "
+        f"{rows.without_time(time[-1])}: row {listing(rows.cells.index)}. That leaves out "
+        f"{listing(held)}."
+    )
+
+
+def _move_to_ends(frame: pd.DataFrame, heading: str, options: Options, notes: Notes) -> float:
+    """Date each row by its last day, and return by how many days the last one moved."""
+    starts = frame.index.to_numpy()
+    ends = starts + (options.period or usual_gap(starts)) - 1
+    if months.are_first_days(starts) and not options.period:
+        ends = months.last_day(months.month_of(starts) + months.usual_step(starts) - 1)
+    frame.index = pd.Index(ends)
+    if ends[-1] > starts[-1]:
+        notes.add(f"{heading!r} gives each row's first day; rows are dated by their last.")
+    return 0.0 if options.end is not None else float(ends[-1] - starts[-1])
 
 
 def _said_by_all(headings: list[str]) -> bool | None:
@@ -75,10 +128,45 @@ def _said_by_all(headings: list[str]) -> bool | None:
     return said.pop() if len(said) == 1 else None
 
 
-def _stated_periods(table: Table, clock: Clock, used: list[str], notes: Notes) -> Floats | None:
-    """The column that `zoo read --out` writes when rows differ in length."""
-    if "period" not in table.cells or "period" in used or used[0] not in ("time", *DAYS):
+def _running_total(
+    table: Table, clock: Clock, headings: list[str], frame: pd.DataFrame, used: list[str]
+) -> pd.Series | None:
+    """The column that adds these counts up, which shows what happened between the rows."""
+    if len(headings) > 1 or len(frame) < len(table.cells) or len(set(np.diff(frame.index))) < 2:
         return None
+    for heading in table.headings[:60]:
+        likely = heading not in used and (says_total(heading) or is_counting(heading))
+        if likely and is_running_total(table, heading, headings[0], clock.times):
+            return numbers_in(table, heading).set_axis(clock.times).sort_index()
+    return None
+
+
+def _between(
+    whole: Table, table: Table, clock: Clock, bounds: list[str], options: Options, notes: Notes
+) -> Floats | None:
+    """The days from each row's first date to its last."""
+    starts = timed_rows(whole, table, bounds[:1], options, notes)[0].times
+    by_end = starts.reindex(clock.times.index).groupby(clock.times)
+    first = by_end.min()
+    if first.isna().any() or (len(first) > 1 and first.nunique() == 1):
+        return None  # running totals may all start on one day
+    ends, gaps = first.index.to_numpy(), np.diff(first.index, prepend=-np.inf)
+    periods = ends - first.to_numpy() + 1
+    if len(ends) > 1 and (periods[1:] == gaps[1:] + 1).mean() > 0.5:
+        periods -= 1  # each row starts on the date that ends the one before
+    if (wrong := (periods < 1) | (periods > gaps) | (by_end.max() != first).to_numpy()).any():
+        row = (clock.times == ends[wrong][0]).idxmax()
+        raise InputError(
+            f"Row {row} of {table.name} runs from {label(starts[row], True)} to "
+            f"{label(clock.times[row], True)}, which overlaps another row or runs backwards. Mend "
+            "the dates. Sums over a moving window can't be fitted, so choose counts that don't "
+            "overlap, and give the days that each covers as period (--period)."
+        )
+    notes.add(f"Each row runs from {bounds[0]!r} to {bounds[1]!r}.")
+    return periods
+
+
+def _stated_periods(table: Table, clock: Clock, notes: Notes) -> Floats | None:
     if clock.times.duplicated().any() or not mostly(table.cells["period"], is_numeric):
         return None
     periods = read_numbers(table, "period", notes).set_axis(clock.times).sort_index()
@@ -86,47 +174,3 @@ def _stated_periods(table: Table, clock: Clock, used: list[str], notes: Notes) -
         raise InputError(f"Column 'period' of {table.name} needs a number above zero in each row.")
     notes.add("Each row's length is taken from 'period'.")
     return periods.to_numpy()
-
-
-def _guess_columns(
-    table: Table, time: list[str], only: str | None, options: Options, notes: Notes
-) -> dict[str, list[str]]:
-    others = [heading for heading in table.headings if heading not in time]
-    numeric = [heading for heading in others if mostly(table.cells[heading], is_numeric)]
-    found: dict[str, list[str]] = {}
-    for heading in others:
-        name = measure(heading)
-        filled = heading in numeric or mostly(table.cells[heading], lambda _: True)
-        if name and filled and only in (None, name):
-            found.setdefault(name, []).append(heading)
-    if only and not found and len(numeric) == 1 and measure(numeric[0]) in (None, "cases"):
-        found = {only: numeric}
-    if not found:
-        counts = [heading for heading in numeric if vocabulary.is_counting(heading)] or numeric
-        raise InputError(
-            f"It is not clear which column of {table.name} holds the {only or 'counts'}. Those "
-            f"with numbers are: {listing(map(repr, numeric), 20) or 'none'}. Choose, as in "
-            f"{setting('columns', {only or 'cases': counts[0] if counts else 'HEADING'})}, or set "
-            f"{setting('line_list', True)} if each row is one case."
-        )
-    columns = {name: [_one_of(name, found[name], table, options)] for name in found}
-    taken = [headings[0] for headings in columns.values()]
-    if unused := [heading for heading in numeric if heading not in taken and heading != "period"]:
-        notes.add(f"Numbers not used in {table.name}: {listing(map(repr, unused))}.")
-    first = ["cases", "deaths", "recoveries", "removals", "S", "E", "I", "R", only]
-    return {name: columns[name] for name in sorted(columns, key=first.index)}
-
-
-def _one_of(name: str, headings: list[str], table: Table, options: Options) -> str:
-    """Of new counts and their running total, the kind that `cumulative` asks for."""
-    asked = options.cumulative
-    want_total = name in asked if isinstance(asked, list) else bool(asked)
-    stated = [heading for heading in headings if says_total(heading) is want_total]
-    possible = [heading for heading in headings if says_total(heading) in (want_total, None)]
-    for choices in (headings, stated, possible):
-        if len(choices) == 1:
-            return choices[0]
-    raise InputError(
-        f"The {name} of {table.name} could be {listing(map(repr, headings))}. Choose, as in "
-        f"{setting('columns', {name: headings[0]})}."
-    )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from zoo.errors import InputError
 from zoo.reading.cells import clean, each, is_blank
-from zoo.reading.options import Notes, listing, setting
+from zoo.reading.options import Notes, counted, listing, setting
 from zoo.reading.table import Table
 
 
@@ -57,6 +57,19 @@ def read_numbers(table: Table, heading: str, notes: Notes) -> pd.Series:
     if spellings := sorted(set(map(clean, unread.unique())) - {""}):
         notes.add(f"In {heading!r}, {listing(map(repr, spellings))} is read as not observed.")
     return values
+
+
+def read_counts(table: Table, heading: str, notes: Notes) -> pd.Series:
+    """Like `read_numbers`, but a cell that is merged down several rows is counted once."""
+    values = read_numbers(table, heading, notes)
+    repeats = values.index.isin(table.merged.get(heading, [])) & values.notna()
+    if repeats.any():
+        notes.warn(
+            f"Column {heading!r} of {table.name} has counts that are merged down into "
+            f"{counted(int(repeats.sum()), 'row')}: row {listing(values.index[repeats])}. Each is "
+            "given to its first row, and the others are blank. Unmerge the cells if that is wrong."
+        )
+    return values.mask(repeats)
 
 
 def _decimal_mark(table: Table, heading: str, notes: Notes) -> str:

@@ -1,11 +1,21 @@
 """The options of `zoo.read`, checked, and the notes that a reading leaves."""
 
+import re
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from zoo.data.dates import to_weekday
+from zoo.data.dates import DAY, EPOCH, to_label, to_weekday
+from zoo.data.units import checked_unit
 from zoo.errors import InputError, ZooWarning, positive_number, require_known
+from zoo.reading.cells import fold
+
+_CHOICES = {
+    "corrections": ("missing", "redistribute"),
+    "decimal": (".", ","),
+    "absent": ("missing", "zero", "next"),
+}
 
 
 class IncompleteRows(ZooWarning):
@@ -15,17 +25,26 @@ class IncompleteRows(ZooWarning):
 def setting(name: str, value: Any) -> str:
     """An option as it is written in Python and, in brackets, on the command line."""
     flag = "column" if name == "columns" else name.replace("_", "-")
+    if name == "cumulative" and isinstance(value, list):
+        flag = "total"
     if isinstance(value, bool):
         words = f"--{flag}" if value else f"--no-{flag}"
     elif isinstance(value, dict):
-        words = " ".join(f"--{flag} {_quoted(f'{key}={item}')}" for key, item in value.items())
+        items = (f"{key}={item}" for key, given in value.items() for item in several(given))
+        words = " ".join(f"--{flag} {_quoted(item)}" for item in items)
+        value = {
+            key: x[0] if isinstance(x, list) and len(x) == 1 else x for key, x in value.items()
+        }
     else:
         words = " ".join(f"--{flag} {_quoted(str(item))}" for item in several(value))
     return f"{name}={value!r} ({words})"
 
 
 def _quoted(word: str) -> str:
-    return word if all(c.isalnum() or c in "=_-./," for c in word) else f'"{word}"'
+    """Double quotes suit every shell, but some run what stands after $ or ` inside them."""
+    if re.search(r'[$`"\\!]', word):
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w=./,-]+", word) else f'"{word}"'
 
 
 def several(value: Any) -> list[Any]:
@@ -50,13 +69,15 @@ class Notes:
 
     `warnings` are the sentences that tell of changed or dropped numbers, and `doubts` those that
     tell of a guess which may be the cause of a later error. `incomplete` is the time of the first
-    row that still lacks cases, with the warning about it.
+    row that still lacks cases, with the warning about it. `rates_per` is the unit of model time,
+    if the file states it.
     """
 
     sentences: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     incomplete: tuple[float, str] | None = None
+    rates_per: str | None = None
 
     def add(self, sentence: str) -> None:
         if sentence not in self.sentences:
@@ -88,6 +109,10 @@ class Options:
     sheet: str | None
     decimal: str | None
     encoding: str | None
+    row_unit: str | None
+    absent: str | None
+    start: Any
+    end: Any
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -100,7 +125,8 @@ class Options:
             given["period"] = positive_number("period", given["period"])
         if given["week_ends"] is not None:
             given["week_ends"] = to_weekday(given["week_ends"])
-        for name, choices in (("corrections", ("missing", "redistribute")), ("decimal", ".,")):
+        given["row_unit"] = checked_unit("row_unit", given["row_unit"])
+        for name, choices in _CHOICES.items():
             if given[name] is not None:
                 require_known(name, [given[name]], choices)
         for name in ("dayfirst", "line_list", "cumulative"):
@@ -112,6 +138,24 @@ class Options:
                     raise InputError(f"{name} must be True or False, but it is {value!r}.")
                 given[name] = bool(value)
         return cls(**given)
+
+    def first_time(self, dated: bool) -> float | None:
+        return _time("start", self.start, dated)
+
+    def last_time(self, dated: bool) -> float | None:
+        return _time("end", self.end, dated)
+
+    def keeping(self, heading: str, values: list[str]) -> str:
+        """The setting of `where` that also picks these values."""
+        others = {key: kept for key, kept in self.where.items() if fold(key) != fold(heading)}
+        return setting("where", others | {heading: values})
+
+
+def _time(name: str, value: Any, dated: bool) -> float | None:
+    if value is None:
+        return None
+    label = to_label(name, value, dated)
+    return float((label - EPOCH) / DAY if dated else label)
 
 
 def _lists(name: str, given: Any, example: dict[str, str]) -> dict[str, list[Any]]:

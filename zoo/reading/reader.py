@@ -12,11 +12,13 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.corrections import blank_corrections, redistribute_corrections
-from zoo.data.dates import labels, show
+from zoo.data.dates import Moment, labels, show
+from zoo.data.frames import rows_between
 from zoo.data.outbreak import Outbreak
-from zoo.data.units import checked_unit, rates_warning
+from zoo.data.units import rates_warning
 from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.reading.alignment import align
+from zoo.reading.kinds import cumulative_for, looks_new
 from zoo.reading.line_list import is_line_list, read_line_list
 from zoo.reading.long_table import read_long
 from zoo.reading.options import IncompleteRows, Notes, Options, counted, listing, setting
@@ -49,6 +51,9 @@ def read(
     encoding: str | None = None,
     rates_per: str | None = None,
     row_unit: str | None = None,
+    absent: str | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
 ) -> Outbreak:
     """Read a long table, a wide table with dates as headings, or a line list.
 
@@ -56,10 +61,10 @@ def read(
     outbreak's `notes` say what was understood; whatever changes or drops a number is also warned.
 
     Args:
-        source: A CSV, TSV or Excel file or a DataFrame, or one for each column:
-            `{"cases": path, "deaths": path}`.
+        source: A CSV, TSV, Excel or Parquet file, which may be compressed, or a DataFrame. Or
+            one for each column: `{"cases": path, "deaths": path}`.
         population: The number of people at risk.
-        time: The heading of the dates or numbers, or those of a year and a week.
+        time: The heading of the dates or numbers, or those of a year and a week or month.
         columns: Our name for each column, mapped to the file's heading or to a list to add up.
             In a line list, the heading is that of the dates to count.
         where: The rows to keep: `{"Country": "Ecuador"}`. A list keeps any of its values.
@@ -72,43 +77,55 @@ def read(
         corrections: For negative counts: "missing" blanks them, and "redistribute" takes them
             off the rows before.
         line_list: Whether each row is one case.
-        sheet: The name of a workbook's sheet.
+        sheet: The name of a workbook's sheet, or of a file in a zip archive.
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of a text file.
         rates_per: For rows numbered in weeks, months, years or hours, the unit of model time.
             With "day", rates are per day, while rows and forecasts keep their numbers.
         row_unit: What the rows' numbers count, such as "week", if their heading doesn't say.
+        absent: What it means that a time has no row: "missing" for not observed, "zero" for none,
+            or "next" if the next row counts that time too.
+        start, end: The first and the last row to keep. A line list is zero from its last case up
+            to `end`.
     """
     population = whole_number("population", population)
     options = Options.checked(
         time=time, columns=columns, where=where, sum_over=sum_over, period=period,
         week_ends=week_ends, cumulative=cumulative, dayfirst=dayfirst, corrections=corrections,
-        line_list=line_list, sheet=sheet, decimal=decimal, encoding=encoding,
+        line_list=line_list, sheet=sheet, decimal=decimal, encoding=encoding, row_unit=row_unit,
+        absent=absent, start=start, end=end,
     )  # fmt: skip
     notes = Notes()
     try:
         series = _all_series(source, options, notes)
+        dated, rates_per = series[0].dated, rates_per or notes.rates_per
+        unit = _row_unit(series, options.row_unit, rates_per, notes)
+        spans = spans_of(series, options, notes)
+        published, periods = align(spans, dated, notes)
+        published.index = labels(published.index, dated)
+        kept = rows_between(published.index, start, end)
+        frame = pd.DataFrame(
+            {
+                one.series.name: _corrected(published, kept, one, spans, options, notes)
+                for one in spans
+            }
+        )
     except InputError as error:
         raise InputError(" ".join([str(error), *notes.doubts])) from None
-    dated = series[0].dated
-    unit = _row_unit(series, checked_unit("row_unit", row_unit), rates_per, notes)
-    spans = spans_of(series, options, notes)
-    published, periods = align(spans, dated, notes)
-    published.index = labels(published.index, dated)
-    frame = pd.DataFrame(
-        {one.series.name: _corrected(published, one, options, notes) for one in spans}
-    )
     redistributed = corrections == "redistribute" and not frame.equals(published)
     earlier = next((one.earlier for one in spans if one.series.name == "cases"), 0.0)
     if earlier and redistributed:
         # A total that ends below its first value takes back some of the earlier cases.
         earlier = max(0.0, earlier + published["cases"].sum() - frame["cases"].sum())
+    if "cases" in frame:
+        earlier = max(0.0, earlier + frame["cases"].iloc[: kept.argmax()].sum())
+    frame, published, periods = frame[kept], published[kept], periods[kept]
     _describe(frame, periods, earlier, population, notes)
     for sentence in notes.warnings:
         warn(sentence)
     incomplete_from = None
-    if notes.incomplete:
-        incomplete_from = labels([notes.incomplete[0]], dated).tolist()[0]
+    if notes.incomplete and labels(notes.incomplete[:1], dated)[0] <= frame.index[-1]:
+        incomplete_from = labels(notes.incomplete[:1], dated).tolist()[0]
         ours = (str(Path(__file__).parents[1]),)
         warnings.warn(notes.incomplete[1], IncompleteRows, skip_file_prefixes=ours)
     data = Outbreak(
@@ -127,6 +144,8 @@ def read(
 def _row_unit(
     series: list[Series], given: str | None, rates_per: str | None, notes: Notes
 ) -> str | None:
+    if given in ("week", "month") and series[0].dated:
+        return None  # it said what codes such as 202403 count, and those are dates by now
     named = {one.unit for one in series if one.unit}
     if len(named) > 1 and not given:
         raise InputError(
@@ -171,28 +190,38 @@ def _series(source: Any, only: str | None, options: Options, notes: Notes) -> li
     return shape(whole, chosen, only, options, notes)
 
 
-def _corrected(published: pd.DataFrame, column: Spans, options: Options, notes: Notes) -> pd.Series:
+def _corrected(
+    published: pd.DataFrame,
+    kept: np.ndarray,
+    column: Spans,
+    columns: list[Spans],
+    options: Options,
+    notes: Notes,
+) -> pd.Series:
     name = column.series.name
     counts = published[name]
-    negative = counts[counts < 0]
+    negative = counts[(counts < 0) & (kept | (options.corrections is not None))]
     if negative.empty:
         return counts
     verb = "falls by" if column.kind == "total" else "is"
     sizes = -negative if column.kind == "total" else negative
     found = listing((f"{size:,.10g} in row {show(row)}" for row, size in sizes.items()), 5)
-    found = f"{'The total of' if column.kind == 'total' else 'Column'} {name!r} {verb} {found}"
+    subject = f"{'The total of' if column.kind == 'total' else 'Column'} {name!r}"
+    found = f"{subject} {verb} {found} ({column.series.origin})"
     if column.kind == "size":
         raise InputError(f"{found}, but a compartment can't be negative. Mend or empty the cell.")
+    totals = [x.series.name for x in columns if x.kind == "total" and not looks_new(x.series)]
+    as_new = cumulative_for([other for other in totals if other != name], len(columns))
+    if column.kind == "total" and name not in totals:
+        found += f". It rises and falls like new counts, and if that is what it holds, set {as_new}"
     if options.corrections is None:
-        other = (
-            f"these are new counts and not totals: then set {setting('cumulative', False)}"
-            if column.kind == "total"
-            else "the number is a code for a blank or a slip: then mend it"
-        )
+        other = f" If these are new counts and not totals, set {as_new}." * (name in totals)
+        if column.kind == "new":
+            other = " If the number is a code for a blank, or a slip, mend it."
         raise InputError(
-            f"{found}. Either the publisher took back earlier reports, or {other}. For a "
-            f"correction, {setting('corrections', 'missing')} blanks the row, and "
-            f"{setting('corrections', 'redistribute')} lowers the rows before it."
+            f"{found}. If the publisher took back earlier reports, "
+            f"{setting('corrections', 'missing')} blanks the row, and "
+            f"{setting('corrections', 'redistribute')} lowers the rows before it.{other}"
         )
     if options.corrections == "missing":
         notes.warn(f"{found}. Each such row is left blank.")

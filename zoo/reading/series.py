@@ -12,7 +12,10 @@ from zoo.arrays import Floats
 class Series:
     """`values` is indexed by time, in order. `total` is None if the file doesn't say which.
 
-    `unit` is what numbered times count, and `counted` says that the values come from a line list.
+    `unit` is what numbered times count, and `counted` says that the rows need no guesses, as in a
+    line list. `sparse` says that the table leaves out its zeros, and `last` is the time up to which
+    it does. `running` is the running total that stands beside the counts, and `earlier` is how
+    many the file says came before the first row.
     """
 
     name: str
@@ -23,6 +26,10 @@ class Series:
     total: bool | None = None
     unit: str | None = None
     counted: bool = False
+    sparse: bool = False
+    last: float | None = None
+    running: pd.Series | None = None
+    earlier: float = 0.0
 
     @property
     def ends(self) -> Floats:

@@ -1,9 +1,11 @@
-"""The spellings of a date or a week."""
+"""The spellings of a date, a week or a month."""
 
 import datetime
+import math
 import re
 
 from zoo.reading.cells import fold
+from zoo.reading.numbers import is_numeric, to_number
 
 # The starts of each month's name in English, Dutch, French, German, Italian, Portuguese, Spanish.
 _MONTHS = (
@@ -13,12 +15,29 @@ _MONTHS = (
 _MONTH = re.compile("|".join(f"({starts})" for starts in _MONTHS))
 _CLOCK = re.compile(r"[T ,]+\d\d?:\d\d.*", re.IGNORECASE)
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b")
-_WEEK = re.compile(r"((?:19|20)\d\d)[-_/ ]?(?:w|wk|week|ew|kw)?[-_ ]?(\d\d?)")
+_WEEK = re.compile(r"((?:19|20)\d\d)[-_/., ]?(?:w|wk|week|ew|kw)?[-_ ]?(\d\d?)")
+_YEAR_MONTH = re.compile(r"((?:1[6-9]|20)\d\d)(?:[-_/., ]+m?|m|(?=\d\d$))(\d\d?|[a-z]{3,10})")
+_MONTH_YEAR = re.compile(r"(\d\d?(?=[-/])|[a-z]{3,10})[-/., ]*((?:1[6-9]|20)?\d\d)")
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _THIS_YEAR = datetime.date.today().year
 
 
 def without_clock(text: str) -> str:
     return _CLOCK.sub("", text) if ":" in text else text
+
+
+def day_number(date: datetime.date | None) -> float:
+    """The days since 1970."""
+    return math.nan if date is None else date.toordinal() - _EPOCH
+
+
+def is_serial(text: str) -> bool:
+    """A spreadsheet's number for a day from 1954 to 2064."""
+    return 20_000 <= to_number(text) < 60_000
+
+
+def _full_year(year: str) -> int:
+    return int(year) + (0 if len(year) == 4 else 2000 if int(year) <= _THIS_YEAR - 1995 else 1900)
 
 
 def to_day(text: str, order: str) -> datetime.date | None:
@@ -40,9 +59,8 @@ def to_day(text: str, order: str) -> datetime.date | None:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
-    century = 0 if len(year) == 4 else 2000 if 2000 + int(year) <= _THIS_YEAR + 5 else 1900
     try:
-        date = datetime.date(century + int(year), int(month), int(day))
+        date = datetime.date(_full_year(year), int(month), int(day))
     except ValueError:
         return None
     return date if 1000 <= date.year < 2200 else None
@@ -63,5 +81,21 @@ def is_marked_week(text: str) -> bool:
     return "w" in text.lower() and to_week(text) is not None
 
 
+def to_month(text: str, short_years: bool = False) -> tuple[int, int] | None:
+    """The year and month of '2024-03' or 'March 2024', and with `short_years` of 'Mar-24'."""
+    text = fold(text)
+    if found := _YEAR_MONTH.fullmatch(text):
+        year, month = found.groups()
+    elif (found := _MONTH_YEAR.fullmatch(text)) and (short_years or len(found[2]) == 4):
+        month, year = found.groups()
+    else:
+        return None
+    named = _MONTH.match(month)
+    number = named.lastindex if named else int(month) if month.isdigit() else None
+    return (_full_year(year), number) if number and number <= 12 else None
+
+
 def is_moment(text: str) -> bool:
-    return is_date(text) or is_marked_week(text)
+    """A date, a week or a month that could not be a number."""
+    coded = to_week(text) or to_month(text)
+    return is_date(text) or (bool(coded) and not is_numeric(text))

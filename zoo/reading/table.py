@@ -1,23 +1,29 @@
 """A table of text under its headings."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from zoo.errors import InputError, unknown
-from zoo.reading.cells import words
+from zoo.reading.cells import clean, is_blank, words
 from zoo.reading.options import listing
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`cells` is indexed by each row's number in its source. `decimal` is None until known."""
+    """`cells` is indexed by each row's number in its source. `decimal` is None until known.
+
+    In a workbook, `merged` has the rows of each column that repeat a cell merged from above, and
+    `first_year` is the year from which it numbers its days.
+    """
 
     name: str
     cells: pd.DataFrame
     separator: str = ""
     decimal: str | None = None
+    merged: dict[str, list[int]] = field(default_factory=dict)
+    first_year: int = 1900
 
     @property
     def headings(self) -> list[str]:
@@ -29,6 +35,13 @@ class Table:
     def cell(self, heading: str, row: Any, text: str) -> str:
         """The start of a message about one cell."""
         return f"Column {heading!r} of {self.name} has {text[:60]!r} in row {row}"
+
+    def without_time(self, heading: str) -> str:
+        """What these rows have in place of a time, for a message."""
+        texts = [text for text in map(clean, self.cells[heading].unique()) if not is_blank(text)]
+        if not texts:
+            return f"a blank {heading!r}"
+        return f"no date in {heading!r}, which reads {listing((repr(x[:40]) for x in texts), 3)}"
 
     def find(self, wanted: str, option: str) -> str:
         """The heading that a user means: any letter case will do, as will half of 'A/B'."""

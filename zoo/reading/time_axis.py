@@ -3,18 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from zoo.data.units import unit_named
 from zoo.errors import InputError
-from zoo.reading import vocabulary
-from zoo.reading.cells import each, is_blank, mostly, words
-from zoo.reading.clocks import Clock, holds_weeks, is_serial, read_clock
+from zoo.reading import calendars, vocabulary
+from zoo.reading.cells import each, is_undated, mostly, mostly_of_digits, words
+from zoo.reading.clocks import Clock, label, read_clock
 from zoo.reading.header import total_rows
-from zoo.reading.numbers import is_numeric
+from zoo.reading.numbers import is_numeric, to_number
 from zoo.reading.options import Notes, Options, counted, listing, setting
-from zoo.reading.spellings import is_date
+from zoo.reading.series import usual_gap
+from zoo.reading.spellings import is_date, is_serial, to_month
 from zoo.reading.table import Table
 from zoo.reading.vocabulary import has
 
+LONG_SILENCE = 180  # days
 _TIME_WORDS = vocabulary.DATE_WORDS | vocabulary.CLOCK_WORDS
+_CODE_WORDS = _TIME_WORDS | vocabulary.WEEK_WORDS | {"period", "yearmonth", "yyyymm"}
 
 
 def date_headings(table: Table) -> list[str]:
@@ -23,7 +27,7 @@ def date_headings(table: Table) -> list[str]:
     def holds_dates(heading: str) -> bool:
         cells = table.cells[heading]
         if has(heading, _TIME_WORDS) and not vocabulary.is_counting(heading):
-            return mostly(cells, lambda text: is_date(text) or is_serial(text))
+            return mostly_of_digits(cells, lambda text: is_date(text) or is_serial(text))
         return mostly(cells, lambda text: is_date(text) and not is_numeric(text))
 
     return [heading for heading in table.headings if holds_dates(heading)]
@@ -35,7 +39,7 @@ def time_headings(table: Table, options: Options, notes: Notes, line_list: bool)
     if options.time:
         return [table.find(wanted, "time") for wanted in options.time]
     dates = date_headings(table)
-    choices = [[heading] for heading in dates] or _undated_choices(table)
+    choices = [[heading] for heading in dates] or _undated_choices(table, options)
     if len(dates) > 1:
         choices = [[heading] for heading in _likeliest(table, dates, line_list)]
     if len(choices) != 1:
@@ -58,6 +62,8 @@ def _likeliest(table: Table, dates: list[str], line_list: bool) -> list[str]:
     ends = [heading for heading in dates if has(heading, vocabulary.END_WORDS)]
     if len(dates) == 2 and len(ends) == 1:
         return ends
+    if bounds := _bounds(dates):
+        return bounds[1:]
     # A publication stamp has fewer values than the time axis, and one for each time.
     sizes = table.cells[dates].nunique().sort_values()
     finest = sizes.index[-1]
@@ -66,33 +72,65 @@ def _likeliest(table: Table, dates: list[str], line_list: bool) -> list[str]:
     return dates
 
 
-def _undated_choices(table: Table) -> list[list[str]]:
-    headings = [heading for heading in table.headings if not vocabulary.is_counting(heading)]
-    if weeks := [[heading] for heading in headings if holds_weeks(table.cells[heading])]:
-        return weeks
-    numeric = [heading for heading in headings if mostly(table.cells[heading], is_numeric)]
-    years, week_numbers, months, days = (
-        [heading for heading in numeric if has(heading, frozenset(known))]
-        for known in (vocabulary.YEAR_WORDS, vocabulary.WEEK_WORDS, ["month"], ["day"])
+def _bounds(dates: list[str]) -> list[str]:
+    starts, ends = (
+        [heading for heading in dates if has(heading, known)]
+        for known in (vocabulary.FROM_WORDS, vocabulary.TO_WORDS)
     )
+    return [*starts, *ends] if len(starts) == len(ends) == 1 and starts != ends else []
+
+
+def start_and_end(table: Table, time: list[str]) -> list[str]:
+    """The headings of each row's first and last day, if the time is one of such a pair."""
+    named = [x for x in table.headings if has(x, vocabulary.FROM_WORDS | vocabulary.TO_WORDS)]
+    bounds = _bounds([x for x in named if mostly_of_digits(table.cells[x], is_date)])
+    return bounds if len(time) == 1 and time[0] in bounds else []
+
+
+def _undated_choices(table: Table, options: Options) -> list[list[str]]:
+    headings = [heading for heading in table.headings if not vocabulary.is_counting(heading)]
+    numeric = [heading for heading in headings if mostly(table.cells[heading], is_numeric)]
+    units = {heading: unit_named(heading) for heading in headings}
+    coded = [
+        heading
+        for heading in headings
+        if (heading not in numeric or units[heading] or has(heading, _CODE_WORDS))
+        and calendars.unit_of(table.cells[heading], heading, options)
+    ]
+    years, weeks = (
+        [heading for heading in numeric if has(heading, known)]
+        for known in (vocabulary.YEAR_WORDS, vocabulary.WEEK_WORDS)
+    )
+    months = [
+        heading
+        for heading in headings
+        if units[heading] == "month"
+        and mostly(table.cells[heading], lambda x: bool(to_month(f"2000-{x}")))
+    ]
+    days = [heading for heading in numeric if units[heading] == "day"]
     if years and months and days:
         return [[years[0], months[0], day] for day in days]
-    if years and week_numbers:
-        return [[year, week] for year in years for week in week_numbers]
+    # A column of months or seasons may stand beside the weeks or days that it groups.
+    finest = max((table.cells[heading].nunique() for heading in coded), default=0)
+    finer = [x for x in [*weeks, *days] if x not in coded and table.cells[x].nunique() > finest]
+    if coded and not finer:
+        return [[heading] for heading in coded if table.cells[heading].nunique() == finest]
+    if years and (weeks or months):
+        return [[year, part] for year in years for part in weeks or months]
     return [[heading] for heading in numeric if has(heading, vocabulary.CLOCK_WORDS)]
 
 
 def timed_rows(
     whole: Table, chosen: Table, headings: list[str], options: Options, notes: Notes
 ) -> tuple[Clock, pd.Index]:
-    """The times of the chosen rows, and the rows whose time is blank. Total rows are in neither.
+    """The times of the chosen rows, and the rows that have none. Total rows are in neither.
 
     The whole table is read, since rows that were not chosen may show how dates are spelled.
     """
     clock = read_clock(whole, headings, options, notes)
     times = clock.times.loc[chosen.cells.index]
     untimed = chosen.cells[times.isna().to_numpy()]
-    blank = each(untimed[headings[-1]], is_blank, bool).to_numpy()
+    blank = each(untimed[headings[-1]], is_undated, bool).to_numpy()
     # Among many rows without a time, only the last could be a total that is named elsewhere.
     totals = total_rows(untimed[headings])
     last = untimed.iloc[-3:]
@@ -116,16 +154,60 @@ def timed_rows(
             f"Column {headings[-1]!r} of {whole.name} has no dates or times in these rows. "
             f"Choose another with {setting('time', 'HEADING')}."
         )
-    if not clock.dated and has(headings[0], vocabulary.WEEK_WORDS):
-        _check_one_year(times, headings[0], whole.name)
-    return Clock(times, clock.dated, clock.period, clock.times), untimed.index[blank & ~totals]
+    if not clock.dated:
+        _check_one_year(times, headings[0], chosen, options)
+    return Clock(times, clock.dated, clock.coded, clock.times), untimed.index[blank & ~totals]
 
 
-def _check_one_year(weeks: pd.Series, heading: str, name: str) -> None:
+def _check_one_year(times: pd.Series, heading: str, table: Table, options: Options) -> None:
     """Sorting weeks 40 to 52 and 1 to 20 would put the spring before the autumn."""
-    numbers = np.unique(weeks)
-    if numbers[0] <= 2 and 51 <= numbers[-1] <= 53 and np.diff(numbers).max() > 8:
+    numbers = np.unique(times)
+    if len(numbers) < 2 or (numbers % 1).any() or not 0 <= numbers[0] <= numbers[-1] <= 366:
+        return
+    unit = (
+        "week" if has(heading, vocabulary.WEEK_WORDS) else options.row_unit or unit_named(heading)
+    )
+    for other in table.headings if numbers[-1] <= 53 and unit in (None, "week", "month") else ():
+        spellings = table.cells[other][times.index].unique()
+        years = np.unique([to_number(text) for text in spellings[:200]])
+        if len(years) > 1 and years[0] > 1800 and years[-1] < 2100 and (np.diff(years) == 1).all():
+            by_year = times.groupby(each(table.cells[other], to_number, float))
+            # Weeks that are numbered straight through the years need no help.
+            if (by_year.min().to_numpy()[1:] < by_year.max().to_numpy()[:-1]).any():
+                raise InputError(
+                    f"The numbers in {heading!r} of {table.name} start again each year. Set "
+                    f"{setting('time', [other, heading])}."
+                )
+    last = {"week": (51, 52, 53), "month": (12,), "day": (365, 366), None: (12, 52, 53, 365, 366)}
+    steps = np.diff(pd.unique(times))
+    wraps = (np.abs(steps) == np.ptp(numbers)).sum() == 1 and np.median(np.abs(steps)) == 1
+    apart = np.diff(numbers).max() > (8 if unit == "week" else np.inf)
+    if numbers[0] <= 2 and numbers[-1] in last.get(unit, ()) and (apart or wraps):
         raise InputError(
-            f"The weeks in {heading!r} of {name} seem to run over New Year. Add a column of "
-            f"years and set {setting('time', ['year', heading])}."
+            f"The numbers in {heading!r} of {table.name} seem to run over New Year. Add a column "
+            f"of years and set {setting('time', ['year', heading])}, or number them straight on."
         )
+
+
+def check_for_slip(table: Table, clock: Clock, options: Options, notes: Notes) -> None:
+    """Warn of a time that lies far from the others."""
+    first, last = options.first_time(clock.dated), options.last_time(clock.dated)
+    times = np.unique(clock.times.clip(first, last).loc[lambda clipped: clipped == clock.times])
+    if len(times) < 3:
+        return
+    gaps = np.diff(times)
+    at, usual = int(gaps.argmax()), max(usual_gap(times), float(np.median(gaps)))
+    lone = min(at + 1, len(times) - at - 1) <= 2 and gaps[at] > np.ptp(times) / 2
+    if gaps[at] <= 10 * usual or not (lone or (clock.dated and gaps[at] > LONG_SILENCE)):
+        return
+    early = at + 1 < len(times) / 2
+    row = (clock.times == times[at if early else at + 1]).idxmax()
+    before, after = (label(time, clock.dated) for time in times[at : at + 2])
+    cut = ("start", times[at + 1]) if early else ("end", times[at])
+    sentence = (
+        f"There is no row between {before} and {after}. Check row {row} of {table.name} for a "
+        f"mistyped {'year or month' if clock.dated else 'number'}, or leave it out with "
+        f"{setting(cut[0], label(cut[1], True) if clock.dated else float(cut[1]))}."
+    )
+    notes.warn(sentence)
+    notes.doubt(sentence)

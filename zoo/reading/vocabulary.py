@@ -22,12 +22,17 @@ _MEASURES = {
     "I": _set("infectious infectives"),
 }
 _COUNTING = _set("cases deaths count counts n freq frequency total value admissions incidence")
+_COUNTING |= _set("observation observed fallzahl anzahl aantal nombre antal")
 DATE_WORDS = _set("date dates datum fecha data onset")
 CLOCK_WORDS = _set("time t day days week weeks wk epiweek month months year generation")
-WEEK_WORDS = _set("week wk epiweek isoweek yearweek semana semaine woche")
-YEAR_WORDS = _set("year yr epiyear isoyear ano annee jahr jaar")
-START_WORDS = _set("start starting beginning begin commencing")
+WEEK_WORDS = _set("week wk epiweek isoweek yearweek semana semaine woche kw settimana")
+WEEK_WORDS |= _set("vecka veckonummer uge uke viikko kalenderwoche meldewoche weeknummer")
+YEAR_WORDS = _set("year yr epiyear isoyear ano annee jahr jaar anno ar vuosi")
+_START_WORDS = _set("start starting beginning begin commencing")
+# These mean the first day of a row only beside a heading for its last.
+FROM_WORDS = _START_WORDS | _set("startdate from first von beginn debut inicio desde")
 END_WORDS = _set("end ending ended")
+TO_WORDS = END_WORDS | _set("enddate to until through last bis ende fin fim hasta")
 PERSON_WORDS = _set("age sex gender name outcome patient")
 _LABELS = _set(
     "id uid case age lat latitude lon long longitude code fips zip postcode year years week"
@@ -77,6 +82,20 @@ def is_label(heading: str) -> bool:
     """Whether its numbers describe a person or a place: 'Age' does, and 'Age 0-4' counts."""
     parts = words(heading)
     return _LABELS.issuperset(parts) or parts[-1] in ("id", "code", "age")
+
+
+def is_code(heading: str) -> bool:
+    known = _LABELS - {"case", "age", "week"} | _set("iso nuts ags sex sexe gender location")
+    return is_label(heading) or (has(heading, known) and not is_counting(heading))
+
+
+def may_be_rate(heading: str) -> bool:
+    """Whether it may hold a rate or a moving sum, though it reads like a count."""
+    return has(heading, _set("incidence inc weekly"))
+
+
+def names_starts(heading: str) -> bool:
+    return has(heading, _START_WORDS) or words(heading) == ["week", "of"]
 
 
 def is_familiar(heading: str) -> bool:

@@ -7,7 +7,9 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.reading.clocks import label
+from zoo.reading.kinds import kinds_of
 from zoo.reading.options import Notes, Options, listing, setting
+from zoo.reading.periods import to_month_ends
 from zoo.reading.series import Series, usual_gap
 from zoo.reading.totals import Spans, to_spans
 
@@ -18,16 +20,17 @@ _STRAYS = 0.05  # the share of the counts that may come between reports
 
 def spans_of(series: list[Series], options: Options, notes: Notes) -> list[Spans]:
     """Each column's counts over time. If `period` is the time between reports, a row for each."""
-    period = options.period
+    period, kinds = options.period, kinds_of(series, options, notes)
+    series = to_month_ends(series, kinds, options, notes)
     crowded = [bool(period and usual_gap(one.ends) < period - 1e-8) for one in series]
     if period and any(crowded):
         columns = [
-            to_spans(replace(one, period=None) if close else one, options, notes)
-            for one, close in zip(series, crowded, strict=True)
+            to_spans(replace(one, period=None) if close else one, kind, options, notes)
+            for one, kind, close in zip(series, kinds, crowded, strict=True)
         ]
         if gathered := _gathered(columns, period, notes):
             return gathered
-    columns = [to_spans(one, options, notes) for one in series]
+    columns = [to_spans(x, kind, options, notes) for x, kind in zip(series, kinds, strict=True)]
     for column in columns:
         _warn_if_padded(column, notes)
     return columns

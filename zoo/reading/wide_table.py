@@ -10,9 +10,9 @@ from zoo.reading.cells import each, fold, mostly
 from zoo.reading.clocks import Clock, read_clock
 from zoo.reading.numbers import is_numeric, read_numbers
 from zoo.reading.options import Notes, Options, listing, setting
-from zoo.reading.rows import by_time
 from zoo.reading.series import Series
 from zoo.reading.spellings import is_moment
+from zoo.reading.sums import by_time
 from zoo.reading.table import Table
 from zoo.reading.vocabulary import measure, mentioned_flows, says_total
 
@@ -42,9 +42,9 @@ def read_wide(table: Table, only: str | None, options: Options, notes: Notes) ->
         long = _lengthened(rows, names, dates)
         times = pd.Series(np.tile(clock.times, len(rows.cells)), long.cells.index)
         values = read_numbers(long, _COUNT, notes).to_frame(name)
-        frame = by_time(long, Clock(times, True), values, [_COUNT], options, notes)
-        period = options.period or clock.period
-        series.append(Series(name, table.name, frame[name], True, period, said))
+        sums = by_time(long, Clock(times, True), values, {name: said}, [_COUNT], options, notes)
+        period = options.period or clock.periods(sums.frame.index.to_numpy())
+        series.append(Series(name, table.name, sums.frame[name], True, period, said))
     return series
 
 

@@ -1,0 +1,96 @@
+"""Choosing the columns of a long table that hold the counts."""
+
+import numpy as np
+import pandas as pd
+
+from zoo.errors import InputError
+from zoo.reading import vocabulary
+from zoo.reading.cells import each, mostly
+from zoo.reading.numbers import is_numeric, to_number
+from zoo.reading.options import Notes, Options, listing, setting
+from zoo.reading.table import Table
+from zoo.reading.vocabulary import measure, says_total
+
+_ORDER = ["cases", "deaths", "recoveries", "removals", "S", "E", "I", "R"]
+
+
+def guess_columns(
+    table: Table,
+    times: pd.Series,
+    time: list[str],
+    only: str | None,
+    options: Options,
+    notes: Notes,
+) -> dict[str, list[str]]:
+    others = [heading for heading in table.headings if heading not in time]
+    numeric = [heading for heading in others if mostly(table.cells[heading], is_numeric)]
+    found: dict[str, list[str]] = {}
+    for heading in others:
+        name = measure(heading)
+        filled = heading in numeric or mostly(table.cells[heading], lambda _: True)
+        if name and filled and only in (None, name):
+            found.setdefault(name, []).append(heading)
+    if only and not found and len(numeric) == 1 and measure(numeric[0]) in (None, "cases"):
+        found = {only: numeric}
+    if not found:
+        ranked = sorted(numeric, key=lambda heading: _unlike_counts(table.cells[heading], times))
+        raise InputError(
+            f"It is not clear which column of {table.name} holds the {only or 'counts'}. Those "
+            f"with numbers are: {listing(map(repr, ranked), 20) or 'none'}. Choose, as in "
+            f"{setting('columns', {only or 'cases': ranked[0] if ranked else 'HEADING'})}, or set "
+            f"{setting('line_list', True)} if each row is one case."
+        )
+    found = {name: found[name] for name in sorted(found, key=[*_ORDER, only].index)}
+    choices = {name: _likeliest(name, found[name], table, times, options) for name in found}
+    for name, headings in choices.items():
+        if len(headings) > 1:
+            first = {key: likely[0] for key, likely in choices.items()}
+            raise InputError(
+                f"The {name} of {table.name} could be {listing(map(repr, found[name]))}. Choose, "
+                f"as in {setting('columns', first)}."
+            )
+    taken = [headings[0] for headings in choices.values()]
+    if unused := [heading for heading in numeric if heading not in taken and heading != "period"]:
+        notes.add(f"Numbers not used in {table.name}: {listing(map(repr, unused))}.")
+    return choices
+
+
+def _unlike_counts(cells: pd.Series, times: pd.Series) -> tuple[bool, ...]:
+    """Sorts first the column that is likeliest to be a count, and last a code."""
+    heading, spellings = str(cells.name), cells.unique()
+    # A code has the same few values at each time.
+    recurs = len(spellings) <= times.value_counts().max() and times.nunique() > 1
+    fractional = any(to_number(text) % 1 > 0 for text in spellings[:200])
+    counting = vocabulary.is_counting(heading)
+    return vocabulary.is_code(heading), recurs, not counting, fractional
+
+
+def _likeliest(
+    name: str, headings: list[str], table: Table, times: pd.Series, options: Options
+) -> list[str]:
+    """Of new counts and their running total, the kind that `cumulative` asks for."""
+    asked = options.cumulative
+    want_total = name in asked if isinstance(asked, list) else bool(asked)
+    if plain := [heading for heading in headings if not vocabulary.may_be_rate(heading)]:
+        headings = [
+            heading
+            for heading in headings
+            if heading in plain or any(is_running_total(table, x, heading, times) for x in plain)
+        ]
+    stated = [heading for heading in headings if says_total(heading) is want_total]
+    possible = [heading for heading in headings if says_total(heading) in (want_total, None)]
+    return next((one for one in (headings, stated, possible) if len(one) == 1), stated or headings)
+
+
+def numbers_in(table: Table, heading: str) -> pd.Series:
+    """A column that is only evidence, so that what can't be read in it is blank."""
+    marks = table.decimal or (",." if table.separator == ";" else ".,")
+    readings = [each(table.cells[heading], lambda x, m=m: to_number(x, m), float) for m in marks]  # type: ignore[misc]
+    return max(readings, key=lambda numbers: (numbers % 1 == 0).sum())
+
+
+def is_running_total(table: Table, total: str, new: str, times: pd.Series) -> bool:
+    """Whether one column rises by the other, in most rows."""
+    totals, counts = (numbers_in(table, x).groupby(times).sum() for x in (total, new))
+    telling = ((totals.diff() != 0) | (counts != 0)).iloc[1:]
+    return bool(telling.any() and np.isclose(totals.diff(), counts)[1:][telling].mean() > 0.6)

@@ -1,0 +1,228 @@
+"""Adding up the rows that share a time, so that nothing is counted twice."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from zoo.arrays import Floats
+from zoo.data.repairs import is_size
+from zoo.errors import InputError
+from zoo.reading.cells import clean, each, is_total, mostly
+from zoo.reading.clocks import Clock, label
+from zoo.reading.kinds import ask_kind, rise_and_fall, stated_kind
+from zoo.reading.numbers import is_numeric
+from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.table import Table
+from zoo.reading.wholes import Wholes, find_wholes
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """One row for each time, in order. `sparse` says that the table leaves out its zeros."""
+
+    frame: pd.DataFrame
+    sparse: bool = False
+
+
+def by_time(
+    table: Table,
+    clock: Clock,
+    values: pd.DataFrame,
+    totals: Mapping[str, bool | None],
+    used: list[str],
+    options: Options,
+    notes: Notes,
+) -> Sums:
+    """`totals` is what the headings say of each column, and `used` are those that aren't labels."""
+    over = [table.find(wanted, "sum_over") for wanted in options.sum_over]
+    times = clock.times.to_numpy()
+    names = pd.DataFrame({heading: each(table.cells[heading], clean) for heading in over})
+    parts = names.groupby(over, sort=False).ngroup().to_numpy() if over else np.zeros(len(times))
+    keys = pd.DataFrame({"time": times, "part": parts})
+    largest = values[values.abs().sum().idxmax()].to_numpy()
+    if keys.duplicated().any():
+        raise _repeated(table, keys, largest, clock.dated, used, over, options)
+    if not over:
+        return Sums(values.set_axis(times).sort_index())
+    keep = _without_wholes(names, parts, times, largest, table.name, options, notes)
+    notes.add(
+        f"Rows are added over {counted(len(np.unique(parts[keep])), 'value')} of "
+        f"{' and '.join(map(repr, over))} in {table.name}."
+    )
+    rows = values[keep].set_axis(pd.MultiIndex.from_frame(keys[keep][["part", "time"]]))
+    kinds = {name: stated_kind(name, totals[name], options) for name in values}
+    return _added(rows.sort_index(), kinds, table.name, clock.dated, options, notes)
+
+
+def _without_wholes(
+    names: pd.DataFrame,
+    parts: np.ndarray,
+    times: Floats,
+    values: Floats,
+    file: str,
+    options: Options,
+    notes: Notes,
+) -> np.ndarray:
+    """Which rows to add. Each heading is checked by itself, and then all of them together."""
+    keep = np.ones(len(times), bool)
+    for heading, labels in names.items():
+        totals = each(labels, is_total, bool).to_numpy()
+        if totals.any() and (keep & ~totals).any():
+            keep &= ~totals
+            notes.warn(
+                f"Rows whose {heading!r} is {labels[totals].iloc[0]!r} are left out of the sum, "
+                "so that nothing is counted twice."
+            )
+    ways: dict[str | None, pd.Series] = dict(names.items())
+    if len(ways) > 1:
+        first = np.unique(parts, return_index=True)[1]
+        ways[None] = pd.Series(np.array([*map(", ".join, names.to_numpy()[first])], object)[parts])
+    for heading, labels in ways.items():
+        found = find_wholes(labels[keep], times[keep], values[keep])
+        if found is None:
+            continue
+        whole = labels.isin(found.labels).to_numpy()
+        told = _told(found, heading or " and ".join(names), file)
+        if found.proven:
+            keep &= whole if found.covers_all else ~whole
+            fate = "Only those rows are used" if found.covers_all else "Those rows are left out"
+            notes.warn(f"{told} {fate}, so that nothing is counted twice.")
+            continue
+        remedy = "Leave those rows out with where (--where)"
+        if heading is not None:
+            remedy = f"Then set {_pick(found, heading, labels[keep], options)}"
+        notes.warn(f"{told} If those rows are totals, the sum counts people twice. {remedy}.")
+        break
+    return keep
+
+
+def _told(found: Wholes, heading: str, file: str) -> str:
+    others = "all the other rows" if found.covers_all else "some of the other rows"
+    return (
+        f"Under {heading!r} in {file}, {listing(map(repr, found.labels), 5)} "
+        f"{'each have' if found.labels[1:] else 'has'} as many as {others} together"
+        f"{'' if found.proven else ' or nearly so'}, time after time."
+    )
+
+
+def _pick(found: Wholes, heading: str, labels: pd.Series, options: Options) -> str:
+    """The `where` that counts everybody once."""
+    parts = [name for name in labels.unique() if name not in found.labels]
+    if not found.covers_all and len(parts) > 20:
+        return f"where (--where) to the other values of {heading!r}"
+    return options.keeping(heading, found.labels if found.covers_all else parts)
+
+
+def _added(
+    rows: pd.DataFrame,
+    kinds: dict[str, str | None],
+    file: str,
+    dated: bool,
+    options: Options,
+    notes: Notes,
+) -> Sums:
+    """`rows` is indexed by part and time, in order."""
+    groups, part_of = rows.groupby("time"), rows.index.get_level_values("part")
+    sums, times = groups.sum(), rows.index.get_level_values("time").to_series()
+    starts, stops = (np.sort(times.groupby(part_of.to_numpy()).agg(x)) for x in ("min", "max"))
+    begun = np.searchsorted(starts, sums.index, side="right")
+    holes = begun - np.searchsorted(stops, sums.index) > groups.size()
+    steps = rows.groupby("part").diff()
+    for name in rows:
+        if kinds[name] is None and rise_and_fall(rows[name].to_numpy(), steps[name].to_numpy()):
+            kinds[name] = "new"
+    often = holes.sum() >= max(2, len(sums) / 3)
+    guessed = options.absent is None and often and set(kinds.values()) == {"new"}
+    if guessed:
+        notes.warn(
+            f"{file} has no row for some parts of the sum at {holes.sum():,} of {len(sums):,} "
+            "times, so it seems to leave out its zeros, and an absent row counts as zero. If it "
+            f"is not known, set {setting('absent', 'missing')}."
+        )
+    if guessed or options.absent in ("zero", "next"):
+        if (begun > groups.size()).any():
+            _carry_totals(rows, sums, kinds, file, options)
+        short = groups.count().lt(groups.size(), axis=0)
+        zero = ""
+    else:
+        if late := int((starts > starts[0]).sum()):
+            notes.warn(
+                f"{late:,} of the {len(starts):,} parts of the sum begin after "
+                f"{label(starts[0], dated)}, and count as zero until their first row."
+            )
+        short = groups.count().lt(begun, axis=0)
+        zero = f" If an absent row means none, set {setting('absent', 'zero')}."
+        zero *= options.absent is None and bool((begun > groups.size()).any())
+    for name in short.columns[short.any()]:
+        when = sums.index[short[name]]
+        notes.warn(
+            f"The sum for {name!r} is left blank in {counted(len(when), 'row')} where a part is "
+            f"blank or absent: {listing((label(time, dated) for time in when), 5)}.{zero}"
+        )
+    return Sums(sums.mask(short), bool(guessed))
+
+
+def _carry_totals(
+    rows: pd.DataFrame,
+    sums: pd.DataFrame,
+    kinds: dict[str, str | None],
+    file: str,
+    options: Options,
+) -> None:
+    """A part with no row has no new counts, so its running total stands."""
+    if unsure := [name for name, kind in kinds.items() if kind is None]:
+        found = f"Is {unsure[0]} in {file} a running total or new counts? Its parts seldom fall."
+        raise ask_kind(found, {name: kind for name, kind in kinds.items() if not is_size(name)})
+    for name in [name for name, kind in kinds.items() if kind == "total"]:
+        totals = rows[name].groupby("part").ffill().fillna(0)
+        sums[name] = totals.groupby("part").diff().fillna(totals).groupby("time").sum().cumsum()
+
+
+def _repeated(
+    table: Table,
+    keys: pd.DataFrame,
+    values: Floats,
+    dated: bool,
+    used: list[str],
+    over: list[str],
+    options: Options,
+) -> InputError:
+    twice = keys.duplicated(keep=False).to_numpy()
+    when = listing((label(time, dated) for time in np.unique(keys["time"][twice])), 5)
+    groups = keys[twice].groupby(["time", "part"]).ngroup().to_numpy()
+    repeats, most = table.cells[twice], np.bincount(groups).max()
+    telling = {}
+    for heading in [heading for heading in table.headings if heading not in used]:
+        codes, spellings = pd.factorize(repeats[heading].to_numpy())
+        kinds = len(pd.unique(groups * len(spellings) + codes))
+        if kinds > groups.max() + 1:
+            # A label's values come again at each time, and a count's don't.
+            is_text = not mostly(repeats[heading], is_numeric)
+            telling[heading] = (is_text or len(spellings) <= most, kinds, is_text, -len(spellings))
+    found = f"{table.name} has more than one row for {when}"
+    if not telling:
+        return InputError(
+            f"{found}, such as row {listing(repeats.index[groups == groups[0]], 4)}, and no "
+            "other column tells them apart. Keep one of each or, if each row is one case, set "
+            f"{setting('line_list', True)}."
+        )
+    best = max(reversed(telling), key=telling.__getitem__)
+    named = [heading for heading, merit in telling.items() if merit[0]] or [best]
+    labels = each(table.cells[best], clean)
+    examples = [text for text in labels[twice].unique()[:50] if text] or [""]
+    found += (
+        f". They differ in {listing(map(repr, named))}; {best!r} has "
+        f"{listing(map(repr, examples[:4]))}."
+    )
+    if wholes := find_wholes(labels, keys["time"].to_numpy(), values):
+        found += f" {_told(wholes, best, table.name)} Adding them all may count people twice."
+        remedy = _pick(wholes, best, labels, options)
+        if not wholes.covers_all:
+            remedy += f" and add up the rest with {setting('sum_over', [*over, best])}"
+        return InputError(f"{found} Set {remedy}.")
+    return InputError(
+        f"{found} Pick rows, as in {options.keeping(best, examples[:1])}, or add them up with "
+        f"{setting('sum_over', [*over, best] if over else best)}."
+    )

@@ -1,0 +1,105 @@
+"""Wholes among the parts of a sum, such as a country among its regions, found by their numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from zoo.arrays import Floats
+
+_MOST_TIMES, _MOST_VALUES = 300, 5_000_000
+_CANDIDATES, _MOST_PARTS = 40, 400
+_LEAST_COUNT = 20
+_NEARLY_ALL = 0.9  # of the times, since publishers slip now and then
+_UNKNOWN = 0.2  # the share of a whole that may belong to none of its parts
+
+
+@dataclass(frozen=True)
+class Wholes:
+    """`covers_all` says that the one whole holds everything, and `proven` that no chance did it."""
+
+    labels: list[str]
+    covers_all: bool
+    proven: bool
+
+
+def find_wholes(labels: pd.Series, times: Floats, values: Floats) -> Wholes | None:
+    """The labels whose counts are, time after time, the sum of those of other labels."""
+    codes, names = pd.factorize(labels.to_numpy())
+    if len(names) < 2:
+        return None
+    counts = _by_label_and_time(codes, len(names), times, np.nan_to_num(values))
+    order = np.argsort(-counts.sum(axis=1), kind="stable")
+    order = order[counts[order].any(axis=1)]
+    counts, names = counts[order], names[order]
+    if len(names) < 2:
+        return None
+    # With two levels of wholes, the others hold everything twice.
+    levels = round(counts[1:].sum() / counts[0].sum()) if counts[0].sum() > 0 else 0
+    if 1 <= levels <= min(4, len(names) - 1):
+        proven = _verdict(counts[0], counts[1:] / levels, closely=levels > 1)
+        if proven is not None:
+            return Wholes([names[0]], True, proven and (levels == 1 or len(names) > 3))
+    verdicts = {
+        names[k]: _among(counts[k], counts[k + 1 :])
+        for k in range(min(_CANDIDATES, len(names) - 1))
+    }
+    found = [name for name, proven in verdicts.items() if proven is not None]
+    return Wholes(found, False, all(verdicts[name] for name in found)) if found else None
+
+
+def _by_label_and_time(codes: np.ndarray, size: int, times: Floats, values: Floats) -> Floats:
+    """A row for each label, and a column for each of the busiest times."""
+    when, distinct = pd.factorize(times)
+    most = min(_MOST_TIMES, max(3, _MOST_VALUES // size))
+    busiest = np.argsort(-np.bincount(when, np.abs(values)))[:most]
+    place = np.full(len(distinct), -1)
+    place[busiest] = np.arange(len(busiest))
+    kept = place[when] >= 0
+    cells = codes[kept] * len(busiest) + place[when][kept]
+    return np.bincount(cells, values[kept], size * len(busiest)).reshape(size, -1).astype(float)
+
+
+def _among(whole: Floats, others: Floats) -> bool | None:
+    """The verdict on those of the others that best add up to the whole."""
+    from scipy.optimize import nnls
+
+    parts = others[(others <= whole).mean(axis=1) >= _NEARLY_ALL]
+    if twins := [part for part in parts if np.array_equal(part, whole)]:
+        return _verdict(whole, twins[0][None], closely=True)
+    if not 2 <= len(parts) <= _MOST_PARTS:
+        return None
+    weights = 1 / np.sqrt(np.abs(whole) + 1)
+    try:
+        shares = nnls((parts * weights).T, whole * weights)[0]
+    except RuntimeError:  # it found no best fit, so there is no exact one
+        return None
+    return _verdict(whole, parts[shares > 0.5], closely=True) if (shares > 0.5).any() else None
+
+
+def _verdict(whole: Floats, parts: Floats, closely: bool) -> bool | None:
+    """True if the parts are proven to make the whole, False if they may, and None if they don't.
+
+    A sum that was searched for, among many, must match `closely`.
+    """
+    seen = (whole != 0) | parts.any(axis=0)
+    whole, parts = whole[seen], parts[:, seen]
+    total, added = whole.sum(), parts.sum(axis=0)
+    if total < _LEAST_COUNT or (len(set(whole) - {0}) < 3 and (closely or len(parts) < 2)):
+        return None
+    if np.isclose(whole, added, rtol=1e-9).mean() >= _NEARLY_ALL and (
+        abs(total - added.sum()) <= 0.01 * total
+    ):
+        # Parts in fixed proportions, or many parts at few times, can add up by one coincidence.
+        varied = np.linalg.matrix_rank(parts) > 1 and len(set(whole)) > 2
+        return bool(varied and (not closely or len(whole) > len(parts)))
+    short, smaller = total - added.sum(), added.sum() - parts.sum(axis=1).max()
+    # Women may outnumber men all the time, and those of unknown sex don't make up the difference.
+    if not -0.002 * total <= short <= min(_UNKNOWN * total, smaller / 2) or len(parts) < 2:
+        return None
+    if (added <= 1.002 * whole).mean() < _NEARLY_ALL and abs(short) > 0.002 * total:
+        return None
+    # Separate places differ by Poisson noise at least, but a whole shares that of its parts.
+    noise = np.mean((whole * added.sum() / total - added) ** 2 / (np.abs(whole + added) + 1))
+    close = noise < 0.1 and short < 0.05 * total and len(whole) >= max(5, 2 * len(parts))
+    return False if close or not closely else None
