@@ -151,11 +151,18 @@ def test_the_hubs_count_is_suggested_and_not_its_location():
 
 def test_all_ages_are_not_added_to_the_age_groups_of_a_compressed_file():
     path = FOLDER / "germany_hosp_triangle.csv.gz"
-    with pytest.warns(zoo.ZooWarning, match="'00\\+' has as many as all") as caught:
-        zoo.read(path, population=10**8, where={"delay": 0}, sum_over="age_group")
-    assert "--where age_group=00+" in str(caught[0].message).replace('"', "")
-    data = zoo.read(path, population=10**8, where={"delay": 0, "age_group": "00+"})
-    assert data.frame["cases"]["2021-04-06"] == 149
+    with pytest.warns(zoo.ZooWarning, match=r"'00\+' has as many .* Only those rows are used"):
+        data = zoo.read(path, population=10**8, where={"delay": 0}, sum_over="age_group")
+    expected = pd.read_csv(path).query("delay == 0 and age_group == '00+'")["count"]
+    assert data.frame["cases"].tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("name", ["confirmed", "deaths", "recovered"])
+def test_the_worlds_countries_and_provinces_hold_no_whole(name):
+    options = {"sum_over": ["Province", "Country"], "cumulative": True, "corrections": "missing"}
+    with pytest.warns(zoo.ZooWarning) as caught:
+        read(f"jhu_{name}_global", **options)
+    assert not [one for one in caught if "twice" in str(one.message)]
 
 
 def test_cdc_years_and_weeks():

@@ -174,3 +174,21 @@ def test_a_rate_or_a_moving_sum_beside_the_count(read, other):
     assert column(read(text, cumulative=False)) == [10, 30, 80]
     rises = f"date,{other},cases\n2024-01-01,1,1\n2024-01-02,3,4\n2024-01-03,8,12\n"
     assert column(read(rises)) == [1, 3, 8]
+
+
+def test_incidence_in_step_with_a_column_of_another_name(read):
+    with pytest.warns(ZooWarning, match="one of them is a rate.*--column cases=Anzahl"):
+        read("date,incidence,Anzahl\n2024-01-01,1,10\n2024-01-02,5,50\n2024-01-03,2,20\n")
+
+
+def test_what_only_looks_like_calendar_months(read):
+    with pytest.raises(InputError, match=r"No column .* looks like the time"):
+        read(table(["2008/09", "2009/10", "2010/11"], "season"))
+    with pytest.warns(ZooWarning, match="the month up to its date"):
+        data = read(table(["2024-01-15", "2024-02-15", "2024-03-15", "2024-04-15"]))
+    assert data.periods[1:].tolist() == [31, 29, 31]
+
+
+def test_a_mistyped_year_among_the_headings(read):
+    with pytest.warns(ZooWarning, match=r"Check column 4 of data\.csv for a mistyped year"):
+        read("place,1/13/24,1/14/24,1/15/23,1/16/24\nAvon,30,50,70,20\n", cumulative=False)

@@ -33,6 +33,8 @@ def unit_of(cells: pd.Series, heading: str, options: Options) -> str | None:
     if said in ("week", "month"):
         return said
     spellings = [text for text in map(clean, cells.unique()[:5000]) if _is_code(text, False)]
+    if len(spellings) > 1 and all(map(_is_season, spellings)):
+        return None
     bare = all(map(is_numeric, spellings))
     if bare and (options.row_unit not in (None, "week", "month") or _are_fractions(spellings)):
         return None
@@ -49,6 +51,12 @@ def unit_of(cells: pd.Series, heading: str, options: Options) -> str | None:
 def _is_code(text: str, short_years: bool) -> bool:
     week = to_week(text)
     return not is_serial(text) and bool((week and week[1] <= 53) or to_month(text, short_years))
+
+
+def _is_season(text: str) -> bool:
+    """Such as 2008/09."""
+    code = to_week(text)
+    return code is not None and (code[0] + 1) % 100 == code[1]
 
 
 def _are_fractions(spellings: list[str]) -> bool:

@@ -1,5 +1,7 @@
 """Choosing the columns of a long table that hold the counts."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -52,7 +54,24 @@ def guess_columns(
     taken = [headings[0] for headings in choices.values()]
     if unused := [heading for heading in numeric if heading not in taken and heading != "period"]:
         notes.add(f"Numbers not used in {table.name}: {listing(map(repr, unused))}.")
+    for name, (heading,) in choices.items():
+        twins = (
+            x for x in unused if vocabulary.may_be_rate(heading) and _in_step(table, x, heading)
+        )
+        if twin := next(twins, None):
+            notes.warn(
+                f"{name} is taken from {heading!r} of {table.name}, which is always a fixed share "
+                f"or multiple of {twin!r}, so one of them is a rate. If {twin!r} is the count, set "
+                f"{setting('columns', choices | {name: twin})}."
+            )
     return choices
+
+
+def _in_step(table: Table, one: str, other: str) -> bool:
+    x, y = (numbers_in(table, heading).fillna(0) for heading in (one, other))
+    if y.nunique() < 3 or x.equals(y) or (x % 1 != 0).any() or not x.sum() * y.sum():
+        return False
+    return bool(np.abs(x / x.sum() - y / y.sum()).sum() < 0.01)
 
 
 def _unlike_counts(cells: pd.Series, times: pd.Series) -> tuple[bool, ...]:
@@ -85,7 +104,7 @@ def _likeliest(
 def numbers_in(table: Table, heading: str) -> pd.Series:
     """A column that is only evidence, so that what can't be read in it is blank."""
     marks = table.decimal or (",." if table.separator == ";" else ".,")
-    readings = [each(table.cells[heading], lambda x, m=m: to_number(x, m), float) for m in marks]  # type: ignore[misc]
+    readings = [each(table.cells[heading], partial(to_number, decimal=x), float) for x in marks]
     return max(readings, key=lambda numbers: (numbers % 1 == 0).sum())
 
 

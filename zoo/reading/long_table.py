@@ -46,7 +46,7 @@ def read_long(
     sums = by_time(table, clock, values, totals, used + counts, options, notes)
     frame = sums.frame
     if not is_clean:
-        check_for_slip(table, clock, options, notes)
+        check_for_slip(table.name, "row", clock, options, notes)
     period = options.period or clock.periods(frame.index.to_numpy())
     if period is None and bounds:
         period = _between(whole, table, clock, bounds, options, notes)

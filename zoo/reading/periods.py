@@ -147,6 +147,11 @@ def _check_rest(
     spans = np.append(1, (gaps[1:] / usual).round(6))
     steady = (gaps == np.roll(gaps, 1)) | (gaps == np.roll(gaps, -1))
     monthly = series.dated & (usual >= 28) & (gaps >= 28) & (gaps <= 31)
+    if monthly[1:].all() and np.ptp(gaps[1:]):
+        notes.warn(
+            "The rows come once a month, and each is taken to cover the month up to its date. If "
+            "they are calendar months, write them without the day, like 2024-03."
+        )
     uneven = (spans % 1 != 0) & ~monthly & ~(steady & (spans < 1))
     # A count that holds those of the gap is about as many times larger as the gap is long.
     beside = np.fmax(np.roll(values, 1), np.append(values[1:], np.nan))

@@ -222,6 +222,9 @@ def _repeated(
         if not wholes.covers_all:
             remedy += f" and add up the rest with {setting('sum_over', [*over, best])}"
         return InputError(f"{found} Set {remedy}.")
+    sizes = pd.Series(values).groupby(labels.to_numpy()).sum()
+    if len(sizes) > 2 and 2 * sizes.max() > sizes.sum():
+        found += f" {sizes.idxmax()!r} has more than all the others, so check that it is no total."
     return InputError(
         f"{found} Pick rows, as in {options.keeping(best, examples[:1])}, or add them up with "
         f"{setting('sum_over', [*over, best] if over else best)}."

@@ -189,8 +189,8 @@ def _check_one_year(times: pd.Series, heading: str, table: Table, options: Optio
         )
 
 
-def check_for_slip(table: Table, clock: Clock, options: Options, notes: Notes) -> None:
-    """Warn of a time that lies far from the others."""
+def check_for_slip(name: str, line: str, clock: Clock, options: Options, notes: Notes) -> None:
+    """Warn of a time that lies far from the others. Each time is in a `line`: a row or a column."""
     first, last = options.first_time(clock.dated), options.last_time(clock.dated)
     times = np.unique(clock.times.clip(first, last).loc[lambda clipped: clipped == clock.times])
     if len(times) < 3:
@@ -205,7 +205,7 @@ def check_for_slip(table: Table, clock: Clock, options: Options, notes: Notes) -
     before, after = (label(time, clock.dated) for time in times[at : at + 2])
     cut = ("start", times[at + 1]) if early else ("end", times[at])
     sentence = (
-        f"There is no row between {before} and {after}. Check row {row} of {table.name} for a "
+        f"There is no row between {before} and {after}. Check {line} {row} of {name} for a "
         f"mistyped {'year or month' if clock.dated else 'number'}, or leave it out with "
         f"{setting(cut[0], label(cut[1], True) if clock.dated else float(cut[1]))}."
     )

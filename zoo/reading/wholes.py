@@ -82,8 +82,9 @@ def _verdict(whole: Floats, parts: Floats, closely: bool) -> bool | None:
 
     A sum that was searched for, among many, must match `closely`.
     """
-    seen = (whole != 0) | parts.any(axis=0)
-    whole, parts = whole[seen], parts[:, seen]
+    # A running total that stands still says nothing new.
+    distinct = np.unique(np.vstack([whole, parts]), axis=1)
+    whole, parts = distinct[0, distinct.any(axis=0)], distinct[1:, distinct.any(axis=0)]
     total, added = whole.sum(), parts.sum(axis=0)
     if total < _LEAST_COUNT or (len(set(whole) - {0}) < 3 and (closely or len(parts) < 2)):
         return None
@@ -102,4 +103,8 @@ def _verdict(whole: Floats, parts: Floats, closely: bool) -> bool | None:
     # Separate places differ by Poisson noise at least, but a whole shares that of its parts.
     noise = np.mean((whole * added.sum() / total - added) ** 2 / (np.abs(whole + added) + 1))
     close = noise < 0.1 and short < 0.05 * total and len(whole) >= max(5, 2 * len(parts))
-    return False if close or not closely else None
+    if closely:
+        return False if close and whole.max() >= 5 * _LEAST_COUNT else None
+    expected = np.outer(parts.sum(axis=1), added) / added.sum()
+    scatter = np.mean((parts - expected) ** 2 / (np.abs(expected) + 1))
+    return bool(close and len(whole) >= 10 and scatter > 0.3)

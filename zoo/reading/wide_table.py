@@ -14,6 +14,7 @@ from zoo.reading.series import Series
 from zoo.reading.spellings import is_moment
 from zoo.reading.sums import by_time
 from zoo.reading.table import Table
+from zoo.reading.time_axis import check_for_slip
 from zoo.reading.vocabulary import measure, mentioned_flows, says_total
 
 _COUNT = "counts by date"
@@ -35,6 +36,8 @@ def read_wide(table: Table, only: str | None, options: Options, notes: Notes) ->
             "dates. Give each column a date of its own, written like the others, and check "
             "dayfirst (--dayfirst) if it is set."
         )
+    places = replace(clock, times=clock.times.set_axis(range(first + 1, last + 2)))
+    check_for_slip(table.name, "column", places, options, notes)
     notes.add(f"{table.name} has a column for each date.")
     names = [heading for heading in table.headings if not is_moment(heading)]
     series = []
