@@ -14,7 +14,7 @@ import platformdirs
 LIBRARIES = "zoo-libraries"  # holds other libraries' caches, when their own places are read-only
 
 
-def _can_write(folder: Path) -> bool:
+def can_write(folder: Path) -> bool:
     # Not `tempfile`, which on Windows takes a refusal for a clash of names and tries for ever.
     probe = folder / f".zoo-{os.urandom(8).hex()}"
     try:
@@ -26,7 +26,7 @@ def _can_write(folder: Path) -> bool:
     return True
 
 
-def _expanded(text: str) -> Path:
+def expanded(text: str) -> Path:
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path's own raises if there is no home)
 
 
@@ -34,8 +34,8 @@ def _expanded(text: str) -> Path:
 def cache_directory() -> Path:
     """`ZOO_CACHE_DIR`, the user's cache folder, or failing both a private temporary one."""
     named = os.environ.get("ZOO_CACHE_DIR") or platformdirs.user_cache_dir("epizoo")
-    chosen = _expanded(named)
-    if not str(chosen).startswith("~") and _can_write(chosen):
+    chosen = expanded(named)
+    if not str(chosen).startswith("~") and can_write(chosen):
         return chosen.absolute()
     temporary = tempfile.mkdtemp(prefix="epizoo-")
     atexit.register(shutil.rmtree, temporary, ignore_errors=True)
@@ -47,13 +47,13 @@ def _pytensor_default() -> Path:
     """Its `base_compiledir`, which can't be asked for, since importing it is what would fail."""
     if sys.platform == "win32" and "LOCALAPPDATA" in os.environ:
         return Path(os.environ["LOCALAPPDATA"], "PyTensor")
-    return _expanded(os.environ.get("HOME", "~")) / ".pytensor"
+    return expanded(os.environ.get("HOME", "~")) / ".pytensor"
 
 
 def redirect_unwritable_caches() -> None:
     """PyTensor fails on import, and Matplotlib complains, if the home folder can't be written."""
     default = _pytensor_default()
-    if not str(default).startswith("~") and _can_write(default):
+    if not str(default).startswith("~") and can_write(default):
         return
     flags, folder = os.environ.get("PYTENSOR_FLAGS", ""), cache_directory() / LIBRARIES
     if "base_compiledir" not in flags:

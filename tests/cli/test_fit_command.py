@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import zoo
+from tests.cli.stopped_runs import write
 from zoo.cli.data_options import LoadedData
 from zoo.cli.main import main
 from zoo.cli.pages import script_opening
@@ -24,7 +25,7 @@ def test_the_main_job(tmp_path, capsys):
     assert printed.err == ""
     plots = {f"{name}.png" for name in ("fit", "forecast", "final_size", "rt", "residuals")}
     tables = {"summary.csv", "forecast.csv", "rt.csv", "fit.nc", "report.html"}
-    assert {path.name for path in tmp_path.iterdir()} == plots | tables
+    assert {path.name for path in tmp_path.iterdir()} == plots | tables | {".zoo-results.json"}
     summary = pd.read_csv(tmp_path / "summary.csv", index_col="parameter")
     pd.testing.assert_frame_equal(summary, zoo.load(tmp_path / "fit.nc").summary())
     forecast = pd.read_csv(tmp_path / "forecast.csv")
@@ -61,8 +62,7 @@ def test_a_users_file_and_text_stay_text(tmp_path, capsys):
     options += ["--set", "initial.I=1", "--prior", "gamma=Gamma(2, 4)", "--draws", "100"]
     options += ["--title", "<b>The school"]
     out = tmp_path / "out"
-    out.mkdir()
-    (out / "final_size.png").write_text("from an earlier fit")
+    write(out, {"final_size.png": "from an earlier fit"}, "fit")
     assert main(["fit", "ode", str(path), *options, "--seed", "1", "--out", str(out)]) == 0
     printed = capsys.readouterr().out
     assert "Problem:" in printed
@@ -151,12 +151,13 @@ def test_text_in_a_csv_is_never_a_formula(tmp_path):
     ],
 )
 def test_bad_input_gets_one_line_and_overwrites_nothing(words, message, tmp_path, capsys):
-    (tmp_path / "summary.csv").write_text("earlier")
+    write(tmp_path, {"summary.csv": "earlier"}, "fit")
+    before = {path: path.read_text() for path in tmp_path.iterdir()}
     assert main([*words, "--out", str(tmp_path)]) == 2
     printed = capsys.readouterr()
     assert message in printed.err
     assert printed.err.count("\n") == 1
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+    assert {path: path.read_text() for path in tmp_path.iterdir()} == before
 
 
 def test_an_out_that_is_a_file_is_refused_before_fitting(tmp_path, capsys):

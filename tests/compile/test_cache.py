@@ -232,7 +232,7 @@ def test_pytensor_is_sent_to_a_folder_that_it_reads_rightly(system, tested, ours
     with monkeypatch.context() as patch:
         patch.setattr(os, "environ", environment)
         patch.setattr(sys, "platform", system)
-        patch.setattr(_cache, "_can_write", asked.append)
+        patch.setattr(_cache, "can_write", asked.append)
         patch.setattr(_cache, "cache_directory", lambda: ours)
         _cache.redirect_unwritable_caches()
     assert asked == [Path(tested)]

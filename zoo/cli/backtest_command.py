@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folder = output_folder(arguments.out)
+    folder = output_folder(arguments.out, arguments.data)
     call = model_options.model_call(arguments.model, arguments)
     loaded = data_options.load_data(arguments)
     options = {

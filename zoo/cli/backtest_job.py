@@ -1,7 +1,6 @@
 """What `zoo backtest` does once its arguments are read."""
 
 import sys
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -13,27 +12,56 @@ from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
-from zoo.evaluation.backtests.backtesting import backtest
+from zoo.cli.results_folder import ResultsFolder, Run
+from zoo.evaluation.backtests.backtesting import _name, backtest
+from zoo.evaluation.backtests.origins import origin_rows
 from zoo.files import write_csv, write_whole
+from zoo.parallel.identity import file_names
 from zoo.plots.past_forecasts import plot_backtest
+
+_FILES = ("scores.csv", "summary.csv", "backtest.png", "report.html")
 
 
 def run_backtest(
-    loaded: LoadedData, call: ModelCall, options: dict[str, Any], workers: int | None, folder: Path
+    loaded: LoadedData,
+    call: ModelCall,
+    options: dict[str, Any],
+    workers: int | None,
+    folder: ResultsFolder,
 ) -> None:
     data = require_outbreak(loaded.data)
     for note in loaded.notes:
         print(note, file=sys.stderr)
-    with kept_warnings() as cautions:
-        table = backtest(call.build, data, workers=workers, out=folder / "fits", **options)
-    for caution in cautions:
-        print(f"Warning: {caution}", file=sys.stderr)
+    rows = origin_rows(data, options["origins"], options["horizon"])
+    fits = file_names([_name(data.frame.index[row]) for row in rows])
+    with folder.writing("backtest", [*_FILES, *(f"fits/{x}" for x in fits.values())]) as run:
+        for file in fits.values():
+            run.resume(f"fits/{file}")
+        with kept_warnings() as cautions:
+            table = backtest(call.build, data, workers=workers, out=run.staging / "fits", **options)
+        for caution in cautions:
+            print(f"Warning: {caution}", file=sys.stderr)
+        for origin in table.attrs["failures"]:  # what is there may be an earlier run's
+            run.path(f"fits/{fits[origin]}").unlink(missing_ok=True)
+        _write(table, loaded, call, options, cautions, run)
+    by_horizon = scores.summary(table)
+    print(by_horizon.to_string(float_format="{:.4g}".format), "", *_verdicts(table), sep="\n")
+    print(f"Wrote {folder.path / 'report.html'}, with the tables, the plot and the fits beside it.")
 
+
+def _write(
+    table: pd.DataFrame,
+    loaded: LoadedData,
+    call: ModelCall,
+    options: dict[str, Any],
+    cautions: list[str],
+    run: Run,
+) -> None:
     by_horizon, verdicts = scores.summary(table), _verdicts(table)
-    write_csv(table.set_index("origin"), folder / "scores.csv")
-    write_csv(by_horizon, folder / "summary.csv")
+    write_csv(table.set_index("origin"), run.path("scores.csv"))
+    write_csv(by_horizon, run.path("summary.csv"))
     plt.switch_backend("agg")
-    plot = png(plot_backtest(table, data))
+    plot = png(plot_backtest(table, require_outbreak(loaded.data)))
     problems = table.groupby("origin")["problems"].first()
     page = render_page(
         "backtest.html",
@@ -49,9 +77,7 @@ def run_backtest(
         code=_code(loaded, call, options),
     )
     for name, content in (("backtest.png", plot), ("report.html", page.encode())):
-        write_whole(folder / name, content)
-    print(by_horizon.to_string(float_format="{:.4g}".format), "", *verdicts, sep="\n")
-    print(f"Wrote {folder / 'report.html'}, with the tables, the plot and the fits beside it.")
+        write_whole(run.path(name), content)
 
 
 def _verdicts(table: pd.DataFrame) -> list[str]:

@@ -1,7 +1,6 @@
 """What `zoo calibrate` does once its arguments are read."""
 
 import sys
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,24 +9,47 @@ from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.evaluation.calibration.calibrating import calibrate
+from zoo.evaluation.calibration.outcome import Calibration
 from zoo.evaluation.calibration.uniformity import LEVEL
 from zoo.files import write_csv, write_whole
 
+_JOURNAL = "replicates.jsonl"
+_FILES = ("summary.csv", "ranks.csv", "runs.csv", "ecdf.png", "coverage.png", "report.html")
+
 
 def run_calibration(
-    loaded: LoadedData, call: ModelCall, options: dict[str, Any], workers: int | None, folder: Path
+    loaded: LoadedData,
+    call: ModelCall,
+    options: dict[str, Any],
+    workers: int | None,
+    folder: ResultsFolder,
 ) -> None:
     for note in loaded.notes:
         print(note, file=sys.stderr)
-    with kept_warnings() as cautions:
-        found = calibrate(call.build, loaded.data, workers=workers, out=folder, **options)
-    for caution in cautions:
-        print(f"Warning: {caution}", file=sys.stderr)
+    with folder.writing("calibrate", [*_FILES, _JOURNAL]) as run:
+        run.resume(_JOURNAL)
+        with kept_warnings() as cautions:
+            found = calibrate(call.build, loaded.data, workers=workers, out=run.staging, **options)
+        for caution in cautions:
+            print(f"Warning: {caution}", file=sys.stderr)
+        _write(found, loaded, call, options, cautions, run)
+    print(found.summary().to_string(float_format="{:.3g}".format), "", found.verdict, sep="\n")
+    print(f"Wrote {folder.path / 'report.html'}, with the tables and the plots beside it.")
 
+
+def _write(
+    found: Calibration,
+    loaded: LoadedData,
+    call: ModelCall,
+    options: dict[str, Any],
+    cautions: list[str],
+    run: Run,
+) -> None:
     summary = found.summary()
     for name, table in (("summary", summary), ("ranks", found.ranks), ("runs", found.runs)):
-        write_csv(table, folder / f"{name}.csv")
+        write_csv(table, run.path(f"{name}.csv"))
     plt.switch_backend("agg")
     plots = {"ecdf": png(found.plot_ecdf()), "coverage": png(found.plot_coverage())}
     page = render_page(
@@ -44,9 +66,7 @@ def run_calibration(
     )
     files = {f"{name}.png": image for name, image in plots.items()} | {"report.html": page.encode()}
     for name, content in files.items():
-        write_whole(folder / name, content)
-    print(summary.to_string(float_format="{:.3g}".format), "", found.verdict, sep="\n")
-    print(f"Wrote {folder / 'report.html'}, with the tables and the plots beside it.")
+        write_whole(run.path(name), content)
 
 
 def _code(loaded: LoadedData, call: ModelCall, options: dict[str, Any]) -> str:

@@ -17,7 +17,7 @@ from typing import NoReturn
 
 from zoo.cli import data_options, model_options
 from zoo.cli.model_options import ModelCall
-from zoo.cli.options import output_folder, pairs
+from zoo.cli.options import encodable, output_folder, pairs
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 from zoo.errors import InputError, require_known, whole_number
 
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folder = output_folder(arguments.out)
+    folder = output_folder(arguments.out, arguments.data)
     require_known("method", [arguments.method], ("auto", "evidence", "lfo", "loo"))
     scoring = {"method": arguments.method, "seed": seed_of(arguments)}
     if arguments.first_rows is not None:
@@ -108,4 +108,4 @@ def _call(text: str, shared: argparse.Namespace) -> tuple[str, ModelCall]:
     for key in ("prior", "set"):
         merged = pairs(f"--{key}", getattr(shared, key)) | pairs(f"--{key}", getattr(own, key))
         setattr(own, key, [f"{name}={value}" for name, value in merged.items()])
-    return (found["name"] or text).strip(), model_options.model_call(found["model"], own)
+    return encodable(found["name"] or text).strip(), model_options.model_call(found["model"], own)

@@ -1,9 +1,7 @@
 """What `zoo compare` does once its arguments are read."""
 
-import re
 import sys
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -12,8 +10,11 @@ import pandas as pd
 from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
+from zoo.cli.options import encodable
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.recognising import compared_fit_name
 from zoo.cli.report import priors_in_words
+from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.evaluation.comparison.fairness import about
 from zoo.evaluation.comparison.ranking import compare, refused_methods
 from zoo.files import write_csv, write_whole
@@ -24,13 +25,15 @@ from zoo.results.fitting import fit
 
 type Options = dict[str, Any]
 
+_FILES = ("comparison.csv", "comparison.png", "report.html")
+
 
 def fit_and_compare(
     loaded: LoadedData,
     calls: Mapping[str, ModelCall],
     sampling: Options,
     scoring: Options,
-    folder: Path,
+    folder: ResultsFolder,
 ) -> None:
     models, fits = {}, {}
     with kept_warnings() as cautions:
@@ -43,42 +46,36 @@ def fit_and_compare(
     described = {name: Description(model, freeze=True) for name, model in models.items()}
     refused_methods(described, scoring["method"], scoring.get("first_rows"))
 
-    for number, (name, model) in enumerate(models.items(), 1):
-        print(f"Fitting {name} ({number} of {len(models)})", file=sys.stderr)
-        with about(name), kept_warnings() as raised:
-            fits[name] = fit(model, **sampling)
-        cautions += [f"{name}: {x}" for x in raised if x not in fits[name].problems]
-        # Each is saved at once, so that a later failure costs no sampling.
-        folder.mkdir(parents=True, exist_ok=True)
-        fits[name].save(folder / f"fit_{number}_{re.sub(r'\W+', '_', name)[:40].strip('_')}.nc")
-
     built = {
         name: f"zoo.fit({call.code()}, {as_keywords(sampling)})" for name, call in calls.items()
     }
     opening = script_opening(loaded, "".join(built.values()))
-    _finish(fits, scoring, folder, _code(opening, built, scoring), cautions, loaded)
+    files = {name: compared_fit_name(number, name) for number, name in enumerate(models, 1)}
+    with folder.writing("compare", [*_FILES, *files.values()]) as run:
+        for number, (name, model) in enumerate(models.items(), 1):
+            print(f"Fitting {name} ({number} of {len(models)})", file=sys.stderr)
+            with about(name), kept_warnings() as raised:
+                fits[name] = fit(model, **sampling)
+            cautions += [f"{name}: {x}" for x in raised if x not in fits[name].problems]
+            # Each is saved at once, so that a later failure costs no sampling.
+            fits[name].save(run.path(files[name]))
+        found = _rank(fits, scoring, run, _code(opening, built, scoring), cautions, loaded)
+    _show(*found, folder)
 
 
-def compare_saved(paths: Sequence[str], scoring: Options, folder: Path) -> None:
+def compare_saved(paths: Sequence[str], scoring: Options, folder: ResultsFolder) -> None:
     with kept_warnings() as raised:
-        fits = {path: load(path) for path in paths}
+        fits = {encodable(path): load(path) for path in paths}
     cautions = [x for x in raised if all(x not in each.problems for each in fits.values())]
     for caution in cautions:
         print(f"Warning: {caution}", file=sys.stderr)
-    code = _code("import zoo\n", {path: f"zoo.load({path!r})" for path in fits}, scoring)
-    _finish(fits, scoring, folder, code, cautions, None)
+    code = _code("import zoo\n", {encodable(x): f"zoo.load({x!r})" for x in paths}, scoring)
+    with folder.writing("compare", _FILES) as run:
+        found = _rank(fits, scoring, run, code, cautions, None)
+    _show(*found, folder)
 
 
-def _finish(
-    fits: Mapping[str, Fit],
-    scoring: Options,
-    folder: Path,
-    code: str,
-    cautions: list[str],
-    loaded: LoadedData | None,
-) -> None:
-    with kept_warnings() as raised:
-        table = compare(fits, **scoring)
+def _show(table: pd.DataFrame, raised: list[str], folder: ResultsFolder) -> None:
     method, verdict = table["method"].iloc[0], _verdict(table)
     print(table.loc[:, :"weight"].to_string(float_format="{:.2f}".format))
     print(f"\nThe score is the {SCORE_NAMES[method]}. {table.attrs['reason']}\n{verdict}")
@@ -89,12 +86,25 @@ def _finish(
             print(f"Problem with {name} (its score is in doubt): {row['problems']}")
         for kind in _kinds(row):
             print(f"Problem with {name} ({kind}): {row[kind]}")
+    print(f"Wrote {folder.path / 'report.html'}, with the table and the plot beside it.")
 
-    folder.mkdir(parents=True, exist_ok=True)
-    write_csv(table, folder / "comparison.csv")
+
+def _rank(
+    fits: Mapping[str, Fit],
+    scoring: Options,
+    run: Run,
+    code: str,
+    cautions: list[str],
+    loaded: LoadedData | None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Write the table, the plot and the report. Returns the table and its warnings."""
+    with kept_warnings() as raised:
+        table = compare(fits, **scoring)
+    method, verdict = table["method"].iloc[0], _verdict(table)
+    write_csv(table, run.path("comparison.csv"))
     plt.switch_backend("agg")
     picture = png(plot_comparison(table))
-    write_whole(folder / "comparison.png", picture)
+    write_whole(run.path("comparison.png"), picture)
     page = render_page(
         "comparison.html",
         loaded=loaded,
@@ -108,8 +118,8 @@ def _finish(
         models={name: _described(fits[name]) for name in table.index},
         code=code,
     )
-    write_whole(folder / "report.html", page.encode())
-    print(f"Wrote {folder / 'report.html'}, with the table and the plot beside it.")
+    write_whole(run.path("report.html"), page.encode())
+    return table, raised
 
 
 def _kinds(row: pd.Series) -> list[str]:

@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -19,6 +18,7 @@ from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, script_opening
 from zoo.cli.report import Findings, render_report
+from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.errors import InputError, ZooWarning
 from zoo.files import write_csv, write_whole
 from zoo.plots.style import Look
@@ -28,6 +28,7 @@ from zoo.results.fitted import Fit
 from zoo.results.fitting import fit
 
 PLOTS = ("fit", "forecast", "final_size", "rt", "residuals")
+_FILES = ("fit.nc", "summary.csv", "forecast.csv", "rt.csv", "report.html")
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -41,38 +42,40 @@ class FitJob:
     of: str | None
     title: str | None
 
-    def run(self, folder: Path) -> None:
+    def run(self, folder: ResultsFolder) -> None:
         with kept_warnings() as cautions:
             model = self.call.build(self.loaded.data)
         for line in (*self.loaded.notes, *(f"Warning: {caution}" for caution in cautions)):
             print(line, file=sys.stderr)
         horizon = self._checked_horizon(model)
-        with kept_warnings() as raised:
-            result = fit(model, **self.sampling)
-        cautions += [message for message in raised if message not in result.problems]
+        with folder.writing("fit", [*_FILES, *(f"{name}.png" for name in PLOTS)]) as run:
+            with kept_warnings() as raised:
+                result = fit(model, **self.sampling)
+            cautions += [message for message in raised if message not in result.problems]
 
-        # The draws go first, since they are what took the time.
-        folder.mkdir(parents=True, exist_ok=True)
-        result.save(folder / "fit.nc")
-        summary = result.summary()
-        write_csv(summary, folder / "summary.csv")
-        with kept_warnings() as raised:
-            findings = self._findings(result, summary, horizon)
-        for caution in [x for x in dict.fromkeys(raised) if x not in cautions]:
-            cautions.append(caution)
-            print(f"Warning: {caution}", file=sys.stderr)
+            # The draws go first, since they are what took the time.
+            result.save(run.path("fit.nc"))
+            summary = result.summary()
+            write_csv(summary, run.path("summary.csv"))
+            with kept_warnings() as raised:
+                findings = self._findings(result, summary, horizon)
+            for caution in [x for x in dict.fromkeys(raised) if x not in cautions]:
+                cautions.append(caution)
+                print(f"Warning: {caution}", file=sys.stderr)
+            _write_findings(findings, run)
+            code = self._code(horizon)
+            page = render_report(
+                result, self.loaded, self.call, findings, cautions, code, self.title
+            )
+            write_whole(run.path("report.html"), page.encode())
+
         print(*findings.headlines, sep="\n", end="\n\n")
         shown = summary.rename({"R0": headlines.r0_name(result._description.family)})
         print(shown.to_string(float_format="{:.4g}".format), end="\n\n")
         print("\n".join(f"Problem: {x}" for x in result.problems) or "No problems found.")
         for reason in findings.left_out:
             print(f"Left out: {reason}")
-
-        _write_findings(findings, folder)
-        code = self._code(horizon)
-        page = render_report(result, self.loaded, self.call, findings, cautions, code, self.title)
-        write_whole(folder / "report.html", page.encode())
-        print(f"Wrote {folder / 'report.html'}, with the tables, plots and fit.nc beside it.")
+        print(f"Wrote {folder.path / 'report.html'}, with the tables, plots and fit.nc beside it.")
 
     def _checked_horizon(self, model: Any) -> str:
         """Whatever can be refused is, before the sampling."""
@@ -170,15 +173,9 @@ def _quantiles(draws: xr.DataArray) -> pd.DataFrame:
     return table
 
 
-def _write_findings(findings: Findings, folder: Path) -> None:
-    """What this fit lacks is removed, so that an earlier run's file can't pass for its own."""
+def _write_findings(findings: Findings, run: Run) -> None:
     for name, table in {"forecast.csv": findings.forecast, "rt.csv": findings.rt}.items():
-        if table is None:
-            (folder / name).unlink(missing_ok=True)
-        else:
-            write_csv(table, folder / name)
-    for name in PLOTS:
-        if name in findings.plots:
-            write_whole(folder / f"{name}.png", findings.plots[name])
-        else:
-            (folder / f"{name}.png").unlink(missing_ok=True)
+        if table is not None:
+            write_csv(table, run.path(name))
+    for name, image in findings.plots.items():
+        write_whole(run.path(f"{name}.png"), image)

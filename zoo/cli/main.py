@@ -7,6 +7,7 @@ imports the engine inside `run`, so that `zoo --help` answers at once.
 import argparse
 import gc
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -49,6 +50,9 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: object) -
 def main(argv: Sequence[str] | None = None) -> int:
     # Importing and compiling make millions of lasting objects, which collections only walk over.
     gc.set_threshold(50_000, 20, 100)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a "?" could hide a minus sign
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = _parser()
     try:

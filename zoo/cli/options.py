@@ -1,13 +1,18 @@
 """Reading the values of command-line options."""
 
 import ast
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from zoo._cache import can_write, expanded
 from zoo.catalogue import find_structure
 from zoo.errors import InputError
+
+if TYPE_CHECKING:
+    from zoo.cli.results_folder import ResultsFolder
 
 
 def pairs(flag: str, given: Iterable[str] | None) -> dict[str, str]:
@@ -50,17 +55,27 @@ def compartments(text: str) -> Any:
     return Compartments(*flows)
 
 
-def output_folder(text: str) -> Path:
-    """Check, before any long work, that results can go here. It creates nothing."""
-    import tempfile
+def named_files(words: Iterable[str]) -> tuple[Path, ...]:
+    """Every file that the words of DATA could mean, as FILE or as NAME=FILE."""
+    texts = (text for word in words for text in (word, word.partition("=")[2].strip()))
+    return tuple(filter(os.path.isfile, map(expanded, texts)))
 
-    folder = Path(text)
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    try:
-        tempfile.TemporaryFile(dir=existing).close()
-    except OSError:
+
+def output_folder(text: str, data: Iterable[str] = ()) -> "ResultsFolder":
+    """Check, before any long work, that results can go here. It creates nothing."""
+    from zoo.cli.results_folder import ResultsFolder
+
+    folder = expanded(text)
+    whole = folder.resolve()
+    existing = next((path for path in (whole, *whole.parents) if os.path.lexists(path)), whole)
+    if not can_write(existing):
         raise InputError(
             f"--out is {text!r}, but {str(existing)!r} is not a folder that can be written to. "
             "Choose another."
-        ) from None
-    return folder
+        )
+    return ResultsFolder(folder, named_files(data))
+
+
+def encodable(text: str) -> str:
+    """With escapes for the bytes of an argument or a file's name that were not valid text."""
+    return text.encode(errors="backslashreplace").decode()

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from zoo._version import __version__
 from zoo.cli.data_options import LoadedData
+from zoo.cli.options import encodable
 from zoo.data.dates import show
 
 
@@ -75,4 +76,4 @@ def render_page(template: str, **values: Any) -> str:
         "exact": lambda value: "" if np.isnan(value) else f"{value:,.10g}",
         "base64": lambda content: base64.b64encode(content).decode(),
     }
-    return environment.get_template(template).render(version=__version__, **values)
+    return encodable(environment.get_template(template).render(version=__version__, **values))

@@ -9,12 +9,15 @@ runs.csv, runs.png and flows.png.
 """
 
 import argparse
+import functools
 import math
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from zoo.cli import options
 from zoo.errors import InputError, positive_number
+
+if TYPE_CHECKING:
+    from zoo.cli.results_folder import Run
 
 _MAX_TIMES = 10_000_000
 
@@ -42,7 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     folder = options.output_folder(arguments.out) if arguments.out else None
     compartments = options.compartments(arguments.compartments)
-    runs = simulate(
+    running = functools.partial(
+        simulate,
         compartments,
         _numbers("--set", arguments.set),
         _numbers("--initial", arguments.initial),
@@ -52,10 +56,14 @@ def run(arguments: argparse.Namespace) -> None:
         runs=arguments.runs,
         seed=arguments.seed,
     )
+    if folder is None:
+        _print_summary(compartments, running())
+        return
+    with folder.writing("simulate", ("runs.csv", "runs.png", "flows.png")) as files:
+        runs = running()
+        _write(compartments, runs, files)
     _print_summary(compartments, runs)
-    if folder:
-        _write(compartments, runs, folder)
-        print(f"\nWrote runs.csv, runs.png and flows.png to {folder}")
+    print(f"\nWrote runs.csv, runs.png and flows.png to {folder.path}")
 
 
 def _numbers(flag: str, given: list[str] | None) -> dict[str, Any]:
@@ -103,18 +111,17 @@ def _print_summary(compartments: Any, runs: Any) -> None:
             print("   ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def _write(compartments: Any, runs: Any, folder: Path) -> None:
+def _write(compartments: Any, runs: Any, files: "Run") -> None:
     import matplotlib.pyplot as plt
 
     from zoo.files import replacing, write_csv
     from zoo.plots import plot_runs
     from zoo.simulation.batches import WHOLE_PEOPLE
 
-    folder.mkdir(parents=True, exist_ok=True)
     table = runs.to_dataframe(dim_order=["run", "time"])
     whole = runs.attrs["method"] in WHOLE_PEOPLE
-    write_csv(table.astype("int64") if whole else table, folder / "runs.csv")
+    write_csv(table.astype("int64") if whole else table, files.path("runs.csv"))
     for name, figure in (("runs.png", plot_runs(runs)), ("flows.png", compartments.plot())):
-        with replacing(folder / name) as scratch:
+        with replacing(files.path(name)) as scratch:
             figure.savefig(scratch, format="png", dpi=150)
         plt.close(figure)

@@ -7,8 +7,11 @@ import json
 from pathlib import Path
 
 from zoo.data.events import Events
+from zoo.errors import InputError
 from zoo.evaluation.calibration.ranking import Ranked
 from zoo.evaluation.calibration.replicate import Replicate, Result
+
+_START = b'{"mark": "'
 
 
 class Journal:
@@ -18,6 +21,12 @@ class Journal:
         self._path, self._fingerprint = path, fingerprint
         self._saved: dict[str, Result] = {}
         lines = path.read_bytes().splitlines() if path and path.exists() else []
+        first = next(filter(None, lines), b"")
+        if not _START.startswith(first[: len(_START)]):
+            raise InputError(
+                f"{str(path)!r} is not a record of replicates, and this run would add to it. "
+                "Move it, or choose another folder."
+            )
         for line in lines:
             with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):  # cut short
                 fields = json.loads(line)
