@@ -28,3 +28,11 @@ def test_the_ledger_under_cp1252(monkeypatch):
     monkeypatch.setattr("zoo.ledger.report.totals", lambda rows: "β is −1")
     monkeypatch.setattr("zoo.cli.reproduce_command.SOURCES", ())
     assert printed(["reproduce"], "cp1252", monkeypatch) == (0, "\\u03b2 is \\u22121\n", "")
+
+
+def test_a_name_that_is_not_text_gets_one_message(tmp_path, monkeypatch):
+    (file := tmp_path / "a.csv").write_text("day,I\n1,2\n2,5\n3,4\n")
+    words = ["read", str(file), "--population=99", "--column=caf\udce9=I"]
+    status, out, said = printed(words, "utf-8", monkeypatch)
+    assert (status, out, said.count("\n")) == (2, "", 1)
+    assert "caf\\udce9" in said

@@ -158,6 +158,23 @@ def test_a_file_that_comes_during_the_run_is_kept_and_so_is_the_work(tmp_path, c
     assert kept.read_text() == "draws"
 
 
+def test_a_file_held_open_as_on_windows_leaves_the_old_run_and_keeps_the_new(tmp_path, monkeypatch):
+    write(tmp_path, OLD)
+    unlink = Path.unlink
+
+    def refuse(*_):
+        raise PermissionError
+
+    def unless_open(path, missing_ok=False):
+        return refuse() if path == tmp_path / "a.csv" else unlink(path, missing_ok)
+
+    monkeypatch.setattr(Path, "symlink_to", refuse)
+    monkeypatch.setattr(Path, "unlink", unless_open)
+    with pytest.raises(PermissionError):
+        write(tmp_path, NEW)
+    assert (seen(tmp_path), seen(tmp_path / WORK / "backtest")) == (OLD, NEW)
+
+
 def test_a_stopped_run_resumes_without_touching_the_last_whole_one(tmp_path):
     def add(text, stop):
         with ResultsFolder(tmp_path).writing("calibrate", ["log"]) as run:

@@ -69,6 +69,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(error, file=sys.stderr)
         return 2
+    except UnicodeEncodeError as error:  # from a name that reached a table or a path
+        print(
+            f"{error.object[:80]!r} can't be written as {error.encoding}. Give a name in plain "
+            "letters, or use a terminal set to UTF-8.",
+            file=sys.stderr,
+        )
+        return 2
     except BrokenPipeError:  # as in `zoo list | head`
         return 0
     except OSError as error:

@@ -58,6 +58,8 @@ def settle(folder: Path) -> None:
         current.unlink()
     (work / "next").unlink(missing_ok=True)
     if (work / "old").exists():
+        for name in files_in(work / "old"):
+            (work / "old" / name).chmod(0o600)  # Windows won't remove a read-only file
         shutil.rmtree(work / "old")
 
 
