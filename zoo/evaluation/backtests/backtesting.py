@@ -153,15 +153,21 @@ def _scored(
     forecast: _Forecast, known: Outbreak, data: Outbreak, horizon: int | str
 ) -> list[dict[str, Any]]:
     timeline = Timeline.of(known)
-    times = timeline.labels(timeline.future(horizon)[1:])
+    edges = timeline.future(horizon)
+    times, lengths = timeline.labels(edges[1:]), np.diff(edges).round(9)
     # Where each row of the data begins and ends, counted in the forecast's steps.
-    ends = ((data.ends - known.ends[-1]) / known.period).round(6)
-    starts = (ends - data.periods / known.period).round(6)
+    steps, padded = np.arange(len(edges) + 1), np.append(edges, edges[-1] + lengths[-1])
+    starts, ends = (
+        np.interp(x - timeline.origin, padded, steps).round(6)
+        for x in (data.ends - data.periods, data.ends)
+    )
     row_ending = {end: row for row, end in enumerate(ends)}
     table = []
     for name, draws in forecast.draws.items():
         is_flow, rng = forecast.is_flow[name], np.random.default_rng(_BASELINE_SEED)
         flat = flat_baseline(known, name, is_flow, len(times), rng)
+        if flat is not None and is_flow:
+            flat = flat * (lengths / known.period).round(6)[:, None]  # months differ in length
         for step, time in enumerate(times, 1):
             row, observed, first = row_ending.get(step), np.nan, step - 1
             if row is not None and (not is_flow or starts[row].is_integer()):
@@ -171,7 +177,7 @@ def _scored(
             baseline = None if flat is None else flat[first:step].sum(axis=0)
             table.append(
                 {"origin": known.frame.index[-1], "column": name, "horizon": step, "time": time}
-                | {"period": (step - first) * known.period}
+                | {"period": float(lengths[first:step].sum())}
                 | _scores(observed, draws[first:step].sum(axis=0), baseline)
                 | {"problems": "\n".join(forecast.problems)}
             )
