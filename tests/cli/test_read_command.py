@@ -16,6 +16,7 @@ OPTIONS = ["--population", "10,000", "--where", "place=A", "--column", "cases=n"
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
     (tmp_path / "totals.csv").write_text(TOTALS)
     (tmp_path / "it's.csv").write_text("day,a,b\n1,3,1\n2,9,1\n3,2,0\n")
 
@@ -92,6 +93,7 @@ def test_event_times_are_printed(capsys):
         ("totals.csv --population many", "population must be"),
         ("totals.csv --population 9 --column cases=n", "--where place=A"),
         ("totals.csv --population 9 --out totals.csv", "which is being read"),
+        ("cases=~/totals.csv --out totals.csv", "which is being read"),
         ("totals.csv deaths=it's.csv --population 9", "cases=FILE deaths=FILE"),
         ("ebola_kikwit", "did you mean 'ebola_kikwit_1995'"),
         ("ebola_kikwit_1995 --population 9", "leave out --population"),

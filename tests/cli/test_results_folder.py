@@ -193,7 +193,7 @@ def test_a_stopped_run_resumes_without_touching_the_last_whole_one(tmp_path):
     assert seen(tmp_path) == {"log": "abc"}
 
 
-def test_a_run_replaces_those_that_share_a_name_unless_it_reads_them(tmp_path):
+def test_another_commands_files_stay_unless_they_share_a_name(tmp_path):
     write(tmp_path, {"runs.csv": "simulated"}, "simulate")
     write(tmp_path, {"fit.nc": "draws", "report.html": "fit"}, "fit")
     with ResultsFolder(tmp_path, (tmp_path / "fit.nc",)).writing("compare", ["report.html"]) as run:
@@ -201,7 +201,7 @@ def test_a_run_replaces_those_that_share_a_name_unless_it_reads_them(tmp_path):
     assert seen(tmp_path) == {"runs.csv": "simulated", "fit.nc": "draws", "report.html": "compared"}
     write(tmp_path, {"fit.nc": "more draws", "report.html": "fit"}, "fit")
     write(tmp_path, NEW, "backtest")
-    assert seen(tmp_path) == NEW | {"runs.csv": "simulated"}
+    assert seen(tmp_path) == {"fit.nc": "more draws", "runs.csv": "simulated"} | NEW
 
 
 def test_a_second_command_in_the_same_folder_is_refused(tmp_path):

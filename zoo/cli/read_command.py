@@ -15,6 +15,7 @@ from typing import Any
 
 from zoo import datasets
 from zoo.cli.data_options import add_data_arguments, load_data
+from zoo.cli.options import expanded, named_files
 from zoo.errors import InputError, ZooWarning
 from zoo.files import write_csv
 
@@ -25,7 +26,7 @@ _ANY_POPULATION = 10**15  # for a preview, which compares no count with it
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
     parser.add_argument("--all", action="store_true", help="print every row of a long table")
-    parser.add_argument("--out", metavar="FILE", type=Path, help="write the clean table as CSV")
+    parser.add_argument("--out", metavar="FILE", type=expanded, help="write the clean table as CSV")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -55,8 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _check_destination(out: Path, words: list[str]) -> None:
     if out.is_dir() or not out.parent.is_dir():
         raise InputError(f"--out is {str(out)!r}. Give a file's name, in a folder that exists.")
-    sources = [Path(path) for word in words for path in (word, word.partition("=")[2])]
-    if out.exists() and any(path.is_file() and out.samefile(path) for path in sources):
+    if out.exists() and any(map(out.samefile, named_files(words))):
         raise InputError(f"--out is {str(out)!r}, which is being read. Choose another name.")
 
 

@@ -99,10 +99,9 @@ class Run:
         runs, command = self.replaceable(), self.staging.name  # again, for hours may have passed
         stale: set[str] = set()
         for maker, files in runs.items():
-            if any(_among(self.folder / name, self.out.inputs) for name in files):
-                stale |= files.keys() & self.names  # this run builds on that one
-            elif maker == command or files.keys() & self.names:
-                stale |= files.keys()
+            # Another command's fits may have taken hours, and this run may build on them.
+            read = any(_among(self.folder / name, self.out.inputs) for name in files)
+            stale |= files.keys() if maker == command and not read else files.keys() & self.names
         kept = {x: {k: v for k, v in files.items() if k not in stale} for x, files in runs.items()}
         write_list(self.staging, kept | {command: kept[command] | new})
         swap(self.folder, self.staging, stale)
