@@ -146,6 +146,8 @@ def test_a_running_total_that_shows_missing_cases_proves_no_zeros(read):
 def test_first_and_last_days(read):
     text = "from,to,new_cases\n2024-01-01,2024-01-08,3\n2024-01-08,2024-01-15,4\n"
     assert read(text).periods.tolist() == read(text, time="from").periods.tolist() == [7, 7]
+    serial = "start_date,end_date,new_cases\n45292,45298,9\n45299,45300,4\n"
+    assert read(serial).periods.tolist() == [7, 2]
     with pytest.raises(InputError, match=r"Row 3 .* overlaps.*moving window"):
         read("from,to,new_cases\n2024-01-01,2024-01-07,3\n2024-01-02,2024-01-08,4\n")
 

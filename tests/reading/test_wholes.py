@@ -113,3 +113,11 @@ def test_one_absent_part_is_not_taken_for_zero_unasked():
         assert column(zoo.read(rows, population=POPULATION, sum_over="place"))[5] is None
     data = zoo.read(rows, population=POPULATION, sum_over="place", absent="zero")
     assert column(data)[5] == parts.iloc[5, 1:].sum()
+
+
+def test_a_blank_in_the_whole_does_not_hide_it():
+    parts = districts(7, 3).iloc[:6]
+    whole = parts.sum(axis=1).mask(parts.index == DAYS[2])
+    with pytest.warns(zoo.ZooWarning, match="'US' has as many|left blank"):
+        data = zoo.read(long(parts.assign(US=whole)), population=POPULATION, sum_over="place")
+    assert data.frame["cases"].equals(whole)

@@ -1,5 +1,7 @@
 """Choosing the column that says when, and the rows that have a time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -83,7 +85,7 @@ def _bounds(dates: list[str]) -> list[str]:
 def start_and_end(table: Table, time: list[str]) -> list[str]:
     """The headings of each row's first and last day, if the time is one of such a pair."""
     named = [x for x in table.headings if has(x, vocabulary.FROM_WORDS | vocabulary.TO_WORDS)]
-    bounds = _bounds([x for x in named if mostly_of_digits(table.cells[x], is_date)])
+    bounds = _bounds(date_headings(replace(table, cells=table.cells[named])))
     return bounds if len(time) == 1 and time[0] in bounds else []
 
 

@@ -28,7 +28,13 @@ def find_wholes(labels: pd.Series, times: Floats, values: Floats) -> Wholes | No
     codes, names = pd.factorize(labels.to_numpy())
     if len(names) < 2:
         return None
-    counts = _by_label_and_time(codes, len(names), times, np.nan_to_num(values))
+    counts = _by_label_and_time(codes, len(names), times, values)
+    # A time with a blank can't be checked, unless blanks are so common that they must mean none.
+    known = np.isfinite(counts).all(axis=0)
+    if 2 * known.sum() > len(known):
+        counts = counts[:, known]
+    else:
+        counts = _by_label_and_time(codes, len(names), times, np.nan_to_num(values))
     order = np.argsort(-counts.sum(axis=1), kind="stable")
     order = order[counts[order].any(axis=1)]
     counts, names = counts[order], names[order]
@@ -52,7 +58,7 @@ def _by_label_and_time(codes: np.ndarray, size: int, times: Floats, values: Floa
     """A row for each label, and a column for each of the busiest times."""
     when, distinct = pd.factorize(times)
     most = min(_MOST_TIMES, max(3, _MOST_VALUES // size))
-    busiest = np.argsort(-np.bincount(when, np.abs(values)))[:most]
+    busiest = np.argsort(-np.bincount(when, np.abs(np.nan_to_num(values))))[:most]
     place = np.full(len(distinct), -1)
     place[busiest] = np.arange(len(busiest))
     kept = place[when] >= 0
