@@ -9,12 +9,10 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.logprob.utils import CheckParameterValue
-from pymc.pytensorf import constant_fold
 from pytensor.graph.replace import vectorize_graph
 
+from zoo._pymc import CheckParameterValue, constant_fold, support_point
 from zoo.arrays import Floats
 from zoo.compile.graphs import UNCOMPILED, needed_by, substituted
 from zoo.compile.ops import KernelOp, Tensor
@@ -123,8 +121,16 @@ def _rejecting(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
     return None
 
 
-def prior_draws(model: pm.Model, count: int, rng: np.random.Generator) -> Draws:
-    """Draws from the prior of each free variable that has a proper one, free of any other."""
+def prior_draws(
+    model: pm.Model,
+    count: int,
+    rng: np.random.Generator,
+    known: Mapping[Tensor, Tensor] | None = None,
+) -> Draws:
+    """Draws from the prior of each free variable that has a proper one, free of any other.
+
+    `known` replaces tensors that their priors are written with.
+    """
     values = {}
     for variable in model.free_RVs:
         if set(needed_by(variable.owner.inputs)) & set(model.free_RVs):
@@ -132,6 +138,7 @@ def prior_draws(model: pm.Model, count: int, rng: np.random.Generator) -> Draws:
         try:
             with np.errstate(all="ignore"):
                 many = change_dist_size(variable, (count,), expand=True)
+                many = substituted([many], known)[0] if known else many
                 values[variable.name] = pm.draw(many, random_seed=rng, mode=UNCOMPILED)
         except (RuntimeError, InputError):  # the prior is improper
             continue

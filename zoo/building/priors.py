@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.continuous import PositiveContinuous, UnitContinuous
-from pymc.distributions.distribution import support_point
-from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
+from zoo._pymc import ParameterValueError, PositiveContinuous, UnitContinuous, support_point
 from zoo.building import prior_forms
 from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor

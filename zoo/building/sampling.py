@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 import pymc as pm
-from pymc.pytensorf import collect_default_updates, reseed_rngs
 from pytensor.compile.mode import Mode
 
+from zoo._pymc import collect_default_updates, reseed_rngs
 from zoo.arrays import Floats
 from zoo.building.draws import Draws
 from zoo.compile.graphs import needed_by, substituted

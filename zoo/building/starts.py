@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
 
+from zoo._pymc import register_support_point
 from zoo.compile.ops import Tensor
 
 
@@ -42,4 +42,4 @@ def _start(op: Started, variable: Tensor, *_: Any) -> Tensor:
     return pt.as_tensor(op.start) if whole else pt.full_like(variable, op.start)
 
 
-_support_point.register(Started)(_start)
+register_support_point(Started)(_start)

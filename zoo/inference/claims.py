@@ -6,8 +6,8 @@ from typing import Any
 
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import Competence
 
+from zoo._pymc import Competence
 from zoo.building.attaching import change_since_built
 from zoo.compile.ops import Tensor
 

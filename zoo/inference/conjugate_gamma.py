@@ -12,13 +12,10 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.logprob.transforms import LogTransform
-from pymc.logprob.utils import ParameterValueError
-from pymc.step_methods.compound import BlockedStep, StepMethodState
-from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.traversal import ancestors
 from scipy import special
 
+from zoo._pymc import LogTransform, ParameterValueError, Step, own_generator, value_variables
 from zoo.arrays import Floats
 from zoo.building.attaching import attachments, change_since_built
 from zoo.building.marks import mark, markers
@@ -65,7 +62,7 @@ def enters_once(rate: Tensor, inputs: Sequence[Tensor]) -> bool:
     return len(others) == len(inputs) - 1 and rate not in needed_by([*others, *priors])
 
 
-class ConjugateGamma(BlockedStep):
+class ConjugateGamma(Step):
     """Exact draws of the rates in `vars`, by default all those declared with `declare`.
 
     It refuses a rate whose prior is not a Gamma, or whose declared events and exposure are not
@@ -80,7 +77,6 @@ class ConjugateGamma(BlockedStep):
 
     name = "conjugate_gamma"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
-    _state_class = StepMethodState
 
     @staticmethod
     def declare(rate: Tensor, *, events: Any, exposure: Any) -> bool:
@@ -112,8 +108,8 @@ class ConjugateGamma(BlockedStep):
             raise InputError(f"This model may no longer be conjugate, since {change}. {_REMEDY}")
         if vars is None:
             vars = [rv for rv in model.free_RVs if rv.name in _declared(model)] or model.free_RVs
-        self.vars = get_value_vars_from_user_vars(vars, model)
-        self.rng = get_random_generator(rng)
+        self.vars = value_variables(vars, model)
+        self.rng = own_generator(rng)
         rates = [model.values_to_rvs[x] for x in self.vars]
         outputs = model.replace_rvs_by_values(
             [x for rate in rates for x in conditional(model, rate)]

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
-from pymc.step_methods.compound import BlockedStep, StepMethodState
-from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
+from zoo._pymc import Step, own_generator, value_variables
 from zoo.arrays import Floats
 from zoo.building.draws import Draws
 from zoo.compile.ops import Tensor
-from zoo.errors import InputError, whole_number
+from zoo.counts import limited
+from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.modes import (
     Mode,
@@ -33,11 +33,10 @@ from zoo.inference.sweeps import BlockDensity, Point
 SCALING = 2.4**2
 
 
-class NormalProposals(BlockedStep, abc.ABC):
+class NormalProposals(Step, abc.ABC):
     """A subclass says what the proposal's covariance is, and what it learns from the chain."""
 
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
-    _state_class = StepMethodState
 
     def __init__(
         self,
@@ -53,7 +52,7 @@ class NormalProposals(BlockedStep, abc.ABC):
         blocked: bool = True,
     ) -> None:
         model = pm.modelcontext(model)
-        self.vars = model.value_vars if vars is None else get_value_vars_from_user_vars(vars, model)
+        self.vars = model.value_vars if vars is None else value_variables(vars, model)
         if discrete := [x.name for x in self.vars if x in model.discrete_value_vars]:
             raise InputError(
                 f"{type(self).__name__} moves continuous variables, but {', '.join(discrete)} is "
@@ -63,9 +62,9 @@ class NormalProposals(BlockedStep, abc.ABC):
             self.point = dict(initial_point or model.initial_point(random_seed=0))
         self.target = BlockDensity(model, self.vars, self.point)
         size = self.target.size
-        self.sweeps = min(5 * size, 100) if sweeps is None else whole_number("sweeps", sweeps)
+        self.sweeps = min(5 * size, 100) if sweeps is None else limited("sweeps", sweeps)
         self.tuning_sweeps = self.sweeps
-        self.rng = get_random_generator(rng)
+        self.rng = own_generator(rng)
         self._given_proposal = None if proposal is None else _covariance(proposal, size)
         self._given_start = None if start is None else self._position_of(start, model)
         self.modes = self._find_modes(model)

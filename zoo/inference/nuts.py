@@ -9,8 +9,8 @@ import nutpie
 import pymc as pm
 import xarray as xr
 from arviz_base import dict_to_dataset
-from pymc.backends.arviz import coords_and_dims_for_inferencedata
 
+from zoo._pymc import coords_and_dims
 from zoo.arrays import Floats
 from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, Evaluator
@@ -98,7 +98,7 @@ def _natural_values(density: Density, positions: Floats) -> dict[str, Any]:
 
 
 def _labelled(groups: dict[str, dict[str, Any]], model: pm.Model) -> xr.DataTree:
-    coords, dims = coords_and_dims_for_inferencedata(model)
+    coords, dims = coords_and_dims(model)
     return xr.DataTree.from_dict(
         {
             name: dict_to_dataset(values, coords=coords, dims=dims, inference_library=nutpie)

@@ -11,8 +11,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
 
+from zoo._pytensor import CACHE_KEYS, function_from_source
 from zoo.arrays import Floats
 from zoo.compile.function import CompiledFunction
 from zoo.compile.layout import Layout
@@ -81,8 +81,8 @@ class BlockDensity(Layout):
 def _loop(density: Any) -> Any:
     source = inspect.getsource(metropolis)
     # It is kept on disk whenever PyTensor keeps the density, under a key made from that one's.
-    key = CACHED_SRC_FUNCTIONS.get(density.py_func)
+    key = CACHE_KEYS.get(density.py_func)
     key = key and hashlib.sha256((key + source).encode()).hexdigest()
     scope = globals() | {"log_density": density}
-    bound = compile_numba_function_src(source, metropolis.__name__, scope, cache_key=key)
+    bound = function_from_source(source, metropolis.__name__, scope, cache_key=key)
     return numba.njit(bound, cache=bool(key), no_cfunc_wrapper=True)

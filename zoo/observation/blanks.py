@@ -6,8 +6,8 @@ the unknown, it sums to one and leaves the posterior as it is, yet a count would
 
 import numpy as np
 import pymc as pm
-from pymc.distributions.distribution import PartialObservedRV
 
+from zoo._pymc import PartialObservedRV
 from zoo.building.marks import snapshot, values_of
 from zoo.compile.graphs import needed_by
 from zoo.compile.ops import Tensor

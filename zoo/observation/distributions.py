@@ -6,15 +6,12 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.custom import CustomSymbolicDistRV
-from pymc.distributions.moments.means import mean
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.truncated import TruncatedRV
 from pymc.exceptions import UndefinedMomentException
-from pymc.pytensorf import constant_fold
 from pytensor.graph.basic import Apply
 from pytensor.tensor.random.op import RandomVariable, RNGConsumerOp
 
+from zoo._pymc import CustomSymbolicDistRV, TruncatedRV, constant_fold, mean
 from zoo.arrays import Floats
 from zoo.building.sampling import Simulator
 from zoo.compile.ops import Tensor

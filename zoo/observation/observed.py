@@ -6,12 +6,12 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.abstract import _logprob
-from pytensor.link.numba.dispatch.basic import numba_njit
-from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
+from zoo._pymc import register_logp
+from zoo._pytensor import numba_njit, register_draw
 from zoo.arrays import Floats
+from zoo.building.names import require_unused
 from zoo.compile.ops import Tensor
 
 
@@ -48,6 +48,7 @@ def observed_variable(
     name: str, law: Any, *parameters: Tensor, value: Tensor, dims: tuple[str, ...] | None = None
 ) -> Tensor:
     """Add to the model in context a variable with the given `Law`, observed to be `value`."""
+    require_unused(name)
     tensors = [*map(pt.as_tensor, parameters), pt.as_tensor(value).shape]
 
     def axes(letter: str, count: int) -> str:
@@ -79,5 +80,5 @@ def _draw_in_python(op: ObservedRV, node: Any) -> tuple[Any, None]:
     return numba_njit(draw), None
 
 
-_logprob.register(ObservedRV)(_observed_logp)
-numba_core_rv_funcify.register(ObservedRV)(_draw_in_python)
+register_logp(ObservedRV)(_observed_logp)
+register_draw(ObservedRV)(_draw_in_python)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from pymc.backends.arviz import coords_and_dims_for_inferencedata
 
+from zoo._pymc import coords_and_dims
 from zoo.arrays import Floats
 from zoo.building.draws import Draws, with_observed
 from zoo.building.sampling import drawn_given
@@ -139,7 +139,7 @@ def _labelled(
     arrays: Mapping[str, Any], model: pm.Model, posterior: xr.Dataset | None = None
 ) -> dict[str, xr.DataArray]:
     """Arrays with the dimensions of their variables. With a `posterior`, they are over draws."""
-    coords, dims = coords_and_dims_for_inferencedata(model)
+    coords, dims = coords_and_dims(model)
     samples = {} if posterior is None else {x: posterior[x].values for x in ("chain", "draw")}
     found = {}
     for name, values in arrays.items():

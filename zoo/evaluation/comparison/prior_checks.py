@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from pymc.distributions.transforms import _default_transform
 from pytensor.tensor.variable import TensorVariable
 
+from zoo._pymc import default_transform
 from zoo.building.draws import prior_draws
 from zoo.building.marks import values_of
 from zoo.compile.graphs import digest, needed_by
@@ -29,7 +29,7 @@ def require_proper(described: Description) -> None:
         )
     for rv in set(model.free_RVs) - set(described.auxiliary):
         transform = model.rvs_to_transforms[rv]
-        if transform and type(transform) is not type(_default_transform(rv.owner.op, rv)):
+        if transform and type(transform) is not type(default_transform(rv.owner.op, rv)):
             raise InputError(
                 f"The transform of {rv.name!r} may rule out part of its prior, whose total is then "
                 "unknown, so there is no evidence. Leave the transform out, or compare by 'loo'."

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
 
+from zoo._pymc import register_support_point
 from zoo.arrays import Floats
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments
@@ -55,7 +55,7 @@ def _zeros(op: FlatStatesRV, variable: Tensor, rng: Any, size: Any, shape: Tenso
     return pt.zeros((shape[0], shape[1]))
 
 
-_support_point.register(FlatStatesRV)(_zeros)
+register_support_point(FlatStatesRV)(_zeros)
 
 
 def drift(

@@ -19,14 +19,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import BlockedStep, StepMethodState
-from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
+from zoo._pymc import Step, own_generator, value_variables
 from zoo.arrays import Floats
 from zoo.building.attaching import family_of
 from zoo.compile.density import compile_density
 from zoo.compile.ops import Tensor
-from zoo.errors import InputError, whole_number
+from zoo.counts import limited
+from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.modes import candidates, find_modes
 from zoo.inference.sweeps import BlockDensity, Point
@@ -45,7 +45,7 @@ class Regression:
     roots: Floats
 
 
-class StateGibbs(BlockedStep):
+class StateGibbs(Step):
     """Samples all the variables of a `gp_states` model.
 
     Each draw is one sweep and `sweeps` − 1 joint moves. `sample_stats` has the shares accepted of
@@ -59,7 +59,6 @@ class StateGibbs(BlockedStep):
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         name: (np.float64, []) for name in (_STATES, _PARAMETERS, _JOINT)
     }
-    _state_class = StepMethodState
 
     def __init__(
         self,
@@ -79,11 +78,9 @@ class StateGibbs(BlockedStep):
                 "StateGibbs needs a model from models.gp_states, with its own data and no discrete "
                 "variables. Leave out step= to use NUTS."
             )
-        if vars is not None and {*get_value_vars_from_user_vars(vars, model)} != {
-            *model.value_vars
-        }:
+        if vars is not None and {*value_variables(vars, model)} != {*model.value_vars}:
             raise InputError("StateGibbs moves all of a model's variables. Leave out vars.")
-        self.sweeps = None if sweeps is None else whole_number("sweeps", sweeps)
+        self.sweeps = None if sweeps is None else limited("sweeps", sweeps)
         density = compile_density(model)
         by_name = {x.name: x for x in model.value_vars}
         self.vars, self.point = [by_name[name] for name in density.point], density.point
@@ -98,7 +95,7 @@ class StateGibbs(BlockedStep):
         # The search is part of the method, and not of the chain.
         tried = candidates(model, self.point, np.random.default_rng(0))
         self._mode = find_modes(density, tried)[0]
-        self.setup_chain(get_random_generator(rng), 0, 0)
+        self.setup_chain(own_generator(rng), 0, 0)
         # Compiled now, so that forked workers don't each do it.
         self.target.sweep(self.point, np.empty((0, self.target.size)), np.empty(0))
 

@@ -15,14 +15,13 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.discrete import DiscreteUniformRV
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
-from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
+from zoo._pymc import DiscreteUniformRV
+from zoo._pytensor import numba_njit, register_draw, register_op
 from zoo.arrays import Floats
 from zoo.compile.function import CompiledFunction
 from zoo.compile.layout import Layout
@@ -66,7 +65,7 @@ def _draw_seed(op: SeedRV, node: Any) -> tuple[Any, None]:
     ), None
 
 
-numba_core_rv_funcify.register(SeedRV)(_draw_seed)
+register_draw(SeedRV)(_draw_seed)
 
 
 class Estimator(Protocol):
@@ -111,7 +110,7 @@ def _estimate_in_python(op: Estimate, node: Any, **_: Any) -> tuple[Any, None]:
     return numba_njit(estimate), None
 
 
-register_funcify_and_cache_key(Estimate)(_estimate_in_python)
+register_op(Estimate)(_estimate_in_python)
 
 
 class EstimatedDensity(Layout):

@@ -15,11 +15,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import BlockedStep
-from pymc.util import get_value_vars_from_user_vars
 
+from zoo._pymc import Step, value_variables
 from zoo.arrays import Floats, Seed, generator
-from zoo.errors import InputError, whole_number
+from zoo.counts import limited
+from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.modes import candidates
 from zoo.processes.particle.estimate import FILTER_RUN, EstimatedDensity, is_seed
@@ -29,7 +29,7 @@ _ADAPT_EVERY = 100
 _PILOT_WORTH = 200  # in tuning draws
 
 
-class ParticleMetropolis(BlockedStep):
+class ParticleMetropolis(Step):
     """The step for `models.particle`. It follows the model's own density, changed or not.
 
     `sweeps` is the number of proposals in a draw after tuning. `rng` seeds the pilot run, whose
@@ -54,8 +54,8 @@ class ParticleMetropolis(BlockedStep):
         blocked: bool = True,
     ) -> None:
         model = pm.modelcontext(model)
-        self.sweeps = whole_number("sweeps", sweeps)
-        self.vars = get_value_vars_from_user_vars(vars or model.value_vars, model)
+        self.sweeps = limited("sweeps", sweeps)
+        self.vars = value_variables(vars or model.value_vars, model)
         self.rng = generator(0 if rng is None else rng)
         moved = [x.name for x in self.vars if x.dtype.startswith("float")]
         whole = {model.values_to_rvs[x] for x in self.vars if x.name not in moved}

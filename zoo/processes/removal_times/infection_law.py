@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
 
+from zoo._pymc import register_support_point
 from zoo.arrays import Floats
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import KernelOp, Tensor
@@ -88,4 +88,4 @@ def _start(op: InfectionTimesRV, variable: Tensor, rng: Any, size: Any, *given: 
     return pt.specify_shape(times, (op.law.places,))
 
 
-_support_point.register(InfectionTimesRV)(_start)
+register_support_point(InfectionTimesRV)(_start)

@@ -19,11 +19,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
-from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
+from zoo._pymc import Competence, Step, own_generator, value_variables
 from zoo.compile.ops import Tensor
-from zoo.errors import InputError, whole_number
+from zoo.counts import limited
+from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.sweeps import Point
 from zoo.processes.removal_times.infection_law import InfectionTimesRV
@@ -36,7 +36,7 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 8
 _SWEEPS_IF_UNFINISHED = 100
 
 
-class InfectionTimes(BlockedStep):
+class InfectionTimes(Step):
     """Updates `infection_times` and `first_infection` of `models.removal_times`.
 
     `sweeps=1` is the published sampler, which moves a rate only if it is in `vars`, as one
@@ -49,7 +49,6 @@ class InfectionTimes(BlockedStep):
 
     name = "infection_times"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
-    _state_class = StepMethodState
 
     def __init__(
         self,
@@ -65,7 +64,7 @@ class InfectionTimes(BlockedStep):
         model = pm.modelcontext(model)
         if vars is None:
             vars = [x for x in model.free_RVs if self.competence(x, False) == Competence.IDEAL]
-        own = [model.values_to_rvs[x] for x in get_value_vars_from_user_vars(vars, model)]
+        own = [model.values_to_rvs[x] for x in value_variables(vars, model)]
         hidden = [x for x in model.free_RVs if isinstance(x.owner.op, InfectionTimesRV)]
         if len(hidden) != 1:
             raise InputError(
@@ -73,7 +72,7 @@ class InfectionTimes(BlockedStep):
                 "Give one outbreak of removal times method='augmented', and any others 'marginal'."
             )
         (times,) = hidden
-        self.as_published = sweeps is not None and whole_number("sweeps", sweeps) == 1
+        self.as_published = sweeps is not None and limited("sweeps", sweeps) == 1
         rates = [] if self.as_published else times.owner.inputs[2:4]
         first = times.owner.inputs[2 + LEAD]
         movable = [x for x in model.free_RVs if x in (*own, *rates, first)]
@@ -81,11 +80,11 @@ class InfectionTimes(BlockedStep):
         if stray := [x.name for x in own if x not in (times, *target.moved.values())]:
             raise InputError(f"InfectionTimes can't update {', '.join(stray)}. Use another step.")
         updated = [x for x in model.free_RVs if x in (*own, times, first)]
-        self.vars = get_value_vars_from_user_vars(updated, model)
+        self.vars = value_variables(updated, model)
         is_over = target.law.places == len(target.removals)
         usual = np.clip(len(target.removals) ** 0.5, _FEWEST_SWEEPS, _MOST_SWEEPS)
         self.sweeps = int(sweeps or (usual if is_over else _SWEEPS_IF_UNFINISHED))
-        self.rng, self._starting = get_random_generator(rng), False
+        self.rng, self._starting = own_generator(rng), False
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)

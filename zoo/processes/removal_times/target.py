@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import LogTransform
 from pytensor.graph.traversal import ancestors
 from scipy import ndimage
 
+from zoo._pymc import LogTransform
 from zoo.arrays import Floats
 from zoo.compile.function import CompiledFunction
 from zoo.compile.graphs import UNCOMPILED, needed_by

@@ -1,0 +1,106 @@
+"""Two ways to hand nutpie a compiled density. No other module uses what nutpie keeps private.
+
+The direct route gives it machine code, through a class whose fields have changed in a patch
+release. The public route gives it a Python function, which is slower, and makes the same draws.
+"""
+
+import functools
+import importlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import nutpie
+import pyarrow
+from numba import types
+
+from zoo.arrays import Floats
+from zoo.compile.density import Density
+from zoo.errors import warn
+
+type Start = Callable[[int], Floats]
+
+
+def draws_by_name(
+    density: Density, start: Start, statistics: Sequence[str], **options: Any
+) -> dict[str, Any]:
+    """`position` and each statistic, over (chain, draw, ...). Tuning may come before the draws."""
+    try:
+        return _direct(density, start, statistics, options)
+    except (ImportError, AttributeError, TypeError, KeyError) as error:
+        found = _public(density, start, statistics, options)
+        warn(
+            f"nutpie {nutpie.__version__} differs from the release that epizoo was tested with "
+            f"({error}), so it was run in a slower way. The draws are not affected. To be quick "
+            "again, run `pip install --upgrade epizoo`."
+        )
+        return found
+
+
+def _finished(model: Any, **options: Any) -> Any:
+    # Not blocking, since nutpie would swallow Ctrl-C and return a partial trace as if whole.
+    running = nutpie.sample(model, blocking=False, progress_bar=False, **options)
+    try:
+        return running.wait()
+    except BaseException:
+        running.cancel()
+        raise
+
+
+def _direct(
+    density: Density, start: Start, statistics: Sequence[str], options: dict[str, Any]
+) -> dict[str, Any]:
+    size = len(density.start)
+    model = importlib.import_module("nutpie.compile_pymc").CompiledPyMCModel(
+        dims={},
+        compiled_logp_func=density.native.function,
+        compiled_expand_func=_compiled_copy(),
+        initial_point_func=start,
+        shared_data={"data": density.data},  # kept alive for as long as the sampler is
+        shared_var_keys={},
+        user_data=density.table,
+        n_expanded=size,
+        shape_info=(["position"], [slice(0, size)], [(size,)]),
+        logp_func=None,
+        expand_func=None,
+        _n_dim=size,
+        _shapes={"position": (size,)},
+        _coords={},
+    )
+    draws, recorded = _finished(model, return_raw_trace=True, **options).get_arrow_trace()
+    flat = [pyarrow.array(chain.column("position")).flatten().to_numpy() for chain in draws]
+    found = {name: np.stack([x.column(name).to_numpy() for x in recorded]) for name in statistics}
+    return found | {"position": np.stack(flat).reshape(len(draws), -1, size)}
+
+
+def _public(
+    density: Density, start: Start, statistics: Sequence[str], options: dict[str, Any]
+) -> dict[str, Any]:
+    size = len(density.start)
+    model = importlib.import_module("nutpie.compiled_pyfunc").from_pyfunc(
+        size,
+        lambda: density,
+        lambda *_: lambda position: {"position": position.copy()},
+        [np.dtype("float64")],
+        [(size,)],
+        ["position"],
+        make_initial_point_fn=start,
+    )
+    trace = _finished(model, save_warmup=False, **options)
+    found = {name: trace["sample_stats"][name].values for name in statistics}
+    return found | {"position": trace["posterior"]["position"].values}
+
+
+def _copy(size: int, _traced: int, position: Any, trace: Any, _table: Any) -> int:
+    for i in range(size):
+        trace[i] = position[i]
+    return 0
+
+
+@functools.cache
+def _compiled_copy() -> Any:
+    doubles = types.CPointer(types.double)
+    return numba.cfunc(types.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr))(
+        _copy
+    )
