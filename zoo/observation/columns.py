@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from zoo.building.columns import Column
+from zoo.building.names import require_column_names
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import parse
@@ -29,6 +30,7 @@ def observed_columns(
             f"observe={{{data.frame.columns[0]!r}: {countable[0]!r}}}."
         )
     require_known("column", counted, data.frame.columns)
+    require_column_names(counted, data.frame)
     columns = []
     for name, text in counted.items():
         terms = parse(str(text), "observed quantity").expand().as_coefficients_dict()

@@ -13,6 +13,7 @@ from zoo.building.attaching import attachments
 from zoo.building.draws import Draws, Evaluator, with_observed
 from zoo.building.family import Family
 from zoo.building.marks import require_model, snapshot, values_of
+from zoo.building.names import require_column_names, require_variable_names
 from zoo.building.specification import Specification
 from zoo.compile.graphs import data_behind, needed_by
 from zoo.compile.ops import Tensor
@@ -109,6 +110,12 @@ class Description:
     def require_matching_rows(self) -> None:
         """Reading a user's likelihood refuses one whose rows are not those of its values."""
         _ = self.families
+
+    def require_usable_names(self) -> None:
+        """A user's own likelihood may have been given a name that no result could hold."""
+        require_variable_names(self.model)
+        for family in self.families.values():
+            require_column_names([x.name for x in family.columns], family.timeline.data.frame)
 
     def require_likelihood(self) -> None:
         """Refuse a model whose data have no probability given its parameters alone."""

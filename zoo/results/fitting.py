@@ -50,7 +50,9 @@ def fit(
     and keeps the last. Give both to sample exactly once.
     """
     require_priors_used(model)
-    Description(model).require_matching_rows()
+    described = Description(model)
+    described.require_matching_rows()
+    described.require_usable_names()
     settings = Settings.checked(draws, tune, chains, cores, progress, target_accept)
     sampling, predicting = generator(seed).spawn(2)
     idata, problems = sample(model, sampler, settings, sampling)
