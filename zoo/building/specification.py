@@ -4,12 +4,13 @@ Lists, text, numbers and null are JSON's own. Everything else is {"type": ..., "
 Reading one imports nothing that it names, except a factory that the catalogue knows.
 """
 
+import contextlib
 import dataclasses
 import datetime
 import importlib
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +27,7 @@ from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.flow import Flow
-from zoo.errors import InputError
+from zoo.errors import InputError, require_known
 
 _BUILDERS: dict[str, Callable[..., Any]] = {
     "Outbreak": Outbreak,
@@ -40,6 +41,22 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
 }
 # Importing these registers the library's own `saveable` options.
 _OPTION_MODULES = ("zoo.observation.reporting", "zoo.curves")
+_FIELDS = {"factory": str, "arguments": dict, "given": list, "priors": dict}
+#: What Python and its libraries raise when they are given a value of the wrong form.
+WRONG_FORM = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+
+
+@contextlib.contextmanager
+def refusing_malformed(what: str) -> Iterator[None]:
+    """For reading saved text, which may hold anything."""
+    try:
+        yield
+    except WRONG_FORM as error:
+        cause = str(error) if isinstance(error, InputError) else repr(error)
+        raise InputError(
+            f"{what} is malformed. {cause[:400].rstrip('.')}. Restore a copy, or upgrade epizoo if "
+            "a later release wrote it. The draws alone can be opened with arviz.from_netcdf."
+        ) from error
 
 
 def saveable[T: type](option_type: T) -> T:
@@ -93,11 +110,21 @@ class Specification:
         return json.dumps(_encode(fields), allow_nan=False)
 
     @classmethod
-    def from_json(cls, text: str) -> "Specification":
+    def from_json(cls, text: str, what: str = "The specification") -> "Specification":
+        """`what` names the text in an error."""
         for module in _OPTION_MODULES:
             importlib.import_module(module)
-        fields = _decode(json.loads(text))
-        return cls(**fields | {"given": tuple(fields["given"])})
+        with refusing_malformed(what):
+            fields = _decode(json.loads(text))
+            if not isinstance(fields, dict) or {k: type(x) for k, x in fields.items()} != _FIELDS:
+                raise InputError(
+                    "It must hold a factory's name, maps of its arguments and priors, and a list "
+                    "of the arguments that were given."
+                )
+            names = [*fields["arguments"], *fields["given"], *fields["priors"]]
+            if not all(isinstance(name, str) for name in names):
+                raise InputError("The names of its arguments and priors must be text.")
+        return cls(fields["factory"], fields["arguments"], tuple(fields["given"]), fields["priors"])
 
 
 def _encode(value: Any) -> Any:
@@ -144,5 +171,8 @@ def _decode(value: Any) -> Any:
     if isinstance(value, list):
         return [_decode(item) for item in value]
     if isinstance(value, dict):
+        if value.keys() != {"type", "value"}:
+            raise InputError(f"An object has the keys {list(value)}, and not 'type' and 'value'.")
+        require_known("type", [value["type"]], _BUILDERS)
         return _BUILDERS[value["type"]](**{k: _decode(v) for k, v in value["value"].items()})
     return value

@@ -62,7 +62,8 @@ class Convergence:
         stats: Any = idata["sample_stats"] if "sample_stats" in idata.children else {}
 
         def count(*names: str) -> int:
-            return sum(int(stats[name].sum()) for name in names if name in stats)
+            """Samplers have their own names for a statistic, and a fit may hold several."""
+            return max((int(stats[name].sum()) for name in names if name in stats), default=0)
 
         found.divergent = count("diverging")
         found.at_full_depth = count("maxdepth_reached", "reached_max_treedepth")

@@ -15,13 +15,14 @@ from zoo.arrays import Seed, generator
 from zoo.building.draws import Draws
 from zoo.building.family import Ability, Family
 from zoo.building.paths import Paths
-from zoo.building.specification import Specification
+from zoo.building.specification import WRONG_FORM, Specification
 from zoo.compile.graphs import digest
 from zoo.data.dates import Moment
 from zoo.errors import InputError, require_known, warn
 from zoo.problem import Problem
 from zoo.results import storage
 from zoo.results.checks.review import Fitted, review
+from zoo.results.conventions import complete, drop_our_groups
 from zoo.results.counting import Counting
 from zoo.results.description import Description
 from zoo.results.display import fit_html
@@ -74,13 +75,14 @@ class Fit(FitPlots):
                 "and keep all its free variables in the trace."
             )
         rng = generator(seed)
-        self.idata, self._seed = idata.copy(), int(rng.integers(2**62))
+        self._tree, self._seed = idata.copy(), int(rng.integers(2**62))
         self.problems: list[Problem] = []
-        drop_implied(self.idata, sampled)
-        add_groups(self.idata, model, self._description, rng)
+        drop_implied(self._tree, sampled)
+        drop_our_groups(self._tree)
+        add_groups(self._tree, model, self._description, rng)
         outbreaks = {name: self.outbreak(name)._fitted() for name in self.outbreaks}
-        self.problems = review(self._description, self.idata, outbreaks, sampler_problems, rng)
-        add_implied(self.idata, sampled, {k: (x.family, x.implied) for k, x in outbreaks.items()})
+        self.problems = review(self._description, self._tree, outbreaks, sampler_problems, rng)
+        add_implied(self._tree, sampled, {k: (x.family, x.implied) for k, x in outbreaks.items()})
         for problem in self.problems:
             warn(problem)
 
@@ -92,6 +94,19 @@ class Fit(FitPlots):
         self._views: dict[str, Fit] = {}
         self._stream: int | None = None  # which of several outbreaks this is
         self._as_saved: tuple[str, Signature | None] | None = None
+        self._is_complete = False
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The ArviZ tree. What only ArviZ needs is added when it is first asked for."""
+        if not self._is_complete:
+            complete(self._tree, self._described, self._seed)
+            self._is_complete = True
+        return self._tree
+
+    @idata.setter
+    def idata(self, idata: xr.DataTree) -> None:
+        self._tree, self._is_complete = idata, True
 
     def _fitted(self) -> Fitted:
         family = self._require("be checked")
@@ -237,7 +252,7 @@ class Fit(FitPlots):
         """A hidden quantity that only this kind of model has. Its factory names them."""
         family = self._require("give hidden quantities")
         require_known("hidden quantity", [name], family.hidden_names)
-        return split_chains(family.hidden(name, self._draws, self._own_generator()), self.idata)
+        return split_chains(family.hidden(name, self._draws, self._own_generator()), self._tree)
 
     @joined(tabled)
     def goodness(self) -> pd.DataFrame:
@@ -292,7 +307,7 @@ class Fit(FitPlots):
 
     @property
     def _posterior(self) -> xr.Dataset:
-        return self.idata["posterior"].to_dataset()
+        return self._tree["posterior"].to_dataset()
 
     @functools.cached_property
     def _draws(self) -> Draws:
@@ -329,15 +344,15 @@ class Fit(FitPlots):
         return fitted_columns(family, self._past)
 
     def _by_chain(self, values: Any, time: pd.Index | None = None) -> xr.DataArray:
-        return by_chain(values, self.idata["posterior"], time)
+        return by_chain(values, self._tree["posterior"], time)
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)
         verdict = "\n".join(self.problems) or "No problems found."
-        return "\n".join(filter(None, [table, implied_words(self.idata), verdict]))
+        return "\n".join(filter(None, [table, implied_words(self._tree), verdict]))
 
     def _repr_html_(self) -> str:
-        return fit_html(self.idata, self.summary(), self.problems)
+        return fit_html(self._tree, self.summary(), self.problems)
 
 
 def load(path: str | os.PathLike[str], *, model: pm.Model | None = None) -> Fit:
@@ -348,14 +363,16 @@ def load(path: str | os.PathLike[str], *, model: pm.Model | None = None) -> Fit:
     """
     saved = storage.read(path)
     fit = Fit.__new__(Fit)
-    fit.idata, fit.problems, fit._seed = saved.idata, saved.problems, saved.seed
+    fit._tree, fit.problems, fit._seed = saved.idata, saved.problems, saved.seed
     fit._adopt(None)
     if model is not None:
         fit._adopt(model)
         require_sampled(fit._description, saved)
     elif saved.specification:
+        what = f"The specification in {str(path)!r}"
+        call = Specification.from_json(saved.specification, what)
         try:
-            fit._adopt(Specification.from_json(saved.specification).build())
+            fit._adopt(call.build())
             if saved.signature:
                 require_sampled(fit._description, saved)
         except InputError as error:
@@ -364,6 +381,11 @@ def load(path: str | os.PathLike[str], *, model: pm.Model | None = None) -> Fit:
                 f"The draws were loaded, but their model could not be built again. {error} If it "
                 "is a factory of your own, define or import it, as it was, before loading."
             )
+        except WRONG_FORM as error:
+            raise InputError(
+                f"{what} has arguments that {call.factory} can't take: {error!r}. Restore a copy, "
+                "or open the draws alone with arviz.from_netcdf."
+            ) from error
     fit._as_saved = saved.specification, saved.signature
     for problem in fit.problems:
         warn(problem)

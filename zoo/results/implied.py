@@ -69,6 +69,12 @@ def periods(declared: Compartments, values: Values) -> dict[str, Floats]:
 
 def implied(family: Family, past: Paths) -> dict[str, Floats]:
     """By name, over draws. Those that end in `_now` are at the last row, like `Rt_now`."""
+    found = implied_where_defined(family, past)
+    return {name: x for name, x in found.items() if np.isfinite(x).all()}
+
+
+def implied_where_defined(family: Family, past: Paths) -> dict[str, Floats]:
+    """The same, with NaN at a draw that has none, as one that declines has no doubling time."""
     declared = family.compartments
     if not has_reproduction_number(declared):
         return {}
@@ -84,10 +90,9 @@ def implied(family: Family, past: Paths) -> dict[str, Floats]:
         if when:
             found["Rt_now"] = past.reproduction(slice(-1, None))[:, 0]
         found[f"growth_rate{when}"] = rate
-        if (rate > 0).all() or (rate < 0).all():
-            name = "doubling_time" if rate[0] > 0 else "halving_time"
-            found[name + when] = math.log(2) / np.abs(rate)
-    return {name: x for name, x in found.items() if np.isfinite(x).all()}
+        for name, speed in (("doubling_time", rate), ("halving_time", -rate)):
+            found[name + when] = np.where(speed > 0, math.log(2) / speed, np.nan)
+    return found
 
 
 def _immune_periods(declared: Compartments, values: Values) -> dict[str, Floats]:

@@ -8,7 +8,7 @@ import xarray as xr
 from zoo import catalogue
 from zoo.building.draws import Draws
 from zoo.building.marks import terms_of
-from zoo.building.specification import Specification
+from zoo.building.specification import Specification, refusing_malformed
 from zoo.compile.graphs import digest
 from zoo.errors import InputError
 from zoo.results.description import Description
@@ -40,7 +40,9 @@ def require_sampled(described: Description, saved: Saved) -> None:
     """Refuse a model that is not the one whose draws were saved."""
     posterior, was = saved.idata["posterior"].to_dataset(), saved.signature
     if was is None:
-        built = Specification.from_json(saved.specification).build()
+        call = Specification.from_json(saved.specification)
+        with refusing_malformed("The specification"):
+            built = call.build()
         was = _signature(Description(built), posterior)
     _require_same(was, _signature(described, posterior))
 

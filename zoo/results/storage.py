@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import os
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +14,17 @@ import numpy as np
 import xarray as xr
 
 from zoo._version import __version__
-from zoo.errors import InputError
+from zoo.building.specification import refusing_malformed
+from zoo.errors import InputError, whole_number
 from zoo.files import write_whole
 from zoo.problem import Problem, as_problem
+from zoo.results import seal
 from zoo.results.migrations import format_1_kind, upgraded_call
 
 type Signature = dict[str, dict[str, Any]]
 
 FORMAT = 3
+_FIRST_SEALED = 3
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,20 @@ def _digest(*texts: str) -> str:
 
 
 def _storable(attrs: dict[Any, Any]) -> dict[Any, Any]:
-    plain = (str, int, float, np.number, np.ndarray)
-    return {
-        key: value if isinstance(value, plain) and not isinstance(value, bool) else str(value)
-        for key, value in attrs.items()
-    }
+    def fits(value: Any) -> bool:
+        if isinstance(value, list):
+            return all(isinstance(item, str) for item in value)
+        plain = isinstance(value, str | int | float | np.number | np.ndarray)
+        return plain and not isinstance(value, bool)
+
+    return {key: value if fits(value) else str(value) for key, value in attrs.items()}
+
+
+def _as_list(names: Any) -> list[str]:
+    """NetCDF gives a list of one back as text, and formats 1 and 2 kept any list as its repr."""
+    if isinstance(names, str) and names.startswith("["):
+        return re.findall(r"'([^']*)'", names)
+    return np.atleast_1d(names).tolist()
 
 
 def write(saved: Saved, path: str | os.PathLike[str]) -> None:
@@ -75,7 +88,7 @@ def write(saved: Saved, path: str | os.PathLike[str]) -> None:
     dask = sys.modules.get("dask")
     with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
         content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
-    write_whole(path, content)
+    write_whole(path, seal.sealed(content))
 
 
 def read(path: str | os.PathLike[str]) -> Saved:
@@ -84,6 +97,8 @@ def read(path: str | os.PathLike[str]) -> Saved:
     if not path.is_file():
         raise InputError(f"There is no file at {shown}. Give the path of a saved fit, like fit.nc.")
     damaged = InputError(f"{shown} is damaged or is not a saved fit. Restore a copy, or fit again.")
+    if (condition := seal.condition(path)) == "damaged":
+        raise damaged
     try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
             tree = opened.load()
@@ -97,18 +112,33 @@ def read(path: str | os.PathLike[str]) -> Saved:
             f"{shown} was not saved by zoo. Open it with arviz.from_netcdf, and wrap it with "
             "zoo.Fit(model, idata)."
         )
-    if ours["epizoo_format"] > FORMAT:
+    number = ours["epizoo_format"]
+    if not isinstance(number, int | np.integer) or number < 1:
+        raise damaged
+    if number > FORMAT:
         raise InputError(
             f"{shown} was saved by epizoo {ours.get('epizoo_version')} in format "
-            f"{ours['epizoo_format']}, and this is {__version__}, which reads up to format "
-            f"{FORMAT}. Upgrade epizoo."
+            f"{number}, and this is {__version__}, which reads up to format {FORMAT}. "
+            "Upgrade epizoo."
+        )
+    if number >= _FIRST_SEALED and condition != "sealed":
+        raise InputError(
+            f"{shown} is damaged, or another program has changed it since it was saved. Restore a "
+            "copy. To use changed draws, open it with arviz.from_netcdf, and wrap it with "
+            "zoo.Fit(model, idata)."
         )
     texts = [str(ours.get(f"epizoo_{key}")) for key in ("specification", "state")]
     if _digest(*texts) != ours.get("epizoo_checksum") or "posterior" not in tree.children:
         raise damaged
-    state = json.loads(texts[1])
-    if ours["epizoo_format"] == 1:
-        state["problems"] = [(text, format_1_kind(text)) for text in state["problems"]]
-    problems = [Problem(*x) for x in state["problems"]]
-    call = upgraded_call(texts[0], ours["epizoo_format"], list(map(str, tree["posterior"])))
-    return Saved(tree, call, problems, state["seed"], state.get("signature"))
+    for node in tree.subtree:
+        if "sample_dims" in node.attrs:
+            node.attrs["sample_dims"] = _as_list(node.attrs["sample_dims"])
+    with refusing_malformed(f"What {shown} records of its fit"):
+        state = json.loads(texts[1])
+        if number == 1:
+            state["problems"] = [(text, format_1_kind(text)) for text in state["problems"]]
+        problems = [Problem(*x) for x in state["problems"]]
+        seed = whole_number("Its seed", state["seed"], 0)
+    with refusing_malformed(f"The specification in {shown}"):
+        call = upgraded_call(texts[0], int(number), list(map(str, tree["posterior"])))
+    return Saved(tree, call, problems, seed, state.get("signature"))
