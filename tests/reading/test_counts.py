@@ -56,7 +56,7 @@ def test_sizes_are_never_differenced_and_totals_can_be_named(read):
 
 def test_a_total_that_falls(read):
     text = daily(10, 14, 12, 20)
-    with pytest.raises(InputError, match=r"2020-03-03.*took back.*--corrections.*new counts"):
+    with pytest.raises(InputError, match=r"2020-03-03.*took back.*new counts.*--corrections"):
         read(text, cumulative=True)
     with pytest.warns(ZooWarning, match="2020-03-03.*left blank"):
         assert column(read(text, cumulative=True, corrections="missing")) == [10, 4, None, 8]

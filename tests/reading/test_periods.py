@@ -194,3 +194,14 @@ def test_what_only_looks_like_calendar_months(read):
 def test_a_mistyped_year_among_the_headings(read):
     with pytest.warns(ZooWarning, match=r"Check column 4 of data\.csv for a mistyped year"):
         read("place,1/13/24,1/14/24,1/15/23,1/16/24\nAvon,30,50,70,20\n", cumulative=False)
+
+
+def test_a_late_weekly_report_beside_its_total_is_not_made_daily(read):
+    ends = pd.Timestamp("2024-01-01") + pd.to_timedelta([0, 7, 14, 22, 28, 35, 49], "D")
+    frame = pd.DataFrame({"new_cases": [2, 5, 3, 6, 1, 4, 2]}, ends.rename("date"))
+    with pytest.warns(ZooWarning, match="running total beside|unevenly"):
+        data = read(frame.assign(cumulative_cases=frame.cumsum()).to_csv())
+    assert (column(data), data.periods.tolist()) == (
+        [2, 5, 3, 6, 1, 4, 0, 2],
+        [7, 7, 7, 8, 6, 7, 7, 7],
+    )

@@ -53,14 +53,15 @@ def with_periods(series: Series, kind: str, options: Options, notes: Notes) -> S
         covering, zeros = gapped & (absent == "next"), gapped & (absent == "zero")
     elif series.period is None:
         covering = _slower(series, gaps, periods, notes)
-        proven = gapped & ~covering & _adds_up(series)
-        values = series.values.to_numpy()
-        few = np.minimum(values, np.roll(values, 1)) <= _FEW
-        covering, zeros = covering | (proven & ~few), proven & few
-        if proven.any():
+        adding_up = _adds_up(series) & ~covering
+        if (adding_up & gapped).any():
+            values, finest = series.values.to_numpy(), _plain_periods(series, gaps, True)
+            few = np.minimum(values, np.roll(values, 1)) <= _FEW
+            zeros = adding_up & few & (gaps > 1.5 * finest)
+            periods = finest if zeros.any() else periods
+            proven = adding_up & (gaps > periods + 1e-8)
+            covering |= proven & ~zeros
             _warn_of_proof(series, proven, zeros, notes)
-            periods = _plain_periods(series, gaps, bool(zeros.any()))
-            zeros |= ~covering & (gaps > periods + 1e-8) & _adds_up(series)
         _check_rest(series, gaps, periods, covering | zeros, notes)
     periods = np.where(covering, gaps, periods)
     # Nothing comes before the first row, so it is taken to be like the rows that follow it.
@@ -81,8 +82,9 @@ def _plain_periods(series: Series, gaps: Floats, sparse: bool) -> Floats:
             return months.lengths(series.ends, 1 if sparse else None)
         usual = usual_gap(series.ends)
         if sparse and len(gaps) > 1 and not (gaps[1:] % 1).any():
-            # Where zeros are left out, the usual gap says how rare cases are.
-            usual = 7 if series.dated and not (gaps[1:] % 7).any() else 1
+            # Where zeros are left out, the usual gap says only how rare cases are.
+            weekly = series.unit in (None, "day") and (gaps[1:] % 7 == 0).mean() >= 0.5
+            usual = 7 if weekly else 1
         return np.minimum(gaps, usual)
     periods = np.broadcast_to(series.period, gaps.shape)
     if (overlaps := periods > gaps + 1e-8).any():
@@ -128,7 +130,7 @@ def _warn_of_proof(series: Series, proven: np.ndarray, zeros: np.ndarray, notes:
     when = listing((label(time, series.dated) for time in series.ends[proven]), 3)
     fates = [
         "the absent rows count as zero" * bool(zeros.any()),
-        "a large count covers the time since the row before" * bool((proven & ~zeros).any()),
+        "a count covers the time since the row before" * bool((proven & ~zeros).any()),
     ]
     notes.warn(
         f"The running total beside {series.name} shows that none are missing in "

@@ -213,15 +213,16 @@ def _corrected(
     totals = [x.series.name for x in columns if x.kind == "total" and not looks_new(x.series)]
     as_new = cumulative_for([other for other in totals if other != name], len(columns))
     if column.kind == "total" and name not in totals:
-        found += f". It rises and falls like new counts, and if that is what it holds, set {as_new}"
+        found += f". It rises and falls as new counts do, which would need {as_new}"
     if options.corrections is None:
-        other = f" If these are new counts and not totals, set {as_new}." * (name in totals)
-        if column.kind == "new":
-            other = " If the number is a code for a blank, or a slip, mend it."
+        other = "the number is a code for a blank or a slip: then mend it"
+        if column.kind == "total":
+            other = "these are new counts and not totals"
+        last = f" For new counts, set {as_new}." if name in totals else ""
         raise InputError(
-            f"{found}. If the publisher took back earlier reports, "
-            f"{setting('corrections', 'missing')} blanks the row, and "
-            f"{setting('corrections', 'redistribute')} lowers the rows before it.{other}"
+            f"{found}. Either the publisher took back earlier reports, or {other}. For a "
+            f"correction, {setting('corrections', 'missing')} blanks the row, and "
+            f"{setting('corrections', 'redistribute')} lowers the rows before it.{last}"
         )
     if options.corrections == "missing":
         notes.warn(f"{found}. Each such row is left blank.")
