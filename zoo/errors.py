@@ -45,15 +45,22 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
+def _as_float(name: str, value: object) -> float:
+    try:
+        return float(value) if isinstance(value, numbers.Real) and is_number(value) else math.nan
+    except OverflowError:
+        raise InputError(f"{name} has over 300 digits. Give a smaller number.") from None
+
+
 def positive_number(name: str, value: object) -> float:
-    number = float(value) if isinstance(value, numbers.Real) and is_number(value) else math.nan
+    number = _as_float(name, value)
     if not 0 < number < math.inf:
         raise InputError(f"{name} must be a number above zero, but it is {value!r}.")
     return number
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
-    number = float(value) if isinstance(value, numbers.Real) and is_number(value) else math.nan
+    number = _as_float(name, value)
     if not (number.is_integer() and number >= least):
         raise InputError(f"{name} must be a whole number of {least} or more, but it is {value!r}.")
     return int(value) if isinstance(value, numbers.Integral) else int(number)

@@ -18,6 +18,7 @@ from zoo.errors import InputError, positive_number
 # down and say nothing of others, and either extreme has a funnel for one of the two kinds.
 _CENTRING = 0.5
 _USUAL_STEP = 0.2
+_MAX_STEPS = 100_000
 
 
 @saveable
@@ -39,6 +40,11 @@ class RandomWalk(Curve):
 
     def track(self, of: Varying, timeline: Timeline) -> Track:
         every = self._interval(timeline)
+        if timeline.end / every > _MAX_STEPS:
+            raise InputError(
+                f"A step every {every:g} over data that last {timeline.end:g} makes more than "
+                f"{_MAX_STEPS:,} steps, the limit. Give RandomWalk a larger every=."
+            )
         count = int(np.ceil(round(timeline.end / every, 6))) - 1
         if count < 1:
             raise InputError(

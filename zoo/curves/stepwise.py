@@ -12,8 +12,9 @@ from zoo.building.curve import Curve, Track, Varying
 from zoo.building.specification import saveable
 from zoo.building.variables import variable
 from zoo.compile.ops import Tensor
+from zoo.counts import limited
 from zoo.data.timeline import Timeline
-from zoo.errors import InputError, whole_number
+from zoo.errors import InputError
 
 
 @saveable
@@ -34,7 +35,7 @@ class Steps(Curve):
         if self.at is not None and self.changes is not None:
             raise InputError("Steps takes dates in at=, or a number of changes=. Give only one.")
         if self.at is None:
-            count = whole_number("changes", 1 if self.changes is None else self.changes)
+            count = limited("changes", 1 if self.changes is None else self.changes)
             knots = _change_points(of.name, count, timeline.end)
         else:
             knots = self._given(timeline)

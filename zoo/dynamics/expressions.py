@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 from scipy import special
 
+from zoo.dynamics.complexity import TooLarge, applied, checked, power
 from zoo.errors import InputError, unknown
 
 type Expression = Any  # SymPy ships no types
@@ -19,7 +20,6 @@ TIME = sympy.Symbol("t")
 POPULATION = sympy.Symbol("N")
 
 _MAX_LENGTH = 5_000
-_MAX_EXPONENT = 100
 
 
 class expit(sympy.Function):
@@ -69,6 +69,9 @@ def parse(text: str, what: str = "rate") -> Expression:
         return f"n{len(names) - 1}"
 
     def build(node: ast.expr) -> Expression:
+        return checked(translate(node))
+
+    def translate(node: ast.expr) -> Expression:
         match node:
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
                 return sympy.Rational(repr(number)) if number % 1 == 0 else sympy.Float(number)
@@ -77,10 +80,7 @@ def parse(text: str, what: str = "rate") -> Expression:
                     raise refuse(f"uses the function {name} as a value. Write {name}(...)")
                 return sympy.Symbol(name)
             case ast.BinOp(left, ast.Pow(), right):
-                base, power = build(left), build(right)
-                if power.is_number and not abs(power) <= _MAX_EXPONENT:
-                    raise refuse(f"has a power above {_MAX_EXPONENT}. Use a smaller one")
-                return base.evalf() ** power if base.is_number else base**power
+                return power(build(left), build(right))
             case ast.BinOp(op=ast.BitXor()):
                 raise refuse("uses ^. Write a power as **")
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
@@ -94,7 +94,7 @@ def parse(text: str, what: str = "rate") -> Expression:
                 several = name in ("min", "max")
                 if not arguments or (len(arguments) > 1) != several:
                     raise refuse(f"must give {name} {'two values' if several else 'one value'}")
-                return FUNCTIONS[name](*map(build, arguments))
+                return applied(FUNCTIONS[name], [*map(build, arguments)])
         raise refuse(f"may hold only names, numbers, + - * / ** and {', '.join(FUNCTIONS)}")
 
     if len(text) > _MAX_LENGTH or "#" in text:
@@ -103,6 +103,8 @@ def parse(text: str, what: str = "rate") -> Expression:
         expression = build(ast.parse(_NAME.sub(hide, " ".join(text.split())), mode="eval").body)
     except InputError:
         raise
+    except TooLarge as excess:
+        raise refuse(f"{excess}. Write it more simply, or with smaller numbers") from None
     except (SyntaxError, RecursionError, MemoryError, TypeError, ValueError, OverflowError):
         raise refuse("is not arithmetic. Write it like 'beta * S * I / N'") from None
     if expression.has(sympy.zoo, sympy.nan, sympy.oo, sympy.I):

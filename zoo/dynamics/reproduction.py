@@ -4,6 +4,7 @@ Near the disease-free state the infected compartments follow x' = (F - V)x, wher
 infections and V every other movement. R is the spectral radius of FV⁻¹.
 """
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from sympy.solvers.solveset import NonlinearError
 
 from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.complexity import expanded, factored
 from zoo.dynamics.expressions import POPULATION, TIME, Expression, evaluate
 from zoo.dynamics.roles import downstream
 from zoo.errors import InputError
@@ -57,7 +59,8 @@ def has_reproduction_number(compartments: Compartments) -> bool:
 
 def _next_generation(compartments: Compartments, at_zero: bool) -> Any:
     transmission, transition, entered = linearised(compartments, at_zero)
-    return (transmission * transition.inv(method="LU")).extract(entered, entered)
+    # Not inv, whose own test for a singular matrix multiplies everything out.
+    return (transmission * transition.LUsolve(sympy.eye(transition.rows))).extract(entered, entered)
 
 
 @functools.cache
@@ -80,12 +83,23 @@ def linearised(compartments: Compartments, at_zero: bool) -> tuple[Any, Any, lis
         [[_per_infective(rate, one, infected, at_zero) for one in infected] for rate in new]
     )
     transition = moves.jacobian(infected).subs(dict.fromkeys(infected, 0))
-    if sympy.expand(transition.det(method="berkowitz")) == 0:
+    if _is_singular(transition):
         raise InputError(
             "Nobody ever stops being infectious in this declaration, so R0 is infinite. "
             f"Add a flow out of {', '.join(roles.infectious)}."
         )
     return transmission, transition, [row for row, rate in enumerate(new) if rate != 0]
+
+
+def _is_singular(matrix: Any) -> bool:
+    """Whatever its symbols are. Multiplying out its determinant could take hours."""
+    symbols = sorted(matrix.free_symbols, key=str)
+    values = np.random.default_rng(0).uniform(0.2, 0.4, len(symbols))
+    numbers = matrix.xreplace(dict(zip(symbols, map(sympy.Float, values), strict=True)))
+    with contextlib.suppress(TypeError, np.linalg.LinAlgError):  # it has no value there
+        if np.linalg.matrix_rank(np.array(numbers, float)) == matrix.rows:
+            return False
+    return expanded(matrix.det(method="berkowitz")) == 0
 
 
 def _per_infective(rate: Expression, one: Expression, infected: Any, at_zero: bool) -> Expression:
@@ -119,7 +133,7 @@ def disease_free_state(compartments: Compartments) -> dict[str, Expression]:
     others = [name for name in empty if name not in (*roles.susceptible, *roles.infected)]
     unknowns = [sympy.Symbol(name) for name in (*roles.susceptible, *others)]
     no_infection = {sympy.Symbol(name): 0 for name in roles.infected} | {TIME: 0}
-    balance = [sympy.expand(compartments.drift[x.name].subs(no_infection)) for x in unknowns]
+    balance = [expanded(compartments.drift[x.name].subs(no_infection)) for x in unknowns]
     for equations in ([*balance, sum(unknowns) - POPULATION], balance):
         try:
             solutions = list(sympy.linsolve(equations, unknowns)) if unknowns else []
@@ -129,9 +143,7 @@ def disease_free_state(compartments: Compartments) -> dict[str, Expression]:
             sizes = [size.subs({sympy.Symbol(name): 0 for name in others}) for size in solution]
             settled = not any(size.has(*unknowns) for size in sizes)
             if settled and any(size != 0 for size in sizes[: len(roles.susceptible)]):
-                return empty | {
-                    x.name: sympy.factor(y) for x, y in zip(unknowns, sizes, strict=True)
-                }
+                return empty | {x.name: factored(y) for x, y in zip(unknowns, sizes, strict=True)}
     if len(roles.susceptible) == 1:
         return empty | {roles.susceptible[0]: POPULATION}
     return empty | {name: sympy.Symbol(name) for name in roles.susceptible}

@@ -3,7 +3,8 @@
 import os
 from dataclasses import dataclass
 
-from zoo.errors import InputError, whole_number
+from zoo.counts import MAX_DRAWS, limited
+from zoo.errors import InputError
 
 SMALL_STEPS = 0.99
 
@@ -13,6 +14,10 @@ class Usual(int):
 
 
 USUAL_DRAWS = Usual(1000)
+
+
+def available_cores() -> int:
+    return getattr(os, "process_cpu_count", os.cpu_count)() or 1
 
 
 @dataclass(frozen=True)
@@ -37,24 +42,35 @@ class Settings:
         progress: bool,
         target_accept: float | None,
     ) -> "Settings":
-        chains = whole_number("chains", chains)
+        chains = limited("chains", chains)
         if cores is None:
-            cores = getattr(os, "process_cpu_count", os.cpu_count)() or 1
+            cores = min(available_cores(), chains)
         if target_accept is not None and not 0 < target_accept < 1:
             raise InputError(f"target_accept is {target_accept!r}. Give a share, such as 0.95.")
-        return cls(
-            whole_number("draws", draws, least=4),
-            whole_number("tune", tune, least=0),
+        settings = cls(
+            limited("draws", draws, least=4),
+            limited("tune", tune, least=0),
             chains,
-            min(whole_number("cores", cores), chains),
+            min(limited("cores", cores), chains),
             progress,
             target_accept,
             isinstance(draws, Usual),
         )
+        if settings.total > MAX_DRAWS:
+            raise InputError(
+                f"{chains:,} chains of {settings.length:,} draws, with those of tuning, make "
+                f"{settings.total:,}, and the limit is {MAX_DRAWS:,}. Ask for fewer."
+            )
+        return settings
 
     @property
     def total(self) -> int:
-        return self.chains * (self.tune + self.made)
+        return self.chains * self.length
+
+    @property
+    def length(self) -> int:
+        """All the draws of one chain."""
+        return self.tune + self.made
 
     @property
     def made(self) -> int:

@@ -14,6 +14,7 @@ from zoo.errors import InputError, is_number, require_known, warn
 from zoo.simulation.numeric import rate_function
 
 MAX_BYTES = 2e9
+MAX_TIMES = 10_000_000
 MAX_PEOPLE = 1e15  # floats count one by one up to 9e15
 _MORE_THAN_SHARES = 1.5
 
@@ -140,8 +141,8 @@ def bad_rate(compartments: Compartments, number: int, p: Floats, found: str) -> 
 def time_edges(times: Any, start: float) -> Floats:
     """`start`, then the times."""
     start = finite_number("start", start)
-    if isinstance(times, range):  # the only kind that can be too long to hold
-        require_memory(4 * len(times), f"{len(times):,} times", "Ask for fewer.")
+    if isinstance(times, range) and times[MAX_TIMES:]:  # the only kind that can be too long to hold
+        raise InputError(f"times has more than {MAX_TIMES:,} values, the limit. Ask for fewer.")
     try:
         given = np.asarray(times)
     except ValueError:

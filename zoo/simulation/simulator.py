@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats, Seed, generator
+from zoo.counts import limited
 from zoo.dynamics.compartments import Compartments, require_compartments
 from zoo.errors import InputError, positive_number, require_known, warn, whole_number
 from zoo.simulation.amounts_kernel import CAPPED, FINE, TOO_MANY_EVENTS
@@ -51,7 +52,7 @@ def simulate(
     compartments = require_compartments(compartments)
     require_known("method", [method], METHODS)
     runs, rng = whole_number("runs", runs), generator(seed)
-    cores = None if cores is None else whole_number("cores", cores)
+    cores = None if cores is None else limited("cores", cores)
     x = initial_state(compartments, initial, method if method in WHOLE_PEOPLE else "")
     edges = time_edges(times, start)
     p = constants(compartments, parameters, x, edges[0])

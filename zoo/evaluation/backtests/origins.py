@@ -15,11 +15,18 @@ from zoo.errors import InputError, whole_number
 type Origins = int | Moment | Iterable[Moment]
 
 _FEWEST_ROWS = 2
+_MAX_HORIZON = 2000
 
 
 def origin_rows(data: Outbreak, origins: Origins, horizon: int | str) -> list[int]:
     """The position of the last row known at each origin, in order."""
-    reach = float(np.ptp(Timeline.of(data).future(horizon)))
+    edges = Timeline.of(data).future(horizon)
+    if len(edges) - 1 > _MAX_HORIZON:
+        raise InputError(
+            f"horizon is {horizon!r}, and a backtest looks at most {_MAX_HORIZON:,} rows ahead. "
+            "Give a shorter one."
+        )
+    reach = float(np.ptp(edges))
     if isinstance(origins, numbers.Number):
         return _spread(data, whole_number("origins, as a count,", origins), reach)
     listed = (

@@ -11,9 +11,10 @@ import pymc as pm
 
 from zoo.arrays import Seed, generator
 from zoo.building.chosen import chosen_priors, require_priors_used
+from zoo.counts import limited
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
-from zoo.errors import InputError, require_known, warn, whole_number
+from zoo.errors import InputError, require_known, warn
 from zoo.evaluation.calibration.journal import Journal
 from zoo.evaluation.calibration.outcome import FEWEST_RUNS, Calibration
 from zoo.evaluation.calibration.replicate import Factory, PriorFollowsData, Replicate, Result, Steps
@@ -60,7 +61,7 @@ def calibrate(
         sampling: Options of `zoo.fit`, such as `sampler` and `draws`.
     """
     _check(factory, data, condition, step)
-    runs, settings = whole_number("runs", runs, FEWEST_RUNS), sampling_settings(sampling)
+    runs, settings = limited("runs", runs, FEWEST_RUNS), sampling_settings(sampling)
     require_known("simulator", [simulator], SIMULATORS)
     if step is not None and (out is not None or settings["sampler"] != "auto"):
         raise InputError(

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import special
 
 from zoo.arrays import Floats, Seed, generator
-from zoo.errors import InputError, require_known, warn, whole_number
+from zoo.counts import limited
+from zoo.errors import InputError, require_known, warn
 from zoo.evaluation.comparison.evidence import score_evidence
 from zoo.evaluation.comparison.fairness import about, require_same_data, scale_cautions
 from zoo.evaluation.comparison.leave_future_out import earlier_model, rows_given, score_lfo
@@ -57,7 +58,7 @@ def compare(
     names that model by the method.
     """
     rng = generator(seed)
-    cores = None if cores is None else whole_number("cores", cores)
+    cores = None if cores is None else limited("cores", cores)
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError("Give two or more fits by name, like {'SIR': fit, 'SEIR': other}.")
     for name, fit in fits.items():

@@ -14,6 +14,7 @@ from zoo.building.draws import Draws, Evaluator, prior_draws
 from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
 from zoo.building.starts import starting_at
+from zoo.counts import limited
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
@@ -115,7 +116,7 @@ def diffusion_bridge(
             "diffusion_bridge needs constant parameters, but a prior is a curve. Write the change "
             "into a rate as a function of t, or use models.particle or models.ode."
         )
-    substeps = _steps_per_row(dynamics) if substeps is None else whole_number("substeps", substeps)
+    substeps = _steps_per_row(dynamics) if substeps is None else limited("substeps", substeps)
     observed = add_columns(dynamics, observe, noise, reporting, ROW_BY_ROW)
     for each in observed:
         dynamics.earlier.allow_for(each.column, each.share)
