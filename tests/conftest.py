@@ -1,5 +1,4 @@
 import gc
-import multiprocessing
 import os
 
 # Tests run in several processes, whose linear algebra would otherwise fight over the cores.
@@ -19,9 +18,8 @@ def close_figures():
 
 
 @pytest.fixture
-def fresh_processes():
-    """As on macOS and Windows, where every model and step has to be pickled."""
-    before = multiprocessing.get_start_method(allow_none=True)
-    multiprocessing.set_start_method("spawn", force=True)
-    yield
-    multiprocessing.set_start_method(before, force=True)
+def fresh_processes(monkeypatch):
+    """The chains that were handed to workers, as tasks."""
+    from tests.handing_over import wait_for_workers  # it imports PyMC, which few tests need
+
+    return wait_for_workers(monkeypatch.setattr)

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
+import zoo
 from tests.examples import school_model
 from tests.school import run_backtest, serial_table
 from zoo.parallel.executors import run_all
@@ -132,3 +133,48 @@ def test_a_terminal_shows_progress(monkeypatch, capsys):
     monkeypatch.setenv("TERM", "xterm")
     list(run_all({"a": os.getpid, "b": os.getpid}, None, 1, "Fits"))
     assert "Fits: 2 of 2" in capsys.readouterr().err
+
+
+@pytest.fixture
+def client(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    options |= {"host": "127.0.0.1", "protocol": "tcp", "local_directory": str(tmp_path)}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_dask_never_gives_an_earlier_answer(client, tmp_path, monkeypatch):
+    held, submit = [], client.submit
+
+    def holding(*arguments, **options):
+        held.append(submit(*arguments, **options))  # or it would be stale only now and then
+        return held[-1]
+
+    monkeypatch.setattr(client, "submit", holding)
+    path = tmp_path / "data"
+    for text in ("first", "second"):
+        path.write_text(text)
+        ((_, outcome),) = run_all({"a": path.read_text}, client.get_executor(), None, None)
+        assert outcome.value == text
+
+
+def test_a_closed_client_gives_an_error_for_each_name(client):
+    executor = client.get_executor()
+    client.close()
+    with pytest.warns(zoo.ZooWarning, match="[ab] failed: .*closed"):
+        fits = zoo.fit_many({"a": school_model, "b": school_model}, executor=executor)
+    assert [isinstance(x, Exception) for x in fits.values()] == [True, True]
+
+
+def test_a_client_that_closes_on_the_way_gives_an_error_for_the_rest(client):
+    tasks = {"quick": os.getpid} | dict.fromkeys("abc", functools.partial(time.sleep, 0.3))
+    running = run_all(tasks, client.get_executor(), None, None)
+    first, _ = next(running)
+    client.close()
+    rest = dict(running)
+    assert {first, *rest} == set(tasks)
+    assert any("cancelled" in str(x.error) for x in rest.values())

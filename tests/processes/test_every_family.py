@@ -43,6 +43,8 @@ def data_end(fit):
 def test_two_cores_give_the_same_draws(fit, fresh_processes):
     again = fit_with_problems(fit.model, cores=2, **SHORT)
     xr.testing.assert_equal(again.idata["posterior"], fit.idata["posterior"])
+    by_nutpie = "depth" in fit.idata["sample_stats"]  # which has threads of its own
+    assert by_nutpie or (fresh_processes and all(task.result() for task in fresh_processes))
 
 
 def test_a_loaded_fit_forecasts_as_before(fit, tmp_path):

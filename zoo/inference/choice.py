@@ -1,5 +1,6 @@
 """Which samplers a model can take, and running the one chosen."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,10 +8,11 @@ import pymc as pm
 import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods
 
-from zoo.building.attaching import change_since_built, family_of
+from zoo.building.attaching import attachments, change_since_built, family_of
 from zoo.building.family import Family, Plan
 from zoo.errors import InputError, require_known
 from zoo.inference.claims import has_hidden_variables
+from zoo.inference.crew import Crew
 from zoo.inference.mending import Run, mended
 from zoo.inference.metropolis import metropolis_plan
 from zoo.inference.nuts import Nuts
@@ -19,6 +21,8 @@ from zoo.inference.stepped import sample_steps
 from zoo.observation.blanks import without_blanks
 
 SAMPLERS = ("auto", "nuts", "gibbs", "random_walk", "adaptive_metropolis")
+MAX_NUMBERS = 1_000_000_000
+_LONG_RUN = 8000  # draws in all, as by default
 
 
 def _general_samplers(model: pm.Model) -> tuple[str, ...]:
@@ -40,17 +44,38 @@ def sample(
             "Every parameter is fixed, so there is nothing to fit. Give one a prior, or use "
             "zoo.simulate or zoo.log_likelihood."
         )
-    run = _runner(model, sampler, settings.chains, rng)
-    return mended(run, settings, [rv.name for rv in model.free_RVs])
+    _require_room(model, settings)
+    with Crew(settings.cores) as crew:
+        run = _runner(model, sampler, settings, rng, crew)
+        return mended(run, settings, [rv.name for rv in model.free_RVs])
 
 
-def _runner(model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Run:
-    change = change_since_built(model)
+def _require_room(model: pm.Model, settings: Settings) -> None:
+    """A fit holds, for each draw, every variable and the course of every outbreak."""
+    each = sum(math.prod(n or 1 for n in x.type.shape) for x in model.unobserved_RVs)
+    for family in (x.note.family for x in attachments(model).values()):
+        declared = family.compartments
+        each += len(family.timeline.edges) * (len(declared.names) + len(declared.flows))
+    if settings.chains * settings.draws * each > MAX_NUMBERS:
+        raise InputError(
+            f"Each draw of this model has {each:,} numbers, and a fit holds at most "
+            f"{MAX_NUMBERS:,}. Ask for at most {MAX_NUMBERS // each // settings.chains:,} draws "
+            f"in each of {settings.chains} chains, or fit fewer or longer rows."
+        )
+
+
+def _runner(
+    model: pm.Model, sampler: str, asked: Settings, rng: np.random.Generator, crew: Crew
+) -> Run:
+    change, chains = change_since_built(model), asked.chains
     family = None if change else family_of(model)
     possible = family.samplers if family else _general_samplers(model)
+    by_nuts = (possible[:1] if sampler == "auto" else (sampler,)) == ("nuts",)
+    if asked.total >= _LONG_RUN and not by_nuts:
+        crew.start()  # they get ready while the steps are compiled and their pilots run
     if sampler == "auto":
         if not possible:
-            return lambda settings: sample_steps(model, Plan((), ()), settings, rng)
+            return lambda settings: sample_steps(model, Plan((), ()), settings, rng, crew)
         sampler = possible[0]
     if sampler not in possible:
         raise InputError(
@@ -69,6 +94,6 @@ def _runner(model: pm.Model, sampler: str, chains: int, rng: np.random.Generator
         # Steps remember their tuning, so each run has new ones.
         plan = first if settings.run == 1 else own_plan()
         plan = plan or metropolis_plan(model, sampler, chains, rng)
-        return sample_steps(model, plan, settings, rng)
+        return sample_steps(model, plan, settings, rng, crew)
 
     return run

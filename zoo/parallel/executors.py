@@ -3,13 +3,15 @@
 import contextlib
 import functools
 import pickle
+import uuid
 from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import CancelledError, Executor, Future, as_completed
 from typing import Any
 
 import cloudpickle
 
-from zoo.errors import InputError, whole_number
+from zoo.counts import limited
+from zoo.errors import InputError
 from zoo.parallel.processes import run_locally
 from zoo.parallel.worker import Outcome, perform
 from zoo.progress import progress_bar
@@ -40,7 +42,7 @@ def run_all(
 def _check(executor: Any, workers: int | None) -> None:
     if executor is None:
         if workers is not None:
-            whole_number("workers", workers)
+            limited("workers", workers)
     elif hasattr(executor, "get_executor") or not hasattr(executor, "submit"):
         raise InputError(
             f"executor is a {type(executor).__name__}. Give a concurrent.futures executor, such "
@@ -78,8 +80,8 @@ def _collect(packed: Mapping[str, bytes], executor: Executor) -> Finished:
     try:
         for name, task in packed.items():
             try:
-                pending[executor.submit(perform, task)] = name
-            except RuntimeError as error:  # it broke or was shut down; earlier tasks still count
+                pending[executor.submit(_perform_afresh, task, uuid.uuid4().hex)] = name
+            except Exception as error:  # it broke or was closed; earlier tasks still count
                 yield name, Outcome(error=error)
         for future in as_completed(list(pending)):
             yield pending.pop(future), _outcome(future.result)
@@ -88,8 +90,15 @@ def _collect(packed: Mapping[str, bytes], executor: Executor) -> Finished:
             future.cancel()
 
 
+def _perform_afresh(task: bytes, unique: str) -> bytes:
+    """Dask gives an earlier answer for the same arguments, though a file may have changed since."""
+    return perform(task)
+
+
 def _outcome(answer: Callable[[], bytes]) -> Outcome:
     try:
         return pickle.loads(answer())
-    except Exception as error:  # the worker died, or the task was cancelled
+    except CancelledError:  # which says nothing itself
+        return Outcome(error=CancelledError("It was cancelled, as when its executor is closed."))
+    except Exception as error:  # the worker died
         return Outcome(error=error)

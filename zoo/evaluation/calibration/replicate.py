@@ -15,6 +15,7 @@ from zoo.evaluation.calibration.prior import JointDraw
 from zoo.evaluation.calibration.ranking import Ranked, rank_truth
 from zoo.evaluation.calibration.simulating import Data, Simulated, drawn_variables
 from zoo.inference.choice import sample
+from zoo.inference.crew import Crew
 from zoo.inference.settings import Settings
 from zoo.inference.stepped import sample_steps
 
@@ -60,7 +61,8 @@ class Replicate:
             with model:
                 steps = self.step()
             plan = Plan(steps if isinstance(steps, Sequence) else [steps], ())
-            idata, problems = sample_steps(model, plan, settings, sampling)
+            with Crew(settings.cores) as crew:
+                idata, problems = sample_steps(model, plan, settings, sampling, crew)
         ranked = rank_truth(model, idata["posterior"].to_dataset(), self.simulated.truth, ranking)
         divergences = int(np.sum(idata["sample_stats"].to_dataset().get("diverging", 0)))
         return Result(ranked, divergences, warned=list(problems))

@@ -1,0 +1,55 @@
+"""One chain of a step method, which comes out the same in whatever process runs it."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import threadpoolctl
+
+from zoo.inference.settings import Settings
+from zoo.inference.stepped_trace import Stats
+from zoo.inference.sweeps import Point
+
+#: Where a chain went, and each step's statistics.
+type Draw = tuple[Point, Stats]
+
+
+@contextlib.contextmanager
+def repeatable() -> Iterator[None]:
+    """Fast-math, and sums shared among threads, would round differently in another process."""
+    with pytensor.config.change_flags(numba__fastmath=False), threadpoolctl.threadpool_limits(1):
+        yield
+
+
+class Chains:
+    def __init__(
+        self,
+        step: Any,
+        starts: Sequence[Point],
+        rngs: Sequence[np.random.Generator],
+        settings: Settings,
+    ) -> None:
+        self.settings = settings
+        self._step, self._untuned = step, step.sampling_state
+        self._starts, self._rngs = starts, rngs
+
+    def draws(self, chain: int) -> Iterator[Draw]:
+        """Every draw, from the first of tuning. The step is shared, so run one chain at a time."""
+        step, point, tune = self._step, self._starts[chain], self.settings.tune
+        step.sampling_state = self._untuned
+        step.setup_chain(self._rngs[chain], tune, self.settings.made)
+        step.tune = tune > 0
+        if hasattr(step, "reset_tuning"):
+            step.reset_tuning()
+        for draw in range(self.settings.length):
+            if draw == tune:
+                step.stop_tuning()
+            point, stats = step.step(point)
+            # Copied, since a step may change its point in place.
+            yield {name: x.copy() for name, x in point.items()}, stats
+
+    def keeps(self, made: int) -> bool:
+        """Whether the draw of this number, counted from 1, is after tuning and not thinned out."""
+        return made > self.settings.tune and (made - self.settings.tune) % self.settings.thin == 0
