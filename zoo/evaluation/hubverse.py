@@ -1,13 +1,18 @@
 """A forecast as the table that a hubverse forecast hub takes."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.arrays import Floats
 from zoo.data.dates import DAY, Moment, show, to_date
 from zoo.data.outbreak import Outbreak
 from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known, warn, whole_number
+from zoo.evaluation.hub_tasks import Hub, Task, Tasks
 from zoo.scores import LEVELS
 
 _WEEK = 7
@@ -23,6 +28,7 @@ def to_hubverse(
     output_type: str = "quantile",
     samples: int = 100,
     observed: Outbreak | None = None,
+    tasks: Tasks | None = None,
 ) -> pd.DataFrame:
     """Weekly quantiles at the 23 standard levels, or with "sample" that many whole trajectories.
 
@@ -30,37 +36,56 @@ def to_hubverse(
     quantiles are taken, and a compartment's size is taken on the week's last day. A week that the
     forecast doesn't fill is left out with a warning, unless `observed`, the daily data, has the
     days before it. Write the table with `.to_csv(path, index=False)`.
+
+    With `tasks`, the path or the contents of a hub's tasks.json, the table has that hub's columns,
+    levels, horizons and types, or the error names the rule that it would break.
     """
     require_known("output_type", [output_type], ("quantile", "sample"))
     reference = to_date("reference_date", reference_date)
     for name, text in (("location", location), ("target", target)):
         if not isinstance(text, str) or not text:
             raise InputError(f"{name} is {text!r}. Give it as text, as the hub spells it.")
-    weeks = _by_week(_draws(forecast, column), reference, observed)
-    values = weeks.to_numpy().clip(min=0)  # normal noise can go below zero, and a count can't
-    if output_type == "quantile":
-        labels = [f"{level:g}" for level in LEVELS]
-        values = np.quantile(values, LEVELS, axis=1, method="inverted_cdf").T  # whole counts
-    else:
-        count, available = whole_number("samples", samples), values.shape[1]
-        if count > available:
-            raise InputError(f"samples is {count}, but there are {available} draws. Ask for fewer.")
-        # A hub takes rows with one label for one joint draw, which two places' fits are not.
-        labels = [f"{location}-{number}" for number in range(1, count + 1)]
-        values = values[:, np.arange(count) * available // count]
-    ends = weeks.index.repeat(len(labels))
-    return pd.DataFrame(
+    fixed = {"location": location, "reference_date": show(reference), "target": target}
+    hub = None if tasks is None else Hub(tasks, fixed, output_type)
+    draws = _by_week(_draws(forecast, column), reference, observed)
+    values = draws.to_numpy(float).clip(min=0)  # normal noise can go below zero, and a count can't
+    weeks = pd.DataFrame(
         {
             "location": location,
-            "reference_date": show(reference),
-            "horizon": (ends - reference).days.astype("int64") // _WEEK,
-            "target_end_date": ends.strftime("%Y-%m-%d"),
+            "reference_date": fixed["reference_date"],
+            "horizon": (draws.index - reference).days.astype("int64") // _WEEK,
+            "target_end_date": draws.index.strftime("%Y-%m-%d"),
             "target": target,
             "output_type": output_type,
-            "output_type_id": labels * len(weeks),
-            "value": values.ravel().astype(float),
         }
     )
+    count = whole_number("samples", samples) if output_type == "sample" else 0
+
+    def table(taken: Any, task: Task | None = None) -> pd.DataFrame:
+        labels: Sequence[int | str]
+        if count:
+            labels = hub.labels(task, count) if hub and task else ()
+            chosen = _samples(values[taken], count)
+            # A hub takes rows with one label for one joint draw, which two places' fits are not.
+            labels = labels or [f"{location}-{number}" for number in range(1, count + 1)]
+        else:
+            levels = task.outputs["quantile"].levels if task else LEVELS
+            labels = [f"{level:.12g}" for level in levels]
+            chosen = np.quantile(values[taken], levels, axis=1, method="inverted_cdf").T  # whole
+        rows = weeks.loc[weeks.index[taken].repeat(len(labels))].reset_index(drop=True)
+        return rows.assign(output_type_id=list(labels) * len(chosen), value=chosen.ravel())
+
+    if hub is None:
+        return table(slice(None))
+    parts = [hub.obeying(task, table(taken, task)) for task, taken in hub.divided(weeks)]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _samples(values: Floats, count: int) -> Floats:
+    available = values.shape[1]
+    if count > available:
+        raise InputError(f"samples is {count}, but there are {available} draws. Ask for fewer.")
+    return values[:, np.arange(count) * available // count]
 
 
 def _draws(forecast: xr.Dataset, column: str) -> xr.DataArray:
