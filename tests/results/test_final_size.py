@@ -1,6 +1,6 @@
 """What a final size counts, until when, and what it is checked against."""
 
-import warnings
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import zoo
 from tests.examples import kikwit_fit, school_fit
 from tests.fixed import fit_at
 from tests.oracles import solve_with_scipy
+from tests.reference import fit_with_problems
 from tests.release import cases
 from zoo import InputError, Outbreak, Reporting, Scenario, ZooWarning, models, theory
 from zoo.results import final_size
@@ -31,10 +32,13 @@ def given(data, compartments=models.SIR, values=RATES, draws=200, **options):
     return fit_at(models.ode(data, compartments, **options), values, draws)
 
 
-def quietly(function, *arguments, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ZooWarning)
-        return function(*arguments, **options)
+def short_fit(model, draws, *expected):
+    """Its problems are those expected, and any that come of chains this short."""
+    fit = fit_with_problems(model, draws=draws, chains=2, cores=1, seed=1)
+    others = [x for x in fit.problems if not re.search("chains disagree|too few effective", x)]
+    assert len(others) == len(expected), others
+    assert all(map(re.search, expected, others)), others
+    return fit
 
 
 def one_wave():
@@ -86,7 +90,7 @@ def test_flu_in_a_school_infects_more_than_are_reported():
     flu = zoo.read(OUTSIDE / "flu2009_incidence.csv", population=456)
     reporting = {"cases": Reporting(fraction="Beta(2, 2)")}
     model = models.ode(flu, reporting=reporting, priors={"gamma": 1 / 2.6})
-    fit = quietly(zoo.fit, model, draws=300, chains=2, cores=1, seed=1, progress=False)
+    fit = short_fit(model, 300)
     assert 129 <= fit.final_size().median() <= 133
     infected = fit.final_size(of="infections", replicate=True)
     assert 330 < infected.median() < infected.max() <= 456
@@ -94,7 +98,7 @@ def test_flu_in_a_school_infects_more_than_are_reported():
 
 def test_reports_beyond_the_population_are_a_problem_and_infections_stay_within_it():
     data = Outbreak(pd.DataFrame({"cases": [2, 9, 6, 40, 31, 110, 90]}, range(1, 8)), 500)
-    fit = quietly(zoo.fit, models.ode(data), draws=300, chains=2, cores=1, seed=1, progress=False)
+    fit = short_fit(models.ode(data), 300, "prior of gamma sets R0", "500 people at risk")
     (problem,) = [x for x in fit.problems if x.kind == "approximation"]
     assert "500 people at risk" in problem
     assert "of='infections'" in problem
@@ -138,7 +142,8 @@ def test_observed_is_a_plain_sum_and_the_runs_cover_the_same_rows():
 def test_kenema_is_checked_against_its_own_rows():
     path = OUTSIDE / "ebola_sierra_leone_2014_line_list.csv"
     options = {"time": "Date of symptom onset", "where": {"District": "Kenema"}, "period": 7}
-    data = quietly(zoo.read, path, population=600_000, week_ends="sunday", **options)
+    with pytest.warns(ZooWarning, match="The last entry is at 2015-03-06"):
+        data = zoo.read(path, population=600_000, week_ends="sunday", **options)
     data = data.between(end="2014-10-19")
     fit = given(data, values={"beta": 0.07, "gamma": 0.065, "initial_I": 27}, initial=None)
     plot = fit.plot_final_size(until="2014-12-31")
@@ -227,6 +232,16 @@ def test_an_outbreak_with_no_end_is_soon_refused(rows_run, until):
     assert sum(rows_run) < 4_000_000
 
 
+def test_a_few_endless_draws_among_many_that_end_are_soon_refused(rows_run):
+    options = {"initial": {"I": 1}, "observe": {"cases": "removals"}, "noise": "poisson"}
+    model = models.particle(daily([0, 1, 0, 0]), particles=50, **options)
+    fit = fit_at(model, {"beta": 0.1, "gamma": 0.5, "filter_run": [0]})
+    # About a fifth of the 2,000 outbreaks last until the scenario, and then nobody is removed.
+    with pytest.raises(InputError, match=r"In up to \d{3} draws the outbreak is still going"):
+        fit.final_size(replicate=True, scenario=Scenario(4, set={"gamma": 0}))
+    assert sum(rows_run) < 4_000_000
+
+
 @pytest.mark.parametrize("share", [1, 0.5])
 def test_earlier_cases_count_once_and_the_immune_do_not(share):
     data, values = daily([9, 8], earlier_cases=200 * share), {"beta": 1e-9, "gamma": 0.2}
@@ -271,7 +286,7 @@ def test_every_model_keeps_within_its_people(name):
 @pytest.mark.parametrize("start", ["2024-03-10", "2024-02-10"])
 def test_a_wave_that_is_joined_late_has_its_whole_size(start):
     model = models.ode(one_wave().between(start), priors={"gamma": 0.2})
-    fit = quietly(zoo.fit, model, draws=200, chains=2, cores=1, seed=1, progress=False)
+    fit = short_fit(model, 200)
     assert (fit.final_size(until=f"time {len(one_wave().between(start))}") == 80_229).all()
     to_come = fit.forecast(150)["cases"].sum("time")
     assert_poisson_mean(fit.final_size(), 80_229, float(to_come.mean()))

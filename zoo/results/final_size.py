@@ -21,12 +21,12 @@ from zoo.results.scenario import Changes
 _OVER = 1e-3
 # The same on the way to a date, while the rates may yet change and bring it back.
 _LONG_OVER = 1e-7
-_MAX_ROWS, _MAX_CELLS = 4_000_000, 80_000_000
+_MAX_ROWS, _MAX_CELLS = 500_000, 80_000_000
 # For this long, finished draws run on beside the rest, so that every draw gets the same random
 # numbers with a scenario as without.
 _PAIRED_ROWS = 200
 _CELLS_AT_ONCE = 400_000  # draws times rows, which bounds the memory used
-# If most draws outlast the paired rows, a few go on ahead to see whether there is any end.
+# Of the draws that outlast the paired rows, a few go on ahead to see whether there is any end.
 _SCOUTS, _SCOUTED_ROWS = 4, 100_000
 
 ENDLESS_CURVE = (
@@ -138,13 +138,14 @@ def _has_background(counting: Counting, past: Paths) -> bool:
 def _still_to_come(
     counting: Counting, past: Paths, stop: float, changes: Changes | None, rng: np.random.Generator
 ) -> Floats:
-    sizes, scouted = np.zeros(len(past.states)), False
+    sizes, scouted = np.zeros(len(past.states)), 0
     for rows, draws, paths in running_on(counting, past, stop, changes, rng):
         sizes[draws] += counting.by_span(paths).sum(axis=1)
         if paths.edges[-1] >= stop - 1e-9:
             break
-        if rows >= 2 * _PAIRED_ROWS and 2 * len(draws) > len(sizes) and not scouted:
-            scouted = True
+        # Again and again, since endless draws may hide among those that are only slow.
+        if rows >= max(2 * _PAIRED_ROWS, 4 * scouted) and len(draws) > _SCOUTS:
+            scouted = rows
             _require_an_end(counting, paths, stop, changes)
         if rows > _MAX_ROWS or rows * len(draws) > _MAX_CELLS:
             raise _still_going(f"In {len(draws)} draws", rows)
@@ -161,7 +162,7 @@ def _require_an_end(counting: Counting, paths: Paths, stop: float, changes: Chan
         if len(draws) < _SCOUTS:
             return
         if rows > limit:
-            raise _still_going("In most draws", rows)
+            raise _still_going(f"In up to {len(paths.states):,} draws", rows)
 
 
 def _still_going(where: str, rows: int) -> InputError:
