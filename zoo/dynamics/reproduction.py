@@ -97,7 +97,7 @@ def _is_singular(matrix: Any) -> bool:
     values = np.random.default_rng(0).uniform(0.2, 0.4, len(symbols))
     numbers = matrix.xreplace(dict(zip(symbols, map(sympy.Float, values), strict=True)))
     with contextlib.suppress(TypeError, np.linalg.LinAlgError):  # it has no value there
-        if np.linalg.matrix_rank(np.array(numbers, float)) == matrix.rows:
+        if np.linalg.matrix_rank(np.array(numbers, float), rtol=1e-9) == matrix.rows:
             return False
     return expanded(matrix.det(method="berkowitz")) == 0
 
