@@ -46,12 +46,13 @@ def change_libraries():
 
 def results():
     import zoo
-    from tests.open_models import negative_binomial, own_model
+    from tests.fixed import fit_at
+    from tests.open_models import RATES, negative_binomial, own_model
     from tests.school import SHORT, school, warned
 
     model = zoo.models.ode(school(), priors={"gamma": "Gamma(2, 4, upper=1)"}, initial={"I": 1})
     stepped = warned(zoo.fit, model, sampler="random_walk", cores=1, **SHORT)[0]
-    own = warned(zoo.fit, own_model(negative_binomial), cores=1, **SHORT)[0]
+    own = fit_at(own_model(negative_binomial), RATES | {"alpha": 8}, 100)
     with pm.Model() as small:
         pm.Normal("x")
         step = zoo.steps.RandomWalk()
@@ -63,7 +64,7 @@ def results():
     return {
         "stepped": stepped.idata["posterior"]["R0"].values.ravel().tolist(),
         "log_prior": stepped.idata["log_prior"]["gamma"].values.ravel().tolist(),
-        "own": own.idata["posterior"]["R0"].values.ravel().tolist(),
+        "own": own.idata["log_likelihood"]["I"].values[0, 0].tolist(),
         "chains": chains,
         "forecast": float(own.forecast(1)["I"].mean()),
     }

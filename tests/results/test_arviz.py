@@ -230,8 +230,9 @@ def test_a_fit_that_is_only_forecast_never_pays_for_these_groups(monkeypatch):
 
 
 def test_a_failure_in_the_prior_does_not_cost_the_draws(monkeypatch, tmp_path):
-    fit = warned(zoo.Fit, fresh().model, fresh().idata)[0]
+    fit, usual = (warned(zoo.Fit, fresh().model, fresh().idata, seed=1)[0] for _ in range(2))
+    expected = az.loo_metrics(usual.idata)
     monkeypatch.setattr("zoo.results.prior_groups.prior_draws", lambda *_: 1 / 0)
     with pytest.warns(zoo.ZooWarning, match="prior was left out.*ZeroDivisionError"):
         fit.save(tmp_path / "fit.nc")
-    assert az.loo_metrics(fit.idata) == az.loo_metrics(fresh().idata)
+    assert az.loo_metrics(fit.idata) == expected
