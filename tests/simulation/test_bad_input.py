@@ -34,7 +34,7 @@ GROWTH = {"compartments": BIRTH_DEATH, "initial": {"X": 10}, "times": [1000]}
         ({"times": 100}, "list of numbers"),
         ({"times": []}, "list of numbers"),
         ({"times": ["2020-01-01"]}, "list of numbers"),
-        ({"times": range(10**10)}, "limit is 2 GB"),
+        ({"times": range(10**10)}, "more than 10,000,000 values"),
         ({"runs": 0}, "runs must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),
         ({"cores": 0}, "cores must be a whole number"),
