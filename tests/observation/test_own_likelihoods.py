@@ -124,11 +124,7 @@ def test_likelihood_fit_and_forecast(kind, blanks):
     assert zoo.log_likelihood(model, RATES) == pytest.approx(expected, rel=1e-4)
 
     fit = fit_at(model, RATES)
-    every_row = fit.idata["posterior_predictive" if blanks == "none" else "predictions"]["I"]
-    assert_follows(every_row.values[..., -1], law(means[ROWS - 1]))
-    np.testing.assert_array_equal(
-        fit.idata["posterior_predictive"]["I"], every_row.sel(time=values.dropna().index.values)
-    )
+    assert_follows(fit.idata["posterior_predictive"]["I"].values[..., -1], law(means[ROWS - 1]))
     for day in (0, AHEAD - 1):
         assert_follows(fit.forecast(AHEAD)["I"].values[..., day], law(means[ROWS + day]))
 

@@ -148,10 +148,13 @@ def of_kind(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_other_kinds_of_fit(kind, tmp_path):
     fit = of_kind(kind)
-    tree = reloaded(fit, tmp_path, model=fit.model).idata
-    xr.testing.assert_equal(tree, fit.idata)
+    loaded = reloaded(fit, tmp_path, model=fit.model)
+    xr.testing.assert_equal(loaded.idata, fit.idata)
+    tree = loaded.without_blanks()
     free = [name for name in tree["log_prior"] if name in tree["prior"]]
-    assert len(az.psense_summary(tree, var_names=free)) == len(tree["log_prior"])
+    sensitivity = az.psense_summary(tree, var_names=free)
+    assert len(sensitivity) == len(tree["log_prior"])
+    assert az.psense_summary(loaded.idata, var_names=free).equals(sensitivity)
     az.plot_prior_posterior(tree, var_names=free[:2])
     az.plot_ppc_rootogram(tree)
     az.plot_loo_pit(tree)
@@ -164,11 +167,14 @@ def test_other_kinds_of_fit(kind, tmp_path):
 
 def test_each_column_has_its_own_rows_and_its_own_terms():
     fit, frame = of_kind("two columns with blanks"), cases.BLANKS.frame
-    tree = fit.idata
+    tree = fit.without_blanks()
+    with pytest.raises(KeyError):
+        az.loo_pit(fit.idata)
     for name in frame:
         seen = frame[name].dropna()
         assert tree["observed_data"][name].to_series().to_dict() == seen.to_dict()
-        every_row = tree["predictions"][name]
+        every_row = fit.idata["posterior_predictive"][name]
+        assert fit.idata["observed_data"][name].to_series().equals(frame[name])
         assert every_row.sizes["time"] == len(frame)
         np.testing.assert_array_equal(
             tree["posterior_predictive"][name], every_row.sel(time=seen.index)
@@ -186,8 +192,17 @@ def test_every_released_kind_of_fit_gains_its_prior(name):
     assert set(scalars) <= set(az.extract(fit.idata, keep_dataset=True))
     for group in ("prior", "log_prior"):
         assert np.isfinite(fit.idata[group].to_dataset()[scalars].to_dataarray()).all()
-    kinds = {x.dtype.kind for x in fit.idata["posterior_predictive"].values()}
+    kinds = {x.dtype.kind for x in fit.without_blanks()["posterior_predictive"].values()}
     assert kinds == ({"f"} if name == "gp_states" else {"i"})
+
+
+@pytest.mark.parametrize("path", sorted(cases.RECORDED.glob("*.nc")), ids=lambda path: path.stem)
+def test_a_released_file_keeps_every_value_under_its_own_label(path):
+    idata = cases.load(path)[0].idata
+    with xr.open_datatree(path, engine="h5netcdf") as stored:
+        for name, group in stored.children.items():
+            kept = idata[name].to_dataset()[list(group.data_vars)]
+            xr.testing.assert_equal(kept, group.to_dataset().load())
 
 
 def test_a_prior_that_rests_on_another_is_drawn_after_it():

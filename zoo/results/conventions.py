@@ -79,22 +79,20 @@ def _follow_conventions(idata: xr.DataTree) -> None:
         if "maxdepth_reached" in stats and "reached_max_treedepth" not in stats:
             idata["sample_stats"]["reached_max_treedepth"] = stats["maxdepth_reached"]
     if "observed_data" in groups:
-        _leave_out_blanks(idata)
         _make_counts_whole(idata)
     if "log_likelihood" in groups:
         idata["log_likelihood"] = Terms(groups["log_likelihood"].to_dataset())
 
 
-def _leave_out_blanks(idata: xr.DataTree) -> None:
+def without_blanks(idata: xr.DataTree) -> xr.DataTree:
     """ArviZ would take a blank for a value, and set the other rows against all the predictions."""
-    observed = idata["observed_data"].to_dataset()
-    if not any(x.ndim == 1 and x.isnull().any() for x in observed.values()):
-        return
-    idata["observed_data"] = xr.DataTree(_without_blank_rows(observed, observed))
-    if "posterior_predictive" in idata.children:
-        predicted = idata["posterior_predictive"].to_dataset()
-        idata["posterior_predictive"] = xr.DataTree(_without_blank_rows(predicted, observed))
-        _add(idata, "predictions", predicted)
+    tree = idata.copy()
+    if "observed_data" in tree.children:
+        observed = tree["observed_data"].to_dataset()
+        for name in {"observed_data", "posterior_predictive"} & tree.children.keys():
+            tree[name] = xr.DataTree(_without_blank_rows(tree[name].to_dataset(), observed))
+    _follow_conventions(tree)
+    return tree
 
 
 def _without_blank_rows(group: xr.Dataset, observed: xr.Dataset) -> xr.Dataset:

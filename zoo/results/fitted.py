@@ -22,7 +22,7 @@ from zoo.errors import InputError, require_known, warn
 from zoo.problem import Problem
 from zoo.results import storage
 from zoo.results.checks.review import Fitted, review
-from zoo.results.conventions import complete, drop_our_groups
+from zoo.results.conventions import complete, drop_our_groups, without_blanks
 from zoo.results.counting import Counting
 from zoo.results.description import Description
 from zoo.results.display import fit_html
@@ -107,6 +107,13 @@ class Fit(FitPlots):
     @idata.setter
     def idata(self, idata: xr.DataTree) -> None:
         self._tree, self._is_complete = idata, True
+
+    def without_blanks(self) -> xr.DataTree:
+        """A copy of `idata` whose data and predictions have only the rows that were observed.
+
+        ArviZ's predictive checks need that: `az.plot_loo_pit(fit.without_blanks())`.
+        """
+        return without_blanks(self.idata)
 
     def _fitted(self) -> Fitted:
         family = self._require("be checked")

@@ -25,6 +25,8 @@ class Terms(xr.DataTree):  # type: ignore[no-untyped-call]
             return stored
         terms = groups[BY_COLUMN].to_dataset() if BY_COLUMN in groups else stored
         observed = groups["observed_data"].to_dataset()
+        if any(x.ndim == 1 and x.isnull().any() for x in observed.values()):
+            return stored  # so that ArviZ refuses, and doesn't score a blank
         found: dict[Any, xr.DataArray] = {}
         for name, term in terms.items():
             column = _column_of(str(name), list(map(str, terms)), list(map(str, observed)))
