@@ -24,8 +24,8 @@ from tests.school import SHORT, warned
 from zoo import _pymc
 
 ROOT = Path(__file__).parents[1]
-# The runner of step methods takes pm.sample apart, and zoo/compile extends PyTensor's compiler.
-APART = ("compile/", "inference/stepped", "inference/choice.py")
+# zoo/compile extends PyTensor's compiler, for which there is no public route.
+APART = ("compile/",)
 HOMES = {
     "pymc.": "_pymc.py",
     "pytensor.link.": "_pytensor.py",

@@ -95,6 +95,11 @@ PositiveContinuous = _private(
 )
 UnitContinuous = _private("distributions.continuous", "UnitContinuous", lambda: pm.Beta.__base__)
 
+STEP_METHODS = _private("step_methods", "STEP_METHODS")
+assign_step_methods = _private("sampling.mcmc", "assign_step_methods")
+instantiate_steppers = _private("sampling.mcmc", "instantiate_steppers")
+make_initial_point_fn = _private("initial_point", "make_initial_point_fn")
+find_constants = _private("backends.arviz", "find_constants")
 CustomSymbolicDistRV = _private("distributions.custom", "CustomSymbolicDistRV")
 PartialObservedRV = _private("distributions.distribution", "PartialObservedRV")
 collect_default_updates = _private("pytensorf", "collect_default_updates")
@@ -121,6 +126,12 @@ class Step(BlockedStep):
         if not _HOOKS:  # every chain would have the same random numbers
             raise RuntimeError(f"PyMC {pm.__version__} can't seed epizoo's steps. {_REMEDY}")
         self.rng = np.random.default_rng(rng)
+
+
+def begin_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:
+    """Give any step, ours or PyMC's, its chain's generator."""
+    hook = getattr(step, "setup_chain" if "setup_chain" in _HOOKS or not _HOOKS else _HOOKS[0])
+    hook(*(rng, tune, draws)[: len(inspect.signature(hook).parameters)])
 
 
 def _renamed_hook(step: Step, rng: Any, tune: int = 0, draws: int = 0, *_: Any, **__: Any) -> None:

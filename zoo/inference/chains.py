@@ -8,6 +8,7 @@ import numpy as np
 import pytensor
 import threadpoolctl
 
+from zoo._pymc import begin_chain
 from zoo.inference.settings import Settings
 from zoo.inference.stepped_trace import Stats
 from zoo.inference.sweeps import Point
@@ -39,7 +40,7 @@ class Chains:
         """Every draw, from the first of tuning. The step is shared, so run one chain at a time."""
         step, point, tune = self._step, self._starts[chain], self.settings.tune
         step.sampling_state = self._untuned
-        step.setup_chain(self._rngs[chain], tune, self.settings.made)
+        begin_chain(step, self._rngs[chain], tune, self.settings.made)
         step.tune = tune > 0
         if hasattr(step, "reset_tuning"):
             step.reset_tuning()

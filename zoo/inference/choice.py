@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.sampling.mcmc import assign_step_methods
 
+from zoo._pymc import assign_step_methods
 from zoo.building.attaching import attachments, change_since_built, family_of
 from zoo.building.family import Family, Plan
 from zoo.errors import InputError, require_known

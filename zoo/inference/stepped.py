@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.initial_point import make_initial_point_fn
-from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
-from pymc.step_methods import STEP_METHODS, CompoundStep
 
+from zoo._pymc import STEP_METHODS, assign_step_methods, instantiate_steppers, make_initial_point_fn
 from zoo.building.family import Plan
 from zoo.inference.chains import Chains, repeatable
 from zoo.inference.crew import Crew
@@ -39,4 +37,4 @@ def sample_steps(
 def _whole_step(model: pm.Model, steps: Sequence[Any], start: Point) -> Any:
     given, chosen = assign_step_methods(model, list(steps), STEP_METHODS)
     step = instantiate_steppers(model, given, chosen, initial_point=start)
-    return CompoundStep(step) if isinstance(step, list) else step
+    return pm.CompoundStep(step) if isinstance(step, list) else step

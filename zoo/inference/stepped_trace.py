@@ -8,9 +8,9 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from arviz_base import dict_to_dataset
-from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants
 from pytensor.graph.traversal import ancestors
 
+from zoo._pymc import coords_and_dims, find_constants
 from zoo.compile.function import CompiledFunction
 from zoo.inference.sweeps import Point
 
@@ -19,7 +19,7 @@ type Stats = Sequence[Mapping[str, Any]]
 
 def as_tree(model: pm.Model, chains: Sequence[Sequence[tuple[Point, Stats]]]) -> xr.DataTree:
     points, stats = zip(*(draw for chain in chains for draw in chain), strict=True)
-    coords, dims = coords_and_dims_for_inferencedata(model)
+    coords, dims = coords_and_dims(model)
 
     def labelled(flat: Mapping[str, Any], **labels: Any) -> xr.Dataset:
         split = {name: x.reshape(len(chains), -1, *x.shape[1:]) for name, x in flat.items()}
