@@ -18,6 +18,10 @@ BILLION = 10**9
 
 # By how its row begins: a module of zoo and the names in it, or counts that a user gives.
 FIGURES = {
+    "A file,": "reading.limits MAX_BYTES",
+    "A table": "reading.limits MAX_ROWS MAX_COLUMNS MAX_CELLS",
+    "The span": "reading.xlsx _SMALL_SHEET _EMPTIEST",
+    "Rows counted": "reading.limits MAX_PERIODS",
     "Periods from": "data.timeline MAX_SPANS",
     "Rows made": "data.outbreak _MAX_BINS",
     "A reporting": "observation.reporting _LONGEST_DELAY",

@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from zoo import datasets
+from zoo._cache import expanded
 from zoo.cli.data_options import add_data_arguments, load_data
-from zoo.cli.options import expanded, named_files
+from zoo.cli.options import named_files
 from zoo.errors import InputError, ZooWarning
 from zoo.files import write_csv
 
