@@ -13,6 +13,7 @@ from tests.school import school
 from zoo import Compartments, Flow, InputError, curves, models, theory
 from zoo.cli.main import main
 from zoo.counts import LIMITS
+from zoo.data.timeline import Timeline
 
 BILLION = 10**9
 
@@ -23,7 +24,7 @@ FIGURES = {
     "The span": "reading.xlsx _SMALL_SHEET _EMPTIEST",
     "Rows counted": "reading.limits MAX_PERIODS",
     "Periods from": "data.timeline MAX_SPANS",
-    "Rows made": "data.outbreak _MAX_BINS",
+    "Rows made": "data.outbreak MAX_BINS",
     "A reporting": "observation.reporting _LONGEST_DELAY",
     "The text": "dynamics.expressions _MAX_LENGTH",
     "A number": "dynamics.complexity MAX_NUMBER",
@@ -116,6 +117,9 @@ def test_a_vast_count_is_refused(name, count):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda: zoo.Events([1, 9], 20).binned(1e-9), "over 1,000,000 rows"),
+        (lambda: Timeline.of(school()).future("9" * 400 + "d"), "horizon is"),
+        (lambda: ode(observe={"I": "(S+I+R+N)**99"}), "multiplied out"),
         (lambda: zoo.fit(school_model(), draws=10**6, chains=100), "make 100,100,000"),
         (lambda: zoo.fit(ode(time_zero="1970-01-01"), draws=10**5), "Each draw of this model"),
         (lambda: ode(priors={"beta": curves.RandomWalk(every=1e-9)}), "100,000 steps"),

@@ -13,6 +13,7 @@ from zoo.building.curve import Curve
 from zoo.building.priors import cut_off, prior_median, read_prior
 from zoo.building.reproduction_number import transmission_rates
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.complexity import expanded
 from zoo.dynamics.expressions import Expression, evaluate
 from zoo.errors import InputError, unknown
 
@@ -154,7 +155,7 @@ def _restate_period(
     terms: Restated, declared: Compartments, name: str, probabilities: Collection[str]
 ) -> None:
     period, (time, own) = sympy.Symbol(name), mean_stay(declared, name)
-    leaving = sympy.expand(sympy.cancel(1 / time))
+    leaving = expanded(sympy.cancel(1 / time))
     is_time = len(own) == 1 and (time / own[0]).is_number
     if not own or not (is_time or all(leaving.diff(x).is_number for x in own)):
         raise InputError(
@@ -205,7 +206,7 @@ def mean_stay(declared: Compartments, name: str) -> tuple[Expression, list[Expre
                 moves[stage.index(flow.target), source] -= each
         elif flow.name not in roles.infections:
             elsewhere |= _names(flow.expression)
-    if sympy.expand(moves.det()) == 0:
+    if expanded(moves.det()) == 0:
         return sympy.oo, []
     time = sympy.cancel(sum(moves.LUsolve(sympy.Matrix([int(x in entries) for x in stage]))))
     if not _names(time) <= set(declared.parameters):

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats
-from zoo.data.outbreak import Outbreak
+from zoo.data.outbreak import MAX_BINS, Outbreak
 from zoo.errors import InputError, positive_number, whole_number
 from zoo.markup import card
 
@@ -39,6 +39,10 @@ class Events:
     def binned(self, period: float = 1) -> Outbreak:
         """The `removals` in each `period` from time 0; a row includes the time it ends at."""
         period = positive_number("period", period)
+        if max(self.removal_times[-1], 0) - min(self.removal_times[0], 0) > MAX_BINS * period:
+            raise InputError(
+                f"A period of {period:g} would make over {MAX_BINS:,} rows. Give a longer one."
+            )
         rows = np.ceil((self.removal_times / period).round(9)).astype(int)
         first = min(1, rows[0])
         counts = np.bincount(rows - first)

@@ -16,7 +16,7 @@ from zoo.data.units import DAYS, checked_unit, rates_warning, unit_named
 from zoo.errors import InputError, positive_number, require_known, warn, whole_number
 from zoo.markup import card
 
-_MAX_BINS = 1_000_000
+MAX_BINS = 1_000_000
 
 
 class Outbreak:
@@ -290,7 +290,7 @@ class Outbreak:
         """The edges of the periods that lie wholly within the data."""
         period, usual = positive_number("period", period), _commonest(self._lengths)
         start, end = self._times[0] - self._lengths[0], self._times[-1]
-        if round(period / usual, 6) % 1 or (end - start) / period > _MAX_BINS:
+        if round(period / usual, 6) % 1 or (end - start) / period > MAX_BINS:
             raise InputError(
                 f"Rows of {usual:g} can't be added up into periods of {period:g}. Give a "
                 f"multiple of {usual:g}."

@@ -98,7 +98,7 @@ class Timeline:
         data, days = self.data, 0
         step = months.months_in_last_row(data.ends - 1, data.periods) if data.dated else 0
         if isinstance(horizon, str):
-            length = re.fullmatch(r"(\d+) ?([dw]?)", horizon.strip().lower())
+            length = re.fullmatch(r"(\d{1,15}) ?([dw]?)", horizon.strip().lower())
             if not length or (length[2] and not self.data.unit):
                 raise InputError(
                     f"horizon is {horizon!r}. Give a number of rows or, if the rows have dates or "

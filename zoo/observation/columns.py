@@ -6,6 +6,7 @@ from zoo.building.columns import Column
 from zoo.building.names import require_column_names
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.complexity import expanded
 from zoo.dynamics.expressions import parse
 from zoo.errors import InputError, require_known, warn
 
@@ -33,7 +34,7 @@ def observed_columns(
     require_column_names(counted, data.frame)
     columns = []
     for name, text in counted.items():
-        terms = parse(str(text), "observed quantity").expand().as_coefficients_dict()
+        terms = expanded(parse(str(text), "observed quantity")).as_coefficients_dict()
         if not all(term.is_Symbol and weight > 0 for term, weight in terms.items()):
             raise InputError(f"Column {name!r} counts {text!r}. Give a sum, like 'young + old'.")
         weights = sorted((term.name, float(weight)) for term, weight in terms.items())
