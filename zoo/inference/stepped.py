@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.step_methods import CompoundStep
 
 from zoo._pymc import STEP_METHODS, assign_step_methods, instantiate_steppers, make_initial_point_fn
 from zoo.building.family import Plan
@@ -37,4 +38,4 @@ def sample_steps(
 def _whole_step(model: pm.Model, steps: Sequence[Any], start: Point) -> Any:
     given, chosen = assign_step_methods(model, list(steps), STEP_METHODS)
     step = instantiate_steppers(model, given, chosen, initial_point=start)
-    return pm.CompoundStep(step) if isinstance(step, list) else step
+    return CompoundStep(step) if isinstance(step, list) else step
