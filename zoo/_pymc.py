@@ -16,7 +16,7 @@ import pytensor.tensor as pt
 from pymc.step_methods import BlockedStep
 from pytensor.graph.traversal import ancestors
 
-_REMEDY = "Install a release that epizoo asks for, with `pip install --upgrade epizoo`."
+_REMEDY = "To get the release that was tested, run `pip install .` in epizoo's folder again."
 
 
 def _private(module: str, name: str, public: Callable[[], Any] | None = None) -> Any:

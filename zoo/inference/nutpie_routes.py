@@ -33,7 +33,7 @@ def draws_by_name(
         warn(
             f"nutpie {nutpie.__version__} differs from the release that epizoo was tested with "
             f"({error}), so it was run in a slower way. The draws are not affected. To be quick "
-            "again, run `pip install --upgrade epizoo`."
+            "again, run `pip install .` in epizoo's folder, which installs the tested release."
         )
         return found
 
