@@ -7,6 +7,7 @@ import pytest
 import zoo
 from tests.reading.following import POPULATION, attempt, follow
 from tests.reading.samples import column
+from zoo.reading.wholes import find_wholes
 
 DAYS = pd.date_range("2024-01-01", periods=40)
 
@@ -26,6 +27,13 @@ def regions(parts):
     return parts.T.groupby(np.arange(parts.shape[1]) // 3).sum().T.add_prefix("r")
 
 
+def divided(parts, *labels):
+    """The same people, broken down in another way."""
+    shares = np.full(len(labels), 1 / len(labels))
+    counts = np.random.default_rng(7).multinomial(parts.sum(axis=1), shares)
+    return pd.DataFrame(counts, parts.index, labels)
+
+
 WITH_WHOLES = {
     "a country": lambda x: x.assign(US=x.sum(axis=1)),
     "regions": lambda x: x.join(regions(x)),
@@ -33,6 +41,10 @@ WITH_WHOLES = {
     "one region": lambda x: x.assign(North=x["d1"] + x["d4"] + x["d7"]),
     "overlapping groups": lambda x: x.assign(all_=x.sum(axis=1), old=x["d7"] + x["d8"]),
     "a place twice": lambda x: x.assign(again=x["d2"]),
+    "the sexes": lambda x: x.join(divided(x, "men", "women")),
+    "the sexes, in no order": lambda x: x.join(divided(x, "d0 men", "d5 women")).sort_index(axis=1),
+    "sexes and ages": lambda x: x.join([divided(x, "men", "women"), divided(x, "a", "b", "c")]),
+    "sexes and a region": lambda x: x.join(divided(x, "m", "f")).assign(N=x["d1"] + x["d4"]),
 }
 
 
@@ -121,3 +133,14 @@ def test_a_blank_in_the_whole_does_not_hide_it():
     with pytest.warns(zoo.ZooWarning, match="'US' has as many|left blank"):
         data = zoo.read(long(parts.assign(US=whole)), population=POPULATION, sum_over="place")
     assert data.frame["cases"].equals(whole)
+
+
+@pytest.mark.parametrize("running", [False, True])
+def test_no_place_is_left_out_for_a_match_that_a_search_found_by_chance(running):
+    # Among many small counts at few times, some places add up to another one.
+    rng = np.random.default_rng(5)
+    labels, times = pd.Series(np.repeat(np.arange(50), 5)).astype(str), np.tile(np.arange(5.0), 50)
+    for _ in range(150):
+        counts = rng.poisson(rng.lognormal(1, 0.7, (50, 1)), (50, 5))
+        found = find_wholes(labels, times, (counts.cumsum(axis=1) if running else counts).ravel())
+        assert not (found and found.proven), found

@@ -17,6 +17,7 @@ from zoo.reading.spellings import day_number, is_marked_week, is_serial, to_mont
 from zoo.reading.vocabulary import WEEK_WORDS, has
 
 _DOTTED = re.compile(r"(19|20)\d\d[.,]\d\d?")
+_OTHER_YEARS = frozenset({"financial", "fiscal", "fy", "season", "school", "academic"})
 _ISO = re.compile(r"iso(8601)?(year|yr)?(week|wk|woche)?")
 _MMWR = re.compile(r"(mmwr|cdc)(epi)?(year|yr)?(week|wk)?")
 
@@ -90,6 +91,27 @@ def last_days(
         return float(months.last_day(12 * (month[0] - 1970) + month[1] - 1)) if month else np.nan
 
     return each(cells, last_day, float)
+
+
+def check_years(years: pd.Series, days: pd.Series, name: str, notes: Notes) -> None:
+    """A financial year or a season keeps its number over New Year, so its rows would be mixed."""
+    heading = str(years.name)
+    said = has(heading, _OTHER_YEARS)
+    same = years.to_numpy()[1:] == years.to_numpy()[:-1]
+    steps = np.diff(days)
+    back = same & (steps < -330)
+    # Among several places, one's December may stand above the next one's January.
+    if back.any() and (steps > 0).mean() >= 0.5 and (said or days.dropna().is_unique):
+        raise InputError(
+            f"Row {years.index[1:][back][0]} of {name} comes after New Year, but {heading!r} is "
+            "the same as in the row before, as a financial year or a season would be. Add a "
+            f"column of calendar years, and set {setting('time', ['YEAR', 'WEEK_OR_MONTH'])}."
+        )
+    if said:
+        notes.warn(
+            f"{heading!r} of {name} is read as the calendar year. If it starts in another month "
+            "than January, the rows are out of order: add a column of calendar years."
+        )
 
 
 def _unevenness(cells: pd.Series) -> int:

@@ -19,10 +19,12 @@ from zoo.reading.numbers import is_numeric, read_numbers, to_number
 from zoo.reading.options import Notes, Options, setting
 from zoo.reading.spellings import day_number, is_date, is_serial, to_day, without_clock
 from zoo.reading.table import Table
+from zoo.reading.vocabulary import DATE_WORDS, has
 
 # The day that a spreadsheet numbers 0. The usual calendar has a 29 February 1900.
 _DAY_ZERO = {1900: datetime.date(1899, 12, 30), 1904: datetime.date(1904, 1, 1)}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_DAY_AND_MONTH = re.compile(r"([0-2]?[1-9]|[123]0|31)\.(0[1-9]|1[0-2])\.?")
 _ON_THE_HOUR = re.compile(r"[T ](\d\d):00(?::00(?:\.0+)?)? ?(Z|UTC|\+00:?(?:00)?)?$")
 
 
@@ -66,9 +68,10 @@ def read_clock(table: Table, headings: list[str], options: Options, notes: Notes
     if len(headings) == 2:
         unit = "month" if "month" in (unit_named(headings[1]), options.row_unit) else "week"
     if unit:
-        return Clock(
-            calendars.last_days(cells, headings, unit, table.name, options, notes), True, unit
-        )
+        days = calendars.last_days(cells, headings, unit, table.name, options, notes)
+        if len(headings) == 2:
+            calendars.check_years(table.cells[headings[0]], days, table.name, notes)
+        return Clock(days, True, unit)
     if len(headings) > 1 or mostly_of_digits(cells, is_date):
         days = _dates(cells, table.name, options.dayfirst, notes)
         return Clock(days + _before_midnight(table, headings[0], notes), True)
@@ -77,6 +80,13 @@ def read_clock(table: Table, headings: list[str], options: Options, notes: Notes
         days = each(cells, lambda text: to_number(text) if is_serial(text) else np.nan, float)
         return Clock(np.floor(days) + day_number(_DAY_ZERO[table.first_year]), True)
     numeric = table.rows(each(cells, is_numeric, bool).to_numpy())
+    spellings = numeric.cells[headings[0]].unique()
+    enough = 2 if has(headings[0], DATE_WORDS) else 8
+    if len(spellings) >= enough and all(_DAY_AND_MONTH.fullmatch(clean(x)) for x in spellings):
+        raise InputError(
+            f"Column {headings[0]!r} of {table.name} has numbers such as {spellings[0]!r}, which "
+            "look like a day and a month with no year. Write them like 2020-03-31."
+        )
     return Clock(read_numbers(numeric, headings[0], notes).reindex(cells.index), False)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from zoo.errors import InputError
 from zoo.reading import vocabulary
-from zoo.reading.cells import each, mostly
+from zoo.reading.cells import each, is_total, mostly
 from zoo.reading.numbers import is_numeric, to_number
 from zoo.reading.options import Notes, Options, listing, setting
 from zoo.reading.table import Table
@@ -71,7 +71,11 @@ def _in_step(table: Table, one: str, other: str) -> bool:
     x, y = (numbers_in(table, heading).fillna(0) for heading in (one, other))
     if y.nunique() < 3 or x.equals(y) or (x % 1 != 0).any() or not x.sum() * y.sum():
         return False
-    return bool(np.abs(x / x.sum() - y / y.sum()).sum() < 0.01)
+    small, large = sorted((x, y), key=np.sum)
+    rounded = (
+        small.nunique() > 4 and (np.abs(small - large * small.sum() / large.sum()) < 0.6).all()
+    )
+    return bool(rounded or np.abs(x / x.sum() - y / y.sum()).sum() < 0.01)
 
 
 def _unlike_counts(cells: pd.Series, times: pd.Series) -> tuple[bool, ...]:
@@ -81,7 +85,49 @@ def _unlike_counts(cells: pd.Series, times: pd.Series) -> tuple[bool, ...]:
     recurs = len(spellings) <= times.value_counts().max() and times.nunique() > 1
     fractional = any(to_number(text) % 1 > 0 for text in spellings[:200])
     counting = vocabulary.is_counting(heading)
-    return vocabulary.is_code(heading), recurs, not counting, fractional
+    derived = vocabulary.is_derived(heading) or vocabulary.window(heading) > 1
+    return vocabulary.is_code(heading), recurs, derived, not counting, fractional
+
+
+def check_headings(table: Table, columns: dict[str, list[str]], days: float, notes: Notes) -> None:
+    """Warn of a chosen column whose heading says that it isn't the count. Rows are `days` apart."""
+    for name, headings in columns.items():
+        for heading in headings:
+            told = f"{name} is taken from {heading!r} of {table.name}"
+            if vocabulary.is_derived(heading):
+                notes.warn(
+                    f"{told}, which names a rate or an average, but a model takes each number for "
+                    "a count of people. Choose the counts with columns (--column)."
+                )
+            elif vocabulary.window(heading) > days:
+                notes.warn(
+                    f"{told}, which names a sum over more days than lie between the rows, so each "
+                    "person is counted in several. Choose the new counts with columns (--column)."
+                )
+    whole = {name: _with_subheadings(table, headings) for name, headings in columns.items()}
+    if cut := [x for name in columns if whole[name] != columns[name] for x in columns[name]]:
+        heading = next(x for x in cut if x in table.shared)
+        notes.warn(
+            f"In {table.name}, {heading!r} stands over "
+            f"{listing(map(repr, table.shared[heading].values()))}, but only the first of those "
+            f"columns is read. For them all, set {setting('columns', whole)}."
+        )
+
+
+def _with_subheadings(table: Table, headings: list[str]) -> list[str]:
+    """Each heading that stands over several columns, as their total or else as all its parts."""
+    found = []
+    for heading in headings:
+        under = table.shared.get(heading, {})
+        totals = [column for column, text in under.items() if is_total(text)]
+        parts = totals[:1] or [column for column, text in under.items() if _is_part(text)]
+        chosen_by_user = len(set(under) & set(headings)) > 1
+        found += parts if parts and not chosen_by_user else [heading]
+    return found
+
+
+def _is_part(subheading: str) -> bool:
+    return not (vocabulary.is_derived(subheading) or says_total(subheading))
 
 
 def _likeliest(

@@ -89,6 +89,20 @@ def under_header(grid: pd.DataFrame, header: int, name: str, notes: Notes) -> pd
     return body
 
 
+def shared_headings(grid: pd.DataFrame, header: int) -> dict[str, dict[str, str]]:
+    """Each heading that stands over several columns, with their names and subheadings."""
+    above, below = ([*map(clean, grid.iloc[row])] for row in (header, header + 1))
+    groups: dict[str, dict[str, str]] = {}
+    group: dict[str, str] = {}
+    for name, top, under in zip(named(above), above, below, strict=True):
+        if top:
+            group = groups[name] = {}
+        if under:
+            group[name] = under
+    shared = {name: group for name, group in groups.items() if name in group and len(group) > 1}
+    return {} if any(map(is_value, below)) else shared
+
+
 def _is_units(row: list[str], body: pd.DataFrame) -> bool:
     """Words where dates or numbers belong, and no date or number."""
     if any(map(is_value, row)) or (len(row) == 1 and any(map(str.isdigit, row[0]))):

@@ -10,7 +10,7 @@ from zoo.errors import InputError
 from zoo.reading import clean_table
 from zoo.reading.cells import mostly
 from zoo.reading.clocks import Clock, label
-from zoo.reading.count_columns import guess_columns, is_running_total, numbers_in
+from zoo.reading.count_columns import check_headings, guess_columns, is_running_total, numbers_in
 from zoo.reading.numbers import is_numeric, read_counts, read_numbers
 from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.series import Series, usual_gap
@@ -47,6 +47,8 @@ def read_long(
     frame = sums.frame
     if not is_clean:
         check_for_slip(table.name, "row", clock, options, notes)
+        days = usual_gap(frame.index.to_numpy()) if clock.dated else np.inf
+        check_headings(table, columns, days, notes)
     period = options.period or clock.periods(frame.index.to_numpy())
     if period is None and bounds:
         period = _between(whole, table, clock, bounds, options, notes)

@@ -22,7 +22,7 @@ from zoo.reading.kinds import cumulative_for, looks_new
 from zoo.reading.line_list import is_line_list, read_line_list
 from zoo.reading.long_table import read_long
 from zoo.reading.options import IncompleteRows, Notes, Options, counted, listing, setting
-from zoo.reading.rows import pick
+from zoo.reading.rows import pick, with_labels_repeated
 from zoo.reading.series import Series
 from zoo.reading.sources import open_table
 from zoo.reading.totals import Spans
@@ -182,7 +182,7 @@ def _all_series(source: Any, options: Options, notes: Notes) -> list[Series]:
 
 def _series(source: Any, only: str | None, options: Options, notes: Notes) -> list[Series]:
     """The columns of one table: all that it has, or `only` the one that it was given for."""
-    whole = open_table(source, options, notes)
+    whole = with_labels_repeated(open_table(source, options, notes), options, notes)
     chosen = pick(whole, options, notes)
     if is_wide(chosen):
         return read_wide(chosen, only, options, notes)
@@ -214,6 +214,15 @@ def _corrected(
     as_new = cumulative_for([other for other in totals if other != name], len(columns))
     if column.kind == "total" and name not in totals:
         found += f". It rises and falls as new counts do, which would need {as_new}"
+    before = (counts.fillna(0).cumsum() + column.earlier - counts)[negative.index]
+    if name in totals and (-negative > np.maximum(before / 2, 20)).any():
+        found += (
+            ". That is most of the total, and so no usual correction. If the total is mistyped, "
+            "empty that cell, or the next row gets all that it lost. If the total starts again, "
+            f"as in a new year, {setting('corrections', 'missing')} blanks that row alone"
+        )
+        if options.corrections is None:
+            raise InputError(f"{found}. For new counts, set {as_new}.")
     if options.corrections is None:
         other = "the number is a code for a blank or a slip: then mend it"
         if column.kind == "total":

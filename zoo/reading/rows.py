@@ -1,7 +1,10 @@
-"""Picking the rows that `where` asks for."""
+"""The labels of the rows, and picking those that `where` asks for."""
 
 import difflib
+from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from zoo.errors import InputError, unknown
 from zoo.reading.cells import clean, fold
@@ -9,6 +12,34 @@ from zoo.reading.numbers import to_number
 from zoo.reading.options import Notes, Options, counted, listing
 from zoo.reading.spellings import without_clock
 from zoo.reading.table import Table
+from zoo.reading.time_axis import date_headings
+from zoo.reading.vocabulary import CLOCK_WORDS, WEEK_WORDS, YEAR_WORDS, has
+
+
+def with_labels_repeated(table: Table, options: Options, notes: Notes) -> Table:
+    """A printed table gives a place or a year only in the first of its rows."""
+    years = [heading for heading in table.headings if has(heading, YEAR_WORDS)]
+    named = [table.find(wanted, "where") for wanted in options.where]
+    named += [table.find(wanted, "sum_over") for wanted in options.sum_over]
+    for heading in dict.fromkeys([*named, *years]):
+        cells = table.cells[heading]
+        filled = cells.to_numpy() != ""
+        if not (filled[0] and 2 <= filled.sum() <= len(cells) / 2 and cells[filled].is_unique):
+            continue
+        labels = cells.where(filled).ffill()
+        clocks = [x for x in table.headings if x != heading and has(x, CLOCK_WORDS | WEEK_WORDS)]
+        # The times go round once for each label, which shows that a blank is no label of its own.
+        if any(
+            (heading in years or not times.is_unique)
+            and not pd.DataFrame({"label": labels, "time": times}).duplicated().any()
+            for times in (table.cells[x] for x in [*date_headings(table), *clocks])
+        ):
+            notes.warn(
+                f"{heading!r} of {table.name} is written only where it changes, so each blank is "
+                "taken to repeat the label above it."
+            )
+            table = replace(table, cells=table.cells.assign(**{heading: labels}))
+    return table
 
 
 def pick(table: Table, options: Options, notes: Notes) -> Table:

@@ -10,7 +10,7 @@ from zoo.reading import workbooks
 from zoo.reading.cells import clean
 from zoo.reading.delimited import split, to_utf8, too_long
 from zoo.reading.frames import cells_of, from_parquet
-from zoo.reading.header import header_row, under_header
+from zoo.reading.header import header_row, shared_headings, under_header
 from zoo.reading.options import Notes, Options
 from zoo.reading.packing import contents, unpacked
 from zoo.reading.table import Table
@@ -52,4 +52,5 @@ def open_table(source: Any, options: Options, notes: Notes) -> Table:
         for row, text in beyond[beyond.to_numpy() != ""].items():
             if clean(text):
                 raise too_long(name, row, separator)
-    return Table(name, under_header(grid, header, name, notes), separator, options.decimal)
+    cells = under_header(grid, header, name, notes)
+    return Table(name, cells, separator, options.decimal, shared=shared_headings(grid, header))

@@ -15,9 +15,12 @@ _MONTHS = (
 _MONTH = re.compile("|".join(f"({starts})" for starts in _MONTHS))
 _CLOCK = re.compile(r"[T ,]+\d\d?:\d\d.*", re.IGNORECASE)
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b")
-_WEEK = re.compile(r"((?:19|20)\d\d)[-_/., ]?(?:w|wk|week|ew|kw)?[-_ ]?(\d\d?)")
-_YEAR_MONTH = re.compile(r"((?:1[6-9]|20)\d\d)(?:[-_/., ]+m?|m|(?=\d\d$))(\d\d?|[a-z]{3,10})")
-_MONTH_YEAR = re.compile(r"(\d\d?(?=[-/])|[a-z]{3,10})[-/., ]*((?:1[6-9]|20)?\d\d)")
+_WEEK = re.compile(r"((?:19|20)\d\d)[-_/., ]?(?:w|wk|week|ew|kw|s|se)?[-_ ]?(\d\d?)")
+_WEEK_YEAR = re.compile(r"(?:w|wk|week|kw)? ?(\d\d?)[-/. ]((?:19|20)\d\d)")
+_YEAR_MONTH = re.compile(
+    r"((?:1[6-9]|20)\d\d)(?:[-_/., ]*m(?=\d)|[-_/., ]+|(?=\d\d$))(\d\d?|[a-z]{3,10})"
+)
+_MONTH_YEAR = re.compile(r"(\d\d?(?=[-/]|\.\d{4})|[a-z]{3,10})[-/., ]*((?:1[6-9]|20)?\d\d)")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _THIS_YEAR = datetime.date.today().year
 
@@ -71,9 +74,11 @@ def is_date(text: str) -> bool:
 
 
 def to_week(text: str) -> tuple[int, int] | None:
-    """The year and week of '2020-W07', '2020-07' or '202007'."""
-    found = _WEEK.fullmatch(fold(text))
-    return (int(found[1]), int(found[2])) if found else None
+    """The year and week of '2020-W07', '2020-07', '202007' or '7.2020'."""
+    if found := _WEEK.fullmatch(fold(text)):
+        return int(found[1]), int(found[2])
+    found = _WEEK_YEAR.fullmatch(fold(text))
+    return (int(found[2]), int(found[1])) if found else None
 
 
 def is_marked_week(text: str) -> bool:

@@ -14,8 +14,11 @@ from zoo.reading.clocks import Clock, label
 from zoo.reading.kinds import ask_kind, rise_and_fall, stated_kind
 from zoo.reading.numbers import is_numeric
 from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.overlaps import find_overlap
 from zoo.reading.table import Table
 from zoo.reading.wholes import Wholes, find_wholes
+
+_LARGE_OPENING = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,29 +83,35 @@ def _without_wholes(
         first = np.unique(parts, return_index=True)[1]
         ways[None] = pd.Series(np.array([*map(", ".join, names.to_numpy()[first])], object)[parts])
     for heading, labels in ways.items():
-        found = find_wholes(labels[keep], times[keep], values[keep])
-        if found is None:
-            continue
-        whole = labels.isin(found.labels).to_numpy()
-        told = _told(found, heading or " and ".join(names), file)
-        if found.proven:
+        # What is left may hold another whole, such as the sexes beside the narrow bands of age.
+        while (found := find_wholes(labels[keep], times[keep], values[keep])) and found.proven:
+            whole = labels.isin(found.labels).to_numpy()
             keep &= whole if found.covers_all else ~whole
             fate = "Only those rows are used" if found.covers_all else "Those rows are left out"
+            told = _told(found, heading or " and ".join(names), file)
             notes.warn(f"{told} {fate}, so that nothing is counted twice.")
-            continue
-        remedy = "Leave those rows out with where (--where)"
-        if heading is not None:
-            remedy = f"Then set {_pick(found, heading, labels[keep], options)}"
-        notes.warn(f"{told} If those rows are totals, the sum counts people twice. {remedy}.")
-        break
+        if heading and (overlap := find_overlap(heading, [*labels[keep].unique()])):
+            notes.warn(
+                f"The rows under {heading!r} in {file} {overlap.reason}, so the sum counts people "
+                f"twice. Set {options.keeping(heading, overlap.keep)}."
+            )
+            break
+        if found:
+            remedy = "Leave those rows out with where (--where)"
+            if heading is not None:
+                remedy = f"Then set {_pick(found, heading, labels[keep], options)}"
+            told = _told(found, heading or " and ".join(names), file)
+            notes.warn(f"{told} If those rows are totals, the sum counts people twice. {remedy}.")
+            break
     return keep
 
 
 def _told(found: Wholes, heading: str, file: str) -> str:
     others = "all the other rows" if found.covers_all else "some of the other rows"
+    have = "has" if len(found.labels) == 1 else "add up to" if found.covers_all else "each have"
     return (
         f"Under {heading!r} in {file}, {listing(map(repr, found.labels), 5)} "
-        f"{'each have' if found.labels[1:] else 'has'} as many as {others} together"
+        f"{have} as many as {others} together"
         f"{'' if found.proven else ' or nearly so'}, time after time."
     )
 
@@ -143,7 +152,7 @@ def _added(
         )
     if guessed or options.absent in ("zero", "next"):
         if (begun > groups.size()).any():
-            _carry_totals(rows, sums, kinds, file, options)
+            _carry_totals(rows, sums, kinds, file, dated, notes)
         short = groups.count().lt(groups.size(), axis=0)
         zero = ""
     else:
@@ -169,7 +178,8 @@ def _carry_totals(
     sums: pd.DataFrame,
     kinds: dict[str, str | None],
     file: str,
-    options: Options,
+    dated: bool,
+    notes: Notes,
 ) -> None:
     """A part with no row has no new counts, so its running total stands."""
     if unsure := [name for name, kind in kinds.items() if kind is None]:
@@ -177,7 +187,16 @@ def _carry_totals(
         raise ask_kind(found, {name: kind for name, kind in kinds.items() if not is_size(name)})
     for name in [name for name, kind in kinds.items() if kind == "total"]:
         totals = rows[name].groupby("part").ffill().fillna(0)
-        sums[name] = totals.groupby("part").diff().fillna(totals).groupby("time").sum().cumsum()
+        steps = totals.groupby("part").diff()
+        sums[name] = steps.fillna(totals).groupby("time").sum().cumsum()
+        openings = totals[steps.isna()].groupby("time").sum().iloc[1:]
+        usual = steps.groupby("time").sum().reindex(openings.index)
+        if (large := openings[(openings > _LARGE_OPENING) & (openings > usual)]).size:
+            notes.warn(
+                f"A part of the sum begins at {label(large.index[0], dated)} with a total of "
+                f"{large.iloc[0]:,.10g} {name}, which all count as new in that row. If it is an "
+                f"earlier part under a new name, give them one name in {file}."
+            )
 
 
 def _repeated(
@@ -216,12 +235,20 @@ def _repeated(
         f". They differ in {listing(map(repr, named))}; {best!r} has "
         f"{listing(map(repr, examples[:4]))}."
     )
+    if labels.is_unique and len(labels) > most and not (values > 1).any():
+        found += f" If each row is one case, set {setting('line_list', True)}."
+    adding = f" and add up the rest with {setting('sum_over', [*over, best])}"
     if wholes := find_wholes(labels, keys["time"].to_numpy(), values):
         found += f" {_told(wholes, best, table.name)} Adding them all may count people twice."
-        remedy = _pick(wholes, best, labels, options)
-        if not wholes.covers_all:
-            remedy += f" and add up the rest with {setting('sum_over', [*over, best])}"
-        return InputError(f"{found} Set {remedy}.")
+        alone = wholes.covers_all and len(wholes.labels) == 1
+        return InputError(
+            f"{found} Set {_pick(wholes, best, labels, options)}{adding * (not alone)}."
+        )
+    if overlap := find_overlap(best, [*labels.unique()]):
+        return InputError(
+            f"{found} Those {overlap.reason}, so they can't all be added. Set "
+            f"{options.keeping(best, overlap.keep)}{adding * (len(overlap.keep) > 1)}."
+        )
     sizes = pd.Series(values).groupby(labels.to_numpy()).sum()
     if len(sizes) > 2 and 2 * sizes.max() > sizes.sum():
         found += f" {sizes.idxmax()!r} has more than all the others, so check that it is no total."

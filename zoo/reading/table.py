@@ -14,6 +14,7 @@ from zoo.reading.options import listing
 class Table:
     """`cells` is indexed by each row's number in its source. `decimal` is None until known.
 
+    `shared` has each heading that stands over several columns, with their names and subheadings.
     In a workbook, `merged` has the rows of each column that repeat a cell merged from above, and
     `first_year` is the year from which it numbers its days.
     """
@@ -24,6 +25,7 @@ class Table:
     decimal: str | None = None
     merged: dict[str, list[int]] = field(default_factory=dict)
     first_year: int = 1900
+    shared: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def headings(self) -> list[str]:

@@ -71,7 +71,7 @@ def _likeliest(table: Table, dates: list[str], line_list: bool) -> list[str]:
     finest = sizes.index[-1]
     if sizes.iloc[-1] > sizes.iloc[-2] and len(table.cells[dates].drop_duplicates()) == sizes.max():
         return [finest]
-    return dates
+    return [heading for heading in dates if not vocabulary.is_version(heading)] or dates
 
 
 def _bounds(dates: list[str]) -> list[str]:

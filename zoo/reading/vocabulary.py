@@ -28,7 +28,7 @@ CLOCK_WORDS = _set("time t day days week weeks wk epiweek month months year gene
 WEEK_WORDS = _set("week wk epiweek isoweek yearweek semana semaine woche kw settimana")
 WEEK_WORDS |= _set("vecka veckonummer uge uke viikko kalenderwoche meldewoche weeknummer")
 YEAR_WORDS = _set("year yr epiyear isoyear ano annee jahr jaar anno ar vuosi")
-_START_WORDS = _set("start starting beginning begin commencing")
+_START_WORDS = _set("start starting beginning begin commencing weekstart wochenbeginn wc")
 # These mean the first day of a row only beside a heading for its last.
 FROM_WORDS = _START_WORDS | _set("startdate from first von beginn debut inicio desde")
 END_WORDS = _set("end ending ended")
@@ -37,6 +37,12 @@ PERSON_WORDS = _set("age sex gender name outcome patient")
 _LABELS = _set(
     "id uid case age lat latitude lon long longitude code fips zip postcode year years week"
 )
+_DERIVED = re.compile(
+    r"%|\b(rate|percent|percentage|average|avg|mean|smoothed|taux|tasa|taxa|moyenne|promedio)\b"
+    r"|inzidenz|\b(per|pro|pour|por) ?(1|hundred|thousand|million|capita)|100 ?(k|000)\b"
+)
+_WINDOW = re.compile(r"(?<!\d)(\d\d?) ?(days?|d|tagen?|jours|dias)\b")
+_VERSION = re.compile(r"\b(as ?of|release|issue|version|vintage|snapshot|datenstand)\b")
 # Parts of words, since German and Dutch join them: Meldedatum.
 _REPORT = re.compile(
     r"report|notif|confirm|diagn|regist|declar|signal|meld|segnal|\b(entry|entered|receiv|recei?p)"
@@ -94,8 +100,28 @@ def may_be_rate(heading: str) -> bool:
     return has(heading, _set("incidence inc weekly"))
 
 
+def is_derived(heading: str) -> bool:
+    """Whether it plainly names a rate, a share or an average."""
+    return bool(_DERIVED.search(" ".join(words(heading))))
+
+
+def window(heading: str) -> int:
+    """The days that each number sums, if the heading says: 7 for 'Cases (last 7 days)'."""
+    text = " ".join(words(heading))
+    found = _WINDOW.search(text)
+    # Deaths within 28 days of a test are counted once each.
+    return int(found[1]) if found and not re.search("death|within", text) else 0
+
+
+def is_version(heading: str) -> bool:
+    """Whether it says when the whole table was published."""
+    return bool(_VERSION.search(" ".join(words(heading))))
+
+
 def names_starts(heading: str) -> bool:
-    return has(heading, _START_WORDS) or words(heading) == ["week", "of"]
+    if has(heading, WEEK_WORDS) and has(heading, FROM_WORDS | _set("du")):
+        return True
+    return has(heading, _START_WORDS) or words(heading) in (["week", "of"], ["w", "c"])
 
 
 def is_familiar(heading: str) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.dates import WEEKDAYS, labels
 from zoo.reading.clocks import label
 from zoo.reading.kinds import kinds_of
 from zoo.reading.options import Notes, Options, listing, setting
@@ -15,6 +16,7 @@ from zoo.reading.totals import Spans, to_spans
 
 _CYCLES = {7: "weekly", 14: "fortnightly"}
 _SLIP = 2  # the days by which a report may come early or late
+_MANY = 10  # fewer in a report may be scattered cases that fall a week apart by chance
 _STRAYS = 0.05  # the share of the counts that may come between reports
 
 
@@ -51,6 +53,28 @@ def _warn_if_padded(column: Spans, notes: Notes) -> None:
                 "a row for each report."
             )
             return
+    if (reports := _weekly_stretch(column)) is not None:
+        first, last = (label(time, series.dated) for time in reports[[0, -1]])
+        weekday = WEEKDAYS[labels(reports[:1], True)[0].weekday()] if series.dated else None
+        weeks = f".binned(7, week_ends={weekday!r}) (--bin 7 --week-ends {weekday})"
+        notes.warn(
+            f"From {first} to {last}, {series.name} is reported only every 7 days, with nothing in "
+            "between. As it stands, a model takes each such report for one day's count. Add the "
+            f"rows up into weeks with {weeks if weekday else '.binned(7) (--bin 7)'}."
+        )
+
+
+def _weekly_stretch(column: Spans) -> Floats | None:
+    """The times of the longest run of reports that each follow six rows of nothing."""
+    sizes = _sizes(column)
+    rows = np.flatnonzero(sizes)
+    times, lengths = column.ends[rows], (column.ends - column.starts)[rows]
+    weekly = (np.diff(rows) == 7) & (np.diff(times) == 7) & (lengths[1:] == 1)
+    weekly &= sizes[rows[1:]] >= _MANY
+    runs = np.cumsum(~weekly)[weekly]
+    if not len(runs) or np.bincount(runs).max() < 3:
+        return None
+    return times[1:][weekly][runs == np.bincount(runs).argmax()]
 
 
 def _sizes(column: Spans) -> Floats:
@@ -74,7 +98,7 @@ def _regular_reports(column: Spans, cycle: float) -> Floats | None:
     if (slips <= _SLIP).mean() < 0.75 or (cycles == 1).mean() <= 0.5:
         return None
     # A few scattered cases can fall a week apart by chance, so small counts must keep better time.
-    if np.median(sizes[peaks]) >= 10:
+    if np.median(sizes[peaks]) >= _MANY:
         convincing = len(gaps) > 1 or not slips.any()
     else:
         convincing = len(gaps) > 2 and bool((slips == 0).mean() >= 0.6) and bool(sizes.sum() >= 10)

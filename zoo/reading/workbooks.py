@@ -10,7 +10,7 @@ from zoo.errors import InputError, require_known
 from zoo.reading import limits
 from zoo.reading.cells import mostly
 from zoo.reading.frames import as_text
-from zoo.reading.header import header_row, is_value, named, under_header
+from zoo.reading.header import header_row, is_value, named, shared_headings, under_header
 from zoo.reading.options import Notes, listing, setting
 from zoo.reading.packing import DAMAGED, ZIP
 from zoo.reading.table import Table
@@ -49,6 +49,7 @@ def open_workbook(raw: bytes, name: str, wanted: str | None, notes: Notes) -> Ta
         under_header(grid, header, name, notes),
         merged={headings[column]: rows for column, rows in repeats.items()},
         first_year=1904 if parts.counts_from_1904 else 1900,
+        shared=shared_headings(grid, header),
     )
 
 
