@@ -194,3 +194,73 @@ def test_a_line_list_with_a_column_of_ones(path):
     onsets = DAYS[:4].repeat([1, 3, 4, 2])
     pd.DataFrame({"id": range(10), "onset": onsets, "confirmed": 1}).to_csv(path, index=False)
     assert column(follow(path)[0]) == [1, 3, 4, 2]
+
+
+def test_a_date_that_is_written_only_once():
+    table = labelled("region", {"North": MEN, "South": CASES - MEN}).sort_index().reset_index()
+    table["date"] = table["date"].mask(table["date"].duplicated())
+    data, (warning,) = read_table(table, sum_over="region")
+    assert column(data) == CASES.tolist()
+    assert "repeat the label above" in warning
+
+
+def test_new_and_total_under_one_heading(path):
+    rows = pd.DataFrame({"new": CASES, "total": CASES.cumsum()}, DAYS).to_csv(header=False)
+    path.write_text(f"Date,Cases,\n,New,Total\n{rows}")
+    data, warned = read_table(path)
+    assert (column(data), warned) == (CASES.tolist(), [])
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "Asia/Kolkata", "Australia/Sydney"])
+def test_midnights_of_the_east_written_in_utc_are_warned_of(zone):
+    stamps = pd.date_range("2024-04-01", periods=12, tz=zone).tz_convert("UTC")
+    table = pd.DataFrame({"date": stamps.strftime("%Y-%m-%dT%H:%M:%SZ"), "cases": CASES})
+    (warning,) = read_table(table)[1]
+    assert "every row is dated a day early" in warning
+
+
+@pytest.mark.parametrize("heading", ["epiwk", "yrwk", "SE"])
+def test_the_first_twelve_weeks_are_not_taken_for_months(heading):
+    table = pd.DataFrame({heading: [f"2024-{week:02}" for week in range(1, 13)], "cases": CASES})
+    with pytest.raises(zoo.InputError, match="numbers its weeks"):
+        read_table(table)
+
+
+@pytest.mark.parametrize(
+    "times", [{"month": MONTHS.strftime("%y%m")}, {"week": SUNDAYS.strftime("%g%V")}]
+)
+def test_codes_with_a_short_year_are_not_taken_for_numbers(times):
+    with pytest.raises(zoo.InputError, match="Write the year in full"):
+        read_table(pd.DataFrame({**times, "cases": CASES}))
+
+
+@pytest.mark.parametrize("written", ["blank", "left out"])
+def test_zeros_that_the_running_total_proves(written):
+    counts = pd.Series([3, 0, 5, 0, 0, 8, 0, 2, 4, 0, 1, 1], DAYS)
+    table = pd.DataFrame({"new_cases": counts.mask(counts == 0), "total_cases": counts.cumsum()})
+    if written == "blank":
+        assert any("absent='zero'" in note for note in read_table(table)[0].notes)
+        data, (warning,) = read_table(table, absent="zero")
+    else:
+        data, (warning,) = read_table(table.dropna())
+    assert column(data) == counts.tolist()
+    assert "The running total beside cases" in warning
+
+
+def test_an_end_that_names_a_weeks_first_day():
+    mondays = pd.date_range("2024-01-01", periods=12, freq="7D", name="week_start")
+    table = pd.DataFrame({"new_cases": CASES}, mondays)
+    (warning,) = read_table(table, end="2024-02-05")[1]
+    data, warned = read_table(table, end=advice(warning)[0][1])
+    assert (column(data), warned) == (CASES[:6].tolist(), [])
+
+
+def test_dates_that_a_spreadsheet_has_swapped():
+    days = pd.date_range("2024-03-05", periods=12)
+    typed = [day.strftime("%Y-%d-%m" if day.day <= 12 else "%d/%m/%Y") for day in days]
+    data, (warning,) = read_table(pd.DataFrame({"date": typed, "cases": CASES}))
+    assert (list(data.frame.index), column(data)) == (list(days), CASES.tolist())
+    assert "swapped back" in warning
+    mixed = [day.strftime("%Y-%m-%d" if day.day <= 12 else "%d/%m/%Y") for day in days]
+    data, warned = read_table(pd.DataFrame({"date": mixed, "cases": CASES}))
+    assert (list(data.frame.index), warned) == (list(days), [])

@@ -144,3 +144,21 @@ def test_no_place_is_left_out_for_a_match_that_a_search_found_by_chance(running)
         counts = rng.poisson(rng.lognormal(1, 0.7, (50, 1)), (50, 5))
         found = find_wholes(labels, times, (counts.cumsum(axis=1) if running else counts).ravel())
         assert not (found and found.proven), found
+
+
+@pytest.mark.parametrize("given", [slice(0, 12), slice(28, 40)])
+@pytest.mark.parametrize("otherwise", [0, np.nan])
+def test_a_whole_that_is_given_for_part_of_the_time(given, otherwise, tmp_path):
+    parts = districts(4, number=3)
+    whole = parts.sum(axis=1)[given].reindex(parts.index, fill_value=otherwise)
+    long(parts.assign(England=whole)).dropna().to_csv(path := tmp_path / "places.csv")
+    for first in ({}, {"sum_over": "place"}):
+        assert column(follow(path, "--sum-over", **first)[0]) == parts.sum(axis=1).tolist()
+
+
+def test_a_mistyped_cell_does_not_hide_a_whole(tmp_path):
+    parts = districts(4, number=2)
+    table = parts.assign(England=parts.sum(axis=1))
+    table.iloc[5, 2] *= 100
+    long(table).to_csv(path := tmp_path / "places.csv")
+    assert column(follow(path, sum_over="place")[0]) == parts.sum(axis=1).tolist()

@@ -24,7 +24,8 @@ _MMWR = re.compile(r"(mmwr|cdc)(epi)?(year|yr)?(week|wk)?")
 
 def unit_of(cells: pd.Series, heading: str, options: Options) -> str | None:
     """What a column of years and numbers counts: "week", "month", "either", or None if neither."""
-    said = "week" if has(heading, WEEK_WORDS) else unit_named(heading)
+    weekly = has(heading, WEEK_WORDS) or re.search("(wk|week|^se)$", fold(heading))
+    said = "week" if weekly else unit_named(heading)
     if re.search("month|yyyymm$", fold(heading)) and said != "week":
         said = "month"
     if mostly_of_digits(cells, is_marked_week):

@@ -25,7 +25,10 @@ from zoo.reading.vocabulary import DATE_WORDS, has
 _DAY_ZERO = {1900: datetime.date(1899, 12, 30), 1904: datetime.date(1904, 1, 1)}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DAY_AND_MONTH = re.compile(r"([0-2]?[1-9]|[123]0|31)\.(0[1-9]|1[0-2])\.?")
-_ON_THE_HOUR = re.compile(r"[T ](\d\d):00(?::00(?:\.0+)?)? ?(Z|UTC|\+00:?(?:00)?)?$")
+_YEAR_FIRST = re.compile(r"\d{4}-")
+_ON_THE_HOUR = re.compile(
+    r"[T ](\d\d):(?:00|(?<=1[3-9]:)30)(?::00(?:\.0+)?)? ?(Z|UTC|\+00:?(?:00)?)?$"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,15 +108,17 @@ def _before_midnight(table: Table, heading: str, notes: Notes) -> pd.Series | in
         elif is_date(text):
             hours[text] = 0
     seen = sorted({hour or 24 for hour in hours.values()})
-    if not seen or not 21 <= seen[0] < 24:
+    if not seen or not 11 <= seen[0] < 24 or seen == [12]:
         return 0
     example = next(text for text, hour in hours.items() if hour)
     told = f"The times in {heading!r} of {table.name}, such as {example!r},"
     # Only summer time, which moves the hour by one, shows that they follow another zone's clock.
-    if seen == [seen[0], seen[0] + 1] and (marked or seen[1] == 24):
+    # Further east, a midnight can't be told from a report in Europe's afternoon.
+    shifting = seen == [seen[0], seen[0] + 1]
+    if shifting and seen[0] >= 21 and (marked or seen[1] == 24):
         notes.warn(f"{told} are taken for local midnights written in UTC, and so for the next day.")
         return each(table.cells[heading], lambda text: hours.get(text, 0) > 0, int)
-    if len(seen) == 1 and marked:
+    if (len(seen) == 1 or shifting) and marked:
         notes.warn(
             f"{told} may be local midnights written in UTC. If so, every row is dated a day early: "
             "export the dates without their times."
@@ -130,7 +135,32 @@ def _dates(cells: pd.Series, name: str, dayfirst: bool | None, notes: Notes) -> 
     order = next(iter(readings))
     if dayfirst is None:
         order = _order(readings, spellings, f"{cells.name!r} of {name}", notes)
-    return pd.Series(readings[order][codes], cells.index)
+    days = _unswapped(readings[order], spellings, f"{cells.name!r} of {name}", notes)
+    return pd.Series(days[codes], cells.index)
+
+
+def _unswapped(days: Floats, spellings: Any, place: str, notes: Notes) -> Floats:
+    """A spreadsheet that expects the other order swaps what it can, and leaves the rest text."""
+    known = np.isfinite(days)
+    stored = np.array([bool(_YEAR_FIRST.match(text)) for text in spellings[known]], bool)
+    if stored.all() or not stored.any():
+        return days
+    dates = pd.DatetimeIndex(days[known].astype("datetime64[D]"))
+    if ((dates.day <= 12) != stored).any():
+        return days
+    mended = days.copy()
+    mended[np.flatnonzero(known)[stored]] = [
+        day_number(datetime.date(x.year, x.day, x.month)) for x in dates[stored]
+    ]
+    if np.ptp(mended[known]) >= np.ptp(days[known]):
+        return days
+    notes.warn(
+        f"In {place}, only the dates after the 12th are written like "
+        f"{spellings[known][~stored][0]!r}, and the others lie far from them. A spreadsheet seems "
+        "to have swapped their day and month, so they are swapped back. If that is wrong, write "
+        "all the dates like 2020-03-31."
+    )
+    return mended
 
 
 def _order(readings: dict[str, Floats], spellings: Any, place: str, notes: Notes) -> str:

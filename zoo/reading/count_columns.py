@@ -119,8 +119,10 @@ def _with_subheadings(table: Table, headings: list[str]) -> list[str]:
     found = []
     for heading in headings:
         under = table.shared.get(heading, {})
+        # Beside "New", "Total" is the running total.
+        new = [column for column, text in under.items() if says_total(text) is False]
         totals = [column for column, text in under.items() if is_total(text)]
-        parts = totals[:1] or [column for column, text in under.items() if _is_part(text)]
+        parts = new or totals[:1] or [column for column, text in under.items() if _is_part(text)]
         chosen_by_user = len(set(under) & set(headings)) > 1
         found += parts if parts and not chosen_by_user else [heading]
     return found

@@ -134,7 +134,8 @@ def _running_total(
     table: Table, clock: Clock, headings: list[str], frame: pd.DataFrame, used: list[str]
 ) -> pd.Series | None:
     """The column that adds these counts up, which shows what happened between the rows."""
-    if len(headings) > 1 or len(frame) < len(table.cells) or len(set(np.diff(frame.index))) < 2:
+    complete = len(set(np.diff(frame.index))) < 2 and frame.notna().all(axis=None)
+    if len(headings) > 1 or len(frame) < len(table.cells) or complete:
         return None
     for heading in table.headings[:60]:
         likely = heading not in used and (says_total(heading) or is_counting(heading))

@@ -47,6 +47,7 @@ def with_periods(series: Series, kind: str, options: Options, notes: Notes) -> S
     periods = _plain_periods(series, gaps, absent == "zero")
     if kind != "new" or series.counted:
         return replace(series, period=periods)
+    series = _with_blanks_filled(series, options.absent == "zero", notes)
     covering, zeros = np.zeros((2, len(gaps)), bool)
     gapped = np.isfinite(gaps) & (gaps > periods + 1e-8)
     if absent is not None:
@@ -62,7 +63,8 @@ def with_periods(series: Series, kind: str, options: Options, notes: Notes) -> S
             proven = adding_up & (gaps > periods + 1e-8)
             covering |= proven & ~zeros
             _warn_of_proof(series, proven, zeros, notes)
-        _check_rest(series, gaps, periods, covering | zeros, notes)
+        filled = zeros | (zeros.any() & (gaps == periods))
+        _check_rest(series, gaps, periods, covering | filled, notes)
     periods = np.where(covering, gaps, periods)
     # Nothing comes before the first row, so it is taken to be like the rows that follow it.
     alike = len(gaps) > 2 and periods[1] == gaps[1] and abs(gaps[1] - gaps[2]) <= gaps[1] / 9
@@ -117,6 +119,23 @@ def _slower(series: Series, gaps: Floats, periods: Floats, notes: Notes) -> np.n
             f"observed, set {_MISSING}."
         )
     return slower
+
+
+def _with_blanks_filled(series: Series, asked: bool, notes: Notes) -> Series:
+    """Where the running total beside it stands still, a blank may mean none or no report."""
+    if series.running is None:
+        return series
+    still = series.values.isna().to_numpy() & (series.running.diff() == 0).to_numpy()
+    if still.any():
+        told = (
+            f"The running total beside {series.name} stands still in "
+            f"{counted(int(still.sum()), 'row')} where the count is blank"
+        )
+        if asked:
+            notes.warn(f"{told}, so those count as zero.")
+        else:
+            notes.add(f"{told}. If those had none, set {setting('absent', 'zero')}.")
+    return replace(series, values=series.values.mask(still & asked, 0.0))
 
 
 def _adds_up(series: Series) -> np.ndarray:

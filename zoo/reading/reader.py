@@ -12,7 +12,7 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.corrections import blank_corrections, redistribute_corrections
-from zoo.data.dates import Moment, labels, show
+from zoo.data.dates import DAY, EPOCH, Moment, labels, show
 from zoo.data.frames import rows_between
 from zoo.data.outbreak import Outbreak
 from zoo.data.units import rates_warning
@@ -119,6 +119,8 @@ def read(
         earlier = max(0.0, earlier + published["cases"].sum() - frame["cases"].sum())
     if "cases" in frame:
         earlier = max(0.0, earlier + frame["cases"].iloc[: kept.argmax()].sum())
+    if dated:
+        _check_end(frame.index, periods, options, notes)
     frame, published, periods = frame[kept], published[kept], periods[kept]
     _describe(frame, periods, earlier, population, notes)
     for sentence in notes.warnings:
@@ -139,6 +141,18 @@ def read(
         incomplete_from=incomplete_from,
     )
     return data if rates_per is None else data.with_rates_per(rates_per)
+
+
+def _check_end(rows: pd.Index, periods: Floats, options: Options, notes: Notes) -> None:
+    """A file may date its weeks by their first day, while `end` is compared with their last."""
+    ends = ((rows - EPOCH) / DAY).to_numpy()
+    begun = (periods > 1) & (ends - periods + 1 == options.last_time(True))
+    if begun.any():
+        last = show(rows[begun][0])
+        notes.warn(
+            f"end is the first day of the row that ends {last}, so that row is left out. To keep "
+            f"it, set {setting('end', last)}."
+        )
 
 
 def _row_unit(

@@ -17,22 +17,24 @@ from zoo.reading.vocabulary import CLOCK_WORDS, WEEK_WORDS, YEAR_WORDS, has
 
 
 def with_labels_repeated(table: Table, options: Options, notes: Notes) -> Table:
-    """A printed table gives a place or a year only in the first of its rows."""
+    """A printed table gives a place, a year or a date only in the first of its rows."""
     years = [heading for heading in table.headings if has(heading, YEAR_WORDS)]
     named = [table.find(wanted, "where") for wanted in options.where]
     named += [table.find(wanted, "sum_over") for wanted in options.sum_over]
-    for heading in dict.fromkeys([*named, *years]):
+    clocks = [heading for heading in table.headings if has(heading, CLOCK_WORDS | WEEK_WORDS)]
+    clocks += date_headings(table) if named else []
+    for heading in dict.fromkeys([*named, *years, *clocks]):
         cells = table.cells[heading]
         filled = cells.to_numpy() != ""
         if not (filled[0] and 2 <= filled.sum() <= len(cells) / 2 and cells[filled].is_unique):
             continue
         labels = cells.where(filled).ffill()
-        clocks = [x for x in table.headings if x != heading and has(x, CLOCK_WORDS | WEEK_WORDS)]
-        # The times go round once for each label, which shows that a blank is no label of its own.
+        inner = clocks if heading in [*named, *years] else named
+        # Another column goes round once for each label, so a blank is no label of its own.
         if any(
-            (heading in years or not times.is_unique)
-            and not pd.DataFrame({"label": labels, "time": times}).duplicated().any()
-            for times in (table.cells[x] for x in [*date_headings(table), *clocks])
+            (heading in years or not other.is_unique)
+            and not pd.DataFrame({"outer": labels, "inner": other}).duplicated().any()
+            for other in (table.cells[x] for x in inner if x != heading)
         ):
             notes.warn(
                 f"{heading!r} of {table.name} is written only where it changes, so each blank is "

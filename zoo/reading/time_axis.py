@@ -164,11 +164,20 @@ def timed_rows(
 def _check_one_year(times: pd.Series, heading: str, table: Table, options: Options) -> None:
     """Sorting weeks 40 to 52 and 1 to 20 would put the spring before the autumn."""
     numbers = np.unique(times)
-    if len(numbers) < 2 or (numbers % 1).any() or not 0 <= numbers[0] <= numbers[-1] <= 366:
+    if len(numbers) < 2 or (numbers % 1).any():
         return
     unit = (
         "week" if has(heading, vocabulary.WEEK_WORDS) else options.row_unit or unit_named(heading)
     )
+    in_year = {"week": 53, "month": 12}.get(unit or "", 0)
+    coded = numbers[0] > 1000 and ((numbers % 100 >= 1) & (numbers % 100 <= in_year)).all()
+    if coded and np.ptp(numbers // 100):
+        raise InputError(
+            f"The numbers in {heading!r} of {table.name}, such as {numbers[0]:.0f}, seem to be a "
+            f"year of two digits and a {unit}. Write the year in full, as in 2023-07."
+        )
+    if not 0 <= numbers[0] <= numbers[-1] <= 366:
+        return
     for other in table.headings if numbers[-1] <= 53 and unit in (None, "week", "month") else ():
         spellings = table.cells[other][times.index].unique()
         years = np.unique([to_number(text) for text in spellings[:200]])

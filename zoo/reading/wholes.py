@@ -50,6 +50,8 @@ def find_wholes(labels: pd.Series, times: Floats, values: Floats) -> Wholes | No
         if proven is not None:
             whole = Wholes([names[0]], True, proven and (levels == 1 or len(names) > 3))
             return whole if whole.proven else _breakdown(counts, names, order) or whole
+    if at_times := _at_most_times(counts, names):
+        return at_times
     verdicts = {
         names[k]: _among(counts[k], counts[k + 1 :])
         for k in range(min(_CANDIDATES, len(names) - 1))
@@ -57,6 +59,19 @@ def find_wholes(labels: pd.Series, times: Floats, values: Floats) -> Wholes | No
     found = [name for name, proven in verdicts.items() if proven is not None]
     among = Wholes(found, False, all(verdicts[name] for name in found)) if found else None
     return among or _breakdown(counts, names, order)
+
+
+def _at_most_times(counts: Floats, names: np.ndarray) -> Wholes | None:
+    """A whole that is published for only part of the time, or that a slip hides now and then."""
+    matches = (counts > 0) & np.isclose(2 * counts, counts.sum(axis=0), rtol=1e-9)
+    k = int(matches.sum(axis=1).argmax())
+    given, at, others = counts[k] > 0, matches[k], np.delete(counts, k, axis=0)
+    if not at.any() or 2 * at.sum() < given.sum():
+        return None
+    tries = len(names) * math.comb(given.sum(), at.sum())
+    proven = _verdict(counts[k, at], others[:, at], tries)
+    # Where the two differ, only the user can tell which is right.
+    return None if proven is None else Wholes([names[k]], False, proven and bool(at[given].all()))
 
 
 def _breakdown(counts: Floats, names: np.ndarray, places: np.ndarray) -> Wholes | None:
