@@ -118,6 +118,9 @@ def test_hub_tables_that_do_not_match_are_refused(hub):
     output, truth = hub
     with pytest.raises(zoo.InputError, match="several rows for"):
         scores.hubverse(output, pd.concat([truth, truth]))
+    samples = output[output["output_type"] == "sample"]
+    with pytest.raises(zoo.InputError, match=r"The sample .* comes twice"):
+        scores.hubverse(pd.concat([samples, samples]), truth)
     with pytest.raises(zoo.InputError, match="No quantile or sample forecast has an observation"):
         scores.hubverse(output, truth.assign(target="wk " + truth["target"]))
     with pytest.raises(zoo.InputError, match="read as numbers"):

@@ -120,6 +120,12 @@ def _hub_scores(observed: float, group: pd.DataFrame) -> dict[str, float]:
     scores = dict.fromkeys(("wis", "crps", "coverage_50", "coverage_90"), np.nan)
     is_sample = group["output_type"] == "sample"
     if is_sample.any():
+        names = group["output_type_id"][is_sample].dropna()
+        if not names.is_unique:
+            raise InputError(
+                f"The sample {names[names.duplicated()].iloc[0]} comes twice. Keep one version of "
+                "each forecast, or tell them apart by a column such as model_id."
+            )
         scores["crps"] = float(crps(observed, group["value"][is_sample]))
     if len(quantiles := group[~is_sample]):
         levels = _paired(quantiles["output_type_id"])

@@ -2,6 +2,7 @@ import contextlib
 import html
 import io
 import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -70,6 +71,18 @@ def test_saved_fits_are_compared_by_another_method(finished, tmp_path, capsys):
     score, error = table.loc[saved[0], ["score", "mcse"]]
     assert score == pytest.approx(running[-1] - running[39], abs=4 * error)
     assert "these data don't set it apart" in capsys.readouterr().out
+
+
+def test_comparing_saved_fits_removes_no_fit(finished, tmp_path):
+    out = shutil.copytree(finished[0], tmp_path / "out")
+    saved = sorted(finished[0].glob("fit_*.nc"))
+    stopped = out / ".zoo-unfinished" / "compare"
+    stopped.mkdir(parents=True)
+    shutil.copy(saved[0], stopped)
+    assert main(["compare", *map(str, saved), "--seed", "1", "--out", str(out)]) == 0
+    assert set(pd.read_csv(out / "comparison.csv")["model"]) == set(map(str, saved))
+    assert all((out / fit.name).read_bytes() == fit.read_bytes() for fit in saved)
+    assert (stopped / saved[0].name).exists()
 
 
 @pytest.mark.parametrize(

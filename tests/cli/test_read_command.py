@@ -135,3 +135,8 @@ def test_repairs_are_in_the_code_that_repeats_them():
 def test_bad_repairs(words, message):
     with pytest.raises(zoo.InputError, match=message):
         load(*words)
+
+
+def test_a_name_that_promises_another_format_is_warned_of(capsys):
+    assert main(["read", "totals.csv", *OPTIONS, "--out", "clean.xlsx"]) == 0
+    assert "clean.xlsx is plain CSV" in capsys.readouterr().err

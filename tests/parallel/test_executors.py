@@ -142,7 +142,8 @@ def client(tmp_path):
     options |= {"host": "127.0.0.1", "protocol": "tcp", "local_directory": str(tmp_path)}
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as client,
+        # A default client that is closed early leaves Dask's settings changed for later tests.
+        distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pymc as pm
 import pytest
+import xarray as xr
 
 import zoo
 from tests.examples import SCHOOL_PRIORS, school_model
@@ -136,6 +137,14 @@ def test_a_damaged_file_is_fitted_again(tmp_path, sampled):
     second, _ = fit_many({"a": school_model}, out=tmp_path)
     assert len(sampled) == 2
     assert draws(second["a"]) == draws(first["a"])
+
+
+def test_somebody_elses_file_is_refused_before_any_fit(tmp_path, sampled):
+    xr.Dataset({"rain": ("day", [1.0, 2.0])}).to_netcdf(tmp_path / "b.nc", engine="h5netcdf")
+    before = (tmp_path / "b.nc").read_bytes()
+    with pytest.raises(zoo.InputError, match=r"b\.nc.*which zoo did not write"):
+        fit_many({"a": school_model, "b": school_model}, out=tmp_path)
+    assert ((tmp_path / "b.nc").read_bytes(), sampled) == (before, [])
 
 
 def test_a_fit_that_cannot_be_saved_is_still_returned(tmp_path, monkeypatch):

@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.cores is not None:
         scoring["cores"] = whole_number("--cores", arguments.cores)
 
-    if any(word.endswith(".nc") for word in arguments.data):
+    if any(map(_is_saved_fit, arguments.data)):
         _require_only_saved_fits(arguments)
         from zoo.cli.compare_job import compare_saved
 
@@ -65,9 +65,16 @@ def run(arguments: argparse.Namespace) -> None:
     fit_and_compare(loaded, calls, sampling | {"seed": scoring["seed"]}, scoring, folder)
 
 
+def _is_saved_fit(word: str) -> bool:
+    return word.lower().endswith(".nc")
+
+
 def _require_only_saved_fits(arguments: argparse.Namespace) -> None:
-    if len(set(arguments.data)) < 2 or not all(word.endswith(".nc") for word in arguments.data):
-        raise InputError("Give two or more saved fits, or else data and two or more --model.")
+    if len(set(arguments.data)) < 2 or not all(map(_is_saved_fit, arguments.data)):
+        raise InputError(
+            "Give two or more saved fits, whose names end in .nc, or else data and two or more "
+            "--model."
+        )
     usable = ("data", "method", "first_rows", "cores", "seed", "out", "run")
     for key, value in vars(arguments).items():
         if key not in usable and value is not None:
@@ -85,7 +92,10 @@ def _calls(arguments: argparse.Namespace) -> dict[str, ModelCall]:
             )
         calls[name] = call
     if len(calls) < 2:
-        raise InputError("Give --model two or more times, as in --model ode:SIR --model ode:SEIR.")
+        raise InputError(
+            "Give --model two or more times, as in --model ode:SIR --model ode:SEIR. Or give saved "
+            "fits in place of the data, as in sir/fit.nc seir/fit.nc."
+        )
     return calls
 
 

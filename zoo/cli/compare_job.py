@@ -70,7 +70,8 @@ def compare_saved(paths: Sequence[str], scoring: Options, folder: ResultsFolder)
     for caution in cautions:
         print(f"Warning: {caution}", file=sys.stderr)
     code = _code("import zoo\n", {encodable(x): f"zoo.load({x!r})" for x in paths}, scoring)
-    with folder.writing("compare", _FILES) as run:
+    # As a command of its own, it leaves the fits that an earlier comparison sampled.
+    with folder.writing("compare-saved", _FILES) as run:
         found = _rank(fits, scoring, run, code, cautions, None)
     _show(*found, folder)
 

@@ -54,8 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a "?" could hide a minus sign
     words = list(sys.argv[1:] if argv is None else argv)
-    parser, commands = _parser()
     try:
+        parser, commands = _parser()
         if words and not words[0].startswith("-") and words[0] not in commands:
             raise unknown("command", words[0], commands)
         arguments = parser.parse_args(words)

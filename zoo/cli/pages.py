@@ -73,7 +73,7 @@ def render_page(template: str, **values: Any) -> str:
     environment.filters |= {
         "figure": figure,
         "row": show,
-        "exact": lambda value: "" if np.isnan(value) else f"{value:,.10g}",
+        "exact": lambda value: "" if np.isnan(float(value)) else f"{value:,.10g}",
         "base64": lambda content: base64.b64encode(content).decode(),
     }
     return encodable(environment.get_template(template).render(version=__version__, **values))

@@ -52,6 +52,12 @@ def run(arguments: argparse.Namespace) -> None:
     print(summary.replace(f", population {_ANY_POPULATION:,}", "") if preview else summary)
     if arguments.out:
         write_csv(_to_write(loaded.data, table).convert_dtypes(), arguments.out)
+        if arguments.out.suffix.lower() not in ("", ".csv", ".txt"):
+            print(
+                f"Warning: {arguments.out} is plain CSV, whatever its name. End the name in .csv, "
+                "so that other programs open it.",
+                file=sys.stderr,
+            )
 
 
 def _check_destination(out: Path, words: list[str]) -> None:

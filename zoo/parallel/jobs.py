@@ -160,6 +160,11 @@ def _saved_fingerprint(path: Path | None) -> str | None:
     """The whole file is read, so that a damaged one is fitted again."""
     try:
         return storage.read(path).idata.attrs.get(_FINGERPRINT) if path else None
+    except storage.ForeignFileError:
+        raise InputError(
+            f"A fit would replace {str(path)!r}, which zoo did not write. Move it, or choose "
+            "another out."
+        ) from None
     except (InputError, OSError):
         return None
 

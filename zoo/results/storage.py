@@ -57,6 +57,10 @@ def _as_list(names: Any) -> list[str]:
     return np.atleast_1d(names).tolist()
 
 
+class ForeignFileError(InputError):
+    """A whole NetCDF file that is somebody else's, and so must not be replaced."""
+
+
 def write(saved: Saved, path: str | os.PathLike[str]) -> None:
     path = Path(path).expanduser()
     if path.is_dir() or not path.parent.is_dir():
@@ -108,7 +112,7 @@ def read(path: str | os.PathLike[str]) -> Saved:
         raise damaged from error
     ours = {key: tree.attrs.pop(key) for key in list(tree.attrs) if str(key).startswith("epizoo_")}
     if "epizoo_format" not in ours:
-        raise InputError(
+        raise ForeignFileError(
             f"{shown} was not saved by zoo. Open it with arviz.from_netcdf, and wrap it with "
             "zoo.Fit(model, idata)."
         )
