@@ -13,6 +13,8 @@ import xarray as xr
 from nbclient import NotebookClient
 
 import zoo
+from tests.course.connection import WakefulManager
+from tests.course.outputs import warnings_in
 from zoo import Compartments, Flow, datasets, models
 
 MARKUP = "<b>$1 & $2"
@@ -116,3 +118,28 @@ def test_a_notebook_shows_each_figure_once_and_in_order():
         for cell in cells[2:]
     ]
     assert widths == [["3"], ["4"], ["5", "6", "7"], ["8"], ["8"]]
+
+
+def test_a_progress_bar_wipes_out_no_warning():
+    source = """
+import time, warnings
+from ipywidgets import Output
+from zoo.progress import progress_bar
+
+# A slow redraw, as on a busy machine.
+clear = Output.clear_output
+Output.clear_output = lambda self, **how: (clear(self, **how), time.sleep(0.3))
+for bar in range(2):
+    warnings.warn(f"before {bar}")
+    with progress_bar(True, 10) as report:
+        for step in range(10):
+            warnings.warn(f"during {bar} {step}")
+            report("Working", step)
+            time.sleep(0.03)
+"""
+    cell = nbformat.v4.new_code_cell(source)
+    notebook = nbformat.v4.new_notebook(cells=[cell])
+    client = NotebookClient(notebook, kernel_name="python3", kernel_manager_class=WakefulManager)
+    asyncio.run(client.async_execute())
+    shown = re.findall(r"UserWarning: (before|during) \d", " ".join(warnings_in(cell.outputs)))
+    assert shown == ["before", *["during"] * 10] * 2
