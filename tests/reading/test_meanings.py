@@ -264,3 +264,9 @@ def test_dates_that_a_spreadsheet_has_swapped():
     mixed = [day.strftime("%Y-%m-%d" if day.day <= 12 else "%d/%m/%Y") for day in days]
     data, warned = read_table(pd.DataFrame({"date": mixed, "cases": CASES}))
     assert (list(data.frame.index), warned) == (list(days), [])
+
+
+def test_half_years_are_not_taken_for_weeks():
+    halves = [f"{year}-S{half}" for year in range(2018, 2024) for half in (1, 2)]
+    with pytest.raises(zoo.InputError, match="looks like the time"):
+        read_table(pd.DataFrame({"period": halves, "cases": CASES}), week_ends="sunday")

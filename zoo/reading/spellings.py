@@ -15,7 +15,8 @@ _MONTHS = (
 _MONTH = re.compile("|".join(f"({starts})" for starts in _MONTHS))
 _CLOCK = re.compile(r"[T ,]+\d\d?:\d\d.*", re.IGNORECASE)
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b")
-_WEEK = re.compile(r"((?:19|20)\d\d)[-_/., ]?(?:w|wk|week|ew|kw|s|se)?[-_ ]?(\d\d?)")
+# 2020-S07 is a French or Spanish week, but 2020-S1 is half a year.
+_WEEK = re.compile(r"((?:19|20)\d\d)[-_/., ]?(?:w|wk|week|ew|kw|se|s(?=\d\d))?[-_ ]?(\d\d?)")
 _WEEK_YEAR = re.compile(r"(?:w|wk|week|kw)? ?(\d\d?)[-/. ]((?:19|20)\d\d)")
 _YEAR_MONTH = re.compile(
     r"((?:1[6-9]|20)\d\d)(?:[-_/., ]*m(?=\d)|[-_/., ]+|(?=\d\d$))(\d\d?|[a-z]{3,10})"
