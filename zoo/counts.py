@@ -3,6 +3,7 @@
 from zoo.errors import InputError, whole_number
 
 MAX_DRAWS = 10_000_000
+MAX_TIMES = 10_000_000  # of a simulation
 _MORE_DRAWS = "If that is too few, the model needs mending: see fit.problems."
 _ONE_MACHINE = "Leave it out to use every core."
 

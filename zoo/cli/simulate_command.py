@@ -14,12 +14,11 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from zoo.cli import options
+from zoo.counts import MAX_TIMES
 from zoo.errors import InputError, positive_number
 
 if TYPE_CHECKING:
     from zoo.cli.results_folder import Run
-
-_MAX_TIMES = 10_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,10 +73,10 @@ def _times(until: float, every: float) -> Any:
     import numpy as np
 
     rows = positive_number("--until", until) / positive_number("--every", every)
-    if rows > _MAX_TIMES:
+    if rows > MAX_TIMES:
         raise InputError(
             f"--until {until:g} with --every {every:g} makes {rows:.2g} rows, and the limit is "
-            f"{_MAX_TIMES:,}. Give a larger --every."
+            f"{MAX_TIMES:,}. Give a larger --every."
         )
     # Rounded, so that the third of 0.1 is written as 0.3.
     digits = 9 - math.floor(math.log10(every))

@@ -81,11 +81,12 @@ def _breakdown(counts: Floats, names: np.ndarray, places: np.ndarray) -> Wholes 
     """
     if not 4 <= len(names) <= _MOST_PARTS:
         return None
+    listed = np.argsort(places)
+    so_far = counts[listed].sum(axis=1).cumsum()
     for ways in range(2, min(4, len(names) // 2) + 1):
         everybody = counts.sum(axis=0) / ways
         # With few times no search can tell, but a file often lists one breakdown first.
-        listed = np.argsort(places)
-        short = np.abs(counts[listed].sum(axis=1).cumsum() - everybody.sum())
+        short = np.abs(so_far - everybody.sum())
         leading = np.isin(np.arange(len(names)), listed[: short.argmin() + 1])
         sought = np.append(True, _chosen(everybody - counts[0], counts[1:]))
         for chosen, tries in [(leading, len(names)), (sought, math.comb(len(names), sought.sum()))]:

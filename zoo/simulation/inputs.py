@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from zoo.arrays import Floats
+from zoo.counts import MAX_TIMES
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import names_in
 from zoo.errors import InputError, is_number, require_known, warn
 from zoo.simulation.numeric import rate_function
 
 MAX_BYTES = 2e9
-MAX_TIMES = 10_000_000
 MAX_PEOPLE = 1e15  # floats count one by one up to 9e15
 _MORE_THAN_SHARES = 1.5
 
