@@ -12,13 +12,13 @@ import zoo
 from tests.benchmarks.measuring import timed_fit
 from tests.waves import GAMMA, REPORTING, simulated_change, simulated_waves
 from zoo import Compartments, Flow, curves, datasets, models
-from zoo.compile.density import compile_density
+from zoo.compile.density import Density
 
 WHO_FILE = Path(__file__).parents[3] / "shared" / "outside" / "who_weekly_semicolon.csv"
 
 
 def timed(name, model):
-    compile_density(model)
+    Density(model)
     fit, seconds = timed_fit(model)
     summary = fit.summary()
     print(
@@ -110,7 +110,7 @@ def tristan():
 
 def gradient_cost():
     for days in (100, 1000):
-        density = compile_density(waves_model(simulated_waves(np.random.default_rng(0), days)[0]))
+        density = Density(waves_model(simulated_waves(np.random.default_rng(0), days)[0]))
         runs = timeit.repeat(lambda d=density: d(d.start), timer=time.process_time, number=200)
         print(f"One gradient over {days} days: {min(runs) / 200 * 1e6:.0f} µs")
 

@@ -12,7 +12,7 @@ import numpy as np
 import zoo
 from tests.benchmarks.measuring import timed_fit
 from zoo import datasets, models
-from zoo.compile.density import compile_density
+from zoo.compile.density import Density
 from zoo.processes.kalman.equations import filter_kernels
 
 RATES = ("beta", "gamma")
@@ -49,7 +49,7 @@ def school():
     data = datasets.load("influenza_boarding_school_1978")
     for factory, sampler in (("kalman", "nuts"), ("gp_states", "nuts"), ("gp_states", "gibbs")):
         model = getattr(models, factory)(data)
-        compile_density(model)
+        Density(model)
         fit, seconds = timed_fit(model, sampler=sampler)
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(f"{factory} by {sampler}: {seconds:.1f} s, {memory:.0f} MB, {estimates(fit)}")
@@ -61,7 +61,7 @@ def ecuador(factory):
     for name, ends in SPANS.items():
         span = data.between(*data.frame.index[ends])
         model = factory(span, observe={"cases": "I"})
-        compile_density(model)
+        Density(model)
         fit, seconds = timed_fit(model, chains=2, draws=300, tune=300)
         good, rt = fit.goodness().loc["cases"], fit.rt().median(("chain", "draw")).values
         print(

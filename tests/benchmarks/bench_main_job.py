@@ -51,9 +51,9 @@ def call_as_the_sampler_does(function, position, gradient, logp, table, times):
 
 def gradient():
     from tests.examples import school_model  # only now, to keep this process small until then
-    from zoo.compile.density import compile_density
+    from zoo.compile.density import Density
 
-    density = compile_density(school_model())
+    density = Density(school_model())
     signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
     position, logp = np.log([1.7348, 0.5422, 0.137]), np.zeros(1)
     function = signature(density.native.function.address)

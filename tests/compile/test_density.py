@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from zoo.compile.density import compile_density
+from zoo.compile.density import Density
 from zoo.inference.nuts import Nuts
 from zoo.inference.settings import Settings
 
@@ -31,7 +31,7 @@ def regression(rows, columns, prior_sd=2.0):
 
 def test_one_piece_of_code_serves_every_size_but_not_another_constant():
     cases = [regression(5, 2), regression(9, 4), regression(5, 2, prior_sd=3.0)]
-    densities = [compile_density(model) for model, _ in cases]
+    densities = [Density(model) for model, _ in cases]
     assert densities[0].native is densities[1].native is not densities[2].native
     for density, (_, exact) in zip(densities, cases, strict=True):
         position = np.random.default_rng(0).normal(size=len(density.start))
@@ -41,7 +41,7 @@ def test_one_piece_of_code_serves_every_size_but_not_another_constant():
 
 
 def test_a_point_without_a_finite_density_is_rejected():
-    density = compile_density(regression(5, 2)[0])
+    density = Density(regression(5, 2)[0])
     for bad in (np.nan, np.inf, 1e200):
         logp, gradient = density(np.array([bad, 0, 0]))
         assert logp == -np.inf and not gradient.any()

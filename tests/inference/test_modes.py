@@ -5,7 +5,7 @@ from scipy import stats
 
 import zoo
 from zoo import InputError, models
-from zoo.compile.density import compile_density
+from zoo.compile.density import Density
 from zoo.inference.modes import (
     ValuesOnly,
     candidates,
@@ -66,7 +66,7 @@ def test_the_search_keeps_out_of_a_curves_funnel():
     counts = np.random.default_rng(0).negative_binomial(2, 0.02, 26)
     weeks = pd.DataFrame({"cases": counts}, pd.date_range("2024-01-07", periods=26, freq="7D"))
     model = models.gp_transmission(zoo.Outbreak(weeks, 1_000_000), priors={"gamma": 0.2})
-    density = compile_density(model)
+    density = Density(model)
     tried = candidates(model, density.point, np.random.default_rng(0))
 
     def amplitude(searched):

@@ -11,7 +11,7 @@ import zoo
 from tests.examples import school_fit, school_model
 from tests.reference import fit_with_problems
 from zoo import InputError, Outbreak, datasets, models
-from zoo.compile.density import compile_density
+from zoo.compile.density import Density
 
 SHORT = {"draws": 100, "tune": 150, "chains": 2}
 
@@ -27,7 +27,7 @@ def test_a_seed_gives_the_same_draws_on_one_core_and_two():
 def test_other_data_reuse_the_compiled_code_but_not_the_data():
     school = datasets.load("influenza_boarding_school_1978")
     first, second = school_model(), school_model(Outbreak(school.frame[:9], 900))
-    densities = [compile_density(model) for model in (first, second)]
+    densities = [Density(model) for model in (first, second)]
     assert densities[0].native is densities[1].native
     point = {"beta": 1.0, "gamma": 1.0, "overdispersion": 1.0}
     expected = zoo.log_likelihood(first, point) - zoo.log_likelihood(second, point)

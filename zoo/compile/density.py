@@ -1,65 +1,85 @@
-"""A model's log-density and gradient as machine code, shared by models of the same structure."""
+"""A model's log-density as machine code, which works on one flat vector of unconstrained values."""
 
-import ctypes
 import functools
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
-from numpy.typing import NDArray
 
 from zoo.arrays import Floats
-from zoo.compile.cache import compiled_once
-from zoo.compile.graphs import data_behind, unmarked
+from zoo.compile.graphs import unmarked
 from zoo.compile.layout import Layout
-from zoo.compile.native import Native, compile_native
+from zoo.compile.numbers import log_density
+from zoo.compile.ops import Tensor
+from zoo.compile.pointers import from_python
+from zoo.compile.prepared import Routine, prepared
 
-_UNTYPED = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
+class FlatDensity(Layout):
+    """The density of some value variables. `point` has an example of every one, for its shape.
 
-@dataclass(frozen=True, eq=False)
-class Density:
-    """Works on one flat vector of all the free variables, on their unconstrained scale."""
+    `logp` replaces the model's whole log-density.
+    """
 
-    model: pm.Model
-    native: Native
-    data: list[NDArray[Any]]  # this model's own
-    point: dict[str, Floats]  # the model's own starting values, which also give the layout
+    with_gradient = False
+
+    def __init__(
+        self,
+        model: pm.Model,
+        variables: Sequence[Tensor],
+        point: Mapping[str, Any],
+        logp: Tensor = None,
+    ) -> None:
+        super().__init__({x.name: point[x.name] for x in variables})
+        self.others = [x for x in model.value_vars if x not in variables]
+        self._inputs = [*variables, *self.others]
+        self._examples = [np.array(point[x.name], x.dtype) for x in self._inputs]
+        self.model, self._logp = model, logp
+        self._linked: tuple[list[Any], Routine] | None = None
+        self.routine  # noqa: B018 (any error or compiling comes now)
+
+    @functools.cached_property
+    def _prepared(self) -> Any:
+        with np.errstate(all="ignore"):
+            logp = log_density(self.model) if self._logp is None else unmarked([self._logp])[0]
+            return prepared(self.model, self._inputs, [logp], self.with_gradient)
 
     @property
-    def start(self) -> Floats:
-        return Layout(self.point).flatten(self.point)
+    def routine(self) -> Routine:
+        """For the data as they are now, since `pm.set_data` may come between two runs of a step."""
+        graph, shared = self._prepared
+        data = [x.container.storage[0] for x in shared]
+        if not self._linked or any(x is not y for x, y in zip(data, self._linked[0], strict=True)):
+            given = self._examples[: len(self.places)], self._examples[len(self.places) :], data
+            self._linked = data, graph.program(*given) or graph.native(*given)
+        return self._linked[1]
 
-    @functools.cached_property
-    def table(self) -> NDArray[np.int64]:
-        return self.native.table([np.shape(value) for value in self.point.values()], self.data)
+    def __getstate__(self) -> dict[str, Any]:
+        # Addresses mean nothing to another process.
+        return {k: x for k, x in vars(self).items() if k != "_prepared"} | {"_linked": None}
 
-    @functools.cached_property
-    def _call(self) -> tuple[Any, int, int]:
-        return _UNTYPED(self.native.function.address), len(self.start), self.table.ctypes.data
+
+class Density(FlatDensity):
+    """Of all the free variables, with its gradient."""
+
+    with_gradient = True
+
+    def __init__(self, model: pm.Model) -> None:
+        with np.errstate(all="ignore"):
+            start = model.initial_point(random_seed=0)
+        variables = [model.rvs_to_values[rv] for rv in model.free_RVs]
+        self.point = {x.name: start[x.name] for x in variables}
+        super().__init__(model, variables, self.point)
+        self.start, self._routine = self.flatten(self.point), self.routine
+        self._call = from_python(self._routine.function.address), self._routine.table.ctypes.data
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
         """The log-density and its gradient; -inf and zeros at a point that is rejected."""
-        function, size, table = self._call
+        (function, table), size = self._call, self.size
         memory = np.empty(2 * size + 1)
         memory[:size] = position
         first = memory.ctypes.data
         if function(size, first, first + 8 * size, first + 16 * size, table):
             return -np.inf, np.zeros(size)
         return float(memory[-1]), memory[size:-1]
-
-    def unflatten(self, positions: Floats) -> dict[str, Floats]:
-        return Layout(self.point).unflatten(positions)
-
-
-def compile_density(model: pm.Model) -> Density:
-    variables = [model.rvs_to_values[rv] for rv in model.free_RVs]
-    with np.errstate(all="ignore"):
-        start = model.initial_point(random_seed=0)
-        (logp,) = unmarked([model.logp()])
-        data = data_behind([logp])
-        compile_it = functools.partial(compile_native, model, logp, variables, data)
-        native = compiled_once("density", model, [*variables, *data], [logp], compile_it)
-    values = [np.array(shared.get_value(), order="C") for shared in data]
-    return Density(model, native, values, {x.name: start[x.name] for x in variables})

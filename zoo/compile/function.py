@@ -1,55 +1,81 @@
-"""A graph as machine code that a step's kernels can call."""
+"""A graph as machine code, for a step to call from Python."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
-from pytensor.graph.replace import clone_replace
 
-from zoo.compile.cache import compiled_once
-from zoo.compile.graphs import data_behind, unmarked
+from zoo.compile.graphs import unmarked
+from zoo.compile.layout import Layout
 from zoo.compile.ops import Tensor
-from zoo.errors import InputError
+from zoo.compile.pointers import from_python
+from zoo.compile.prepared import prepared
+from zoo.compile.program_kernel import FINE, NOT_FINITE
+
+_WHOLE_IN_A_DOUBLE = 2**53
 
 
 class CompiledFunction:
-    """A function of `inputs`. Its `code` is a numba function of those and then of the `data`."""
+    """A function of `inputs`, which keep their shapes from call to call."""
 
     def __init__(
         self, model: pm.Model, inputs: Sequence[Tensor], outputs: Sequence[Tensor]
     ) -> None:
         self.inputs, self._outputs, self._model = list(inputs), unmarked(outputs, inputs), model
-        self._shared = data_behind(outputs, inputs)
-        if any(isinstance(value, np.random.Generator) for value in self.data):
-            raise InputError(
-                "This model's log-density is itself random, as with pm.Simulator or pm.Minibatch, "
-                "so this step would miss its posterior. Use pm.sample_smc or pm.fit."
-            )
+        self._linked: tuple[list[Any], Callable[..., Any]] | None = None
+        self._prepared  # noqa: B018 (any error comes now)
 
-    @property
-    def data(self) -> list[Any]:
-        return [x.container.storage[0] for x in self._shared]
+    @functools.cached_property
+    def _prepared(self) -> Any:
+        return prepared(self._model, self.inputs, self._outputs)
 
-    def __call__(self, *values: Any) -> tuple[Any, ...]:
-        # Writable C arrays only: any other layout would compile it again.
-        given = [np.array(v, x.dtype, order="C") for x, v in zip(self.inputs, values, strict=True)]
-        return self.code(*given, *self.data)
+    def __call__(self, *values: Any) -> Sequence[Any]:
+        graph, shared = self._prepared
+        data = [x.container.storage[0] for x in shared]
+        if not self._linked or any(x is not y for x, y in zip(data, self._linked[0], strict=True)):
+            self._linked = data, self._program(values, data)
+        found = self._linked[1](values)
+        return graph.compiled(*self._typed(values), *data) if found is None else found
 
     def first(self, *values: Any) -> Any:
         return self(*values)[0]
 
-    @functools.cached_property
-    def code(self) -> Any:
-        inputs = [*self.inputs, *self._shared]
-        return compiled_once("function", self._model, inputs, self._outputs, self._compile)
+    def _typed(self, values: Sequence[Any]) -> list[Any]:
+        # Writable C arrays only: any other layout would compile it again.
+        return [np.array(v, x.dtype, order="C") for x, v in zip(self.inputs, values, strict=True)]
 
-    def _compile(self) -> Any:
-        slots = {x: x.type() for x in self._shared}
-        inputs, outputs = [*self.inputs, *slots.values()], clone_replace(self._outputs, slots)
-        return pm.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+    def _program(self, examples: Sequence[Any], data: Sequence[Any]) -> Callable[..., Any]:
+        """It gives None where the graph has to be compiled, if only to raise its own error."""
+        routine = self._prepared[0].program(self._typed(examples), [], data)
+        if routine is None:
+            return lambda values: None
+        given = list(Layout(dict(enumerate(examples))).places.values())
+        results = Layout({i: np.empty(shape) for i, shape in enumerate(routine.shapes)})
+        dtypes, run = [x.dtype for x in self._outputs], from_python(routine.function.address)
+        size = given[-1][0].stop if given else 0
+        whole = [at for x, (at, _) in zip(self.inputs, given, strict=True) if "int" in x.dtype]
+
+        def call(values: Sequence[Any]) -> list[Any] | None:
+            memory = np.empty(size + results.size + 1)
+            for (place, shape), value in zip(given, values, strict=True):
+                if np.shape(value) != shape:
+                    return None
+                memory[place] = np.ravel(value) if shape else value
+            if any((abs(memory[place]) >= _WHOLE_IN_A_DOUBLE).any() for place in whole):
+                return None
+            start, table = memory.ctypes.data, routine.table.ctypes.data
+            if run(size, start, start + 8 * size + 8, start + 8 * size, table) not in (
+                FINE,
+                NOT_FINITE,
+            ):
+                return None
+            found = zip(results.unflatten(memory[size:-1]).values(), dtypes, strict=True)
+            return [x.astype(dtype, copy=False) for x, dtype in found]
+
+        return call
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker compiles for itself, since unpickling a function would turn fast-math back on.
-        return {name: x for name, x in vars(self).items() if name != "code"}
+        return {k: x for k, x in vars(self).items() if k != "_prepared"} | {"_linked": None}

@@ -1,6 +1,7 @@
 """Walking a PyTensor graph: to change it, and to tell whether two graphs are the same."""
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any
@@ -13,6 +14,8 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.op import HasInnerGraph, Op
 from pytensor.graph.traversal import walk_toposort
+from pytensor.scalar import add, mul
+from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.type import TensorType
 
 from zoo.compile.kernels import Kernels
@@ -36,7 +39,7 @@ def _used(node: Any) -> list[Tensor]:
     return node.inputs[:1] if _passes_through(node) else node.inputs
 
 
-def _nodes(outputs: Sequence[Tensor], blockers: Collection[Tensor]) -> Iterator[Any]:
+def nodes(outputs: Sequence[Tensor], blockers: Collection[Tensor]) -> Iterator[Any]:
     """The nodes that compute the outputs from the blockers, each after those that it needs."""
 
     def owners(variables: Sequence[Tensor]) -> list[Any]:
@@ -45,9 +48,22 @@ def _nodes(outputs: Sequence[Tensor], blockers: Collection[Tensor]) -> Iterator[
     return walk_toposort(owners(outputs), lambda node: owners(_used(node)))
 
 
+def performed(node: Any, inputs: Sequence[Any]) -> list[Any]:
+    """The values of one node's outputs, worked out in Python."""
+    # Elemwise would loop in Python over a long sum, and refuses one of more than 31 terms.
+    if isinstance(node.op, Elemwise) and len(inputs) > 2 and node.op.scalar_op in (add, mul):
+        combine = np.add if node.op.scalar_op == add else np.multiply
+        terms = (np.asarray(x, node.outputs[0].dtype) for x in inputs)
+        return [np.asarray(functools.reduce(combine, terms))]
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    node.op.prepare_node(node, None, None, "py")
+    node.op.perform(node, inputs, storage)
+    return [value for (value,) in storage]
+
+
 def needed_by(outputs: Sequence[Tensor], blockers: Collection[Tensor] = ()) -> list[Tensor]:
     """The outputs and all that they are computed from, leaving out what markers only hold."""
-    inputs = (x for node in _nodes(outputs, set(blockers)) for x in _used(node))
+    inputs = (x for node in nodes(outputs, set(blockers)) for x in _used(node))
     return list(dict.fromkeys([*inputs, *outputs]))
 
 
@@ -60,7 +76,7 @@ def substituted(
 ) -> list[Tensor]:
     """The outputs without markers, computed from the replacements, which may have other shapes."""
     new = dict(replacements)
-    for node in _nodes(outputs, replacements):
+    for node in nodes(outputs, replacements):
         inputs = [new.get(x, x) for x in _used(node)]
         results = inputs if _passes_through(node) else rewrite and rewrite(node, inputs)
         if results is None:
@@ -86,7 +102,7 @@ def structure(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Hashable:
         return x.type, (x.data.shape, x.data.tobytes()) if plain else repr(x.data)
 
     steps: list[Hashable] = []
-    for node in _nodes(outputs, set(inputs)):
+    for node in nodes(outputs, set(inputs)):
         if _passes_through(node):
             labels[node.outputs[0]] = label(node.inputs[0])
         else:

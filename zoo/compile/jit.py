@@ -1,6 +1,6 @@
-"""The two ways that we compile a function.
+"""The ways that we compile a function.
 
-Neither uses fast-math, under which a seed can give different draws on a cold and a warm run.
+None uses fast-math, under which a seed can give different draws on a cold and a warm run.
 Division by zero gives inf or NaN, so that a bad point is rejected instead of raising.
 """
 
@@ -12,6 +12,7 @@ import numba
 from llvmlite.ir import ArrayType
 from numba import types
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
@@ -26,6 +27,15 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
     if compiled is not function and source_of(function.__module__):
         keep(compiled, dependencies([function.__module__]))
     return cast(F, compiled)
+
+
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """A C function, with an `address`. It is compiled now, or read from the disk."""
+    options = {"error_model": "numpy", "_nrt": False}
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
+    keep(compiled, dependencies([function.__module__]))
+    compiled.compile()
+    return compiled
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:

@@ -6,7 +6,6 @@ Ours are checked when they are read, and lie in one folder, whose size is bounde
 
 import contextlib
 import hashlib
-import inspect
 import math
 import os
 import pickle
@@ -18,6 +17,7 @@ from numba.core.serialize import dumps
 
 from zoo import cache
 from zoo._cache import cache_directory
+from zoo.compile.notice import called_by_us
 from zoo.compile.sources import digest, versions
 
 _TRIM_EVERY = cache.limit() / 20
@@ -77,7 +77,7 @@ def _move(store: Any, key: object) -> None:
 def keep(compiled: Any, key: object) -> None:
     """Cache a numba function, under a key that covers whatever numba's own does not."""
     with contextlib.suppress(RuntimeError, OSError):  # having nowhere to write only costs time
-        store = FunctionCache(compiled.py_func)
+        store = FunctionCache(compiled.__wrapped__)
         _move(store, key)
         compiled._cache = store
 
@@ -87,20 +87,10 @@ def graph_key() -> str:
     return digest([_GRAPH_SOURCE, versions("pytensor", "pymc")])
 
 
-def _called_by_us() -> bool:
-    frame = inspect.currentframe()
-    while frame:
-        name = str(frame.f_globals.get("__name__"))
-        if name.startswith("zoo.") and name != __name__:
-            return True
-        frame = frame.f_back
-    return False
-
-
 def _keep_our_graphs(store: Any, function: Any, start: Any = FunctionCache.__init__) -> None:
     """What PyTensor compiles for us is ours to keep. Anybody else's code stays where it was."""
     start(store, function)
-    if type(store._impl.locator).__module__.startswith("pytensor.") and _called_by_us():
+    if type(store._impl.locator).__module__.startswith("pytensor.") and called_by_us(__name__):
         _move(store, graph_key())
 
 

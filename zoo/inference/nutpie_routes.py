@@ -9,14 +9,14 @@ import importlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 import nutpie
 import pyarrow
-from numba import types
 
 from zoo.arrays import Floats
 from zoo.compile.density import Density
+from zoo.compile.jit import callback
+from zoo.compile.pointers import COPY, copy
 from zoo.errors import warn
 
 type Start = Callable[[int], Floats]
@@ -54,12 +54,12 @@ def _direct(
     size = len(density.start)
     model = importlib.import_module("nutpie.compile_pymc").CompiledPyMCModel(
         dims={},
-        compiled_logp_func=density.native.function,
+        compiled_logp_func=density.routine.function,
         compiled_expand_func=_compiled_copy(),
         initial_point_func=start,
-        shared_data={"data": density.data},  # kept alive for as long as the sampler is
+        shared_data={"data": density.routine},  # kept alive for as long as the sampler is
         shared_var_keys={},
-        user_data=density.table,
+        user_data=density.routine.table,
         n_expanded=size,
         shape_info=(["position"], [slice(0, size)], [(size,)]),
         logp_func=None,
@@ -92,15 +92,6 @@ def _public(
     return found | {"position": trace["posterior"]["position"].values}
 
 
-def _copy(size: int, _traced: int, position: Any, trace: Any, _table: Any) -> int:
-    for i in range(size):
-        trace[i] = position[i]
-    return 0
-
-
 @functools.cache
 def _compiled_copy() -> Any:
-    doubles = types.CPointer(types.double)
-    return numba.cfunc(types.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr))(
-        _copy
-    )
+    return callback(copy, COPY)

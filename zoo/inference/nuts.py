@@ -14,7 +14,7 @@ from zoo._pymc import coords_and_dims
 from zoo.arrays import Floats
 from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, Evaluator
-from zoo.compile.density import Density, compile_density
+from zoo.compile.density import Density
 from zoo.inference.curvature import LogDensity
 from zoo.inference.modes import Mode, candidates, find_modes, with_scales_held
 from zoo.inference.nutpie_run import run_nutpie
@@ -46,7 +46,7 @@ class Nuts:
 
     @cached_property
     def _density(self) -> Density:
-        return compile_density(self._model)
+        return Density(self._model)
 
     @cached_property
     def _modes(self) -> list[Mode]:

@@ -46,8 +46,7 @@ def _variables(model: pm.Model, points: Sequence[Point]) -> dict[str, Any]:
         inputs = [x for x in model.value_vars if x in upstream]
         function = CompiledFunction(model, inputs, list(computed.values()))
         columns = [np.array(found[x.name], x.dtype) for x in inputs]
-        code, data = function.code, function.data
-        rows = [code(*[column[i, ...] for column in columns], *data) for i in range(len(points))]
+        rows = [function(*[column[i] for column in columns]) for i in range(len(points))]
         found |= zip(computed, map(np.array, zip(*rows, strict=True)), strict=True)
     return {name: found[name] for name in names}
 

@@ -17,7 +17,7 @@ from tests.reference import assert_converged, assert_matches, fit_with_problems
 from zoo import Compartments, Flow, Outbreak, datasets, models
 from zoo.building.attaching import family_of
 from zoo.building.draws import Draws
-from zoo.compile.density import compile_density
+from zoo.compile.density import Density
 from zoo.inference.modes import unconstrain
 
 
@@ -56,7 +56,7 @@ def test_three_hundred_rows_of_zeros_after_the_end():
     assert not fit.idata["sample_stats"]["diverging"].any()
     draws = Draws.of(fit.idata["posterior"].to_dataset())
     assert (family_of(model).replicate(draws, np.random.default_rng(0)).expected["I"] > 0).all()
-    density = compile_density(model)
+    density = Density(model)
     for position in np.column_stack(list(unconstrain(model, draws).values())):
         logp, gradient = density(position)
         assert np.isfinite([logp, *gradient]).all()

@@ -23,7 +23,7 @@ import pymc as pm
 from zoo._pymc import Step, own_generator, value_variables
 from zoo.arrays import Floats
 from zoo.building.attaching import family_of
-from zoo.compile.density import compile_density
+from zoo.compile.density import Density
 from zoo.compile.ops import Tensor
 from zoo.counts import limited
 from zoo.errors import InputError
@@ -81,7 +81,7 @@ class StateGibbs(Step):
         if vars is not None and {*value_variables(vars, model)} != {*model.value_vars}:
             raise InputError("StateGibbs moves all of a model's variables. Leave out vars.")
         self.sweeps = None if sweeps is None else limited("sweeps", sweeps)
-        density = compile_density(model)
+        density = Density(model)
         by_name = {x.name: x for x in model.value_vars}
         self.vars, self.point = [by_name[name] for name in density.point], density.point
         self.target = BlockDensity(model, self.vars, self.point)
