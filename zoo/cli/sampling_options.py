@@ -19,7 +19,7 @@ def add_sampling_arguments(group: Any, *, sampler: bool = True, cores: bool = Tr
         metavar="N",
         help="kept draws in each chain (default: 1000, thinned from more if needed)",
     )
-    add("--tune", type=int, metavar="N", help="warm-up draws in each chain (default: 1000)")
+    add("--tune", type=int, metavar="N", help="warm-up draws in each chain (default: up to 1000)")
     add("--chains", type=int, metavar="N", help="(default: 4)")
     if cores:
         add("--cores", type=int, metavar="N", help="(default: all)")

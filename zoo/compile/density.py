@@ -12,7 +12,6 @@ from zoo.compile.graphs import unmarked
 from zoo.compile.layout import Layout
 from zoo.compile.numbers import log_density
 from zoo.compile.ops import Tensor
-from zoo.compile.pointers import from_python
 from zoo.compile.prepared import Routine, prepared
 
 
@@ -72,14 +71,7 @@ class Density(FlatDensity):
         self.point = {x.name: start[x.name] for x in variables}
         super().__init__(model, variables, self.point)
         self.start, self._routine = self.flatten(self.point), self.routine
-        self._call = from_python(self._routine.function.address), self._routine.table.ctypes.data
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
         """The log-density and its gradient; -inf and zeros at a point that is rejected."""
-        (function, table), size = self._call, self.size
-        memory = np.empty(2 * size + 1)
-        memory[:size] = position
-        first = memory.ctypes.data
-        if function(size, first, first + 8 * size, first + 16 * size, table):
-            return -np.inf, np.zeros(size)
-        return float(memory[-1]), memory[size:-1]
+        return self._routine.with_gradient(position)

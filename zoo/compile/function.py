@@ -10,7 +10,6 @@ import pymc as pm
 from zoo.compile.graphs import unmarked
 from zoo.compile.layout import Layout
 from zoo.compile.ops import Tensor
-from zoo.compile.pointers import from_python
 from zoo.compile.prepared import prepared
 from zoo.compile.program_kernel import FINE, NOT_FINITE
 
@@ -53,25 +52,22 @@ class CompiledFunction:
             return lambda values: None
         given = list(Layout(dict(enumerate(examples))).places.values())
         results = Layout({i: np.empty(shape) for i, shape in enumerate(routine.shapes)})
-        dtypes, run = [x.dtype for x in self._outputs], from_python(routine.function.address)
+        dtypes = [x.dtype for x in self._outputs]
         size = given[-1][0].stop if given else 0
         whole = [at for x, (at, _) in zip(self.inputs, given, strict=True) if "int" in x.dtype]
 
         def call(values: Sequence[Any]) -> list[Any] | None:
-            memory = np.empty(size + results.size + 1)
+            memory = np.empty(size)
             for (place, shape), value in zip(given, values, strict=True):
                 if np.shape(value) != shape:
                     return None
                 memory[place] = np.ravel(value) if shape else value
             if any((abs(memory[place]) >= _WHOLE_IN_A_DOUBLE).any() for place in whole):
                 return None
-            start, table = memory.ctypes.data, routine.table.ctypes.data
-            if run(size, start, start + 8 * size + 8, start + 8 * size, table) not in (
-                FINE,
-                NOT_FINITE,
-            ):
+            status, flat = routine.run(memory, results.size)
+            if status not in (FINE, NOT_FINITE):
                 return None
-            found = zip(results.unflatten(memory[size:-1]).values(), dtypes, strict=True)
+            found = zip(results.unflatten(flat).values(), dtypes, strict=True)
             return [x.astype(dtype, copy=False) for x, dtype in found]
 
         return call

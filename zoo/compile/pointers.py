@@ -11,10 +11,15 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from zoo.compile.jit import inlined
+
 DOUBLES, WORDS = types.CPointer(types.double), types.CPointer(types.int64)
 ROUTINE = types.int64(types.uint64, DOUBLES, DOUBLES, DOUBLES, WORDS)
 ROUTINE_IN_LLVM = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 5)
 from_python = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+
+allocate = types.ExternalFunction("NRT_Allocate", types.int64(types.int64))
+free = types.ExternalFunction("NRT_Free", types.void(types.int64))
 
 
 def _pointer(kind: Any) -> Any:
@@ -49,6 +54,22 @@ def call(
         return builder.call(routine, arguments[1:])
 
     return types.int64(*[types.int64] * 6), generate
+
+
+@inlined
+def add_product(total: Any, width: int, x: Any, stride: int, rows: int, matrix: int) -> None:
+    """Add to `total` the vector `x` times the C matrix at an address."""
+    for j in range(0, rows - 3, 4):  # four rows at a time, to read and write `total` less often
+        a, b, c, d = x[j * stride], x[(j + 1) * stride], x[(j + 2) * stride], x[(j + 3) * stride]
+        m = doubles_at(matrix + 8 * width * j)
+        for i in range(width):
+            total[i] += (a * m[i] + b * m[i + width]) + (
+                c * m[i + 2 * width] + d * m[i + 3 * width]
+            )
+    for j in range(rows - rows % 4, rows):
+        a, m = x[j * stride], doubles_at(matrix + 8 * width * j)
+        for i in range(width):
+            total[i] += a * m[i]
 
 
 COPY = types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, types.voidptr)

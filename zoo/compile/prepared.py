@@ -12,11 +12,12 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.graph.rewriting.utils import rewrite_graph
 
-from zoo.arrays import Integers
+from zoo.arrays import Floats, Integers
 from zoo.compile.cache import in_use, made_once
 from zoo.compile.graphs import data_behind, substituted
 from zoo.compile.native import Native
 from zoo.compile.ops import Tensor
+from zoo.compile.pointers import from_python
 from zoo.compile.program import Program, Unsupported, interpreter
 from zoo.compile.translation import translated
 from zoo.errors import InputError
@@ -33,6 +34,24 @@ class Routine:
     held: list[NDArray[Any]]  # read at each call, so they may be written to
     kept: Any  # what the table points to
     shapes: Sequence[tuple[int, ...]] = ()  # of a program's outputs
+
+    @functools.cached_property
+    def _call(self) -> tuple[Any, int]:
+        return from_python(self.function.address), self.table.ctypes.data
+
+    def run(self, position: Floats, results: int) -> tuple[int, Floats]:
+        """How the call ended, and all the results end to end."""
+        (function, table), size = self._call, len(position)
+        memory = np.empty(size + results + 1)
+        memory[:size] = position
+        start = memory.ctypes.data
+        status = function(size, start, start + 8 * size + 8, start + 8 * size, table)
+        return status, memory[size:-1]
+
+    def with_gradient(self, position: Floats) -> tuple[float, Floats]:
+        """A log-density and its gradient; -inf and zeros at a point that is rejected."""
+        status, results = self.run(position, 1 + len(position))
+        return (-np.inf, np.zeros(len(position))) if status else (float(results[0]), results[1:])
 
 
 class Prepared:

@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from zoo.compile.jit import expit, inlined
-from zoo.compile.pointers import call, doubles_at, words_at
+from zoo.compile.pointers import add_product, allocate, call, doubles_at, free, words_at
 
 WIDTH = 10
 #: How a call ends: well, with a result that is not finite, or with none. nutpie stops at the last.
@@ -28,8 +28,6 @@ GATHER, SCATTER, DOT, REQUIRE, POINT, CALL, FETCH = range(24, 31)
 # Places in numba's form of an array.
 OWNER, COUNT, DATA = 0, 2, 4
 
-_allocate = types.ExternalFunction("NRT_Allocate", types.int64(types.int64))
-_free = types.ExternalFunction("NRT_Free", types.void(types.int64))
 _release = types.ExternalFunction("NRT_MemInfo_release", types.void(types.int64))
 
 
@@ -115,12 +113,8 @@ def _execute(base: int, first: int, count: int) -> int:
         elif op == SCATTER:
             for i in range(n):
                 m[words_at(c)[i]] += m[a + i * by_a]
-        elif op == DOT:  # adds a vector of length b times the matrix at c, a row at a time
-            total = doubles_at(base + 8 * out)
-            for j in range(b):
-                weight, terms = m[a + j * by_a], doubles_at(c + 8 * n * j)
-                for i in range(n):
-                    total[i] += weight * terms[i]
+        elif op == DOT:
+            add_product(doubles_at(base + 8 * out), n, doubles_at(base + 8 * a), by_a, b, c)
         elif op == REQUIRE:
             if m[a] == 0:
                 return FAILED
@@ -141,7 +135,7 @@ def _execute(base: int, first: int, count: int) -> int:
 def run(size: int, position: Any, rest: Any, first: Any, table: Any) -> int:
     """The first result goes to `first`, and all others to `rest`. `Program` lays out the table."""
     constants, computed, results, count = table[1], table[2], table[5], table[6]
-    lowest = _allocate(8 * (constants + computed))
+    lowest = allocate(8 * (constants + computed))
     if lowest == 0:
         return FAILED
     base = lowest + 8 * constants
@@ -162,5 +156,5 @@ def run(size: int, position: Any, rest: Any, first: Any, table: Any) -> int:
         owner = words[words_at(table[7])[i] + OWNER]
         if owner != 0:
             _release(owner)
-    _free(lowest)
+    free(lowest)
     return status

@@ -19,7 +19,10 @@ type Draw = tuple[Point, Stats]
 
 @contextlib.contextmanager
 def repeatable() -> Iterator[None]:
-    """Fast-math, and sums shared among threads, would round differently in another process."""
+    """Fast-math, and sums shared among threads, would round differently in another process.
+
+    The algebra of a fit is small, so further threads would also do little but spin.
+    """
     with pytensor.config.change_flags(numba__fastmath=False), threadpoolctl.threadpool_limits(1):
         yield
 

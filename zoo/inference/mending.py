@@ -33,7 +33,8 @@ def mended(
     while True:
         idata, problems = run(settings)
         stats = idata["sample_stats"] if "sample_stats" in idata.children else xr.DataTree()
-        stats.attrs |= {"tune": settings.tune, "thin": settings.thin, "runs": settings.run}
+        stats.attrs.setdefault("tune", settings.tune)  # unless the sampler needed less
+        stats.attrs |= {"thin": settings.thin, "runs": settings.run}
         idata["sample_stats"] = stats
         # Counted in steps and not in seconds, so that the machine's speed can't change the result.
         steps = float(stats["n_steps"].mean()) / settings.thin if "n_steps" in stats else 1

@@ -6,6 +6,7 @@ many short optimisations is used instead. A log-density without a gradient is gi
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -24,6 +25,8 @@ _REACH = 4.0
 # A wide uniform prior can put the main mode this far, along one axis, from every starting point.
 _JUMP = 5.0
 _TIE = 0.2  # an sd of the logarithm of a scale
+_NEAR = 3.0  # standard deviations
+_HIGHER = 0.5  # in log-density, which tells another mode from the same one
 _ROUNDS = 8  # of measuring the curvature and optimising again
 
 
@@ -54,15 +57,30 @@ class Mode:
 
     def distance(self, position: Floats) -> float:
         """In standard deviations."""
-        offset = position - self.position
-        return float(np.sqrt(offset @ np.linalg.solve(self.covariance, offset)))
+        return float(np.linalg.norm(self.whitened(position)))
+
+    def whitened(self, position: Floats) -> Floats:
+        return self._inverse_root @ (position - self.position)
+
+    @functools.cached_property
+    def root(self) -> Floats:
+        return np.linalg.cholesky(self.covariance)
+
+    @functools.cached_property
+    def _inverse_root(self) -> Floats:
+        return np.linalg.inv(self.root)
+
+    def explains(self, position: Floats, logp: float) -> bool:
+        """Whether a point is near, and has about the density that the approximation gives it."""
+        if not 0 <= (fall := self.logp - logp) < _NEAR**2 / 2:
+            return False
+        return abs(self.distance(position) ** 2 / 2 - fall) < fall / 4
 
     def scatter(self, density: LogDensity, rng: np.random.Generator) -> Floats:
         """A start that is wider than the posterior, as R-hat needs, but in the same mode."""
         size = len(self.position)
-        root = np.linalg.cholesky(self.covariance)
         for attempt in range(60):
-            start = self.position + 1.5 * 0.9**attempt * root @ rng.standard_normal(size)
+            start = self.position + 1.5 * 0.9**attempt * self.root @ rng.standard_normal(size)
             if density(start)[0] > self.logp - 10 - 3 * size:
                 return start
         return self.position
@@ -147,9 +165,11 @@ def local_maxima(density: LogDensity, tried: Floats, runs: int) -> list[Floats]:
         )
     # Half of the starts are the best, and half come in the order drawn, to reach other modes.
     chosen = dict.fromkeys([*order[: runs // 2], *sorted(order)[: runs // 2]])
-    iterations = 150 if isinstance(density, ValuesOnly) else 300
-    ends = [maximise(density, tried[i], iterations) for i in chosen]
-    if isinstance(density, ValuesOnly):
+    if not isinstance(density, ValuesOnly):
+        ends = _climbs(density, tried[list(chosen)])
+    else:
+        iterations = 150
+        ends = [maximise(density, tried[i], iterations) for i in chosen]
         shifts = _JUMP * np.eye(tried.shape[1])
         jumps = max(ends, key=lambda end: end[1])[0] + np.vstack([shifts, -shifts])
         ends += [
@@ -157,6 +177,18 @@ def local_maxima(density: LogDensity, tried: Floats, runs: int) -> list[Floats]:
         ]
     ends.sort(key=lambda end: -end[1])
     return [position for position, logp in ends if logp > ends[0][1] - 10]
+
+
+def _climbs(density: LogDensity, starts: Floats) -> list[tuple[Floats, float]]:
+    """Most of a climb is its last few steps, which are left out if they lead to the best so far."""
+    ends, best = list[tuple[Floats, float]](), None
+    for start in starts:
+        position, logp = maximise(density, start, known=best)
+        if best is None or logp > best.logp + _HIGHER:
+            best = laplace_approximation(density, position)
+            position, logp = best.position, best.logp
+        ends.append((position, logp))
+    return ends
 
 
 def _best_first(density: LogDensity, positions: Floats) -> list[int]:
@@ -167,8 +199,13 @@ def _best_first(density: LogDensity, positions: Floats) -> list[int]:
     return [int(i) for i in np.argsort(-found, kind="stable") if np.isfinite(found[i])]
 
 
-def maximise(density: LogDensity, start: Floats, iterations: int = 300) -> tuple[Floats, float]:
-    """Where L-BFGS ends and the log-density there, which is never less than at `start`."""
+def maximise(
+    density: LogDensity, start: Floats, iterations: int = 300, known: Mode | None = None
+) -> tuple[Floats, float]:
+    """Where L-BFGS ends and the log-density there, which is never less than at `start`.
+
+    It ends early on reaching the top of a `known` mode.
+    """
     floor = density(start)[0]
     wall = 2 * abs(floor) + 1e3
 
@@ -177,8 +214,12 @@ def maximise(density: LogDensity, start: Floats, iterations: int = 300) -> tuple
         # L-BFGS gives up at an infinite value, but backs away from a large one.
         return (-logp, -gradient) if logp > -wall else (wall, np.zeros_like(position))
 
-    options = {"maxiter": iterations}
-    end = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+    def watch(intermediate_result: Any) -> None:
+        if known and known.explains(intermediate_result.x, -intermediate_result.fun):
+            raise StopIteration
+
+    how = {"method": "L-BFGS-B", "options": {"maxiter": iterations}, "callback": known and watch}
+    end = optimize.minimize(loss, start, jac=True, **how).x
     logp = density(end)[0]
     return (end, logp) if logp >= floor else (start, floor)
 
@@ -196,7 +237,7 @@ def laplace_approximation(density: LogDensity, position: Floats, *, move: bool =
         return Mode(position, float(density(position)[0]), covariance)
     mode = Mode(position, density(position)[0], covariance_at(density, position))
     for _ in range(_ROUNDS if move else 0):
-        root = np.linalg.cholesky(mode.covariance)
+        root = mode.root
         whitened = functools.partial(_whitened, density, mode.position, root)
         offset, logp = maximise(whitened, np.zeros(len(root)))
         if logp < mode.logp + 1e-3:

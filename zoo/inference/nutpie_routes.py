@@ -14,22 +14,22 @@ import nutpie
 import pyarrow
 
 from zoo.arrays import Floats
-from zoo.compile.density import Density
 from zoo.compile.jit import callback
 from zoo.compile.pointers import COPY, copy
+from zoo.compile.prepared import Routine
 from zoo.errors import warn
 
 type Start = Callable[[int], Floats]
 
 
 def draws_by_name(
-    density: Density, start: Start, statistics: Sequence[str], **options: Any
+    density: Routine, size: int, start: Start, statistics: Sequence[str], **options: Any
 ) -> dict[str, Any]:
     """`position` and each statistic, over (chain, draw, ...). Tuning may come before the draws."""
     try:
-        return _direct(density, start, statistics, options)
+        return _direct(density, size, start, statistics, options)
     except (ImportError, AttributeError, TypeError, KeyError) as error:
-        found = _public(density, start, statistics, options)
+        found = _public(density, size, start, statistics, options)
         warn(
             f"nutpie {nutpie.__version__} differs from the release that epizoo was tested with "
             f"({error}), so it was run in a slower way. The draws are not affected. To be quick "
@@ -49,17 +49,16 @@ def _finished(model: Any, **options: Any) -> Any:
 
 
 def _direct(
-    density: Density, start: Start, statistics: Sequence[str], options: dict[str, Any]
+    density: Routine, size: int, start: Start, statistics: Sequence[str], options: dict[str, Any]
 ) -> dict[str, Any]:
-    size = len(density.start)
     model = importlib.import_module("nutpie.compile_pymc").CompiledPyMCModel(
         dims={},
-        compiled_logp_func=density.routine.function,
+        compiled_logp_func=density.function,
         compiled_expand_func=_compiled_copy(),
         initial_point_func=start,
-        shared_data={"data": density.routine},  # kept alive for as long as the sampler is
+        shared_data={"data": density},  # kept alive for as long as the sampler is
         shared_var_keys={},
-        user_data=density.routine.table,
+        user_data=density.table,
         n_expanded=size,
         shape_info=(["position"], [slice(0, size)], [(size,)]),
         logp_func=None,
@@ -75,12 +74,11 @@ def _direct(
 
 
 def _public(
-    density: Density, start: Start, statistics: Sequence[str], options: dict[str, Any]
+    density: Routine, size: int, start: Start, statistics: Sequence[str], options: dict[str, Any]
 ) -> dict[str, Any]:
-    size = len(density.start)
     model = importlib.import_module("nutpie.compiled_pyfunc").from_pyfunc(
         size,
-        lambda: density,
+        lambda: density.with_gradient,
         lambda *_: lambda position: {"position": position.copy()},
         [np.dtype("float64")],
         [(size,)],

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from zoo.arrays import Floats
-from zoo.compile.density import Density
+from zoo.compile.prepared import Routine
 from zoo.inference.nutpie_routes import draws_by_name
 from zoo.inference.settings import Settings
 
@@ -27,7 +27,8 @@ STATISTICS = (
 
 
 def run_nutpie(
-    density: Density,
+    density: Routine,
+    size: int,
     start: Callable[[int], Floats],
     settings: Settings,
     seed: int,
@@ -44,6 +45,7 @@ def run_nutpie(
 
     found = draws_by_name(
         density,
+        size,
         start,
         STATISTICS,
         draws=settings.made,

@@ -14,6 +14,7 @@ class Usual(int):
 
 
 USUAL_DRAWS = Usual(1000)
+USUAL = {"draws": USUAL_DRAWS, "tune": Usual(1000)}
 
 
 def available_cores() -> int:
@@ -29,6 +30,7 @@ class Settings:
     progress: bool
     target_accept: float | None = None
     may_lengthen: bool = False  # whether the number of draws was left to us
+    may_shorten: bool = False  # whether the warm-up was
     thin: int = 1  # draws made for each one kept
     run: int = 1
 
@@ -55,6 +57,7 @@ class Settings:
             progress,
             target_accept,
             isinstance(draws, Usual),
+            isinstance(tune, Usual),
         )
         if settings.total > MAX_DRAWS:
             raise InputError(

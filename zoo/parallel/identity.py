@@ -14,7 +14,7 @@ from zoo.building.marks import model_digest
 from zoo.building.specification import Specification
 from zoo.compile.graphs import digest
 from zoo.errors import InputError
-from zoo.inference.settings import Usual
+from zoo.inference.settings import USUAL, Usual
 
 
 def _digest(*parts: object) -> str:
@@ -35,8 +35,9 @@ def fingerprint(model: pm.Model, sampling: Mapping[str, Any], seed: int | None) 
     with contextlib.suppress(InputError):  # an option can't be written as text
         text = specification and specification.to_json()
     settings = sorted((key, str(value)) for key, value in sampling.items() if key != "cores")
-    if isinstance(sampling.get("draws"), Usual):
-        settings.append(("draws", "as many as are needed"))
+    settings += [
+        (key, "as many as are needed") for key in USUAL if isinstance(sampling.get(key), Usual)
+    ]
     timelines = [x.note.family.timeline for x in attachments(model).values()]
     graph = model_digest(model, model.deterministics)
     return digest(__version__, text, settings, seed, graph, timelines)

@@ -22,7 +22,7 @@ from zoo.arrays import Seed, generator
 from zoo.errors import InputError, ZooWarning, require_known, warn
 from zoo.files import write_whole
 from zoo.inference.choice import SAMPLERS
-from zoo.inference.settings import USUAL_DRAWS, Settings
+from zoo.inference.settings import USUAL, Settings
 from zoo.parallel.executors import run_all
 from zoo.parallel.identity import file_names, fingerprint, own_seed
 from zoo.parallel.worker import Outcome, portable
@@ -132,7 +132,7 @@ def sampling_settings(sampling: Mapping[str, Any]) -> dict[str, Any]:
     keywords = inspect.signature(fit).parameters
     defaults = {k: x.default for k, x in keywords.items() if k not in ("model", "seed", "progress")}
     require_known("sampling option", sampling, defaults)
-    settings = defaults | {"cores": 1, "draws": USUAL_DRAWS} | dict(sampling)
+    settings = defaults | {"cores": 1} | USUAL | dict(sampling)
     require_known("sampler", [settings["sampler"]], SAMPLERS)
     sizes = {key: settings[key] for key in ("draws", "tune", "chains", "cores", "target_accept")}
     Settings.checked(**sizes, progress=False)

@@ -8,23 +8,24 @@ import pymc as pm
 from zoo.arrays import Seed, generator
 from zoo.building.chosen import require_priors_used
 from zoo.inference.choice import sample
-from zoo.inference.settings import USUAL_DRAWS, Settings
+from zoo.inference.settings import USUAL, Settings
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
 
-def _noting_usual_draws[**P](function: Callable[P, Fit]) -> Callable[P, Fit]:
-    """Tell `draws` left out from `draws=1000`, and keep the plain number in the signature."""
+def _noting_usual_sizes[**P](function: Callable[P, Fit]) -> Callable[P, Fit]:
+    """Tell a size left out from the same one given, and keep plain numbers in the signature."""
 
     @functools.wraps(function)
     def noted(*arguments: P.args, **keywords: P.kwargs) -> Fit:
-        keywords.setdefault("draws", USUAL_DRAWS)
+        for name, usual in USUAL.items():
+            keywords.setdefault(name, usual)
         return function(*arguments, **keywords)
 
     return noted
 
 
-@_noting_usual_draws
+@_noting_usual_sizes
 def fit(
     model: pm.Model,
     *,
@@ -43,6 +44,8 @@ def fit(
     the same draws on any number of `cores`. Raising `target_accept` towards 1 makes NUTS
     take smaller steps, the first remedy for divergences. By default it is 0.9, or up to 0.98 where
     a parameter follows a random curve or the posterior is a thin ridge.
+
+    With no `tune`, NUTS warms up for as few as 300 draws, since it starts from the mode.
 
     What you leave out, it mends. With no `target_accept`, divergences make it sample again with
     smaller steps. With no `draws`, too few effective draws make it run longer chains, thinned to
