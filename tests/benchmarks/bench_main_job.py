@@ -56,8 +56,8 @@ def gradient():
     density = Density(school_model())
     signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
     position, logp = np.log([1.7348, 0.5422, 0.137]), np.zeros(1)
-    function = signature(density.native.function.address)
-    arguments = function, position, np.zeros(3), logp, density.table
+    function = signature(density.routine.function.address)
+    arguments = function, position, np.zeros(3), logp, density.routine.table
     call_as_the_sampler_does(*arguments, 1)
     assert -100 < logp[0] < -50
 

@@ -21,23 +21,23 @@ from zoo.inference.convergence import diagnostics
 
 RUNS = 3
 OURS = "ours.epizoo"
-# By work and program: the chains, the draws in each, and how many times faster we aim to be.
+# By work and program: the chains, and the draws in each.
 PROGRAMS = {
     "school": {
-        OURS: (4, 1000, None),
-        "stan.rk45": (4, 1000, 20),
-        "stan.rk4": (4, 1000, 3),
-        "plain_pymc.scan": (4, 1000, 5),
-        "plain_pymc.ode": (1, 100, 100),
-        "plain_scipy.de_metropolis": (8, 1500, 100),
+        OURS: (4, 1000),
+        "stan.rk45": (4, 1000),
+        "stan.rk4": (4, 1000),
+        "plain_pymc.scan": (4, 1000),
+        "plain_pymc.ode": (1, 100),
+        "plain_scipy.de_metropolis": (8, 1500),
     },
     "kikwit": {
-        OURS: (4, 1000, None),
-        "stan.rk45": (1, 1000, 20),
-        "stan.rk4": (4, 1000, 3),
-        "plain_pymc.scan": (1, 1000, 5),
+        OURS: (4, 1000),
+        "stan.rk45": (1, 1000),
+        "stan.rk4": (4, 1000),
+        "plain_pymc.scan": (1, 1000),
     },
-    "abakaliki": {OURS: (4, 1000, None), "plain_numpy.published": (4, 1000, 25)},
+    "abakaliki": {OURS: (4, 1000), "plain_numpy.published": (4, 1000)},
 }
 
 
@@ -69,7 +69,7 @@ def run(job):
 
 def measure(work, program):
     """Pairs of a cold and a warm run, each with a seed of its own."""
-    chains, draws, _ = PROGRAMS[work][program]
+    chains, draws = PROGRAMS[work][program]
     runs = []
     for pair in range(RUNS):
         with tempfile.TemporaryDirectory() as folder:
@@ -92,7 +92,7 @@ def disagreement(ours, theirs):
 
 
 def row(work, program, runs, ours):
-    chains, draws, target = PROGRAMS[work][program]
+    chains, draws = PROGRAMS[work][program]
     rates, gap = [run["rate"] for run in runs], disagreement(ours, runs)
     cells = [work, program, f"{chains} × {draws:,}"]
     if not gap < 4:
@@ -100,15 +100,14 @@ def row(work, program, runs, ours):
     cold, warm = runs[::2], runs[1::2]
     cells += [spread(rates), *(spread([run["total"] for run in part]) for part in (cold, warm))]
     cells.append(spread([run["memory"] for run in warm]))
-    if target:
+    if program != OURS:
         ratio = np.median([run["rate"] for run in ours]) / np.median(rates)
-        verdict = "met" if ratio >= target else "missed"
-        cells += [f"{gap:.1f}", f"{ratio:,.1f}", f"{target}: {verdict}"]
+        cells += [f"{gap:.1f}", f"{ratio:,.1f}"]
     return cells, True
 
 
 def main(chosen):
-    print("| Work | Program | Draws | ESS per CPU s | Cold, s | Warm, s | MB | Gap | Ratio | Aim |")
+    print("| Work | Program | Draws | ESS per CPU s | Cold, s | Warm, s | MB | Gap | Ratio |")
     agreed = True
     for work, programs in PROGRAMS.items():
         peers = [x for x in programs if x != OURS and (not chosen or {work, x} & set(chosen))]

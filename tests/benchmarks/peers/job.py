@@ -18,7 +18,7 @@ class Job:
     data: dict
     start: dict  # near the posterior's mode; our own programs have to find that for themselves
     chains: int
-    draws: int  # in each chain, after as many of warm-up
+    draws: int  # in each chain, after as many of warm-up in a peer
     seed: int
     folder: str  # for compiled code, and empty on a cold run
 

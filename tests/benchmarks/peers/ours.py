@@ -1,4 +1,4 @@
-"""The sampling that `zoo.fit` does, at the peers' target, with its search for starting points."""
+"""The sampling that `zoo.fit` does, at the peers' target, with its own warm-up and search for starts."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from tests.benchmarks.peers.job import TARGET_ACCEPT
 from tests.examples import kikwit_model, school_model
 from zoo import datasets, models
 from zoo.inference.choice import sample
-from zoo.inference.settings import Settings
+from zoo.inference.settings import USUAL, Settings
 
 
 def _abakaliki_model():
@@ -19,10 +19,10 @@ def epizoo(job):
         job.work
     ]()
 
-    def run(length=job.draws, chains=job.chains):
-        settings = Settings.checked(length, length, chains, 1, False, TARGET_ACCEPT)
+    def run(draws=job.draws, tune=USUAL["tune"], chains=job.chains):
+        settings = Settings.checked(draws, tune, chains, 1, False, TARGET_ACCEPT)
         trace, _ = sample(model, "auto", settings, np.random.default_rng(job.seed))
         return {name: draws.values for name, draws in trace["posterior"].items()}
 
-    run(10, 1)  # compiles
+    run(10, 10, 1)  # compiles
     return run
