@@ -50,8 +50,8 @@ class CompiledFunction:
         routine = self._prepared[0].program(self._typed(examples), [], data)
         if routine is None:
             return lambda values: None
-        given = list(Layout(dict(enumerate(examples))).places.values())
-        results = Layout({i: np.empty(shape) for i, shape in enumerate(routine.shapes)})
+        given = list(Layout({str(i): x for i, x in enumerate(examples)}).places.values())
+        results = Layout({str(i): np.empty(shape) for i, shape in enumerate(routine.shapes)})
         dtypes = [x.dtype for x in self._outputs]
         size = given[-1][0].stop if given else 0
         whole = [at for x, (at, _) in zip(self.inputs, given, strict=True) if "int" in x.dtype]

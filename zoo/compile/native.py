@@ -41,7 +41,7 @@ def density(size, position, rest, first, table):
 
 
 class Native:
-    """What depends on the data alone is left out of the code, and worked out once for each model."""
+    """What depends on the data alone is left out of the code, and worked out beforehand."""
 
     def __init__(
         self,

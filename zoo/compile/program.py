@@ -71,7 +71,7 @@ class Program:
         self.kept.append(array)
         return array.ctypes.data
 
-    def _emit(self, *row: int) -> None:
+    def _emit(self, *row: Any) -> None:
         self._rows.append((*row, *[0] * (machine.WIDTH - len(row))))
 
     def copied(self, x: Integers) -> Integers:
@@ -125,7 +125,7 @@ class Program:
     def reduce(self, op: int, x: Integers, identity: float) -> Integers:
         """Along the rows of a matrix."""
         if x.shape[1] <= 1:
-            return x[:, 0] if x.size or x.shape[1] else self.constant(np.full(len(x), identity))
+            return x[:, 0] if x.shape[1] else self.constant(np.full(len(x), identity))
         totals = self.copied(x[:, 0])
         if len(x) >= x.shape[1]:
             for column in x.T[1:]:
@@ -160,7 +160,7 @@ class Program:
     def array_of(self, x: Integers) -> int:
         """The same for doubles that the program computes."""
         start, stride = self._spaced(x)
-        start = start if stride == 1 else self.copied(x).flat[0]
+        start = start if stride == 1 else int(self.copied(x).flat[0])
         form = self.words(_form(x.shape, 0))
         self._emit(machine.POINT, 1, form + machine.DATA, 0, start)
         return form

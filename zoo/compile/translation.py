@@ -5,12 +5,14 @@ of whatever depends only on the data and the priors' numbers. The rest becomes i
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numba import typeof, types
 from numba.extending import get_cython_function_address
+from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import basic, elemwise, extra_ops, math, subtensor
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
@@ -108,7 +110,7 @@ class _Translation:
         self.forms: dict[Tensor, int] = {}  # of arrays that are in numba's form
 
     def value(self, x: Tensor) -> Any:
-        return self.values[x] if x in self.values else x.data
+        return x.data if isinstance(x, Constant) else self.values[x]
 
     def varies(self, x: Tensor) -> bool:
         return x in self.varying or x in self.forms
@@ -273,10 +275,8 @@ class _Translation:
     def _kernel(self, node: Any) -> None:
         program, op = self.program, node.op
         kinds, places = [], []
-        for x, value in [
-            *((x, self.value(x)) for x in node.inputs),
-            *((None, x) for x in op.settings),
-        ]:
+        given = [*map(self.value, node.inputs), *op.settings]
+        for x, value in itertools.zip_longest(node.inputs, given):
             value = np.array(value, order="C")
             kinds.append(typeof(value if value.ndim else value.item()))
             if x in self.forms:

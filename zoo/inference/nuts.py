@@ -31,7 +31,7 @@ _USUAL: dict[str, Any] = {"target_accept": 0.9, "adaptation": "low_rank"}
 _WITH_CURVES = {"target_accept": 0.98, "mindepth": 4, "adaptation": "diag"}
 _PILOT = {"target_accept": 0.9, "maxdepth": 6, "adaptation": "diag"}
 _PILOT_SHARES, _FEWEST_IN_A_PILOT = (0.25, 0.35), 20  # of the warm-up, and draws
-# The warm-up that is enough after a start at the mode: for a few unknowns, and for each further one.
+# Enough warm-up after a start at the mode: for a few unknowns, and for each further one.
 _LEAST_TUNE, _FEW, _TUNE_FOR_EACH, _TUNE_WITH_CURVES = 300, 10, 20, 500
 # On a thin curved ridge, paths turn back across it long before they have moved along it.
 _ON_A_RIDGE = {

@@ -10,7 +10,7 @@ from zoo.compile.program_kernel import FAILED
 
 def whitened(size: int, z: Any, gradient: Any, logp: Any, table: Any) -> int:
     """The table has the addresses of the routine, its table, the centre, rootᵀ and root."""
-    n = np.int64(size)
+    n: Any = np.int64(size)
     memory = allocate(8 * (2 * n + 1))
     if memory == 0:
         return FAILED

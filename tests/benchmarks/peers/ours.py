@@ -1,4 +1,4 @@
-"""The sampling that `zoo.fit` does, at the peers' target, with its own warm-up and search for starts."""
+"""`zoo.fit`'s sampling at the peers' target, with its own warm-up and its search for starts."""
 
 import numpy as np
 
