@@ -69,6 +69,11 @@ def test_gradient(times):
     np.testing.assert_allclose(*gradient_and_differences(model), rtol=1e-4)
 
 
+def test_gradient_with_small_and_large_gaps_together():
+    model = models.markov_counts(counts([90, 88, 60, 50], [5, 4, 12, 0], population=100))
+    np.testing.assert_allclose(*gradient_and_differences(model), rtol=1e-4)
+
+
 def test_blank_and_absent_rows_and_a_given_start_are_alike():
     blank = models.markov_counts(counts([7, 5, None, 2], [2, 3, None, 1]))
     absent = models.markov_counts(counts([7, 5, 2], [2, 3, 1], [0, 1, 3]))

@@ -6,10 +6,9 @@ from scipy import integrate, stats
 
 import zoo
 from tests.fixed import fit_at
-from tests.small_outbreaks import Chain, assert_distributed, posterior_moments, simulated_events
+from tests.small_outbreaks import Chain, assert_distributed, posterior_moments
 from tests.uncompiled import gradient_and_differences, logp_at
 from zoo import datasets, models
-from zoo.building.attaching import family_of
 from zoo.compile.graphs import UNCOMPILED
 
 ABAKALIKI = datasets.load("smallpox_abakaliki_1967")
@@ -178,12 +177,3 @@ def test_bad_input_is_named(data, options, message):
 def test_impossible_events_are_named(times, message):
     with pytest.raises(zoo.InputError, match=message):
         zoo.Events(times, 2)
-
-
-def test_the_filter_finds_room_again_after_a_long_decline():
-    events = simulated_events(1, 0.3, 0.15, 450, least=280, most=400)
-    family = family_of(marginal(zoo.Events(events.removal_times, 1200)))
-    moments, removed, _ = family.window.moments(with_edges=True)
-    scalars = np.array([0.3, 0.24, events.removal_times[0] - 3])
-    quick, whole = (family._filter(scalars, moments, removed, 1200, x)[0] for x in (1e-16, 1e-290))
-    np.testing.assert_allclose(quick, whole, atol=1e-7)

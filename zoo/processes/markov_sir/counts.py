@@ -26,23 +26,22 @@ from zoo.observation.observed import observed_variable
 from zoo.processes.markov_sir import counts_kernel as markov_counts_kernel
 from zoo.processes.markov_sir.census import Census
 from zoo.processes.markov_sir.counts_kernel import between, transitions
-from zoo.processes.markov_sir.differenced import log_slope
 from zoo.processes.markov_sir.family import MarkovSir, constant_rates, run_from
 
 
 class Transitions(KernelOp):
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
-        # Scaling both rates is scaling time, whose slope the kernel gives at no cost.
-        (beta, gamma, *rest), (terms, by_time) = inputs, outputs
-        by_beta = log_slope(self, inputs, 0, terms)
+        (beta, gamma, *rest), (_, by_beta, by_gamma) = inputs, outputs
         return [
             (cotangents[0] * by_beta).sum() / beta,
-            (cotangents[0] * (by_time - by_beta)).sum() / gamma,
+            (cotangents[0] * by_gamma).sum() / gamma,
             *(grad_undefined(self, i, x) for i, x in enumerate(rest, 2)),
         ]
 
 
-_TRANSITIONS = Transitions(Kernels(markov_counts_kernel.__name__), "transitions", (1, 1))
+_TRANSITIONS = Transitions(
+    Kernels(markov_counts_kernel.__name__), "transitions", (1, 1, 1), (True,)
+)
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class MarkovCounts(MarkovSir):
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         seen = (self.population, self.census.states, self.census.times)
-        return np.array([transitions(b, g, *seen)[0] for b, g, _ in self.scalars(draws)])
+        return np.array([transitions(b, g, *seen, False)[0] for b, g, _ in self.scalars(draws)])
 
     def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
         return self.size_after(draws, self.start, rng) if replicate else None

@@ -1,7 +1,8 @@
 """The Markov SIR between two states that were seen.
 
 The numbers of infections and removals between them are known, so the forward equation runs on that
-rectangle. Its cell a · width + b has had a infections and b removals.
+rectangle. Its cell a · width + b has had a infections and b removals. Inverting its Laplace
+transform is quickest, and uniformisation serves wherever that can't vouch for its result.
 """
 
 import math
@@ -15,9 +16,11 @@ from zoo.processes.markov_sir.forward_kernel import (
     MAX_WORK,
     NEGLIGIBLE,
     PRECISION,
+    STEP,
     carry,
     pick,
 )
+from zoo.processes.markov_sir.laplace_kernel import inverted
 
 _CHECK_EVERY = 8
 
@@ -60,7 +63,7 @@ def _jump(
 
 
 @kernel
-def transition(
+def uniformised(
     beta: float, gamma: float, population: int, before: Floats, after: Floats, time: float
 ) -> tuple[float, float]:
     """log P(after | before) for states (S, I), and its slope in the logarithm of `time`.
@@ -128,15 +131,23 @@ def _added(total: float, slope: float, term: float, term_slope: float) -> tuple[
 
 @kernel
 def transitions(
-    beta: float, gamma: float, population: int, states: Floats, times: Floats
-) -> tuple[Floats, Floats]:
-    terms, slopes = np.full(len(times) - 1, -math.inf), np.zeros(len(times) - 1)
-    for i in range(len(terms)):
-        time = times[i + 1] - times[i]
-        terms[i], slopes[i] = transition(beta, gamma, population, states[i], states[i + 1], time)
-        if terms[i] == -math.inf:
-            break
-    return terms, slopes
+    beta: float, gamma: float, population: int, states: Floats, times: Floats, with_slopes: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Each gap's log-probability and, if they are asked for, its slopes in log β and log γ."""
+    count = len(times) - 1
+    terms, by_beta, by_gamma = np.full(count, -math.inf), np.zeros(count), np.zeros(count)
+    for i in range(count):
+        gap = (population, states[i], states[i + 1], times[i + 1] - times[i])
+        terms[i], by_beta[i], by_gamma[i] = inverted(beta, gamma, *gap)
+        if math.isnan(terms[i]):
+            terms[i], by_time = uniformised(beta, gamma, *gap)
+            if terms[i] == -math.inf:
+                by_beta[i] = by_gamma[i] = 0.0
+                break
+            if with_slopes:
+                by_beta[i] = (uniformised(beta * (1 + STEP), gamma, *gap)[0] - terms[i]) / STEP
+                by_gamma[i] = by_time - by_beta[i]  # scaling both rates is scaling time
+    return terms, by_beta, by_gamma
 
 
 @kernel
@@ -167,12 +178,12 @@ def between(
         for k in range(size):
             onward[i, k] = onward[i + 1, k]
         time = times[i + 2] - times[i + 1]
-        carry(onward[i], back_leaving, back_moving, strides, time, NEGLIGIBLE)
+        carry(onward[i], back_leaving, back_moving, strides, time)
     states, cell = np.empty((inner, 2)), 0
     for i in range(inner):
         chances = np.zeros(size)
         chances[cell] = 1.0
-        carry(chances, leaving, moving, strides, times[i + 1] - times[i], NEGLIGIBLE)
+        carry(chances, leaving, moving, strides, times[i + 1] - times[i])
         for k in range(size):
             chances[k] *= onward[i, size - 1 - k]
         cell = pick(chances, uniforms[i])

@@ -16,17 +16,20 @@ PRECISION = 1e-16
 # Rates so high that they need more work than this are rejected, in bounded time.
 MAX_TERMS = 1_000_000
 MAX_WORK = 1e9  # terms times states
+# These likelihoods are exact to rounding, so a one-sided difference is good to about six digits.
+# Its error could only slow NUTS, which accepts by the likelihood itself.
+STEP = 1e-7
 _REACH = 100.0  # the events expected in one series, whose sum must not overflow
 
 
 @kernel
 def carry(
-    chances: Floats, leaving: Floats, moving: Floats, strides: Integers, time: float, floor: float
+    chances: Floats, leaving: Floats, moving: Floats, strides: Integers, time: float
 ) -> float:
     """Carry `chances` on by `time`, in place, and return the log of the factor taken out of them.
 
     State k is left at rate `leaving[k]`, which includes moves to k + `strides[m]` at rates
-    `moving[m, k]`. A chance below `floor` times the largest is dropped. Failure gives -inf.
+    `moving[m, k]`. A chance below `NEGLIGIBLE` times the largest is dropped. Failure gives -inf.
     """
     size = len(chances)
     staying, term, following = np.empty(size), np.empty(size), np.empty(size)
@@ -40,7 +43,7 @@ def carry(
         log_factor += math.log(largest)
         high = low
         for k in range(low, size):
-            chances[k] = chances[k] / largest if chances[k] > floor * largest else 0.0
+            chances[k] = chances[k] / largest if chances[k] > NEGLIGIBLE * largest else 0.0
             high = k if chances[k] > 0 else high
         while chances[low] == 0:
             low += 1
@@ -65,7 +68,7 @@ def carry(
             for m in range(len(strides)):
                 last = max(low, size - strides[m])
                 _add_product(term[low:last], moving[m, low:last], following[low + size - last :])
-            unsettled = _accumulate(following[low:], step / order, floor, term[low:], chances[low:])
+            unsettled = _accumulate(following[low:], step / order, term[low:], chances[low:])
         log_factor -= busiest * step
         time -= step
         terms += order
@@ -87,12 +90,12 @@ def _add_product(left: Floats, right: Floats, total: Floats) -> None:
 
 
 @inlined
-def _accumulate(product: Floats, weight: float, floor: float, term: Floats, total: Floats) -> int:
+def _accumulate(product: Floats, weight: float, term: Floats, total: Floats) -> int:
     """Add the next term of the series, and count the states that it still changes."""
     unsettled = 0
     for k in range(len(product)):
         value = product[k] * weight
-        value = value if value > floor else 0.0
+        value = value if value > NEGLIGIBLE else 0.0
         term[k] = value
         total[k] += value
         unsettled += value > PRECISION * total[k]

@@ -21,8 +21,8 @@ from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError
 from zoo.problem import Problem
 from zoo.processes.markov_sir.family import MarkovSir, run_from
-from zoo.processes.markov_sir.forward_kernel import NEGLIGIBLE
 from zoo.processes.removal_times.filter_kernel import run_filter, trace_back
+from zoo.processes.removal_times.quick_filter_kernel import run_quick_filter
 from zoo.processes.removal_times.simulation_kernel import simulate_removals
 from zoo.processes.removal_times.step import InfectionTimes
 from zoo.processes.removal_times.target import swept_variables
@@ -32,7 +32,15 @@ from zoo.processes.removal_times.window import ObservationWindow
 # has need of chances this small.
 _PREDICTING_FLOOR = 1e-16
 _PREDICTING_MOST = 50_000
+# A density is trusted if these floors agree on it. One is the other's square, so that they keep
+# different states however steeply the chances fall.
+_ROUGH_FLOOR, _FINE_FLOOR = 1e-14, 1e-28
+_AGREEMENT = 1e-7
 _NO_UNIFORMS, _NO_HISTORY = np.empty(0), np.empty((0, 0))
+
+
+def _agree(rough: Floats | float, fine: Floats | float) -> bool:
+    return bool(np.isfinite(fine).all() and np.max(np.abs(rough - fine)) < _AGREEMENT)
 
 
 class MarginalRemovals(MarkovSir):
@@ -63,37 +71,22 @@ class MarginalRemovals(MarkovSir):
         return float(len(self.window.removals))
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        window, cases = self.window, len(self.window.removals)
-        moments, removed, _ = window.moments(with_edges=False)
-        pointwise = np.empty((draws.count, cases))
+        moments, removed, _ = self.window.moments(with_edges=False)
+        pointwise = np.empty((draws.count, len(self.window.removals)))
         for row, scalars in zip(pointwise, self.scalars(draws), strict=True):
-            terms = self._filter(scalars, moments, removed, window.most_infected, NEGLIGIBLE)[0]
-            row[:], total = terms[:cases], terms.sum()
-            if total == -np.inf:
-                row[-1] = total
-                continue
-            if window.most_infected < window.population:
-                most = min(window.population, _PREDICTING_MOST)
-                for floor in (_PREDICTING_FLOOR, NEGLIGIBLE):
-                    terms, chances, _ = self._filter(scalars, moments, removed, most, floor)
-                    row[:] = terms if np.isfinite(terms).all() else row
-                    # The quick floor has dropped nothing that matters if it finds the same total.
-                    if chances[cases] and abs(terms.sum() + np.log(chances[cases]) - total) < 1e-7:
-                        break
-            row[-1] = total - row[:-1].sum()
+            terms, total = self._densities(scalars, moments, removed)
+            row[:] = terms[: len(row)]
+            row[-1] = total - row[:-1].sum() if total > -np.inf else total
         return pointwise
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         scalars = self.scalars(draws)
         past = self.paths(scalars, self._states(self._infected(draws, rng)))
         moments, removed, stops = self.window.moments(with_edges=True)
-        most = min(self.population, _PREDICTING_MOST)
         so_far = np.empty((draws.count, len(stops)))
         for row, each in zip(so_far, scalars, strict=True):
-            uniforms = rng.random(len(moments))
-            row[:] = self._filter(each, moments, removed, most, _PREDICTING_FLOOR, uniforms)[2][
-                stops
-            ]
+            seen = self._arguments(each, moments, removed, _PREDICTING_MOST)
+            row[:] = run_quick_filter(*seen, _PREDICTING_FLOOR, rng.random(len(stops)))[2]
         # Where the filter gave up, on a draw that the data all but rule out, go on from the past.
         filtered = self._states(so_far)
         filtered = np.where(filtered[:, :, :1] < self.population, filtered, past.states)
@@ -142,7 +135,7 @@ class MarginalRemovals(MarkovSir):
         most = self.window.most_infected
         history, infected = np.empty((len(moments), most + 1)), np.empty((draws.count, len(stops)))
         for row, scalars in zip(infected, self.scalars(draws), strict=True):
-            terms = self._filter(scalars, moments, removed, most, NEGLIGIBLE, history=history)[0]
+            terms = run_filter(*self._arguments(scalars, moments, removed, most), history)
             given = (moments, removed, self.population, rng.random(len(moments)), history)
             beta, gamma, start = scalars
             row[:] = (
@@ -155,19 +148,34 @@ class MarginalRemovals(MarkovSir):
         parts = (self.population - infected, infected - removed, removed + 0 * infected)
         return np.stack(parts, axis=2, dtype=float)
 
-    def _filter(
-        self,
-        scalars: Floats,
-        moments: Floats,
-        removed: Integers,
-        most: int,
-        floor: float,
-        uniforms: Floats = _NO_UNIFORMS,
-        history: Floats = _NO_HISTORY,
-    ) -> tuple[Floats, Floats, Integers]:
+    def _densities(
+        self, scalars: Floats, moments: Floats, removed: Integers
+    ) -> tuple[Floats, float]:
+        """Each moment's log-density given the earlier ones, and the whole log-likelihood."""
+        window = self.window
+        predicting = self._arguments(scalars, moments, removed, _PREDICTING_MOST)
+        rough, rough_over, _ = run_quick_filter(*predicting, _ROUGH_FLOOR, _NO_UNIFORMS)
+        terms, log_over, _ = run_quick_filter(*predicting, _FINE_FLOOR, _NO_UNIFORMS)
+        agreed = _agree(rough, terms)
+        if agreed and not window.is_over:
+            return terms, terms.sum()
+        if agreed and _agree(rough_over, log_over):
+            return terms, terms.sum() + log_over
+        possible = self._arguments(scalars, moments, removed, window.most_infected)
+        exact = run_filter(*possible, _NO_HISTORY)
+        if exact[-1] == -np.inf or window.most_infected == window.population:
+            return exact, exact.sum()
+        if not agreed and np.isfinite(wider := run_filter(*predicting, _NO_HISTORY)).all():
+            terms = wider
+        return terms if np.isfinite(terms).all() else exact, exact.sum()
+
+    def _arguments(
+        self, scalars: Floats, moments: Floats, removed: Integers, most: int
+    ) -> tuple[float, float, float, Floats, Integers, int, int, int]:
+        """What both filters take, to follow up to `most` infected."""
         beta, gamma, start = scalars
-        observed = (moments, removed, self.population, most, int(self.window.index_first))
-        return run_filter(beta, gamma, start, *observed, floor, uniforms, history)
+        most, index_first = min(most, self.population), int(self.window.index_first)
+        return beta, gamma, start, moments, removed, self.population, most, index_first
 
 
 class AugmentedRemovals(MarginalRemovals):

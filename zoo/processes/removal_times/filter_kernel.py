@@ -12,7 +12,7 @@ import numpy as np
 
 from zoo.arrays import Floats, Integers
 from zoo.compile.jit import inlined, kernel
-from zoo.processes.markov_sir.forward_kernel import NEGLIGIBLE, carry, pick
+from zoo.processes.markov_sir.forward_kernel import carry, pick
 
 _LEAST_ROOM = 8
 
@@ -36,19 +36,16 @@ def run_filter(
     population: int,
     most: int,
     index_first: int,
-    floor: float,
-    uniforms: Floats,
     history: Floats,
-) -> tuple[Floats, Floats, Integers]:
-    """Follow up to `most` infected. Gives each moment's log-density, the last chances, and draws.
+) -> Floats:
+    """Follow up to `most` infected, and give each moment's log-density.
 
-    With `uniforms`, it draws the number infected at each moment from the data so far. With rows in
-    `history`, it keeps the chances there.
+    With rows in `history`, it keeps the chances there.
     """
-    terms, drawn = np.full(len(moments), -math.inf), np.zeros(len(uniforms), np.int64)
+    terms = np.full(len(moments), -math.inf)
     chances, strides = np.zeros(most + 1), np.ones(1, np.int64)
     if not (0 <= beta < math.inf and 0 <= gamma < math.inf and abs(start) < math.inf):
-        return terms, chances, drawn
+        return terms
     chances[1] = 1.0
     now, gone, low, high, room = start, 0, 1, 1, _LEAST_ROOM
     for i in range(len(moments)):
@@ -63,9 +60,9 @@ def run_filter(
             for k in range(size):
                 after[k] = chances[low + k]
                 moving[0, k], leaving[k] = _rates(beta, gamma, population, low + k, gone)
-            term = carry(after, leaving, moving, strides, moments[i] - now, floor)
+            term = carry(after, leaving, moving, strides, moments[i] - now)
             if term == -math.inf:
-                return terms, chances, drawn
+                return terms
             if low + size > most or after[-1] == 0:
                 break
             room *= 4
@@ -84,12 +81,10 @@ def run_filter(
         now, gone, high = max(now, moments[i]), removed[i], reached
         while chances[low] == 0:
             low += 1
-        if len(uniforms):
-            drawn[i] = low + pick(chances[low : high + 1], uniforms[i])
         if len(history):
             for k in range(most + 1):
                 history[i, k] = chances[k]
-    return terms, chances, drawn
+    return terms
 
 
 @kernel
@@ -110,7 +105,7 @@ def log_likelihood(
         moments[i], removed[i] = removals[i] if i < cases else until, min(i + 1, cases)
     most = cases if is_over else population
     observed = (removals[0] - lead, moments, removed, population, most, index_first)
-    terms, _, _ = run_filter(beta, gamma, *observed, NEGLIGIBLE, np.empty(0), np.empty((0, 0)))
+    terms = run_filter(beta, gamma, *observed, np.empty((0, 0)))
     total = 0.0
     for term in terms:
         total += term
@@ -140,7 +135,7 @@ def trace_back(
             moving[0, k] = max(_rates(beta, gamma, population, later - k - 1, removed[i])[0], 0.0)
         weights[0] = 1.0
         time = moments[i + 1] - max(moments[i], start)
-        carry(weights, leaving, moving, strides, time, NEGLIGIBLE)
+        carry(weights, leaving, moving, strides, time)
         for k in range(size):
             weights[k] *= history[i, later - k]
         drawn[i] = later = later - pick(weights, uniforms[i])

@@ -12,19 +12,53 @@ import numpy as np
 from zoo.arrays import Floats, Integers
 from zoo.compile.jit import inlined, kernel
 
-# Up to this many, times that come nearly in order are quickest sorted by insertion.
-_FEW = 100
+_ONE = np.uint64(1)  # unsigned indices are not tested for counting from the end
 
 
 @inlined
 def count_before(ordered: Floats, size: int, time: float) -> int:
-    """How many of the first `size` are earlier than `time`. It has no branch to mispredict."""
+    """How many of the first `size` are earlier than `time`.
+
+    It searches by quarters, since the compiler turns halving into branches that are mispredicted.
+    """
     low = 0
-    while size > 1:
-        half = size >> 1
-        low += half if ordered[low + half - 1] < time else 0
-        size -= half
-    return low + (1 if size == 1 and ordered[low] < time else 0)
+    while size > 3:
+        quarter, earlier = size >> 2, 0
+        for k in range(1, 4):
+            earlier += ordered[np.uint64(low + k * quarter - 1)] < time
+        low, size = low + earlier * quarter, size - 3 * quarter
+    count = low
+    for k in range(size):
+        count += ordered[np.uint64(low + k)] < time
+    return count
+
+
+@inlined
+def _bin(position: float, size: int) -> int:
+    return int(position) if 0 <= position < size else size - 1
+
+
+@kernel
+def sort_into(times: Floats, order: Floats, counts: Integers) -> None:
+    """Deal them into even bins, after which insertion has little to do. `counts` is scratch."""
+    size, first, last = len(times), math.inf, -math.inf
+    for k in range(size):
+        first, last, counts[k] = min(first, times[k]), max(last, times[k]), 0
+    scale = size / (last - first)
+    for time in times:
+        counts[_bin((time - first) * scale, size)] += 1
+    before = 0
+    for k in range(size):
+        counts[k], before = before, before + counts[k]
+    for time in times:
+        k = _bin((time - first) * scale, size)
+        order[counts[k]] = time
+        counts[k] += 1
+    for k in range(1, size):
+        place, time = np.uint64(k), order[k]
+        while place and order[place - _ONE] > time:
+            order[place], place = order[place - _ONE], place - _ONE
+        order[place] = time
 
 
 @kernel
@@ -38,13 +72,7 @@ def survey(
     infectious: Integers,
 ) -> tuple[float, float, float]:
     """Fill in `order` and `infectious`. Gives ∫SI/N dt, ∫I dt and Σ log I over the infections."""
-    for k in range(infected):
-        place = k
-        while infected <= _FEW and place and order[place - 1] > times[k]:
-            order[place], place = order[place - 1], place - 1
-        order[place] = times[k]
-    if infected > _FEW:
-        order[:infected].sort()
+    sort_into(times[:infected], order, infectious)
     contact, illness, log_sources, sources = 0.0, 0.0, 0.0, 1.0
     now, gone = order[0], 0
     for k in range(1, infected + 1):
@@ -95,38 +123,38 @@ def statistics(
 
 @inlined
 def moving(
-    order: Floats,
-    infectious: Integers,
-    place: int,
-    infected: int,
-    old: float,
-    new: float,
-    steps: Floats,
-) -> tuple[int, float, float]:
-    """For the infection at `place` going from `old` to `new`, look only at those that it passes.
+    order: Floats, infectious: Integers, place: int, to: int, old: float, new: float, steps: Floats
+) -> tuple[float, float]:
+    """For the infection at `place` going from `old` to `new` at `to`, look at those it passes.
 
-    Gives its new place, the change in their Σ log I, and ∫ (others infected so far) dt from `new`
-    to `old`. `steps[i]` is log((i + 1) / i).
+    Gives the change in their Σ log I, and ∫ (others infected so far) dt from `new` to `old`.
+    `steps[i]` is log((i + 1) / i).
     """
-    to, change, area = place, 0.0, 0.0
-    if new < old:
-        while order[to - 1] > new:
-            to -= 1
-            change += steps[infectious[to]]
-            area += old - order[to]
-        return to, change, area + to * (old - new)
-    while to + 1 < infected and order[to + 1] < new:
-        to += 1
-        change -= steps[infectious[to] - 1]
-        area += new - order[to]
-    return to, change, -area - place * (new - old)
+    later = int(to > place)
+    low, high = min(place, to) + later, max(place, to) + later
+    passed, sources, end = order[low:high], infectious[low:high], max(old, new)
+    # Each sum is in two parts, which the processor can add at once.
+    change, other_change, area, other_area = 0.0, 0.0, 0.0, 0.0
+    for k in range(len(passed) // 2):
+        change += steps[np.uint64(sources[2 * k] - later)]
+        other_change += steps[np.uint64(sources[2 * k + 1] - later)]
+        area, other_area = area + (end - passed[2 * k]), other_area + (end - passed[2 * k + 1])
+    if len(passed) % 2:
+        change, area = change + steps[sources[-1] - later], area + (end - passed[-1])
+    sign = 1 - 2 * later
+    return sign * (change + other_change), sign * (area + other_area) + min(place, to) * (old - new)
 
 
 @inlined
 def move(order: Floats, infectious: Integers, place: int, to: int, new: float, gone: int) -> None:
     """Make that move. `gone` is the number removed before `new`."""
-    for k in range(place, to, -1):
-        order[k], infectious[k] = order[k - 1], infectious[k - 1] + 1
-    for k in range(place, to):
-        order[k], infectious[k] = order[k + 1], infectious[k + 1] - 1
+    # Loops over one array each are the form that the compiler vectorises.
+    for back in range(place - to):
+        order[np.uint64(place - back)] = order[np.uint64(place - back - 1)]
+    for back in range(place - to):
+        infectious[np.uint64(place - back)] = infectious[np.uint64(place - back - 1)] + 1
+    for on in range(to - place):
+        order[np.uint64(place + on)] = order[np.uint64(place + on + 1)]
+    for on in range(to - place):
+        infectious[np.uint64(place + on)] = infectious[np.uint64(place + on + 1)] - 1
     order[to], infectious[to] = new, to - gone

@@ -11,12 +11,20 @@ import numpy as np
 
 from zoo.arrays import Floats, Integers
 from zoo.compile.jit import inlined, kernel
-from zoo.processes.removal_times.infection_kernel import count_before, move, moving, survey
+from zoo.processes.removal_times.infection_kernel import (
+    count_before,
+    move,
+    moving,
+    sort_into,
+    survey,
+)
 
 BETA, GAMMA, LEAD = 0, 1, 2
 TABLE_REACH = 20.0  # of log x, on each side of zero
 _SMALLEST = 1e-300  # a vague prior that met no events has mass below the smallest float
 _STRETCHES = 1.5  # in each sweep
+# Beyond so many cases they grow in proportion, being cheap beside a sweep's single moves.
+_MANY_CASES = 250
 
 
 @inlined
@@ -123,7 +131,8 @@ def run_sweeps(
     # A sweep's turns: one for each place, then changes of index, of the scalars, and stretches.
     swaps = places + (0 if index_first else 1 if as_published else 1 + places // 4)
     updates = swaps + (3 if as_published else 3 * (2 + places // 32))
-    turns = updates + (0.0 if as_published else _STRETCHES)
+    stretches = _STRETCHES * max(cases / _MANY_CASES, 1.0)
+    turns = updates + (0.0 if as_published else stretches)
     tried, accepted = 0, 0
 
     for count in range(int(sweeps * turns)):
@@ -150,11 +159,12 @@ def run_sweeps(
                 if not start < new < end:
                     continue
             tried += 1
-            place = infected if change > 0 else count_before(order, infected, old)
-            to, sources, area = moving(order, infectious, place, infected, old, new, steps)
+            place = count_before(order, infected, old)
+            to = count_before(order, infected, new) - (1 if new > old else 0)
             gone, was_gone = count_before(removals, cases, new), count_before(removals, cases, old)
             if change >= 0 and to <= gone:
                 continue
+            sources, area = moving(order, infectious, place, to, old, new, steps)
             arrives, leaves = (
                 to - gone if change >= 0 else 1,
                 infectious[place] if change <= 0 else 1,
@@ -250,6 +260,6 @@ def run_sweeps(
                         trial_infectious[k],
                     )
 
-    times[cases:infected].sort()
+    sort_into(times[cases:infected].copy(), times[cases:infected], trial_infectious)
     scalars[BETA], scalars[GAMMA], scalars[LEAD] = beta, gamma, removals[0] - order[0]
     return accepted / max(tried, 1)
