@@ -35,7 +35,8 @@ def test_both_filters_find_room_again_after_a_long_decline():
 @pytest.mark.parametrize("name", DATA)
 @pytest.mark.parametrize("finished", [True, False])
 @pytest.mark.parametrize("index_case", ["unknown", "first_removed"])
-def test_the_densities_are_right_even_where_the_rates_misfit(name, finished, index_case):
+def test_the_densities_are_right_even_where_rates_misfit(name, finished, index_case, monkeypatch):
+    monkeypatch.setattr("zoo.processes.removal_times.family._SMALL_POPULATION", 0)
     data, rng = DATA[name], np.random.default_rng(1)
     until = None if finished else float(np.quantile(data.removal_times, 0.7)) + 0.5
     removals = family(data, until=until, index_case=index_case)

@@ -30,12 +30,13 @@ from zoo.processes.removal_times.window import ObservationWindow
 
 # Predicting the next removal must allow for more cases than there turned out to be, but seldom
 # has need of chances this small.
-_PREDICTING_FLOOR = 1e-16
+_PREDICTING_FLOOR = 1e-17
 _PREDICTING_MOST = 50_000
 # A density is trusted if these floors agree on it. One is the other's square, so that they keep
 # different states however steeply the chances fall.
 _ROUGH_FLOOR, _FINE_FLOOR = 1e-14, 1e-28
 _AGREEMENT = 1e-7
+_SMALL_POPULATION = 250  # has so few states that a floor saves little
 _NO_UNIFORMS, _NO_HISTORY = np.empty(0), np.empty((0, 0))
 
 
@@ -83,10 +84,11 @@ class MarginalRemovals(MarkovSir):
         scalars = self.scalars(draws)
         past = self.paths(scalars, self._states(self._infected(draws, rng)))
         moments, removed, stops = self.window.moments(with_edges=True)
+        floor = _PREDICTING_FLOOR if self.population > _SMALL_POPULATION else _FINE_FLOOR
         so_far = np.empty((draws.count, len(stops)))
         for row, each in zip(so_far, scalars, strict=True):
             seen = self._arguments(each, moments, removed, _PREDICTING_MOST)
-            row[:] = run_quick_filter(*seen, _PREDICTING_FLOOR, rng.random(len(stops)))[2]
+            row[:] = run_quick_filter(*seen, floor, rng.random(len(stops)))[2]
         # Where the filter gave up, on a draw that the data all but rule out, go on from the past.
         filtered = self._states(so_far)
         filtered = np.where(filtered[:, :, :1] < self.population, filtered, past.states)
@@ -154,13 +156,13 @@ class MarginalRemovals(MarkovSir):
         """Each moment's log-density given the earlier ones, and the whole log-likelihood."""
         window = self.window
         predicting = self._arguments(scalars, moments, removed, _PREDICTING_MOST)
-        rough, rough_over, _ = run_quick_filter(*predicting, _ROUGH_FLOOR, _NO_UNIFORMS)
-        terms, log_over, _ = run_quick_filter(*predicting, _FINE_FLOOR, _NO_UNIFORMS)
-        agreed = _agree(rough, terms)
-        if agreed and not window.is_over:
-            return terms, terms.sum()
-        if agreed and _agree(rough_over, log_over):
-            return terms, terms.sum() + log_over
+        terms, agreed = np.full(len(moments), -np.inf), False
+        if window.population > _SMALL_POPULATION:
+            rough, rough_over, _ = run_quick_filter(*predicting, _ROUGH_FLOOR, _NO_UNIFORMS)
+            terms, log_over, _ = run_quick_filter(*predicting, _FINE_FLOOR, _NO_UNIFORMS)
+            agreed = _agree(rough, terms)
+            if agreed and (not window.is_over or _agree(rough_over, log_over)):
+                return terms, terms.sum() + (log_over if window.is_over else 0)
         possible = self._arguments(scalars, moments, removed, window.most_infected)
         exact = run_filter(*possible, _NO_HISTORY)
         if exact[-1] == -np.inf or window.most_infected == window.population:
