@@ -89,9 +89,9 @@ class MarginalRemovals(MarkovSir):
         for row, each in zip(so_far, scalars, strict=True):
             seen = self._arguments(each, moments, removed, _PREDICTING_MOST)
             row[:] = run_quick_filter(*seen, floor, rng.random(len(stops)))[2]
-        # Where the filter gave up, on a draw that the data all but rule out, go on from the past.
         filtered = self._states(so_far)
-        filtered = np.where(filtered[:, :, :1] < self.population, filtered, past.states)
+        # Where the filter gave up, on a draw that the data all but rule out, go on from the past.
+        np.copyto(filtered, past.states, where=filtered[:, :, :1] == self.population)
         predicted, edges = np.empty(so_far.shape), self.timeline.edges
         column = self.compartments.flow_names.index("removals")
         for k in range(len(stops)):
@@ -147,8 +147,11 @@ class MarginalRemovals(MarkovSir):
 
     def _states(self, infected: Floats) -> Floats:
         infected, removed = np.insert(infected, 0, 1, axis=1), self.window.removed_by_edge
-        parts = (self.population - infected, infected - removed, removed + 0 * infected)
-        return np.stack(parts, axis=2, dtype=float)
+        states = np.empty((*infected.shape, 3))
+        states[..., 0] = self.population - infected
+        states[..., 1] = infected - removed
+        states[..., 2] = removed + 0 * infected  # NaN for a draw that is impossible
+        return states
 
     def _densities(
         self, scalars: Floats, moments: Floats, removed: Integers
