@@ -153,10 +153,10 @@ def test_a_damaged_file_compiles_again_and_is_mended(package, folder, suffix, ho
 
 def test_the_code_of_a_graph_is_ours_too_and_survives_damage(folder, monkeypatch):
     def run():
-        monkeypatch.setattr(in_memory, "_compiled", {})
+        monkeypatch.setattr(in_memory, "_made", {})
         x = pt.dscalar()
-        function = CompiledFunction(pm.Model(), [x], [x + 1])
-        return function.first(1.0), bool(function.code.stats.cache_hits)
+        function = CompiledFunction(pm.Model(), [x], [pt.ceil(x) + 1])  # which no program runs
+        return function.first(1.0), bool(function._prepared[0].compiled.stats.cache_hits)
 
     assert [run(), run()] == [(2, False), (2, True)]
     for suffix, how in ((".nbc", "cut"), (".nbi", "empty")):

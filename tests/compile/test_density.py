@@ -29,10 +29,10 @@ def regression(rows, columns, prior_sd=2.0):
     return model, exact
 
 
-def test_one_piece_of_code_serves_every_size_but_not_another_constant():
+def test_one_graph_serves_every_size_and_other_numbers():
     cases = [regression(5, 2), regression(9, 4), regression(5, 2, prior_sd=3.0)]
     densities = [Density(model) for model, _ in cases]
-    assert densities[0].native is densities[1].native is not densities[2].native
+    assert len({density._prepared[0] for density in densities}) == 1
     for density, (_, exact) in zip(densities, cases, strict=True):
         position = np.random.default_rng(0).normal(size=len(density.start))
         logp, gradient = density(position)

@@ -10,6 +10,8 @@ import ipywidgets
 import matplotlib.pyplot as plt
 import numpy as np
 
+from tests.compilations import compilations
+
 _panels: list[ipywidgets.interactive] = []
 
 
@@ -20,6 +22,7 @@ def prepare() -> None:
     )
     warnings.simplefilter("always", UserWarning)
     logging.disable(logging.INFO)
+    logging.getLogger("zoo.compile").disabled = True  # whether it compiles depends on the cache
     ipywidgets.Widget.on_widget_constructed(
         lambda widget: isinstance(widget, ipywidgets.interactive) and _panels.append(widget)
     )
@@ -35,7 +38,9 @@ def move_sliders(expected: int) -> None:
         ]
         names = [x._kwarg for x in panel.kwargs_widgets]
         for corner in itertools.product(*ends):
-            panel.f(**dict(zip(names, corner, strict=True)))
+            with compilations() as compiled:
+                panel.f(**dict(zip(names, corner, strict=True)))
+            assert not compiled, f"{panel.f.__name__}{corner} compiled {compiled}"
             assert plt.get_fignums(), f"{panel.f.__name__}{corner} drew nothing"
             plt.close("all")
 

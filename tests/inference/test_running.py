@@ -28,7 +28,7 @@ def test_other_data_reuse_the_compiled_code_but_not_the_data():
     school = datasets.load("influenza_boarding_school_1978")
     first, second = school_model(), school_model(Outbreak(school.frame[:9], 900))
     densities = [Density(model) for model in (first, second)]
-    assert densities[0].native is densities[1].native
+    assert densities[0]._prepared[0] is densities[1]._prepared[0]
     point = {"beta": 1.0, "gamma": 1.0, "overdispersion": 1.0}
     expected = zoo.log_likelihood(first, point) - zoo.log_likelihood(second, point)
     assert densities[0](np.zeros(3))[0] - densities[1](np.zeros(3))[0] == pytest.approx(expected)
@@ -127,6 +127,6 @@ def test_two_first_runs_at_once_with_no_compiler_and_no_home(tmp_path):
     said = [line for run in runs for line in run.communicate()[1].decode().splitlines()]
     assert [run.returncode for run in runs] == [0, 0], said
     # Without a C compiler, PyTensor remarks on a limit of its own that only costs a little speed.
-    assert [line for line in said if "Loop fusion failed" not in line] == []
+    assert {x.split()[0] for x in said if "Loop fusion failed" not in x} == {"Compiling"}
     summaries = {(tmp_path / name / "summary.csv").read_text() for name in "ab"}
     assert len(summaries) == 1

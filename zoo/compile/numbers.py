@@ -16,8 +16,6 @@ from pytensor.tensor.random.op import RandomVariable
 from zoo.compile.graphs import performed, substituted, unmarked
 from zoo.compile.ops import Tensor
 
-_LITERALS = ("int8", "int16", "float32")  # the types that PyTensor gives to plain numbers
-
 
 def log_density(model: pm.Model) -> Tensor:
     """`model.logp()`, in which priors' numbers, fixed values and observed values are shared data.
@@ -70,7 +68,7 @@ def _input_dtype(node: Any, inputs: list[Tensor], place: int) -> str | None:
         is_real = isinstance(op, RandomVariable) and (
             "float" in op.dtype or "float" in number.dtype
         )
-        return "float64" if is_real and number.dtype in _LITERALS else number.dtype
+        return "float64" if is_real else number.dtype
     if isinstance(op, Elemwise) and node.outputs[0].dtype == "float64":
         is_power = isinstance(op.scalar_op, Pow) and place == 1
         # PyTensor makes log(1 - expit(x)) and its like stable only if it can see the 1.

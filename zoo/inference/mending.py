@@ -38,7 +38,7 @@ def mended(
         idata["sample_stats"] = stats
         # Counted in steps and not in seconds, so that the machine's speed can't change the result.
         steps = float(stats["n_steps"].mean()) / settings.thin if "n_steps" in stats else 1
-        works.append(max(steps, 1) * settings.total)
+        works.append(max(steps, 1) * settings.chains * (stats.attrs["tune"] + settings.made))
         if settings.run == MAX_RUNS or not (own_steps or settings.may_lengthen):
             return idata, problems
         target = stats.attrs.get("target_accept") if own_steps else None

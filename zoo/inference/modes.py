@@ -57,10 +57,7 @@ class Mode:
 
     def distance(self, position: Floats) -> float:
         """In standard deviations."""
-        return float(np.linalg.norm(self.whitened(position)))
-
-    def whitened(self, position: Floats) -> Floats:
-        return self._inverse_root @ (position - self.position)
+        return float(np.linalg.norm(self._inverse_root @ (position - self.position)))
 
     @functools.cached_property
     def root(self) -> Floats:

@@ -1,8 +1,6 @@
 """NUTS through nutpie, started around the posterior's main mode."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,29 +17,11 @@ from zoo.building.draws import Draws, Evaluator
 from zoo.compile.density import Density
 from zoo.inference.curvature import LogDensity
 from zoo.inference.modes import Mode, candidates, find_modes, with_scales_held
-from zoo.inference.nutpie_run import run_nutpie
 from zoo.inference.settings import Settings
-from zoo.inference.whitening import learnt, whitened_routine
+from zoo.inference.warm_up import WarmedUp
 from zoo.problem import Problem
 from zoo.progress import progress_bar
 
-_USUAL: dict[str, Any] = {"target_accept": 0.9, "adaptation": "low_rank"}
-# The scale of a random curve leaves a slight funnel, in which larger steps diverge. Its start and
-# the first state lie on a curved ridge. It is sampled in whitened coordinates.
-_WITH_CURVES = {"target_accept": 0.98, "mindepth": 4, "adaptation": "diag"}
-_PILOT = {"target_accept": 0.9, "maxdepth": 6, "adaptation": "diag"}
-_PILOT_SHARES, _FEWEST_IN_A_PILOT = (0.25, 0.35), 20  # of the warm-up, and draws
-# Enough warm-up after a start at the mode: for a few unknowns, and for each further one.
-_LEAST_TUNE, _FEW, _TUNE_FOR_EACH, _TUNE_WITH_CURVES = 300, 10, 20, 500
-# On a thin curved ridge, paths turn back across it long before they have moved along it.
-_ON_A_RIDGE = {
-    "target_accept": 0.96,
-    "mindepth": 5,
-    "mass_matrix_eigval_cutoff": 1.2,
-    "mass_matrix_gamma": 1e-8,
-    "adaptation": "low_rank",
-}
-_RIDGE_THINNESS, _RIDGE_DIMENSIONS = 1e-4, 20
 # A mode that no chain visits is reported if it holds at least this share of the mass.
 _RIVAL_SHARE = 0.05
 
@@ -65,59 +45,18 @@ class Nuts:
     def __call__(self, settings: Settings) -> tuple[xr.DataTree, Sequence[str]]:
         with progress_bar(settings.progress, settings.total) as report:
             report("Finding starts", 0)
-            density, modes = self._density, self._modes
-            tuning, enough = _tuning(self._model, modes[0])
-            tuning = tuning | {"target_accept": settings.target_accept or tuning["target_accept"]}
-            used = settings
-            if settings.may_shorten and settings.run == 1:
-                used = replace(settings, tune=int(min(settings.tune, enough)))
-            done = 0
+            density, modes, curves = self._density, self._modes, bool(smoothing_names(self._model))
 
-            def shown(draws: int) -> None:
-                report(settings.stage, (done + draws) * settings.total // used.total)
+            def shown(share: float) -> None:
+                report(settings.stage, int(share * settings.total))
 
-            normal, last = modes[0], used
-            for share in _PILOT_SHARES if tuning["adaptation"] == "diag" else ():
-                if (length := int(share * used.tune)) >= _FEWEST_IN_A_PILOT:
-                    pilot = replace(used, tune=length // 3, draws=length - length // 3, thin=1)
-                    visited = self._run(normal, pilot, shown, _PILOT)[0]
-                    normal = learnt(normal, visited.reshape(-1, density.size), density)
-                    last, done = replace(last, tune=last.tune - length), done + pilot.total
-            positions, statistics = self._run(normal, last, shown, tuning)
-            unvisited = unvisited_modes(modes, positions.reshape(-1, density.size), density)
+            sampler = WarmedUp(density, modes[0], curves, settings, self._rng, shown)
+            positions, statistics = sampler.run()
         groups = {"posterior": _natural_values(density, positions), "sample_stats": statistics}
         idata = _labelled(groups, self._model)
-        idata["sample_stats"].attrs |= {"target_accept": tuning["target_accept"], "tune": used.tune}
-        return idata, unvisited
-
-    def _run(
-        self, normal: Mode, settings: Settings, shown: Callable[[int], None], tuning: dict[str, Any]
-    ) -> tuple[Floats, dict[str, Any]]:
-        """Chains start apart in every run, so that R-hat keeps its meaning."""
-        density, seed = self._density, int(self._rng.integers(2**62))
-        whiten, routine = tuning["adaptation"] == "diag", density.routine
-        if whiten:
-            routine = whitened_routine(routine, normal.position, normal.root)
-
-        def start(seed: int) -> Floats:
-            position = normal.scatter(density, np.random.default_rng(seed))
-            return normal.whitened(position) if whiten else position
-
-        found, statistics = run_nutpie(
-            routine, density.size, start, settings, seed, shown, **tuning
-        )
-        return normal.position + found @ normal.root.T if whiten else found, statistics
-
-
-def _tuning(model: pm.Model, mode: Mode) -> tuple[dict[str, Any], float]:
-    """nutpie's options, and the length of warm-up that is enough."""
-    if smoothing_names(model):
-        return _WITH_CURVES, _TUNE_WITH_CURVES
-    sds = np.sqrt(np.diag(mode.covariance))
-    thinness = np.linalg.eigvalsh(mode.covariance / np.outer(sds, sds))[0]
-    if thinness < _RIDGE_THINNESS and len(sds) <= _RIDGE_DIMENSIONS:
-        return _ON_A_RIDGE, math.inf
-    return _USUAL, _LEAST_TUNE + _TUNE_FOR_EACH * max(len(sds) - _FEW, 0)
+        used = {"target_accept": sampler.target_accept, "tune": sampler.settings.tune}
+        idata["sample_stats"].attrs |= used
+        return idata, unvisited_modes(modes, positions.reshape(-1, density.size), density)
 
 
 def _natural_values(density: Density, positions: Floats) -> dict[str, Any]:

@@ -42,10 +42,10 @@ def fit(
 
     `sampler` is "auto", "nuts", "gibbs", "random_walk" or "adaptive_metropolis". One `seed` gives
     the same draws on any number of `cores`. Raising `target_accept` towards 1 makes NUTS
-    take smaller steps, the first remedy for divergences. By default it is 0.9, or up to 0.98 where
-    a parameter follows a random curve or the posterior is a thin ridge.
+    take smaller steps, the first remedy for divergences. By default it is from 0.9 to 0.98,
+    to suit the posterior's shape.
 
-    With no `tune`, NUTS warms up for as few as 300 draws, since it starts from the mode.
+    With no `tune`, NUTS warms up for as few as 350 draws, since it starts from the mode.
 
     What you leave out, it mends. With no `target_accept`, divergences make it sample again with
     smaller steps. With no `draws`, too few effective draws make it run longer chains, thinned to
