@@ -1,0 +1,101 @@
+"""For every factory, a model and four more that differ from it only in numbers.
+
+`build(name)` gives the first, and `build(name, variant)` one of the others.
+"""
+
+from dataclasses import dataclass, field
+
+import zoo
+from zoo import datasets, models
+
+VARIANTS = ("priors", "population", "counts", "length")
+
+
+@dataclass(frozen=True)
+class Case:
+    data: zoo.Outbreak | zoo.Events
+    priors: dict
+    other_priors: dict  # the same distributions, with other numbers
+    options: dict = field(default_factory=dict)
+
+
+def _rates(beta, gamma, family="LogNormal"):
+    return {"beta": f"{family}{beta}", "gamma": f"{family}{gamma}"}
+
+
+_SCHOOL = datasets.load("influenza_boarding_school_1978")
+_KIKWIT = datasets.load("ebola_kikwit_1995")
+_ABAKALIKI = datasets.load("smallpox_abakaliki_1967")
+_EARLY_KIKWIT = zoo.Outbreak(_KIKWIT.between("1995-03-07", "1995-04-25").frame, 300)
+_ONE = {"initial": {"I": 1}}
+_CHAIN = _ONE | {"observe": {"cases": "cases", "deaths": "removals"}}
+_IN_SCHOOL = Case(_SCHOOL, _rates((0, 1), (-1, 1)), _rates((0.4, 0.8), (-0.7, 0.6)), _ONE)
+_GAMMAS = _rates((1, 2), (1, 4), "Gamma"), _rates((1.5, 2.5), (2, 9), "Gamma")
+
+CASES = {
+    "attack_rate": Case(_ABAKALIKI, {"R0": "LogNormal(0, 1)"}, {"R0": "LogNormal(0.3, 0.8)"}),
+    "chain_binomial": Case(
+        _EARLY_KIKWIT,
+        {"beta": "Gamma(1, 2)", "gamma": "Beta(1, 4)"},
+        {"beta": "Gamma(1.5, 2.5)", "gamma": "Beta(2, 9)"},
+        _CHAIN,
+    ),
+    "chain_poisson": Case(_EARLY_KIKWIT, *_GAMMAS, _CHAIN),
+    "diffusion_bridge": _IN_SCHOOL,
+    "gp_states": _IN_SCHOOL,
+    "gp_transmission": Case(
+        datasets.load("covid_jefferson_parish_2020").between("2020-03-15", "2020-04-27"),
+        {"gamma": "LogNormal(-1.7, 0.2)"},
+        {"gamma": "LogNormal(-1.5, 0.15)"},
+    ),
+    "kalman": _IN_SCHOOL,
+    "markov_counts": Case(
+        datasets.load("plague_eyam_1666"), _rates((0, 5), (0, 5)), _rates((1.5, 2), (1.2, 3))
+    ),
+    "ode": _IN_SCHOOL,
+    "one_step_ode": Case(
+        datasets.load("covid_vietnam_2020").between("2020-03-26", "2020-03-31"),
+        _rates((0, 100), (0, 100)),
+        _rates((-2, 3), (-3, 4)),
+        {"initial": {"I": 124, "R": 17}},
+    ),
+    "particle": _IN_SCHOOL,
+    "removal_times": Case(_ABAKALIKI, *_GAMMAS),
+    "seird_intervention": Case(
+        _KIKWIT,
+        {"beta0": "LogNormal(-1, 1)", "fatality": "Beta(1, 1)"},
+        {"beta0": "LogNormal(-0.8, 0.7)", "fatality": "Beta(4, 2)"},
+        {"intervention": "1995-05-10"},
+    ),
+}
+
+
+def build(name, variant=None):
+    case = CASES[name]
+    priors = case.other_priors if variant == "priors" else case.priors
+    changed = _changed_events if isinstance(case.data, zoo.Events) else _changed_outbreak
+    return getattr(models, name)(changed(case.data, variant), priors=priors, **case.options)
+
+
+def _changed_events(data, variant):
+    times, population = data.removal_times, data.population
+    if variant == "population":
+        population += population // 10
+    elif variant == "counts":
+        times = times * 1.1
+    elif variant == "length":
+        times = times[:-2]
+    return zoo.Events(times, population)
+
+
+def _changed_outbreak(data, variant):
+    frame, population = data.frame.copy(), data.population
+    if variant == "population":
+        population += population // 10
+    elif variant == "counts":
+        # One more in one row, which even the models with no noise can explain.
+        frame.loc[frame.index[len(frame) // 2], "I" if "I" in frame else frame.columns[0]] += 1
+    elif variant == "length":
+        frame = frame.iloc[: -max(1, len(frame) // 10)]
+    kept = {"earlier_cases": data.earlier_cases, "unit": data.unit, "row_unit": data.row_unit}
+    return zoo.Outbreak(frame, population, period=data.periods[: len(frame)], **kept)
