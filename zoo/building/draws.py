@@ -1,8 +1,8 @@
 """Many values of a model's variables at once, and tensors evaluated on them."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -39,6 +39,13 @@ class Draws(Mapping[str, Floats]):
             {name: x[places] for name, x in self.items()}, np.arange(self.count)[places].size
         )
 
+    def once[T](self, key: Hashable, work: Callable[[], T]) -> T:
+        """The result of some work on these draws, which `KeptDraws` do only once for each key."""
+        return work()
+
+    def is_kept(self, key: Hashable) -> bool:
+        return False
+
     def __getitem__(self, name: str) -> Floats:
         return self._values[name]
 
@@ -47,6 +54,22 @@ class Draws(Mapping[str, Floats]):
 
     def __len__(self) -> int:
         return len(self._values)
+
+
+class KeptDraws(Draws):
+    """Those of a fit. Neither they nor its families can change, so results may be kept."""
+
+    def __init__(self, values: Mapping[str, Any], count: int) -> None:
+        super().__init__(values, count)
+        self._kept: dict[Hashable, Any] = {}
+
+    def once[T](self, key: Hashable, work: Callable[[], T]) -> T:
+        if key not in self._kept:
+            self._kept[key] = work()
+        return cast(T, self._kept[key])
+
+    def is_kept(self, key: Hashable) -> bool:
+        return key in self._kept
 
 
 class Evaluator:

@@ -24,21 +24,23 @@ def drop_our_groups(idata: xr.DataTree) -> None:
             del idata[name]
 
 
-def complete(idata: xr.DataTree, described: Description | None, seed: int) -> None:
+def complete(idata: xr.DataTree, described: Description | None, draws: Draws, seed: int) -> None:
     """Add what a new fit, or one from an older file, lacks. Some of it needs the model."""
     if described:
         try:
             # A stream of its own, so that no other result depends on what is drawn here.
-            _add_from_model(idata, described, np.random.default_rng([seed, 2]))
+            _add_from_model(idata, described, draws, np.random.default_rng([seed, 2]))
         except Exception as error:  # a user's own code may fail, and must not cost them the draws
             warn(f"The prior was left out of idata, since working it out gave {error!r}.")
     _follow_conventions(idata)
 
 
-def _add_from_model(idata: xr.DataTree, described: Description, rng: np.random.Generator) -> None:
+def _add_from_model(
+    idata: xr.DataTree, described: Description, draws: Draws, rng: np.random.Generator
+) -> None:
     if BY_COLUMN not in idata.children:
         with contextlib.suppress(InputError):  # a plot or a forecast will give the reason
-            _add(idata, BY_COLUMN, _terms_by_column(idata, described, rng.spawn(1)[0]))
+            _add(idata, BY_COLUMN, _terms_by_column(idata, described, draws, rng.spawn(1)[0]))
     if not {"prior", "log_prior"} <= idata.children.keys():
         for name, group in prior_groups(described, idata["posterior"].to_dataset(), rng).items():
             _add(idata, name, group)
@@ -50,7 +52,7 @@ def _add(idata: xr.DataTree, name: str, group: xr.Dataset) -> None:
 
 
 def _terms_by_column(
-    idata: xr.DataTree, described: Description, rng: np.random.Generator
+    idata: xr.DataTree, described: Description, draws: Draws, rng: np.random.Generator
 ) -> xr.Dataset:
     """Each column's part of `rows`, if the parts do add up to it."""
     family, posterior = described.plain, idata["posterior"].to_dataset()
@@ -58,7 +60,7 @@ def _terms_by_column(
         return xr.Dataset()
     if "log_likelihood" not in idata.children or not all(x.noise for x in family.columns):
         return xr.Dataset()
-    paths, timeline, terms = family.replicate(Draws.of(posterior), rng), family.timeline, {}
+    paths, timeline, terms = family.replicate(draws, rng), family.timeline, {}
     for column in family.columns:
         name = column.name
         if (scale := paths.carry.get(f"scale {name}")) is None:

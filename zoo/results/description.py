@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.sharedvar import TensorSharedVariable
+from pytensor.tensor.variable import TensorConstant
 
 from zoo.arrays import Floats
 from zoo.building.attaching import attachments
@@ -15,7 +18,7 @@ from zoo.building.family import Family
 from zoo.building.marks import require_model, snapshot, values_of
 from zoo.building.names import require_column_names, require_variable_names
 from zoo.building.specification import Specification
-from zoo.compile.graphs import data_behind, needed_by
+from zoo.compile.graphs import needed_by
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.observation.blanks import without_blanks
@@ -164,8 +167,11 @@ def qualified(outbreak: str, name: str) -> str:
 
 
 def _copied_data(model: pm.Model) -> Mapping[Tensor, Tensor]:
-    """A copy of each `pm.Data`, which `pm.set_data` can't reach."""
-    return {
-        x: pytensor.shared(x.get_value(), x.name, shape=x.type.shape)
-        for x in data_behind(model.data_vars)
-    }
+    """A copy of all that `pm.set_data`, `set_dim` or an edit to a user's array could change."""
+    copies = {}
+    for x in ancestors([*model.named_vars.values(), *model.rvs_to_values.values()]):
+        if isinstance(x, TensorSharedVariable):
+            copies[x] = pytensor.shared(x.get_value(), x.name, shape=x.type.shape)
+        elif isinstance(x, TensorConstant) and x.data.size > 1:
+            copies[x] = TensorConstant(x.type, x.data.copy(), x.name)
+    return copies

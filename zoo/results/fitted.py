@@ -12,7 +12,7 @@ import pymc as pm
 import xarray as xr
 
 from zoo.arrays import Seed, generator
-from zoo.building.draws import Draws
+from zoo.building.draws import Draws, KeptDraws
 from zoo.building.family import Ability, Family
 from zoo.building.paths import Paths
 from zoo.building.specification import WRONG_FORM, Specification
@@ -24,6 +24,7 @@ from zoo.results import storage
 from zoo.results.checks.review import Fitted, review
 from zoo.results.conventions import complete, drop_our_groups, without_blanks
 from zoo.results.counting import Counting
+from zoo.results.deferred import POINTWISE, PREDICTIONS, Deferred
 from zoo.results.description import Description
 from zoo.results.display import fit_html
 from zoo.results.final_size import (
@@ -37,7 +38,7 @@ from zoo.results.final_size import (
 from zoo.results.fit_plots import FitPlots
 from zoo.results.forecast import forecast_paths, require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
-from zoo.results.groups import add_groups, by_chain, split_chains
+from zoo.results.groups import add_data, by_chain, split_chains
 from zoo.results.implied import add_implied, drop_implied, implied, implied_words
 from zoo.results.outbreaks import joined, merged, stacked, tabled
 from zoo.results.sameness import require_sampled, saved_model
@@ -54,7 +55,8 @@ class Fit(FitPlots):
 
     `idata` is the ArviZ tree. `problems` lists what is wrong, each with a remedy, and is empty
     when all is well. A model with several `outbreaks`, each in a sub-model, gives its results for
-    all of them by name, and `outbreak(name)` gives one alone.
+    all of them by name, and `outbreak(name)` gives one alone. With `progress`, a bar is shown
+    if the pointwise log-likelihood takes long, whenever that is first needed.
     """
 
     def __init__(
@@ -64,6 +66,7 @@ class Fit(FitPlots):
         *,
         seed: Seed = None,
         sampler_problems: Sequence[str] = (),
+        progress: bool = False,
     ) -> None:
         self._adopt(model)
         sampled = self._description.model
@@ -79,9 +82,11 @@ class Fit(FitPlots):
         self.problems: list[Problem] = []
         drop_implied(self._tree, sampled)
         drop_our_groups(self._tree)
-        add_groups(self._tree, model, self._description, rng)
+        add_data(self._tree, model, self._description, rng)
+        deferred = Deferred(self._tree, self._description, self._draws, self._seed, progress)
+        self._deferred: Deferred | None = deferred
         outbreaks = {name: self.outbreak(name)._fitted() for name in self.outbreaks}
-        self.problems = review(self._description, self._tree, outbreaks, sampler_problems, rng)
+        self.problems = review(deferred, outbreaks, sampler_problems, rng)
         add_implied(self._tree, sampled, {k: (x.family, x.implied) for k, x in outbreaks.items()})
         for problem in self.problems:
             warn(problem)
@@ -94,19 +99,25 @@ class Fit(FitPlots):
         self._views: dict[str, Fit] = {}
         self._stream: int | None = None  # which of several outbreaks this is
         self._as_saved: tuple[str, Signature | None] | None = None
-        self._is_complete = False
+        self._deferred, self._is_complete = None, False
 
     @property
     def idata(self) -> xr.DataTree:
-        """The ArviZ tree. What only ArviZ needs is added when it is first asked for."""
+        """The ArviZ tree. All but the draws and the data is worked out when it is first used."""
         if not self._is_complete:
-            complete(self._tree, self._described, self._seed)
+            complete(self._with(POINTWISE, PREDICTIONS), self._described, self._draws, self._seed)
             self._is_complete = True
         return self._tree
 
     @idata.setter
     def idata(self, idata: xr.DataTree) -> None:
-        self._tree, self._is_complete = idata, True
+        self._tree, self._deferred, self._is_complete = idata, None, True
+
+    def _with(self, *groups: str) -> xr.DataTree:
+        """The tree, with no more added to it than these groups."""
+        if self._deferred:
+            self._deferred.add(*groups)
+        return self._tree
 
     def without_blanks(self) -> xr.DataTree:
         """A copy of `idata` whose data and predictions have only the rows that were observed.
@@ -318,7 +329,7 @@ class Fit(FitPlots):
 
     @functools.cached_property
     def _draws(self) -> Draws:
-        return Draws.of(self._posterior)
+        return KeptDraws.of(self._posterior)
 
     @functools.cached_property
     def _past(self) -> Paths:

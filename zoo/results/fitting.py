@@ -56,4 +56,4 @@ def fit(
     settings = Settings.checked(draws, tune, chains, cores, progress, target_accept)
     sampling, predicting = generator(seed).spawn(2)
     idata, problems = sample(model, sampler, settings, sampling)
-    return Fit(model, idata, seed=predicting, sampler_problems=problems)
+    return Fit(model, idata, seed=predicting, sampler_problems=problems, progress=progress)

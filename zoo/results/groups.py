@@ -1,7 +1,7 @@
 """The ArviZ groups that a fit adds to its draws."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ import xarray as xr
 from zoo._pymc import coords_and_dims
 from zoo.arrays import Floats
 from zoo.building.draws import Draws, with_observed
+from zoo.building.family import Family
 from zoo.building.sampling import drawn_given
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
-from zoo.observation.own_family import OwnFamily
 from zoo.results.description import Description, qualified
 
 
@@ -39,49 +39,56 @@ def split_chains(flat: xr.Dataset, idata: xr.DataTree) -> xr.Dataset:
     return split.assign_coords(coords)
 
 
-def add_groups(
+def add_data(
     idata: xr.DataTree, model: pm.Model, described: Description, rng: np.random.Generator
 ) -> None:
-    """Observed data, the pointwise log-likelihood, the posterior predictive, and any blanks."""
+    """Add the observed data, and draws of any blanks in a user's own likelihood."""
     posterior = idata["posterior"].to_dataset()
-    draws, several = Draws.of(posterior), len(described.variables) > 1
-    observed: dict[str, xr.DataArray] = {}
-    predicted: dict[str, xr.DataArray] = {}
-    terms, kind = _log_likelihood(described, posterior, rng)
-    for outbreak in described.variables:
-        family, prefix = described.families[outbreak], outbreak if several else ""
-        table = family.observed.rename_axis(qualified(prefix, str(family.observed.index.name)))
-        observed |= {qualified(prefix, x): xr.DataArray(table[x]) for x in table}
+    observed = {
+        qualified(prefix, x): xr.DataArray(table[x])
+        for _, prefix, table in _tables(described)
+        for x in table
+    }
+    further = [] if described.stale else described.further
+    observed |= labelled({rv.name: described.values(rv) for rv in further}, model)
+    if observed and (described.variables or "observed_data" not in idata.children):
+        idata["observed_data"] = xr.DataTree(xr.Dataset(observed))
+    if blanks := [x for x in model.unobserved_RVs if _is_blank(x, described, posterior)]:
+        free, known = described.model.free_RVs, with_observed(model, described.frozen)
+        with contextlib.suppress(RuntimeError, ValueError):
+            drawn = drawn_given(blanks, free, Draws.of(posterior), known, rng)
+            idata["posterior"] = xr.DataTree(posterior.assign(labelled(drawn, model, posterior)))
+
+
+def predictions(
+    described: Description, posterior: xr.Dataset, draws: Draws, rng: np.random.Generator
+) -> xr.Dataset:
+    """The posterior predictive, in which each outbreak is run again from time 0."""
+    model, predicted = described.model, {}
+    for family, prefix, table in _tables(described):
         if "replicate" not in family.lacks:
             with contextlib.suppress(InputError):  # a plot or a forecast will give the reason
                 reports = family.replicate(draws, rng).reports
                 for x in table:
                     rows = reports[x][:, family.timeline.rows]
                     predicted[qualified(prefix, x)] = by_chain(rows, posterior, table.index)
-
-    free, frozen = described.model.free_RVs, described.frozen
     if further := [] if described.stale else described.further:
-        observed |= _labelled({rv.name: described.values(rv) for rv in further}, model)
         # Any observed variable that they depend on keeps its values.
-        known = with_observed(described.model, frozen)
+        known = with_observed(model, described.frozen)
         known = {x: value for x, value in known.items() if x not in further}
         with contextlib.suppress(RuntimeError, ValueError):  # PyMC can't draw from it
-            predicted |= _labelled(drawn_given(further, free, draws, known, rng), model, posterior)
-    if blanks := [x for x in model.unobserved_RVs if _is_blank(x, described, posterior)]:
-        with contextlib.suppress(RuntimeError, ValueError):
-            drawn = drawn_given(blanks, free, draws, with_observed(model, frozen), rng)
-            idata["posterior"] = xr.DataTree(posterior.assign(_labelled(drawn, model, posterior)))
+            drawn = drawn_given(further, model.free_RVs, draws, known, rng)
+            predicted |= labelled(drawn, model, posterior)
+    return xr.Dataset(predicted)
 
-    if "log_likelihood" in idata.children and described.variables:
-        del idata["log_likelihood"]
-    groups = {
-        "observed_data": xr.Dataset(observed),
-        "log_likelihood": xr.Dataset(terms, attrs={"kind": kind}),
-        "posterior_predictive": xr.Dataset(predicted),
-    }
-    for name, group in groups.items():
-        if group and (described.variables or name not in idata.children):
-            idata[name] = xr.DataTree(group)
+
+def _tables(described: Description) -> Iterator[tuple[Family, str, pd.DataFrame]]:
+    """Each outbreak that has data, with the prefix of its names in the tree."""
+    for outbreak in described.variables:
+        family = described.families[outbreak]
+        prefix = outbreak if len(described.variables) > 1 else ""
+        time = qualified(prefix, str(family.observed.index.name))
+        yield family, prefix, family.observed.rename_axis(time)
 
 
 def for_outbreak(idata: xr.DataTree, columns: Iterable[str], prefix: str) -> xr.DataTree:
@@ -99,43 +106,7 @@ def _is_blank(variable: Tensor, described: Description, posterior: xr.Dataset) -
     return variable.name not in described.model.named_vars and variable.name not in posterior
 
 
-def _log_likelihood(
-    described: Description, posterior: xr.Dataset, rng: np.random.Generator
-) -> tuple[dict[str, xr.DataArray], str]:
-    """The terms, as "rows" where the zoo wrote the whole likelihood and else by variable."""
-    try:
-        described.require_likelihood()
-    except InputError:
-        return {}, "absent"
-    families = {name: described.families[name] for name in described.variables}
-    kinds = {family.pointwise for family in families.values()}
-    if "absent" in kinds:
-        return {}, "absent"
-    draws, terms, by_pymc = Draws.of(posterior), {}, list(described.further)
-    for outbreak, family in families.items():
-        variables, time = described.variables[outbreak], family.likelihood_index
-        if family is described.plain:
-            terms["rows"] = by_chain(family.log_likelihood(draws, rng), posterior, time)
-        elif isinstance(family, OwnFamily):
-            own = family.own_terms(draws, rng)
-            for x in family.own:
-                rows = family.observed[x.name].dropna().index
-                dim = "time" if len(rows) == len(family.observed) else f"{x.name}_time"
-                rows = rows.rename(qualified(outbreak if len(families) > 1 else "", dim))
-                terms[x.variable.name] = by_chain(own[x.variable.name], posterior, rows)
-            by_pymc += [rv for rv in variables if rv.name not in own]
-        elif family.independent_rows and len(variables) > 1:
-            by_pymc += variables
-        else:
-            name = variables[0].name if len(variables) == 1 else qualified(outbreak, "rows")
-            time = time.rename(qualified(outbreak, str(time.name)))
-            terms[name] = by_chain(family.log_likelihood(draws, rng), posterior, time)
-    found = zip(by_pymc, described.log_densities(by_pymc, draws), strict=True)
-    terms |= _labelled({rv.name: x for rv, x in found}, described.model, posterior)
-    return terms, "estimated" if "estimated" in kinds else "exact"
-
-
-def _labelled(
+def labelled(
     arrays: Mapping[str, Any], model: pm.Model, posterior: xr.Dataset | None = None
 ) -> dict[str, xr.DataArray]:
     """Arrays with the dimensions of their variables. With a `posterior`, they are over draws."""

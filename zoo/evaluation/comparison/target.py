@@ -15,6 +15,7 @@ from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference.modes import unconstrain
 from zoo.observation.noise import Noise
+from zoo.results.deferred import POINTWISE
 from zoo.results.description import Description, qualified
 from zoo.results.fitted import Fit
 
@@ -28,12 +29,12 @@ def require_fit(fit: object) -> Fit:
 
 def pointwise(fit: Fit) -> Floats:
     """The log-likelihood over (chain, draw, point), in an order that only the data decide."""
-    described, groups = fit._description, fit.idata.children
+    described, groups = fit._description, fit._with(POINTWISE).children
     if described.plain and "log_likelihood" in groups and "rows" in groups["log_likelihood"]:
         return groups["log_likelihood"]["rows"].transpose("chain", "draw", ...).values
     terms = described.terms(fit._draws, np.random.default_rng(0))
     ordered = np.hstack([terms[part.place] for part in parts(described)])
-    return ordered.reshape(fit.idata["posterior"].sizes["chain"], -1, ordered.shape[1])
+    return ordered.reshape(fit._posterior.sizes["chain"], -1, ordered.shape[1])
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Posterior:
         self.fit, self.described = fit, fit._description
         self.model, families = self.described.model, self.described.families
         self.is_exact = all(families[x].pointwise == "exact" for x in self.described.variables)
-        posterior = fit.idata["posterior"].to_dataset()
+        posterior = fit._posterior
         self.chains = posterior.sizes["chain"]
         everything = Draws.of(posterior)
         self.parameters = _parameters(self.described, everything)

@@ -39,6 +39,9 @@ class OdeFamily(ProcessFamily[Ode]):
         terms = sum(self._log_probabilities(draws, self._solved(draws)).values())
         return np.asarray(terms)[:, self.timeline.rows[self.seen_rows]]
 
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        return self.process.observation.with_noise(self._solved(draws), rng, by_span=True)
+
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         paths = self.replicate(draws, rng)
         for column in self.columns:
@@ -49,9 +52,12 @@ class OdeFamily(ProcessFamily[Ode]):
         return paths
 
     def _solved(self, draws: Draws) -> Paths:
-        inputs = self.inputs(draws)
-        carry = self.process.carry(inputs)
-        return self.process.expected(*inputs[:3], self.timeline.edges, carry, None)
+        def solve() -> Paths:
+            inputs = self.inputs(draws)
+            carry = self.process.carry(inputs)
+            return self.process.expected(*inputs[:3], self.timeline.edges, carry, None)
+
+        return draws.once(self, solve)
 
     def _log_probabilities(self, draws: Draws, paths: Paths) -> dict[str, Floats]:
         """By column, over (draw, span), with 0 where nothing was observed."""

@@ -5,11 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import xarray as xr
 
 from zoo.arrays import Floats
 from zoo.building.chosen import ChosenPriors, all_chosen
-from zoo.building.draws import Draws
 from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.errors import InputError
@@ -22,7 +20,8 @@ from zoo.results.checks.misfit import misfit_problems
 from zoo.results.checks.priors import Scored, is_in_conflict, prior_problems, scored, setting
 from zoo.results.checks.rows import row_problems
 from zoo.results.checks.slips import slip_problems
-from zoo.results.description import Description, qualified
+from zoo.results.deferred import POINTWISE, PREDICTIONS, Deferred
+from zoo.results.description import qualified
 from zoo.results.goodness import fitted_columns
 from zoo.results.groups import for_outbreak
 from zoo.results.size_checks import size_problems
@@ -41,19 +40,20 @@ class Fitted:
 
 
 def review(
-    described: Description,
-    idata: xr.DataTree,
+    deferred: Deferred,
     outbreaks: Mapping[str, Fitted],
     from_sampler: Sequence[str],
     rng: np.random.Generator,
 ) -> list[Problem]:
-    model, draws = described.model, Draws.of(idata["posterior"].to_dataset())
+    described, idata, draws = deferred.described, deferred.tree, deferred.draws
+    model = described.model
     found = sampling_problems(idata, [rv.name for rv in model.free_RVs])
     found += [as_problem(x, "sampler") for x in from_sampler]
     parameters, said = scored(model, draws, rng), set[str]()
     for name, outbreak in outbreaks.items():
         family = outbreak.family
         prefix = name if len(described.variables) > 1 else ""
+        deferred.add(*_groups_read(family))
         tree = for_outbreak(idata, (column.name for column in family.columns), prefix)
         own = [as_problem(x, "approximation") for x in family.problems(tree)]
         own += _against_data(outbreak, rng)
@@ -72,6 +72,14 @@ def review(
         with contextlib.suppress(InputError):  # a check never stops a fit
             found += held_back(described, draws, parameters, rng)
     return sorted(found, key=lambda problem: _ORDER.index(problem.kind))
+
+
+def _groups_read(family: Family) -> tuple[str, ...]:
+    """What its own `problems` may look at. None of ours reads the likelihood, but a user's may."""
+    check = type(family).problems
+    if check is Family.problems:
+        return ()
+    return (PREDICTIONS,) if check.__module__.startswith("zoo.") else (POINTWISE, PREDICTIONS)
 
 
 def _against_data(outbreak: Fitted, rng: np.random.Generator) -> list[Problem]:
