@@ -1,5 +1,6 @@
 """The state at time 0."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -30,6 +31,7 @@ def starting_point(
     The arguments are those of `zoo.trajectory`. Shares such as "30%" come back as whole people.
     It adds nothing to a model.
     """
+    data = copy.deepcopy(data)  # a fit reads the rows again, which the caller may have edited
     if isinstance(initial, Mapping | None):
         require_known("compartment", initial or {}, compartments.names)
         return Timeline.of(data, time_zero), as_people(initial or {}, data.population, whole=True)

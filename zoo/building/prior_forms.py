@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from scipy import optimize, special, stats
+import scipy  # its parts are imported at first use, and few priors need the slow scipy.stats
+from scipy import special
 
 #: The share of a prior that lies in an interval, unless it says otherwise.
 MASS = 0.9
@@ -12,19 +13,19 @@ KEYWORDS = ("mean", "sd", "between", "mass")
 
 type Arguments = dict[str, float]
 
-# Each with the names of its location and scale in PyMC.
-_SHIFTED: dict[str, tuple[Any, str, str]] = {
-    "Normal": (stats.norm, "mu", "sigma"),
-    "TruncatedNormal": (stats.norm, "mu", "sigma"),
-    "Logistic": (stats.logistic, "mu", "s"),
-    "Laplace": (stats.laplace, "mu", "b"),
-    "Gumbel": (stats.gumbel_r, "mu", "beta"),
+# Each with its name in SciPy, and those of its location and scale in PyMC.
+_SHIFTED: dict[str, tuple[str, str, str]] = {
+    "Normal": ("norm", "mu", "sigma"),
+    "TruncatedNormal": ("norm", "mu", "sigma"),
+    "Logistic": ("logistic", "mu", "s"),
+    "Laplace": ("laplace", "mu", "b"),
+    "Gumbel": ("gumbel_r", "mu", "beta"),
 }
 # Each with the power of its scale that PyMC calls beta. Its shape is alpha.
-_SHAPED: dict[str, tuple[Any, int]] = {
-    "Gamma": (stats.gamma, -1),
-    "InverseGamma": (stats.invgamma, 1),
-    "Weibull": (stats.weibull_min, 1),
+_SHAPED: dict[str, tuple[str, int]] = {
+    "Gamma": ("gamma", -1),
+    "InverseGamma": ("invgamma", 1),
+    "Weibull": ("weibull_min", 1),
 }
 _BY_MEAN = ("Exponential", "HalfNormal")
 _BY_MOMENTS = ("Beta", "LogNormal", "Uniform", "Wald", *_SHAPED, *_SHIFTED)
@@ -52,7 +53,8 @@ def own_arguments(kind: str, given: dict[str, Any]) -> Arguments:
 def _from_moments(kind: str, mean: float, sd: float) -> Arguments:
     _require(sd > 0, "its sd must be above 0")
     if kind in _SHIFTED:
-        standard, location, scale = _SHIFTED[kind]
+        name, location, scale = _SHIFTED[kind]
+        standard = getattr(scipy.stats, name)
         return {location: mean - standard.mean() * sd / standard.std(), scale: sd / standard.std()}
     if kind == "Uniform":
         return {"lower": mean - 3**0.5 * sd, "upper": mean + 3**0.5 * sd}
@@ -86,7 +88,8 @@ def _from_interval(kind: str, low: float, high: float, mass: float) -> Arguments
     _require(0 < mass < 1, "its mass must be a share between 0 and 1, like 0.95")
     tails = ((1 - mass) / 2, (1 + mass) / 2)
     if kind in _SHIFTED:
-        standard, location, scale = _SHIFTED[kind]
+        name, location, scale = _SHIFTED[kind]
+        standard = getattr(scipy.stats, name)
         left, right = standard.ppf(tails)
         width = (high - low) / (right - left)
         return {location: low - left * width, scale: width}
@@ -109,7 +112,8 @@ def _from_interval(kind: str, low: float, high: float, mass: float) -> Arguments
 
         first = _root(lambda a: special.betainc(a, second(a), high) - tails[1])
         return {"alpha": first, "beta": second(first)}
-    standard, power = _SHAPED[kind]
+    name, power = _SHAPED[kind]
+    standard = getattr(scipy.stats, name)
     shape = _root(lambda a: standard.cdf(standard.ppf(tails[0], a) * high / low, a) - tails[1])
     return {"alpha": shape, "beta": (low / standard.ppf(tails[0], shape)) ** power}
 
@@ -120,7 +124,7 @@ def _root(function: Callable[[float], float], least: float = 0.02, most: float =
 
     ends = (math.log(least), math.log(most))
     _require(on_logs(ends[0]) * on_logs(ends[1]) < 0, "it is too wide or too narrow")
-    return math.exp(optimize.brentq(on_logs, *ends))
+    return math.exp(scipy.optimize.brentq(on_logs, *ends))
 
 
 def _require(holds: bool, why: str) -> None:

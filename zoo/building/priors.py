@@ -5,11 +5,14 @@ import functools
 import inspect
 import math
 import re
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
@@ -97,22 +100,48 @@ class Prior:
         return self.distribution == "Beta" or dict(self.arguments).get("upper") == 1
 
     def dist(self) -> Tensor:
-        kind = DISTRIBUTIONS[self.distribution]
-        given = {name: np.float64(value) for name, value in self.arguments}
-        own = inspect.signature(kind.dist).parameters
-        cuts = [end for end in ("lower", "upper") if end in given and end not in own]
-        bounds: dict[str, float] = {end: given.pop(end) for end in cuts}
-        # Without the support's own ends, PyMC would sample on a scale that runs on past them.
-        if bounds and issubclass(kind, PositiveContinuous | UnitContinuous):
-            bounds.setdefault("lower", 0.0)
-        if bounds and issubclass(kind, UnitContinuous):
-            bounds.setdefault("upper", 1.0)
-        return pm.Truncated.dist(kind.dist(**given), **bounds) if bounds else kind.dist(**given)
+        return _dist(self.distribution, {name: np.float64(x) for name, x in self.arguments})
+
+    def evaluated(self, formula: Callable[..., Tensor], *points: Any) -> Any:
+        """`formula(dist, *points)`, by a function that serves any numbers for its arguments."""
+        names, values = [x[0] for x in self.arguments], [x[1] for x in self.arguments]
+        function = _function(formula, self.distribution, tuple(names), len(points))
+        with np.errstate(all="ignore"):
+            return function(*values, *points)
 
     def __str__(self) -> str:
         shown = (x for x in self.arguments if not self.stated or x[0] in _CUTS)
         listed = [self.stated, *(f"{name}={_shown(value)}" for name, value in shown)]
         return f"{self.distribution}({', '.join(filter(None, listed))})"
+
+
+def _dist(distribution: str, given: dict[str, Any]) -> Tensor:
+    kind = DISTRIBUTIONS[distribution]
+    own = inspect.signature(kind.dist).parameters
+    bounds = {end: given.pop(end) for end in _CUTS if end in given and end not in own}
+    # Without the support's own ends, PyMC would sample on a scale that runs on past them.
+    if bounds and issubclass(kind, PositiveContinuous | UnitContinuous):
+        bounds.setdefault("lower", 0.0)
+    if bounds and issubclass(kind, UnitContinuous):
+        bounds.setdefault("upper", 1.0)
+    return pm.Truncated.dist(kind.dist(**given), **bounds) if bounds else kind.dist(**given)
+
+
+@functools.cache
+def _function(
+    formula: Callable[..., Tensor], distribution: str, names: tuple[str, ...], vectors: int
+) -> Callable[..., Any]:
+    given, points = {x: pt.dscalar() for x in names}, [pt.dvector() for _ in range(vectors)]
+    inputs = [*given.values(), *points]
+    output = formula(_dist(distribution, given), *points)
+    function = pytensor.function(inputs, output, mode=UNCOMPILED, on_unused_input="ignore")
+    lock = threading.Lock()  # it keeps its values between steps, and threads build models at once
+
+    def call(*values: Any) -> Any:
+        with lock:
+            return function(*values)
+
+    return call
 
 
 def _shown(value: float) -> str:
@@ -205,8 +234,7 @@ def _from_text(name: str, text: str, is_share: bool) -> Prior | float:
     if len(prior.arguments) + len({"lower", "upper"} & arguments.keys()) < len(arguments):
         raise refuse("has an infinite value. Only lower and upper may be infinite")
     try:
-        dist = prior.dist()
-        valid = not np.isnan(_logp(dist, _inside(dist)))
+        valid = not np.isnan(prior.evaluated(_logp_inside))
     except (TypeError, ValueError, RuntimeError, ParameterValueError):
         valid = False
     if not valid or arguments.get("lower", -math.inf) >= arguments.get("upper", math.inf):
@@ -250,8 +278,10 @@ def prior_median(name: str, given: Any) -> float:
     grid = np.geomspace(1e-9, 1e9, 40_001)
     try:
         with np.errstate(all="ignore"):
-            dist = prior.dist() if isinstance(prior, Prior) else prior
-            below = np.exp(pm.logcdf(dist, grid).eval(mode=UNCOMPILED))
+            if isinstance(prior, Prior):
+                below = np.exp(prior.evaluated(pm.logcdf, grid))
+            else:
+                below = np.exp(pm.logcdf(prior, grid).eval(mode=UNCOMPILED))
     except (RuntimeError, TypeError):
         below = np.zeros(1)
     if not below[0] < 0.5 < below[-1] or getattr(prior, "distribution", "") in IMPROPER:
@@ -267,15 +297,17 @@ def is_below_one(prior: Prior) -> bool:
     if issubclass(DISTRIBUTIONS[prior.distribution], UnitContinuous):
         return True
     try:
-        with np.errstate(all="ignore"):
-            return bool(pm.logcdf(prior.dist(), 1.0).eval(mode=UNCOMPILED) > math.log(0.95))
+        return bool(prior.evaluated(pm.logcdf, [1.0])[0] > math.log(0.95))
     except NotImplementedError:
         return False
 
 
-def _inside(dist: Tensor) -> Any:
-    with np.errstate(all="ignore"):
-        return np.clip(support_point(dist).eval(mode=UNCOMPILED), -1e6, 1e6)
+def _inside(dist: Tensor) -> Tensor:
+    return pt.clip(support_point(dist), -1e6, 1e6)
+
+
+def _logp_inside(dist: Tensor) -> Tensor:
+    return pm.logp(dist, _inside(dist))
 
 
 def _logp(dist: Tensor, values: Any) -> Any:
@@ -309,6 +341,9 @@ def _from_dist(dist: Tensor) -> Prior | None:
             value = float(f"{1 / value:.7g}") if "/" in label else value
             arguments[label.removeprefix("1/")] = value
     prior = Prior(kind, tuple(arguments.items()))
-    probes = _inside(dist) * np.array([0.7, 1, 1.2]) + np.array([0, 0, 0.01])
-    same = np.allclose(_logp(dist, probes), _logp(prior.dist(), probes), rtol=1e-5, atol=1e-5)
+    with np.errstate(all="ignore"):
+        probes = _inside(dist).eval(mode=UNCOMPILED) * np.array([0.7, 1, 1.2]) + np.array(
+            [0, 0, 0.01]
+        )
+    same = np.allclose(_logp(dist, probes), prior.evaluated(pm.logp, probes), rtol=1e-5, atol=1e-5)
     return prior if same else None

@@ -7,9 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 
-from zoo.arrays import Floats
+from zoo.inference.mixing import diagnostics
 from zoo.inference.settings import SMALL_STEPS
 from zoo.problem import Problem, listed
 
@@ -21,21 +20,6 @@ _ELEMENTS_CHECKED = 50
 _MOST_AT_FULL_DEPTH = 0.01  # a share of the draws
 _MIN_ENERGY_FRACTION = 0.3  # Betancourt (2016)
 _RESHAPE = "give tighter priors to the parameters that the data say least about, or fix one"
-
-
-def diagnostics(draws: Floats) -> tuple[float, float, float]:
-    """Bulk ESS, tail ESS and R-hat of draws over (chain, draw); NaN where they have no meaning."""
-    if not np.isfinite(draws).all() or np.ptp(draws) == 0:
-        return np.nan, np.nan, np.nan
-    # With one chain, R-hat compares its two halves.
-    half = draws.shape[1] // 2
-    chains = draws if len(draws) > 1 else np.stack([draws[0, :half], draws[0, -half:]])
-    with np.errstate(divide="ignore", invalid="ignore"):  # a chain that never moved
-        return (
-            float(array_stats.ess(draws, method="bulk")),
-            float(array_stats.ess(draws, method="tail", prob=(0.05, 0.95))),
-            float(array_stats.rhat(chains)),
-        )
 
 
 @dataclass

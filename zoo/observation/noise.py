@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import scipy
 from pytensor.gradient import grad_undefined
-from scipy import stats
 
 from zoo.arrays import Floats
 from zoo.building.columns import Column
@@ -49,7 +49,9 @@ class Noise:
     def log_probability(self, values: Floats, means: Floats, scales: Floats) -> Floats:
         errors = np.nan_to_num(values - means, nan=0)
         errors = errors.cumsum(axis=-1) if self.running_total else errors
-        terms = np.where(np.isnan(means), -np.inf, stats.norm.logpdf(errors, 0, scales[:, None]))
+        terms = np.where(
+            np.isnan(means), -np.inf, scipy.stats.norm.logpdf(errors, 0, scales[:, None])
+        )
         return np.where(np.isnan(values), 0, np.nan_to_num(terms, nan=-np.inf, neginf=-np.inf))
 
     def draw(self, rng: np.random.Generator, means: Floats, scales: Any) -> Floats:

@@ -1,24 +1,32 @@
-"""The plotting methods of a `Fit`."""
+"""The plotting methods of a `Fit`. Matplotlib is slow to import, so that waits for a plot."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from zoo.arrays import Seed
 from zoo.data.dates import Moment
 from zoo.errors import InputError, is_number, require_known, warn
-from zoo.plots.infectious_periods import infectious_periods_figure
-from zoo.plots.size_histograms import size_figure
-from zoo.plots.style import Look
-from zoo.results import figures
 from zoo.results.counting import Counting
 from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
 from zoo.results.outbreaks import in_panels
 from zoo.results.scenario import Changes, Scenario
 from zoo.results.size_checks import Total, observed_total
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from zoo.plots.style import Look
+
+
+def _look(*options: Any) -> Look:
+    from zoo.plots.style import Look
+
+    return Look(*options)
 
 
 class FitPlots:
@@ -38,7 +46,9 @@ class FitPlots:
         legend: bool = True,
     ) -> Figure:
         """Each column over its predictive bands. `ax` takes one axes for each column."""
-        columns, look = self._fitted_columns(), Look(ax, label, color, legend)
+        from zoo.results import figures
+
+        columns, look = self._fitted_columns(), _look(ax, label, color, legend)
         return figures.columns_figure(self._require("be plotted"), columns, look)
 
     @in_panels(lambda fit, *_: len(fit._fitted_columns()))
@@ -57,8 +67,10 @@ class FitPlots:
 
         With a `scenario` it has the baseline, the scenario, and the time that it is in force.
         """
+        from zoo.results import figures
+
         family = self._require("forecast", "given_data", "advance")
-        look = Look(ax, label, color, legend)
+        look = _look(ax, label, color, legend)
         changes = None if scenario is None else Changes(scenario, family)
         if isinstance(seed, np.random.Generator):  # both forecasts need the same numbers
             seed = int(seed.integers(2**62))
@@ -87,7 +99,7 @@ class FitPlots:
         """
         if observed is not None and not (is_number(observed) and 0 <= observed < np.inf):
             raise InputError(f"observed is {observed!r}. Give the number of cases that there were.")
-        family, look = self._require("give a final size"), Look(ax, label, color, legend)
+        family, look = self._require("give a final size"), _look(ax, label, color, legend)
         counting, stop = Counting.chosen(family, of), stopping_time(family, until)
         if is_endless(family, until):
             warn(ENDLESS_CURVE)
@@ -108,6 +120,8 @@ class FitPlots:
         seed: Seed,
         look: Look,
     ) -> Figure:
+        from zoo.plots.size_histograms import size_figure
+
         family, again = counting.family, total.again if total else None
         if not (total and total.when) and "replicate" not in family.lacks:
             again = self._sizes(counting, True, stop, None, seed).values.ravel()
@@ -125,8 +139,10 @@ class FitPlots:
         legend: bool = True,
     ) -> Figure:
         """The effective reproduction number against its threshold of 1."""
+        from zoo.results import figures
+
         data = self._require("give Rt").timeline.data
-        return figures.rt_figure(self.rt(), data, Look(ax, label, color, legend))
+        return figures.rt_figure(self.rt(), data, _look(ax, label, color, legend))
 
     @in_panels(lambda fit, *names: len(fit._shown_states(names)))
     def plot_states(
@@ -138,8 +154,10 @@ class FitPlots:
         legend: bool = True,
     ) -> Figure:
         """The named compartments, by default the infected ones. `ax` takes one axes for each."""
+        from zoo.results import figures
+
         shown, data = self._shown_states(names), self._require("be plotted").timeline.data
-        return figures.states_figure(self.states()[shown], data, Look(ax, label, color, legend))
+        return figures.states_figure(self.states()[shown], data, _look(ax, label, color, legend))
 
     def _shown_states(self: Any, names: Sequence[str]) -> list[str]:
         declared = self._require("plot its states", "given_data").compartments
@@ -155,8 +173,10 @@ class FitPlots:
         legend: bool = True,
     ) -> Figure:
         """Each case's infectious period over the hidden prevalence. `ax` takes two axes."""
+        from zoo.plots.infectious_periods import infectious_periods_figure
+
         self._require("plot infectious periods")
-        periods, look = self.hidden("infectious_periods"), Look(ax, label, color, legend)
+        periods, look = self.hidden("infectious_periods"), _look(ax, label, color, legend)
         return infectious_periods_figure(periods, self.states()["I"], look)
 
     @in_panels(lambda fit: 2)
@@ -169,6 +189,8 @@ class FitPlots:
         legend: bool = True,
     ) -> Figure:
         """Residuals over time, and their autocorrelation. `ax` takes two axes."""
-        columns, look = self._fitted_columns(), Look(ax, label, color, legend)
+        from zoo.results import figures
+
+        columns, look = self._fitted_columns(), _look(ax, label, color, legend)
         data = self._require("be plotted").timeline.data
         return figures.residual_figure(columns, data, self._own_generator(), look)

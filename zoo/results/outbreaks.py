@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from zoo.errors import InputError
-from zoo.plots.style import panels, plain
 from zoo.results.description import qualified
 
 
@@ -64,6 +63,8 @@ def in_panels[F: Callable[..., Any]](count: Callable[..., int]) -> Callable[[F],
         def for_all(fit: Any, *arguments: Any, ax: Any = None, **keywords: Any) -> Any:
             if len(fit.outbreaks) < 2:
                 return method(fit, *arguments, ax=ax, **keywords)
+            from zoo.plots.style import panels, plain
+
             counts = {x: count(fit.outbreak(x), *arguments) for x in fit.outbreaks}
             figure, axes = panels(ax, sum(counts.values()), sharex=False)
             for name, number in counts.items():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.inference.convergence import diagnostics
+from zoo.inference.mixing import diagnostics
 from zoo.results.batch_means import batch_means
 
 COLUMNS = ["mean", "sd", "q5", "q50", "q95", "ess_bulk", "ess_tail", "r_hat", "mcse_batch"]

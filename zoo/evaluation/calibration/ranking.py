@@ -10,7 +10,7 @@ from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws, Evaluator
 from zoo.compile.graphs import needed_by
 from zoo.evaluation.calibration.prior import parameters_of
-from zoo.inference.convergence import diagnostics
+from zoo.inference.mixing import diagnostics
 from zoo.results.description import Description
 
 #: Parameters alone can't tell the posterior from the prior, so this is ranked as well.

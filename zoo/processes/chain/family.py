@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import scipy
 import xarray as xr
 from pytensor.gradient import grad_undefined
-from scipy import stats
 
 from zoo.arrays import Floats, for_kernel
 from zoo.building.columns import Column
@@ -132,7 +132,10 @@ class ChainFamily(Family):
         caps = (s, i + paths.flows[0, :, 0] * (self.law.kind == SOLVED))
         for name, cap in zip(paths.reports, caps, strict=False):
             count, mean = paths.reports[name][0], paths.expected[name][0]
-            exactly, above = stats.poisson.pmf(count, mean), stats.poisson.sf(count, mean)
+            exactly, above = (
+                scipy.stats.poisson.pmf(count, mean),
+                scipy.stats.poisson.sf(count, mean),
+            )
             if ((count == cap) & (rng.random(len(cap)) * (exactly + above) >= exactly)).any():
                 return None
         return refilled(like, self.timeline, self.observed, paths.reports)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from zoo.building.columns import Column
 from zoo.building.family import Family
@@ -180,7 +180,7 @@ def _rhythm_problems(
         groups.ngroups > 1
         and groups.size().min() > 1
         and np.ptp(means := groups.mean()) > np.log(_STRONG_RHYTHM)
-        and stats.f_oneway(*(x for _, x in groups)).pvalue < 1e-4
+        and scipy.stats.f_oneway(*(x for _, x in groups)).pvalue < 1e-4
     ):
         busiest, quietest = WEEKDAYS[means.idxmax()], WEEKDAYS[means.idxmin()]
         pattern = (
