@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.replace import vectorize_graph
+from pytensor.scalar import Second
 
 from zoo._pymc import CheckParameterValue, constant_fold, support_point
 from zoo.arrays import Floats
@@ -106,7 +107,7 @@ class Evaluator:
             slots = {
                 x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in slots.values()
             }
-            outputs = vectorize_graph(outputs, slots)
+            outputs = substituted(vectorize_graph(outputs, slots), {}, _broadcasting)
         return pytensor.function(
             list(slots.values()), outputs, mode=UNCOMPILED, on_unused_input="ignore"
         )
@@ -141,6 +142,14 @@ def _rejecting(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
     """A log-density is -inf, and no error, where a parameter is out of bounds."""
     if isinstance(node.op, CheckParameterValue) and node.op.can_be_replaced_by_ninf:
         return [pt.switch(pt.all(inputs[1:]), inputs[0], -np.inf)]
+    return None
+
+
+def _broadcasting(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
+    """Uncompiled, `ones_like` and its kin call Python for each element, and `where` doesn't."""
+    if isinstance(getattr(node.op, "scalar_op", None), Second):
+        like, value = inputs
+        return [pt.switch(pt.eq(like, like), value, value)]
     return None
 
 

@@ -310,9 +310,11 @@ def _logp_inside(dist: Tensor) -> Tensor:
     return pm.logp(dist, _inside(dist))
 
 
-def _logp(dist: Tensor, values: Any) -> Any:
+def log_density(prior: Prior | Tensor, values: Any) -> Any:
+    if isinstance(prior, Prior):
+        return prior.evaluated(pm.logp, values)
     with np.errstate(all="ignore"):
-        return pm.logp(dist, values).eval(mode=UNCOMPILED)
+        return pm.logp(prior, values).eval(mode=UNCOMPILED)
 
 
 def _is_random(variable: Tensor) -> bool:
@@ -345,5 +347,5 @@ def _from_dist(dist: Tensor) -> Prior | None:
         probes = _inside(dist).eval(mode=UNCOMPILED) * np.array([0.7, 1, 1.2]) + np.array(
             [0, 0, 0.01]
         )
-    same = np.allclose(_logp(dist, probes), prior.evaluated(pm.logp, probes), rtol=1e-5, atol=1e-5)
+    same = np.allclose(log_density(dist, probes), log_density(prior, probes), rtol=1e-5, atol=1e-5)
     return prior if same else None

@@ -1,7 +1,6 @@
 """Priors as PyMC variables: the first of the three public blocks."""
 
 import dataclasses
-import functools
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -9,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import sympy
 from pymc.distributions.shape_utils import change_dist_size
@@ -17,11 +15,10 @@ from pytensor.graph.traversal import ancestors
 
 from zoo.building.chosen import chosen_priors
 from zoo.building.curve import Curve, Varying
-from zoo.building.priors import IMPROPER, Prior, is_unnamed_dist, read_prior
+from zoo.building.priors import IMPROPER, Prior, is_unnamed_dist, log_density, read_prior
 from zoo.building.reproduction_number import FromR0, derived, fixed_values, transmission_rates
 from zoo.building.restating import PERIODS, mean_stay, restated, spelt_out
 from zoo.building.starts import starting_at
-from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments, require_compartments
 from zoo.dynamics.expressions import evaluate
@@ -176,15 +173,7 @@ def with_starts(values: Mapping[str, Any], starts: Mapping[str, float]) -> dict[
 
 def _is_interior(prior: Any, value: float) -> bool:
     around = value + 1e-6 * abs(value) * np.array([-1, 1])
-    with np.errstate(all="ignore"):
-        return bool(value and np.isfinite(_log_density(prior)(around)).all())
-
-
-@functools.lru_cache(maxsize=256)
-def _log_density(prior: Any) -> Any:
-    """Kept, since making it takes longer than all the rest of a small model."""
-    dist, values = prior.dist() if isinstance(prior, Prior) else prior, pt.dvector()
-    return pytensor.function([values], pm.logp(dist, values), mode=UNCOMPILED)
+    return bool(value and np.isfinite(log_density(prior, around)).all())
 
 
 def _median_if_skewed(prior: Any) -> float | None:

@@ -54,7 +54,8 @@ class FitJob:
             cautions += [message for message in raised if message not in result.problems]
 
             # The draws go first, since they are what took the time.
-            result.save(run.path("fit.nc"))
+            with _without_dask_clusters():
+                result.save(run.path("fit.nc"))
             summary = result.summary()
             write_csv(summary, run.path("summary.csv"))
             with kept_warnings() as raised:
@@ -165,9 +166,23 @@ def kept_warnings() -> Iterator[list[str]]:
             warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
 
 
+@contextlib.contextmanager
+def _without_dask_clusters() -> Iterator[None]:
+    """xarray would spend a quarter of a second importing them, only to find that none is open."""
+    if "distributed" in sys.modules:
+        yield
+        return
+    sys.modules["distributed"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules["distributed"]
+
+
 def _quantiles(draws: xr.DataArray) -> pd.DataFrame:
+    has_gaps = bool(draws.isnull().any())  # skipping them is several times slower
     with np.errstate(invalid="ignore"):  # Rt is infinite if nobody recovers
-        table = draws.quantile(_LEVELS, ("chain", "draw")).T.to_pandas()
+        table = draws.quantile(_LEVELS, ("chain", "draw"), skipna=has_gaps).T.to_pandas()
     table.columns = [f"q{100 * level:g}" for level in _LEVELS]
     table.insert(0, "mean", draws.mean(("chain", "draw")).to_pandas())
     return table

@@ -5,6 +5,7 @@ imports the engine inside `run`, so that `zoo --help` answers at once.
 """
 
 import argparse
+import atexit
 import gc
 import importlib
 import io
@@ -50,6 +51,8 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: object) -
 def main(argv: Sequence[str] | None = None) -> int:
     # Importing and compiling make millions of lasting objects, which collections only walk over.
     gc.set_threshold(50_000, 20, 100)
+    if argv is None:  # the process is ours, and Python would collect several times as it ends
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a "?" could hide a minus sign

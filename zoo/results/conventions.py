@@ -7,6 +7,7 @@ import xarray as xr
 
 from zoo.building.draws import Draws
 from zoo.errors import InputError, warn
+from zoo.processes.ode.family import OdeFamily
 from zoo.results.description import Description
 from zoo.results.groups import by_chain
 from zoo.results.prior_groups import prior_groups
@@ -60,7 +61,8 @@ def _terms_by_column(
         return xr.Dataset()
     if "log_likelihood" not in idata.children or not all(x.noise for x in family.columns):
         return xr.Dataset()
-    paths, timeline, terms = family.replicate(draws, rng), family.timeline, {}
+    paths = family.solved(draws) if isinstance(family, OdeFamily) else family.replicate(draws, rng)
+    timeline, terms = family.timeline, {}
     for column in family.columns:
         name = column.name
         if (scale := paths.carry.get(f"scale {name}")) is None:

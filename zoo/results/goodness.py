@@ -1,5 +1,6 @@
 """How well a fit's predictions agree with each observed column."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class FittedColumn:
     def label(self) -> str:
         return f"{self.name}, running total" if self.running_total else self.name
 
-    @property
+    @functools.cached_property
     def fitted(self) -> Floats:
         return np.median(self.expected, axis=0)
 

@@ -36,11 +36,11 @@ class OdeFamily(ProcessFamily[Ode]):
         return tuple(column.name for column in self.columns)
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        terms = sum(self._log_probabilities(draws, self._solved(draws)).values())
+        terms = sum(self._log_probabilities(draws, self.solved(draws)).values())
         return np.asarray(terms)[:, self.timeline.rows[self.seen_rows]]
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
-        return self.process.observation.with_noise(self._solved(draws), rng, by_span=True)
+        return self.process.observation.with_noise(self.solved(draws), rng, by_span=True)
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         paths = self.replicate(draws, rng)
@@ -51,7 +51,9 @@ class OdeFamily(ProcessFamily[Ode]):
                 paths.carry[f"error {column.name}"] = (known - paths.expected[column.name]).sum(1)
         return paths
 
-    def _solved(self, draws: Draws) -> Paths:
+    def solved(self, draws: Draws) -> Paths:
+        """The curves and what they lead each column to expect, with no noise."""
+
         def solve() -> Paths:
             inputs = self.inputs(draws)
             carry = self.process.carry(inputs)
