@@ -4,17 +4,14 @@ import sys
 import time
 import timeit
 import warnings
-from pathlib import Path
 
 import numpy as np
 
-import zoo
 from tests.benchmarks.measuring import timed_fit
+from tests.benchmarks.release_jobs import ecuador_weeks
 from tests.waves import GAMMA, REPORTING, simulated_change, simulated_waves
 from zoo import Compartments, Flow, curves, datasets, models
 from zoo.compile.density import compile_density
-
-WHO_FILE = Path(__file__).parents[3] / "shared" / "outside" / "who_weekly_semicolon.csv"
 
 
 def timed(name, model):
@@ -73,16 +70,7 @@ def jefferson():
 
 
 def ecuador():
-    data = datasets.load("covid_ecuador_weekly_2020_2023")
-    if WHO_FILE.exists():
-        with warnings.catch_warnings(record=True):  # of the one negative week
-            data = zoo.read(
-                WHO_FILE,
-                population=17_600_000,
-                columns={"cases": "New_cases"},
-                where={"Country": "Ecuador"},
-                corrections="missing",
-            ).between(end="2023-09-17")
+    data = ecuador_weeks()
     return timed(f"Ecuador, {len(data)} weeks", models.gp_transmission(data))
 
 

@@ -4,7 +4,6 @@ import resource
 import sys
 
 from tests.benchmarks.measuring import timed_fit
-from tests.small_outbreaks import simulated_events
 from zoo import datasets, models
 
 ABAKALIKI = datasets.load("smallpox_abakaliki_1967")
@@ -25,18 +24,12 @@ def hagelloch():
     converge("Hagelloch", models.removal_times(datasets.load("measles_hagelloch_1861")))
 
 
-def thousand():
-    data = simulated_events(1, 0.3, 0.15, 1250, least=995, most=1005)
-    converge(f"{len(data):,} cases", models.removal_times(data))
-
-
 def exact():
     converge("Abakaliki, marginal", models.removal_times(ABAKALIKI, method="marginal"))
-    converge("Eyam", models.markov_counts(datasets.load("plague_eyam_1666")))
     converge("Abakaliki's size", models.attack_rate(ABAKALIKI))
 
 
 if __name__ == "__main__":
-    for part in (hagelloch, thousand, exact):
+    for part in (hagelloch, exact):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import argparse
 import os
 import time
 import warnings
@@ -36,3 +37,19 @@ def fresh_caches(folder, threads=None):
     if threads:
         changes |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
     return os.environ | changes
+
+
+def parser_of(description, names):
+    """For a script whose parts are chosen by name, and repeated."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(names))
+    parser.add_argument("--repeats", type=int, default=3, help="(default: 3)")
+    return parser
+
+
+def chosen(parser, given, names):
+    if unknown := [name for name in given.names if name not in names]:
+        parser.error(f"there is nothing called {unknown[0]}. Choose from {', '.join(names)}")
+    if given.repeats < 1:
+        parser.error("give 1 or more repeats")
+    return given.names or list(names)
