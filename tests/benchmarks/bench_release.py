@@ -86,9 +86,8 @@ def compare(job, trees, repeats, folder):
     for row, words in JOBS[job].items():
         runs = [[measured(words, *x) for x in zip(trees, both, strict=True)] for both in places]
         seconds, memory = np.transpose(runs)  # each over (tree, repeat)
-        times = "".join(
-            f"{np.median(x):.2f} ({min(x):.2f}–{max(x):.2f})".rjust(26) for x in seconds
-        )
+        spreads = (f"{np.median(x):.2f} ({min(x):.2f}–{max(x):.2f})" for x in seconds)
+        times = "".join(x.rjust(26) for x in spreads)
         (old, new), (was, now) = np.median(seconds, axis=1), np.median(memory, axis=1)
         print(f"{f'{job}, {row}':20}{times}{new / old:7.2f}{was:13.0f}{now:14.0f}", flush=True)
 

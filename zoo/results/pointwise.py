@@ -1,6 +1,6 @@
 """The pointwise log-likelihood of a fit."""
 
-import time
+from time import perf_counter
 
 import numpy as np
 import xarray as xr
@@ -63,9 +63,9 @@ def _by_row(family: Family, draws: Draws, rng: np.random.Generator, progress: bo
     if draws.is_kept(family):  # its paths are known already, so the rest is quick
         return family.log_likelihood(draws, rng)
     first, *rest = (draws.take(slice(i, i + _AT_ONCE)) for i in range(0, draws.count, _AT_ONCE))
-    began = time.perf_counter()
+    began = perf_counter()
     parts = [family.log_likelihood(first, rng)]
-    is_long = (time.perf_counter() - began) * len(rest) > _LONG
+    is_long = (perf_counter() - began) * len(rest) > _LONG
     with progress_bar(progress and is_long, 1 + len(rest)) as report:
         for part in rest:
             report("Pointwise log-likelihood", len(parts))

@@ -4,7 +4,7 @@ from scipy import signal, stats
 
 from zoo.evaluation.calibration.ranking import rank
 from zoo.evaluation.calibration.uniformity import LEVEL, holm, uniformity
-from zoo.inference.convergence import diagnostics
+from zoo.inference.mixing import diagnostics
 
 RUNS = 2000
 
