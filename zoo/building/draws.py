@@ -1,8 +1,8 @@
 """Many values of a model's variables at once, and tensors evaluated on them."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.replace import vectorize_graph
+from pytensor.scalar import Second
 
 from zoo._pymc import CheckParameterValue, constant_fold, support_point
 from zoo.arrays import Floats
@@ -39,6 +40,13 @@ class Draws(Mapping[str, Floats]):
             {name: x[places] for name, x in self.items()}, np.arange(self.count)[places].size
         )
 
+    def once[T](self, key: Hashable, work: Callable[[], T]) -> T:
+        """The result of some work on these draws, which `KeptDraws` do only once for each key."""
+        return work()
+
+    def is_kept(self, key: Hashable) -> bool:
+        return False
+
     def __getitem__(self, name: str) -> Floats:
         return self._values[name]
 
@@ -47,6 +55,22 @@ class Draws(Mapping[str, Floats]):
 
     def __len__(self) -> int:
         return len(self._values)
+
+
+class KeptDraws(Draws):
+    """Those of a fit. Neither they nor its families can change, so results may be kept."""
+
+    def __init__(self, values: Mapping[str, Any], count: int) -> None:
+        super().__init__(values, count)
+        self._kept: dict[Hashable, Any] = {}
+
+    def once[T](self, key: Hashable, work: Callable[[], T]) -> T:
+        if key not in self._kept:
+            self._kept[key] = work()
+        return cast(T, self._kept[key])
+
+    def is_kept(self, key: Hashable) -> bool:
+        return key in self._kept
 
 
 class Evaluator:
@@ -83,7 +107,7 @@ class Evaluator:
             slots = {
                 x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in slots.values()
             }
-            outputs = vectorize_graph(outputs, slots)
+            outputs = substituted(vectorize_graph(outputs, slots), {}, _broadcasting)
         return pytensor.function(
             list(slots.values()), outputs, mode=UNCOMPILED, on_unused_input="ignore"
         )
@@ -118,6 +142,14 @@ def _rejecting(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
     """A log-density is -inf, and no error, where a parameter is out of bounds."""
     if isinstance(node.op, CheckParameterValue) and node.op.can_be_replaced_by_ninf:
         return [pt.switch(pt.all(inputs[1:]), inputs[0], -np.inf)]
+    return None
+
+
+def _broadcasting(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
+    """Uncompiled, `ones_like` and its kin call Python for each element, and `where` doesn't."""
+    if isinstance(getattr(node.op, "scalar_op", None), Second):
+        like, value = inputs
+        return [pt.switch(pt.eq(like, like), value, value)]
     return None
 
 

@@ -36,8 +36,11 @@ class OdeFamily(ProcessFamily[Ode]):
         return tuple(column.name for column in self.columns)
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        terms = sum(self._log_probabilities(draws, self._solved(draws)).values())
+        terms = sum(self._log_probabilities(draws, self.solved(draws)).values())
         return np.asarray(terms)[:, self.timeline.rows[self.seen_rows]]
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
+        return self.process.observation.with_noise(self.solved(draws), rng, by_span=True)
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         paths = self.replicate(draws, rng)
@@ -48,10 +51,15 @@ class OdeFamily(ProcessFamily[Ode]):
                 paths.carry[f"error {column.name}"] = (known - paths.expected[column.name]).sum(1)
         return paths
 
-    def _solved(self, draws: Draws) -> Paths:
-        inputs = self.inputs(draws)
-        carry = self.process.carry(inputs)
-        return self.process.expected(*inputs[:3], self.timeline.edges, carry, None)
+    def solved(self, draws: Draws) -> Paths:
+        """The curves and what they lead each column to expect, with no noise."""
+
+        def solve() -> Paths:
+            inputs = self.inputs(draws)
+            carry = self.process.carry(inputs)
+            return self.process.expected(*inputs[:3], self.timeline.edges, carry, None)
+
+        return draws.once(self, solve)
 
     def _log_probabilities(self, draws: Draws, paths: Paths) -> dict[str, Floats]:
         """By column, over (draw, span), with 0 where nothing was observed."""
