@@ -17,7 +17,7 @@ from tests.benchmarks.peers import stan
 from tests.benchmarks.peers.job import Job
 from tests.examples import KIKWIT_EXACT, SCHOOL_EXACT
 from zoo import datasets
-from zoo.inference.convergence import diagnostics
+from zoo.inference.mixing import diagnostics
 
 RUNS = 3
 OURS = "ours.epizoo"

@@ -11,8 +11,8 @@ from tests.oracles import central_differences
 from tests.reference import fit_with_problems
 from zoo.building.curve import mark_smoothing
 from zoo.compile.density import Density
-from zoo.inference.convergence import diagnostics
 from zoo.inference.coordinates import Coordinates
+from zoo.inference.mixing import diagnostics
 from zoo.inference.straightening import straightened, whitened
 
 

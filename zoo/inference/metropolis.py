@@ -2,11 +2,11 @@
 
 import numpy as np
 import pymc as pm
-from arviz_stats.base import array_stats
 
 from zoo.arrays import Floats
 from zoo.building.family import Plan
 from zoo.inference.adaptive_metropolis import AdaptiveMetropolis
+from zoo.inference.mixing import diagnostics
 from zoo.inference.normal_proposals import NormalProposals
 from zoo.inference.nuts import unvisited_modes
 from zoo.inference.random_walk import RandomWalk
@@ -39,7 +39,7 @@ def _pilot(step: NormalProposals) -> tuple[Floats, float]:
             runs.append(step.run(step.target.unflatten(runs[-1][-1]), step.sweeps)[0])
         visited = np.vstack(runs[_STRETCH // 4 :])
         moved = np.ptp(visited, axis=0).all()
-        worth = min(array_stats.ess(x[None], method="bulk") for x in visited.T) if moved else 0
+        worth = min(diagnostics(x[None])[0] for x in visited.T) if moved else 0
         if worth >= _ENOUGH:
             break
     return visited, float(worth)

@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import nutpie
 import pyarrow
 
 from zoo.arrays import Floats
@@ -18,6 +17,7 @@ from zoo.compile.jit import callback
 from zoo.compile.pointers import COPY, copy
 from zoo.compile.prepared import Routine
 from zoo.errors import warn
+from zoo.inference.nutpie_import import nutpie
 
 type Start = Callable[[int], Floats]
 

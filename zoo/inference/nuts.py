@@ -1,27 +1,32 @@
 """NUTS through nutpie, started around the posterior's main mode."""
 
+import datetime
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import xarray as xr
-from arviz_base import dict_to_dataset
 
-from zoo._pymc import coords_and_dims
 from zoo.arrays import Floats
 from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, Evaluator
 from zoo.compile.density import Density
 from zoo.inference.curvature import LogDensity
+from zoo.inference.labels import labelled
 from zoo.inference.modes import Mode, candidates, find_modes, with_scales_held
+from zoo.inference.nutpie_import import nutpie
 from zoo.inference.settings import Settings
 from zoo.inference.warm_up import WarmedUp
 from zoo.problem import Problem
 from zoo.progress import progress_bar
 
+_MADE_BY = {
+    "inference_library": "nutpie",
+    "inference_library_version": nutpie.__version__,
+    "sample_dims": ["chain", "draw"],
+}
 # A mode that no chain visits is reported if it holds at least this share of the mass.
 _RIVAL_SHARE = 0.05
 
@@ -52,33 +57,29 @@ class Nuts:
 
             sampler = WarmedUp(density, modes[0], curves, settings, self._rng, shown)
             positions, statistics = sampler.run()
-        groups = {"posterior": _natural_values(density, positions), "sample_stats": statistics}
-        idata = _labelled(groups, self._model)
+        samples = xr.Dataset(
+            coords={"chain": range(settings.chains), "draw": range(settings.draws)}
+        )
+        flat = positions.reshape(-1, density.size)
+        groups = {
+            "posterior": labelled(_natural_values(density, flat), self._model, samples),
+            "sample_stats": {name: (("chain", "draw"), x) for name, x in statistics.items()},
+        }
+        made = {"created_at": datetime.datetime.now(datetime.UTC).isoformat()} | _MADE_BY
+        idata = xr.DataTree.from_dict(
+            {name: xr.Dataset(x, samples.coords, made) for name, x in groups.items()}
+        )
         used = {"target_accept": sampler.target_accept, "tune": sampler.settings.tune}
         idata["sample_stats"].attrs |= used
-        return idata, unvisited_modes(modes, positions.reshape(-1, density.size), density)
+        return idata, unvisited_modes(modes, flat, density)
 
 
 def _natural_values(density: Density, positions: Floats) -> dict[str, Any]:
-    """Each free and deterministic variable over (chain, draw, ...)."""
-    model, flat = density.model, positions.reshape(-1, positions.shape[-1])
-    traced = model.unobserved_RVs
+    """Each free and deterministic variable over (draw, ...)."""
+    model, traced = density.model, density.model.unobserved_RVs
     evaluate = Evaluator(model.replace_rvs_by_values(traced), inputs=model.value_vars)
-    values = evaluate(Draws(density.unflatten(flat), len(flat)))
-    return {
-        variable.name: np.array(x).reshape(*positions.shape[:2], *x.shape[1:])
-        for variable, x in zip(traced, values, strict=True)
-    }
-
-
-def _labelled(groups: dict[str, dict[str, Any]], model: pm.Model) -> xr.DataTree:
-    coords, dims = coords_and_dims(model)
-    return xr.DataTree.from_dict(
-        {
-            name: dict_to_dataset(values, coords=coords, dims=dims, inference_library=nutpie)
-            for name, values in groups.items()
-        }
-    )
+    values = evaluate(Draws(density.unflatten(positions), len(positions)))
+    return {variable.name: x for variable, x in zip(traced, values, strict=True)}
 
 
 def _is_joined(mode: Mode, draws: Floats, density: LogDensity) -> bool:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from arviz_base import dict_to_dataset
 from pytensor.graph.traversal import ancestors
 
 from zoo._pymc import coords_and_dims, find_constants
@@ -18,6 +17,8 @@ type Stats = Sequence[Mapping[str, Any]]
 
 
 def as_tree(model: pm.Model, chains: Sequence[Sequence[tuple[Point, Stats]]]) -> xr.DataTree:
+    from arviz_base import dict_to_dataset  # slow to import, and NUTS does without it
+
     points, stats = zip(*(draw for chain in chains for draw in chain), strict=True)
     coords, dims = coords_and_dims(model)
 

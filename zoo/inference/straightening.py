@@ -37,7 +37,7 @@ def straightened(draws: Floats, gradients: Floats) -> Coordinates:
 
     It is a triangular map (Parno and Marzouk 2018), in the better of two orders.
     """
-    sds, correlations = draws.std(axis=0), np.corrcoef(draws.T)
+    sds, correlations = draws.std(axis=0), np.asarray(np.corrcoef(draws.T))
     # A ridge's thin directions bend with its long ones.
     values, vectors = np.linalg.eigh(correlations)
     by_length = (vectors * np.sqrt(values))[:, ::-1]

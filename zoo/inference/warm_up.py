@@ -10,8 +10,8 @@ import numpy as np
 
 from zoo.arrays import Floats
 from zoo.compile.density import Density
-from zoo.inference.convergence import diagnostics
 from zoo.inference.coordinates import Coordinates
+from zoo.inference.mixing import diagnostics
 from zoo.inference.modes import Mode
 from zoo.inference.nutpie_run import run_nutpie
 from zoo.inference.settings import Settings

@@ -1,7 +1,7 @@
 """The ArviZ groups that a fit adds to its draws."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,13 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from zoo._pymc import coords_and_dims
 from zoo.arrays import Floats
 from zoo.building.draws import Draws, with_observed
 from zoo.building.family import Family
 from zoo.building.sampling import drawn_given
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
+from zoo.inference.labels import labelled
 from zoo.results.description import Description, qualified
 
 
@@ -104,22 +104,3 @@ def for_outbreak(idata: xr.DataTree, columns: Iterable[str], prefix: str) -> xr.
 
 def _is_blank(variable: Tensor, described: Description, posterior: xr.Dataset) -> bool:
     return variable.name not in described.model.named_vars and variable.name not in posterior
-
-
-def labelled(
-    arrays: Mapping[str, Any], model: pm.Model, posterior: xr.Dataset | None = None
-) -> dict[str, xr.DataArray]:
-    """Arrays with the dimensions of their variables. With a `posterior`, they are over draws."""
-    coords, dims = coords_and_dims(model)
-    samples = {} if posterior is None else {x: posterior[x].values for x in ("chain", "draw")}
-    found = {}
-    for name, values in arrays.items():
-        shape = np.shape(values)[bool(samples) :]
-        given = [*dims.get(name, ()), *[None] * len(shape)][: len(shape)]
-        axes = [dim or f"{name}_dim_{i}" for i, dim in enumerate(given)]
-        labels = samples | {
-            x: coords.get(x, np.arange(n)) for x, n in zip(axes, shape, strict=True)
-        }
-        values = np.reshape(values, [*map(len, samples.values()), *shape])
-        found[name] = xr.DataArray(np.array(values), labels, [*samples, *axes])
-    return found

@@ -9,10 +9,11 @@ from zoo.arrays import Floats
 from zoo.building.draws import Draws
 from zoo.building.family import Family
 from zoo.errors import InputError
+from zoo.inference.labels import labelled
 from zoo.observation.own_family import OwnFamily
 from zoo.progress import progress_bar
 from zoo.results.description import Description, qualified
-from zoo.results.groups import by_chain, labelled
+from zoo.results.groups import by_chain
 
 _AT_ONCE = 100  # draws
 _LONG = 2.0  # seconds
