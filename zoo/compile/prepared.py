@@ -11,10 +11,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.tensor.random.type import RandomType
 
 from zoo.arrays import Floats, Integers
 from zoo.compile.cache import in_use, made_once
-from zoo.compile.graphs import data_behind, substituted
+from zoo.compile.graphs import data_behind, needed_by, substituted
 from zoo.compile.native import Native
 from zoo.compile.ops import Tensor
 from zoo.compile.pointers import from_python
@@ -101,11 +102,6 @@ def prepared(
 ) -> tuple[Prepared, list[Tensor]]:
     """With the shared variables that are its data. `gradient` adds that of the first output."""
     data = data_behind(outputs, inputs)
-    if any(isinstance(x.get_value(borrow=True), np.random.Generator) for x in data):
-        raise InputError(
-            "This model's log-density is itself random, as with pm.Simulator or pm.Minibatch, "
-            "so this sampler would miss its posterior. Use pm.sample_smc or pm.fit."
-        )
 
     def make() -> Prepared:
         slots = [x.type() for x in (*inputs, *data)]
@@ -117,6 +113,11 @@ def prepared(
             own = rewrite_graph(own, _STABLE, clone=True)
             own += pt.grad(own[0], slots[: len(inputs)], disconnected_inputs="ignore")
         own = rewrite_graph(own, [*_STABLE, checks], clone=True)
+        if any(isinstance(x.type, RandomType) for x in needed_by(own)):
+            raise InputError(
+                "This model's log-density is itself random, as with pm.Simulator or pm.Minibatch, "
+                "so this sampler would miss its posterior. Use pm.sample_smc or pm.fit."
+            )
         return Prepared(slots[: len(inputs)], slots[len(inputs) :], own)
 
     kind = len(inputs), gradient, model.check_bounds

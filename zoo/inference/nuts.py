@@ -61,7 +61,7 @@ class Nuts:
             coords={"chain": range(settings.chains), "draw": range(settings.draws)}
         )
         flat = positions.reshape(-1, density.size)
-        groups = {
+        groups: dict[str, Any] = {
             "posterior": labelled(_natural_values(density, flat), self._model, samples),
             "sample_stats": {name: (("chain", "draw"), x) for name, x in statistics.items()},
         }

@@ -29,7 +29,7 @@ def whitened(earlier: Coordinates, draws: Floats, gradients: Floats) -> Coordina
     spread = np.linalg.cholesky(scatter(linalg.solve_triangular(root, draws.T, lower=True).T))
     values, vectors = np.linalg.eigh(spread.T @ scatter(gradients @ root) @ spread)
     half = root @ spread @ (vectors / values**0.25)
-    return Coordinates(draws.mean(axis=0), np.linalg.cholesky(half @ half.T))
+    return Coordinates(draws.mean(axis=0), np.linalg.qr(half.T, "r").T)
 
 
 def straightened(draws: Floats, gradients: Floats) -> Coordinates:
