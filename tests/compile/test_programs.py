@@ -31,6 +31,7 @@ EACH |= {
     "clip": lambda x, y: pt.clip(x, y, 1.0),
     "truths": lambda x, y: ((x > 0) & ~(y > 1) | (x < y)).astype("float64"),
     "to truth": lambda x, y: x.astype(bool),
+    "log of a sum": lambda x, y: pt.special.logsumexp(pt.stack([x, y]), axis=0),
     "square": lambda x, y: x**2,
     "many terms": lambda x, y: pt.add(*[x, y] * 15),
 }
@@ -44,6 +45,10 @@ ARRAYS = {
     "largest": lambda x: x.max(axis=0) * x.min(),
     "product": lambda x: x.prod(axis=1),
     "all and any": lambda x: (x > -1).all(axis=0) + 2.0 * (x > 1).any(axis=0),
+    "log of a sum": lambda x: pt.special.logsumexp(500 * x, axis=0),
+    "log of all": lambda x: pt.special.logsumexp(x),
+    "shares down": lambda x: pt.special.softmax(x, axis=0),
+    "shares across": lambda x: pt.special.softmax(x, axis=1),
     "running down": lambda x: x.cumsum(axis=0),
     "running across": lambda x: x.cumprod(axis=1),
     "running through": lambda x: x.cumsum(),

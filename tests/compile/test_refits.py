@@ -78,6 +78,14 @@ def test_a_model_that_must_be_compiled_is_compiled_once_for_all_its_numbers():
     assert set(functions) == {functions[0]} != {interpreter()}
 
 
+def test_a_compiled_model_may_have_many_inputs():
+    with pm.Model() as model:
+        x = pm.Flat("x", shape=2)
+        pm.Potential("p", sum(pt.sin(float(k) * pt.sort(x)[0]) for k in range(2, 40)))
+    exact = np.sin(0.1 * np.arange(2, 40)).sum()
+    assert Density(model)(np.array([0.3, 0.1]))[0] == pytest.approx(exact)
+
+
 def own_density(power):
     return lambda value, mu: -(abs(value - mu) ** power)
 
@@ -90,7 +98,7 @@ MODELS = {
     "normal": lambda: pm.Normal("x", 1, 2),
     "equal numbers": lambda: pm.Normal("x", 2, 2),
     "laplace": lambda: pm.Laplace("x", 1, 2),
-    "log-normal": lambda: pm.LogNormal("x", 1, 2),
+    "log-normal": lambda: pm.LogNormal("x", 1, 3),
     "no transform": lambda: pm.LogNormal("x", 1, 2, default_transform=None),
     "cut below": lambda: pm.TruncatedNormal("x", 1, 2, lower=0),
     "cut above": lambda: pm.TruncatedNormal("x", 1, 2, upper=0),

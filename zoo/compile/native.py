@@ -5,6 +5,7 @@ code serves data and variables of any size. It is kept on disk under PyTensor's 
 """
 
 import hashlib
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -26,8 +27,9 @@ from zoo.errors import InputError
 
 _SOURCE = f"""\
 def density(size, position, rest, first, table):
+    given = {{arguments}}
     try:
-        results = evaluate({{arguments}})
+        results = evaluate(*given)
         status = {FINE} if math.isfinite(results[0].item()) else {NOT_FINITE}
         first[0] = results[0].item()
         for i in range(len(results[1])):
@@ -103,7 +105,7 @@ def _from_data_alone(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> lis
 
 
 def _arguments(moved: Sequence[Tensor], others: Sequence[Tensor]) -> str:
-    """Each input as an array over memory that the table describes."""
+    """A tuple with each input as an array over memory that the table describes."""
     arguments, entry = [], 0
     for given in (*moved, *others):
         is_free = given in moved
@@ -116,4 +118,5 @@ def _arguments(moved: Sequence[Tensor], others: Sequence[Tensor]) -> str:
         shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(given.ndim))
         arguments.append(f"carray({start}, ({shape}), np.{np.dtype(given.dtype).type.__name__})")
         entry += 1 + given.ndim
-    return ", ".join(arguments)
+    # Python builds a longer tuple from a list, which numba can't always follow.
+    return " + ".join(f"({', '.join(some)},)" for some in itertools.batched(arguments, 20))

@@ -24,6 +24,7 @@ from zoo.compile.translation import translated
 from zoo.errors import InputError
 
 _STABLE = ["canonicalize", "stabilize"]
+_REJECTING, _UNCHECKED = ["local_check_parameter_to_ninf_switch"], ["local_remove_check_parameter"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,13 +107,11 @@ def prepared(
     def make() -> Prepared:
         slots = [x.type() for x in (*inputs, *data)]
         own = substituted(outputs, dict(zip((*inputs, *data), slots, strict=True)))
-        checks = "local_check_parameter_to_ninf_switch"
-        if not model.check_bounds:
-            own = rewrite_graph(own, ["local_remove_check_parameter"], clone=True)
+        checks = _REJECTING if model.check_bounds else _UNCHECKED
         if gradient:  # that of the stabilised graph is stable too
-            own = rewrite_graph(own, _STABLE, clone=True)
+            own = rewrite_graph(own, _STABLE + _UNCHECKED * (not model.check_bounds), clone=True)
             own += pt.grad(own[0], slots[: len(inputs)], disconnected_inputs="ignore")
-        own = rewrite_graph(own, [*_STABLE, checks], clone=True)
+        own = rewrite_graph(own, _STABLE + checks, clone=True)
         if any(isinstance(x.type, RandomType) for x in needed_by(own)):
             raise InputError(
                 "This model's log-density is itself random, as with pm.Simulator or pm.Minibatch, "

@@ -14,7 +14,7 @@ from numba import typeof, types
 from numba.extending import get_cython_function_address
 from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor import basic, elemwise, extra_ops, math, subtensor
+from pytensor.tensor import basic, elemwise, extra_ops, math, special, subtensor
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from scipy.special import cython_special
 
@@ -154,6 +154,7 @@ class _Translation:
             elemwise.Elemwise: self._each,
             elemwise.CAReduce: self._reduced,
             extra_ops.CumOp: self._accumulated,
+            (special.LogSumExp, special.Softmax): self._normalised,
             math.Dot: self._dot,
             (subtensor.IncSubtensor, subtensor.AdvancedIncSubtensor): self._updated,
             _MOVES: self._moved,
@@ -243,22 +244,30 @@ class _Translation:
                 return x
         raise Unsupported
 
-    def _rows(self, x: Tensor, axes: Any) -> tuple[Integers, tuple[int, ...]]:
-        """As a matrix whose rows run along these axes, and the shape of the others."""
-        axes = range(x.ndim) if axes is None else np.atleast_1d(axes).astype(int)
-        kept = x.ndim - len(axes)
-        places = np.moveaxis(self.at(x), list(axes), range(kept, x.ndim))
-        others, along = places.shape[:kept], places.shape[kept:]
-        return places.reshape(np.prod(others, dtype=int), np.prod(along, dtype=int)), others
-
     def _reduced(self, node: Any) -> Integers:
         if (name := _name(node)) not in _FOLDED:
             raise Unsupported
-        rows, others = self._rows(node.inputs[0], node.op.axis)
+        rows, others = _as_rows(self.at(node.inputs[0]), node.op.axis)
         return self.program.reduce(_FOLDED[name][0], rows, _FOLDED[name][1]).reshape(others)
 
+    def _normalised(self, node: Any) -> Integers:
+        """Simplexes and mixtures. Each row is shifted by its largest, unless that is infinite."""
+        program, apply = self.program, self.program.apply
+        rows, others = _as_rows(self.at(node.inputs[0]), node.op.axis)
+        largest = program.reduce(machine.MAXIMUM, rows, -np.inf)
+        finite = apply(machine.LESS, apply(machine.ABS, largest), program.constant(np.inf))
+        shift = apply(machine.SWITCH, finite, largest, np.array(ZERO))
+        terms = apply(machine.EXP, apply(machine.SUBTRACT, rows, shift[:, None]))
+        totals = program.reduce(machine.ADD, terms, 0)
+        if isinstance(node.op, special.LogSumExp):
+            return program.add(shift, apply(machine.LOG, totals)).reshape(others)
+        order = np.arange(rows.size).reshape(np.shape(self.value(node.inputs[0])))
+        shares = np.empty(rows.size, np.int64)
+        shares[_as_rows(order, node.op.axis)[0]] = apply(machine.DIVIDE, terms, totals[:, None])
+        return shares.reshape(order.shape)
+
     def _accumulated(self, node: Any) -> Integers:
-        rows, others = self._rows(node.inputs[0], node.op.axis)
+        rows, others = _as_rows(self.at(node.inputs[0]), node.op.axis)
         totals = self.program.accumulate(_FOLDED[node.op.mode.title()][0], rows)
         return np.moveaxis(totals.reshape(*others, rows.shape[1]), -1, node.op.axis or 0)
 
@@ -302,6 +311,15 @@ class _Translation:
             self.forms[x] = place
             if x in self.read:
                 self.varying[x] = program.fetch(place, self.values[x].shape)
+
+
+def _as_rows(x: Integers, axes: Any) -> tuple[Integers, tuple[int, ...]]:
+    """As a matrix whose rows run along these axes, and the shape of the others."""
+    axes = range(x.ndim) if axes is None else np.atleast_1d(axes).astype(int)
+    kept = x.ndim - len(axes)
+    x = np.moveaxis(x, list(axes), range(kept, x.ndim))
+    others, along = x.shape[:kept], x.shape[kept:]
+    return x.reshape(np.prod(others, dtype=int), np.prod(along, dtype=int)), others
 
 
 def _is_standard(op: Any) -> bool:

@@ -22,7 +22,7 @@ type Run = tuple[Floats, dict[str, Any]]
 
 _USUAL: Options = {"target_accept": 0.9, "adaptation": "low_rank"}
 # Straight coordinates allow long steps, which could diverge in a tail that the pilot did not see.
-_TARGET_WHEN_STRAIGHT = 0.95
+_STRAIGHT: Options = {"target_accept": 0.95}
 # On a thin curved ridge, paths turn back across it long before they have moved along it.
 _ON_A_RIDGE = _USUAL | {
     "target_accept": 0.96,
@@ -79,8 +79,7 @@ class WarmedUp:
         if self._has_curves:
             coordinates: Coordinates | None = self._whitened()
         elif coordinates := self._straightened(options | given):
-            target = max(options["target_accept"], _TARGET_WHEN_STRAIGHT)
-            options = options | {"adaptation": "diag", "target_accept": target}
+            options = _STRAIGHT if options is _USUAL else options
         else:
             self._done = 0  # nothing was learnt, so the whole warm-up is still to come
         options = options | given

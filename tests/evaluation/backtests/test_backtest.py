@@ -4,10 +4,10 @@ import pymc as pm
 import pytest
 
 import zoo
+from tests.compilations import compilations
 from tests.examples import SCHOOL_PRIORS, school_model
 from tests.school import ORIGINS, run_backtest, school, serial_table, warned
 from zoo import datasets, models
-from zoo.compile import density as compiled
 from zoo.plots.past_forecasts import plot_backtest
 
 FORECAST = ["origin", "time", "q5", "q25", "q50", "q75", "q95"]
@@ -94,10 +94,11 @@ def test_rows_that_miss_the_steps_are_not_passed_over_in_silence():
     assert any("don't line up" in message for message in warnings)
 
 
-def test_refits_do_not_compile_again(monkeypatch):
+def test_refits_do_not_compile_again():
     serial_table()
-    monkeypatch.setattr(compiled, "compile_native", pytest.fail)
-    table, _ = run_backtest(origins=["1978-01-26", "1978-02-01"])
+    with compilations() as compiled:
+        table, _ = run_backtest(origins=["1978-01-26", "1978-02-01"])
+    assert compiled == []
     assert table["wis"].count() == 7
 
 

@@ -7,10 +7,10 @@ import pymc as pm
 import pytest
 
 import zoo
+from tests.compilations import compilations
 from tests.evaluation.calibration.broken import Blind, Overconfident
 from tests.evaluation.calibration.cases import CONJUGATE, FLOWS, rows
 from zoo import InputError, ZooWarning, datasets, models
-from zoo.compile import function as reused
 from zoo.evaluation.calibration import replicate
 
 DAILY = rows(FLOWS, 200, 5, 15, 1)
@@ -127,12 +127,11 @@ def test_a_default_prior_from_the_data_is_held():
     pd.testing.assert_frame_equal(calibrate(chain_with_defaults).ranks, right().ranks.loc[:9])
 
 
-def test_replicates_share_their_compiled_code(monkeypatch):
+def test_replicates_share_their_compiled_code():
     right()
-    monkeypatch.setattr(
-        reused.CompiledFunction, "_compile", lambda self: pytest.fail("It compiled again.")
-    )
-    assert calibrate(seed=2).runs["status"].eq("ranked").all()
+    with compilations() as compiled:
+        assert calibrate(seed=2).runs["status"].eq("ranked").all()
+    assert compiled == []
 
 
 @pytest.mark.parametrize(
