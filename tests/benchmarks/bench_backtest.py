@@ -47,7 +47,7 @@ SERIES = {
 
 
 def refits():
-    """Twenty origins with zoo.fit's default 4 chains of 1,000 + 1,000, on one core."""
+    """Twenty origins with zoo.fit's default sampling, on one core."""
     data = datasets.load("measles_consett_1948")
     start = time.process_time()
     table = zoo.backtest(models.ode, data, origins=20, horizon=4, seed=1, workers=1, progress=False)

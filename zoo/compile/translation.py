@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 from numba import typeof, types
 from numba.extending import get_cython_function_address
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor import basic, elemwise, extra_ops, math, special, subtensor
+from pytensor.tensor import basic, elemwise, extra_ops, math, subtensor
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from scipy.special import cython_special
 
 from zoo.arrays import Integers
 from zoo.compile import program_kernel as machine
 from zoo.compile.entries import entry
-from zoo.compile.graphs import nodes, performed
+from zoo.compile.graphs import nodes, performed, substituted
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.compile.program import MOST_WORK, ZERO, Program, Unsupported
 
@@ -85,6 +86,7 @@ def translated(
     varying: Mapping[Tensor, Integers],
 ) -> list[Integers]:
     """The addresses of the outputs. `values` has every input, with an example if it is varying."""
+    outputs = substituted(outputs, {}, _opened)
     translation = _Translation(program, dict(values), dict(varying))
     steps = list(nodes(outputs, values))
     # What only goes from kernel to kernel stays where it is, and may differ in size between runs.
@@ -94,6 +96,13 @@ def translated(
         for node in steps:
             translation.add(node)
     return [translation.at(x) for x in outputs]
+
+
+def _opened(node: Any, inputs: list[Tensor]) -> list[Tensor] | None:
+    """What an Op that only wraps a graph stands for, as `logsumexp` does."""
+    if not (isinstance(node.op, OpFromGraph) and _is_standard(node.op)):
+        return None
+    return substituted(node.op.fgraph.bind(inputs), {x: x for x in inputs}, _opened)
 
 
 def _is_kernel(node: Any) -> bool:
@@ -154,7 +163,6 @@ class _Translation:
             elemwise.Elemwise: self._each,
             elemwise.CAReduce: self._reduced,
             extra_ops.CumOp: self._accumulated,
-            (special.LogSumExp, special.Softmax): self._normalised,
             math.Dot: self._dot,
             (subtensor.IncSubtensor, subtensor.AdvancedIncSubtensor): self._updated,
             _MOVES: self._moved,
@@ -249,22 +257,6 @@ class _Translation:
             raise Unsupported
         rows, others = _as_rows(self.at(node.inputs[0]), node.op.axis)
         return self.program.reduce(_FOLDED[name][0], rows, _FOLDED[name][1]).reshape(others)
-
-    def _normalised(self, node: Any) -> Integers:
-        """Simplexes and mixtures. Each row is shifted by its largest, unless that is infinite."""
-        program, apply = self.program, self.program.apply
-        rows, others = _as_rows(self.at(node.inputs[0]), node.op.axis)
-        largest = program.reduce(machine.MAXIMUM, rows, -np.inf)
-        finite = apply(machine.LESS, apply(machine.ABS, largest), program.constant(np.inf))
-        shift = apply(machine.SWITCH, finite, largest, np.array(ZERO))
-        terms = apply(machine.EXP, apply(machine.SUBTRACT, rows, shift[:, None]))
-        totals = program.reduce(machine.ADD, terms, 0)
-        if isinstance(node.op, special.LogSumExp):
-            return program.add(shift, apply(machine.LOG, totals)).reshape(others)
-        order = np.arange(rows.size).reshape(np.shape(self.value(node.inputs[0])))
-        shares = np.empty(rows.size, np.int64)
-        shares[_as_rows(order, node.op.axis)[0]] = apply(machine.DIVIDE, terms, totals[:, None])
-        return shares.reshape(order.shape)
 
     def _accumulated(self, node: Any) -> Integers:
         rows, others = _as_rows(self.at(node.inputs[0]), node.op.axis)

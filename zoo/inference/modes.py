@@ -183,7 +183,7 @@ def _climbs(density: LogDensity, starts: Floats) -> list[tuple[Floats, float]]:
         position, logp = maximise(density, start, known=best)
         if best is None or logp > best.logp + _HIGHER:
             best = laplace_approximation(density, position)
-            position, logp = best.position, best.logp
+        # Not the refined point, which in a funnel can rise so far that the bulk would be dropped.
         ends.append((position, logp))
     return ends
 
