@@ -3,6 +3,7 @@
 So it uses only public names that both have, and imports nothing that would add to their cost.
 """
 
+import gc
 import runpy
 import sys
 import time
@@ -57,7 +58,9 @@ def cpu_seconds():
 def main(tree, name, before=None):
     if before:
         zoo.fit(MODELS[name](), seed=1, **BEFORE[before])
-        model, start = MODELS[name](), cpu_seconds()
+        model = MODELS[name]()
+        gc.collect()  # or this fit may pay for the garbage of the one before
+        start = cpu_seconds()
         zoo.fit(model, seed=1)
         print(f"timed {cpu_seconds() - start}")
     else:

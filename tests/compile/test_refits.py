@@ -1,5 +1,6 @@
 """Other numbers compile nothing, and are never mistaken for the earlier ones."""
 
+import gc
 import itertools
 import logging
 import math
@@ -168,3 +169,4 @@ def test_the_user_is_told_before_we_compile_and_only_then(monkeypatch, caplog):
     assert caplog.records[0].message.startswith("Compiling")
     notice.NOTICE.last -= 60
     assert compile_in("zoo.later") == 2
+    assert gc.isenabled()

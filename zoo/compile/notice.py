@@ -1,5 +1,6 @@
 """Telling the user that code is being compiled, as soon as it begins."""
 
+import gc
 import inspect
 import logging
 import math
@@ -26,19 +27,22 @@ class Notice(event.Listener):
     """Where logging is not set up, Python prints a warning's text to standard error."""
 
     def __init__(self) -> None:
-        self.depth, self.last = 0, -math.inf
+        self.depth, self.last, self.was_collecting = 0, -math.inf, False
 
     def on_start(self, _: Any) -> None:
         if not self.depth and called_by_us(__name__):
             if time.monotonic() - self.last > _PAUSE:
                 logging.getLogger("zoo.compile").warning(_MESSAGE)
-            self.last = math.inf
+            self.last, self.was_collecting = math.inf, gc.isenabled()
+            gc.disable()  # compiling makes many objects, and collections would only walk over them
         self.depth += 1
 
     def on_end(self, _: Any) -> None:
         self.depth -= 1
         if not self.depth and self.last == math.inf:
             self.last = time.monotonic()
+            if self.was_collecting:
+                gc.enable()
 
 
 NOTICE = Notice()

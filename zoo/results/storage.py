@@ -6,6 +6,7 @@ import json
 import os
 import re
 import sys
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ type Signature = dict[str, dict[str, Any]]
 
 FORMAT = 3
 _FIRST_SEALED = 3
+_COMPRESSED, _SAMPLED = {"zlib": True, "complevel": 1}, 8192
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,12 @@ class ForeignFileError(InputError):
     """A whole NetCDF file that is somebody else's, and so must not be replaced."""
 
 
+def _is_compressible(values: Any) -> bool:
+    """Judged from a sample. Draws of real numbers are as good as noise, and slow to compress."""
+    sample = np.ascontiguousarray(values.flat[:_SAMPLED]).tobytes()
+    return len(zlib.compress(sample, 1)) < 0.8 * len(sample)
+
+
 def write(saved: Saved, path: str | os.PathLike[str]) -> None:
     path = Path(path).expanduser()
     if path.is_dir() or not path.parent.is_dir():
@@ -74,7 +82,7 @@ def write(saved: Saved, path: str | os.PathLike[str]) -> None:
                 # NetCDF has no type for labels such as tuples or periods.
                 node.coords[name] = labels.dims, [str(x) for x in labels.values]
         encoding[node.path] = {
-            name: {"zlib": True, "complevel": 1, "fletcher32": True}
+            name: {"fletcher32": True} | (_COMPRESSED if _is_compressible(x.values) else {})
             for name, x in node.data_vars.items()
             if x.ndim and x.size and x.dtype.kind in "fiub"
         }

@@ -5,6 +5,8 @@ amounts are people along each flow. Other equations bind their own `FLOWS`, `rat
 pullbacks instead. Each solver keeps its own loop over steps, with its own norm of the error.
 """
 
+from typing import Any
+
 import numpy as np
 
 from zoo.arrays import Floats
@@ -27,6 +29,8 @@ ERRORS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 
 
 # A step on the tape is the state at each of seven stages, then (time, length, span, piece).
 WHERE = 7
+# numba would compile a function afresh for each literal number that it is given.
+_whole: Any = np.int64
 
 
 @inlined
@@ -55,8 +59,9 @@ def _stage(
 ) -> None:
     for k in range(FLOWS):
         total = h * WEIGHTS[stage, 0] * slopes[0, k]
-        for earlier in range(1, stage):
-            total += h * WEIGHTS[stage, earlier] * slopes[earlier, k]
+        for earlier in range(1, 6):  # a loop of fixed length unrolls before the stage is known
+            if earlier < stage:
+                total += h * WEIGHTS[stage, earlier] * slopes[earlier, k]
         moved[k] = total
     move(points[0], moved, points[stage])
     rates(t + NODES[stage] * h, points[stage], p, slopes[stage])
@@ -68,12 +73,12 @@ def take_step(
 ) -> None:
     """From the first row of `points` and `slopes`, fill in the rest, the amounts and errors."""
     # Written out, since the compiler keeps the stages in registers only then.
-    _stage(1, t, h, p, points, slopes, moved)
-    _stage(2, t, h, p, points, slopes, moved)
-    _stage(3, t, h, p, points, slopes, moved)
-    _stage(4, t, h, p, points, slopes, moved)
-    _stage(5, t, h, p, points, slopes, moved)
-    _stage(6, t, h, p, points, slopes, moved)
+    _stage(_whole(1), t, h, p, points, slopes, moved)
+    _stage(_whole(2), t, h, p, points, slopes, moved)
+    _stage(_whole(3), t, h, p, points, slopes, moved)
+    _stage(_whole(4), t, h, p, points, slopes, moved)
+    _stage(_whole(5), t, h, p, points, slopes, moved)
+    _stage(_whole(6), t, h, p, points, slopes, moved)
     for k in range(FLOWS):
         total = 0.0
         for stage in range(7):
@@ -89,8 +94,9 @@ def _stage_pullback(
     d_rates = on_stack(1, FLOWS)[0]
     for k in range(FLOWS):
         total = h * WEIGHTS[6, stage] * d_moved[6, k]
-        for later in range(5, stage, -1):
-            total += h * WEIGHTS[later, stage] * d_moved[later, k]
+        for later in range(5, 0, -1):
+            if later > stage:
+                total += h * WEIGHTS[later, stage] * d_moved[later, k]
         d_rates[k] = total
     # Just inside the step, so that a kink at either end is seen from the right side.
     when = t + h * min(max(NODES[stage], 1e-9), 1 - 1e-9)
@@ -104,12 +110,12 @@ def step_pullback(line: Floats, p: Floats, d_moved: Floats, d_stages: Floats, d_
 
     Their sum is what the step adds to the state's gradient. The parameters' is added to `d_p`.
     """
-    _stage_pullback(5, line, p, d_moved, d_stages, d_p)
-    _stage_pullback(4, line, p, d_moved, d_stages, d_p)
-    _stage_pullback(3, line, p, d_moved, d_stages, d_p)
-    _stage_pullback(2, line, p, d_moved, d_stages, d_p)
-    _stage_pullback(1, line, p, d_moved, d_stages, d_p)
-    _stage_pullback(0, line, p, d_moved, d_stages, d_p)
+    _stage_pullback(_whole(5), line, p, d_moved, d_stages, d_p)
+    _stage_pullback(_whole(4), line, p, d_moved, d_stages, d_p)
+    _stage_pullback(_whole(3), line, p, d_moved, d_stages, d_p)
+    _stage_pullback(_whole(2), line, p, d_moved, d_stages, d_p)
+    _stage_pullback(_whole(1), line, p, d_moved, d_stages, d_p)
+    _stage_pullback(_whole(0), line, p, d_moved, d_stages, d_p)
 
 
 @inlined
