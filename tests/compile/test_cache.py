@@ -1,5 +1,6 @@
 """Compiled code on disk is never stale, survives damage, and can be shown, bounded and cleared."""
 
+import errno
 import importlib
 import math
 import os
@@ -18,8 +19,9 @@ import zoo
 from zoo import _cache, cache, models
 from zoo.cli.main import main
 from zoo.compile import cache as in_memory
-from zoo.compile import kernels, stored
+from zoo.compile import kernels, pointers, stored
 from zoo.compile.function import CompiledFunction
+from zoo.compile.jit import callback
 from zoo.compile.kernels import Kernels
 
 KERNEL = (
@@ -149,6 +151,26 @@ def test_a_damaged_file_compiles_again_and_is_mended(package, folder, suffix, ho
     package.run()
     damage(folder, suffix, how)
     assert [package.run(), package.run()] == [(20, False), (20, True)]
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS], ids=["full", "read-only"])
+def test_a_disk_that_takes_nothing_only_costs_compiling_again(package, code, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(stored._Files, "_open_for_write", refuse)
+    assert [package.run(), package.run()] == [(20, False), (20, False)]
+
+
+def test_a_c_function_is_kept_and_survives_damage(folder):
+    def run():
+        function, given, copied = callback(pointers.copy, pointers.COPY), np.ones(2), np.zeros(2)
+        pointers.from_python(function.address)(2, 2, given.ctypes.data, copied.ctypes.data, 0)
+        return copied.sum(), bool(function.cache_hits)
+
+    assert [run(), run()] == [(2, False), (2, True)]
+    damage(folder, ".nbc", "zeroed")
+    assert [run(), run()] == [(2, False), (2, True)]
 
 
 def test_the_code_of_a_graph_is_ours_too_and_survives_damage(folder, monkeypatch):
