@@ -139,6 +139,24 @@ def test_each_of_many_similar_models_keeps_its_own_density():
     assert all(abs(one - other) > 1e-4 for one, other in itertools.combinations(found, 2))
 
 
+def test_numbers_that_set_a_shape_are_part_of_the_structure():
+    for length in (5, 10, 1, 2):
+        with pm.Model() as model:
+            pm.Potential("p", (pm.Flat("x") + pt.arange(0.0, float(length))).sum())
+        logp, gradient = Density(model)(np.ones(1))
+        assert (logp, *gradient) == (length * (length + 1) / 2, length)
+
+
+def test_a_number_may_still_cancel_an_infinite_term():
+    with pm.Model() as exponential:
+        pm.Weibull("waits", 1, pm.HalfNormal("scale"), observed=[0.0, 1])
+    assert Density(exponential)(np.zeros(1))[0] == pytest.approx(stats.halfnorm.logpdf(1) - 1)
+    with pm.Model() as switched_off:
+        x = pm.Flat("x")
+        pm.Potential("p", x + 0 * pt.log(x + 1))
+    assert Density(switched_off)(np.array([-3.0]))[0] == -3
+
+
 def test_a_formula_is_still_made_stable():
     with pm.Model() as model:
         pm.Potential("p", pt.log(1.0 - pt.sigmoid(pm.Flat("x"))))

@@ -6,7 +6,7 @@ from typing import Any
 
 import cachetools
 
-from zoo.compile.graphs import structure
+from zoo.compile.graphs import nodes, structure
 from zoo.compile.ops import Tensor
 
 _made: cachetools.LRUCache[Hashable, Any] = cachetools.LRUCache(48)
@@ -18,7 +18,9 @@ def made_once[Made](
     kind: Hashable, inputs: Sequence[Tensor], outputs: Sequence[Tensor], make: Callable[[], Made]
 ) -> Made:
     """What `make` gives, now or for an earlier graph like this. `inputs` include its data."""
-    key = kind, structure(inputs, outputs)
+    # A shape may have been worked out from a number that is now an input, as in arange(0.0, 5.0).
+    shapes = tuple(x.type for node in nodes(outputs, set(inputs)) for x in node.outputs)
+    key = kind, structure(inputs, outputs), shapes
     with in_use:
         if key not in _made:
             _made[key] = make()

@@ -36,12 +36,20 @@ class FlatDensity(Layout):
         self._examples = [np.array(point[x.name], x.dtype) for x in self._inputs]
         self.model, self._logp = model, logp
         self._linked: tuple[list[Any], Routine] | None = None
-        self.routine  # noqa: B018 (any error or compiling comes now)
+        self._with_inputs = logp is None
+        results = 1 + self.size * self.with_gradient
+        # As constants, its numbers may cancel an infinite term, as in a Weibull of shape 1 at 0.
+        if self.routine.run(self.flatten(point), results)[0] and self._with_inputs:
+            self._with_inputs, self._linked = False, None
+            del self._prepared
 
     @functools.cached_property
     def _prepared(self) -> Any:
         with np.errstate(all="ignore"):
-            logp = log_density(self.model) if self._logp is None else unmarked([self._logp])[0]
+            if self._with_inputs:
+                logp = log_density(self.model)
+            else:
+                (logp,) = unmarked([self.model.logp() if self._logp is None else self._logp])
             return prepared(self.model, self._inputs, [logp], self.with_gradient)
 
     @property

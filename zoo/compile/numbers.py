@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
-from pytensor.scalar import Pow
+from pytensor.scalar import Mul, Pow
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.random.op import RandomVariable
 
@@ -73,7 +73,8 @@ def _input_dtype(node: Any, inputs: list[Tensor], place: int) -> str | None:
         is_power = isinstance(op.scalar_op, Pow) and place == 1
         # PyTensor makes log(1 - expit(x)) and its like stable only if it can see the 1.
         in_formula = (abs(number.data) == 1).all() and not all(x.owner is None for x in inputs)
-        return None if is_power or in_formula else "float64"
+        switches_off = isinstance(op.scalar_op, Mul) and not number.data.any()
+        return None if is_power or in_formula or switches_off else "float64"
     return number.dtype if "float" in number.dtype else None
 
 
