@@ -46,6 +46,12 @@ def test_no_factory_compiles_for_other_numbers(name):
     assert compiled == []
 
 
+def test_a_weekday_effect_is_not_handed_to_a_c_compiler(monkeypatch):
+    monkeypatch.setattr("pytensor.link.c.op.COp.make_c_thunk", lambda *_: pytest.fail("It was."))
+    fit = fit_with_problems(refits.build("gp_transmission"), **SHORT)
+    assert "weekday_log_cases" in fit.idata["prior"]
+
+
 def sorted_counts(centre, sd, rate, weight, counts):
     """No program can sort, so this has to be compiled."""
     with pm.Model() as model:

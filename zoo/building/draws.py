@@ -15,7 +15,7 @@ from pytensor.scalar import Second
 
 from zoo._pymc import CheckParameterValue, constant_fold, support_point
 from zoo.arrays import Floats
-from zoo.compile.graphs import UNCOMPILED, needed_by, substituted
+from zoo.compile.graphs import UNCOMPILED, needed_by, substituted, without_c
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.errors import InputError
 
@@ -168,7 +168,7 @@ def prior_draws(
         if set(needed_by(variable.owner.inputs)) & set(model.free_RVs):
             continue
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), without_c():
                 many = change_dist_size(variable, (count,), expand=True)
                 many = substituted([many], known)[0] if known else many
                 values[variable.name] = pm.draw(many, random_seed=rng, mode=UNCOMPILED)

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 
 from zoo.arrays import Floats
-from zoo.compile.graphs import unmarked
+from zoo.compile.graphs import unmarked, without_c
 from zoo.compile.layout import Layout
 from zoo.compile.numbers import log_density
 from zoo.compile.ops import Tensor
@@ -73,7 +73,7 @@ class Density(FlatDensity):
     with_gradient = True
 
     def __init__(self, model: pm.Model) -> None:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), without_c():
             start = model.initial_point(random_seed=0)
         variables = [model.rvs_to_values[rv] for rv in model.free_RVs]
         self.point = {x.name: start[x.name] for x in variables}

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pytensor
 from pytensor.compile.mode import Mode
 from pytensor.compile.ops import ViewOp
 from pytensor.compile.sharedvalue import SharedVariable
@@ -29,6 +30,14 @@ UNCOMPILED = Mode(linker="py", optimizer=None)
 
 #: From a node and its new inputs to its new outputs, or None to have the node copied.
 type Rewrite = Callable[[Any, list[Tensor]], Sequence[Tensor] | None]
+
+
+def without_c() -> Any:
+    """A context in which a distribution made of others is not handed to a C++ compiler.
+
+    PyTensor does that even in `UNCOMPILED` mode, at about three seconds for each of its parts.
+    """
+    return pytensor.config.change_flags(cxx="")
 
 
 def _passes_through(node: Any) -> bool:
