@@ -43,6 +43,7 @@ from zoo.results.implied import add_implied, drop_implied, implied, implied_word
 from zoo.results.outbreaks import joined, merged, stacked, tabled
 from zoo.results.sameness import require_sampled, saved_model
 from zoo.results.scenario import Changes, Scenario
+from zoo.results.sensitivity import FitSensitivity
 from zoo.results.size_checks import warn_of_too_many
 from zoo.results.storage import Signature
 from zoo.results.summary import summarise
@@ -50,7 +51,7 @@ from zoo.results.summary import summarise
 _MAX_FORECAST_CELLS = 50_000_000  # draws times rows
 
 
-class Fit(FitPlots):
+class Fit(FitPlots, FitSensitivity):
     """What `zoo.fit` returns. `Fit(model, idata)` wraps the result of your own `pm.sample`.
 
     `idata` is the ArviZ tree. `problems` lists what is wrong, each with a remedy, and is empty
