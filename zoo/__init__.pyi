@@ -21,6 +21,7 @@ from .evaluation.calibration.calibrating import calibrate as calibrate
 from .evaluation.comparison.evidence import log_evidence as log_evidence
 from .evaluation.comparison.ranking import compare as compare
 from .evaluation.hubverse import to_hubverse as to_hubverse
+from .evaluation.simulated_data import simulate_data as simulate_data
 from .observation.reporting import Reporting as Reporting
 from .parallel.many import fit_many as fit_many
 from .problem import Problem as Problem

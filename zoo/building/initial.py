@@ -1,6 +1,7 @@
 """The state at time 0."""
 
 import copy
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -49,7 +50,7 @@ def starting_point(
         )
     rest = data.between(start=data.frame.index[1])
     gap = data.ends[0] - (rest.ends[0] - rest.periods[0])
-    return Timeline.of(rest, min(float(gap), 0.0)), state
+    return dataclasses.replace(Timeline.of(rest, min(float(gap), 0.0)), source=data), state
 
 
 def as_people(sizes: Mapping[str, Any], population: int, whole: bool) -> dict[str, Any]:

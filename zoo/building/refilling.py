@@ -42,8 +42,8 @@ def replaced(like: Outbreak | Events, new: Mapping[str, pd.Series], old: pd.Data
             raise InputError(OTHER_DATA)
         if not np.isfinite(values).all():
             raise InputError(
-                f"A draw from the prior gave an outbreak whose {name} could not be simulated. "
-                "Give priors that keep every rate positive and of a plausible size."
+                f"The parameters gave an outbreak whose {name} could not be simulated. Give "
+                "values, or priors, that keep every rate positive and of a plausible size."
             )
         data.frame.loc[rows, name] = values
     return data

@@ -7,21 +7,19 @@ The table goes to standard output and the notes to standard error.
 """
 
 import argparse
-import io
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
 
 from zoo import datasets
 from zoo._cache import expanded
 from zoo.cli.data_options import add_data_arguments, load_data
+from zoo.cli.data_tables import ANY_POPULATION, shown_table, written_table
 from zoo.cli.options import named_files
-from zoo.errors import InputError, ZooWarning
+from zoo.errors import InputError
 from zoo.files import write_csv
 
 _SHOWN_ROWS = 40
-_ANY_POPULATION = 10**15  # for a preview, which compares no count with it
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,11 +33,11 @@ def run(arguments: argparse.Namespace) -> None:
         _check_destination(arguments.out, arguments.data)
     preview = arguments.population is None and arguments.data[0] not in datasets.names()
     if preview:
-        arguments.population = str(_ANY_POPULATION)
+        arguments.population = str(ANY_POPULATION)
     with warnings.catch_warnings(record=True) as caught:
         loaded = load_data(arguments)
     warned = [str(warning.message) for warning in caught]
-    table = _table(loaded.data)
+    table = shown_table(loaded.data)
     for note in filter(None, (*loaded.notes, loaded.credit, loaded.caveats)):
         if note not in warned:
             print(note, file=sys.stderr)
@@ -49,9 +47,9 @@ def run(arguments: argparse.Namespace) -> None:
     shown = table.map(lambda value: "" if value != value else f"{value:.12g}")
     print(shown.reset_index(allow_duplicates=True).to_string(index=False, max_rows=most))
     summary = repr(loaded.data)
-    print(summary.replace(f", population {_ANY_POPULATION:,}", "") if preview else summary)
+    print(summary.replace(f", population {ANY_POPULATION:,}", "") if preview else summary)
     if arguments.out:
-        write_csv(_to_write(loaded.data, table).convert_dtypes(), arguments.out)
+        write_csv(written_table(loaded.data).convert_dtypes(), arguments.out)
         if arguments.out.suffix.lower() not in ("", ".csv", ".txt"):
             print(
                 f"Warning: {arguments.out} is plain CSV, whatever its name. End the name in .csv, "
@@ -65,32 +63,3 @@ def _check_destination(out: Path, words: list[str]) -> None:
         raise InputError(f"--out is {str(out)!r}. Give a file's name, in a folder that exists.")
     if out.exists() and any(map(out.samefile, named_files(words))):
         raise InputError(f"--out is {str(out)!r}, which is being read. Choose another name.")
-
-
-def _table(data: Any) -> Any:
-    import pandas as pd
-
-    from zoo.data.outbreak import Outbreak
-    from zoo.reading.clean_table import plain_table
-
-    if not isinstance(data, Outbreak):
-        cases = pd.RangeIndex(1, len(data) + 1, name="case")
-        return pd.DataFrame({"removal_time": data.removal_times}, cases)
-    return plain_table(data)
-
-
-def _to_write(data: Any, plain: Any) -> Any:
-    """The plain table if it reads back the same with no warning, and otherwise the full one."""
-    from zoo.data.outbreak import Outbreak
-    from zoo.reading.clean_table import full_table
-    from zoo.reading.reader import read
-
-    if not isinstance(data, Outbreak):
-        return plain
-    full = full_table(data)
-    try:
-        with warnings.catch_warnings(action="error", category=ZooWarning):
-            again = read(io.StringIO(plain.to_csv()), population=_ANY_POPULATION)
-    except (InputError, ZooWarning):
-        return full
-    return plain if full_table(again).equals(full) and again.row_unit == data.row_unit else full

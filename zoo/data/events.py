@@ -1,5 +1,9 @@
 """One time for each case."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -11,7 +15,12 @@ from zoo.markup import card
 
 
 class Events:
-    """The time at which each case was removed, in model time. Ties are normal."""
+    """The time at which each case was removed, in model time. Ties are normal.
+
+    `truth` has the parameters that made simulated data, and is empty for real ones.
+    """
+
+    truth: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(self, removal_times: ArrayLike, population: int) -> None:
         self.population = whole_number("population", population)

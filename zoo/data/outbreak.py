@@ -1,7 +1,8 @@
 """Counts over time."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,11 @@ class Outbreak:
     "month" or "year", or None if that is not known. It is "day" for dated rows. `row_unit` is what
     the rows' numbers count, and what `period` is given in. It is taken from the index's name, such
     as "week", or else from `unit`. `incomplete_from` is the first row whose cases are known not to
-    have all been reported yet.
+    have all been reported yet. `truth` has the parameters that made simulated data, and is empty
+    for real ones.
     """
+
+    truth: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ import pandas as pd
 from zoo.arrays import Floats, Integers
 from zoo.data import months
 from zoo.data.dates import DAY, EPOCH, Moment, show, to_date
+from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.data.units import DAYS
 from zoo.errors import InputError, is_number, warn, whole_number
@@ -31,6 +32,8 @@ class Timeline:
     origin: float
     edges: Floats
     rows: Integers
+    #: The data as the model was given them, if `data` is only a part or a summary of those.
+    source: Outbreak | Events | None = None
 
     @classmethod
     def of(cls, data: Outbreak, time_zero: Moment | None = None) -> "Timeline":
@@ -59,6 +62,10 @@ class Timeline:
             rows.append(len(edges) - 1)
             edges.append(end)
         return cls(data, origin, np.array(edges), np.array(rows, np.int64))
+
+    @property
+    def given(self) -> Outbreak | Events:
+        return self.data if self.source is None else self.source
 
     @property
     def end(self) -> float:

@@ -18,7 +18,7 @@ from zoo.errors import InputError, require_known, warn
 from zoo.evaluation.calibration.journal import Journal
 from zoo.evaluation.calibration.outcome import FEWEST_RUNS, Calibration
 from zoo.evaluation.calibration.replicate import Factory, PriorFollowsData, Replicate, Result, Steps
-from zoo.evaluation.calibration.simulating import SIMULATORS, Data, Simulator
+from zoo.evaluation.calibration.simulating import SIMULATORS, Data, from_the_prior
 from zoo.parallel.executors import run_all
 from zoo.parallel.identity import fingerprint, own_seed
 from zoo.parallel.jobs import describe, sampling_settings, writable_folder
@@ -72,7 +72,7 @@ def calibrate(
     if not isinstance(model, pm.Model):
         raise InputError(f"The factory returned {type(model).__name__}. Have it return its model.")
     require_priors_used(model)
-    simulate = Simulator(model, data, simulator == "gillespie", condition)
+    simulate = from_the_prior(model, data, simulator == "gillespie", condition)
     replicates = [
         Replicate(
             factory,

@@ -1,15 +1,17 @@
 """Joint draws from a model's prior, and refusing a prior too vague to draw outbreaks from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
+from zoo.arrays import Floats
 from zoo.building.chosen import chosen_priors
 from zoo.building.draws import Draws, prior_draws
 from zoo.building.sampling import Simulator
-from zoo.compile.graphs import unmarked
+from zoo.compile.graphs import substituted, unmarked
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.results.description import Description
@@ -19,31 +21,50 @@ _WIDEST = 1e4
 
 
 def parameters_of(model: pm.Model) -> list[Tensor]:
-    auxiliary = Description(model).auxiliary
-    return [rv for rv in model.free_RVs if rv not in auxiliary]
+    described = Description(model)
+    return [rv for rv in described.model.free_RVs if rv not in described.auxiliary]
 
 
 class JointDraw:
-    """One draw of some random variables. One seed gives the same in models with the same prior."""
+    """One draw of some random variables. One seed gives the same in models with the same prior.
 
-    def __init__(self, variables: Sequence[Tensor]) -> None:
-        self._names = [x.name for x in variables]
-        self._simulate = Simulator([], unmarked(variables))
+    Those that are `given` keep their values, and the ones that depend on them are drawn from there.
+    """
+
+    def __init__(
+        self, variables: Sequence[Tensor], given: Mapping[str, Floats] | None = None
+    ) -> None:
+        self._names, given = [x.name for x in variables], given or {}
+        held = {
+            x: pt.constant(np.asarray(given[x.name], x.dtype)) for x in variables if x.name in given
+        }
+        self._simulate = Simulator(
+            [], unmarked(substituted(variables, held) if held else variables)
+        )
 
     def __call__(self, seed: int) -> Draws:
         values = self._simulate.seeded(seed)()
         return Draws({name: np.array([x]) for name, x in zip(self._names, values, strict=True)}, 1)
 
 
-def require_informative(model: pm.Model) -> None:
+def too_vague(model: pm.Model, given: Mapping[str, Floats]) -> list[str]:
+    """The parameters, other than those given, whose priors make no plausible outbreak."""
+    variables = parameters_of(model)
+    held, rest = (
+        [x for x in variables if (x.name in given) is is_held] for is_held in (True, False)
+    )
     # The seed is fixed, since whether a prior is refused should not be a matter of chance.
-    drawn, used = prior_draws(model, 2000, np.random.default_rng(0)), chosen_priors(model).used
-    vague = [
+    drawn: Mapping[str, Floats] = prior_draws(model, 2000, np.random.default_rng(0)) if rest else {}
+    return [
         rv.name
-        for rv in parameters_of(model)
-        if (_is_wide(drawn[rv.name]) if rv.name in drawn else _is_improper(rv))
+        for rv in rest
+        if (_is_wide(drawn[rv.name]) if rv.name in drawn else _is_improper([rv, *held], given))
     ]
-    if vague:
+
+
+def require_informative(model: pm.Model) -> None:
+    if vague := too_vague(model, {}):
+        used = chosen_priors(model).used
         listed = " and ".join(f"{x} ({used[x]})" if x in used else x for x in vague)
         raise InputError(
             f"Calibration draws outbreaks from the prior, and that of {listed} is too vague: it "
@@ -60,9 +81,9 @@ def _is_wide(values: Any) -> bool:
     return values.dtype.kind == "f" and bool(((low >= 0) & (high / _WIDEST > low)).any())
 
 
-def _is_improper(variable: Tensor) -> bool:
+def _is_improper(variables: Sequence[Tensor], given: Mapping[str, Floats]) -> bool:
     try:
-        JointDraw([variable])(0)
+        JointDraw(variables, given)(0)
     except (RuntimeError, InputError):
         return True
     return False

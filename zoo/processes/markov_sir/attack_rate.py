@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -59,13 +59,15 @@ class AttackRate(MarkovSir):
     lacks: Mapping[Ability, str] = MappingProxyType({"given_data": _NO_TIME, "advance": _NO_TIME})
 
     def __init__(
-        self, sir: Compartments, r0: Tensor, start: Floats, size: int, earlier: float
+        self, sir: Compartments, r0: Tensor, start: Floats, size: int, data: Outbreak | Events
     ) -> None:
+        earlier = data.earlier_cases if isinstance(data, Outbreak) else 0
         row = Outbreak(
             pd.DataFrame({"final_size": [size]}, [1]), int(start.sum()), earlier_cases=earlier
         )
         column = Column("final_size", (("removals", 1.0),), True)
-        super().__init__(sir, Timeline.of(row), (column,), (r0, 1.0), start)
+        timeline = replace(Timeline.of(row), source=copy.deepcopy(data))
+        super().__init__(sir, timeline, (column,), (r0, 1.0), start)
         self.size = size
 
     def observed_size(self) -> float:
@@ -91,15 +93,17 @@ class AttackRate(MarkovSir):
         self, like: Outbreak | Events, draw: Draws, rng: np.random.Generator, gillespie: bool
     ) -> Outbreak | Events:
         """Only the total has a meaning, so everything happens in the last row."""
-        size, (susceptible, infectious, _) = int(self.final_size(draw, True, rng)[0]), self.start
+        size = int(self.final_size(draw, True, rng)[0])
+        susceptible, infectious, immune = self.start
         if isinstance(like, Events):
             return Events(np.full(size, like.removal_times[-1]), like.population)
-        before = {"cases": 0, "removals": 0, "S": susceptible, "I": infectious}
-        after = {"cases": size - infectious, "removals": size, "I": 0}
+        before = {"cases": 0, "removals": 0, "S": susceptible, "I": infectious, "R": immune}
+        after = {"cases": size - infectious, "removals": size, "I": 0, "R": immune + size}
         after["S"] = susceptible + infectious - size
         ended = copy.deepcopy(like)
         for name in before.keys() & set(like.frame):
-            ended.frame[name] = np.append(np.full(len(like) - 1, before[name]), float(after[name]))
+            values = np.append(np.full(len(like) - 1, before[name]), float(after[name]))
+            ended.frame[name] = np.where(like.frame[name].isna(), np.nan, values)
         return ended
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
@@ -170,5 +174,4 @@ def attack_rate(
     require_positive("R0", r0)
     people, value = data_variable("start", start), data_variable("final_size", float(size))
     observed_variable("final_size", FinalSize(), r0, people, value=value)
-    earlier = data.earlier_cases if isinstance(data, Outbreak) else 0
-    attach(AttackRate(sir, r0, start, size, earlier))
+    attach(AttackRate(sir, r0, start, size, data))

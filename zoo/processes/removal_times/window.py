@@ -1,6 +1,6 @@
 """The removal times that were seen, checked and laid out in rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -49,7 +49,7 @@ class ObservationWindow:
             raise InputError(
                 f"There are {most:,} {found}, and the limit is {MAX_INFECTED:,}. {LARGER}"
             )
-        timeline = _rows(seen, stop, positive_number("period", period))
+        timeline = replace(_rows(seen, stop, positive_number("period", period)), source=seen)
         return cls(seen.removal_times, seen.population, stop, index_case != "unknown", timeline)
 
     @property

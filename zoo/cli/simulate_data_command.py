@@ -1,0 +1,97 @@
+"""Simulate data like a given outbreak's, from a model and values of its parameters.
+
+example:
+  zoo simulate-data ode influenza_boarding_school_1978 --set initial.I=1 \\
+      --value beta=1.5 --value gamma=0.5 --seed 1 --out simulated
+
+DATA only says what the simulated data are to be like: their rows, columns, blanks and population.
+A parameter with no --value is drawn from its prior. It writes data.csv, which 'zoo fit' reads,
+truth.csv with the value of every parameter, and data.png.
+"""
+
+import argparse
+import sys
+from typing import Any
+
+from zoo.cli import data_options, model_options
+from zoo.cli.options import literal, output_folder, pairs
+from zoo.cli.sampling_options import seed_of
+from zoo.errors import InputError, whole_number
+
+_FILES = ("data.csv", "truth.csv", "data.png")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a model's name (see 'zoo list')")
+    data_options.add_data_arguments(parser)
+    model_options.add_model_arguments(parser)
+    add = parser.add_argument_group("the simulation").add_argument
+    add("--value", metavar="NAME=NUMBER", action="append", help="a parameter's true value")
+    add(
+        "--at-least",
+        type=int,
+        metavar="N",
+        help="simulate again until some column adds up to this, to pass over early extinctions",
+    )
+    add(
+        "--simulator",
+        default="model",
+        help="model, or gillespie for the exact Markov process (default: model)",
+    )
+    add("--seed", type=int, help="gives the same data again (default: random, and printed)")
+    add("--out", default="simulated", metavar="FOLDER", help="(default: simulated)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = output_folder(arguments.out, arguments.data)
+    call = model_options.model_call(arguments.model, arguments)
+    values = {name: literal(text) for name, text in pairs("--value", arguments.value).items()}
+    least = None if arguments.at_least is None else whole_number("--at-least", arguments.at_least)
+    loaded, seed = data_options.load_data(arguments), seed_of(arguments)
+
+    import matplotlib.pyplot as plt
+    import pandas as pd
+
+    from zoo.cli.data_tables import written_table
+    from zoo.cli.pages import png
+    from zoo.evaluation.simulated_data import simulate_data
+    from zoo.files import write_csv, write_whole
+    from zoo.plots.simulated_data import plot_simulated
+
+    for note in loaded.notes:
+        print(note, file=sys.stderr)
+    with folder.writing("simulate-data", _FILES) as files:
+        fake = simulate_data(
+            call.build(loaded.data),
+            values,
+            seed=seed,
+            condition=None if least is None else lambda data: _size(data) >= least,
+            simulator=arguments.simulator,
+        )
+        if isinstance(fake, dict):
+            raise InputError(
+                f"{call.factory} has several sets of data, which one table can't hold. Use "
+                "zoo.simulate_data in Python."
+            )
+        truth = pd.DataFrame({"value": _by_element(fake.truth)}).rename_axis("parameter")
+        write_csv(written_table(fake).convert_dtypes(), files.path("data.csv"))
+        write_csv(truth, files.path("truth.csv"))
+        plt.switch_backend("agg")
+        write_whole(files.path("data.png"), png(plot_simulated(fake, loaded.data)))
+    print(f"{fake!r}, from seed {seed}", *getattr(fake, "notes", ()), "", sep="\n")
+    print(truth.rename_axis(None).to_string(float_format="{:.4g}".format, max_rows=30))
+    print(f"\nWrote data.csv, truth.csv and data.png to {folder.path}")
+
+
+def _size(data: Any) -> float:
+    return float(data.frame.sum().max() if hasattr(data, "frame") else len(data))
+
+
+def _by_element(truth: dict[str, Any]) -> dict[str, float]:
+    import numpy as np
+
+    return {
+        f"{name}{list(place) if place else ''}": float(x)
+        for name, value in truth.items()
+        for place, x in np.ndenumerate(value)
+    }

@@ -1,0 +1,133 @@
+"""`zoo.simulate_data`: data like a model's own, from parameters of one's choosing."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+
+from zoo.arrays import Seed, generator
+from zoo.building.draws import Draws
+from zoo.building.family import Family
+from zoo.building.specification import Specification
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, require_known
+from zoo.evaluation.calibration.given_values import GivenValues
+from zoo.evaluation.calibration.simulating import SIMULATORS, Data, Simulator
+from zoo.results.description import Description
+
+
+def simulate_data(
+    model: pm.Model,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    *,
+    seed: Seed = None,
+    condition: Callable[[Any], bool] | None = None,
+    simulator: str = "model",
+) -> Any:
+    """Simulate data like the model's own: of the same kind, rows, blanks, units and population.
+
+    Args:
+        model: Any model with observed variables, from a factory or of your own.
+        parameters: Values by name, as `fit.summary()` names them, or one draw of a posterior.
+            Any that is left out is drawn from its prior, unless that is too vague to draw from.
+        seed: The same seed gives the same data.
+        condition: A function of the simulated data that says whether to keep them, such as
+            `lambda data: data.frame["cases"].sum() > 20` to pass over outbreaks that die out.
+        simulator: "model" follows the model's likelihood. "gillespie" takes the outbreak from the
+            declaration's exact Markov process, and adds the model's noise.
+
+    Returns:
+        An `Outbreak` or `Events`, ready to fit. Its `truth` has the value of every parameter,
+        given or drawn, and of those that follow from them, such as `R0`. A model with several
+        outbreaks or further data gives a dict: each outbreak under its name in `fit.outbreaks`,
+        and each further observed variable's values under its own.
+
+    >>> from zoo import datasets, models
+    >>> model = models.ode(datasets.load("influenza_boarding_school_1978"), initial={"I": 1})
+    >>> fake = zoo.simulate_data(model, {"beta": 1.5, "gamma": 0.5}, seed=1)
+    >>> fake.truth["R0"]
+    3.0
+    """
+    described, rng = Description(model), generator(seed)
+    require_known("simulator", [simulator], SIMULATORS)
+    if condition is not None and not callable(condition):
+        raise InputError(
+            f"condition is a {type(condition).__name__}. Give a function, like "
+            "lambda data: data.frame['cases'].sum() > 20."
+        )
+    if described.stale:
+        raise InputError(
+            f"Data can't be simulated from this model, since "
+            f"{next(iter(described.stale.values()))}. Build it afresh on the new data."
+        )
+    given = GivenValues(described, {} if parameters is None else parameters)
+    likes = _own_data(model, described)
+    simulate = Simulator(model, likes, simulator == "gillespie", condition, given.values)
+    given.require_the_rest_drawable()
+    simulated = simulate(rng)
+    truth = given.with_derived(simulated.truth)
+    note = _note(given, simulated.truth)
+
+    def finished(name: str, data: Any) -> Any:
+        if not isinstance(data, Outbreak | Events):
+            return data
+        data = copy.copy(data)
+        if isinstance(data, Outbreak):
+            _clear_real_counts(data, name, simulate)
+            data.notes, data.as_published, data._incomplete = (note,), None, None
+        data.truth = dict(truth)
+        return data
+
+    if isinstance(simulated.data, dict):
+        return {name: finished(name, data) for name, data in simulated.data.items()}
+    return finished(next(iter({**simulate.families, **simulate.columns})), simulated.data)
+
+
+def _own_data(model: pm.Model, described: Description) -> dict[str, Data]:
+    """What each outbreak's block was given or, with no outbreak, what the factory was."""
+    found = {name: x.timeline.given for name, x in described.families.items()}
+    if found or not (call := Specification.of(model)):
+        return found
+    data = [x for x in call.arguments.values() if isinstance(x, Outbreak | Events)]
+    return {"": data[0]} if len(data) == 1 else {}
+
+
+def _clear_real_counts(data: Outbreak, outbreak: str, simulate: Simulator) -> None:
+    """Real counts beside simulated ones would mislead the next model that is fitted to them."""
+    frame = data.frame.copy()
+    if family := simulate.families.get(outbreak):
+        data.frame = _simulated_part(frame, family)
+        return
+    # A user's own likelihood may read other columns as covariates, so those stay.
+    for old in simulate.columns[outbreak].values():
+        frame[old.name] = frame[old.name].where(frame.index.isin(old.index) | _leading(frame, old))
+    data.frame = frame
+
+
+def _leading(frame: Any, modelled: Any) -> Any:
+    """The rows before those that are modelled, which may give the state at time 0."""
+    return frame.index < modelled.index[0]
+
+
+def _simulated_part(frame: Any, family: Family) -> Any:
+    names = [column.name for column in family.columns]
+    if not set(names) <= set(frame):  # it sees only a total, and has written out what that implies
+        declared = family.compartments
+        return frame[[x for x in frame if x in (*declared.names, *declared.flow_names)]]
+    leading = _leading(frame, family.observed)
+    for name in frame.columns.difference(names):
+        frame[name] = frame[name].where(leading & (name in family.compartments.names))
+    return frame[[x for x in frame if x in names or frame[x].notna().any()]]
+
+
+def _note(given: GivenValues, truth: Draws) -> str:
+    def shown(names: list[str]) -> str:
+        return ", ".join(f"{x} = {truth[x][0]:.4g}" if np.ndim(truth[x]) == 1 else x for x in names)
+
+    note = "These data are simulated"
+    note += f", with {shown(list(given.values))}." if given.values else "."
+    return note + f" Drawn from the prior: {shown(given.left_out)}." * bool(given.left_out)
