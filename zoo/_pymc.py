@@ -108,6 +108,10 @@ default_transform = _private("distributions.transforms", "_default_transform")
 register_logp = _private("logprob.abstract", "_logprob").register
 register_support_point = _private("distributions.distribution", "_support_point").register
 support_point = _private("distributions.distribution", "support_point")
+fgraph_from_model = _private("model.fgraph", "fgraph_from_model")
+model_from_fgraph = _private("model.fgraph", "model_from_fgraph")
+model_free_rv = _private("model.fgraph", "model_free_rv")
+toposort_replace = _private("pytensorf", "toposort_replace")
 
 # What PyMC calls to give a step each chain's generator. It has been `set_rng` and `setup_chain`.
 _HOOKS = [

@@ -1,0 +1,226 @@
+"""How far each prior, and the data, pull each estimate (Kallioinen et al. 2023).
+
+Raising one factor of the posterior to a power near 1 makes it count a little more or less. The
+draws are reweighted to match, and the sensitivity is how fast an estimate's distribution moves, as
+a cumulative Jensen–Shannon distance for each doubling of the power. ArviZ works that out.
+"""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import special
+
+from zoo.arrays import Floats
+from zoo.building.draws import Draws
+from zoo.errors import InputError, require_known
+from zoo.markup import card
+from zoo.plots.sensitivity import plot_intervals, plot_pulls
+from zoo.problem import listed
+from zoo.results.description import Description
+from zoo.results.prior_levels import log_priors, parameters, top_level
+from zoo.results.reweighting import (
+    AS_FITTED,
+    Quantities,
+    Weights,
+    estimates,
+    interval_text,
+    least_ess,
+    side_by_side,
+)
+from zoo.results.total_likelihood import Likelihood
+
+THRESHOLD = 0.05  # the paper's, and ArviZ's
+SLIGHT, CONFLICT, WEAK_DATA = "little prior influence", "prior and data both pull", "weak data"
+_NEAR_ONE = (0.99, 1.01)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PowerScaling:
+    """What `fit.sensitivity()` returns.
+
+    `table` has each estimate's sensitivity to all priors together and to the likelihood, the prior
+    that pulls it most, and a diagnosis. `by_prior` has its sensitivity to each prior alone.
+    `scaled` has the estimates themselves when the priors, or the data, count less or more.
+    `notes` says what was left out, and what to doubt.
+    """
+
+    table: pd.DataFrame
+    by_prior: pd.DataFrame
+    scaled: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        """What the table comes to, in a sentence or two."""
+        moved = self.table[self.table["prior"] >= THRESHOLD]
+        if moved.empty:
+            # Two priors may pull against each other, and a Potential is in neither total.
+            if len(alone := self.by_prior.columns[(self.by_prior >= THRESHOLD).any()]):
+                return f"The priors as a whole move no estimate much, but {listed(alone)} does."
+            return "A small change in the weight of the priors moves no estimate appreciably."
+        strongest = dict.fromkeys(moved.sort_values("prior", ascending=False)["strongest_prior"])
+        which = "that prior" if len(strongest) == 1 else "those priors"
+        return (
+            f"The priors pull {listed(moved.index)}. The strongest pull is from what was assumed "
+            f"of {listed(strongest)}, so check that you believe {which}."
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """The table as text, for a paper, with each estimate's median and 90% interval."""
+        fitted = self.scaled.xs(AS_FITTED, level=1)
+        columns = {
+            "Median (90% interval)": fitted.apply(interval_text, axis=1),
+            "Priors": self.table["prior"].map(_shown),
+            "Data": self.table["likelihood"].map(_shown),
+            "Strongest prior": self.table["strongest_prior"],
+            "Diagnosis": self.table["diagnosis"],
+        }
+        return pd.DataFrame(columns)
+
+    def plot(self, ax: Any = None) -> Figure:
+        """Every estimate's sensitivity to each prior and to the data. `ax` is axes to draw on."""
+        together = self.table[["prior", "likelihood"]].set_axis(["All priors", "The data"], axis=1)
+        return plot_pulls(self.by_prior, together.dropna(axis=1, how="all"), THRESHOLD, ax)
+
+    def plot_scaled(self, ax: Any = None) -> Figure:
+        """The intervals of `scaled`. `ax` is one axes to draw on for each estimate."""
+        return plot_intervals(self.scaled, ax)
+
+    def __repr__(self) -> str:
+        sentences = (textwrap.fill(x, 100) for x in (self.verdict, *self.notes))
+        return "\n".join([self.summary().rename_axis(None).to_string(), "", *sentences])
+
+    def _repr_html_(self) -> str:
+        return card(self.verdict, self.summary().rename_axis(None).to_html(border=0), self.notes)
+
+
+def _shown(sensitivity: float) -> str:
+    return "" if math.isnan(sensitivity) else f"{sensitivity:.3f}"
+
+
+def chosen_variables(described: Description, names: Sequence[str] | None) -> list[Any]:
+    if names is None:
+        return top_level(described)
+    known = {rv.name: rv for rv in parameters(described)}
+    require_known("prior", names, known)
+    return [known[name] for name in names]
+
+
+def power_scaling(
+    described: Description,
+    draws: Draws,
+    quantities: Quantities,
+    variables: Sequence[Any],
+    likelihood: Likelihood,
+    power: float,
+    jacobian: bool,
+) -> PowerScaling:
+    each = log_priors(described, variables, draws, jacobian)
+    if broken := [name for name, x in each.items() if not np.isfinite(x).all()]:
+        raise InputError(
+            f"Some draws of {broken[0]} are outside its prior, so they are not this model's. Give "
+            "Fit the model that was sampled."
+        )
+    prior = np.sum([np.zeros(draws.count), *each.values()], axis=0)
+    others = log_priors(described, described.potentials, draws)
+    by_prior = pd.DataFrame(
+        {name: _sensitivity(quantities, x) for name, x in (each | others).items()},
+        pd.Index(list(quantities), name="estimate"),
+    )
+    table = pd.DataFrame(index=by_prior.index)
+    table["prior"] = _sensitivity(quantities, prior)
+    table["likelihood"] = _sensitivity(quantities, likelihood.total)
+    own = by_prior[list(each)]
+    table["strongest_prior"] = own.idxmax(axis=1).where(own.max(axis=1) > 0, "") if each else ""
+    table["diagnosis"] = list(map(_diagnosis, table["prior"], table["likelihood"]))
+
+    scaled, doubts = _scaled(quantities, {"priors": prior, "data": likelihood.total}, power)
+    notes = [*_notes(described, each, others), likelihood.note, *doubts]
+    if likelihood.noise is not None:
+        floor = max(_sensitivity(quantities, likelihood.noise))
+        notes.append(
+            "The likelihood is the mean of two Monte Carlo estimates at each draw. Its logarithm "
+            f"has an error with an sd of {likelihood.noise.std():.2g}, which alone gives "
+            f"sensitivities to the data of up to {floor:.3f}. Those to the priors don't depend "
+            "on it."
+        )
+    return PowerScaling(table, by_prior, scaled, tuple(filter(None, notes)))
+
+
+def _sensitivity(quantities: Quantities, log_density: Floats | None) -> list[float]:
+    from arviz_stats.base import array_stats  # a fit that never asks should not wait for ArviZ
+
+    if log_density is None or _is_flat(log_density):
+        return [math.nan if log_density is None else 0.0] * len(quantities)
+    shape, weights = next(iter(quantities.values())).shape, []
+    for power in _NEAR_ONE:
+        try:
+            with np.errstate(all="ignore"):
+                logs = array_stats.power_scale_lw(log_density.reshape(shape), power, axis=(0, 1))
+        except (ValueError, IndexError):  # its largest values are equal, so none needs smoothing
+            logs = (power - 1) * log_density.reshape(shape)
+        weights.append(special.softmax(logs))
+    return [
+        float(array_stats.power_scale_sense(x, *weights, *_NEAR_ONE)) for x in quantities.values()
+    ]
+
+
+def _is_flat(log_density: Floats) -> bool:
+    return bool(np.ptp(log_density) < 1e-9)
+
+
+def _diagnosis(prior: float, likelihood: float) -> str:
+    if prior < THRESHOLD:
+        return SLIGHT
+    if math.isnan(likelihood):
+        return "the prior pulls"
+    return CONFLICT if likelihood >= THRESHOLD else WEAK_DATA
+
+
+def _scaled(
+    quantities: Quantities, factors: dict[str, Floats | None], power: float
+) -> tuple[pd.DataFrame, list[str]]:
+    """The estimates with each factor raised to `power` and to its reciprocal."""
+    own_ess, doubts = least_ess(quantities), []
+    tables = {AS_FITTED: estimates(quantities).assign(pareto_k=math.nan)}
+    for name, log_density in factors.items():
+        if log_density is None:
+            continue
+        for exponent in sorted((1 / power, power)):
+            label = f"{name} to the power {exponent:.3g}"
+            weights = Weights.of((exponent - 1) * log_density, own_ess)
+            found = estimates(quantities, None if weights.doubt else weights.values)
+            tables[label] = (found * math.nan if weights.doubt else found).assign(
+                pareto_k=weights.pareto_k
+            )
+            if weights.doubt:
+                doubts.append(f"There are no estimates with the {label}, since {weights.doubt}.")
+    return side_by_side(tables, "scaling"), doubts
+
+
+def _notes(
+    described: Description, priors: dict[str, Floats], potentials: dict[str, Floats]
+) -> list[str]:
+    notes = []
+    if flat := [name for name, x in priors.items() if _is_flat(x)]:
+        notes.append(
+            f"The prior of {listed(flat)} is flat, so no power changes it. Its bounds may still "
+            "matter: try others, as named alternatives."
+        )
+    if left := [rv.name for rv in parameters(described) if rv.name not in priors]:
+        notes.append(
+            f"The prior of {listed(left)} is not scaled. By default only those at the top of a "
+            "hierarchy are."
+        )
+    if potentials:
+        notes.append(
+            f"A Potential may be a prior or data, so {listed(potentials)} is counted as neither, "
+            "and has a column of its own beside each prior's."
+        )
+    return notes
