@@ -238,6 +238,16 @@ def test_near_priors_are_reweighted_and_far_ones_refitted():
     assert found.summary().loc["(method)"].tolist() == ["", "reweighted", "refitted"]
 
 
+def test_a_prior_that_widens_the_posterior_is_refitted_whatever_pareto_k_says():
+    found = conjugate(60, 20).sensitivity(
+        {"vague": {"rate": "Gamma(33, 11.5)"}}, draws=1000, **QUIET
+    )
+    (method,) = found.methods.itertuples()
+    assert (method.method, method.pareto_k < 0.5) == ("refitted", True)
+    assert "widens the posterior" in method.reason
+    assert_close(found.table.loc["rate", "vague"], exact(49, 15.5), method.ess)
+
+
 def test_wider_bounds_are_refitted_though_the_weights_look_perfect():
     with pm.Model() as model:
         pm.Poisson("counts", pm.Uniform("rate", 0, 4), observed=COUNTS)
@@ -281,8 +291,8 @@ def test_a_period_a_fixed_value_and_a_first_state_take_the_place_of_the_fits_own
         asked, quantities=["gamma", "beta", "final_size"], draws=200, **QUIET
     )
     assert list(found.methods["reason"]) == [
-        "it has other parameters",
-        "it has other parameters",
+        "it estimates other parameters",
+        "it estimates other parameters",
         "it changes the likelihood too",
     ]
     assert found.table.loc["gamma", "period"]["q50"] == pytest.approx(0.5, abs=0.002)

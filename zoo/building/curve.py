@@ -1,7 +1,7 @@
 """What the engine asks of a time-varying parameter. The curves themselves are in `zoo.curves`."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from scipy import special
 
 from zoo.arrays import Floats
+from zoo.building.curve_values import curve_values
 from zoo.building.marks import markers
 from zoo.building.priors import Prior, read_prior
 from zoo.compile.markers import Marker, note_of
@@ -93,3 +94,20 @@ class Curve(abc.ABC):
         """Its value over (draw, cell) between `times` after the data, moving `memory` on to the
         last of them. None means that its track already says all there is to say."""
         return None
+
+    def _for_runs(
+        self,
+        name: str,
+        prior: Any,
+        parts: Callable[[str], Floats | None],
+        end: float,
+        runs: int,
+        rng: np.random.Generator,
+    ) -> tuple[Floats, Floats]:
+        """What `zoo.simulate` asks for. `prior` says only whether the parameter is a share."""
+        of = Varying(self, name, "HalfFlat()" if prior is None or _is_fixed(prior) else prior)
+        return curve_values(name, lambda rows: self.track(of, rows), parts, end, runs, rng)
+
+
+def _is_fixed(prior: Any) -> bool:
+    return isinstance(prior, Curve) or isinstance(read_prior("it", prior), float)

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from zoo.building.columns import require_outbreak
 from zoo.building.earlier import EarlierCases, earlier_at_zero
+from zoo.building.implied_state import EARLIER_ROWS, ImpliedState
 from zoo.building.initial import Initial, initial_state, starting_point
 from zoo.building.reproduction_number import add_r0
 from zoo.building.schedule import Schedule
@@ -29,7 +30,7 @@ class Dynamics:
     """Making one adds the state at time 0, any curves, and `R0` to the model in context.
 
     `state` has each compartment at time 0, and `start` is the same as one vector. `whole` rounds
-    shares of the population to whole people. `observe` says whether `cases` counts new cases.
+    shares of the population to whole people. `observe` says what the columns count.
     """
 
     def __init__(
@@ -44,6 +45,10 @@ class Dynamics:
         whole: bool = False,
     ) -> None:
         self.compartments = require_compartments(compartments)
+        self.implied: ImpliedState | None = None
+        if isinstance(initial, str) and initial == EARLIER_ROWS and time_zero is None:
+            self.implied = ImpliedState.of(require_outbreak(data), compartments, observe)
+            initial = self.implied.sizes
         self.timeline, given = starting_point(
             require_outbreak(data), compartments, initial, time_zero
         )

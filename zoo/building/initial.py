@@ -11,6 +11,7 @@ from zoo.building.chosen import chosen_priors
 from zoo.building.columns import require_outbreak
 from zoo.building.curve import Curve
 from zoo.building.earlier import EarlierCases
+from zoo.building.implied_state import EARLIER_ROWS, ImpliedState
 from zoo.building.priors import Prior, cut_off, interval_ends, is_below_one, read_prior
 from zoo.building.variables import variable
 from zoo.compile.ops import Tensor
@@ -36,10 +37,14 @@ def starting_point(
     if isinstance(initial, Mapping | None):
         require_known("compartment", initial or {}, compartments.names)
         return Timeline.of(data, time_zero), as_people(initial or {}, data.population, whole=True)
-    if initial != "first_row":
-        raise InputError(f"initial is {initial!r}. Give a map like {{'I': 1}}, or 'first_row'.")
+    if not isinstance(initial, str) or initial not in ("first_row", EARLIER_ROWS):
+        raise InputError(
+            f"initial is {initial!r}. Give a map like {{'I': 1}}, 'first_row' or 'earlier_rows'."
+        )
     if time_zero is not None:
-        raise InputError("initial='first_row' puts time 0 at the first row. Leave out time_zero.")
+        raise InputError(f"initial={initial!r} puts time 0 at the first row. Leave out time_zero.")
+    if initial == EARLIER_ROWS:
+        return Timeline.of(data), ImpliedState.of(data, compartments).sizes
     first = data.frame.iloc[0].dropna()
     state = {name: float(first[name]) for name in compartments.names if name in first}
     if len(data) < 2 or not state.keys() & set(compartments.roles.infected or compartments.names):

@@ -153,6 +153,7 @@ def _encode(value: Any) -> Any:
         case Outbreak():
             kept = ["frame", "population", "earlier_cases", "as_published", "notes"]
             kept += ["unit", "row_unit", "incomplete_from"]
+            kept += ["earlier_rows"] * (value.earlier_rows is not None)
             return typed("Outbreak", period=value._lengths, **{k: getattr(value, k) for k in kept})
         case Events():
             return typed("Events", removal_times=value.removal_times, population=value.population)

@@ -3,6 +3,9 @@
   zoo simulate SIR --set beta=0.5 --set gamma=0.2 --initial S=990 --initial I=10 --until 60
   zoo simulate 'S -> I: b*S*I/N; I -> S: g*I' --set b=2 --set g=1 --initial S=99 --initial I=1 \\
       --until 20 --method gillespie --runs 500 --seed 1 --out results
+  zoo simulate SIR --set 'beta=Steps(at=20, levels=[0.5, 0.1])' --set gamma=0.2 \\
+      --initial S=990 --initial I=10 --until 60
+  zoo simulate SIR --from-fit results/fit.nc --initial S=762 --initial I=1 --until 14
 
 It prints each compartment's peak and last size, and each flow's total. With --out it also writes
 runs.csv, runs.png and flows.png.
@@ -13,7 +16,9 @@ import functools
 import math
 from typing import TYPE_CHECKING, Any
 
+from zoo._cache import expanded
 from zoo.cli import options
+from zoo.cli.curve_text import number_or_curve
 from zoo.counts import MAX_TIMES
 from zoo.errors import InputError, positive_number
 
@@ -24,7 +29,17 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("compartments", help="a name from 'zoo list', or flows like 'S -> I: RATE; I -> R: RATE'")
-    add("--set", action="append", metavar="NAME=VALUE", help="a parameter; give each one")
+    add(
+        "--set",
+        action="append",
+        metavar="NAME=VALUE",
+        help="a parameter: a number, or a curve like 'Steps(at=20, levels=[0.5, 0.1])'",
+    )
+    add(
+        "--from-fit",
+        metavar="FILE",
+        help="a saved fit, for one run with each of its draws; --set replaces or adds a parameter",
+    )
     add("--initial", action="append", metavar="NAME=SIZE", help="a compartment at time 0")
     add("--until", type=float, required=True, metavar="TIME", help="the last time")
     add("--every", type=float, default=1.0, metavar="TIME", help="the gap between rows (1)")
@@ -42,12 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from zoo.simulation.simulator import simulate
 
-    folder = options.output_folder(arguments.out) if arguments.out else None
+    read = [arguments.from_fit] if arguments.from_fit else []
+    folder = options.output_folder(arguments.out, read) if arguments.out else None
     compartments = options.compartments(arguments.compartments)
     running = functools.partial(
         simulate,
         compartments,
-        _numbers("--set", arguments.set),
+        (_posterior(arguments.from_fit) if read else {}) | _parameters(arguments.set),
         _numbers("--initial", arguments.initial),
         _times(arguments.until, arguments.every),
         method=arguments.method,
@@ -67,6 +83,23 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _numbers(flag: str, given: list[str] | None) -> dict[str, Any]:
     return {name: options.literal(text) for name, text in options.pairs(flag, given).items()}
+
+
+def _parameters(given: list[str] | None) -> dict[str, Any]:
+    return {name: number_or_curve(text) for name, text in options.pairs("--set", given).items()}
+
+
+def _posterior(file: str) -> dict[str, Any]:
+    """The draws, and the values that the fit's factory held fixed."""
+    from zoo.building.specification import Specification
+    from zoo.results import storage
+
+    saved = storage.read(expanded(file))
+    posterior = saved.idata["posterior"].to_dataset()
+    if saved.specification:
+        priors = Specification.from_json(saved.specification).priors
+        posterior = posterior.assign({k: x for k, x in priors.items() if isinstance(x, float)})
+    return {str(name): x for name, x in posterior.items()}
 
 
 def _times(until: float, every: float) -> Any:
@@ -119,7 +152,8 @@ def _write(compartments: Any, runs: Any, files: "Run") -> None:
 
     table = runs.to_dataframe(dim_order=["run", "time"])
     whole = runs.attrs["method"] in WHOLE_PEOPLE
-    write_csv(table.astype("int64") if whole else table, files.path("runs.csv"))
+    counts = dict.fromkeys(runs.data_vars, "int64")
+    write_csv(table.astype(counts) if whole else table, files.path("runs.csv"))
     for name, figure in (("runs.png", plot_runs(runs)), ("flows.png", compartments.plot())):
         with replacing(files.path(name)) as scratch:
             figure.savefig(scratch, format="png", dpi=150)

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from zoo.data.dates import Moment, show, to_date, to_label
+from zoo.arrays import Floats
+from zoo.data.dates import DAY, EPOCH, Moment, labels, show, to_date, to_label
 from zoo.errors import InputError
 
 
@@ -55,3 +56,28 @@ def numbers(frame: pd.DataFrame) -> pd.DataFrame:
             )
         columns[name] = values
     return pd.DataFrame(columns)
+
+
+def rows_until(frame: pd.DataFrame, lengths: Floats, time: float) -> pd.DataFrame | None:
+    """The rows that have ended by `time`, with a blank one at the end of each gap before it."""
+    ends, dated = _as_numbers(frame.index), isinstance(frame.index, pd.DatetimeIndex)
+    count = int(np.searchsorted(ends, time + 1e-8))
+    if not count:
+        return None
+    next_starts = np.append((ends - lengths)[1:count], time)
+    gaps = labels(next_starts[next_starts - ends[:count] > 1e-6], dated)
+    rows = frame.iloc[:count]
+    return (
+        rows.reindex(rows.index.union(gaps).rename(rows.index.name)) if len(gaps) else rows.copy()
+    )
+
+
+def rows_before(frame: pd.DataFrame, lengths: Floats, row: int) -> pd.DataFrame | None:
+    """The same, up to the start of the row at that position."""
+    return rows_until(frame, lengths, _as_numbers(frame.index)[row] - lengths[row])
+
+
+def _as_numbers(index: pd.Index) -> Floats:
+    return np.asarray(
+        (index - EPOCH) / DAY if isinstance(index, pd.DatetimeIndex) else index, float
+    )

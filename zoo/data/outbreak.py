@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from zoo.arrays import Floats
 from zoo.data import months, repairs
 from zoo.data.dates import DAY, EPOCH, Moment, labels, show, to_label, to_weekday
-from zoo.data.frames import numbers, rows_between, time_index
+from zoo.data.frames import numbers, rows_between, rows_until, time_index
 from zoo.data.units import DAYS, checked_unit, rates_warning, unit_named
 from zoo.errors import InputError, positive_number, require_known, warn, whole_number
 from zoo.markup import card
@@ -34,10 +34,12 @@ class Outbreak:
     "month" or "year", or None if that is not known. It is "day" for dated rows. `row_unit` is what
     the rows' numbers count, and what `period` is given in. It is taken from the index's name, such
     as "week", or else from `unit`. `incomplete_from` is the first row whose cases are known not to
-    have all been reported yet. `truth` has the parameters that made simulated data, and is empty
-    for real ones.
+    have all been reported yet. `earlier_rows` has the rows that were cut off before the first, from
+    which `initial="earlier_rows"` works out the state. `truth` has the parameters that made
+    simulated data, and is empty for real ones.
     """
 
+    earlier_rows: pd.DataFrame | None = None
     truth: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(
@@ -52,6 +54,7 @@ class Outbreak:
         unit: str | None = None,
         row_unit: str | None = None,
         incomplete_from: Moment | None = None,
+        earlier_rows: pd.DataFrame | None = None,
     ) -> None:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(
@@ -74,6 +77,8 @@ class Outbreak:
         self.as_published = (
             None if as_published is None else numbers(as_published.set_axis(index).iloc[order])
         )
+        if earlier_rows is not None:
+            self.earlier_rows = self._checked_earlier(earlier_rows)
         for column in self.frame:
             if fault := self._fault(column):
                 warn(f"{fault}. Only a model with normal noise can take it.")
@@ -119,6 +124,7 @@ class Outbreak:
             part.as_published = self.as_published[keep]
         if "cases" in self.frame:
             part.earlier_cases += float(self.frame["cases"].iloc[: keep.argmax()].sum())
+        part.earlier_rows = self._rows_until(part._times[0] - part._lengths[0])
         return part
 
     def blanked(
@@ -223,6 +229,7 @@ class Outbreak:
         changed = self._changed(add, np.full(len(new), float(period)), note)
         if "cases" in old:
             changed.earlier_cases += float(old["cases"][times <= edges[0] + 1e-8].sum())
+        changed.earlier_rows = self._rows_until(changed._times[0] - period)
         return changed
 
     def with_rates_per(self, unit: str) -> "Outbreak":
@@ -255,6 +262,22 @@ class Outbreak:
                 row = wrong.idxmax()
                 return f"Column {column!r} has {values.loc[row]:g} in row {show(row)}, which {why}"
         return None
+
+    def _rows_until(self, time: float) -> pd.DataFrame | None:
+        rows = rows_until(self.frame, self._lengths, time)
+        known = [x for x in (self.earlier_rows, rows) if x is not None]
+        return pd.concat(known) if known else None
+
+    def _checked_earlier(self, rows: Any) -> pd.DataFrame:
+        if isinstance(rows, pd.DataFrame) and not rows.empty:
+            rows = numbers(rows.set_axis(time_index(rows.index)).sort_index())
+            is_dated = isinstance(rows.index, pd.DatetimeIndex)
+            if is_dated == self.dated and rows.index[-1] < self.frame.index[0]:
+                return pd.DataFrame(rows)
+        raise InputError(
+            "earlier_rows must be a DataFrame of rows that come before the first, "
+            f"{show(self.frame.index[0])}. To cut a longer series, use .between(start)."
+        )
 
     def _label(self, name: str, value: Any) -> Any:
         return to_label(name, value, self.dated)

@@ -50,9 +50,10 @@ SOLVED = {
 RATES, START = {"beta": 1.407, "gamma": 0.6}, {"S": 995, "I": 5}
 
 
-def vietnam(start: str, end: str, initial: dict[str, int], seed: int) -> Findings:
+def vietnam(start: str, end: str, seed: int) -> Findings:
     week = outbreak("covid_vietnam_2020").between(start, end)
-    return means(fitted(models.one_step_ode(week, initial=initial), seed, sampler="random_walk"))
+    model = models.one_step_ode(week, initial="earlier_rows")
+    return means(fitted(model, seed, sampler="random_walk"))
 
 
 def sampler(seed: int) -> Findings:
@@ -112,7 +113,7 @@ def solved(seed: int) -> Findings:
 STUDIES = (
     Study(
         "Vietnam, 26 to 31 March 2020",
-        functools.partial(vietnam, "2020-03-26", "2020-03-31", {"I": 124, "R": 17}),
+        functools.partial(vietnam, "2020-03-26", "2020-03-31"),
         [
             Claim("R0", printed("1.7743", error=0.0045), printed("1.773", 0.355)),
             Claim("beta", reference=printed("0.0807", 0.0092)),
@@ -121,7 +122,7 @@ STUDIES = (
     ),
     Study(
         "Vietnam, 9 to 14 April 2020",
-        functools.partial(vietnam, "2020-04-09", "2020-04-14", {"I": 125, "R": 126}),
+        functools.partial(vietnam, "2020-04-09", "2020-04-14"),
         [
             Claim("R0", printed("0.3583", error=0.0013), printed("0.3566", 0.1086)),
             Claim("beta", reference=printed("0.02134", 0.00545)),

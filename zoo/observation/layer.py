@@ -181,6 +181,9 @@ def add_columns(
     for name, given in by_column(reporting, columns).items():
         column, share, weekday = add_reporting(found[name].column, given, timeline)
         found[name] = Observed(column, found[name].scale, share, weekday)
+    if dynamics.implied:
+        for each in found.values():
+            dynamics.implied.require_counted_in_full(each.column, each.share)
     warn_of_implausible(timeline.data, columns, declared)
     return list(found.values())
 

@@ -13,7 +13,7 @@ import pandas as pd
 from zoo.arrays import Floats
 from zoo.data.corrections import blank_corrections, redistribute_corrections
 from zoo.data.dates import DAY, EPOCH, Moment, labels, show
-from zoo.data.frames import rows_between
+from zoo.data.frames import rows_before, rows_between
 from zoo.data.outbreak import Outbreak
 from zoo.data.units import rates_warning
 from zoo.errors import InputError, require_known, warn, whole_number
@@ -121,6 +121,7 @@ def read(
         earlier = max(0.0, earlier + frame["cases"].iloc[: kept.argmax()].sum())
     if dated:
         _check_end(frame.index, periods, options, notes)
+    earlier_rows = rows_before(frame, periods, int(kept.argmax()))
     frame, published, periods = frame[kept], published[kept], periods[kept]
     _describe(frame, periods, earlier, population, notes)
     for sentence in notes.warnings:
@@ -139,6 +140,7 @@ def read(
         notes=notes.sentences,
         row_unit=unit,
         incomplete_from=incomplete_from,
+        earlier_rows=earlier_rows,
     )
     return data if rates_per is None else data.with_rates_per(rates_per)
 

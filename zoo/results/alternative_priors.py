@@ -24,10 +24,11 @@ from zoo.plots.sensitivity import plot_intervals
 from zoo.problem import listed
 from zoo.results.description import Description
 from zoo.results.other_priors import log_prior_ratios, with_priors
+from zoo.results.prior_levels import parameters
 from zoo.results.reweighting import (
     AS_FITTED,
     Quantities,
-    Weights,
+    Reweighter,
     estimates,
     interval_text,
     least_ess,
@@ -121,14 +122,15 @@ def alternative_priors(
     rng: np.random.Generator,
 ) -> AlternativePriors:
     models = _models(original, alternatives)  # all of them, so that bad input costs no sampling
-    own_ess = least_ess(original.quantities)
+    free = {rv.name: original.draws[rv.name] for rv in parameters(original.described)}
+    reweight = Reweighter(original.quantities, free)
     tables, methods, fits, notes = {AS_FITTED: estimates(original.quantities)}, {}, {}, []
     for number, (name, own) in enumerate(zip(models, rng.spawn(len(models)), strict=True), 1):
         weights, reason = None, "that was asked for"
         if not always_refit:
             new = Description(models[name])
             ratios = log_prior_ratios(original.described, new, original.draws, own)
-            weights = None if isinstance(ratios, str) else Weights.of(ratios, own_ess)
+            weights = None if isinstance(ratios, str) else reweight(ratios)
             reason = weights.doubt if weights else str(ratios)
         if weights and not reason:
             tables[name] = estimates(original.quantities, weights.values)

@@ -130,7 +130,7 @@ def log_prior_ratios(
     """
     before, after = ({rv.name: rv for rv in x.model.free_RVs} for x in (old, new))
     if before.keys() != after.keys():
-        return "it has other parameters"
+        return "it estimates other parameters"
     if not _same_likelihood(old, new, draws):
         return "it changes the likelihood too"
     names = [rv.name for rv in parameters(old)]

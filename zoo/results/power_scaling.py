@@ -27,10 +27,9 @@ from zoo.results.prior_levels import log_priors, parameters, top_level
 from zoo.results.reweighting import (
     AS_FITTED,
     Quantities,
-    Weights,
+    Reweighter,
     estimates,
     interval_text,
-    least_ess,
     side_by_side,
 )
 from zoo.results.total_likelihood import Likelihood
@@ -140,7 +139,9 @@ def power_scaling(
     table["strongest_prior"] = own.idxmax(axis=1).where(own.max(axis=1) > 0, "") if each else ""
     table["diagnosis"] = list(map(_diagnosis, table["prior"], table["likelihood"]))
 
-    scaled, doubts = _scaled(quantities, {"priors": prior, "data": likelihood.total}, power)
+    reweight = Reweighter(quantities, {rv.name: draws[rv.name] for rv in parameters(described)})
+    factors = {"priors": prior, "data": likelihood.total}
+    scaled, doubts = _scaled(quantities, reweight, factors, power)
     notes = [*_notes(described, each, others), likelihood.note, *doubts]
     if likelihood.noise is not None:
         floor = max(_sensitivity(quantities, likelihood.noise))
@@ -184,22 +185,21 @@ def _diagnosis(prior: float, likelihood: float) -> str:
 
 
 def _scaled(
-    quantities: Quantities, factors: dict[str, Floats | None], power: float
+    quantities: Quantities, reweight: Reweighter, factors: dict[str, Floats | None], power: float
 ) -> tuple[pd.DataFrame, list[str]]:
     """The estimates with each factor raised to `power` and to its reciprocal."""
-    own_ess, doubts = least_ess(quantities), []
+    doubts = []
     tables = {AS_FITTED: estimates(quantities).assign(pareto_k=math.nan)}
     for name, log_density in factors.items():
         if log_density is None:
             continue
         for exponent in sorted((1 / power, power)):
             label = f"{name} to the power {exponent:.3g}"
-            weights = Weights.of((exponent - 1) * log_density, own_ess)
+            weights = reweight((exponent - 1) * log_density)
             found = estimates(quantities, None if weights.doubt else weights.values)
-            tables[label] = (found * math.nan if weights.doubt else found).assign(
-                pareto_k=weights.pareto_k
-            )
+            tables[label] = found.assign(pareto_k=weights.pareto_k)
             if weights.doubt:
+                tables[label][list(found)] = math.nan
                 doubts.append(f"There are no estimates with the {label}, since {weights.doubt}.")
     return side_by_side(tables, "scaling"), doubts
 

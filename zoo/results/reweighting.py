@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from zoo.arrays import Floats
 from zoo.inference.mixing import diagnostics
@@ -19,6 +19,9 @@ AS_FITTED = "as fitted"
 # Above this the weights have no variance, and the ends of an interval suffer first. The usual
 # limit is 0.7 (Vehtari et al. 2024).
 MAX_PARETO_K = 0.5
+# Pareto k is estimated from the draws, so it misses a tail that they never reached. Widening a
+# normal posterior by the factor r has a true k of 1 − 1/r², which is about 1/4 at this one.
+_MAX_WIDENING = 1.15
 _ENOUGH_DRAWS = 400
 _LEVELS = (0.05, 0.5, 0.95)
 
@@ -32,10 +35,21 @@ class Weights:
     ess: float
     doubt: str
 
-    @classmethod
-    def of(cls, log_ratios: Floats, own_ess: float) -> "Weights":
-        """From log(new density / old) at each draw. `own_ess` is that of the draws unweighted."""
-        log_ratios = log_ratios.ravel()
+
+class Reweighter:
+    """Weights for one fit's draws, judged by what they do to its `parameters` and `quantities`."""
+
+    def __init__(self, quantities: Quantities, parameters: Mapping[str, Floats]) -> None:
+        self._ess = least_ess(quantities)
+        count = next(iter(quantities.values())).size
+        columns = [x.reshape(count, -1) for x in (*quantities.values(), *parameters.values())]
+        # As normal scores, a parameter widens by the same factor as its logarithm does.
+        scores = special.ndtri((stats.rankdata(np.hstack(columns), axis=0) - 0.5) / count)
+        self._scores = stats.zscore(scores[:, np.ptp(scores, axis=0) > 0])
+
+    def __call__(self, log_ratios: Floats) -> Weights:
+        """From log(new density / old) at each draw."""
+        log_ratios, own_ess = log_ratios.ravel(), self._ess
         kept = log_ratios > -np.inf
         values, k = np.zeros(len(kept)), math.inf
         if kept.any() and (log_ratios < np.inf).all():
@@ -46,7 +60,12 @@ class Weights:
             doubt = f"reweighting leaves only {ess:,.0f} effective draws"
         elif k > MAX_PARETO_K:
             doubt = f"Pareto k is {k:.2f}, above {MAX_PARETO_K}"
-        return cls(values, k if math.isfinite(k) else math.nan, float(ess), doubt)
+        elif (widening := self._widening(values)) > _MAX_WIDENING:
+            doubt = f"it widens the posterior by {widening - 1:.0%} or more, beyond the fit's draws"
+        return Weights(values, k if math.isfinite(k) else math.nan, float(ess), doubt)
+
+    def _widening(self, weights: Floats) -> float:
+        return float(np.sqrt(np.max(weights @ (self._scores - weights @ self._scores) ** 2)))
 
 
 def _smoothed(log_ratios: Floats, efficiency: float) -> tuple[Floats, float]:

@@ -26,10 +26,14 @@ def finite_number(name: str, value: Any) -> float:
     return float(number)
 
 
-def _numbers(what: str, kind: str, given: Any, names: tuple[str, ...]) -> dict[str, float]:
+def require_map(what: str, given: Any, names: tuple[str, ...]) -> dict[str, Any]:
     if not hasattr(given, "items"):
         raise InputError(f"{what} must map names to numbers ({', '.join(names)}), not {given!r}.")
-    named = dict(given.items())
+    return dict(given.items())
+
+
+def _numbers(what: str, kind: str, given: Any, names: tuple[str, ...]) -> dict[str, float]:
+    named = require_map(what, given, names)
     if "N" in named:
         raise InputError(f"{what} gives N, which is the sum of the compartments. Leave it out.")
     require_known(kind, named, names)

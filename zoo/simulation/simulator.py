@@ -1,6 +1,7 @@
 """`zoo.simulate`: what a declared disease does, by any of seven methods."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,8 +13,9 @@ from zoo.dynamics.compartments import Compartments, require_compartments
 from zoo.errors import InputError, positive_number, require_known, warn, whole_number
 from zoo.simulation.amounts_kernel import CAPPED, FINE, TOO_MANY_EVENTS
 from zoo.simulation.batches import FIXED_STEP, MAX_EVENTS, STOCHASTIC, WHOLE_PEOPLE, run_many
-from zoo.simulation.inputs import constants, initial_state, require_memory, time_edges
+from zoo.simulation.inputs import require_memory, time_edges
 from zoo.simulation.pilot import LOOKS, Pilot
+from zoo.simulation.runs import Runs
 from zoo.solvers.ode import solve_many
 
 METHODS = ("ode", *FIXED_STEP, *STOCHASTIC)
@@ -26,8 +28,8 @@ _STEP_SHARE = 0.01
 
 def simulate(
     compartments: Compartments,
-    parameters: Mapping[str, float],
-    initial: Mapping[str, float | str],
+    parameters: Mapping[str, Any] | xr.Dataset | xr.DataTree,
+    initial: Mapping[str, Any],
     times: ArrayLike,
     *,
     method: str = "ode",
@@ -39,46 +41,45 @@ def simulate(
 ) -> xr.Dataset:
     """Run a declaration from `initial` at time `start`, and report it at `times`.
 
+    Args:
+        compartments: The declaration, such as `models.SIR`.
+        parameters: By name, each a number, an array with one value for each run, a function of
+            time, or one of `zoo.curves` with numbers for its priors. A whole posterior, such as
+            `fit.idata["posterior"]`, gives one run for each draw.
+        initial: Each compartment's size, or an array with one for each run. `N` is their sum, and
+            compartments left out are empty.
+        times: Increasing times at which to report.
+        method: "ode", "euler", "heun", "rk4", "gillespie", "chain_binomial" or "sde".
+        step: All but "ode" and "gillespie" cut each gap between times into equal steps of at most
+            this, by default a short one.
+        runs: How many, if no array says so.
+        seed: A seed gives the same runs on any number of `cores`.
+        start: The time of `initial`.
+        cores: How many to use, by default all.
+
+    Returns:
+        A Dataset over (run, time), with each compartment's size and each flow's count since the
+        time before.
+
     >>> zoo.simulate(models.SIR, {"beta": 0.5, "gamma": 0.2}, {"S": 990, "I": 10}, range(61),
     ...              method="gillespie", runs=1000, seed=1)
-
-    `N` is the sum of `initial`, and compartments left out of it are empty. `method` is "ode",
-    "euler", "heun", "rk4", "gillespie", "chain_binomial" or "sde". All but "ode" and "gillespie"
-    cut each gap between times into equal steps of at most `step`, by default a short one.
-
-    The result is over (run, time), with each compartment's size and each flow's count since the
-    time before. A seed gives the same runs on any number of `cores`.
     """
     compartments = require_compartments(compartments)
     require_known("method", [method], METHODS)
     runs, rng = whole_number("runs", runs), generator(seed)
     cores = None if cores is None else limited("cores", cores)
-    x = initial_state(compartments, initial, method if method in WHOLE_PEOPLE else "")
-    edges = time_edges(times, start)
-    p = constants(compartments, parameters, x, edges[0])
-    variables = len(x) + len(compartments.flows)
-    require_memory(
-        runs * (len(edges) * variables + 2 * (len(x) + len(p)) + 6),
-        f"{runs:,} runs of {variables} variables at {len(edges) - 1:,} times",
-        "Ask for fewer runs or times, or use zoo.theory.moments for the mean and spread.",
-    )
-    distinct = runs if method in STOCHASTIC else 1
-    step = _choose_step(method, step, compartments, x, p, edges, distinct)
+    edges, whole_for = time_edges(times, start), method if method in WHOLE_PEOPLE else ""
+    _require_room(compartments, runs, edges)
+    inputs = Runs.of(compartments, parameters, initial, whole_for, edges, step, runs, rng)
+    _require_room(compartments, runs := inputs.count, edges)
+    distinct = runs if method in STOCHASTIC or inputs.differ else 1
+    step = _choose_step(method, step, compartments, inputs, edges, distinct)
 
-    if method == "ode":
-        knots = np.linspace(edges[0], edges[-1], LOOKS)[None]
-        pieces = np.broadcast_to(p, (1, LOOKS + 1, len(p)))
-        states, flows = solve_many(compartments, x[None], pieces, knots, edges, _RTOL)
-        outcome = FINE
-    else:
-        batch = np.broadcast_to(x, (distinct, len(x))), np.broadcast_to(p, (distinct, 1, len(p)))
-        knots, setting = np.empty((distinct, 0)), step or MAX_EVENTS
-        states, flows, outcomes = run_many(
-            method, compartments, *batch, knots, edges, setting, rng, cores
-        )
-        outcome = int(outcomes.max())
-    if np.isnan(states[:, -1]).any():
-        raise Pilot.fly(compartments, x, p, edges).fault() or _failure(method, outcome)
+    states, flows, outcome = _run(method, compartments, inputs, edges, step, distinct, rng, cores)
+    if (failed := np.isnan(states[:, -1]).any(axis=1)).any():
+        run = int(failed.argmax())
+        error = _pilot(compartments, inputs, run, edges).fault() or _failure(method, outcome)
+        raise InputError(f"In run {run}: {error}") if inputs.differ else error
     if outcome == CAPPED:
         warn(
             f"A step of {step:g} would have taken a compartment below zero, so {method} moved only "
@@ -91,27 +92,69 @@ def simulate(
     names = (*compartments.names, *compartments.flow_names)
     return xr.Dataset(
         {name: (("run", "time"), column) for name, column in zip(names, columns, strict=True)},
-        coords={"run": np.arange(runs), "time": edges[1:]},
+        coords={"run": np.arange(runs), "time": edges[1:]}
+        | {name: ("run", x) for name, x in inputs.labels.items() if name not in names},
         attrs={"method": method, "compartments": list(compartments.names)}
         | ({"step": step} if step else {}),
     )
+
+
+def _require_room(compartments: Compartments, runs: int, edges: Floats) -> None:
+    sizes, parameters = len(compartments.names), len(compartments.parameters) + 1
+    variables = sizes + len(compartments.flows)
+    require_memory(
+        runs * (len(edges) * variables + 2 * (sizes + parameters) + 6),
+        f"{runs:,} runs of {variables} variables at {len(edges) - 1:,} times",
+        "Ask for fewer runs or times, or use zoo.theory.moments for the mean and spread.",
+    )
+
+
+def _run(
+    method: str,
+    compartments: Compartments,
+    inputs: Runs,
+    edges: Floats,
+    step: float | None,
+    count: int,
+    rng: np.random.Generator,
+    cores: int | None,
+) -> tuple[Floats, Floats, int]:
+    """The states and flows of the first `count` runs, and the worst outcome among them."""
+    looks = method == "ode" and (compartments.depends_on_time or not inputs.differ)
+    more_knots = np.linspace(edges[0], edges[-1], LOOKS if looks else 0)
+    parts, outcome = [], FINE
+    for block in inputs.blocks(count, len(more_knots)):
+        given = (compartments, *inputs.arrays(block, more_knots), edges)
+        if method == "ode":
+            parts.append(solve_many(*given, _RTOL))
+        else:
+            states, flows, outcomes = run_many(method, *given, step or MAX_EVENTS, rng, cores)
+            parts.append((states, flows))
+            outcome = max(outcome, int(outcomes.max()))
+    states, flows = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    return states, flows, outcome
+
+
+def _pilot(compartments: Compartments, inputs: Runs, run: int, edges: Floats) -> Pilot:
+    (x,), (pieces,), (knots,) = inputs.arrays([run])
+    return Pilot.fly(compartments, x, pieces, edges, knots)
 
 
 def _choose_step(
     method: str,
     step: float | None,
     compartments: Compartments,
-    x: Floats,
-    p: Floats,
+    inputs: Runs,
     edges: Floats,
     runs: int,
 ) -> float | None:
     """The step, if the method takes one, once the work is seen to be within bounds."""
+    pilots = (_pilot(compartments, inputs, run, edges) for run in inputs.extremes())
     if method in ("ode", "gillespie"):
         if step is not None:
             fixed = "rk4" if method == "ode" else "chain_binomial"
             raise InputError(f"{method} takes no step. Leave it out, or use method={fixed!r}.")
-        events = runs * Pilot.fly(compartments, x, p, edges).events if method != "ode" else 0
+        events = runs * np.mean([x.events for x in pilots]) if method != "ode" else 0
         if events > MAX_EVENTS:
             raise InputError(
                 f"These runs would take about {events:.2g} events, and the limit for gillespie is "
@@ -119,7 +162,7 @@ def _choose_step(
             )
         return None
     if step is None:
-        step = Pilot.fly(compartments, x, p, edges).step(_STEP_SHARE)
+        step = min(pilot.step(_STEP_SHARE) for pilot in pilots)
     step = positive_number("step", step)
     steps = float(edges[-1] - edges[0]) / step
     if steps > MAX_STEPS_A_RUN or runs * steps > MAX_STEPS:

@@ -62,7 +62,7 @@ def chain(
     if "initial_I" not in chosen_priors().offered:
         initial = one_case(data, initial, "I")
     require_r0(sir, values)
-    dynamics = Dynamics(data, sir, values, initial, whole=True)
+    dynamics = Dynamics(data, sir, values, initial, observe=observe, whole=True)
     timeline, schedule, start = dynamics.timeline, dynamics.schedule, dynamics.start
     columns = checks.counted_columns(timeline, sir, observe)
     checks.require_usable_unknowns(timeline, kind, columns, values)

@@ -82,8 +82,9 @@ def trajectory(
     `values` gives each parameter as a number or a scalar tensor. `initial` maps compartments to
     numbers, shares such as "30%" or priors at time 0. By default the number infectious is
     estimated, and the data's earlier cases are no longer susceptible. With `initial="first_row"`
-    the first row gives the state, and the tensors start at the second.
-    A solve that fails gives NaN, which samplers reject.
+    the first row gives the state, and the tensors start at the second. With
+    `initial="earlier_rows"` it is the state implied by the rows that `data.between(start)` cut
+    off. A solve that fails gives NaN, which samplers reject.
 
     Observe the result with `zoo.observe`, or with any PyMC distribution that is named after a
     column of the data. A fit then plots, checks and forecasts that column.

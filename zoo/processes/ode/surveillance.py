@@ -84,7 +84,7 @@ def surveillance_defaults(
 
     # A series may be joined in mid-wave, so the first count sets the scale of the initial state.
     infected = compartments.roles.infected
-    placed = initial == "first_row" or any(name in (initial or ()) for name in infected)
+    placed = isinstance(initial, str) or any(name in (initial or ()) for name in infected)
     if not placed and not any(f"initial_{name}" in chosen for name in infected):
         first = max(data.frame[columns[0].name].dropna().iloc[:3].mean(), 1)
         share = data.population / len(infected) if infected else 0
