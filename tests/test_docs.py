@@ -64,7 +64,8 @@ def table(page, heading):
 @pytest.fixture
 def short_chains(monkeypatch, page):
     fit, sample = zoo.fit, pm.sample
-    short = {} if page == "docs/comparison.md" else SHORT  # which would doubt their scores
+    # These two would doubt what they work out from short chains.
+    short = {} if page in ("docs/comparison.md", "docs/sensitivity.md") else SHORT
 
     def short_fit(model, **options):
         with warnings.catch_warnings(record=True, action="always") as caught:

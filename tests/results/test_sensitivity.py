@@ -163,7 +163,7 @@ def test_a_hierarchy_gives_one_answer_centred_or_not():
         fit.problems = []
         found = fit.sensitivity()
         assert list(found.by_prior) == ["typical", "spread"]
-        assert "The prior of level is not scaled" in found.notes[0]
+        assert "Left out of the scaling: level" in found.notes[0]
         tables.append(found.table)
     pd.testing.assert_frame_equal(*tables)
     chosen = fit.sensitivity(priors=["level"], quantities=["level"]).by_prior
@@ -195,7 +195,7 @@ def test_flat_priors_and_potentials_are_owned_up_to():
     assert found.table.loc["rate", "prior"] == 0
     as_a_prior = conjugate().sensitivity().table.loc["rate", "prior"]
     assert found.by_prior.loc["rate", "belief"] == pytest.approx(as_a_prior)
-    assert "rate is flat" in found.notes[0]
+    assert "flat for rate" in found.notes[0]
     assert "belief is counted as neither" in found.notes[1]
     assert "belief" in found.verdict
 
@@ -313,6 +313,12 @@ def test_a_users_model_is_refitted_with_its_outbreak_and_blanks():
     assert pm.logp(model["gamma"], 0.5).eval() == pytest.approx(
         stats.lognorm(0.5, scale=np.exp(-1)).logpdf(0.5)
     )
+
+
+def test_a_refit_that_did_not_converge_is_named_in_the_verdict():
+    with pytest.warns(zoo.ZooWarning, match="Under 'far'"):
+        found = conjugate().sensitivity({"far": {"rate": "Gamma(200, 20)"}}, draws=20, **QUIET)
+    assert "under 'far' can't be trusted" in found.verdict
 
 
 def test_a_refit_is_refused_once_the_data_have_been_changed():

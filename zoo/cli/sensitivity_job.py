@@ -66,7 +66,8 @@ def run_sensitivity(
             is_moved=(scaling.by_prior.assign(all=scaling.table["prior"]) >= THRESHOLD).any(
                 axis=None
             )
-            or bool(others and (others.table["shift"].abs() >= LARGE_SHIFT).any()),
+            or bool(others and (others.notes or (others.table["shift"].abs() >= LARGE_SHIFT).any()))
+            or any(problem.kind == "sampler" for problem in fit.problems),
             code="\n".join(["import zoo\n", f"fit = zoo.load({path.name!r})", *calls]),
         )
         write_whole(run.path("report.html"), page.encode())

@@ -62,9 +62,15 @@ class AlternativePriors:
             if len(moved := shifts.index[shifts[name].abs() >= LARGE_SHIFT]):
                 found.append(f"{name!r} moves {listed(moved)}")
         limit = f"{LARGE_SHIFT} posterior sds or more"
-        if not found:
-            return f"No alternative moves an estimate by {limit}."
-        return f"Some estimates depend on the priors, moving by {limit}: {'; '.join(found)}."
+        verdict = f"No alternative moves an estimate by {limit}."
+        if found:
+            verdict = f"Some estimates depend on the priors, moving by {limit}: {'; '.join(found)}."
+        kinds = {name: {x.kind for x in fit.problems} for name, fit in self.fits.items()}
+        if failed := [repr(name) for name in kinds if "sampler" in kinds[name]]:
+            verdict += (
+                f" Sampling had problems, so estimates under {listed(failed)} can't be trusted."
+            )
+        return verdict
 
     def summary(self) -> pd.DataFrame:
         """For a paper: medians with 90% intervals, as text, in a column for each alternative."""

@@ -210,13 +210,13 @@ def _notes(
     notes = []
     if flat := [name for name, x in priors.items() if _is_flat(x)]:
         notes.append(
-            f"The prior of {listed(flat)} is flat, so no power changes it. Its bounds may still "
+            f"The prior is flat for {listed(flat)}, so no power changes it. Its bounds may still "
             "matter: try others, as named alternatives."
         )
     if left := [rv.name for rv in parameters(described) if rv.name not in priors]:
         notes.append(
-            f"The prior of {listed(left)} is not scaled. By default only those at the top of a "
-            "hierarchy are."
+            f"Left out of the scaling: {listed(left)}. By default only the priors at the top of a "
+            "hierarchy are scaled."
         )
     if potentials:
         notes.append(

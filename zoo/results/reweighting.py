@@ -57,7 +57,7 @@ class Reweighter:
         ess = own_ess / len(kept) / (values @ values) if values.any() else 0.0
         doubt = ""
         if ess < min(_ENOUGH_DRAWS, own_ess / 2):
-            doubt = f"reweighting leaves only {ess:,.0f} effective draws"
+            doubt = f"reweighting leaves an effective sample size of only {ess:,.0f}"
         elif k > MAX_PARETO_K:
             doubt = f"Pareto k is {k:.2f}, above {MAX_PARETO_K}"
         elif (widening := self._widening(values)) > _MAX_WIDENING:

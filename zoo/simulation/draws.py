@@ -98,9 +98,9 @@ def _flattened(arrays: dict[str, Any]) -> tuple[dict[str, Floats], dict[str, Any
         arrays = arrays | {
             k: x.transpose(*first.dims) for k, x in zip(labelled, matched, strict=True)
         }
-        for name, x in first.coords.items():
-            if x.ndim and x.dtype != object and name != "run":
-                labels[str(name)] = x.variable.set_dims(first.sizes).values.ravel()
+        for label, x in first.coords.items():
+            if x.ndim and x.dtype != object and label != "run":
+                labels[str(label)] = x.variable.set_dims(first.sizes).values.ravel()
     return {name: _numbers(name, x) for name, x in arrays.items()}, labels
 
 
