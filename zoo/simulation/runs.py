@@ -9,8 +9,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.counts import MAX_TIMES
-from zoo.data.timeline import subdivide
+from zoo.data.timeline import MAX_SPANS, subdivide
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, ZooWarning, positive_number, warn
 from zoo.simulation.draws import GivenDraws
@@ -162,9 +161,9 @@ def _of_curve(
     edges: Floats,
     rng: np.random.Generator,
 ) -> Track:
-    if edges[0] < 0 or edges[-1] > MAX_TIMES:
+    if edges[0] < 0 or edges[-1] > MAX_SPANS:
         raise InputError(
-            f"The curve for {name} can run from time 0 to at most {MAX_TIMES:,}, but the runs go "
+            f"The curve for {name} can run from time 0 to at most {MAX_SPANS:,}, but the runs go "
             f"from {edges[0]:g} to {edges[-1]:g}. Shift the times, or give a function of time."
         )
     end = max(math.ceil(edges[-1]), 1)
@@ -184,9 +183,9 @@ def _of_function(name: str, function: Any, edges: Floats, step: float | None) ->
         inner = cell * np.arange(math.floor(start / cell), math.ceil(edges[-1] / cell))
         inner = inner.round(9 - math.floor(math.log10(cell)))  # so that 3 × 0.1 is 0.3
         cells = np.concatenate([[start], inner[(inner > start) & (inner < edges[-1])], edges[-1:]])
-    elif duration / positive_number("step", step) > MAX_TIMES:
+    elif duration / positive_number("step", step) > MAX_SPANS:
         raise InputError(
-            f"A step of {step:g} would call the function for {name} more than {MAX_TIMES:,} "
+            f"A step of {step:g} would call the function for {name} more than {MAX_SPANS:,} "
             "times, the limit. Give a longer step."
         )
     else:
