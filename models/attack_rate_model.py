@@ -10,7 +10,16 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak | zoo.Events) -> None:
+    """`zoo.fit_all` tries it only where the data themselves say that the outbreak is over."""
+    if isinstance(data, zoo.Outbreak) and data.frame.iloc[-1].get("I") != 0:
+        raise zoo.InputError(
+            "It needs an outbreak that is known to be over: the time of every case, or a column I "
+            "that ends at 0."
+        )
+
+
+@zoo.factory(suits=suits)
 def attack_rate(
     data: zoo.Outbreak | zoo.Events,
     *,

@@ -12,7 +12,14 @@ from zoo.models import SIR
 PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01, upper=1)"}
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> list[dict[str, Any]]:
+    """`zoo.fit_all` gives it the other models' priors, since vague ones spoil the evidence."""
+    if data.period > 1 or data.unit not in ("day", "hour", None):
+        raise zoo.InputError("It needs daily rows, which are short beside the infectious period.")
+    return [{"priors": SIR.priors}]
+
+
+@zoo.factory(suits=suits)
 def chain_binomial(
     data: zoo.Outbreak,
     *,

@@ -11,7 +11,17 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> None:
+    """`zoo.fit_all` tries it on short series of counts that are nearly normal."""
+    if not (usual := data.frame.mean().max()) >= 5:
+        raise zoo.InputError(f"It needs counts of 5 or more a row, and these average {usual:.2g}.")
+    if len(data) > 30:
+        raise zoo.InputError(
+            f"It is slow past 30 rows, and there are {len(data):,}. kalman assumes much the same."
+        )
+
+
+@zoo.factory(suits=suits)
 def diffusion_bridge(
     data: zoo.Outbreak,
     compartments: zoo.Compartments = SIR,

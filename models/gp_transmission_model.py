@@ -11,7 +11,13 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> None:
+    """`zoo.fit_all` tries it where there are rows enough to show a change."""
+    if (rows := len(data.frame.dropna(how="all"))) < 12:
+        raise zoo.InputError(f"It needs 12 rows or more to learn a curve, and there are {rows}.")
+
+
+@zoo.factory(suits=suits)
 def gp_transmission(
     data: zoo.Outbreak,
     compartments: zoo.Compartments = SIR,

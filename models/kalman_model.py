@@ -11,7 +11,13 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> None:
+    """`zoo.fit_all` tries it where counts are large enough to be nearly normal."""
+    if not (usual := data.frame.mean().max()) >= 5:
+        raise zoo.InputError(f"It needs counts of 5 or more a row, and these average {usual:.2g}.")
+
+
+@zoo.factory(suits=suits)
 def kalman(
     data: zoo.Outbreak,
     compartments: zoo.Compartments = SIR,

@@ -13,7 +13,12 @@ from zoo.models import SIR
 PRIORS = {"beta": "LogNormal(0, 5)", "gamma": "LogNormal(0, 5)"}
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> list[dict[str, Any]]:
+    """`zoo.fit_all` gives it the other models' priors, since vague ones spoil the evidence."""
+    return [{"priors": SIR.priors}]
+
+
+@zoo.factory(suits=suits)
 def markov_counts(
     data: zoo.Outbreak,
     *,

@@ -7,10 +7,15 @@ from typing import Any
 import pymc as pm
 
 import zoo
-from zoo.models import SIR
+from zoo.models import SEIR, SEIRD, SIR
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> list[dict[str, Any]]:
+    """`zoo.fit_all` tries it without a latent period and with one."""
+    return [{}, {"compartments": SEIRD if "deaths" in data.frame else SEIR}]
+
+
+@zoo.factory(suits=suits)
 def ode(
     data: zoo.Outbreak,
     compartments: zoo.Compartments = SIR,

@@ -12,7 +12,12 @@ from zoo.models import SIR
 PRIORS = {"beta": "LogNormal(0, 100)", "gamma": "LogNormal(0, 100)"}
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> list[dict[str, Any]]:
+    """`zoo.fit_all` gives it the other models' priors, since vague ones spoil the evidence."""
+    return [{"priors": SIR.priors}]
+
+
+@zoo.factory(suits=suits)
 def one_step_ode(
     data: zoo.Outbreak,
     *,

@@ -11,7 +11,18 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> None:
+    """`zoo.fit_all` tries it where chance matters, and a filter can follow the counts."""
+    if (usual := data.frame.mean().max()) > 500:
+        raise zoo.InputError(
+            f"It needs counts of up to 500 a row, and these average {usual:,.0f}. kalman allows "
+            "for chance in large counts."
+        )
+    if len(data) > 100:
+        raise zoo.InputError(f"It is slow past 100 rows, and there are {len(data):,}.")
+
+
+@zoo.factory(suits=suits)
 def particle(
     data: zoo.Outbreak,
     compartments: zoo.Compartments = SIR,

@@ -40,7 +40,13 @@ def declaration(shape: str) -> Compartments:
     )
 
 
-@zoo.factory
+def suits(data: zoo.Outbreak) -> None:
+    """`zoo.fit_all` tries it on data like those that its priors were chosen for."""
+    if not {"cases", "deaths"} <= set(data.frame) or data.unit not in ("day", None):
+        raise zoo.InputError("It needs columns of cases and deaths, with time in days.")
+
+
+@zoo.factory(suits=suits)
 def seird_intervention(
     data: zoo.Outbreak,
     *,

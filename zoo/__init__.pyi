@@ -17,7 +17,10 @@ from .dynamics.flow import Flow as Flow
 from .errors import InputError as InputError
 from .errors import ZooWarning as ZooWarning
 from .evaluation.backtests.backtesting import backtest as backtest
+from .evaluation.backtests.sequential import sequential as sequential
 from .evaluation.calibration.calibrating import calibrate as calibrate
+from .evaluation.comparison.agreement import agreement as agreement
+from .evaluation.comparison.all_models import fit_all as fit_all
 from .evaluation.comparison.evidence import log_evidence as log_evidence
 from .evaluation.comparison.ranking import compare as compare
 from .evaluation.hubverse import to_hubverse as to_hubverse

@@ -37,7 +37,8 @@ def entries() -> dict[str, Entry]:
             continue
         for node in ast.parse(file.read_text(encoding="utf-8")).body:
             if isinstance(node, ast.FunctionDef) and any(
-                ast.unparse(mark) in ("factory", "zoo.factory") for mark in node.decorator_list
+                ast.unparse(mark).partition("(")[0] in ("factory", "zoo.factory")
+                for mark in node.decorator_list
             ):
                 summary = (ast.get_docstring(node) or "").partition("\n")[0]
                 found[node.name] = Entry(f"zoo.models.{file.name[:-3]}", node.name, summary)

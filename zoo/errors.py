@@ -11,6 +11,12 @@ from pathlib import Path
 class InputError(ValueError):
     """Bad input. The message says what was found, where, and what to do."""
 
+    # So that no code has to read the message. The kind of name that is unknown, and the name:
+    _unknown: tuple[str, str] | None = None
+    # the priors that another prior has taken the place of; and which of several models it concerns.
+    _displaced: tuple[str, ...] = ()
+    _model: str | None = None
+
 
 class ZooWarning(UserWarning):
     """Something about the data or a fit that should be known before acting on it."""
@@ -31,7 +37,9 @@ def unknown(kind: str, name: object, choices: Iterable[str], remedy: str = "") -
     ]
     guess = f" did you mean {folded[nearest[0]]!r}? The" if nearest else " the"
     listed = f"{guess} choices are {', '.join(known)}." if known else " there are none here."
-    return InputError(f"Unknown {kind} {name!r}:{listed} {remedy}".rstrip())
+    error = InputError(f"Unknown {kind} {name!r}:{listed} {remedy}".rstrip())
+    error._unknown = kind, str(name)
+    return error
 
 
 def require_known(kind: str, names: Iterable[object], choices: Iterable[str]) -> None:

@@ -3,8 +3,8 @@
 import copy
 import functools
 import inspect
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, overload
 
 import pymc as pm
 
@@ -15,12 +15,31 @@ from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, require_known
 
+type Suits = Callable[[Any], Sequence[Mapping[str, Any]] | None]
 
-def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
+
+@overload
+def factory[**P](
+    build: Callable[P, pm.Model], *, suits: Suits | None = None
+) -> Callable[P, pm.Model]: ...
+@overload
+def factory[**P](*, suits: Suits) -> Callable[[Callable[P, pm.Model]], Callable[P, pm.Model]]: ...
+def factory(build: Callable[..., pm.Model] | None = None, *, suits: Suits | None = None) -> Any:
     """Record each call of `build(data, ...) -> pm.Model`, so that a saved fit can rebuild it.
 
-    The function's name is how a saved fit and the command line find it again.
+    Write `@zoo.factory` or `@zoo.factory(suits=...)` above the function. Its name is how a saved
+    fit and the command line find it again. `zoo.fit_all` tries it on any data that it accepts.
+
+    Args:
+        build: The function. It refuses data that it can't take with `zoo.InputError`.
+        suits: A function of the data, for a model that takes more data than it is good for. It
+            raises `zoo.InputError` to keep the model out of `zoo.fit_all`, with the reason.
+            Otherwise it returns None, or a list with the keywords of each call to be tried.
     """
+    if suits is not None and not callable(suits):
+        raise InputError(f"suits is {suits!r}. Give a function of the data.")
+    if build is None:
+        return functools.partial(factory, suits=suits)
     signature = inspect.signature(build)
     name = key = build.__name__
     if name in catalogue.entries() and catalogue.entries()[name].module != build.__module__:
@@ -29,7 +48,7 @@ def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
     open_ended = [p.name for p in signature.parameters.values() if p.kind is p.VAR_KEYWORD]
 
     @functools.wraps(build)
-    def recorded(*arguments: P.args, **keywords: P.kwargs) -> pm.Model:
+    def recorded(*arguments: Any, **keywords: Any) -> pm.Model:
         if not open_ended:
             if key in catalogue.entries():
                 _require_observation(name, keywords.keys() - signature.parameters.keys())
@@ -49,6 +68,7 @@ def factory[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
         Specification(key, options, given, used, recorded).describes(model)
         return model
 
+    vars(recorded)["suits"] = suits
     catalogue.defined[key] = recorded
     return recorded
 

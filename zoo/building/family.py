@@ -52,6 +52,8 @@ class Family(abc.ABC):
     pointwise: Literal["exact", "estimated", "absent"] = "exact"
     #: Whether rows are independent given the parameters, as leave-one-out needs.
     independent_rows: bool = False
+    #: Whether it has a `column_log_likelihood` for one column among several.
+    separate_columns: bool = False
     #: Whether its rows may be blank.
     takes_blanks: bool = True
     #: The samplers that are correct for this model. "auto" takes the first.
@@ -94,6 +96,10 @@ class Family(abc.ABC):
         It follows `past`'s last state, pieces and knots, which a curve or a scenario may have
         changed, and hands on every entry of `past.carry` that it does not replace.
         """
+
+    def column_log_likelihood(self, name: str, draws: Draws, rng: np.random.Generator) -> Floats:
+        """That column's part of `log_likelihood`, which is 0 in a row where it is blank."""
+        return self.log_likelihood(draws, rng)
 
     def simulate(
         self, like: Outbreak | Events, draw: Draws, rng: np.random.Generator, gillespie: bool

@@ -117,10 +117,12 @@ def restated(
 
 
 def _both(name: str, rates: Collection[str]) -> InputError:
-    return InputError(
+    error = InputError(
         f"priors gives both {name} and {' and '.join(rates)} (or its period), but each follows "
         "from the other. Keep one."
     )
+    error._displaced = tuple(rates)
+    return error
 
 
 def _restate_r0(terms: Restated, declared: Compartments) -> None:

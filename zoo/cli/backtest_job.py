@@ -13,8 +13,9 @@ from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
 from zoo.cli.results_folder import ResultsFolder, Run
-from zoo.evaluation.backtests.backtesting import _name, backtest
+from zoo.evaluation.backtests.backtesting import backtest
 from zoo.evaluation.backtests.origins import origin_rows
+from zoo.evaluation.backtests.refits import fit_name
 from zoo.files import write_csv, write_whole
 from zoo.parallel.identity import file_names
 from zoo.plots.past_forecasts import plot_backtest
@@ -33,7 +34,7 @@ def run_backtest(
     for note in loaded.notes:
         print(note, file=sys.stderr)
     rows = origin_rows(data, options["origins"], options["horizon"])
-    fits = file_names([_name(data.frame.index[row]) for row in rows])
+    fits = file_names([fit_name(data.frame.index[row]) for row in rows])
     with folder.writing("backtest", [*_FILES, *(f"fits/{x}" for x in fits.values())]) as run:
         for file in fits.values():
             run.resume(f"fits/{file}")

@@ -17,13 +17,9 @@ from zoo._version import __version__
 from zoo.cli.data_options import LoadedData
 from zoo.cli.options import encodable
 from zoo.data.dates import show
+from zoo.plots.estimates import number
 
-
-def figure(value: Any) -> str:
-    """Three significant figures, but never in powers of ten for a count."""
-    if np.isnan(value):
-        return ""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+figure = number
 
 
 def png(plot: Figure, dpi: int = 130) -> bytes:

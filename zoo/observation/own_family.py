@@ -62,6 +62,7 @@ class OwnFamily(Family):
         self.base, self.own = base, own
         self.compartments, self.timeline = base.compartments, base.timeline
         self.schedule, self.independent_rows = base.schedule, base.independent_rows
+        self.separate_columns = base.separate_columns
         self.columns = (*base.columns, *(x.column for x in own))
         self.independent_rows &= not any(column.running_total for column in self.columns)
         self.left_out = {**left_out, **{x.name: x.no_future for x in own if x.no_future}}
@@ -91,6 +92,14 @@ class OwnFamily(Family):
             terms[:, self.base.seen_rows] = self.base.log_likelihood(draws, rng)
         for x, own in zip(self.own, self.own_terms(draws, rng).values(), strict=True):
             terms[:, x.rows] += own
+        return terms[:, self.seen_rows]
+
+    def column_log_likelihood(self, name: str, draws: Draws, rng: np.random.Generator) -> Floats:
+        terms = np.zeros((draws.count, len(self.timeline.rows)))
+        if x := next((x for x in self.own if x.name == name), None):
+            terms[:, x.rows] = self.own_terms(draws, rng)[x.variable.name]
+        else:
+            terms[:, self.base.seen_rows] = self.base.column_log_likelihood(name, draws, rng)
         return terms[:, self.seen_rows]
 
     def own_terms(self, draws: Draws, rng: np.random.Generator) -> dict[str, Floats]:

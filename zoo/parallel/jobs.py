@@ -5,6 +5,7 @@ Only the caller's process touches the folder, so workers need no shared disk.
 
 import contextlib
 import inspect
+import math
 import os
 import pickle
 import tempfile
@@ -25,6 +26,7 @@ from zoo.inference.choice import SAMPLERS
 from zoo.inference.settings import USUAL, Settings
 from zoo.parallel.executors import run_all
 from zoo.parallel.identity import file_names, fingerprint, own_seed
+from zoo.parallel.processes import OutOfTime
 from zoo.parallel.worker import Outcome, portable
 from zoo.results import storage
 from zoo.results.fitted import Fit, load
@@ -80,6 +82,11 @@ class _Task:
         return self.job.keep(result, own_seed(self.seed, "keep"))
 
 
+def whole_fit(result: Fit, seed: int) -> Fit:
+    """For a `Job` that keeps everything."""
+    return result
+
+
 def run_jobs(
     jobs: Mapping[str, Job],
     sampling: Mapping[str, Any],
@@ -89,6 +96,7 @@ def run_jobs(
     executor: Executor | None,
     workers: int | None,
     progress: bool,
+    seconds: float = math.inf,
 ) -> dict[str, Outcome]:
     """What was kept of each fit, or its error. Its own `problems` are not among its warnings."""
     settings, root = sampling_settings(sampling), int(generator(seed).integers(2**62))
@@ -105,7 +113,7 @@ def run_jobs(
         for name, job in jobs.items()
     }
     outcomes = {}
-    running = run_all(tasks, executor, workers, "Fits" if progress else None)
+    running = run_all(tasks, executor, workers, "Fits" if progress else None, seconds)
     with contextlib.closing(running):
         for name, outcome in running:
             outcomes[name] = outcome
@@ -124,7 +132,8 @@ def pass_on_warnings(name: str, outcome: Outcome) -> None:
 
 
 def describe(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    is_ours = isinstance(error, InputError | OutOfTime)
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"
 
 
 def sampling_settings(sampling: Mapping[str, Any]) -> dict[str, Any]:

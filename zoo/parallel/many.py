@@ -10,7 +10,7 @@ import pymc as pm
 
 from zoo.arrays import Seed
 from zoo.errors import InputError, warn
-from zoo.parallel.jobs import Job, describe, pass_on_warnings, run_jobs
+from zoo.parallel.jobs import Job, describe, pass_on_warnings, run_jobs, whole_fit
 from zoo.results.fitted import Fit
 
 type Buildable = pm.Model | Callable[[], pm.Model]
@@ -49,7 +49,9 @@ def fit_many(
                 f"{name!r} is a {type(model).__name__}. Give a model such as models.ode(data), or "
                 "a function of no arguments that returns one."
             )
-    jobs = {name: Job(functools.partial(_built, model), _whole) for name, model in models.items()}
+    jobs = {
+        name: Job(functools.partial(_built, model), whole_fit) for name, model in models.items()
+    }
     outcomes = run_jobs(
         jobs, sampling, out=out, seed=seed, executor=executor, workers=workers, progress=progress
     )
@@ -65,7 +67,3 @@ def fit_many(
 
 def _built(model: Buildable) -> pm.Model:
     return model if isinstance(model, pm.Model) else model()
-
-
-def _whole(result: Fit, seed: int) -> Fit:
-    return result

@@ -1,4 +1,5 @@
 from .comparison import plot_comparison as plot_comparison
+from .estimates import plot_agreement as plot_agreement
 from .past_forecasts import plot_backtest as plot_backtest
 from .size_distribution import plot_final_size_distribution as plot_final_size_distribution
 from .trajectories import plot_phase_plane as plot_phase_plane

@@ -45,23 +45,39 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """`count` axes, one above another: the user's if given, or else a new figure's."""
     if ax is None:
-        figure, grid = plt.subplots(
-            count,
-            figsize=(8, 0.6 + height * count),
-            sharex=sharex,
-            squeeze=False,
-            layout="constrained",
-            FigureClass=NotebookFigure if "inline" in plt.get_backend() else Figure,
-        )
-        for axes in grid.flat:
-            axes.spines[["top", "right"]].set_visible(False)
-        return figure, list(grid.flat)
+        figure = new_figure(0.6 + height * count)
+        return figure, panels_in(figure, count, 1, sharex=sharex)
     given = list(np.ravel(ax))
     if not all(isinstance(axes, Axes) for axes in given):
         raise InputError(f"ax is {ax!r}. Give Matplotlib axes, such as those of plt.subplots().")
     if len(given) != count:
         raise InputError(f"This plot has {count} panels, but ax has {len(given)}. Give {count}.")
     return given[0].get_figure(root=True), given
+
+
+def grid_of_panels(
+    ax: Any, count: int, height: float, **sharing: bool
+) -> tuple[Figure, list[Axes]]:
+    """The same, but up to three across."""
+    if ax is not None:
+        return panels(ax, count)
+    across = 2 if count == 4 else min(count, 3)
+    figure = new_figure(0.6 + height * -(-count // across))
+    return figure, panels_in(figure, count, across, **sharing)
+
+
+def new_figure(height: float) -> Figure:
+    kind = NotebookFigure if "inline" in plt.get_backend() else Figure
+    return plt.figure(figsize=(8, height), layout="constrained", FigureClass=kind)
+
+
+def panels_in(figure: Any, count: int, across: int, **sharing: bool) -> list[Axes]:
+    grid = list(figure.subplots(-(-count // across), across, squeeze=False, **sharing).flat)
+    for axes in grid:
+        axes.spines[["top", "right"]].set_visible(False)
+    for spare in grid[count:]:
+        spare.remove()
+    return grid[:count]
 
 
 @dataclass(frozen=True)

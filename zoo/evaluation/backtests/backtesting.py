@@ -17,11 +17,11 @@ from zoo.building.columns import require_outbreak
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
-from zoo.errors import InputError, warn
+from zoo.errors import warn
 from zoo.evaluation.backtests.baseline import flat_baseline
 from zoo.evaluation.backtests.origins import Origins, known_at, origin_rows
-from zoo.parallel.jobs import Job, describe, pass_on_warnings, run_jobs
-from zoo.results.description import Description
+from zoo.evaluation.backtests.refits import builder, fit_name, refit, require_factory
+from zoo.parallel.jobs import Job
 from zoo.results.fitted import Fit
 
 _SHOWN = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -61,35 +61,18 @@ def backtest(
     by horizon, and `zoo.plots.plot_backtest` draws it. An origin that fails is warned of, and is in
     `attrs["failures"]`; if all fail, the first error is raised.
     """
-    if not callable(factory) or isinstance(factory, pm.Model):
-        raise InputError(
-            f"factory is a {type(factory).__name__}, but a model is built afresh at each origin. "
-            "Give a function of the data, such as models.ode or lambda data: models.ode(data, ...)."
-        )
+    require_factory(factory, "origin")
     rows = origin_rows(require_outbreak(data), origins, horizon)
-    known = {_name(data.frame.index[row]): known_at(data, row) for row in rows}
+    known = {fit_name(data.frame.index[row]): known_at(data, row) for row in rows}
     keep = functools.partial(_forecast, horizon)
-    jobs = {name: Job(functools.partial(_built, factory, x), keep) for name, x in known.items()}
-    outcomes = run_jobs(
-        jobs, sampling, out=out, seed=seed, executor=executor, workers=workers, progress=progress
-    )
-    errors = {name: x.error for name, x in outcomes.items() if x.error is not None}
-    if len(errors) == len(outcomes):
-        raise next(iter(errors.values()))
-    forecasts = {name: x.value for name, x in outcomes.items() if name not in errors}
+    jobs = {name: Job(builder(factory, x, forecasts=True), keep) for name, x in known.items()}
+    running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
+    lost = "the scores leave it out"
+    forecasts, failures = refit(jobs, sampling, "origin", lost, out=out, **running)
     table = pd.DataFrame(
         [row for name, x in forecasts.items() for row in _scored(x, known[name], data, horizon)]
     )
-    table.attrs["failures"] = {name: describe(error) for name, error in errors.items()}
-    for name, outcome in outcomes.items():
-        pass_on_warnings(f"Origin {name}", outcome)
-    for name, reason in table.attrs["failures"].items():
-        warn(f"Origin {name} failed, and the scores leave it out: {reason}")
-    if troubled := [name for name, forecast in forecasts.items() if forecast.problems]:
-        warn(
-            f"The fits at {len(troubled)} of {len(forecasts)} origins have problems, which are in "
-            f"the table. At {troubled[0]}: {forecasts[troubled[0]].problems[0]}"
-        )
+    table.attrs["failures"] = failures
     _warn_of_unscored(table, data)
     return table
 
@@ -107,39 +90,6 @@ def _warn_of_unscored(table: pd.DataFrame, data: Outbreak) -> None:
         )
     elif table["observed"].isna().all():
         warn("Nothing was observed within the horizon, so nothing was scored. Move the origins.")
-
-
-def _name(label: Any) -> str:
-    return show(label) if isinstance(label, pd.Timestamp) else f"{label:.15g}"
-
-
-def _built(factory: Callable[[Outbreak], pm.Model], known: Outbreak) -> pm.Model:
-    """What could not forecast from this origin is refused before it is sampled."""
-    model = factory(known)
-    family = Description(model).family
-    if family and family.left_out:
-        raise InputError(f"A column can't be forecast. {' '.join(family.left_out.values())}")
-    if family is None or not family.columns:
-        raise InputError(
-            "This model has no observed columns to forecast. Build it with a factory of the zoo, "
-            "or with one zoo.trajectory and a likelihood that is named after its column."
-        )
-    family.require("given_data", "advance")
-    fitted = family.timeline.data
-    if (fitted.ends[-1], fitted.period) != (known.ends[-1], known.period):
-        raise InputError(
-            f"The factory was given rows of {known.period:g} up to {show(known.frame.index[-1])}, "
-            f"but fitted rows of {fitted.period:g} up to {show(fitted.frame.index[-1])}. Build the "
-            "model from the function's own argument, and drop only early rows."
-        )
-    for name in family.observed:
-        used = fitted.frame[name].dropna()
-        if name not in known.frame or not known.frame[name].reindex(used.index).equals(used):
-            raise InputError(
-                f"The factory fitted other values of {name!r} than it was given, so its forecast "
-                "can't be scored against the data. Rename or change columns before the backtest."
-            )
-    return model
 
 
 def _forecast(horizon: int | str, result: Fit, seed: int) -> _Forecast:

@@ -1,7 +1,8 @@
-"""The origins of a backtest, and the data as they stood at each."""
+"""The origins of a backtest or the cut-offs of a sequence, and the data as they stood at each."""
 
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,38 +16,62 @@ from zoo.errors import InputError, whole_number
 type Origins = int | Moment | Iterable[Moment]
 
 _FEWEST_ROWS = 2
-_MAX_HORIZON = 2000
+MAX_HORIZON = 2000
+
+
+def require_horizon(data: Outbreak, horizon: int | str) -> float:
+    """Returns its length in model time."""
+    edges = Timeline.of(data).future(horizon)
+    if len(edges) - 1 > MAX_HORIZON:
+        raise InputError(
+            f"horizon is {horizon!r}, and a backtest or a sequence looks at most {MAX_HORIZON:,} "
+            "rows ahead. Give a shorter one."
+        )
+    return float(np.ptp(edges))
 
 
 def origin_rows(data: Outbreak, origins: Origins, horizon: int | str) -> list[int]:
     """The position of the last row known at each origin, in order."""
-    edges = Timeline.of(data).future(horizon)
-    if len(edges) - 1 > _MAX_HORIZON:
-        raise InputError(
-            f"horizon is {horizon!r}, and a backtest looks at most {_MAX_HORIZON:,} rows ahead. "
-            "Give a shorter one."
-        )
-    reach = float(np.ptp(edges))
+    reach = require_horizon(data, horizon)
     if isinstance(origins, numbers.Number):
         return _spread(data, whole_number("origins, as a count,", origins), reach)
-    listed = (
-        origins if isinstance(origins, Iterable) and not isinstance(origins, str) else [origins]
-    )
+    return _listed(data, origins, "origin", later=1)
+
+
+def cutoff_rows(data: Outbreak, cutoffs: Origins) -> list[int]:
+    """The same for cut-offs, of which the last row may be one."""
+    if not isinstance(cutoffs, numbers.Number):
+        return _listed(data, cutoffs, "cut-off", later=0)
+    count = whole_number("cutoffs, as a count,", cutoffs)
+    if count > (room := len(data) - _FEWEST_ROWS + 1):
+        raise InputError(
+            f"cutoffs={count} asks for that many fits, but {len(data)} rows have room for {room}. "
+            f"Ask for fewer or, for the one row of that number, write [{count}]."
+        )
+    first = max(_FEWEST_ROWS, len(data) / count)
+    return sorted((np.linspace(len(data), first, count) - 0.5).astype(int).tolist())
+
+
+def _listed(data: Outbreak, given: Any, word: str, later: int) -> list[int]:
+    """Each must have `later` rows after it."""
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     rows: list[int] = []
-    for origin in listed:
-        label, index = data._label("An origin", origin), data.frame.index
+    for moment in listed:
+        label, index = data._label(f"A{'n' * later} {word}", moment), data.frame.index
         row = int((index <= label).sum()) - 1
-        if not _FEWEST_ROWS - 1 <= row < len(data) - 1:
+        if not _FEWEST_ROWS - 1 <= row < len(data) - later or label > index[-1]:
             raise InputError(
-                f"The origin {show(label)} leaves {row + 1} rows to fit and {len(data) - row - 1} "
+                f"The {word} {show(label)} leaves {row + 1} rows to fit and {len(data) - row - 1} "
                 f"to forecast. The data run from {show(index[0])} to {show(index[-1])}: choose one "
-                f"with at least {_FEWEST_ROWS} rows up to it and one after it."
+                f"{'' if later else 'among them '}with at least {_FEWEST_ROWS} rows up to it"
+                f"{' and one after it' * later}."
             )
         if row in rows:
-            raise InputError(f"Two origins have {show(index[row])} as their last row. Keep one.")
+            raise InputError(f"Two {word}s have {show(index[row])} as their last row. Keep one.")
         rows.append(row)
     if not rows:
-        raise InputError("origins is empty. Give the last row of each fit, or a number of fits.")
+        option = f"{word.replace('-', '')}s"
+        raise InputError(f"{option} is empty. Give the last row of each fit, or a number of fits.")
     return sorted(rows)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.dates import show
-from zoo.errors import InputError
+from zoo.errors import InputError, require_known
 from zoo.evaluation.comparison.target import parts
 from zoo.results.description import Description
 
@@ -20,15 +20,20 @@ def about(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name!r}: {error}") from None
+        named = InputError(f"{name!r}: {error}")
+        named._model = name
+        raise named from None
 
 
-def require_same_data(models: Mapping[str, Description]) -> None:
+def require_same_data(models: Mapping[str, Description], column: str | None = None) -> None:
+    """With a `column`, the other columns may differ."""
     for name, described in models.items():
         with about(name):
             described.require_likelihood()
+            if column is not None:
+                _require_column(described, column)
         columns = (x for family in described.families.values() for x in family.columns)
-        if totals := [column.name for column in columns if column.running_total]:
+        if totals := [x.name for x in columns if x.running_total]:
             raise InputError(
                 f"{name!r} is fitted to the running total of {totals[0]}, in which each count is "
                 "used again in every later row, so its score is not that of the counts. Fit the "
@@ -37,14 +42,29 @@ def require_same_data(models: Mapping[str, Description]) -> None:
     first, *others = models
     for name in others:
         pair = {first: models[first], name: models[name]}
-        if difference := _other_times(pair) or _other_rows(pair) or _other_values(pair):
+        difference = _other_times(pair) or _other_rows(pair, column)
+        if difference := difference or (column is None and _other_values(pair)):
             raise InputError(f"Only fits to the same data can be compared, but {difference}")
 
 
-def scale_cautions(models: Mapping[str, Description]) -> list[str]:
+def _require_column(described: Description, column: str) -> None:
+    if (family := described.whole) is None or family.left_out:
+        raise InputError(
+            "Scoring one column needs one outbreak whose rows are all of the data. Leave out "
+            "column."
+        )
+    require_known("observed column", [column], family.observed)
+    if len(family.columns) > 1 and not family.separate_columns:
+        raise InputError(
+            f"This model gives one probability for all the columns of a row, so {column} has none "
+            f"of its own. Fit it to that column alone, with observe={column!r}."
+        )
+
+
+def scale_cautions(models: Mapping[str, Description], column: str | None = None) -> list[str]:
     mixed = [
         same
-        for same in zip(*map(parts, models.values()), strict=True)
+        for same in zip(*(parts(x, column) for x in models.values()), strict=True)
         if len({part.is_density for part in same}) > 1
     ]
     if not mixed:
@@ -77,12 +97,13 @@ def _other_times(pair: Mapping[str, Description]) -> str | None:
     return None
 
 
-def _other_rows(pair: Mapping[str, Description]) -> str | None:
+def _other_rows(pair: Mapping[str, Description], column: str | None) -> str | None:
     tables: list[Any] = []
     for name, described in pair.items():
         if not (described.family and described.variables) or described.family.left_out:
             return None
-        tables += [name, described.family.observed.dropna(how="all")]
+        observed = described.family.observed
+        tables += [name, (observed if column is None else observed[[column]]).dropna(how="all")]
     return _difference(*tables)
 
 
@@ -103,7 +124,7 @@ def _difference(first: str, ours: pd.DataFrame, second: str, theirs: pd.DataFram
     if set(ours) != set(theirs):
         return (
             f"{first!r} observes {', '.join(ours)} and {second!r} observes {', '.join(theirs)}. "
-            "Give both the same columns with observe=."
+            "Give both the same columns with observe=, or score one that they share with column=."
         )
     if list(ours.index) != list(theirs.index):
         lone = [(row, first, second) for row in ours.index if row not in theirs.index]

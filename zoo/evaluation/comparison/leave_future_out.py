@@ -13,7 +13,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
+from arviz_stats.base import array_stats
 from pymc.exceptions import ImputationWarning
+from scipy import special
 
 from zoo.arrays import Floats
 from zoo.building.draws import Draws
@@ -24,7 +26,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, ZooWarning, whole_number
 from zoo.evaluation.comparison.estimators import bridge, effective_share, log_mean
 from zoo.evaluation.comparison.scored import Scored, error_problems
-from zoo.evaluation.comparison.target import pointwise
+from zoo.evaluation.comparison.target import pointwise, scored_rows
 from zoo.inference.choice import sample
 from zoo.inference.convergence import sampling_problems
 from zoo.inference.settings import Settings
@@ -39,16 +41,17 @@ _PATIENCE = 4  # times the draws, for a refit that did not converge
 _DRAWS_CHECKED = 3
 
 
-def rows_given(described: Description, first_rows: int | None) -> int:
-    """How many rows are only learnt from, by default the first third."""
-    rows = len(_family(described).likelihood_index)
+def rows_given(described: Description, first_rows: int | None, column: str | None = None) -> int:
+    """How many rows are only learnt from, by default the first third of those with that column."""
+    (places,) = np.nonzero(scored_rows(_family(described), column))
+    rows = len(places)
     given = -(-rows // 3) if first_rows is None else whole_number("first_rows", first_rows)
     if given > rows - _FEWEST_SCORED:
         raise InputError(
             f"Learning from {given} of {rows} rows leaves fewer than {_FEWEST_SCORED} to predict. "
             "Lower first_rows, or compare by 'evidence'."
         )
-    return given
+    return int(places[given])
 
 
 def earlier_model(described: Description, rows: int) -> pm.Model:
@@ -85,15 +88,18 @@ def score_lfo(
     cores: int | None,
     rng: np.random.Generator,
     announce: Callable[[int], None],
+    column: str | None = None,
 ) -> Scored:
     """`announce` is told the number of rows before each refit."""
     whole = _Anchor(pointwise(fit))
     chains, draws, count = whole.terms.shape
     settings = Settings.checked(draws, _TUNE, chains, cores, False, None)
+    family = _family(fit._description)
+    column = column if len(family.columns) > 1 else None
 
     def refit(rows: int) -> _Anchor:
         announce(rows)
-        return _refit(fit._description, rows, settings, rng)
+        return _refit(fit._description, rows, settings, rng, column)
 
     known, anchor = given, refit(given)
     scores: list[float] = []
@@ -103,35 +109,64 @@ def score_lfo(
         failed = [effective_share(weights[:, :, i]) < _LEAST_SHARE for i in range(count - known)]
         steps = failed.index(True) + 1 if any(failed) else len(failed)
         later = refit(known + steps) if known + steps < count else whole
-        ratio = bridge(later.terms[:, :, known : known + steps].sum(2), weights[:, :, steps - 1])
-        if not np.isfinite(ratio.estimate):
-            row = show(_family(fit._description).likelihood_index[known + steps - 1])
+        found, error = _stretch(anchor, later, known, weights[:, :, :steps])
+        if not np.isfinite(found).all():
             raise InputError(
-                f"Row {row} was impossible under every draw from the rows before it, so it has no "
-                "score. Check that row, or compare by 'evidence'."
+                f"Row {show(family.likelihood_index[known + steps - 1])} was impossible under "
+                "every draw from the rows before it, so it has no score. Check that row, or "
+                "compare by 'evidence'."
             )
-        running = [log_mean(weights[:, :, i]) for i in range(steps - 1)]
-        scores.extend(np.diff([0, *running, ratio.estimate]))
-        errors.append(ratio.se)
+        scores.extend(found)
+        errors.append(error)
         problems.append(later.problem)
         known, anchor = known + steps, later
     # Neighbouring bridges share a fit, so their errors may add up rather than cancel.
     error = float(np.sqrt(np.sum(np.square(errors)) + 2 * np.dot(errors[1:], errors[:-1])))
-    found = (*[problem for problem in problems if problem][:1], *error_problems(error))
-    return Scored(float(np.sum(scores)), error, np.array(scores), found)
+    doubts = (*[problem for problem in problems if problem][:1], *error_problems(error))
+    by_row = np.array(scores)[scored_rows(family, column)[given:]]
+    return Scored(float(by_row.sum()), error, by_row, doubts)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Anchor:
     terms: Floats  # the log-likelihood of all the rows, over (chain, draw, row)
     problem: str | None = None
+    column: Floats | None = None  # the part of it that is scored, if not all
+
+
+def _stretch(anchor: _Anchor, later: _Anchor, first: int, weights: Floats) -> tuple[Floats, float]:
+    """The score of each row from one fit to the next, and the error of their sum.
+
+    `weights` is the running total of those rows' terms at the first fit's draws.
+    """
+    rows = slice(first, first + weights.shape[2])
+    if anchor.column is None:
+        ratio = bridge(later.terms[:, :, rows].sum(2), weights[:, :, -1])
+        running = [log_mean(weights[:, :, i]) for i in range(weights.shape[2] - 1)]
+        return np.diff([0, *running, ratio.estimate]), ratio.se
+    # A column is predicted by the draws as all the columns of the earlier rows have weighted them.
+    before = np.concatenate([np.zeros_like(weights[:, :, :1]), weights[:, :, :-1]], axis=2)
+    after = before + anchor.column[:, :, rows]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        means = [
+            special.logsumexp(x, axis=(0, 1)) - np.log(x[..., 0].size) for x in (before, after)
+        ]
+        influence = (np.exp(after - means[1]) - np.exp(before - means[0])).sum(axis=2)
+    if not np.isfinite(influence).all():
+        return means[1] - means[0], np.inf
+    error = array_stats.mcse(influence, method="mean") if influence.any() else 0
+    return means[1] - means[0], float(error)
 
 
 def _refit(
-    described: Description, rows: int, settings: Settings, rng: np.random.Generator
+    described: Description,
+    rows: int,
+    settings: Settings,
+    rng: np.random.Generator,
+    column: str | None,
 ) -> _Anchor:
     family, earlier = _family(described), earlier_model(described, rows)
-    last = family.likelihood_index[rows - 1]
+    last, count = family.likelihood_index[rows - 1], len(family.likelihood_index)
     idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
     if family.pointwise == "exact" and sampling_problems(idata, _shapes(earlier)):
         # A few rows leave long ridges in a posterior. A filter's refit is too dear to repeat.
@@ -148,8 +183,12 @@ def _refit(
     if problems:  # whose own remedy is for a fit that the user makes
         finding = problems[0].partition(". ")[0]
         problem = f"In the refit up to row {show(last)}: {finding}. Try a higher first_rows."
-    terms = np.where(np.isnan(terms), -np.inf, terms)
-    return _Anchor(terms.reshape(settings.chains, settings.draws, -1), problem)
+
+    def by_chain(values: Floats) -> Floats:
+        return np.where(np.isnan(values), -np.inf, values).reshape(settings.chains, -1, count)
+
+    alone = None if column is None else by_chain(family.column_log_likelihood(column, draws, rng))
+    return _Anchor(by_chain(terms), problem, alone)
 
 
 def _family(described: Description) -> Family:

@@ -9,7 +9,7 @@ import xarray as xr
 from zoo.data.dates import show
 from zoo.errors import InputError
 from zoo.evaluation.comparison.scored import Scored
-from zoo.evaluation.comparison.target import pointwise
+from zoo.evaluation.comparison.target import pointwise, scored_rows
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
@@ -22,8 +22,10 @@ def require_independent_rows(described: Description) -> None:
         )
 
 
-def score_loo(fit: Fit) -> Scored:
-    terms = xr.DataArray(pointwise(fit), dims=("chain", "draw", "row"))
+def score_loo(fit: Fit, column: str | None = None) -> Scored:
+    family = fit._description.whole
+    kept = scored_rows(family, column) if family and column else slice(None)
+    terms = xr.DataArray(pointwise(fit, column)[:, :, kept], dims=("chain", "draw", "row"))
     if terms.sizes["row"] < 2:
         raise InputError(
             "The likelihood is one term for all the data, so no row can be left out. Give each "
@@ -44,8 +46,8 @@ def score_loo(fit: Fit) -> Scored:
         ) from error
     problems: tuple[str, ...] = ()
     if (unreliable := result.pareto_k.values > result.good_k).any():
-        family, place = fit._description.whole, int(np.nanargmax(result.pareto_k.values))
-        worst = show(family.likelihood_index[place]) if family else f"number {place + 1}"
+        place = int(np.nanargmax(result.pareto_k.values))
+        worst = show(family.likelihood_index[kept][place]) if family else f"number {place + 1}"
         problems = (
             f"Leaving out is unreliable for {unreliable.sum()} of {len(unreliable)} rows, such as "
             f"{worst} (Pareto k {float(result.pareto_k.max()):.2f}), so the score may be too "

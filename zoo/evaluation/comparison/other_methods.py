@@ -31,16 +31,21 @@ class OtherWinner:
 
 
 def other_winners(
-    fits: Mapping[str, Fit], scores: Mapping[str, Scored], method: str, rng: np.random.Generator
+    fits: Mapping[str, Fit],
+    scores: Mapping[str, Scored],
+    method: str,
+    rng: np.random.Generator,
+    column: str | None = None,
 ) -> list[OtherWinner]:
     """Each other method sets the winner against those of the beaten models that it suits."""
     best = max(scores, key=lambda name: scores[name].score)
     beaten = [name for name in scores if _leads(scores[best], scores[name])]
     found = []
-    for other, score in {"evidence": _by_evidence, "loo": _by_loo}.items():
+    for other in ("evidence", "loo") if column is None else ("loo",):
         if other == method or not beaten:
             continue
-        again = score({name: fits[name] for name in (best, *beaten)}, rng)
+        rivals = {name: fits[name] for name in (best, *beaten)}
+        again = _by_loo(rivals, column) if other == "loo" else _by_evidence(rivals, rng)
         ahead = [name for name in again if best in again and _leads(again[name], again[best])]
         if not ahead:
             continue
@@ -64,12 +69,12 @@ def _leads(one: Scored, other: Scored) -> bool:
     return one.score - other.score > _ERRORS * math.hypot(one.mcse, other.mcse) + 1e-6
 
 
-def _by_loo(fits: Mapping[str, Fit], rng: np.random.Generator) -> dict[str, Scored]:
+def _by_loo(fits: Mapping[str, Fit], column: str | None) -> dict[str, Scored]:
     scores = {}
     for name, fit in fits.items():
         with contextlib.suppress(InputError):
             require_independent_rows(fit._description)
-            scores[name] = score_loo(fit)
+            scores[name] = score_loo(fit, column)
         if not scores:  # the winner comes first, and the rest are no use without it
             break
     return scores

@@ -35,6 +35,7 @@ def compare(
     *,
     method: str = "auto",
     first_rows: int | None = None,
+    column: str | None = None,
     seed: Seed = None,
     cores: int | None = None,
     progress: bool = True,
@@ -47,6 +48,9 @@ def compare(
     before it, after the `first_rows` (by default a third); it fits each model again a few times,
     on `cores`. "loo" is that of each row given all the others, for independent rows only. "auto"
     takes the first of these that suits every fit, and avoids the evidence under vague priors.
+
+    With a `column`, only that column is scored, by "lfo" or "loo". Each model still learns from
+    all of its own, so one of cases and deaths can be set beside one of cases alone.
 
     The columns are `score` and its Monte Carlo error `mcse`; the `difference` from the best and
     `difference_se`; `weight`; the `method` used; and any `problems` that make a score doubtful.
@@ -65,7 +69,8 @@ def compare(
         with about(name):
             require_fit(fit)
     models = {name: fit._description for name, fit in fits.items()}
-    refusals = refused_methods(models, method, first_rows)
+    refusals = refused_methods(models, method, first_rows, column)
+    column = _among_others(models, column)
     targets, vague = {}, []
     if "evidence" not in refusals:
         targets = {name: Posterior(fit) for name, fit in fits.items()}
@@ -86,19 +91,19 @@ def compare(
                 if method == "evidence":
                     scores[name] = score_evidence(targets[name], own)
                 elif method == "lfo":
-                    given = rows_given(fit._description, first_rows)
-                    scores[name] = score_lfo(fit, given, cores, own, announce)
+                    given = rows_given(fit._description, first_rows, column)
+                    scores[name] = score_lfo(fit, given, cores, own, announce, column)
                 else:
-                    scores[name] = score_loo(fit)
+                    scores[name] = score_loo(fit, column)
 
         table = _ranked(scores, rng).assign(method=method)
         show("Trying the other methods", len(fits))
-        others = other_winners(fits, scores, method, rng)
+        others = other_winners(fits, scores, method, rng, column)
 
     table["problems"] = [" ".join([*doubts(fits[x]), *scores[x].problems]) for x in table.index]
     for kind in OTHER_KINDS:
         table[kind] = [" ".join(of_kind(fits[name], kind)) for name in table.index]
-    cautions = [*(other.caution for other in others), *scale_cautions(models)]
+    cautions = [*(other.caution for other in others), *scale_cautions(models, column)]
     if vague and method == "evidence":
         cautions.append(vague_warning(vague))
     if doubtful := [repr(name) for name, text in table["problems"].items() if text]:
@@ -113,16 +118,20 @@ def compare(
 
 
 def refused_methods(
-    models: Mapping[str, Description], method: str, first_rows: int | None
+    models: Mapping[str, Description],
+    method: str,
+    first_rows: int | None,
+    column: str | None = None,
 ) -> dict[str, str]:
     """Why each method that won't be used can't be. It needs no fit, and raises if none is left."""
     require_known("method", [method], ("auto", *METHODS))
     if first_rows is not None and method != "lfo":
         raise InputError("first_rows belongs to leaving the future out. Give the method 'lfo'.")
-    require_same_data(models)
+    require_same_data(models, column)
+    column = _among_others(models, column)
     checks: dict[str, Callable[[Description], object]] = {
-        "evidence": require_proper,
-        "lfo": lambda model: earlier_model(model, rows_given(model, first_rows)),
+        "evidence": require_proper if column is None else _require_one_column,
+        "lfo": lambda model: earlier_model(model, rows_given(model, first_rows, column)),
         "loo": require_independent_rows,
     }
     refusals = {}
@@ -142,6 +151,19 @@ def refused_methods(
         reasons = " ".join(f"Not {name!r}, for {why}" for name, why in refusals.items())
         raise InputError(f"No method suits all of these models. {reasons}")
     return refusals
+
+
+def _among_others(models: Mapping[str, Description], column: str | None) -> str | None:
+    """The column, unless it is all that any of the models observes."""
+    return column if any(x.whole and len(x.whole.columns) > 1 for x in models.values()) else None
+
+
+def _require_one_column(described: Description) -> None:
+    if described.whole and len(described.whole.columns) > 1:
+        raise InputError(
+            "The evidence is the probability of all its columns together. To score one of them, "
+            "compare by 'lfo' or 'loo'."
+        )
 
 
 def _chosen(method: str, refusals: Mapping[str, str], vague: list[str]) -> tuple[str, str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from zoo.arrays import Floats
 from zoo.building.draws import Draws, Evaluator
+from zoo.building.family import Family
 from zoo.compile.graphs import digest, needed_by
 from zoo.compile.layout import Layout
 from zoo.compile.ops import Tensor
@@ -27,14 +28,28 @@ def require_fit(fit: object) -> Fit:
     return fit
 
 
-def pointwise(fit: Fit) -> Floats:
-    """The log-likelihood over (chain, draw, point), in an order that only the data decide."""
+def pointwise(fit: Fit, column: str | None = None) -> Floats:
+    """The log-likelihood over (chain, draw, point), in an order that only the data decide.
+
+    That of one `column` is 0 in the rows where only other columns were observed.
+    """
+    family, chains = fit._description.whole, fit._posterior.sizes["chain"]
+    if column is not None and family and len(family.columns) > 1:
+        alone = family.column_log_likelihood(column, fit._draws, np.random.default_rng(0))
+        return alone.reshape(chains, -1, alone.shape[1])
     described, groups = fit._description, fit._with(POINTWISE).children
     if described.plain and "log_likelihood" in groups and "rows" in groups["log_likelihood"]:
         return groups["log_likelihood"]["rows"].transpose("chain", "draw", ...).values
     terms = described.terms(fit._draws, np.random.default_rng(0))
     ordered = np.hstack([terms[part.place] for part in parts(described)])
-    return ordered.reshape(fit._posterior.sizes["chain"], -1, ordered.shape[1])
+    return ordered.reshape(chains, -1, ordered.shape[1])
+
+
+def scored_rows(family: Family, column: str | None) -> Any:
+    """Which rows of the likelihood have a value of that column."""
+    if column is None:
+        return np.ones(len(family.likelihood_index), bool)
+    return family.observed[column].notna().to_numpy()[family.seen_rows]
 
 
 @dataclass(frozen=True)
@@ -48,13 +63,19 @@ class Part:
     is_density: bool
 
 
-def parts(described: Description) -> list[Part]:
+def parts(described: Description, column: str | None = None) -> list[Part]:
     found: list[tuple[str, Any, bool]] = []
     for outbreak in described.variables:
         family = described.families[outbreak]
-        table = family.observed.dropna(how="all").sort_index(axis=1)
+        table, is_density = family.observed.sort_index(axis=1), family.is_density
+        if column is not None:
+            table, noise = (
+                table[[column]],
+                next(x.noise for x in family.columns if x.name == column),
+            )
+            is_density = not noise.counts if noise and family.separate_columns else is_density
         name = ", ".join(qualified(outbreak, x) for x in table)
-        found.append((name, table.to_numpy(), family.is_density))
+        found.append((name, table.dropna(how="all").to_numpy(), is_density))
     for rv in described.further:
         noise = getattr(rv.owner.op, "law", None)
         counts = noise.counts if isinstance(noise, Noise) else not rv.dtype.startswith("float")

@@ -80,7 +80,7 @@ class Chain:
 
 
 class ChainFamily(Family):
-    takes_blanks = False
+    takes_blanks, separate_columns = False, True
 
     def __init__(
         self,
@@ -104,9 +104,15 @@ class ChainFamily(Family):
         return (OBSERVED,)
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        return self._terms(draws).sum(axis=2)
+
+    def column_log_likelihood(self, name: str, draws: Draws, rng: np.random.Generator) -> Floats:
+        return self._terms(draws)[:, :, list(self.observed).index(name)]
+
+    def _terms(self, draws: Draws) -> Floats:
         edges, counts = self.timeline.edges, self.observed.to_numpy()
         each = zip(*self._evaluate(draws), strict=True)
-        return np.array([self.law.follow(*draw, edges, counts)[0] for draw in each]).sum(axis=2)
+        return np.array([self.law.follow(*draw, edges, counts)[0] for draw in each])
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
         start, pieces, knots = self._evaluate(draws)

@@ -27,6 +27,8 @@ class Ode(Process):
 
 
 class OdeFamily(ProcessFamily[Ode]):
+    separate_columns = True
+
     def __init__(self, process: Ode, schedule: Schedule, inputs: Inputs) -> None:
         super().__init__(process, schedule, inputs)
         self.independent_rows = not any(column.running_total for column in self.columns)
@@ -38,6 +40,10 @@ class OdeFamily(ProcessFamily[Ode]):
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         terms = sum(self._log_probabilities(draws, self.solved(draws)).values())
         return np.asarray(terms)[:, self.timeline.rows[self.seen_rows]]
+
+    def column_log_likelihood(self, name: str, draws: Draws, rng: np.random.Generator) -> Floats:
+        terms = self._log_probabilities(draws, self.solved(draws))[name]
+        return terms[:, self.timeline.rows[self.seen_rows]]
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
         return self.process.observation.with_noise(self.solved(draws), rng, by_span=True)

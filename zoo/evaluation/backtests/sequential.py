@@ -1,0 +1,206 @@
+"""What a model would have said at each of several dates, as the data arrived."""
+
+import functools
+import inspect
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from zoo.arrays import Seed
+from zoo.building.columns import require_outbreak
+from zoo.data.dates import Moment
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, require_known, warn
+from zoo.evaluation.backtests.origins import (
+    MAX_HORIZON,
+    Origins,
+    cutoff_rows,
+    known_at,
+    require_horizon,
+)
+from zoo.evaluation.backtests.refits import builder, fit_name, refit, require_factory
+from zoo.evaluation.backtests.story import Story
+from zoo.parallel.jobs import Job
+from zoo.results.counting import Counting
+from zoo.results.fitted import Fit
+from zoo.results.implied import IMPLIED
+from zoo.results.quantities import (
+    NAMES,
+    Quantities,
+    Quantity,
+    interval,
+    quantity_names,
+    scalars,
+)
+
+_SHOWN = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_USUAL = ("R0", "Rt", "final_size")
+_MOST_PARAMETERS = 6  # shown by default
+
+
+@dataclass(frozen=True, eq=False)
+class _Snapshot:
+    """What is kept of the fit at one cut-off."""
+
+    quantities: dict[str, Quantity]
+    missing: dict[str, str]
+    chains: int
+    forecast: pd.DataFrame | None
+    counted: str | None  # the column whose total the final size is
+    problems: Sequence[str]
+
+
+def sequential(
+    factory: Callable[..., pm.Model],
+    data: Outbreak | Events,
+    *,
+    cutoffs: Origins = 5,
+    quantities: str | Iterable[str] | None = None,
+    horizon: int | str | None = None,
+    of: str | None = None,
+    until: Moment | None = None,
+    seed: Seed = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **sampling: Any,
+) -> Story:
+    """Fit `factory(data as known then)` at each cut-off, to see how the answers changed.
+
+    The result has a `.table` of the estimates and the predicted final size, with a row for each
+    cut-off, and their `.draws`. It also has the `.forecasts`, and a `.plot()` of both.
+
+    Args:
+        factory: A function from data to a model, such as `models.ode`. Give it options with
+            `functools.partial`, or a lambda.
+        data: An `Outbreak`, or `Events` for a factory that takes `until`, like `removal_times`.
+        cutoffs: The last row of each fit, or a number of fits, spread evenly up to the last row.
+        quantities: As for `zoo.agreement`. By default they are the model's first few parameters,
+            R0, Rt and the final size.
+        horizon: How far to forecast: a number of rows, "28d" or "4w". By default, to a little past
+            the end of the data.
+        of, until: What the final size counts, and when it stops, as in `Fit.final_size`.
+        seed, executor, workers, out, progress, sampling: As for `zoo.fit_many`. With the same
+            `out`, seed and options as a `zoo.backtest`, the two share their fits.
+
+    >>> import zoo
+    >>> school = zoo.datasets.load("influenza_boarding_school_1978")
+    >>> zoo.sequential(zoo.models.ode, school, cutoffs=3, seed=1).plot()  # doctest: +SKIP
+    """
+    require_factory(factory, "cut-off")
+    asked = quantity_names(quantities, of)
+    rows = data.binned() if isinstance(data, Events) else require_outbreak(data)
+    if horizon is not None:
+        require_horizon(rows, horizon)
+    jobs, labels = {}, {}
+    for row in cutoff_rows(rows, cutoffs):
+        name = fit_name(label := rows.frame.index[row])
+        ahead = horizon or min(len(rows) - 1 - row + math.ceil(len(rows) / 10), MAX_HORIZON)
+        keep = functools.partial(_snapshot, asked, ahead, of, until)
+        jobs[name], labels[name] = Job(_builder(factory, data, rows, row), keep), label
+    if asked:
+        _require_known(asked, next(reversed(jobs.values())))
+    running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
+    kept, failures = refit(jobs, sampling, "cut-off", "is left out", out=out, **running)
+    story = _story({labels[name]: x for name, x in kept.items()}, rows, failures, until)
+    reasons = {key: why for x in kept.values() for key, why in x.missing.items()}
+    for key, why in reasons.items():
+        if key not in story.draws and (asked or key == "final_size"):
+            warn(f"No cut-off gives {key}. {why}")
+    return story
+
+
+def _builder(
+    factory: Callable[..., pm.Model], data: Outbreak | Events, rows: Outbreak, row: int
+) -> Callable[[], pm.Model]:
+    if isinstance(data, Outbreak):
+        return builder(factory, known_at(data, row), forecasts=False)
+    if "until" not in inspect.signature(factory).parameters:
+        raise InputError(
+            "For Events, the factory is told the cut-off as until=, which this one does not take. "
+            "Use models.removal_times, or give data.binned()."
+        )
+    return functools.partial(factory, data, until=float(rows.frame.index[row]))
+
+
+def _require_known(asked: list[str], job: Job) -> None:
+    """A misspelt name would otherwise be found only after every fit."""
+    if others := [name for name in asked if name not in NAMES and not IMPLIED.fullmatch(name)]:
+        with warnings.catch_warnings(action="ignore"):  # it is built again when it is fitted
+            model = job.build()
+        variables = [x.name for x in (*model.free_RVs, *model.deterministics) if not x.ndim]
+        require_known("quantity", others, dict.fromkeys([*NAMES, *variables]))
+
+
+def _snapshot(
+    asked: list[str] | None,
+    horizon: int | str,
+    of: str | None,
+    until: Moment | None,
+    fit: Fit,
+    seed: int,
+) -> _Snapshot:
+    free = [rv.name for rv in fit._description.model.free_RVs if rv.name in scalars(fit)]
+    names = asked or list(dict.fromkeys([*free[:_MOST_PARAMETERS], *_USUAL]))
+    found, missing = Quantities(fit, of, until, seed, now="the cut-off").each(names)
+    family, forecast, counted = fit._description.family, None, None
+    columns = [x for x in family.columns if x.name not in family.left_out] if family else []
+    if family and columns and not family.lacks.keys() & {"given_data", "advance"}:
+        forecast = _quantiles(fit.forecast(horizon, seed=seed))
+    if family and "final_size" in found and (column := Counting.chosen(family, of).column):
+        counted = column.name
+    reasons = {key: str(error) for key, error in missing.items()}
+    chains = fit._posterior.sizes["chain"]
+    return _Snapshot(found, reasons, chains, forecast, counted, fit.problems)
+
+
+def _quantiles(forecast: xr.Dataset) -> pd.DataFrame:
+    tables = []
+    for name, values in forecast.items():
+        draws = values.values.reshape(-1, values.sizes["time"])
+        levels = np.quantile(draws, list(_SHOWN.values()), axis=0, method="inverted_cdf")
+        columns = {"column": name, "time": values.indexes["time"]}
+        tables.append(pd.DataFrame(columns | dict(zip(_SHOWN, levels, strict=True))))
+    return pd.concat(tables)
+
+
+def _story(
+    kept: Mapping[Any, _Snapshot], data: Outbreak, failures: dict[str, str], until: Moment | None
+) -> Story:
+    index = pd.Index(kept, name="cutoff")
+    last = next(reversed(kept.values()))
+    draws, table = xr.Dataset(coords={"cutoff": index}), pd.DataFrame(index=index)
+    for key in dict.fromkeys(key for x in reversed(kept.values()) for key in x.quantities):
+        given = {label: x.quantities[key] for label, x in kept.items() if key in x.quantities}
+        arrays = [
+            xr.DataArray(x.draws.reshape(last.chains, -1), dims=("chain", "draw"))
+            for x in given.values()
+        ]
+        draws[key] = xr.concat(arrays, pd.Index(given, name="cutoff"))
+        draws[key].attrs["long_name"] = next(iter(given.values())).meaning
+        table = table.join(pd.DataFrame([interval(key, x.draws) for x in given.values()], given))
+    table["problems"] = ["\n".join(x.problems) for x in kept.values()]
+    table["note"] = [
+        " ".join(f"No {key}. {why}" for key, why in x.missing.items() if key in draws)
+        for x in kept.values()
+    ]
+    parts = [x.forecast.assign(cutoff=label) for label, x in kept.items() if x.forecast is not None]
+    forecasts = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    forecasts = forecasts.reindex(columns=["cutoff", "column", "time", *_SHOWN])
+    total = None
+    if last.counted in data.frame and until is None:
+        total = float(
+            data.frame[last.counted].sum() + data.earlier_cases * (last.counted == "cases")
+        )
+    return Story(table, draws, forecasts, failures, data, total)

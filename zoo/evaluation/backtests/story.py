@@ -1,0 +1,96 @@
+"""What `zoo.sequential` returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError
+from zoo.markup import card
+from zoo.plots.estimates import written
+from zoo.plots.sequence import draw_estimates, draw_forecast
+from zoo.plots.style import grid_of_panels, new_figure, panels_in
+
+_ACROSS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Story:
+    """A model's answers at each cut-off.
+
+    `table` has each quantity's median and 90% interval, as `R0`, `R0_q5` and `R0_q95`, then the
+    fit's `problems` and a `note` on any blank. `draws` has them over (`cutoff`, `chain`, `draw`).
+    `forecasts` has the quantiles `q5` to `q95` by `cutoff`, `column` and `time`. `failures` gives
+    the reason for each cut-off that has no fit.
+    """
+
+    table: pd.DataFrame
+    draws: xr.Dataset
+    forecasts: pd.DataFrame
+    failures: dict[str, str]
+    _data: Outbreak
+    _total: float | None  # of what the final size counts, in all the data
+
+    def plot(self) -> Figure:
+        """The forecasts from the first, the middle and the last cut-off, over all the estimates."""
+        cutoffs = self.forecasts["cutoff"].unique()
+        if not len(cutoffs) or not self.draws:
+            return self.plot_forecasts() if len(cutoffs) else self.plot_estimates()
+        places = np.unique(np.linspace(0, len(cutoffs) - 1, _ACROSS).round().astype(int))
+        shown = self._each_forecast(cutoffs[places])
+        heights = [0.3 + 2.3 * math.ceil(len(shown) / len(places))]
+        heights.append(0.3 + 2.1 * math.ceil(len(self.draws) / _ACROSS))
+        figure = new_figure(sum(heights))
+        above, below = figure.subfigures(2, height_ratios=heights)
+        self._draw_forecasts(panels_in(above, len(shown), len(places)), shown, above)
+        self._draw_estimates(panels_in(below, len(self.draws), _ACROSS), below)
+        return figure
+
+    def plot_forecasts(self, *, ax: Any = None) -> Figure:
+        """Each forecast over the data. `ax` takes one axes for each column and cut-off."""
+        if self.forecasts.empty:
+            raise InputError("This model makes no forecasts. Use plot_estimates().")
+        shown = self._each_forecast(self.forecasts["cutoff"].unique())
+        figure, axes = grid_of_panels(ax, len(shown), height=2.3)
+        self._draw_forecasts(axes, shown, figure if ax is None else None)
+        return figure
+
+    def plot_estimates(self, *, ax: Any = None) -> Figure:
+        """Each quantity by cut-off. `ax` takes one axes for each quantity."""
+        if not self.draws:
+            raise InputError("The model gave none of these quantities. Use plot_forecasts().")
+        figure, axes = grid_of_panels(ax, len(self.draws), height=2.1)
+        self._draw_estimates(axes, figure if ax is None else None)
+        return figure
+
+    def _each_forecast(self, cutoffs: Any) -> list[pd.DataFrame]:
+        chosen = self.forecasts[self.forecasts["cutoff"].isin(cutoffs)]
+        return [rows for _, rows in chosen.groupby(["column", "cutoff"])]
+
+    def _draw_forecasts(self, axes: Any, shown: list[pd.DataFrame], own: Any) -> None:
+        for panel, rows in zip(axes, shown, strict=True):
+            draw_forecast(panel, self._data, rows)
+        if own is not None:
+            entries = axes[0].get_legend_handles_labels()
+            own.legend(*entries, loc="outside upper center", ncols=5, frameon=False, fontsize=9)
+
+    def _draw_estimates(self, axes: Any, own: Any) -> None:
+        marks = {} if self._total is None else {"final_size": self._total}
+        draw_estimates(axes, self.draws, self._data, marks)
+        if own is not None:
+            own.suptitle("Medians, with 50% and 90% intervals", fontsize="medium")
+
+    def _written(self) -> pd.DataFrame:
+        """As a paper would print it."""
+        return written(self.table, list(map(str, self.draws)))
+
+    def __repr__(self) -> str:
+        return f"Medians and 90% intervals\n{self._written().to_string()}"
+
+    def _repr_html_(self) -> str:
+        return card("Medians and 90% intervals", self._written().to_html(border=0))

@@ -1,0 +1,141 @@
+"""Showing one outbreak to every model that suits it."""
+
+import inspect
+import math
+import os
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from time import monotonic
+from typing import Any
+
+import pandas as pd
+
+from zoo.arrays import Seed
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, positive_number, warn
+from zoo.evaluation.comparison.candidates import Choice, Factories, choose
+from zoo.markup import card
+from zoo.parallel.jobs import (
+    Job,
+    describe,
+    pass_on_warnings,
+    run_jobs,
+    sampling_settings,
+    whole_fit,
+)
+from zoo.parallel.processes import OutOfTime
+from zoo.parallel.worker import Outcome
+from zoo.results.fitted import Fit
+from zoo.results.fitting import fit
+
+MINUTES = 10
+
+
+class Fits(dict[str, Fit]):
+    """Fits by name. `tried` is a table of every model, with what became of it and why."""
+
+    def __init__(self, fits: Mapping[str, Fit], tried: pd.DataFrame) -> None:
+        super().__init__(fits)
+        self.tried = tried
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The reason for each model that has no fit."""
+        return self.tried.loc[self.tried["status"] != "fitted", "note"].to_dict()
+
+    def __repr__(self) -> str:
+        lines = (
+            f"{name}: {row.status}{f', with problems ({row.problems})' * bool(row.problems)}. "
+            f"{row.note}".rstrip()
+            for name, row in self.tried.iterrows()
+        )
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            table = self.tried.to_html(border=0)
+        return card(f"{len(self)} of {len(self.tried)} models were fitted", table)
+
+
+def fit_all(
+    data: Outbreak | Events,
+    *,
+    factories: Factories = None,
+    minutes: float | None = MINUTES,
+    seed: Seed = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Fits:
+    """Fit every model that suits the data, and give the fits by name for `zoo.agreement`.
+
+    The result is a dictionary. Its `.tried` is a table of every model, with its `status`
+    ("fitted", "unsuited", "failed" or "out of time"), the kinds of its `problems` and a `note`.
+    `.left_out` gives the reason for each model without a fit. One that fails stops no other.
+
+    Args:
+        data: An `Outbreak`, or `Events`, which are counted by row for the models that need that.
+        factories: Which to try, as functions or names, or a map of functions by name. By default
+            they are the zoo's, and every function that you have marked `@zoo.factory`.
+        minutes: The time for all the fits together, or None for no limit. Filters go last, since
+            they are slowest.
+        seed, executor, workers, out, progress: As for `zoo.fit_many`. With `out`, a second call
+            fits only what the first did not finish.
+        options: Those of `zoo.fit`, such as `draws`, and keywords for the factories, such as
+            `initial` and `priors`. Each model gets the ones that it takes. It is left out if it
+            can't take `compartments`, `initial`, `observe`, `noise`, `reporting`, `time_zero` or
+            `priors`, since it would ignore what you know.
+
+    >>> import zoo
+    >>> school = zoo.datasets.load("influenza_boarding_school_1978")
+    >>> fits = zoo.fit_all(school, initial={"I": 1}, seed=1)  # doctest: +SKIP
+    >>> zoo.agreement(fits)  # doctest: +SKIP
+    """
+    began, seconds = monotonic(), seconds_in(minutes)
+    sampling = {key: x for key, x in options.items() if key in inspect.signature(fit).parameters}
+    sampling_settings(sampling)
+    choice = choose(data, factories, {key: x for key, x in options.items() if key not in sampling})
+    running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
+    return fit_chosen(choice, sampling, out=out, seconds=seconds - (monotonic() - began), **running)
+
+
+def seconds_in(minutes: float | None) -> float:
+    return math.inf if minutes is None else 60 * positive_number("minutes", minutes)
+
+
+def fit_chosen(choice: Choice, sampling: Mapping[str, Any], **running: Any) -> Fits:
+    """`running` are the keywords of `run_jobs`."""
+    jobs = {name: Job(candidate, whole_fit) for name, candidate in choice.candidates.items()}
+    outcomes = run_jobs(jobs, sampling, **running)
+    fits = {name: x.value for name, x in outcomes.items() if x.error is None}
+    rows = {name: _row(x, choice.candidates[name].notes) for name, x in outcomes.items()}
+    rows = {name: rows[name] for name in fits} | rows
+    rows |= {name: ("failed", "", why) for name, why in choice.failed.items()}
+    rows |= {name: ("unsuited", "", why) for name, why in choice.unsuited.items()}
+    tried = pd.DataFrame.from_dict(rows, "index", columns=["status", "problems", "note"])
+    result = Fits(fits, tried.rename_axis("model"))
+    if not fits:
+        raise InputError(f"No model was fitted.\n{result!r}")
+    for name, outcome in outcomes.items():
+        pass_on_warnings(name, outcome)
+    for name, (status, _, why) in rows.items():
+        if status in ("failed", "out of time"):
+            warn(f"{name} {'failed' if status == 'failed' else 'ran out of time'}. {why}")
+    if troubled := [f"{name} ({kinds})" for name, (_, kinds, _) in rows.items() if kinds]:
+        warn(f"These fits have problems, which are in their .problems: {', '.join(troubled)}.")
+    return result
+
+
+def problem_kinds(result: Fit) -> str:
+    return ", ".join(dict.fromkeys(problem.kind for problem in result.problems))
+
+
+def _row(outcome: Outcome, notes: tuple[str, ...]) -> tuple[str, str, str]:
+    if outcome.error is None:
+        return "fitted", problem_kinds(outcome.value), " ".join(notes)
+    if isinstance(outcome.error, OutOfTime):
+        return "out of time", "", f"{outcome.error} Give more minutes (--minutes)."
+    return "failed", "", describe(outcome.error)

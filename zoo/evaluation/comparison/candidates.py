@@ -1,0 +1,226 @@
+"""Which models suit an outbreak, how each is to be called, and why the others do not."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pymc as pm
+
+from zoo import catalogue
+from zoo.building.columns import require_outbreak
+from zoo.building.restating import spelt_out
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.dynamics.compartments import Compartments
+from zoo.errors import InputError, require_known
+from zoo.parallel.jobs import describe
+from zoo.problem import listed
+from zoo.results.description import Description
+
+type Factory = Callable[..., pm.Model]
+type Factories = Iterable[str | Factory] | Mapping[str, Factory] | None
+
+# These say something of the outbreak itself, so a model that ignored one would be misleading.
+_BINDING = ("compartments", "initial", "observe", "noise", "reporting", "time_zero", "priors")
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One call of a factory."""
+
+    factory: Factory
+    data: Outbreak | Events
+    keywords: dict[str, Any]
+    notes: tuple[str, ...] = ()  # how the call differs from what the user gave
+    unused: tuple[str, ...] = ()  # the user's priors of parameters that it lacks
+    is_slow: bool = False
+
+    def __call__(self) -> pm.Model:
+        return self.factory(self.data, **self.keywords)
+
+
+@dataclass
+class Choice:
+    candidates: dict[str, Candidate] = field(default_factory=dict)  # the quick ones first
+    unsuited: dict[str, str] = field(default_factory=dict)
+    failed: dict[str, str] = field(default_factory=dict)
+
+
+def choose(data: Outbreak | Events, factories: Factories, options: Mapping[str, Any]) -> Choice:
+    """Every model is built here, so that bad input is refused before any is sampled."""
+    if not isinstance(data, Events):
+        require_outbreak(data)
+    choice = Choice()
+    found = _factories(factories, choice)
+    taken = (name for factory in found.values() for name in list(_parameters(factory))[1:])
+    if not any(map(_is_open_ended, found.values())):
+        require_known("option", options, dict.fromkeys(taken))
+    options = {key: x for key, x in options.items() if x is not None}
+    if "priors" in options:
+        options["priors"] = spelt_out(options["priors"])
+    with warnings.catch_warnings(action="ignore"):  # each is built again when it is fitted
+        for name, factory in found.items():
+            _add(choice, name, factory, data, options)
+    if not choice.candidates:
+        reasons = "".join(
+            f"\n- {name}: {x}" for name, x in (choice.unsuited | choice.failed).items()
+        )
+        raise InputError(f"No model suits these data and options. What each one needs:{reasons}")
+    for name in options.get("priors", ()):
+        if all(name in x.unused for x in choice.candidates.values()):
+            raise InputError(
+                f"priors gives {name!r}, but none of the models that suit these data has such a "
+                f"parameter. They are {listed(list(choice.candidates))}. Check its spelling."
+            )
+    choice.candidates = dict(sorted(choice.candidates.items(), key=lambda item: item[1].is_slow))
+    return choice
+
+
+def _factories(given: Factories, choice: Choice) -> dict[str, Factory]:
+    if given is None:
+        found = {}
+        for name in catalogue.entries():
+            try:
+                found[name] = catalogue.find_factory(name)
+            except Exception as error:  # another package's may be broken
+                choice.failed[name] = describe(error)
+        return found | {name: x for name, x in catalogue.defined.items() if name not in found}
+    if isinstance(given, Mapping):
+        named = list(given.items())
+    else:
+        each = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        named = [(x if isinstance(x, str) else getattr(x, "__name__", None), x) for x in each]
+    found = {name: catalogue.find_factory(x) if isinstance(x, str) else x for name, x in named}
+    usable = (isinstance(name, str) and name and callable(x) for name, x in found.items())
+    if not named or len(found) < len(named) or not all(usable):
+        raise InputError(
+            "factories must list functions of the data or their names, each once, like ['ode', "
+            "my_model]. To name them yourself, give a map like {'mine': my_model}."
+        )
+    return found
+
+
+def _add(
+    choice: Choice, name: str, factory: Factory, data: Outbreak | Events, options: Mapping[str, Any]
+) -> None:
+    def attempt[T](label: str, work: Callable[[], T]) -> T | None:
+        try:
+            return work()
+        except InputError as error:
+            choice.unsuited[label] = str(error)
+        except Exception as error:  # a fault in one factory costs no other its turn
+            choice.failed[label] = describe(error)
+        return None
+
+    for label, call in (attempt(name, lambda: _calls(name, factory, data, options)) or {}).items():
+        if built := attempt(label, lambda call=call: _built(call, options)):  # type: ignore[misc]
+            choice.candidates[label] = built
+
+
+def _calls(
+    name: str, factory: Factory, given: Outbreak | Events, options: Mapping[str, Any]
+) -> dict[str, Candidate]:
+    takes, data, notes = _parameters(factory), given, []
+    own = {key: x for key, x in options.items() if key in takes or _is_open_ended(factory)}
+    if lacking := [key for key in _BINDING if key in options and key not in own]:
+        raise InputError(f"It takes no {lacking[0]}=, which was given.")
+    if isinstance(given, Events) and not _takes_events(factory, given, own):
+        data = given.binned()
+        notes.append("It sees the removals by row, and is not told that the outbreak has ended.")
+    shared = {key: x for key, x in _defaults(factory, given, data).items() if key in takes}
+    if options.keys() & {"time_zero", "initial"} or _gives_initial(options):
+        shared.pop("initial", None)
+    suits = getattr(factory, "suits", None)
+    variants = (suits and suits(data)) or [{}]
+    if not isinstance(variants, list | tuple) or not all(isinstance(x, Mapping) for x in variants):
+        raise TypeError(f"suits gave {variants!r}, and not None or a list of keywords.")
+    calls: dict[str, Candidate] = {}
+    for variant in variants:
+        keywords = shared | dict(variant) | own
+        if "priors" in variant:
+            keywords["priors"] = {**variant["priors"], **own.get("priors", {})}
+        if all(keywords != x.keywords for x in calls.values()):
+            structure = _structure_name(keywords.get("compartments"))
+            label = f"{name}:{structure}" if structure else name
+            label = f"{label} ({len(calls) + 1})" if label in calls else label
+            calls[label] = Candidate(factory, data, keywords, tuple(notes))
+    return calls
+
+
+def _built(call: Candidate, options: Mapping[str, Any]) -> Candidate:
+    """The call, less the priors that its model has no place for."""
+    try:
+        model = call()
+    except InputError as error:
+        priors, users = call.keywords.get("priors", {}), options.get("priors", {})
+        kind, name = error._unknown or ("", "")
+        unused = [name] if kind == "parameter" and name in users.keys() & priors.keys() else []
+        dropped = [*unused, *(x for x in error._displaced if x in priors and x not in users)]
+        if not dropped:
+            raise
+        kept = {key: x for key, x in priors.items() if key not in dropped}
+        notes = [f"It has no {x}, so that prior was not used." for x in unused]
+        changed = replace(
+            call,
+            keywords=call.keywords | {"priors": kept},
+            notes=(*call.notes, *notes),
+            unused=(*call.unused, *unused),
+        )
+        return _built(changed, options)
+    if not isinstance(model, pm.Model):
+        raise TypeError(f"It returned a {type(model).__name__}, and not a pm.Model.")
+    families = Description(model).families.values()
+    return replace(call, is_slow=any(x.pointwise == "estimated" for x in families))
+
+
+def _takes_events(factory: Factory, events: Events, keywords: Mapping[str, Any]) -> bool:
+    """Whether it takes the times as they are. Its signature says so, or else a trial does."""
+    first = next(iter(_parameters(factory).values()), None)
+    if first and first.annotation is not first.empty:
+        return "Events" in str(first.annotation)
+    try:
+        factory(events, **keywords)
+    except Exception:  # whatever is wrong with the counts too will be seen with them
+        return False
+    return True
+
+
+def _defaults(
+    factory: Factory, given: Outbreak | Events, data: Outbreak | Events
+) -> dict[str, Any]:
+    """What the data themselves settle, so that the models explain the same numbers."""
+    if isinstance(data, Events):
+        return {}
+    found: dict[str, Any] = {}
+    if isinstance(given, Events) and given.removal_times[0] > 0:
+        found["initial"] = {"I": 1}
+    elif len(data) > 1 and data.frame.iloc[0].reindex(["S", "I"]).notna().all():
+        found["initial"] = "first_row"
+    option = _parameters(factory).get("compartments")
+    if option and _structure_name(option.default):
+
+        def counted(declared: Compartments) -> int:
+            return len({*declared.names, *declared.flow_names} & set(data.frame))
+
+        best = max(map(catalogue.find_structure, catalogue.STRUCTURES), key=counted)
+        if counted(best) > counted(option.default):
+            found["compartments"] = best
+    return found
+
+
+def _gives_initial(options: Mapping[str, Any]) -> bool:
+    return any(str(name).startswith("initial_") for name in options.get("priors", ()))
+
+
+def _structure_name(declared: object) -> str | None:
+    return next((x for x in catalogue.STRUCTURES if catalogue.find_structure(x) == declared), None)
+
+
+def _parameters(factory: Factory) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(factory).parameters
+
+
+def _is_open_ended(factory: Factory) -> bool:
+    return any(x.kind is x.VAR_KEYWORD for x in _parameters(factory).values())

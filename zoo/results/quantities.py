@@ -1,0 +1,178 @@
+"""The quantities that people ask of any fit, each with the words that say what it is.
+
+Two estimates may be set side by side only if those words and their unit of time are the same.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from zoo.arrays import Floats
+from zoo.building.family import Family
+from zoo.data.dates import Moment
+from zoo.errors import InputError, require_known, unknown
+from zoo.plots.units import by_when, row_name
+from zoo.results.counting import KINDS, Counting
+from zoo.results.final_size import is_endless, running_on, stopping_time
+from zoo.results.fitted import Fit
+from zoo.results.implied import implied, varies
+
+#: Those that need more than the posterior. Any scalar of the posterior can be asked for too.
+NAMES = (
+    "R0",
+    "Rt",
+    "infectious_period",
+    "latent_period",
+    "infected",
+    "peak",
+    "peak_time",
+    "final_size",
+)
+LEVELS = {"_q5": 0.05, "": 0.5, "_q95": 0.95}  # by the ending of a column's name
+_MAX_ROWS = 100_000  # in which to find a peak
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    draws: Floats
+    meaning: str
+    unit: str | None = None  # of time, where the number depends on it
+    remark: str = ""
+
+    def is_like(self, other: "Quantity") -> bool:
+        return (self.meaning, self.unit) == (other.meaning, other.unit)
+
+
+def quantity_names(given: str | Iterable[str] | None, of: str | None) -> list[str] | None:
+    """The options that say what to estimate, checked before any work."""
+    if of is not None:
+        require_known("unit of a final size,", [of], KINDS)
+    if given is None:
+        return None
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"quantities is {given!r}. Give a list of names, like ['R0', 'peak'].")
+    return list(dict.fromkeys(names))
+
+
+def interval(name: str, draws: Floats, weights: Floats | None = None) -> dict[str, float]:
+    """The median and the 90% interval, as columns of a table."""
+    found = np.quantile(draws, list(LEVELS.values()), weights=weights, method="inverted_cdf")
+    by_name = {name + ending: float(x) for ending, x in zip(LEVELS, found, strict=True)}
+    return {name: by_name[name]} | by_name
+
+
+def scalars(fit: Fit) -> list[str]:
+    return [str(name) for name, x in fit._posterior.items() if x.ndim == 2]
+
+
+class Quantities:
+    """`of` and `until` are those of `Fit.final_size`, and `until` bounds the peak too.
+
+    `now` is what to call the last row, if not by its date.
+    """
+
+    def __init__(
+        self, fit: Fit, of: str | None, until: Moment | None, seed: int | None, now: str = ""
+    ) -> None:
+        self.fit, self.of, self.until, self.seed, self.now = fit, of, until, seed, now
+
+    def each(self, names: Sequence[str]) -> tuple[dict[str, Quantity], dict[str, InputError]]:
+        """Those that this fit gives, and why it gives none of the others."""
+        found, missing = {}, {}
+        for name in names:
+            try:
+                found[name] = self._one(name)
+            except InputError as error:
+                missing[name] = error
+        return found, missing
+
+    def _one(self, name: str) -> Quantity:
+        family = self.fit._description.family
+        match name:
+            case "Rt":
+                return Quantity(self.fit.rt().values[..., -1].ravel(), f"Rt at {self._now}")
+            case "infectious_period" | "latent_period" if family:
+                return self._period(name)
+            case "infected":
+                counting = Counting.chosen(self._family, "infections")
+                sizes = self.fit._sizes(counting, False, self._family.timeline.end, None, self.seed)
+                return Quantity(sizes.values.ravel(), f"People infected up to {self._now}")
+            case "final_size":
+                self._require_an_end()
+                sizes = self.fit.final_size(of=self.of, until=self.until, seed=self.seed)
+                return Quantity(sizes.values.ravel(), sizes.attrs["long_name"])
+            case "peak" | "peak_time":
+                return self._peak[name]
+        if name not in scalars(self.fit):
+            choices = [x for x in dict.fromkeys([*NAMES, *scalars(self.fit)]) if x != name]
+            raise unknown("quantity", name, choices)
+        draws = self.fit._posterior[name].transpose("chain", "draw").values.ravel()
+        if name != "R0":
+            return Quantity(draws, name, family and family.timeline.data.unit)
+        changing = family and varies(family)
+        return Quantity(draws, name, remark="Its R0 is that at time 0." if changing else "")
+
+    @property
+    def _family(self) -> Family:
+        return self.fit._require("give this quantity", "given_data")
+
+    @property
+    def _unit(self) -> str:
+        return self._family.timeline.data.unit or "time unit"
+
+    @property
+    def _now(self) -> str:
+        return self.now or row_name(self._family.timeline, self._family.timeline.rows[-1])
+
+    def _period(self, name: str) -> Quantity:
+        words = name.replace("_", " ")
+        if (draws := implied(self._family, self.fit._past).get(name)) is None:
+            raise InputError(f"It has no {words}.")
+        is_fixed = np.ptp(draws) <= 1e-9 * draws.max()
+        remark = f"Its {words} is assumed, not estimated." if is_fixed else ""
+        return Quantity(draws, f"Mean {words}, in {self._unit}s", remark=remark)
+
+    def _require_an_end(self) -> None:
+        family = self.fit._require("give this quantity")
+        if is_endless(family, self.until) or (
+            self.until is None and family.compartments.can_persist
+        ):
+            raise InputError(
+                "Its outbreak may always come back, so give until (--until), a date at which to "
+                "stop."
+            )
+
+    @functools.cached_property
+    def _peak(self) -> Mapping[str, Quantity]:
+        """Among the ends of the rows, past and to come."""
+        self._require_an_end()
+        family, past = self._family, self.fit._past
+        declared, stop = family.compartments, stopping_time(family, self.until)
+        if not declared.roles.infectious:
+            raise InputError("Nobody in its declaration is infectious, so it has no peak.")
+        family.require("advance")
+        infectious = [name in declared.roles.infectious for name in declared.names]
+        everyone = np.arange(len(past.states))
+        most, when = np.full(len(everyone), -np.inf), np.zeros(len(everyone))
+        future = running_on(
+            Counting(family, None), past, stop, None, self.fit._generator(self.seed)
+        )
+        for rows, draws, paths in itertools.chain([(0, everyone, past)], future):
+            if rows > _MAX_ROWS:
+                raise InputError(f"It is still going after {rows:,} more rows. Give until.")
+            people = paths.states[:, paths.edges <= stop + 1e-9][:, :, infectious].sum(axis=2)
+            higher = people.max(axis=1) > most[draws]
+            most[draws[higher]] = people.max(axis=1)[higher]
+            when[draws[higher]] = paths.edges[people.argmax(axis=1)][higher]
+        limit = "" if stop == np.inf else f" {by_when(family.timeline, stop)}"
+        return {
+            "peak": Quantity(most, f"Most people infectious at once{limit}"),
+            "peak_time": Quantity(
+                when - family.timeline.end,
+                f"{self._unit.capitalize()}s from {self._now} to the peak{limit}",
+            ),
+        }
