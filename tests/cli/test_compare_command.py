@@ -45,7 +45,7 @@ def test_names_stay_text(finished):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert HOSTILE not in page
     assert html.escape(HOSTILE) in page
-    assert page.count('src="data:image/png') == page.count("src=") == 3
+    assert page.count('src="data:image/png') == page.count("src=") == 4
     assert f"\n'+{HOSTILE}," in (folder / "comparison.csv").read_text()
 
 

@@ -7,10 +7,9 @@ Each fit is saved under the output folder, so the same command goes on from wher
 """
 
 import argparse
-from typing import Any
 
 from zoo.cli import data_options, model_options
-from zoo.cli.options import literal, output_folder
+from zoo.cli.options import count_or_rows, output_folder
 from zoo.cli.sampling_options import (
     add_batch_arguments,
     sampling_keywords,
@@ -40,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     call = model_options.model_call(arguments.model, arguments)
     loaded = data_options.load_data(arguments)
     options = {
-        "origins": _origins(arguments.origins),
+        "origins": count_or_rows(arguments.origins),
         "horizon": int(arguments.horizon) if arguments.horizon.isdecimal() else arguments.horizon,
         "seed": seed_of(arguments),
         **sampling_keywords(arguments),
@@ -49,9 +48,3 @@ def run(arguments: argparse.Namespace) -> None:
     from zoo.cli.backtest_job import run_backtest
 
     run_backtest(loaded, call, options, arguments.workers, folder)
-
-
-def _origins(text: str) -> Any:
-    if text.isdecimal():
-        return int(text)
-    return [literal(word.strip()) for word in text.split(",") if word.strip()]

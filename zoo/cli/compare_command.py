@@ -1,10 +1,14 @@
-"""Fit several models to one outbreak, rank them, and write a report.
+"""Fit several models to one outbreak, rank them, and say what they agree on.
+
+With no --model, every model that suits the data is fitted, within --minutes. Each fit is saved
+under the output folder, so the same command goes on from where it stopped.
 
 Each --model is [NAME=]MODEL[:STRUCTURE], which may be followed, inside the same quotes, by its own
 --compartments, --prior and --set. Outside the quotes, those apply to every model. DATA may instead
 be fit.nc files that 'zoo fit' wrote, with no --model.
 
 examples:
+  zoo compare influenza_boarding_school_1978
   zoo compare influenza_boarding_school_1978 --model ode:SIR --model ode:SEIR --model kalman
   zoo compare influenza_boarding_school_1978 --model ode --model "tight=ode --set noise=poisson"
   zoo compare sir/fit.nc seir/fit.nc --method lfo
@@ -13,11 +17,12 @@ examples:
 import argparse
 import re
 import shlex
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from zoo.cli import data_options, model_options
 from zoo.cli.model_options import ModelCall
-from zoo.cli.options import encodable, output_folder, pairs
+from zoo.cli.options import encodable, names_in, output_folder, pairs
+from zoo.cli.quantity_options import add_quantity_arguments, quantity_keywords
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 from zoo.errors import InputError, require_known, whole_number
 
@@ -31,38 +36,69 @@ class _OwnOptions(argparse.ArgumentParser):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     data_options.add_data_arguments(parser)
-    parser.add_argument("--model", action="append", help="a model to fit; give two or more")
+    parser.add_argument("--model", action="append", help="one of two or more models (default: all)")
     model_options.add_model_arguments(parser)
+    add = parser.add_argument_group("with no --model").add_argument
+    add("--only", metavar="NAMES", help="try only these models, separated by commas")
+    add("--minutes", type=float, metavar="N", help="the time for all the fits (default: 10)")
+    add("--workers", type=int, metavar="N", help="fits at a time (default: one for each core)")
+    add_quantity_arguments(parser, "infections")
     group = parser.add_argument_group("scoring, sampling and output")
     add = group.add_argument
     add("--method", default="auto", help="auto, evidence, lfo or loo (default: auto)")
     add("--first-rows", type=int, metavar="N", help="rows that lfo only learns from (a third)")
+    add("--score-column", metavar="NAME", help="score only this column of the data")
     add_sampling_arguments(group, sampler=False)
-    add("--seed", type=int, help="repeats a run exactly (default: random, and in the report)")
+    add("--seed", type=int, help="(default: 1 with no --model; else random, and in the report)")
     add("--out", default="comparison", metavar="FOLDER", help="(default: comparison)")
 
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
     require_known("method", [arguments.method], ("auto", "evidence", "lfo", "loo"))
-    scoring = {"method": arguments.method, "seed": seed_of(arguments)}
+    saved = any(map(_is_saved_fit, arguments.data))
+    if not (saved or arguments.model) and arguments.seed is None:
+        arguments.seed = 1  # so that the same command resumes
+    asking, scoring = (
+        quantity_keywords(arguments),
+        {"method": arguments.method, "seed": seed_of(arguments)},
+    )
     if arguments.first_rows is not None:
         scoring["first_rows"] = arguments.first_rows
+    if arguments.score_column is not None:
+        scoring["column"] = arguments.score_column
     if arguments.cores is not None:
         scoring["cores"] = whole_number("--cores", arguments.cores)
 
-    if any(map(_is_saved_fit, arguments.data)):
+    if saved:
         _require_only_saved_fits(arguments)
         from zoo.cli.compare_job import compare_saved
 
-        compare_saved(arguments.data, scoring, folder)
+        compare_saved(arguments.data, scoring, asking, folder)
         return
+    sampling = sampling_keywords(arguments) | {"seed": scoring["seed"]}
+    if not arguments.model:
+        options, running = model_options.model_keywords(arguments), _running(arguments)
+        loaded = data_options.load_data(arguments)
+        from zoo.cli.compare_all_job import compare_all
+
+        compare_all(loaded, options, running | sampling, scoring, asking, folder)
+        return
+    if given := list(_running(arguments)):
+        flag = given[0].replace("factories", "only")
+        raise InputError(f"--{flag} is for trying every model. Leave it out, or leave out --model.")
     calls = _calls(arguments)
     loaded = data_options.load_data(arguments)
-    sampling = sampling_keywords(arguments)
     from zoo.cli.compare_job import fit_and_compare
 
-    fit_and_compare(loaded, calls, sampling | {"seed": scoring["seed"]}, scoring, folder)
+    fit_and_compare(loaded, calls, sampling, scoring, asking, folder)
+
+
+def _running(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `zoo.fit_all` that were given."""
+    only = None if arguments.only is None else names_in(arguments.only)
+    given = {"factories": only, "minutes": arguments.minutes, "workers": arguments.workers}
+    return {key: x for key, x in given.items() if x is not None}
 
 
 def _is_saved_fit(word: str) -> bool:
@@ -72,10 +108,19 @@ def _is_saved_fit(word: str) -> bool:
 def _require_only_saved_fits(arguments: argparse.Namespace) -> None:
     if len(set(arguments.data)) < 2 or not all(map(_is_saved_fit, arguments.data)):
         raise InputError(
-            "Give two or more saved fits, whose names end in .nc, or else data and two or more "
-            "--model."
+            "Give two or more saved fits, whose names end in .nc, or else the data alone."
         )
-    usable = ("data", "method", "first_rows", "cores", "seed", "out", "run")
+    usable: tuple[str, ...] = (
+        "data",
+        "method",
+        "first_rows",
+        "score_column",
+        "cores",
+        "seed",
+        "out",
+        "run",
+    )
+    usable += ("quantities", "until", "final_size")
     for key, value in vars(arguments).items():
         if key not in usable and value is not None:
             flag = key.replace("_", "-").replace("columns", "column")
@@ -93,8 +138,8 @@ def _calls(arguments: argparse.Namespace) -> dict[str, ModelCall]:
         calls[name] = call
     if len(calls) < 2:
         raise InputError(
-            "Give --model two or more times, as in --model ode:SIR --model ode:SEIR. Or give saved "
-            "fits in place of the data, as in sir/fit.nc seir/fit.nc."
+            "Give --model two or more times, as in --model ode:SIR --model ode:SEIR. Or leave it "
+            "out, to try every model that suits the data."
         )
     return calls
 

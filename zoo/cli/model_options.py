@@ -19,12 +19,15 @@ class ModelCall:
 
     def code(self) -> str:
         """The same call in Python, on a variable called `data`."""
-        known = {id(catalogue.find_structure(name)): name for name in catalogue.STRUCTURES}
-        written = [
-            f"{key}=models.{known[id(value)]}" if id(value) in known else f"{key}={value!r}"
-            for key, value in self.keywords.items()
-        ]
-        return f"models.{self.factory}({', '.join(['data', *written])})"
+        return f"models.{self.factory}({', '.join(['data', *as_code(self.keywords)])})"
+
+
+def as_code(keywords: dict[str, Any]) -> list[str]:
+    known = {id(catalogue.find_structure(name)): name for name in catalogue.STRUCTURES}
+    return [
+        f"{key}=models.{known[id(value)]}" if id(value) in known else f"{key}={value!r}"
+        for key, value in keywords.items()
+    ]
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +56,10 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 def model_call(factory: str, arguments: argparse.Namespace) -> ModelCall:
     if factory not in catalogue.entries():
         raise unknown("model", factory, catalogue.entries())
+    return ModelCall(factory, model_keywords(arguments))
+
+
+def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     keywords: dict[str, Any] = {}
     if arguments.compartments:
         keywords["compartments"] = compartments(arguments.compartments)
@@ -68,4 +75,4 @@ def model_call(factory: str, arguments: argparse.Namespace) -> ModelCall:
         place[last] = compartments(text) if key == "compartments" else literal(text)
     if isinstance(keywords.get("observe"), str):
         keywords["observe"] = [name.strip() for name in keywords["observe"].split(",")]
-    return ModelCall(factory, keywords)
+    return keywords

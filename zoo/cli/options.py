@@ -39,6 +39,16 @@ def literal(text: str) -> Any:
         return text
 
 
+def names_in(text: str) -> list[str]:
+    """Separated by commas."""
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def count_or_rows(text: str) -> Any:
+    """A number of fits, or the last row of each."""
+    return int(text) if text.isdecimal() else list(map(literal, names_in(text)))
+
+
 def compartments(text: str) -> Any:
     """A catalogue name, or flows such as 'cases: S -> I: beta*S*I/N; I -> R: gamma*I'."""
     if "->" not in text:

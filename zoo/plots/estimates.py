@@ -94,6 +94,7 @@ def scale(panel: Axes, axis: Axis, low: Any, high: Any) -> None:
         axis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
         axis.set_minor_formatter(NullFormatter())
     else:
-        axis.set_major_locator(MaxNLocator(3 if axis is panel.xaxis else 5))
+        whole = bool((np.nan_to_num([low, high]) % 1 == 0).all())
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
     panel.tick_params(labelsize="small")

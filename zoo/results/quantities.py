@@ -5,20 +5,25 @@ Two estimates may be set side by side only if those words and their unit of time
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pymc as pm
 
 from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.data.dates import Moment
+from zoo.data.events import Events
+from zoo.data.outbreak import Outbreak
+from zoo.data.timeline import Timeline
 from zoo.errors import InputError, require_known, unknown
 from zoo.plots.units import by_when, row_name
 from zoo.results.counting import KINDS, Counting
 from zoo.results.final_size import is_endless, running_on, stopping_time
 from zoo.results.fitted import Fit
-from zoo.results.implied import implied, varies
+from zoo.results.implied import IMPLIED, implied, varies
 
 #: Those that need more than the posterior. Any scalar of the posterior can be asked for too.
 NAMES = (
@@ -56,6 +61,22 @@ def quantity_names(given: str | Iterable[str] | None, of: str | None) -> list[st
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"quantities is {given!r}. Give a list of names, like ['R0', 'peak'].")
     return list(dict.fromkeys(names))
+
+
+def require_quantities(names: list[str] | None, models: Iterable[Callable[[], pm.Model]]) -> None:
+    """Find a misspelt name before the models are fitted. They are built only if that is needed."""
+    if others := [x for x in names or () if x not in NAMES and not IMPLIED.fullmatch(x)]:
+        with warnings.catch_warnings(action="ignore"):  # each is built again when it is fitted
+            variables = [x for build in models for x in build().unobserved_RVs]
+        known = [*NAMES, *(x.name for x in variables if x.name and not x.ndim)]
+        require_known("quantity", others, dict.fromkeys(known))
+
+
+def require_until(data: Outbreak | Events, until: Moment | None) -> None:
+    """Find one that is no time at all before the models are fitted."""
+    if until is not None:
+        with warnings.catch_warnings(action="ignore"):  # each fit warns for itself
+            Timeline.of(data.binned() if isinstance(data, Events) else data).time("until", until)
 
 
 def interval(name: str, draws: Floats, weights: Floats | None = None) -> dict[str, float]:
@@ -112,7 +133,7 @@ class Quantities:
             raise unknown("quantity", name, choices)
         draws = self.fit._posterior[name].transpose("chain", "draw").values.ravel()
         if name != "R0":
-            return Quantity(draws, name, family and family.timeline.data.unit)
+            return Quantity(draws, name, family.timeline.data.unit if family else None)
         changing = family and varies(family)
         return Quantity(draws, name, remark="Its R0 is that at time 0." if changing else "")
 

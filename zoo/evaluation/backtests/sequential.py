@@ -4,8 +4,7 @@ import functools
 import inspect
 import math
 import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +19,7 @@ from zoo.building.columns import require_outbreak
 from zoo.data.dates import Moment
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
-from zoo.errors import InputError, require_known, warn
+from zoo.errors import InputError, warn
 from zoo.evaluation.backtests.origins import (
     MAX_HORIZON,
     Origins,
@@ -33,13 +32,13 @@ from zoo.evaluation.backtests.story import Story
 from zoo.parallel.jobs import Job
 from zoo.results.counting import Counting
 from zoo.results.fitted import Fit
-from zoo.results.implied import IMPLIED
 from zoo.results.quantities import (
-    NAMES,
     Quantities,
     Quantity,
     interval,
     quantity_names,
+    require_quantities,
+    require_until,
     scalars,
 )
 
@@ -101,6 +100,7 @@ def sequential(
     require_factory(factory, "cut-off")
     asked = quantity_names(quantities, of)
     rows = data.binned() if isinstance(data, Events) else require_outbreak(data)
+    require_until(rows, until)
     if horizon is not None:
         require_horizon(rows, horizon)
     jobs, labels = {}, {}
@@ -109,8 +109,7 @@ def sequential(
         ahead = horizon or min(len(rows) - 1 - row + math.ceil(len(rows) / 10), MAX_HORIZON)
         keep = functools.partial(_snapshot, asked, ahead, of, until)
         jobs[name], labels[name] = Job(_builder(factory, data, rows, row), keep), label
-    if asked:
-        _require_known(asked, next(reversed(jobs.values())))
+    require_quantities(asked, [next(reversed(jobs.values())).build])
     running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
     kept, failures = refit(jobs, sampling, "cut-off", "is left out", out=out, **running)
     story = _story({labels[name]: x for name, x in kept.items()}, rows, failures, until)
@@ -132,15 +131,6 @@ def _builder(
             "Use models.removal_times, or give data.binned()."
         )
     return functools.partial(factory, data, until=float(rows.frame.index[row]))
-
-
-def _require_known(asked: list[str], job: Job) -> None:
-    """A misspelt name would otherwise be found only after every fit."""
-    if others := [name for name in asked if name not in NAMES and not IMPLIED.fullmatch(name)]:
-        with warnings.catch_warnings(action="ignore"):  # it is built again when it is fitted
-            model = job.build()
-        variables = [x.name for x in (*model.free_RVs, *model.deterministics) if not x.ndim]
-        require_known("quantity", others, dict.fromkeys([*NAMES, *variables]))
 
 
 def _snapshot(
@@ -176,7 +166,7 @@ def _quantiles(forecast: xr.Dataset) -> pd.DataFrame:
 
 
 def _story(
-    kept: Mapping[Any, _Snapshot], data: Outbreak, failures: dict[str, str], until: Moment | None
+    kept: dict[Any, _Snapshot], data: Outbreak, failures: dict[str, str], until: Moment | None
 ) -> Story:
     index = pd.Index(kept, name="cutoff")
     last = next(reversed(kept.values()))

@@ -46,7 +46,8 @@ class Story:
         heights = [0.3 + 2.3 * math.ceil(len(shown) / len(places))]
         heights.append(0.3 + 2.1 * math.ceil(len(self.draws) / _ACROSS))
         figure = new_figure(sum(heights))
-        above, below = figure.subfigures(2, height_ratios=heights)
+        grid = figure.add_gridspec(2, height_ratios=heights)
+        above, below = (figure.add_subfigure(grid[row]) for row in (0, 1))
         self._draw_forecasts(panels_in(above, len(shown), len(places)), shown, above)
         self._draw_estimates(panels_in(below, len(self.draws), _ACROSS), below)
         return figure
@@ -85,12 +86,12 @@ class Story:
         if own is not None:
             own.suptitle("Medians, with 50% and 90% intervals", fontsize="medium")
 
-    def _written(self) -> pd.DataFrame:
-        """As a paper would print it."""
+    def written(self) -> pd.DataFrame:
+        """The table as a paper would print it, with cells like "3.7 (3.2 to 4.4)"."""
         return written(self.table, list(map(str, self.draws)))
 
     def __repr__(self) -> str:
-        return f"Medians and 90% intervals\n{self._written().to_string()}"
+        return f"Medians and 90% intervals\n{self.written().to_string()}"
 
     def _repr_html_(self) -> str:
-        return card("Medians and 90% intervals", self._written().to_html(border=0))
+        return card("Medians and 90% intervals", self.written().to_html(border=0))

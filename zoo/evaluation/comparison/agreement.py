@@ -76,20 +76,23 @@ def agreement(
 
 def agreed(
     fits: Mapping[str, Fit],
-    quantities: str | Iterable[str] | None,
-    of: str | None,
-    until: Moment | None,
+    quantities: str | Iterable[str] | None = None,
+    of: str | None = None,
+    until: Moment | None = None,
     *,
     seed: Seed,
     progress: bool = True,
+    ranking: pd.DataFrame | None = None,
     **scoring: Any,
 ) -> Agreement:
+    """`scoring` are keywords of `compare`, unless its `ranking` is given."""
     asked = quantity_names(quantities, of)
     _check(fits, asked)
-    require_known("method", [scoring["method"]], ("auto", *METHODS))
+    require_known("method", [scoring.get("method", "auto")], ("auto", *METHODS))
     notes: Notes = {name: [] for name in (AVERAGE, *fits)}
     found = _estimates(fits, asked, of or "infections", until, seed, progress, notes)
-    ranking = _ranking(fits, notes, seed=seed, progress=progress, **scoring)
+    if ranking is None:
+        ranking = _ranking(fits, notes, seed=seed, progress=progress, **scoring)
     weights = {} if ranking is None else ranking["weight"].to_dict()
     order = list(dict.fromkeys([*weights, *fits]))
     rows: dict[str, dict[str, Any]] = {name: {} for name in (AVERAGE, *order)}
@@ -168,7 +171,7 @@ def _estimates(
         for key, error in missing[name].items():
             if key in found:
                 by_reason.setdefault("" if error._unknown else str(error), []).append(key)
-        notes[name] += [f"No {listed(keys)}. {why}".strip() for why, keys in by_reason.items()]
+        notes[name] += [f"No {' or '.join(keys)}. {why}".strip() for why, keys in by_reason.items()]
     return found
 
 
@@ -179,7 +182,7 @@ def _ranking(fits: Mapping[str, Fit], notes: Notes, **scoring: Any) -> pd.DataFr
         try:
             return compare({name: fits[name] for name in names}, **scoring)
         except InputError as error:
-            if error._model not in names or (scoring["method"] != "auto" and len(names) == 2):
+            if error._model not in names or (scoring.get("method") != "auto" and len(names) == 2):
                 raise
             names.remove(error._model)
             notes[error._model].insert(0, f"Not scored. {error}")

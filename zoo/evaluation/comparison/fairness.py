@@ -43,7 +43,7 @@ def require_same_data(models: Mapping[str, Description], column: str | None = No
     for name in others:
         pair = {first: models[first], name: models[name]}
         difference = _other_times(pair) or _other_rows(pair, column)
-        if difference := difference or (column is None and _other_values(pair)):
+        if difference := difference or (_other_values(pair) if column is None else None):
             raise InputError(f"Only fits to the same data can be compared, but {difference}")
 
 

@@ -9,6 +9,7 @@ from zoo.problem import listed
 _RULED_OUT = 100
 # Overlapping intervals are no agreement on a number if the medians are this many times apart.
 _APART = 2
+_COUNTED = ("infected", "peak", "peak_time", "final_size")  # which the data may fix exactly
 _SIDES = {
     "Rt": (1, "the outbreak is shrinking", "the outbreak is growing"),
     "peak_time": (0, "the peak has passed", "the peak is still to come"),
@@ -22,6 +23,8 @@ def verdicts(table: pd.DataFrame) -> dict[str, list[str]]:
         rows = table[[key, f"{key}_q5", f"{key}_q95", "weight"]].dropna(subset=key)
         rows.columns = pd.Index(["middle", "low", "high", "weight"])
         models = rows.drop(AVERAGE, errors="ignore")
+        if key not in _COUNTED and (estimated := models["low"] < models["high"]).any():
+            models = models[estimated]  # a value that was assumed is no finding
         lead = f"{meaning}."
         if AVERAGE in rows.index:
             lead = f"{meaning}: {_interval(rows.loc[AVERAGE])} on average."

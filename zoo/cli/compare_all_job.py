@@ -1,0 +1,94 @@
+"""What `zoo compare` does when no model is named."""
+
+import sys
+from time import monotonic
+from typing import Any
+
+from zoo.cli.compare_report import FILES, Comparison
+from zoo.cli.data_options import LoadedData
+from zoo.cli.fit_job import kept_warnings
+from zoo.cli.model_options import ModelCall, as_code
+from zoo.cli.pages import as_keywords, script_opening
+from zoo.cli.quantity_options import check_quantities
+from zoo.cli.results_folder import ResultsFolder
+from zoo.data.events import Events
+from zoo.errors import InputError, require_known
+from zoo.evaluation.comparison.agreement import agreed
+from zoo.evaluation.comparison.all_models import MINUTES, fit_chosen, seconds_in
+from zoo.evaluation.comparison.candidates import Candidate, choose
+from zoo.files import write_csv
+from zoo.parallel.executors import check_workers
+from zoo.parallel.identity import file_names
+from zoo.parallel.jobs import sampling_settings
+
+type Options = dict[str, Any]
+
+_RUNNING = ("factories", "minutes", "workers", "seed")
+
+
+def compare_all(
+    loaded: LoadedData,
+    options: Options,
+    running: Options,
+    scoring: Options,
+    asking: Options,
+    folder: ResultsFolder,
+) -> None:
+    """`options` are for the factories, and `running` the other keywords of `zoo.fit_all`."""
+    deadline = monotonic() + seconds_in(running.get("minutes", MINUTES))
+    sampling = {key: x for key, x in running.items() if key not in _RUNNING}
+    _check(loaded, running, sampling, scoring)
+    choice = choose(loaded.data, running.get("factories"), options)
+    check_quantities(asking, loaded.data, choice.candidates.values())
+    for line in (*loaded.notes, f"Fitting {', '.join(choice.candidates)}"):
+        print(line, file=sys.stderr)
+    files = {name: f"fits/{x}" for name, x in file_names(choice.candidates).items()}
+    with folder.writing("compare", [*FILES, "models.csv", *files.values()]) as run:
+        for file in files.values():
+            run.resume(file)
+        with kept_warnings() as cautions:
+            fits = fit_chosen(
+                choice,
+                sampling,
+                out=run.staging / "fits",
+                seed=running["seed"],
+                executor=None,
+                workers=running.get("workers"),
+                progress=True,
+                seconds=deadline - monotonic(),
+            )
+        for caution in cautions:
+            print(f"Warning: {caution}", file=sys.stderr)
+        for name in files.keys() - fits.keys():  # what is there may be an earlier run's
+            run.path(files[name]).unlink(missing_ok=True)
+        with kept_warnings() as raised:
+            found = agreed(fits, **asking, **scoring)
+        calls = {name: _call(choice.candidates[name], loaded) for name in fits}
+        report = Comparison(fits, found.ranking, found.table, raised, cautions, fits.tried, calls)
+        write_csv(fits.tried, run.path("models.csv"))
+        report.write(run, _code(loaded, options, running, asking | scoring), loaded)
+    report.show(folder)
+
+
+def _check(loaded: LoadedData, running: Options, sampling: Options, scoring: Options) -> None:
+    sampling_settings(sampling)
+    check_workers(None, running.get("workers"))
+    if "first_rows" in scoring:
+        raise InputError("--first-rows is for models that you name. Give --model, or leave it out.")
+    if "column" in scoring:
+        data = loaded.data.binned() if isinstance(loaded.data, Events) else loaded.data
+        require_known("column", [scoring["column"]], data.frame.columns)
+
+
+def _call(candidate: Candidate, loaded: LoadedData) -> str:
+    code = ModelCall(candidate.factory.__name__, candidate.keywords).code()
+    if candidate.data is not loaded.data:
+        code = code.replace("(data", "(data.binned()", 1)
+    return " ".join([f"Fitted as {code}.", *candidate.notes])
+
+
+def _code(loaded: LoadedData, options: Options, running: Options, asking: Options) -> str:
+    given = ", ".join(["data", *as_code(options), as_keywords(running)])
+    return script_opening(loaded, given) + (
+        f"fits = zoo.fit_all({given})\ntable = zoo.agreement(fits, {as_keywords(asking)})\n"
+    )
