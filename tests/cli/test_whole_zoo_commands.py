@@ -77,6 +77,6 @@ def test_sequential_writes_what_its_python_gives_and_resumes(tmp_path, monkeypat
     written = pd.read_csv("sequential/estimates.csv")
     assert written["R0"].tolist() == pytest.approx(names["story"].table["R0"].tolist())
     assert len(pd.read_csv("sequential/forecasts.csv")) == 2 * 2 * 7
-    monkeypatch.setattr("zoo.parallel.jobs.fit", pytest.fail)
+    monkeypatch.setattr("zoo.results.fitting.sample", pytest.fail)
     assert main(words) == 0
     assert capsys.readouterr().out == printed

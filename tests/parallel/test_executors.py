@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+import types
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 import zoo
 from tests.examples import school_model
 from tests.school import run_backtest, serial_table
+from zoo.parallel import executors, processes
 from zoo.parallel.executors import run_all
 
 
@@ -72,6 +74,34 @@ def test_a_dead_local_worker_costs_only_its_own_task():
     assert [outcomes[name].value for name in tasks] == [1, 2, 4, 8, 16, 32]
     assert all("ended with code 9" in str(outcomes[name].error) for name in dying)
     assert outcomes["noisy"].error is None
+
+
+@pytest.mark.parametrize("reaches", ["half of the time", "the limit"])
+def test_a_task_that_never_ends_is_stopped(reaches, monkeypatch):
+    """The clock is ours, so nothing here depends on the machine's speed."""
+    now, real_wait = [0], processes.wait
+
+    def wait(running, timeout, until):
+        if [x.name for x in running.values()] != ["endless"]:
+            return real_wait(running, None, until)
+        now[0] += timeout
+        return real_wait(running, 0, until)
+
+    clock = types.SimpleNamespace(monotonic=lambda: now[0])
+    monkeypatch.setattr(processes, "wait", wait)
+    for module in (processes, executors):
+        monkeypatch.setattr(module, "time", clock)
+    tasks = [("endless", functools.partial(time.sleep, 10**6)), ("pid", os.getpid)]
+    order = 1 if reaches == "half of the time" else -1
+    outcomes = dict(run_all(dict(tasks[::order]), None, 1, None, seconds=600))
+    assert outcomes["pid"].value not in (None, os.getpid())
+    expected = "300 seconds, to leave time" if order == 1 else "600 seconds, at the time limit"
+    assert expected in str(outcomes["endless"].error)
+
+
+def test_no_task_begins_after_the_time_limit():
+    ((_, outcome),) = run_all({"a": os.getpid}, None, 1, None, seconds=0)
+    assert isinstance(outcome.error, processes.OutOfTime)
 
 
 def test_stopping_ends_the_workers_without_waiting_for_them():

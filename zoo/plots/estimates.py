@@ -94,7 +94,7 @@ def scale(panel: Axes, axis: Axis, low: Any, high: Any) -> None:
         axis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
         axis.set_minor_formatter(NullFormatter())
     else:
-        whole = bool((np.nan_to_num([low, high]) % 1 == 0).all())
+        whole = bool((np.nan_to_num([*low, *high]) % 1 == 0).all())
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
     panel.tick_params(labelsize="small")

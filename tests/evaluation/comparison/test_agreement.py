@@ -108,7 +108,8 @@ def test_there_is_no_average_from_models_that_the_data_rule_out():
     assert "the models that the data favour give none" in table.loc["average", "note"]
     assert "give until" in table.loc["SIRS", "note"]
     bounded = agreement(fits, "final_size", until="1978-03-01")
-    assert bounded.loc["average", "final_size"] == pytest.approx(bounded.loc["SIRS", "final_size"])
+    # The least weight elsewhere can move the median to the next draw.
+    assert bounded["final_size"].diff().loc["SIRS"] == pytest.approx(0, abs=1)
     assert bounded.attrs["meanings"] == {"final_size": "People infected before 1978-03-01"}
 
 
@@ -174,11 +175,11 @@ def test_the_plot_shows_the_table_and_names_stay_text():
 
 def test_one_column_is_scored_by_its_exact_forecasts():
     """The chain's two rates are independent, so its forecasts of cases have a closed form."""
-    table, _ = warned(zoo.compare, chains(), column="cases", first_rows=30, seed=1, **QUIET)
+    table, _ = warned(zoo.compare, chains(), column="cases", seed=1, **QUIET)
     events, exposure = chain_parts(kikwit())["beta"]
     for name, (shape, rate) in PRIORS.items():
         a, b = shape + events.cumsum() - events, rate + exposure.cumsum() - exposure
-        exact = stats.nbinom.logpmf(events, a, b / (b + exposure))[30:].sum()
+        exact = stats.nbinom.logpmf(events, a, b / (b + exposure))[17:].sum()  # after a third
         assert 0 < table.loc[name, "mcse"] < 0.25
         assert table.loc[name, "score"] == pytest.approx(exact, abs=4 * table.loc[name, "mcse"])
     assert set(table["method"]) == {"lfo"}
@@ -208,7 +209,8 @@ def test_a_model_of_two_columns_is_set_beside_a_model_of_one():
 
 
 def test_a_filter_s_columns_are_not_scored_apart():
-    model = models.kalman(kikwit(), priors=gamma_priors(2, 15), noise="poisson", **COUNTED)
+    with pytest.warns(zoo.ZooWarning, match="below 5"):
+        model = models.kalman(kikwit(), priors=gamma_priors(2, 15), noise="poisson", **COUNTED)
     fits = chains() | {"kalman": at(model, beta=0.2, gamma=0.08)}
     with pytest.raises(zoo.InputError, match=r"'kalman': .* observe='cases'"):
         zoo.compare(fits, column="cases")

@@ -49,7 +49,7 @@ def weekly():
         ),
         (
             datasets.load("ebola_kikwit_1995"),
-            {"ode:SIRD", "ode:SEIRD", "seird_intervention", "gp_transmission:SIRD"},
+            {"ode:SIRD", "ode:SEIRD", "seird_intervention", "gp_transmission:SIRD"} | CHAINS,
         ),
         (weekly(), ANY | {"kalman", "diffusion_bridge", "gp_transmission", "one_step_ode"}),
     ],
@@ -118,7 +118,7 @@ def test_a_user_s_prior_displaces_the_one_that_a_factory_suggests():
     ],
 )
 def test_bad_input_is_refused_before_any_sampling(options, message, monkeypatch):
-    monkeypatch.setattr("zoo.parallel.jobs.fit", pytest.fail)
+    monkeypatch.setattr("zoo.results.fitting.sample", pytest.fail)
     with pytest.raises(zoo.InputError, match=message):
         zoo.fit_all(school(), **{"factories": ["ode"]} | HERE | options)
 
@@ -156,7 +156,7 @@ def test_a_user_s_factories_take_part_and_a_broken_one_stops_no_other():
 def test_a_second_call_fits_only_what_is_missing(tmp_path, monkeypatch):
     options = HERE | {"out": tmp_path, "compartments": models.SIR}
     first, _ = warned(zoo.fit_all, school(), factories=["ode"], **options)
-    monkeypatch.setattr("zoo.parallel.jobs.fit", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("zoo.results.fitting.sample", lambda *_, **__: 1 / 0)
     again, _ = warned(zoo.fit_all, school(), factories=["ode", "kalman"], **options)
     assert again.tried["status"].to_dict() == {"ode:SIR": "fitted", "kalman:SIR": "failed"}
     assert again["ode:SIR"].summary().equals(first["ode:SIR"].summary())

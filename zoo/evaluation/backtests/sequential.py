@@ -55,7 +55,7 @@ class _Snapshot:
     missing: dict[str, str]
     chains: int
     forecast: pd.DataFrame | None
-    counted: str | None  # the column whose total the final size is
+    counted: tuple[str, float] | None  # the column that the final size adds up, and what it adds
     problems: Sequence[str]
 
 
@@ -112,7 +112,8 @@ def sequential(
     require_quantities(asked, [next(reversed(jobs.values())).build])
     running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
     kept, failures = refit(jobs, sampling, "cut-off", "is left out", out=out, **running)
-    story = _story({labels[name]: x for name, x in kept.items()}, rows, failures, until)
+    total = None if until is not None else _total(data, next(reversed(kept.values())))
+    story = _story({labels[name]: x for name, x in kept.items()}, rows, failures, total)
     reasons = {key: why for x in kept.values() for key, why in x.missing.items()}
     for key, why in reasons.items():
         if key not in story.draws and (asked or key == "final_size"):
@@ -148,8 +149,10 @@ def _snapshot(
     columns = [x for x in family.columns if x.name not in family.left_out] if family else []
     if family and columns and not family.lacks.keys() & {"given_data", "advance"}:
         forecast = _quantiles(fit.forecast(horizon, seed=seed))
-    if family and "final_size" in found and (column := Counting.chosen(family, of).column):
-        counted = column.name
+    if family and "final_size" in found and "given_data" not in family.lacks:
+        counting = Counting.chosen(family, of)
+        if counting.column:
+            counted = counting.column.name, float(np.median(counting.at_start(fit._past)))
     reasons = {key: str(error) for key, error in missing.items()}
     chains = fit._posterior.sizes["chain"]
     return _Snapshot(found, reasons, chains, forecast, counted, fit.problems)
@@ -165,8 +168,17 @@ def _quantiles(forecast: xr.Dataset) -> pd.DataFrame:
     return pd.concat(tables)
 
 
+def _total(data: Outbreak | Events, last: _Snapshot) -> float | None:
+    """What the final size counts, in all the data."""
+    if isinstance(data, Events):
+        return len(data)
+    if last.counted is None or last.counted[0] not in data.frame:
+        return None
+    return last.counted[1] + float(data.frame[last.counted[0]].sum())
+
+
 def _story(
-    kept: dict[Any, _Snapshot], data: Outbreak, failures: dict[str, str], until: Moment | None
+    kept: dict[Any, _Snapshot], data: Outbreak, failures: dict[str, str], total: float | None
 ) -> Story:
     index = pd.Index(kept, name="cutoff")
     last = next(reversed(kept.values()))
@@ -188,9 +200,4 @@ def _story(
     parts = [x.forecast.assign(cutoff=label) for label, x in kept.items() if x.forecast is not None]
     forecasts = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     forecasts = forecasts.reindex(columns=["cutoff", "column", "time", *_SHOWN])
-    total = None
-    if last.counted in data.frame and until is None:
-        total = float(
-            data.frame[last.counted].sum() + data.earlier_cases * (last.counted == "cases")
-        )
     return Story(table, draws, forecasts, failures, data, total)
