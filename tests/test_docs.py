@@ -30,7 +30,7 @@ PAGES = {str(page.relative_to(ROOT)): page.read_text() for page in ROOT.glob("do
 PAGES["README.md"] = (ROOT / "README.md").read_text()
 SHORT = {} if os.environ.get("FULL_EXAMPLES") else {"draws": 100, "tune": 100, "chains": 2}
 APART = {"docs/architecture.md"}  # the guide needs a checkout of its own
-OF_SHORT_CHAINS = "chains disagree|too few effective draws|draws diverged"
+OF_SHORT_CHAINS = "chains disagree|too few effective draws|draws diverged|have problems, which are in their"
 FEWER_RUNS = {"runs": 10} if SHORT else {}
 
 
@@ -45,7 +45,8 @@ def commands(script):
         assert program == "zoo"
         if words[0] in ("fit", "compare") and not words[1].endswith(".nc"):
             words += [f"--{name}={x}" for name, x in SHORT.items()] + ["--cores=1"]
-        if words[0] in ("backtest", "calibrate"):
+            words += ["--workers=1"] * ("--only" in words)
+        if words[0] in ("backtest", "calibrate", "sequential"):
             options = SHORT | {"workers": 1} | (FEWER_RUNS if words[0] == "calibrate" else {})
             words += [f"--{name}={x}" for name, x in options.items()]
         yield [str(x) for word in words for x in (Path().glob(word) if "*" in word else [word])]
@@ -85,6 +86,8 @@ def short_chains(monkeypatch, page):
 
     shortened(zoo.backtest)
     shortened(zoo.fit_many)
+    shortened(zoo.fit_all, minutes=None)
+    shortened(zoo.sequential)
     shortened(zoo.calibrate, **FEWER_RUNS)
     monkeypatch.setattr(zoo, "fit", short_fit)
     monkeypatch.setattr(pm, "sample", lambda **given: sample(**SHORT | {"cores": 1} | given))

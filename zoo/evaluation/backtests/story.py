@@ -16,7 +16,7 @@ from zoo.plots.estimates import written
 from zoo.plots.sequence import draw_estimates, draw_forecast
 from zoo.plots.style import grid_of_panels, new_figure, panels_in
 
-_ACROSS = 3
+_ACROSS, _MOST_SHOWN = 3, 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,22 +41,21 @@ class Story:
         cutoffs = self.forecasts["cutoff"].unique()
         if not len(cutoffs) or not self.draws:
             return self.plot_forecasts() if len(cutoffs) else self.plot_estimates()
-        places = np.unique(np.linspace(0, len(cutoffs) - 1, _ACROSS).round().astype(int))
-        shown = self._each_forecast(cutoffs[places])
-        heights = [0.3 + 2.3 * math.ceil(len(shown) / len(places))]
+        shown, across = self._each_forecast(_ACROSS), min(len(cutoffs), _ACROSS)
+        heights = [0.3 + 2.3 * math.ceil(len(shown) / across)]
         heights.append(0.3 + 2.1 * math.ceil(len(self.draws) / _ACROSS))
         figure = new_figure(sum(heights))
         grid = figure.add_gridspec(2, height_ratios=heights)
         above, below = (figure.add_subfigure(grid[row]) for row in (0, 1))
-        self._draw_forecasts(panels_in(above, len(shown), len(places)), shown, above)
+        self._draw_forecasts(panels_in(above, len(shown), across), shown, above)
         self._draw_estimates(panels_in(below, len(self.draws), _ACROSS), below)
         return figure
 
     def plot_forecasts(self, *, ax: Any = None) -> Figure:
-        """Each forecast over the data. `ax` takes one axes for each column and cut-off."""
+        """The forecasts of up to 12 cut-offs. `ax` takes one axes for each column and cut-off."""
         if self.forecasts.empty:
             raise InputError("This model makes no forecasts. Use plot_estimates().")
-        shown = self._each_forecast(self.forecasts["cutoff"].unique())
+        shown = self._each_forecast(_MOST_SHOWN)
         figure, axes = grid_of_panels(ax, len(shown), height=2.3)
         self._draw_forecasts(axes, shown, figure if ax is None else None)
         return figure
@@ -69,8 +68,10 @@ class Story:
         self._draw_estimates(axes, figure if ax is None else None)
         return figure
 
-    def _each_forecast(self, cutoffs: Any) -> list[pd.DataFrame]:
-        chosen = self.forecasts[self.forecasts["cutoff"].isin(cutoffs)]
+    def _each_forecast(self, most: int) -> list[pd.DataFrame]:
+        cutoffs = self.forecasts["cutoff"].unique()
+        spread = cutoffs[np.linspace(0, len(cutoffs) - 1, most).round().astype(int)]
+        chosen = self.forecasts[self.forecasts["cutoff"].isin(spread)]
         return [rows for _, rows in chosen.groupby(["column", "cutoff"])]
 
     def _draw_forecasts(self, axes: Any, shown: list[pd.DataFrame], own: Any) -> None:
