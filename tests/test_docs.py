@@ -30,7 +30,9 @@ PAGES = {str(page.relative_to(ROOT)): page.read_text() for page in ROOT.glob("do
 PAGES["README.md"] = (ROOT / "README.md").read_text()
 SHORT = {} if os.environ.get("FULL_EXAMPLES") else {"draws": 100, "tune": 100, "chains": 2}
 APART = {"docs/architecture.md"}  # the guide needs a checkout of its own
-OF_SHORT_CHAINS = "chains disagree|too few effective draws|draws diverged|have problems, which are in their"
+OF_SHORT_CHAINS = (
+    "chains disagree|too few effective draws|draws diverged|have problems, which are in their"
+)
 FEWER_RUNS = {"runs": 10} if SHORT else {}
 
 

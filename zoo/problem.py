@@ -35,10 +35,10 @@ class Problem(str):
         return str(self), self.kind
 
 
-def listed(items: Iterable[str]) -> str:
+def listed(items: Iterable[str], word: str = "and") -> str:
     """Like "a, b and c"."""
     *most, last = items
-    return f"{', '.join(most)} and {last}" if most else last
+    return f"{', '.join(most)} {word} {last}" if most else last
 
 
 def as_problem(found: str, kind: Kind) -> Problem:

@@ -38,9 +38,11 @@ def compare_all(
     deadline = monotonic() + seconds_in(running.get("minutes", MINUTES))
     sampling = {key: x for key, x in running.items() if key not in _RUNNING}
     _check(loaded, running, sampling, scoring)
-    choice = choose(loaded.data, running.get("factories"), options)
+    with kept_warnings() as early:
+        choice = choose(loaded.data, running.get("factories"), options)
     check_quantities(asking, loaded.data, choice.candidates.values())
-    for line in (*loaded.notes, f"Fitting {', '.join(choice.candidates)}"):
+    said = (*loaded.notes, *(f"Warning: {caution}" for caution in early))
+    for line in (*said, f"Fitting {', '.join(choice.candidates)}"):
         print(line, file=sys.stderr)
     files = {name: f"fits/{x}" for name, x in file_names(choice.candidates).items()}
     with folder.writing("compare", [*FILES, "models.csv", *files.values()]) as run:
@@ -64,6 +66,7 @@ def compare_all(
         with kept_warnings() as raised:
             found = agreed(fits, **asking, **scoring)
         calls = {name: _call(choice.candidates[name], loaded) for name in fits}
+        cautions = [*early, *cautions]
         report = Comparison(fits, found.ranking, found.table, raised, cautions, fits.tried, calls)
         write_csv(fits.tried, run.path("models.csv"))
         report.write(run, _code(loaded, options, running, asking | scoring), loaded)

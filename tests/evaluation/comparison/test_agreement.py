@@ -137,10 +137,14 @@ def test_verdicts():
     assert verdicts(table_of(near))["agree"] == [
         "R0. The intervals of both models include 2.5 to 4."
     ]
-    (said,) = verdicts(table_of(near | {"c": (6, 7, 8, 0.0)}))["differ"]
-    assert "to 7 (90%: 6 to 8) in c. Those that the data favour do agree: a and b." in said
-    assert verdicts(table_of(near | {"vague": (1, 9, 90, 0.0)}))["differ"]
-    assert verdicts(table_of(near | {"assumed": (9, 9, 9, 0.0)}))["agree"]
+    (said,) = verdicts(table_of(near | {"c": (6, 7, 8, 0.0)}))["agree"]
+    assert "2 of 3 models include 2.5 to 4. c gives 7 (90%: 6 to 8), but the data rule it" in said
+    (said,) = verdicts(table_of(near | {"unscored": (6, 7, 8, np.nan)}))["differ"]
+    assert "in unscored. Those with the best scores do agree: a and b." in said
+    (said,) = verdicts(table_of({"a": (2, 3, 4, 1.0), "c": (6, 7, 8, 0.0)}))["differ"]
+    assert said.endswith("The data favour a.")
+    assert verdicts(table_of(near | {"vague": (1, 9, 90, 0.1)}))["differ"]
+    assert verdicts(table_of(near | {"assumed": (9, 9, 9, 0.1)}))["agree"]
     assert "all find that the outbreak is growing" in verdicts(table_of(near, "Rt"))["agree"][0]
     unsure = near | {"c": (0.9, 2.5, 4, 0.0)}
     assert "all find" not in verdicts(table_of(unsure, "Rt"))["agree"][0]

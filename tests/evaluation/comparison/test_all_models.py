@@ -56,7 +56,8 @@ def weekly():
     ids=["school", "Abakaliki", "Eyam", "Kikwit", "weekly"],
 )
 def test_each_factory_is_tried_or_has_a_reason(data, expected):
-    choice = choose(data, None, {})
+    choice, said = warned(choose, data, None, {})
+    assert [x.partition(",")[0] for x in said] == ["Time is in months"] * (data.unit == "month")
     assert set(choice.candidates) == expected
     assert not choice.failed
     named = {name.partition(":")[0] for name in (*choice.candidates, *choice.unsuited)}
@@ -66,7 +67,8 @@ def test_each_factory_is_tried_or_has_a_reason(data, expected):
 
 
 def test_a_census_gives_every_model_the_same_rows():
-    chosen = choose(datasets.load("plague_eyam_1666"), ["ode", "markov_counts"], {}).candidates
+    eyam, monthly = datasets.load("plague_eyam_1666"), {"priors": {"gamma": "2 to 5"}}
+    chosen = choose(eyam, ["ode", "markov_counts"], monthly).candidates
     rows = {len(x().coords["time"]) for x in chosen.values()}
     assert rows == {7}
 

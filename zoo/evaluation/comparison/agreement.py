@@ -171,7 +171,9 @@ def _estimates(
         for key, error in missing[name].items():
             if key in found:
                 by_reason.setdefault("" if error._unknown else str(error), []).append(key)
-        notes[name] += [f"No {' or '.join(keys)}. {why}".strip() for why, keys in by_reason.items()]
+        notes[name] += [
+            f"No {listed(keys, 'or')}. {why}".strip() for why, keys in by_reason.items()
+        ]
     return found
 
 

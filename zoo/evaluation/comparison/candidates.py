@@ -14,7 +14,7 @@ from zoo.building.restating import spelt_out
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
-from zoo.errors import InputError, require_known
+from zoo.errors import InputError, require_known, warn
 from zoo.parallel.jobs import describe
 from zoo.problem import listed
 from zoo.results.description import Description
@@ -74,6 +74,11 @@ def choose(data: Outbreak | Events, factories: Factories, options: Mapping[str, 
                 f"priors gives {name!r}, but none of the models that suit these data has such a "
                 f"parameter. They are {listed(list(choice.candidates))}. Check its spelling."
             )
+    if isinstance(data, Outbreak) and data.unit not in ("day", None) and "priors" not in options:
+        warn(
+            f"Time is in {data.unit}s, but the default priors suit rates per day, so a model may "
+            "lose for its priors alone. Give priors (--prior), or fit data.with_rates_per('day')."
+        )
     choice.candidates = dict(sorted(choice.candidates.items(), key=lambda item: item[1].is_slow))
     return choice
 

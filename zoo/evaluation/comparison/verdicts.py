@@ -25,23 +25,41 @@ def verdicts(table: pd.DataFrame) -> dict[str, list[str]]:
         models = rows.drop(AVERAGE, errors="ignore")
         if key not in _COUNTED and (estimated := models["low"] < models["high"]).any():
             models = models[estimated]  # a value that was assumed is no finding
+        if len(models) == 1:
+            only = f"{meaning}: {_interval(models.iloc[0])}, from {models.index[0]} alone."
+            found["alone"].append(only)
+            continue
         lead = f"{meaning}."
         if AVERAGE in rows.index:
-            lead = f"{meaning}: {_interval(rows.loc[AVERAGE])} on average."
-        if len(models) == 1:
-            found["alone"].append(
-                f"{meaning}: {_interval(models.iloc[0])}, from {models.index[0]} alone."
-            )
-            continue
-        agree = _agree(key, models)
-        said = [lead, _overlap(models) if agree else _spread(models), _side(key, models)]
-        credible = models[models["weight"] * _RULED_OUT >= table["weight"].max()]
-        if not agree and len(credible) > 1 and _agree(key, credible):
-            said.append(f"Those that the data favour do agree: {listed(list(credible.index))}.")
-        elif not agree and len(credible) == 1:
-            said.append(f"The data favour {credible.index[0]}.")
-        found["agree" if agree else "differ"].append(" ".join(filter(None, said)))
+            lead = f"{meaning}: {_interval(rows.loc[AVERAGE])}, by the weighted average."
+        kind, said = _judged(key, models, table["weight"].max() / _RULED_OUT)
+        found[kind].append(" ".join(filter(None, [lead, *said, _side(key, models)])))
     return found
+
+
+def _judged(key: str, models: pd.DataFrame, least_weight: float) -> tuple[str, list[str]]:
+    """A model that the data rule out can't undo the agreement of the others, but it is named."""
+    credible = list(models.index[~(models["weight"] < least_weight)])
+    if credible and not _agree(key, models.loc[credible]):
+        favoured = models[models["weight"] >= least_weight]
+        said = [_spread(models.loc[credible], are_all=len(credible) == len(models))]
+        if len(favoured) > 1 and _agree(key, favoured):
+            said.append(f"Those with the best scores do agree: {listed(favoured.index)}.")
+        return "differ", said
+    together = list(credible)
+    for name in models.index.drop(credible):
+        if _agree(key, models.loc[[*together, name]]):
+            together.append(name)
+    others = [f"{name} gives {_interval(x)}" for name, x in models.drop(together).iterrows()]
+    if len(together) > 1 and (credible or not others):
+        said = [_overlap(models.loc[together], len(models))]
+        if others:
+            them = "it" if len(others) == 1 else "them"
+            said.append(f"{listed(others)}, but the data rule {them} out.")
+        return "agree", said
+    if len(credible) == 1 and models.loc[credible[0], "weight"] >= least_weight:
+        return "differ", [_spread(models), f"The data favour {credible[0]}."]
+    return "differ", [_spread(models)]
 
 
 def _agree(key: str, models: pd.DataFrame) -> bool:
@@ -55,16 +73,18 @@ def _interval(row: pd.Series) -> str:
     return middle if low == high else f"{middle} (90%: {low} to {high})"
 
 
-def _overlap(models: pd.DataFrame) -> str:
+def _overlap(models: pd.DataFrame, among: int) -> str:
     shared = dict.fromkeys(map(number, (models["low"].max(), models["high"].min())))
     everyone = "both" if len(models) == 2 else f"all {len(models)}"
+    everyone = everyone if len(models) == among else f"{len(models)} of {among}"
     return f"The intervals of {everyone} models include {' to '.join(shared)}."
 
 
-def _spread(models: pd.DataFrame) -> str:
+def _spread(models: pd.DataFrame, are_all: bool = True) -> str:
     least, most = models["middle"].idxmin(), models["middle"].idxmax()
+    which = "The models" if are_all else "The models that are not ruled out"
     return (
-        f"The models range from {_interval(models.loc[least])} in {least} to "
+        f"{which} range from {_interval(models.loc[least])} in {least} to "
         f"{_interval(models.loc[most])} in {most}."
     )
 
