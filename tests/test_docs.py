@@ -31,7 +31,7 @@ PAGES["README.md"] = (ROOT / "README.md").read_text()
 SHORT = {} if os.environ.get("FULL_EXAMPLES") else {"draws": 100, "tune": 100, "chains": 2}
 APART = {"docs/architecture.md"}  # the guide needs a checkout of its own
 OF_SHORT_CHAINS = (
-    "chains disagree|too few effective draws|draws diverged|have problems, which are in their"
+    "chains disagree|too few effective draws|draws diverged|Read the problems of these fits"
 )
 FEWER_RUNS = {"runs": 10} if SHORT else {}
 

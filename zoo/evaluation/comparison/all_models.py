@@ -125,7 +125,7 @@ def fit_chosen(choice: Choice, sampling: Mapping[str, Any], **running: Any) -> F
         if status in ("failed", "out of time"):
             warn(f"{name} {'failed' if status == 'failed' else 'ran out of time'}. {why}")
     if troubled := [f"{name} ({kinds})" for name, (_, kinds, _) in rows.items() if kinds]:
-        warn(f"These fits have problems, which are in their .problems: {', '.join(troubled)}.")
+        warn(f"Read the problems of these fits before you rely on them: {', '.join(troubled)}.")
     return result
 
 
