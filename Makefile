@@ -11,6 +11,7 @@ install: .venv/installed
 
 demo: install
 	$(BIN)/zoo fit seird_intervention ebola_kikwit_1995 --set intervention=1995-05-10 --seed 1 --out results
+	$(BIN)/zoo fit seird_intervention ebola_kikwit_1995 --set intervention=1995-05-10 --end 1995-05-17 --seed 1 --out results/mid-outbreak
 
 test: install
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile

@@ -157,7 +157,8 @@ def test_every_model_is_in_the_table(page):
 def test_every_command_is_listed():
     listed = {row[0][0].split()[1] for row in table("docs/command-line.md", "| Command |")}
     modules = [found.name for found in pkgutil.iter_modules(zoo.cli.__path__)]
-    assert listed == {x.removesuffix("_command") for x in modules if x.endswith("_command")}
+    names = (x.removesuffix("_command") for x in modules if x.endswith("_command"))
+    assert listed == {name.replace("_", "-") for name in names}
 
 
 def test_every_public_name_is_listed():

@@ -49,7 +49,7 @@ FIGURES = {
     "`gp_states`": "processes.gp_states.choice MAX_STATES",
     "One run": "processes.particle.blocks _LIMIT _MAX_STORED",
     "`substeps`": "counts substeps",
-    "A forecast": "data.timeline MAX_SPANS; results.fitted _MAX_FORECAST_CELLS",
+    "A forecast": "data.timeline MAX_SPANS; results.forecast MAX_FORECAST_CELLS",
     "A final size": "results.final_size _MAX_ROWS _MAX_CELLS _SCOUTED_ROWS",
     "A backtest": "evaluation.backtests.origins _MAX_HORIZON",
     "A calibration": "counts runs; evaluation.calibration.simulating _MOST_TRIES",

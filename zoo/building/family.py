@@ -16,7 +16,7 @@ from zoo.building.columns import Column
 from zoo.building.draws import Draws
 from zoo.building.paths import Paths
 from zoo.building.refilling import gillespie_reports, refilled
-from zoo.building.schedule import Schedule
+from zoo.building.schedule import CURVE_MEMORY, Schedule
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
@@ -50,6 +50,8 @@ class Family(abc.ABC):
     schedule: Schedule | None = None
     #: Whether `log_likelihood` is exact, a Monte Carlo estimate, or absent.
     pointwise: Literal["exact", "estimated", "absent"] = "exact"
+    #: Whether `advance` leaves nothing to chance but the noise in the reports.
+    deterministic: bool = False
     #: Whether rows are independent given the parameters, as leave-one-out needs.
     independent_rows: bool = False
     #: Whether its rows may be blank.
@@ -94,6 +96,20 @@ class Family(abc.ABC):
         It follows `past`'s last state, pieces and knots, which a curve or a scenario may have
         changed, and hands on every entry of `past.carry` that it does not replace.
         """
+
+    def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
+        """What `given_data` gave, cut off at one of its edges so that `advance` starts there.
+
+        A family that keeps anything in `carry` has to say what that was at the time. Entries that
+        don't change as time passes can stay, and `past.between(0, edge)` is then all that it takes.
+        """
+        if own := [key for key in past.carry if not key.startswith(CURVE_MEMORY)]:
+            raise InputError(
+                f"This model can't be run again from inside its data, since its paths carry "
+                f"{own[0]!r}, which is known only at their end. Start the scenario once the data "
+                f"have ended, or give {type(self).__name__} a method rewound(past, edge, draws)."
+            )
+        return past.between(0, edge)
 
     def simulate(
         self, like: Outbreak | Events, draw: Draws, rng: np.random.Generator, gillespie: bool

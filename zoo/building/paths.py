@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats
 from zoo.building.reproduction_number import why_no_r0
@@ -14,6 +15,8 @@ from zoo.errors import InputError
 
 #: An entry of `Paths.carry` which says that no column but `cases` need be drawn.
 CASES_ALONE = "cases alone"
+#: One which says that the run will be set beside another that has the same generator.
+PAIRED = "paired"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +47,47 @@ class Paths:
             changes[name] = {key: array[draws] for key, array in getattr(self, name).items()}
         return dataclasses.replace(self, **changes)
 
-    def followed_by(self, later: "Paths") -> "Paths":
+    def followed_by(self, *later: "Paths") -> "Paths":
+        if not later:
+            return self
+        runs = (self, *later)
         joined: dict[str, Any] = {
-            name: {key: np.hstack([getattr(self, name)[key], x]) for key, x in arrays.items()}
-            for name, arrays in (("expected", later.expected), ("reports", later.reports))
+            name: {
+                key: np.hstack([getattr(run, name)[key] for run in runs])
+                for key in getattr(later[-1], name)
+            }
+            for name in ("expected", "reports")
         }
         return dataclasses.replace(
-            later,
-            edges=np.append(self.edges, later.edges[1:]),
-            states=np.hstack([self.states, later.states[:, 1:]]),
-            flows=np.hstack([self.flows, later.flows]),
+            later[-1],
+            edges=np.concatenate([self.edges, *(run.edges[1:] for run in later)]),
+            states=np.hstack([self.states, *(run.states[:, 1:] for run in later)]),
+            flows=np.hstack([run.flows for run in runs]),
             **joined,
         )
+
+    def between(self, first: int, last: int) -> "Paths":
+        """The part from one edge to another, by their places. `carry` is left as it is."""
+        series: dict[str, Any] = {
+            name: {key: x[:, first:last] for key, x in getattr(self, name).items()}
+            for name in ("expected", "reports")
+        }
+        return dataclasses.replace(
+            self,
+            edges=self.edges[first : last + 1],
+            states=self.states[:, first : last + 1],
+            flows=self.flows[:, first:last],
+            **series,
+        )
+
+    def split_at(self, times: ArrayLike) -> "Paths":
+        """The same parameters with further knots, given for all draws or over (draw, knot)."""
+        added = np.atleast_2d(np.asarray(times, float))
+        knots = np.hstack([self.knots, np.broadcast_to(added, (len(self.knots), added.shape[1]))])
+        order = np.argsort(knots, axis=1, kind="stable")
+        passed = np.pad((order < self.knots.shape[1]).cumsum(axis=1), ((0, 0), (1, 0)))
+        pieces = np.take_along_axis(self.pieces, passed[:, :, None], axis=1)
+        return dataclasses.replace(self, pieces=pieces, knots=np.take_along_axis(knots, order, 1))
 
     def reproduction(self, spans: Any = slice(None)) -> Floats:
         """Rt at the end of each span, over (draw, span)."""

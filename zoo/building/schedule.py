@@ -18,6 +18,9 @@ from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, require_known
 
+#: How the entries of `Paths.carry` begin that say where a curve stood at the end of the data.
+CURVE_MEMORY = "curve "
+
 
 class Schedule:
     """From the values that `zoo.parameters` returns, in the model in context.
@@ -72,7 +75,7 @@ class Schedule:
         if not self.wanders:
             return past
         recalled = zip(self._memory, self._recall(draws), strict=True)
-        memory = {f"curve {name} {key}": value for (name, key), value in recalled}
+        memory = {f"{CURVE_MEMORY}{name} {key}": value for (name, key), value in recalled}
         return dataclasses.replace(past, carry=past.carry | memory)
 
     def extended(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
@@ -83,11 +86,13 @@ class Schedule:
         pieces = np.repeat(past.pieces[:, -1:], len(times) - 1, axis=1)
         carry = dict(past.carry)
         for name, of in self._curves.items():
-            memory = {key: carry[f"curve {name} {key}"] for key in self._tracks[name].memory}
+            memory = {
+                key: carry[f"{CURVE_MEMORY}{name} {key}"] for key in self._tracks[name].memory
+            }
             levels = of.curve.ahead(of, self._timeline, memory, times, rng)
             if levels is not None:
                 pieces[:, :, self._names.index(name)] = levels
-            carry |= {f"curve {name} {key}": value for key, value in memory.items()}
+            carry |= {f"{CURVE_MEMORY}{name} {key}": value for key, value in memory.items()}
         knots = np.broadcast_to(times[1:-1], (len(pieces), len(times) - 2))
         return dataclasses.replace(past, pieces=pieces, knots=knots, carry=carry)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from zoo import datasets
-from zoo.cli.options import pairs
+from zoo.cli.options import named_files, pairs
 from zoo.errors import InputError, ZooWarning, unknown
 
 if TYPE_CHECKING:
@@ -33,11 +33,11 @@ class LoadedData:
     notes: tuple[str, ...] = ()
 
 
-def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+def add_data_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     parser.add_argument(
         "data",
         metavar="DATA",
-        nargs="+",
+        nargs="*" if optional else "+",
         help="a bundled name (see 'zoo list'), a CSV, TSV, Excel or Parquet file, or a file for "
         "each column: cases=FILE deaths=FILE",
     )
@@ -105,6 +105,35 @@ def load_data(arguments: argparse.Namespace) -> LoadedData:
         for item in caught:
             if not (cut_off and item.category is IncompleteRows):
                 warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+
+
+def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> LoadedData | None:
+    """The same data without --end, or None if they have no later rows or can't be read twice."""
+    from zoo.data.dates import labels, show
+    from zoo.data.outbreak import Outbreak
+
+    words, fitted = arguments.data, loaded.data
+    can_repeat = words[0] in datasets.names() or len(named_files(words)) >= len(words)
+    if arguments.end is None or not can_repeat or not isinstance(fitted, Outbreak):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZooWarning)  # reading the fitted rows has given them
+        changes = {"end": None, "bin": None}
+        if arguments.bin is not None and words[0] in datasets.names():
+            changes["week_ends"] = None
+        whole = _prepared(argparse.Namespace(**vars(arguments) | changes))
+        assert isinstance(whole.data, Outbreak)
+        length = fitted.period if arguments.bin is not None else 0
+        later = (whole.data.ends[-1] - fitted.ends[-1]).round(6)
+        if later <= 0 or later < length:
+            return None
+        if not length:
+            return whole
+        # Longer rows are counted back from the last, so that must end where one of theirs does.
+        last = fitted._times[-1] + later // length * fitted._lengths[-1]
+        end = show(labels([last], True)[0]) if fitted.dated else float(last)
+        whole = _then(whole, "--bin", "between", None, end)
+        return _then(whole, "--bin", "binned", _number(arguments.bin))
 
 
 def _prepared(arguments: argparse.Namespace) -> LoadedData:

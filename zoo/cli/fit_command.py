@@ -1,10 +1,13 @@
 """Fit a model to an outbreak, and write estimates, a forecast, plots and a report.
 
+With --end, the later rows are held back from the fit, and drawn over its forecast.
+
 example:
   zoo fit seird_intervention ebola_kikwit_1995 --set intervention=1995-05-10 --out results
 """
 
 import argparse
+import functools
 
 from zoo.cli import data_options, model_options
 from zoo.cli.options import literal, output_folder
@@ -40,4 +43,5 @@ def run(arguments: argparse.Namespace) -> None:
     from zoo.cli.fit_job import FitJob
 
     options = (arguments.horizon, until, arguments.final_size, arguments.title)
-    FitJob(loaded, call, sampling, *options).run(folder)
+    whole = functools.partial(data_options.load_beyond_end, arguments, loaded)
+    FitJob(loaded, call, sampling, *options, whole).run(folder)

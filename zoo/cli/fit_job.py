@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,7 @@ from zoo.results.counting import Counting
 from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
 from zoo.results.fitted import Fit
 from zoo.results.fitting import fit
+from zoo.results.later_rows import later_rows
 
 PLOTS = ("fit", "forecast", "final_size", "rt", "residuals")
 _FILES = ("fit.nc", "summary.csv", "forecast.csv", "rt.csv", "report.html")
@@ -41,6 +42,8 @@ class FitJob:
     until: Any
     of: str | None
     title: str | None
+    #: Reads the data with any rows that --end held back.
+    read_whole: Callable[[], LoadedData | None] = lambda: None
 
     def run(self, folder: ResultsFolder) -> None:
         with kept_warnings() as cautions:
@@ -64,13 +67,13 @@ class FitJob:
                 cautions.append(caution)
                 print(f"Warning: {caution}", file=sys.stderr)
             _write_findings(findings, run)
-            code = self._code(horizon)
+            code = self._code(horizon, findings.whole)
             page = render_report(
                 result, self.loaded, self.call, findings, cautions, code, self.title
             )
             write_whole(run.path("report.html"), page.encode())
 
-        print(*findings.headlines, sep="\n", end="\n\n")
+        print(*findings.headlines, *filter(None, [findings.held_back]), sep="\n", end="\n\n")
         shown = summary.rename({"R0": headlines.r0_name(result._description.family)})
         print(shown.to_string(float_format="{:.4g}".format), end="\n\n")
         print("\n".join(f"Problem: {x}" for x in result.problems) or "No problems found.")
@@ -106,7 +109,9 @@ class FitJob:
         plt.switch_backend("agg")
         with if_possible():
             rt = result.rt()
-            findings.rt = _quantiles(rt).assign(p_above_1=(rt > 1).mean(("chain", "draw")).values)
+            findings.rt = quantile_table(rt).assign(
+                p_above_1=(rt > 1).mean(("chain", "draw")).values
+            )
             findings.plots["rt"] = png(result.plot_rt())
         findings.headlines += headlines.reproduction_headlines(family, summary, findings.rt)
         if family:
@@ -115,12 +120,15 @@ class FitJob:
             findings.plots["fit"] = png(result.plot_fit())
         with if_possible():
             forecast = result.forecast(horizon, seed=seed)
-            tables = {name: _quantiles(draws) for name, draws in forecast.items()}
+            tables = {name: quantile_table(draws) for name, draws in forecast.items()}
             findings.forecast = pd.concat(tables, names=["column"])
+            later = self._add_held_back(result, forecast, horizon, findings)
             findings.headlines += headlines.forecast_headlines(
-                result._require("forecast"), forecast
+                result._require("forecast"), forecast, later
             )
-            findings.plots["forecast"] = png(result.plot_forecast(horizon, seed=seed))
+            whole: Any = findings.whole.data if findings.whole else None
+            plot = result.plot_forecast(horizon, held_back=whole, seed=seed)
+            findings.plots["forecast"] = png(plot)
         with if_possible():
             self._add_final_size(result, findings)
         with if_possible():
@@ -128,6 +136,23 @@ class FitJob:
         with if_possible():
             findings.plots["residuals"] = png(result.plot_residuals())
         return findings
+
+    def _add_held_back(
+        self, result: Fit, forecast: xr.Dataset, horizon: str, findings: Findings
+    ) -> pd.DataFrame | None:
+        """The forecast's rows as they turned out, if --end held any back."""
+        try:
+            if (whole := self.read_whole()) is None:
+                return None
+            later = later_rows(result._require("forecast"), whole.data, horizon)
+        except InputError as reason:
+            findings.left_out.append(f"The rows after --end are not drawn. {reason}")
+            return None
+        if later.isna().all(axis=None) or findings.forecast is None:
+            return None
+        findings.whole, findings.held_back = whole, headlines.held_back_words(forecast, later)
+        findings.forecast["held_back"] = pd.concat(dict(later.items()), names=["column"])
+        return later
 
     def _add_final_size(self, result: Fit, findings: Findings) -> None:
         family, seed = result._require("give a final size"), self.sampling["seed"]
@@ -143,13 +168,17 @@ class FitJob:
         plot = result._size_figure(counting, stop, sizes, total, seed, Look())
         findings.plots["final_size"] = png(plot)
 
-    def _code(self, horizon: str) -> str:
+    def _code(self, horizon: str, whole: LoadedData | None) -> str:
         model, options = self.call.code(), as_keywords(self.sampling)
-        rows = int(horizon) if horizon.isdigit() else horizon
-        return script_opening(self.loaded, model) + (
+        rows, seed = int(horizon) if horizon.isdigit() else horizon, self.sampling["seed"]
+        code = script_opening(self.loaded, model) + (
             f"model = {model}\nfit = zoo.fit(model, {options})\n"
-            f"forecast = fit.forecast({rows!r}, seed={self.sampling['seed']})\n"
+            f"forecast = fit.forecast({rows!r}, seed={seed})\n"
         )
+        if whole:
+            reading = script_opening(whole, "").splitlines()[-1].removeprefix("data = ")
+            code += f"fit.plot_forecast({rows!r}, held_back={reading}, seed={seed})\n"
+        return code
 
 
 @contextlib.contextmanager
@@ -179,7 +208,7 @@ def _without_dask_clusters() -> Iterator[None]:
         del sys.modules["distributed"]
 
 
-def _quantiles(draws: xr.DataArray) -> pd.DataFrame:
+def quantile_table(draws: xr.DataArray) -> pd.DataFrame:
     has_gaps = bool(draws.isnull().any())  # skipping them is several times slower
     with np.errstate(invalid="ignore"):  # Rt is infinite if nobody recovers
         table = draws.quantile(_LEVELS, ("chain", "draw"), skipna=has_gaps).T.to_pandas()

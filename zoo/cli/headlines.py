@@ -111,8 +111,13 @@ def size_headline(sizes: xr.DataArray, observed: str) -> Headline:
     return Headline("Final size", value, "" if low == high else f"{low} to {high}", observed)
 
 
-def forecast_headlines(family: Family, forecast: xr.Dataset) -> list[Headline]:
-    """The total of each count, and the last value of each compartment."""
+def forecast_headlines(
+    family: Family, forecast: xr.Dataset, later: pd.DataFrame | None = None
+) -> list[Headline]:
+    """The total of each count, and the last value of each compartment.
+
+    `later` has the same rows as they turned out, which is said where all that it takes is known.
+    """
     data, times, found = family.timeline.data, forecast.indexes["time"], []
     first, last = (show(time) for time in times[[0, -1]])
     if data.dated:  # a row is named after the last of its days
@@ -126,8 +131,28 @@ def forecast_headlines(family: Family, forecast: xr.Dataset) -> list[Headline]:
             what, values, when = name, draws.sum("time"), over
         else:
             what, values, when = f"people in {name}", draws.isel(time=-1), at
-        found.append(_headline(f"Forecast of {what}", _levels(values.values).round(), when))
+        remark, levels = "", _levels(values.values).round()
+        if later is not None and name in later:
+            rows = later[name] if draws.attrs["counts"] == "flow" else later[name].iloc[-1:]
+            if rows.notna().all():
+                remark = f"The rows that were held back have {figure(rows.sum())}."
+        found.append(_headline(f"Forecast of {what}", levels, when, remark))
     return found
+
+
+def held_back_words(forecast: xr.Dataset, later: pd.DataFrame) -> str:
+    """Which rows the fit did not see, and how many of their values the forecast's band holds."""
+    inside, values = 0, int(later.notna().sum().sum())
+    for name, seen in later.items():
+        low, high = forecast[name].quantile([0.05, 0.95], ("chain", "draw")).values
+        inside += int(((low <= seen) & (seen <= high)).sum())
+    times = later.dropna(how="all").index
+    first, last = show(times[0]), show(times[-1])
+    rows = f"Row {first} was" if first == last else f"The rows from {first} to {last} were"
+    return (
+        f"{rows} held back from the fit, and the forecast's plot has them as open circles. Its 90% "
+        f"band holds {inside} of {values} value{'s' * (values > 1)}."
+    )
 
 
 def _levels(draws: Floats) -> pd.Series:

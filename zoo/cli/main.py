@@ -1,5 +1,7 @@
 """The entry point. Each `NAME_command.py` here is a command, found without being listed.
 
+An underscore in NAME is a hyphen on the command line.
+
 A command's module has a docstring (its help), `add_arguments(parser)` and `run(arguments)`. It
 imports the engine inside `run`, so that `zoo --help` answers at once.
 """
@@ -33,7 +35,7 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
         if found.name.endswith("_command"):
             module = importlib.import_module(f"zoo.cli.{found.name}")
             command = commands.add_parser(
-                found.name.removesuffix("_command"),
+                found.name.removesuffix("_command").replace("_", "-"),
                 help=(module.__doc__ or "").partition("\n")[0],
                 description=module.__doc__,
                 formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -25,6 +25,8 @@ class Findings:
     headlines: list[Headline] = field(default_factory=list)
     rt: pd.DataFrame | None = None
     forecast: pd.DataFrame | None = None
+    whole: LoadedData | None = None  # with the rows that --end held back
+    held_back: str = ""  # how the forecast fared on those
     final_size: Headline | None = None
     goodness: pd.DataFrame | None = None
     plots: dict[str, bytes] = field(default_factory=dict)

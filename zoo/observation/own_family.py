@@ -62,6 +62,7 @@ class OwnFamily(Family):
         self.base, self.own = base, own
         self.compartments, self.timeline = base.compartments, base.timeline
         self.schedule, self.independent_rows = base.schedule, base.independent_rows
+        self.deterministic = base.deterministic
         self.columns = (*base.columns, *(x.column for x in own))
         self.independent_rows &= not any(column.running_total for column in self.columns)
         self.left_out = {**left_out, **{x.name: x.no_future for x in own if x.no_future}}
@@ -122,6 +123,12 @@ class OwnFamily(Family):
             predicted = x.predicted(_values(past, series), slice(1 - len(edges), None), rng)
             future.expected[x.name], future.reports[x.name] = predicted
         return future
+
+    def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
+        earlier, rows = _own_maps(self.base.rewound(past, edge, draws)), self.timeline.rows
+        for name in {name for x in self.own if x.looks_back for name in x.series}:
+            earlier.carry[f"earlier {name}"] = past[name][:, rows[rows < edge]]
+        return earlier
 
     def with_declaration(self, compartments: Compartments) -> "OwnFamily":
         family = copy.copy(self)

@@ -44,3 +44,10 @@ def row_name(timeline: Timeline, span: int) -> str:
     """Such as "2020-03-31", or "week 12"."""
     label = show(timeline.labels(timeline.edges[span + 1 : span + 2])[0])
     return label if timeline.data.dated else f"{time_name(timeline.data).lower()} {label}"
+
+
+def moment_name(timeline: Timeline, time: float) -> str:
+    """The day in which a model time falls, or else such as "model time 12"."""
+    if not timeline.data.dated or abs(time) > _LAST_DATE:
+        return f"model time {time:g}"
+    return show(timeline.labels(np.array([np.floor(round(time, 6)) + 1]))[0])

@@ -84,7 +84,7 @@ class ProcessFamily[P: Process](Family):
         self.process, self.schedule, self._evaluate = process, schedule, Evaluator(inputs)
         self.observation = observation = process.observation
         self.compartments, self.timeline = observation.compartments, observation.timeline
-        self.columns = observation.columns
+        self.columns, self.deterministic = observation.columns, process.deterministic
 
     @property
     def observed_names(self) -> tuple[str, ...]:
@@ -98,6 +98,23 @@ class ProcessFamily[P: Process](Family):
 
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
         return self.process.run(past.states[:, -1], past.pieces, past.knots, edges, past.carry, rng)
+
+    def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
+        earlier = past.between(0, edge)
+        if not self.observation.is_delayed:
+            return earlier
+        # Reports that were still on their way then, from the events of the days before.
+        by_day, carry = self.by_cell(draws), dict(past.carry)
+        days = int(self.observation.cells(past.edges)[1][edge])
+        for column in self.columns:
+            if column.delay:
+                events = column.total(by_day)[:, :days]
+                carry[f"recent {column.name}"] = events[:, -len(column.delay) :]
+        return dataclasses.replace(earlier, carry=carry)
+
+    def by_cell(self, draws: Draws) -> Paths:
+        """The paths of `given_data` over the observation's cells. A reporting delay needs them."""
+        raise NotImplementedError
 
     def with_declaration(self, compartments: Compartments) -> Self:
         family, observation = (

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,6 +20,8 @@ from zoo.plots.style import COLOURS, DATA, Look, draw_bands, from_zero, label_ti
 from zoo.plots.units import per_row, time_name
 from zoo.results.goodness import FittedColumn, autocorrelation
 from zoo.results.scenario import Changes
+
+_IN_FORCE = "Scenario in force"
 
 
 def _flat(array: xr.DataArray) -> Floats:
@@ -39,8 +42,12 @@ def columns_figure(
     look: Look,
     futures: Mapping[str, xr.Dataset] | None = None,
     changes: Changes | None = None,
+    held_back: pd.DataFrame | None = None,
 ) -> Figure:
-    """The fit, followed by any forecasts, which go by their names in the legend."""
+    """The fit, followed by any forecasts, which go by their names in the legend.
+
+    `held_back` has the forecast's rows as they turned out.
+    """
     figure, axes = panels(look.ax, len(columns))
     data, alone = family.timeline.data, look.is_alone(axes[0])
     colour, is_flow = look.colour(axes), {x.name: x.is_flow for x in family.columns}
@@ -55,32 +62,43 @@ def columns_figure(
                 shade, line = (COLOURS[1 + i], "-") if alone else (colour, ("--", ":")[i])
                 draw_bands(panel, future["time"].values, ahead, shade, look.name(name), line)
         if futures and changes:
-            _draw_window(panel, family.timeline, changes, futures["Scenario"].sizes["time"])
+            last = family.timeline.future(futures["Scenario"].sizes["time"])[-1]
+            draw_windows(panel, family.timeline, changes, last)
         size = 3.5 if len(column.times) < 200 and look.ax is None else 2.5
         panel.plot(column.times, column.observed, "o", color=DATA, markersize=size, label="Data")
+        if held_back is not None and column.name in held_back:
+            _draw_held_back(panel, held_back[column.name], column, size)
         if column.observed.max() < 20 and not (column.observed % 1).any():
             panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
         unit = per_row(data) if is_flow[column.name] else "(people)"
         name = column.label if column.running_total else f"{column.name} {unit}"
         _label_axes(panel, name, data, look)
-    look.show_legend(axes[0], columns=4 if changes or look.label else 5)
+    look.show_legend(axes[0], columns=4 if changes or look.label or held_back is not None else 5)
     return figure
 
 
-def _draw_window(panel: Axes, timeline: Timeline, changes: Changes, rows: int) -> None:
-    last = timeline.future(rows)[-1]
-    if changes.start >= last:
-        return
-    ends = np.array([changes.start, min(changes.end, last)])
-    if timeline.data.dated:  # a row is drawn at the start of its last day
-        times = np.minimum(ends, max(last - 1, changes.start)) + timeline.origin
-        start, end = (EPOCH + round(time) * DAY for time in times)
-    else:
-        start, end = timeline.labels(ends)
-    if changes.changes_rates:
-        panel.axvspan(start, end, color="0.92", zorder=0, label="Scenario in force")
-    if changes.will_move_after(timeline.end):
-        panel.axvline(start, color="0.4", linestyle=":", label="Scenario moves people")
+def _draw_held_back(panel: Axes, rows: pd.Series, column: FittedColumn, size: float) -> None:
+    if column.running_total:
+        rows = column.observed[-1] + rows.cumsum(skipna=False)
+    if len(seen := rows.dropna()):
+        hollow: dict[str, Any] = {"color": DATA, "markerfacecolor": "white", "markersize": size + 1}
+        panel.plot(seen.index, seen, "o", label="Held back from the fit", **hollow)
+
+
+def draw_windows(panel: Axes, timeline: Timeline, changes: Changes, last: float) -> None:
+    """Mark when scenarios act, as far as the model time `last`."""
+
+    def place(time: float) -> Any:
+        if timeline.data.dated:  # a row is drawn at the start of its last day
+            return EPOCH + round(min(time, last - 1) + timeline.origin) * DAY
+        return timeline.labels(np.array([min(time, last)]))[0]
+
+    for start, end in changes.windows:
+        if start < last:
+            panel.axvspan(place(start), place(end), color="0.92", zorder=0, label=_IN_FORCE)
+    for time in changes.move_times:
+        if time < last:
+            panel.axvline(place(time), color="0.4", linestyle=":", label="Scenario moves people")
 
 
 def rt_figure(rt: xr.DataArray, data: Outbreak, look: Look) -> Figure:

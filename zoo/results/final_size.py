@@ -13,7 +13,7 @@ from zoo.data.dates import Moment
 from zoo.errors import InputError, warn
 from zoo.plots.units import by_when
 from zoo.results.counting import Counting
-from zoo.results.forecast import forecast_paths
+from zoo.results.forecast import forecast_paths, is_among
 from zoo.results.implied import varies
 from zoo.results.scenario import Changes
 
@@ -179,6 +179,8 @@ def running_on(
     family, count = counting.family, len(past.states)
     if not counting.column or counting.column.name == "cases":
         past = dataclasses.replace(past, carry=past.carry | {CASES_ALONE: np.ones(count)})
+    if changes:
+        past = changes.effects.carried(past)
     kept, going, rows = np.arange(count), np.ones(count, bool), 0
     while past.edges[-1] < stop - 1e-9:
         going &= _unfinished(counting, past, stop, changes)
@@ -188,6 +190,9 @@ def running_on(
             kept, past, going = kept[going], past.take(going), going[going]
         more = max(16, min(rows, _CELLS_AT_ONCE // len(kept)))
         edges = past.edges[-1] + family.timeline.data.period * np.arange(more + 1.0)
+        if changes:  # calendar months begin between these edges, and people may be moved then
+            times = np.array([x for x in changes.move_times if edges[0] < x < edges[-1]])
+            edges = np.union1d(edges, times[~is_among(times, edges)])
         if edges[-1] > stop:
             edges = np.append(edges[edges < stop - 1e-9], stop)
         past = forecast_paths(family, past, edges, changes, rng.spawn(1)[0], "The final size")

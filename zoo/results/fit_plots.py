@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from zoo.arrays import Seed
 from zoo.data.dates import Moment
+from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, is_number, require_known, warn
 from zoo.results.counting import Counting
 from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
+from zoo.results.later_rows import later_rows
 from zoo.results.outbreaks import in_panels
-from zoo.results.scenario import Changes, Scenario
+from zoo.results.scenario import Scenarios
 from zoo.results.size_checks import Total, observed_total
 
 if TYPE_CHECKING:
@@ -56,7 +59,8 @@ class FitPlots:
         self: Any,
         horizon: int | str,
         *,
-        scenario: Scenario | None = None,
+        scenario: Scenarios | None = None,
+        held_back: Outbreak | Mapping[str, Outbreak] | None = None,
         seed: Seed = None,
         ax: Any = None,
         label: str | None = None,
@@ -65,19 +69,39 @@ class FitPlots:
     ) -> Figure:
         """The fit and then the forecast. `ax` takes one axes for each column.
 
-        With a `scenario` it has the baseline, the scenario, and the time that it is in force.
+        With a `scenario`, or a list of them, it has the baseline, the scenario, and the time that
+        it is in force. `held_back` is data that go on after the fitted rows, such as the outbreak
+        before `.between(end=...)` cut it. Its later rows are drawn over the forecast, as open
+        circles. For several outbreaks it is a mapping by their names.
+
+        >>> fit = zoo.fit(models.ode(school.between(end="1978-01-29")))
+        >>> fit.plot_forecast(6, held_back=school)
         """
         from zoo.results import figures
 
         family = self._require("forecast", "given_data", "advance")
         look = _look(ax, label, color, legend)
-        changes = None if scenario is None else Changes(scenario, family)
+        changes, later = self._changes(scenario, family), self._later(held_back, horizon)
         if isinstance(seed, np.random.Generator):  # both forecasts need the same numbers
             seed = int(seed.integers(2**62))
         futures = {"Baseline" if changes else "Forecast": self.forecast(horizon, seed=seed)}
         if changes:
             futures["Scenario"] = self._forecast(family, horizon, changes, False, seed)
-        return figures.columns_figure(family, self._fitted_columns(), look, futures, changes)
+        return figures.columns_figure(family, self._fitted_columns(), look, futures, changes, later)
+
+    def _later(self: Any, held_back: Any, horizon: int | str) -> pd.DataFrame | None:
+        names = list(self._description.families)
+        if isinstance(held_back, Mapping):
+            require_known("outbreak", held_back, names)
+            held_back = held_back.get(self.outbreaks[0])
+        elif held_back is not None and len(names) > 1:
+            raise InputError(
+                "This model has several outbreaks, so say whose rows were held back, as in "
+                f"held_back={{{self.outbreaks[0]!r}: data}}."
+            )
+        if held_back is None:
+            return None
+        return later_rows(self._require("forecast"), held_back, horizon)
 
     @in_panels(lambda fit: 1)
     def plot_final_size(

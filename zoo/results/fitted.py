@@ -15,43 +15,30 @@ from zoo.arrays import Seed, generator
 from zoo.building.draws import Draws, KeptDraws
 from zoo.building.family import Ability, Family
 from zoo.building.paths import Paths
-from zoo.building.specification import WRONG_FORM, Specification
 from zoo.compile.graphs import digest
-from zoo.data.dates import Moment
 from zoo.errors import InputError, require_known, warn
 from zoo.problem import Problem
 from zoo.results import storage
 from zoo.results.checks.review import Fitted, review
 from zoo.results.conventions import complete, drop_our_groups, without_blanks
-from zoo.results.counting import Counting
 from zoo.results.deferred import POINTWISE, PREDICTIONS, Deferred
 from zoo.results.description import Description
 from zoo.results.display import fit_html
-from zoo.results.final_size import (
-    ENDLESS_CURVE,
-    final_sizes,
-    is_endless,
-    own_sizes,
-    size_labels,
-    stopping_time,
-)
+from zoo.results.fit_futures import FitFutures
 from zoo.results.fit_plots import FitPlots
-from zoo.results.forecast import forecast_paths, require_solved
+from zoo.results.forecast import require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
 from zoo.results.groups import add_data, by_chain, split_chains
 from zoo.results.implied import add_implied, drop_implied, implied, implied_words
+from zoo.results.loading import restore
 from zoo.results.outbreaks import joined, merged, stacked, tabled
-from zoo.results.sameness import require_sampled, saved_model
-from zoo.results.scenario import Changes, Scenario
+from zoo.results.sameness import saved_model
 from zoo.results.sensitivity import FitSensitivity
-from zoo.results.size_checks import warn_of_too_many
 from zoo.results.storage import Signature
 from zoo.results.summary import summarise
 
-_MAX_FORECAST_CELLS = 50_000_000  # draws times rows
 
-
-class Fit(FitPlots, FitSensitivity):
+class Fit(FitFutures, FitPlots, FitSensitivity):
     """What `zoo.fit` returns. `Fit(model, idata)` wraps the result of your own `pm.sample`.
 
     `idata` is the ArviZ tree. `problems` lists what is wrong, each with a remedy, and is empty
@@ -159,97 +146,6 @@ class Fit(FitPlots, FitSensitivity):
         After them come the periods and the growth that the rates imply, unless those are fixed.
         """
         return summarise(self._posterior)
-
-    @joined(merged)
-    def forecast(
-        self,
-        horizon: int | str,
-        *,
-        scenario: Scenario | None = None,
-        latent: bool = False,
-        seed: Seed = None,
-    ) -> xr.Dataset:
-        """Each observed column over the next `horizon` rows (or "28d", "4w"), noise included.
-
-        `latent` adds the true flows and compartments. One that has a column's name is called
-        `true_cases` and the like. Without a `seed` the fit's own is used, so that a forecast is
-        paired with one under a `scenario`.
-        """
-        family = self._require("forecast", "given_data", "advance")
-        changes = None if scenario is None else Changes(scenario, family)
-        return self._forecast(family, horizon, changes, latent, seed)
-
-    def _forecast(
-        self, family: Family, horizon: int | str, changes: Changes | None, latent: bool, seed: Seed
-    ) -> xr.Dataset:
-        edges = family.timeline.future(horizon)
-        if len(edges) * self._draws.count > _MAX_FORECAST_CELLS:
-            longest = _MAX_FORECAST_CELLS // self._draws.count - 1
-            raise InputError(f"That forecast won't fit in memory. Ask for at most {longest} rows.")
-        columns = [column for column in family.columns if column.name not in family.left_out]
-        if not (columns or latent):
-            raise InputError(
-                f"No column can be forecast. {self._without_columns(family)} For the true flows "
-                "and compartments, give latent=True."
-            )
-        for reason in family.left_out.values():
-            warn(f"A column is left out of the forecast. {reason}")
-        future = forecast_paths(
-            family, self._past, edges, changes, self._generator(seed), "The forecast"
-        )
-        series = {c.name: (future.reports[c.name], c.is_flow) for c in columns}
-        if latent:
-            for name in (*family.compartments.flow_names, *family.compartments.names):
-                is_flow = name in family.compartments.flow_names
-                series[f"true_{name}" if name in series else name] = future[name], is_flow
-        times = family.timeline.labels(edges[1:])
-        arrays = {
-            name: self._by_chain(values, times).assign_attrs(
-                period=family.timeline.data.period, counts="flow" if is_flow else "size"
-            )
-            for name, (values, is_flow) in series.items()
-        }
-        return xr.Dataset(arrays)
-
-    @joined(stacked)
-    def final_size(
-        self,
-        *,
-        of: str | None = None,
-        replicate: bool = False,
-        until: Moment | None = None,
-        scenario: Scenario | None = None,
-        seed: Seed = None,
-    ) -> xr.DataArray:
-        """The number of cases once the outbreak has ended, with any from before the first row.
-
-        `of="reports"` is the counts so far plus the predicted reports, for blank rows too.
-        `of="infections"` is everyone ever infected. The default is reports where the data count
-        `cases`, and infections otherwise. `replicate` runs the outbreak again from time 0.
-        `until` stops the count at the start of that day, or that model time. The result's `attrs`
-        say what was counted, and until when.
-        """
-        family = self._require("give a final size")
-        counting, stop = Counting.chosen(family, of), stopping_time(family, until)
-        changes = None if scenario is None else Changes(scenario, family)
-        if is_endless(family, until):
-            warn(ENDLESS_CURVE)
-        sizes = self._sizes(counting, replicate, stop, changes, seed)
-        if replicate and counting.column and "given_data" not in family.lacks:
-            warn_of_too_many(counting, sizes.values.ravel(), self._past)
-        return sizes
-
-    def _sizes(
-        self, counting: Counting, replicate: bool, stop: float, changes: Changes | None, seed: Seed
-    ) -> xr.DataArray:
-        family, rng = counting.family, self._generator(seed)
-        plain = stop == np.inf and changes is None
-        sizes = own_sizes(counting, self._draws, replicate, rng) if plain else None
-        if sizes is None:
-            family.require("replicate" if replicate else "given_data")
-            past = self._primed(family.replicate(self._draws, rng)) if replicate else self._past
-            sizes = final_sizes(counting, past, not replicate, stop, changes, rng)
-        return self._by_chain(sizes).rename("final_size").assign_attrs(size_labels(counting, stop))
 
     @joined(stacked)
     def rt(self) -> xr.DataArray:
@@ -380,32 +276,6 @@ def load(path: str | os.PathLike[str], *, model: pm.Model | None = None) -> Fit:
     A model that a factory built is built again. For any other, give the `model`, which is checked
     to be the one that was sampled. Without it, the fit has its draws, summary and problems.
     """
-    saved = storage.read(path)
     fit = Fit.__new__(Fit)
-    fit._tree, fit.problems, fit._seed = saved.idata, saved.problems, saved.seed
-    fit._adopt(None)
-    if model is not None:
-        fit._adopt(model)
-        require_sampled(fit._description, saved)
-    elif saved.specification:
-        what = f"The specification in {str(path)!r}"
-        call = Specification.from_json(saved.specification, what)
-        try:
-            fit._adopt(call.build())
-            if saved.signature:
-                require_sampled(fit._description, saved)
-        except InputError as error:
-            fit._adopt(None)
-            warn(
-                f"The draws were loaded, but their model could not be built again. {error} If it "
-                "is a factory of your own, define or import it, as it was, before loading."
-            )
-        except WRONG_FORM as error:
-            raise InputError(
-                f"{what} has arguments that {call.factory} can't take: {error!r}. Restore a copy, "
-                "or open the draws alone with arviz.from_netcdf."
-            ) from error
-    fit._as_saved = saved.specification, saved.signature
-    for problem in fit.problems:
-        warn(problem)
+    restore(fit, path, model)
     return fit

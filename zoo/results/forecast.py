@@ -1,14 +1,24 @@
-"""Running an outbreak on past its data."""
+"""Running an outbreak on, with or without a scenario."""
 
 import dataclasses
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
 
 from zoo.arrays import Floats
+from zoo.building.columns import Column
 from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.errors import InputError
+from zoo.results.groups import by_chain
+from zoo.results.moves import counted, moved
 from zoo.results.scenario import Changes
+from zoo.results.scenario_limits import SAME_TIME
+
+MAX_FORECAST_CELLS = 50_000_000  # draws times rows
 
 
 def require_solved(paths: Paths, what: str) -> Paths:
@@ -35,23 +45,68 @@ def forecast_paths(
         past = family.schedule.extended(past, edges, rng)
     if changes is None:
         return require_solved(family.advance(past, edges, rng), what)
+    return run_changed(past, edges, changes, changes.move_times, lambda: rng, what)
 
-    def advance(start: Paths, over: Floats) -> Paths:
-        return require_solved(changes.family.advance(start, over, rng), what)
 
-    def after_moving(start: Paths, over: Floats) -> Paths:
-        moved, skipped = changes.moved(start)
-        return changes.counted(advance(moved, over), skipped)
+def run_changed(
+    past: Paths,
+    edges: Floats,
+    changes: Changes,
+    stops: Sequence[float],
+    generator: Callable[[], np.random.Generator],
+    what: str,
+) -> Paths:
+    """A run under scenarios, in stretches that end at those of the `stops` that are edges.
 
-    changed, cut = changes.applied(past), changes.moving_edge(edges)
-    if cut is None:
-        future = advance(changed, edges)
-    elif cut == 0:
-        future = after_moving(changed, edges)
-    else:
-        before = advance(changed, edges[: cut + 1])
-        future = before.followed_by(after_moving(before, edges[cut:]))
+    People can be moved only between stretches. `generator` gives the one for each in turn.
+    """
+    family, past = changes.family, changes.effects.carried(past)
+    changed = changes.applied(past)
+    inner = np.flatnonzero(is_among(edges[1:-1], stops)) + 1
+    state, stretches = changed, []
+    for first, last in itertools.pairwise([0, *inner, len(edges) - 1]):
+        moves = changes.moves_at(edges[first])
+        state, skipped = moved(family, state, moves) if moves else (state, None)
+        run = require_solved(family.advance(state, edges[first : last + 1], generator()), what)
+        stretches.append(run if skipped is None else counted(family, run, skipped))
+        # A family of a user's own may not hand these on.
+        carry = changed.carry | run.carry
+        state = dataclasses.replace(run, pieces=changed.pieces, knots=changed.knots, carry=carry)
     # Without the scenario again, or going on further would apply it twice.
     return dataclasses.replace(
-        future, compartments=past.compartments, pieces=past.pieces, knots=past.knots
+        stretches[0].followed_by(*stretches[1:]),
+        compartments=past.compartments,
+        pieces=past.pieces,
+        knots=past.knots,
+        carry=state.carry,
     )
+
+
+def is_among(times: Sequence[float] | Floats, others: Sequence[float] | Floats) -> NDArray[np.bool]:
+    return np.asarray((np.abs(np.subtract.outer(times, others)) < SAME_TIME).any(axis=1))
+
+
+def forecast_columns(family: Family) -> list[Column]:
+    return [column for column in family.columns if column.name not in family.left_out]
+
+
+def latent_name(family: Family, name: str) -> str:
+    """What a flow or a compartment is called beside the columns."""
+    return f"true_{name}" if any(x.name == name for x in forecast_columns(family)) else name
+
+
+def as_dataset(family: Family, paths: Paths, posterior: xr.Dataset, latent: bool) -> xr.Dataset:
+    """Each column over (chain, draw, time) and, with `latent`, each flow and compartment."""
+    series = {x.name: (paths.reports[x.name], x.is_flow) for x in forecast_columns(family)}
+    if latent:
+        flows = family.compartments.flow_names
+        for name in (*flows, *family.compartments.names):
+            series[latent_name(family, name)] = paths[name], name in flows
+    times = family.timeline.labels(paths.edges[1:])
+    arrays = {
+        name: by_chain(values, posterior, times).assign_attrs(
+            period=family.timeline.data.period, counts="flow" if is_flow else "size"
+        )
+        for name, (values, is_flow) in series.items()
+    }
+    return xr.Dataset(arrays)

@@ -1,9 +1,11 @@
-"""What if: changes made to an outbreak after its data end."""
+"""What if: changes made to an outbreak, as users state them and as a fit applies them."""
 
 import dataclasses
-from collections.abc import Mapping
+import datetime
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy
@@ -13,80 +15,174 @@ from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.data.dates import Moment
 from zoo.dynamics.compartments import Compartments
-from zoo.errors import InputError, is_number, require_known
-from zoo.observation.own_family import OwnFamily
-from zoo.results.scenario_limits import require_possible_rates, require_supported
+from zoo.errors import InputError, require_known
+from zoo.results.effects import Effect, Effects, value_in
+from zoo.results.moves import Move, read_move
+from zoo.results.scenario_limits import (
+    SAME_TIME,
+    require_between_rows,
+    require_possible_rates,
+    require_supported,
+    time_parameters,
+)
+
+# As arithmetic, which a prior's text may hold, 1995-10-12 would be the number 1973.
+_MOMENT = re.compile(r"\s*(\d{4}-\d\d?-\d\d?|(row|time) *\S+)\s*")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """From `start` (a date or a model time, after the data) until `end`, or for good:
+    """Changes to an outbreak, from `start` until `end` or for good.
 
-    `scale` multiplies parameters or flows, as in {"beta": 0.7}. `set` gives parameters new
-    values. `move` takes people from one compartment to another, once, at `start`:
-    {("S", "R"): 5000} moves that many or all there are, and {("S", "R"): "30%"} that share.
-    People who are moved into infection count as infections, and as cases, in that row.
+    Args:
+        start: A date, a model time or a row, as in "row 14". `Fit.what_if` takes any since time
+            0. A forecast or a final size takes one once the data have ended.
+        end: When the rates go back to what they would have been.
+        scale: Multiplies parameters or flows: {"beta": 0.7} cuts transmission by 30%.
+        set: Gives parameters new values. One that is a time may be given a date.
+        shift: Adds to parameters: {"intervention": -14} brings that time forward by 14 days.
+        move: Takes people from one compartment to another, once, at `start`: {("S", "R"): 5000}
+            moves that many or all there are, and {("S", "R"): "30%"} that share. People who are
+            moved into infection count as infections, and as cases, in that row.
 
-    Its results are paired draw by draw with those of the same call without a scenario, so their
-    difference is the effect of the scenario alone.
+    An effect that is uncertain is written as a prior is: "0.3 to 0.6" or "Beta(4, 6)". Each
+    posterior draw then gets one value of it, which it keeps while the scenario lasts.
+
+    The scenarios of a list act together. Where they overlap, the `set` that started last holds
+    (the later in the list, if they start together), the shifts are added to it, and the result is
+    multiplied by every `scale`. Moves at one time are made in the order of the list.
+
+    >>> distancing = zoo.Scenario("2020-03-16", end="2020-05-01", scale={"beta": "0.4 to 0.7"})
+    >>> vaccine = zoo.Scenario("2020-04-01", move={("S", "R"): "30%"})
+    >>> fit.what_if([distancing, vaccine], until="2020-09-01").averted
     """
 
     start: Moment
     _: KW_ONLY
     end: Moment | None = None
-    scale: Mapping[str, float] | None = None
-    set: Mapping[str, float] | None = None
-    move: Mapping[Any, float | str] | None = None
+    scale: Mapping[str, Any] | None = None
+    set: Mapping[str, Any] | None = None
+    shift: Mapping[str, Any] | None = None
+    move: Mapping[Any, Any] | None = None
 
 
-class Move(NamedTuple):
-    source: int
-    target: int
-    share: float  # of the source
-    most: float  # people
+type Scenarios = Scenario | Sequence[Scenario]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One scenario in model time. A flow that it scales has been replaced by a parameter."""
+
+    start: float
+    end: float
+    scale: list[tuple[str, Effect]]
+    set: dict[str, Effect]
+    shift: dict[str, Effect]
+    moves: list[Move]
+
+    @property
+    def parameters(self) -> list[str]:
+        return [*(name for name, _ in self.scale), *self.set, *self.shift]
 
 
 class Changes:
-    """A scenario checked against one fit. `family` is the one to advance with."""
+    """Scenarios that act together, checked against one fit. `family` is the one to advance with.
 
-    def __init__(self, scenario: Scenario, family: Family) -> None:
-        if not isinstance(scenario, Scenario):
-            raise InputError(f"scenario is {scenario!r}. Make one with zoo.Scenario(start, ...).")
-        timeline, declared = family.timeline, family.compartments
-        self.start = timeline.time("start", scenario.start)
-        self.end = np.inf if scenario.end is None else timeline.time("end", scenario.end)
-        if not timeline.end - 1e-9 <= self.start < self.end:
+    `draws` is the number of posterior draws, and `seed` fixes those of any uncertain effects.
+    """
+
+    def __init__(self, scenario: Scenarios, family: Family, draws: int, seed: int) -> None:
+        listed = list(scenario) if isinstance(scenario, list | tuple) else [scenario]
+        if wrong := [x for x in listed if not isinstance(x, Scenario)]:
             raise InputError(
-                f"The scenario runs from model time {self.start:g} to {self.end:g}. It must start "
-                f"once the data have ended, at {timeline.end:g} or later, and end after it starts."
+                f"scenario has {wrong[0]!r}. Make one with zoo.Scenario(start, ...), or give a "
+                "list of them."
             )
-        scale = _amounts("scale", scenario.scale, least=0)
-        self._set = _amounts("set", scenario.set, least=-np.inf)
-        require_known("parameter or flow", scale, (*declared.parameters, *declared.flow_names))
-        require_known("parameter", self._set, declared.parameters)
-        for name, value in self._set.items():
-            require_supported(family, name, value)
-        self._moves = [_move(declared, *item) for item in dict(scenario.move or {}).items()]
-        rows = (self.start - timeline.end) / timeline.data.period
-        if self._moves and abs(rows - round(rows)) > 1e-6:
-            raise InputError(
-                f"People can be moved only between rows, and {scenario.start!r} is inside one. "
-                "Start the scenario when a row begins."
-            )
-        self._scale: dict[str, float] = {}
-        for name, factor in scale.items():
-            if name in declared.flow_names:
-                declared, name = _with_multiplier(declared, name)
-            self._scale[name] = self._scale.get(name, 1) * factor
-        for name in (*self._scale, *self._set):
+        self.scenarios: list[Scenario] = [x for x in listed if isinstance(x, Scenario)]
+        self.effects, self._declared = Effects(draws, seed), family.compartments
+        measures = [self._measure(each, family) for each in self.scenarios]
+        self.measures = sorted(measures, key=lambda measure: measure.start)
+        for name in (name for measure in measures for name in measure.parameters):
             if name in family.unchangeable:
                 raise InputError(family.unchangeable[name])
-        same = declared is family.compartments
-        self.family = family if same else family.with_declaration(declared)
+        same = self._declared is family.compartments
+        self.family = family if same else family.with_declaration(self._declared)
+
+    def _measure(self, scenario: Scenario, family: Family) -> Measure:
+        timeline, declared = family.timeline, family.compartments
+        start = timeline.time("start", scenario.start)
+        end = np.inf if scenario.end is None else timeline.time("end", scenario.end)
+        if not start < end:
+            raise InputError(
+                f"The scenario runs from model time {start:g} to {end:g}. It must end after it "
+                "starts."
+            )
+        scale, values, shift, moves = (
+            _given(option, getattr(scenario, option))
+            for option in ("scale", "set", "shift", "move")
+        )
+        require_known("parameter or flow", scale, (*declared.parameters, *declared.flow_names))
+        require_known("parameter", (*values, *shift), declared.parameters)
+        if moves:
+            require_between_rows(timeline, start, scenario.start)
+        return Measure(
+            start,
+            end,
+            [self._factor(*item) for item in scale.items()],
+            {name: self._value(family, name, x) for name, x in values.items()},
+            {name: self._amount("shift", name, x) for name, x in shift.items()},
+            [read_move(declared, route, x, self.effects) for route, x in moves.items()],
+        )
+
+    def _amount(self, option: str, name: str, given: Any) -> Effect:
+        if _is_moment(given):
+            raise InputError(
+                f"{option} gives {name} {given!r}, which is a time. Give a number. Only set takes "
+                "a time, and only for a parameter that is one, such as the date of an intervention."
+            )
+        return self.effects.read(option, name, given)
+
+    def _factor(self, name: str, given: Any) -> tuple[str, Effect]:
+        factor = self._amount("scale", name, given)
+        if self.effects.values(factor).min() < 0:
+            raise InputError(
+                f"scale gives {name} {given!r}. Give a number of 0 or more, or a distribution "
+                "that stays there, such as '0.3 to 0.6'."
+            )
+        if name in self._declared.flow_names:
+            self._declared, name = _with_multiplier(self._declared, name)
+        return name, factor
+
+    def _value(self, family: Family, name: str, given: Any) -> Effect:
+        if _is_moment(given) and name in time_parameters(family.compartments):
+            return family.timeline.time(name, given)
+        value = self._amount("set", name, given)
+        values = self.effects.values(value)
+        for extreme in {values.min(), values.max()}:
+            require_supported(family, name, float(extreme))
+        return value
+
+    @property
+    def start(self) -> float:
+        """When the first of them starts. With none, that is when the data end."""
+        return self.measures[0].start if self.measures else self.family.timeline.end
+
+    @property
+    def windows(self) -> list[tuple[float, float]]:
+        """The start and the end of each change to the rates."""
+        return [(x.start, x.end) for x in self.measures if x.parameters]
+
+    @property
+    def rate_times(self) -> list[float]:
+        return sorted({time for window in self.windows for time in window if time < np.inf})
+
+    @property
+    def move_times(self) -> list[float]:
+        return sorted({x.start for x in self.measures if x.moves})
 
     @property
     def changes_rates(self) -> bool:
-        return bool(self._scale or self._set)
+        return bool(self.windows)
 
     @property
     def undoes_immunity(self) -> bool:
@@ -96,117 +192,60 @@ class Changes:
         return any(
             declared.names[move.target] in open_to
             and declared.names[move.source] not in declared.roles.susceptible
-            for move in self._moves
+            for measure in self.measures
+            for move in measure.moves
         )
-
-    def applied(self, past: Paths) -> Paths:
-        """`past`, with the scenario in its pieces and knots."""
-        if not self.changes_rates:
-            return past
-        declared, draws = self.family.compartments, len(past.knots)
-        added = [time for time in (self.start, self.end) if time < np.inf]
-        knots = np.sort(np.hstack([past.knots, np.tile(added, (draws, 1))]), axis=1)
-        begins = np.hstack([np.full((draws, 1), -np.inf), knots])
-        was = [
-            np.searchsorted(old, new, "right") for old, new in zip(past.knots, begins, strict=True)
-        ]
-        old = np.take_along_axis(past.pieces, np.array(was)[:, :, None], axis=1)
-        values = dict(
-            zip((*past.compartments.parameters, "N"), old.transpose(2, 0, 1), strict=True)
-        )
-        during = (self.start <= begins) & (begins < self.end)
-        usual = {x: values.get(x, np.ones(during.shape)) for x in (*declared.parameters, "N")}
-        changed = {
-            name: np.where(during, self._set.get(name, x) * self._scale.get(name, 1), x)
-            for name, x in usual.items()
-        }
-        first = np.arange(draws), during.argmax(axis=1)
-        at_start = ({name: x[first] for name, x in each.items()} for each in (usual, changed))
-        require_possible_rates(declared, past.states[:, -1], self.start, *at_start)
-        pieces = np.stack(list(changed.values()), axis=2)
-        return dataclasses.replace(past, compartments=declared, pieces=pieces, knots=knots)
 
     def will_move_after(self, time: float) -> bool:
-        return bool(self._moves) and self.start > time - 1e-6
+        return any(start > time - SAME_TIME for start in self.move_times)
 
-    def moving_edge(self, edges: Floats) -> int | None:
-        """At which of these edges, other than the last, people are moved."""
-        found = np.flatnonzero(np.abs(edges[:-1] - self.start) < 1e-6)
-        return int(found[0]) if self._moves and len(found) else None
+    def moves_at(self, time: float) -> list[Move]:
+        return [move for x in self.measures if abs(x.start - time) < SAME_TIME for move in x.moves]
 
-    def moved(self, past: Paths) -> tuple[Paths, Floats]:
-        """`past` once people are moved, and how many skipped each flow, over (draw, flow)."""
-        declared, states = self.family.compartments, past.states.copy()
-        skipped = np.zeros((len(states), len(declared.flows)))
-        last = states[:, -1]
-        whole = not (last % 1).any()
-        for source, target, share, people in self._moves:
-            count = np.minimum(share * last[:, source], people)
-            count = count.round() if whole else count
-            last[:, source] -= count
-            last[:, target] += count
-            skipped[:, _into_infection(declared, source, target)] += count[:, None]
-        return dataclasses.replace(past, states=states), skipped
+    def applied(self, past: Paths) -> Paths:
+        """`past`, which carries the effects, with the scenarios in its pieces and knots."""
+        if not self.changes_rates:
+            return past
+        past, declared = past.split_at(self.rate_times), self.family.compartments
+        draws, names = len(past.knots), (*past.compartments.parameters, "N")
+        begins = np.hstack([np.full((draws, 1), -np.inf), past.knots])
+        values = dict(zip(names, past.pieces.transpose(2, 0, 1), strict=True))
+        usual = {x: values.get(x, np.ones(begins.shape)) for x in (*declared.parameters, "N")}
+        changed = self._changed(usual, begins, past)
+        for time in self.rate_times:
+            piece = np.arange(draws), (past.knots <= time).sum(axis=1)
+            then = ({name: x[piece] for name, x in each.items()} for each in (usual, changed))
+            require_possible_rates(declared, past.states[:, -1], time, *then)
+        pieces = np.stack(list(changed.values()), axis=2)
+        return dataclasses.replace(past, compartments=declared, pieces=pieces)
 
-    def counted(self, future: Paths, skipped: Floats) -> Paths:
-        """`future`, with those who skipped a flow added to it, and to its reports, in one row."""
-        flows, expected, reports = future.flows.copy(), dict(future.expected), dict(future.reports)
-        flows[:, 0] += skipped
-        by_flow = dict(zip(self.family.compartments.flow_names, skipped.T, strict=True))
-        # What share a user's own likelihood reports is known only for cases.
-        whole = 0 if isinstance(self.family, OwnFamily) else 1
-        for column in self.family.columns:
-            if column.is_flow and column.name in reports:
-                added = column.total(by_flow) * future.carry.get(f"share {column.name}", whole)
-                drawn = added if (reports[column.name] % 1).any() else added.round()
-                for series, more in ((expected, added), (reports, drawn)):
-                    series[column.name] = series[column.name].astype(float)
-                    series[column.name][:, 0] += more
-        return dataclasses.replace(future, flows=flows, expected=expected, reports=reports)
+    def _changed(self, usual: dict[str, Floats], begins: Floats, past: Paths) -> dict[str, Floats]:
+        """Each parameter over (draw, piece), given when each piece `begins`."""
+        changed = dict(usual)
+        for option, combine in (("set", _replace), ("shift", np.add), ("scale", np.multiply)):
+            for measure in self.measures:
+                during = (measure.start <= begins) & (begins < measure.end)
+                effects = getattr(measure, option)
+                for name, effect in effects.items() if isinstance(effects, dict) else effects:
+                    new = combine(changed[name], value_in(past, effect)[:, None])
+                    changed[name] = np.where(during, new, changed[name])
+        return changed
 
 
-def _into_infection(declared: Compartments, source: int, target: int) -> list[int]:
-    """The flows by which someone would have reached an infected `target`, by the shortest way."""
-    roles, origin, end = declared.roles, declared.names[source], declared.names[target]
-    if end not in roles.infected:
-        return []
-    # The immune, who have no way there, are taken to be infected like anybody else.
-    for start in (origin, *(() if origin in roles.infected else roles.susceptible)):
-        ways: dict[str, list[int]] = {start: []}
-        waiting = [start]
-        for here in waiting:
-            for i, flow in enumerate(declared.flows):
-                if flow.source == here and flow.target in set(roles.infected) - ways.keys():
-                    ways[flow.target] = [*ways[here], i]
-                    waiting.append(flow.target)
-        if end in ways:
-            return ways[end]
-    return []
+def _replace(_: Floats, new: Floats) -> Floats:
+    return new
 
 
-def _amounts(option: str, given: Mapping[str, float] | None, least: float) -> dict[str, float]:
+def _given(option: str, given: Any) -> dict[Any, Any]:
     if not isinstance(given, Mapping | None):
-        raise InputError(f"{option} is {given!r}. Give a map, like {{'beta': 0.7}}.")
-    for name, value in (given or {}).items():
-        if not (is_number(value) and np.isfinite(float(value)) and value >= least):
-            wanted = "a number of 0 or more" if least == 0 else "a finite number"
-            raise InputError(f"{option} gives {name} {value!r}. Give {wanted}.")
+        example = "{('S', 'R'): '30%'}" if option == "move" else "{'beta': 0.7}"
+        raise InputError(f"{option} is {given!r}. Give a map, like {example}.")
     return dict(given or {})
 
 
-def _move(declared: Compartments, route: Any, amount: Any) -> Move:
-    ends = [end.strip() for end in route.split("->")] if isinstance(route, str) else list(route)
-    if len(ends) != 2:
-        raise InputError(f"move has {route!r}. Name two compartments, like ('S', 'R').")
-    require_known("compartment", ends, declared.names)
-    source, target = map(declared.names.index, ends)
-    if is_number(amount) and amount >= 0:
-        # Nobody means a fraction of one person.
-        return Move(source, target, min(amount, 1.0), np.inf if amount < 1 else amount)
-    percent = str(amount).removesuffix("%")
-    if percent != str(amount) and percent.replace(".", "", 1).isdigit() and float(percent) <= 100:
-        return Move(source, target, float(percent) / 100, np.inf)
-    raise InputError(f"move gives {amount!r}. Give a number of people, or a share like '30%'.")
+def _is_moment(given: Any) -> bool:
+    is_text = isinstance(given, str) and _MOMENT.fullmatch(given)
+    return bool(is_text) or isinstance(given, datetime.date | np.datetime64)
 
 
 def _with_multiplier(declared: Compartments, flow_name: str) -> tuple[Compartments, str]:

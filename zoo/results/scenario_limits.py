@@ -1,19 +1,46 @@
-"""The values that a scenario may give a parameter."""
+"""When a scenario may act, and the values that it may give a parameter."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
+import sympy
 
 from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.compile.graphs import UNCOMPILED
+from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import evaluate
 from zoo.errors import InputError
 
+SAME_TIME = 1e-6  # model times that are closer than this are one
 _HAIR = 1e-9
 _TRIAL_STATES = 32
+
+
+def require_between_rows(timeline: Timeline, time: float, given: object) -> None:
+    """Refuse to move people at a time when no row begins."""
+    edges, rows = timeline.edges, (time - timeline.end) / timeline.data.period
+    if time > timeline.end + SAME_TIME:
+        # Calendar months differ in length, so more of them may be needed.
+        edges = timeline.future(int(1.2 * rows) + 2)
+    if time > edges[0] and np.abs(edges - time).min() > SAME_TIME:
+        raise InputError(
+            f"People can be moved only between rows, and {given!r} is inside one. "
+            "Start the scenario when a row begins."
+        )
+
+
+def time_parameters(declared: Compartments) -> set[str]:
+    """The parameters that are moments in time, as `start` is in a rate that has `t - start`."""
+    t = sympy.Symbol("t")
+    sums = [x for flow in declared.flows for x in flow.expression.atoms(sympy.Add) if x.coeff(t)]
+    return {
+        name
+        for name in declared.parameters
+        if any(x.coeff(sympy.Symbol(name)) == -x.coeff(t) for x in sums)
+    }
 
 
 def require_supported(family: Family, name: str, value: float) -> None:

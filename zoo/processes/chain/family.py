@@ -13,7 +13,7 @@ from zoo.arrays import Floats, for_kernel
 from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.family import Family, Plan
-from zoo.building.paths import Paths
+from zoo.building.paths import PAIRED, Paths
 from zoo.building.refilling import refilled
 from zoo.building.schedule import Schedule
 from zoo.compile.kernels import Kernels
@@ -26,6 +26,8 @@ from zoo.inference.conjugate_gamma import ConjugateGamma
 from zoo.problem import Problem
 from zoo.processes.chain import kernel as stepwise_kernel
 from zoo.processes.chain.rows_kernel import BINOMIAL, SOLVED
+from zoo.processes.pairing import run_in_step
+from zoo.simulation.batches import _resettable_generator
 
 #: One variable holds both columns, so that a predictive draw of the two is one outbreak.
 OBSERVED = "counts"
@@ -72,11 +74,20 @@ class Chain:
         edges: Floats,
         rng: np.random.Generator,
         counts: Floats | None = None,
+        own_streams: bool = False,
     ) -> list[Floats]:
-        """States, flows, expected flows and drawn flows, each with the run as its first axis."""
+        """States, flows, expected flows and drawn flows, each with the run as its first axis.
+
+        With `own_streams`, for one row, no count's random numbers depend on any other count.
+        """
         counts = np.empty((0, self.columns)) if counts is None else counts
         given = for_kernel(starts, pieces, knots, edges, counts)
-        return [x.swapaxes(0, 1) for x in self.kernels.load().run(*given, self.kind, rng)]
+        state, seeds = np.empty(0, np.uint64), np.empty((0, 2, 0), np.uint64)
+        if own_streams:
+            parent, (rng, state) = rng, _resettable_generator()
+            seeds = parent.integers(2**64, size=(len(starts), 2, len(state)), dtype=np.uint64)
+        found = self.kernels.load().run(*given, self.kind, rng, state, seeds)
+        return [x.swapaxes(0, 1) for x in found]
 
 
 class ChainFamily(Family):
@@ -174,7 +185,10 @@ class ChainFamily(Family):
         carry: dict[str, Floats],
         counts: Floats | None = None,
     ) -> Paths:
-        states, flows, means, drawn = self.law.run(start, pieces, knots, edges, rng, counts)
+        def run(state: Floats, over: Floats) -> list[Floats]:
+            return self.law.run(state, pieces, knots, over, rng, counts, PAIRED in carry)
+
+        states, flows, means, drawn = run_in_step(run, start, edges, carry)
         expected = {column.name: means[:, :, i] for i, column in enumerate(self.columns)}
         reports = {column.name: drawn[:, :, i] for i, column in enumerate(self.columns)}
         return Paths(

@@ -7,6 +7,7 @@ are those of `zoo.solvers.ode.solve_many`. Load it with `Kernels.of(module, SIR)
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zoo.arrays import Floats
 from zoo.compile.jit import kernel
@@ -141,6 +142,13 @@ def _draw(rng: np.random.Generator, law: int, people: float, intensity: float) -
 
 
 @kernel
+def _restart(rng_state: NDArray[np.uint64], seeds: NDArray[np.uint64], run: int, flow: int) -> None:
+    if len(seeds):
+        for word in range(len(rng_state)):
+            rng_state[word] = seeds[run, flow, word]
+
+
+@kernel
 def run(
     starts: Floats,
     pieces: Floats,
@@ -149,11 +157,14 @@ def run(
     counts: Floats,
     law: int,
     rng: np.random.Generator,
+    rng_state: NDArray[np.uint64],
+    seeds: NDArray[np.uint64],
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Many runs' states, flows, expected flows and drawn flows. A negative rate gives NaN.
 
     The state follows `counts` while they last, and then the draws. Rows are the outer loop, so
-    that a longer run begins as a shorter one did.
+    that a longer run begins as a shorter one did. For a single row there may be `seeds`, over
+    (run, flow, word), which give each count a stream of its own by overwriting `rng_state`.
     """
     runs, rows, counted = len(starts), len(edges) - 1, counts.shape[1] == 2
     states, flows = np.empty((rows + 1, runs, 3)), np.empty((rows, runs, 2))
@@ -174,7 +185,9 @@ def run(
                 infecting, removing = chain_intensities(law, s, i, pieces[k], knots[k], begin, end)
             expected[row, k, 0] = expectation(law, s, infecting)
             expected[row, k, 1] = expectation(law, i, removing)
+            _restart(rng_state, seeds, k, 0)
             cases = drawn[row, k, 0] = _draw(rng, law, s, infecting)
+            _restart(rng_state, seeds, k, 1)
             removals = _draw(rng, law, removable(law, i, cases), removing) if counted else 0.0
             drawn[row, k, 1] = removals
             if row < len(counts):

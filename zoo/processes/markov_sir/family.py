@@ -18,9 +18,11 @@ from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError
+from zoo.processes.pairing import run_in_step
 from zoo.simulation.batches import gillespie_many
 
 LARGER = "For a larger outbreak use models.kalman or models.particle, on counts by row."
+_BEGINS = "begins"  # in `carry`: the time of the first infection
 
 
 def constant_rates(
@@ -112,10 +114,24 @@ class MarkovSir(Family):
         return self.paths(scalars, *run)
 
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
-        states, flows = gillespie_many(
-            self.compartments, past.states[:, -1], past.pieces, past.knots, edges, rng
-        )
+        pieces, knots, over = past.pieces, past.knots, edges
+        if _BEGINS in past.carry:
+            begins = past.carry[_BEGINS][:, None]
+            split = past.split_at(begins)
+            pieces, knots = split.pieces, split.knots
+            pieces[:, :-1, :-1][knots <= begins] = 0  # nothing happens until the outbreak begins
+            if edges[0] <= self.timeline.edges[0]:  # as in `run_from`
+                over = np.append(min(edges[0], begins.min()), edges[1:])
+
+        def run(state: Floats, times: Floats) -> tuple[Floats, Floats]:
+            return gillespie_many(self.compartments, state, pieces, knots, times, rng)
+
+        states, flows = run_in_step(run, past.states[:, -1], over, past.carry)
         return self._counted(dataclasses.replace(past, edges=edges, states=states, flows=flows))
+
+    def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
+        carry = past.carry | {_BEGINS: self.scalars(draws)[:, 2]}
+        return dataclasses.replace(past.between(0, edge), carry=carry)
 
     def with_declaration(self, compartments: Compartments) -> "MarkovSir":
         family = copy.copy(self)

@@ -1,5 +1,6 @@
 """The deterministic family: one solved curve for each draw, and independent noise around it."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,13 +44,26 @@ class OdeFamily(ProcessFamily[Ode]):
         return self.process.observation.with_noise(self.solved(draws), rng, by_span=True)
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
-        paths = self.replicate(draws, rng)
+        return self._with_errors(self.replicate(draws, rng))
+
+    def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
+        return self._with_errors(super().rewound(past, edge, draws))
+
+    def by_cell(self, draws: Draws) -> Paths:
+        start, pieces, knots = self.inputs(draws)[:3]
+        cells = self.observation.cells(self.timeline.edges)[0]
+        solved = self.process.move(start, pieces, knots, cells, {}, None)
+        return Paths(self.compartments, cells, *solved, pieces, knots)
+
+    def _with_errors(self, paths: Paths) -> Paths:
+        """`paths`, carrying how far each running total is from its curve when they end."""
+        carry = dict(paths.carry)
         for column in self.columns:
             if column.running_total:
-                seen = self.timeline.by_span(column.name)
+                seen = self.timeline.by_span(column.name)[: len(paths.edges) - 1]
                 known = np.where(np.isnan(seen), paths.reports[column.name], seen)
-                paths.carry[f"error {column.name}"] = (known - paths.expected[column.name]).sum(1)
-        return paths
+                carry[f"error {column.name}"] = (known - paths.expected[column.name]).sum(1)
+        return dataclasses.replace(paths, carry=carry)
 
     def solved(self, draws: Draws) -> Paths:
         """The curves and what they lead each column to expect, with no noise."""

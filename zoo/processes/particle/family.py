@@ -55,9 +55,7 @@ class ParticleFamily(ProcessFamily[ParticleFilter]):
         """
         inputs, runs, observation = self.inputs(draws), self._runs(draws, rng), self.observation
         edges, carry = self.timeline.edges, self.process.carry(inputs)
-        # A diffusion can overshoot zero by a little.
-        given = (runs.states.clip(0), runs.flows.clip(0), inputs.pieces, inputs.knots)
-        by_cell = Paths(self.compartments, self.process.cells[0], *given, carry=carry)
+        by_cell = self._smoothed(inputs, runs)
         paths, first = observation.with_noise(observation.expected(by_cell, edges), rng), 0
         for span in np.flatnonzero(observation.seen.any(axis=1)).tolist():
             if first:
@@ -70,6 +68,16 @@ class ParticleFamily(ProcessFamily[ParticleFilter]):
                 paths.reports[name][:, span] = ahead.reports[name][:, -1]
             first = span + 1
         return paths
+
+    def by_cell(self, draws: Draws) -> Paths:
+        inputs = self.inputs(draws)
+        return self._smoothed(inputs, self._accepted_runs(inputs, draws))
+
+    def _smoothed(self, inputs: Inputs, runs: Run) -> Paths:
+        # A diffusion can overshoot zero by a little.
+        given = (runs.states.clip(0), runs.flows.clip(0), inputs.pieces, inputs.knots)
+        cells, carry = self.process.cells[0], self.process.carry(inputs)
+        return Paths(self.compartments, cells, *given, carry=carry)
 
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
         # A scenario may move part of a person.
@@ -140,13 +148,17 @@ class ParticleFamily(ProcessFamily[ParticleFilter]):
         return self._fresh(draws.count, self.particles, rng)
 
     def _runs(self, draws: Draws, rng: np.random.Generator) -> Run:
-        inputs, seeds = self.inputs(draws), self._seeds(draws, rng)
-        if self._latest and all(map(np.array_equal, (seeds, *inputs), self._latest[0])):
-            return self._latest[1]
-        runs = self._filtered(inputs, seeds)
-        if self._seed_name in draws:  # a fit asks twice: for the likelihood, and for the states
-            self._latest = tuple(x.copy() for x in (seeds, *inputs)), runs
-        return runs
+        inputs = self.inputs(draws)
+        if self._seed_name in draws:
+            return self._accepted_runs(inputs, draws)
+        return self._filtered(inputs, self._seeds(draws, rng))
+
+    def _accepted_runs(self, inputs: Inputs, draws: Draws) -> Run:
+        """They are kept, since a fit asks twice: for the likelihood, and for the states."""
+        given = (draws[self._seed_name][:, 0], *inputs)
+        if not (self._latest and all(map(np.array_equal, given, self._latest[0]))):
+            self._latest = tuple(x.copy() for x in given), self._filtered(inputs, given[0])
+        return self._latest[1]
 
     def _filtered(self, inputs: Inputs, seeds: Floats, every_step: bool = False) -> Run:
         """A run for each draw, stacked. A draw that repeats the last one repeats its run."""

@@ -1,0 +1,90 @@
+"""Say what a measure would avert, or would have averted, and rank alternatives.
+
+Give a fit.nc that 'zoo fit' wrote, or a model and data as 'zoo fit' takes them. Each --scenario is
+one piece of text, in quotes, whose parts are separated by semicolons:
+
+  start DATE         when it begins, which may be inside the data; also a model time, or 'row 14'
+  end DATE           when the rates go back (default: never)
+  scale beta=0.7     multiply a parameter or a flow
+  set gamma=0.5      give a parameter a value
+  shift NAME=-14     add to a parameter
+  move S->R=30%      move a share, or a number of people, at the start
+
+An uncertain effect is a distribution, as in 'scale beta=0.3 to 0.6'. Several --scenario act
+together. To rank alternatives, begin each with 'NAME:'. Those with the same name act together.
+
+examples:
+  zoo what-if results/fit.nc --scenario "start 0; shift intervention=-14"
+  zoo what-if ode influenza_boarding_school_1978 --set initial.I=1 \\
+      --scenario "isolate: start 1978-01-26; scale gamma=1.5 to 3" \\
+      --scenario "close: start 1978-01-28; scale beta=0.3"
+"""
+
+import argparse
+
+from zoo.cli import data_options, model_options
+from zoo.cli.options import output_folder
+from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
+from zoo.cli.scenario_options import number_or_text, read_scenarios
+from zoo.errors import InputError
+
+_FOR_SAVED_FITS = ("model", "scenario", "until", "rank_by", "title", "seed", "out", "run")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="FIT|MODEL", help="a saved fit, or a model's name")
+    data_options.add_data_arguments(parser, optional=True)
+    add = parser.add_argument_group("the question").add_argument
+    add("--scenario", metavar="TEXT", action="append", help="what would be different; see above")
+    add("--until", metavar="DATE", help="when to stop counting (default: when the outbreak ends)")
+    add(
+        "--rank-by",
+        default="infections",
+        metavar="OUTCOME",
+        help="the row of averted.csv to lead with and to rank by (default: infections)",
+    )
+    model_options.add_model_arguments(parser)
+    group = parser.add_argument_group("sampling and output")
+    add = group.add_argument
+    add("--title", metavar="TEXT", help="the report's heading")
+    add_sampling_arguments(group)
+    add("--seed", type=int, help="repeats a run exactly (default: random, or a saved fit's own)")
+    add("--out", default="what-if", metavar="FOLDER", help="(default: what-if)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    is_saved = arguments.model.lower().endswith(".nc")
+    folder = output_folder(arguments.out, [arguments.model] if is_saved else arguments.data)
+    scenarios = read_scenarios(arguments.scenario)
+    until = None if arguments.until is None else number_or_text(arguments.until)
+    question = (scenarios, until, arguments.rank_by, arguments.title)
+    if is_saved:
+        _require_only_the_fit(arguments)
+        seed = None if arguments.seed is None else seed_of(arguments)
+        from zoo.cli.what_if_job import WhatIfJob
+
+        WhatIfJob(*question, seed).ask_saved(arguments.model, folder)
+        return
+    if not arguments.data:
+        raise InputError(
+            f"{arguments.model!r} is not a saved fit, whose name ends in .nc, and no data follow "
+            "it. Give a fit, as in results/fit.nc, or a model and its data."
+        )
+    call = model_options.model_call(arguments.model, arguments)
+    loaded, seed = data_options.load_data(arguments), seed_of(arguments)
+    sampling = sampling_keywords(arguments) | {"seed": seed}
+    from zoo.cli.what_if_job import WhatIfJob
+
+    WhatIfJob(*question, None).fit_and_ask(loaded, call, sampling, folder)
+
+
+def _require_only_the_fit(arguments: argparse.Namespace) -> None:
+    if arguments.data:
+        raise InputError(f"A saved fit has its own data, so leave out {arguments.data[0]!r}.")
+    for key, value in vars(arguments).items():
+        if key not in _FOR_SAVED_FITS and value not in (None, []):
+            flag = key.replace("_", "-").replace("columns", "column")
+            hint = f" A scenario's {flag} goes inside --scenario." * (
+                key in ("start", "end", "set")
+            )
+            raise InputError(f"A saved fit is used as it is, so leave out --{flag}.{hint}")

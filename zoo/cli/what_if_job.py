@@ -1,0 +1,203 @@
+"""What `zoo what-if` does once its arguments are read."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import xarray as xr
+
+from zoo.building.attaching import family_of
+from zoo.cli.data_options import LoadedData
+from zoo.cli.fit_job import kept_warnings, quantile_table
+from zoo.cli.model_options import ModelCall
+from zoo.cli.options import encodable
+from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.results_folder import ResultsFolder, Run
+from zoo.cli.scenario_options import Keywords
+from zoo.data.timeline import Timeline
+from zoo.files import write_csv, write_whole
+from zoo.plots.units import moment_name, row_name
+from zoo.results.averted import chance, people, with_interval
+from zoo.results.counterfactual import Question
+from zoo.results.fitted import Fit, load
+from zoo.results.fitting import fit
+from zoo.results.scenario import Scenario
+from zoo.results.what_if import WhatIf, checked_outcome
+
+_FILES = ("averted.csv", "over_time.csv", "what_if.png", "report.html")
+_TRIAL_DRAWS = 100  # of uncertain effects, to check them before there is a fit
+_PHRASES = {
+    "scale": "multiply {} by {}",
+    "set": "set {} to {}",
+    "shift": "add {1} to {0}",
+    "move": "move {1} of the people from {0}",
+}
+
+
+@dataclass(frozen=True)
+class WhatIfJob:
+    scenarios: dict[str, list[Keywords]]
+    until: Any
+    rank_by: str
+    title: str | None
+    seed: int | None
+
+    def ask_saved(self, path: str, folder: ResultsFolder) -> None:
+        with kept_warnings() as raised:
+            result = load(path)
+        cautions = [x for x in raised if x not in result.problems]
+        _say(cautions)
+        given = Path(path)  # a report is passed around, so it doesn't say where its author works
+        shown = encodable(given.name if given.is_absolute() else path)
+        opening = f"import zoo\n\nfit = zoo.load({shown!r})\n"
+        # As a command of its own, it leaves the fit that an earlier what-if sampled.
+        with folder.writing("what-if-saved", _FILES) as run:
+            effect = self._answer(result, run, shown, opening, cautions)
+        _show(effect, result, folder)
+
+    def fit_and_ask(
+        self, loaded: LoadedData, call: ModelCall, sampling: Keywords, folder: ResultsFolder
+    ) -> None:
+        with kept_warnings() as cautions:
+            model = call.build(loaded.data)
+        for note in loaded.notes:
+            print(note, file=sys.stderr)
+        _say(cautions)
+        if family := family_of(model):  # whatever can be refused is, before the sampling
+            with kept_warnings():
+                question = Question(self._asked(), family, self.until, _TRIAL_DRAWS, 0)
+            checked_outcome({"": question}, self.rank_by)
+        opening = script_opening(loaded, call.code())
+        opening += f"fit = zoo.fit({call.code()}, {as_keywords(sampling)})\n"
+        with folder.writing("what-if", [*_FILES, "fit.nc"]) as run:
+            with kept_warnings() as raised:
+                result = fit(model, **sampling)
+            cautions += [x for x in raised if x not in result.problems]
+            result.save(run.path("fit.nc"))  # first, since it is what took the time
+            effect = self._answer(result, run, loaded.name, opening, cautions)
+        _show(effect, result, folder)
+
+    def _asked(self) -> Any:
+        made = {name: [Scenario(**x) for x in each] for name, each in self.scenarios.items()}
+        return made.get("", made)
+
+    def _answer(
+        self, result: Fit, run: Run, source: str, opening: str, cautions: Sequence[str]
+    ) -> WhatIf:
+        with kept_warnings() as raised:
+            effect = result.what_if(self._asked(), **self._options())
+        _say(later := [x for x in dict.fromkeys(raised) if x not in cautions])
+        write_csv(effect.averted, run.path("averted.csv"))
+        write_csv(_over_time(effect), run.path("over_time.csv"))
+        plt.switch_backend("agg")
+        plot, call = png(effect.plot()), result._description.specification
+        timeline = result.outbreak(result.outbreaks[0])._require("be reported").timeline
+        page = render_page(
+            "what_if.html",
+            title=self.title or f"What if? {source.replace('_', ' ')}",
+            model=call.factory if call else "",
+            rows=" to ".join(row_name(timeline, x) for x in timeline.rows[[0, -1]]),
+            population=timeline.data.population,
+            scenarios={
+                name: [_in_words(x, timeline) for x in each]
+                for name, each in self.scenarios.items()
+            },
+            effect=effect,
+            conclusion=_conclusion(effect),
+            words=effect._words,
+            period=effect._period,
+            tables=_by_alternative(effect),
+            with_interval=with_interval,
+            chance=chance,
+            problems=result.problems,
+            converged=all(problem.kind != "sampler" for problem in result.problems),
+            cautions=[*cautions, *later],
+            plot=plot,
+            code=opening + self._code(),
+        )
+        write_whole(run.path("what_if.png"), plot)
+        write_whole(run.path("report.html"), page.encode())
+        return effect
+
+    def _options(self) -> Keywords:
+        given = {"until": self.until, "rank_by": self.rank_by, "seed": self.seed}
+        return {key: value for key, value in given.items() if value is not None}
+
+    def _code(self) -> str:
+        lists = {
+            name: f"[{', '.join(f'zoo.Scenario({as_keywords(x)})' for x in each)}]"
+            for name, each in self.scenarios.items()
+        }
+        entries = "".join(f"    {name!r}: {each},\n" for name, each in lists.items())
+        return (
+            f"scenarios = {lists.get('') or f'{{\n{entries}}}'}\n"
+            f"effect = fit.what_if(scenarios, {as_keywords(self._options())})\n"
+        )
+
+
+def _say(cautions: Sequence[str]) -> None:
+    for caution in cautions:
+        print(f"Warning: {caution}", file=sys.stderr)
+
+
+def _show(effect: WhatIf, result: Fit, folder: ResultsFolder) -> None:
+    print(_conclusion(effect), effect, sep="\n\n", end="\n\n")
+    for problem in result.problems:
+        print(f"Problem with the fit: {problem}")
+    print(f"Wrote {folder.path / 'report.html'}, with the tables and the plot beside it.")
+
+
+def _conclusion(effect: WhatIf) -> str:
+    name, row = next(effect.ranking.iterrows())
+    what, who = effect._words[effect._rank_by], f"“{name}”" if effect._is_named else "the scenario"
+    ends = sorted(row[["averted_q5", "averted_q95"]] * (-1 if row["averted"] < 0 else 1))
+    text = (
+        f"{what}, {effect._period}: {people(row['baseline'])} in the baseline and "
+        f"{people(row['scenario'])} under {who}, which is {people(abs(row['averted']))} "
+        f"{'more' if row['averted'] < 0 else 'fewer'} (90% interval {people(ends[0])} to "
+        f"{people(ends[1])})."
+    )
+    if len(effect.ranking) > 1:
+        text += (
+            f" Of the {len(effect.ranking)} alternatives it has the fewest on average, and its "
+            f"chance of being best is {chance(row['p_best'])}."
+        )
+    return text
+
+
+def _by_alternative(effect: WhatIf) -> dict[str, pd.DataFrame]:
+    if not effect._is_named:
+        return {"": effect.averted}
+    return {name: effect.averted.xs(name) for name in effect.ranking.index}
+
+
+def _over_time(effect: WhatIf) -> pd.DataFrame:
+    """Quantiles of each series in each row. The baseline's `alternative` is blank."""
+    runs: dict[tuple[str, str], xr.Dataset] = {("baseline", ""): effect.baseline}
+    runs |= {("scenario", name): effect._dataset(name) for name in effect._names}
+    tables = {
+        (*run, name): quantile_table(draws.dropna("time", how="all"))
+        for run, series in runs.items()
+        for name, draws in series.items()
+    }
+    return pd.concat(tables, names=["run", "alternative", "series"])
+
+
+def _in_words(keywords: Keywords, timeline: Timeline) -> str:
+    """Such as "From 2020-03-16: multiply beta by 0.5."."""
+
+    def when(key: str) -> str:
+        with kept_warnings():  # the what-if has given them
+            return moment_name(timeline, timeline.time(key, keywords[key]))
+
+    changes = [
+        phrase.format(name.replace("->", " to ") if option == "move" else name, amount)
+        for option, phrase in _PHRASES.items()
+        for name, amount in keywords.get(option, {}).items()
+    ]
+    until = f" until {when('end')}" if "end" in keywords else ""
+    return f"From {when('start')}{until}: {'; '.join(changes) or 'change nothing'}."

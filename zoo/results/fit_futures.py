@@ -1,0 +1,177 @@
+"""The methods of a `Fit` that run its outbreak on: forecasts, final sizes and what-ifs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from zoo.arrays import Seed
+from zoo.building.family import Family
+from zoo.data.dates import Moment
+from zoo.errors import InputError, warn
+from zoo.results.counterfactual import Question
+from zoo.results.counting import Counting
+from zoo.results.final_size import (
+    ENDLESS_CURVE,
+    final_sizes,
+    is_endless,
+    own_sizes,
+    size_labels,
+    stopping_time,
+)
+from zoo.results.forecast import MAX_FORECAST_CELLS, as_dataset, forecast_columns, forecast_paths
+from zoo.results.outbreaks import joined, merged, stacked
+from zoo.results.scenario import Changes, Scenarios
+from zoo.results.scenario_limits import SAME_TIME
+from zoo.results.size_checks import warn_of_too_many
+from zoo.results.what_if import WhatIf, answer
+
+
+class FitFutures:
+    """What comes next, and what would come or have come under a scenario."""
+
+    @joined(merged)
+    def forecast(
+        self: Any,
+        horizon: int | str,
+        *,
+        scenario: Scenarios | None = None,
+        latent: bool = False,
+        seed: Seed = None,
+    ) -> xr.Dataset:
+        """Each observed column over the next `horizon` rows (or "28d", "4w"), noise included.
+
+        `latent` adds the true flows and compartments. One that has a column's name is called
+        `true_cases` and the like. `scenario` is a `zoo.Scenario` that starts once the data have
+        ended, or a list of them. Without a `seed` the fit's own is used, so that a forecast is
+        paired with one under a `scenario`.
+        """
+        family = self._require("forecast", "given_data", "advance")
+        return self._forecast(family, horizon, self._changes(scenario, family), latent, seed)
+
+    def _changes(self: Any, scenario: Scenarios | None, family: Family) -> Changes | None:
+        """Scenarios for a run that starts where the data end."""
+        if scenario is None:
+            return None
+        changes, end = Changes(scenario, family, self._draws.count, self._seed), family.timeline.end
+        if changes.start < end - SAME_TIME:
+            raise InputError(
+                f"The scenario starts at model time {changes.start:g}. Here it must start once the "
+                f"data have ended, at {end:g} or later. For one that starts inside the data, use "
+                "fit.what_if."
+            )
+        return changes
+
+    def _forecast(
+        self: Any,
+        family: Family,
+        horizon: int | str,
+        changes: Changes | None,
+        latent: bool,
+        seed: Seed,
+    ) -> xr.Dataset:
+        edges = family.timeline.future(horizon)
+        if len(edges) * self._draws.count > MAX_FORECAST_CELLS:
+            longest = MAX_FORECAST_CELLS // self._draws.count - 1
+            raise InputError(f"That forecast won't fit in memory. Ask for at most {longest} rows.")
+        if not (forecast_columns(family) or latent):
+            raise InputError(
+                f"No column can be forecast. {self._without_columns(family)} For the true flows "
+                "and compartments, give latent=True."
+            )
+        for reason in family.left_out.values():
+            warn(f"A column is left out of the forecast. {reason}")
+        future = forecast_paths(
+            family, self._past, edges, changes, self._generator(seed), "The forecast"
+        )
+        return as_dataset(family, future, self._posterior, latent)
+
+    @joined(stacked)
+    def final_size(
+        self: Any,
+        *,
+        of: str | None = None,
+        replicate: bool = False,
+        until: Moment | None = None,
+        scenario: Scenarios | None = None,
+        seed: Seed = None,
+    ) -> xr.DataArray:
+        """The number of cases once the outbreak has ended, with any from before the first row.
+
+        `of="reports"` is the counts so far plus the predicted reports, for blank rows too.
+        `of="infections"` is everyone ever infected. The default is reports where the data count
+        `cases`, and infections otherwise. `replicate` runs the outbreak again from time 0.
+        `until` stops the count at the start of that day, or that model time. `scenario` is as for
+        `forecast`. The result's `attrs` say what was counted, and until when.
+        """
+        family = self._require("give a final size")
+        counting, stop = Counting.chosen(family, of), stopping_time(family, until)
+        changes = self._changes(scenario, family)
+        if is_endless(family, until):
+            warn(ENDLESS_CURVE)
+        sizes = self._sizes(counting, replicate, stop, changes, seed)
+        if replicate and counting.column and "given_data" not in family.lacks:
+            warn_of_too_many(counting, sizes.values.ravel(), self._past)
+        return sizes
+
+    def _sizes(
+        self: Any,
+        counting: Counting,
+        replicate: bool,
+        stop: float,
+        changes: Changes | None,
+        seed: Seed,
+    ) -> xr.DataArray:
+        family, rng = counting.family, self._generator(seed)
+        plain = stop == np.inf and changes is None
+        sizes = own_sizes(counting, self._draws, replicate, rng) if plain else None
+        if sizes is None:
+            family.require("replicate" if replicate else "given_data")
+            past = self._primed(family.replicate(self._draws, rng)) if replicate else self._past
+            sizes = final_sizes(counting, past, not replicate, stop, changes, rng)
+        return self._by_chain(sizes).rename("final_size").assign_attrs(size_labels(counting, stop))
+
+    def what_if(
+        self: Any,
+        scenario: Scenarios | Mapping[str, Scenarios],
+        *,
+        until: Moment | None = None,
+        rank_by: str = "infections",
+        seed: Seed = None,
+        progress: bool = True,
+    ) -> WhatIf:
+        """What a scenario would avert, or would have averted: the outbreak with it and without.
+
+        Each posterior draw is run twice from the scenario's start. The two runs have the same
+        parameters, the same state at the start (as estimated from all the data), the same course
+        of any curve such as β(t), and the same random numbers. Only the scenario differs.
+
+        In a deterministic model the baseline is the fitted outbreak. **In a model with chance in
+        it, the baseline is a rerun, and not what happened.** "Averted" is then what the scenario
+        does to outbreaks that start from that state, and is not the observed count less the
+        scenario's. Quote its mean. Its interval and the chances also hold the luck of the two
+        runs, and depend on how those are paired, of which no data can tell.
+
+        Args:
+            scenario: A `zoo.Scenario`, which may start at any time since time 0; a list of them
+                that act together; or a mapping from names to either, as alternatives to rank.
+            until: Stops the count at the start of this day, row or model time. By default the runs
+                go on until the data have ended, and so has the outbreak in 99% of draws.
+            rank_by: The row of `.averted` of which the best alternative has the fewest.
+            seed: For the runs' random numbers. By default it is the fit's own, so a call repeats.
+            progress: Whether to show a bar in a terminal or a notebook.
+
+        Returns:
+            `.baseline` and `.scenario`, `.averted`, `.ranking`, `.effects`, `.notes` and `.plot()`.
+
+        >>> control = zoo.Scenario("1995-04-26", scale={"infections": "0.2 to 0.4"})
+        >>> effect = fit.what_if(control, until="1995-07-16")
+        >>> effect.averted.loc["infections"]
+        """
+        views = {name: self.outbreak(name) for name in self.outbreaks} or {"": self}
+        questions = {}
+        for name, view in views.items():
+            family = view._require("answer a what-if", "given_data", "advance")
+            questions[name] = Question(scenario, family, until, self._draws.count, self._seed)
+        return answer(views, questions, rank_by, seed, progress)

@@ -1,0 +1,212 @@
+"""What `Fit.what_if` returns."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.arrays import Floats, Seed
+from zoo.building.paths import Paths
+from zoo.errors import require_known, warn
+from zoo.markup import card
+from zoo.progress import progress_bar
+from zoo.results.averted import averted_table, chance, chances_of_fewest, outcomes, with_interval
+from zoo.results.counterfactual import Question
+from zoo.results.description import qualified
+from zoo.results.forecast import as_dataset
+from zoo.results.groups import by_chain
+from zoo.results.outbreaks import merged
+from zoo.results.what_if_notes import Runs
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN = {"baseline": "Baseline", "scenario": "Scenario", "averted": "Averted", "percent": "Share"}
+
+
+def outcome_words(questions: Mapping[str, Question]) -> dict[str, str]:
+    """The rows of `averted`, each with what it counts. Several outbreaks also have their sum."""
+    each = {name: outcomes(question.family) for name, question in questions.items()}
+    first = next(iter(each.values()))
+    if len(each) == 1:
+        return {key: x.words for key, x in first.items()}
+    shared = (key for key in first if all(key in found for found in each.values()))
+    words = {key: f"{first[key].words}, in all" for key in shared if first[key].kind != "peak"}
+    for name, found in each.items():
+        words |= {qualified(name, key): f"{x.words} ({name})" for key, x in found.items()}
+    return words
+
+
+def checked_outcome(questions: Mapping[str, Question], rank_by: str) -> str:
+    words = outcome_words(questions)
+    if rank_by == "infections" and rank_by not in words:  # the declaration has none
+        return next(iter(words))
+    require_known("outcome to rank by,", [rank_by], words)
+    return rank_by
+
+
+def answer(
+    fits: Mapping[str, Any],
+    questions: Mapping[str, Question],
+    rank_by: str,
+    seed: Seed,
+    progress: bool,
+) -> WhatIf:
+    """`fits` has a fit for each outbreak, and `questions` what is asked of each."""
+    rank_by, runs, finished = checked_outcome(questions, rank_by), {}, itertools.count(1)
+    with progress_bar(progress, sum(len(x.alternatives) + 1 for x in questions.values())) as show:
+        for name, fit in fits.items():
+            question, stream = questions[name], int(fit._generator(seed).integers(2**62))
+            for reason in question.family.left_out.values():
+                warn(f"A column is left out of the what-if. {reason}")
+            found = question.runs(
+                fit._past, fit._draws, stream, lambda: show("Running scenarios", next(finished))
+            )
+            runs[name] = Runs(question, fit._past, *found)
+    return WhatIf(runs, next(iter(fits.values()))._posterior[["chain", "draw"]], rank_by)
+
+
+class WhatIf:
+    """An outbreak with and without scenarios, paired draw by draw.
+
+    Attributes:
+        baseline: Like a forecast with `latent=True`, from the row in which the scenario starts.
+        scenario: The same under the scenario. Named alternatives add the dimension `alternative`.
+        averted: A row for each outcome: `infections`, each flow and column of counts, and
+            `peak_infectious`. `baseline`, `scenario` and their difference `averted` are means,
+            each with quantiles such as `averted_q5`. `percent` is the mean averted as a share of
+            the baseline's, and `p_fewer` is the chance that the scenario has fewer. Named
+            alternatives come best first, with `p_best`, the chance of having the fewest of all.
+        ranking: The rows of `averted` for the outcome `rank_by`, one for each alternative.
+        effects: The value of each uncertain effect in each draw.
+        notes: Sentences on what was held fixed, to be read and quoted with the numbers.
+    """
+
+    def __init__(self, runs: Mapping[str, Runs], coords: xr.Dataset, rank_by: str) -> None:
+        self._runs, self._coords, self._rank_by = dict(runs), coords, rank_by
+        self._words = outcome_words({name: x.question for name, x in runs.items()})
+        names = list(next(iter(runs.values())).scenarios)
+        self._is_named = names != [""]
+        self._without, self._with = self._totals(None), {name: self._totals(name) for name in names}
+        self._names = sorted(names, key=lambda name: float(self._with[name][rank_by].mean()))
+        table = self._table()
+        self.averted: pd.DataFrame = table if self._is_named else table.droplevel("alternative")
+        self.ranking: pd.DataFrame = table.xs(rank_by, level="outcome")
+        self.notes: list[str] = self._notes()
+
+    @functools.cached_property
+    def baseline(self) -> xr.Dataset:
+        return self._dataset(None)
+
+    @functools.cached_property
+    def scenario(self) -> xr.Dataset:
+        if not self._is_named:
+            return self._dataset("")
+        names = pd.Index(list(self._with), name="alternative", dtype=object)
+        return xr.concat(list(map(self._dataset, names)), names).transpose("chain", "draw", ...)
+
+    @functools.cached_property
+    def effects(self) -> xr.Dataset:
+        every = (x for runs in self._runs.values() for x in runs.question.alternatives.values())
+        draws = {name: values for x in every for name, values in x.effects.draws.items()}
+        return xr.Dataset({name: by_chain(x, self._coords) for name, x in draws.items()})
+
+    def plot(self, *names: str, ax: Any = None, legend: bool = True) -> Figure:
+        """The outbreak over time with and without the scenario, and then what is averted.
+
+        Args:
+            names: Variables of `baseline` to draw. By default they are the observed columns.
+            ax: Your own axes: one for each of those, and one more.
+            legend: Whether to draw the legend.
+
+        >>> effect.plot("I")
+        """
+        from zoo.results.what_if_figure import what_if_figure
+
+        require_known("series", names, map(str, self.baseline))
+        key, words = self._rank_by, self._words[self._rank_by]
+        averted = {name: self._without[key] - self._with[name][key] for name in self._names}
+        return what_if_figure(self._runs, names, averted, self.ranking, words, ax, legend)
+
+    def _paths(self, alternative: str | None) -> dict[str, Paths]:
+        """By outbreak. None stands for the baseline."""
+        return {
+            name: runs.baseline if alternative is None else runs.scenarios[alternative]
+            for name, runs in self._runs.items()
+        }
+
+    def _dataset(self, alternative: str | None) -> xr.Dataset:
+        found = {
+            name: as_dataset(self._runs[name].family, paths, self._coords, latent=True)
+            for name, paths in self._paths(alternative).items()
+        }
+        return merged(found) if len(found) > 1 else next(iter(found.values()))
+
+    def _totals(self, alternative: str | None) -> dict[str, Floats]:
+        each = {
+            name: {key: x.total(paths) for key, x in outcomes(self._runs[name].family).items()}
+            for name, paths in self._paths(alternative).items()
+        }
+        own = {qualified(name, key): x for name in each for key, x in each[name].items()}
+        return {
+            key: own[key] if key in own else np.sum([found[key] for found in each.values()], axis=0)
+            for key in self._words
+        }
+
+    def _table(self) -> pd.DataFrame:
+        chains = self._coords.sizes["chain"]
+        tables = {
+            name or "scenario": averted_table(self._without, self._with[name], chains)
+            for name in self._names
+        }
+        table = pd.concat(tables, names=["alternative"])
+        if self._is_named:
+            totals = (np.array([self._with[x][key] for x in self._names]) for key in self._words)
+            table["p_best"] = np.column_stack(list(map(chances_of_fewest, totals))).ravel()
+        return table
+
+    def _notes(self) -> list[str]:
+        each = {name: runs.notes() for name, runs in self._runs.items()}
+        notes = (
+            note if all(note in others for others in each.values()) else f"{name}: {note}"
+            for name, own in each.items()
+            for note in own
+        )
+        return list(dict.fromkeys(notes))
+
+    @property
+    def _period(self) -> str:
+        periods = {name: runs.period for name, runs in self._runs.items()}
+        if len(set(periods.values())) == 1:
+            return next(iter(periods.values()))
+        return " and ".join(f"{period} ({name})" for name, period in periods.items())
+
+    @property
+    def _heading(self) -> str:
+        what = f"{self._words[self._rank_by]}, counted" if self._is_named else "Counted"
+        return f"{what} {self._period}. Means, with 90% intervals."
+
+    def _in_words(self) -> pd.DataFrame:
+        """`averted` as a paper would print it or, for named alternatives, `ranking`."""
+        table = self.ranking if self._is_named else self.averted.rename(self._words)
+        cells = {
+            heading: [with_interval(row, name) for _, row in table.iterrows()]
+            for name, heading in _SHOWN.items()
+        }
+        if self._is_named:
+            cells["Chance of being best"] = [chance(x) for x in table["p_best"]]
+        return pd.DataFrame(cells, table.index.rename(None))
+
+    def __repr__(self) -> str:
+        notes = (textwrap.fill(note, 100) for note in self.notes)
+        return "\n".join([self._heading, self._in_words().to_string(), "", *notes])
+
+    def _repr_html_(self) -> str:
+        return card(self._heading, self._in_words().to_html(border=0), self.notes)
