@@ -27,6 +27,7 @@ from zoo.results.fitted import Fit, load
 from zoo.results.fitting import fit
 from zoo.results.scenario import Scenario
 from zoo.results.what_if import WhatIf, checked_outcome
+from zoo.results.what_if_notes import RERUN, SKEWED
 
 _FILES = ("averted.csv", "over_time.csv", "what_if.png", "report.html")
 _TRIAL_DRAWS = 100  # of uncertain effects, to check them before there is a fit
@@ -98,7 +99,8 @@ class WhatIfJob:
         timeline = result.outbreak(result.outbreaks[0])._require("be reported").timeline
         page = render_page(
             "what_if.html",
-            title=self.title or f"What if? {source.replace('_', ' ')}",
+            title=self.title or "What would be averted",
+            source=source,
             model=call.factory if call else "",
             rows=" to ".join(row_name(timeline, x) for x in timeline.rows[[0, -1]]),
             population=timeline.data.population,
@@ -108,6 +110,7 @@ class WhatIfJob:
             },
             effect=effect,
             conclusion=_conclusion(effect),
+            caveats=[x for x in effect.notes if x == RERUN or x.startswith(SKEWED)],
             words=effect._words,
             period=effect._period,
             tables=_by_alternative(effect),
@@ -156,7 +159,7 @@ def _conclusion(effect: WhatIf) -> str:
     what, who = effect._words[effect._rank_by], f"“{name}”" if effect._is_named else "the scenario"
     ends = sorted(row[["averted_q5", "averted_q95"]] * (-1 if row["averted"] < 0 else 1))
     text = (
-        f"{what}, {effect._period}: {people(row['baseline'])} in the baseline and "
+        f"{what}, {effect._period}: on average {people(row['baseline'])} in the baseline and "
         f"{people(row['scenario'])} under {who}, which is {people(abs(row['averted']))} "
         f"{'more' if row['averted'] < 0 else 'fewer'} (90% interval {people(ends[0])} to "
         f"{people(ends[1])})."

@@ -86,8 +86,8 @@ class Question:
         for changes in self.alternatives.values():
             carry |= changes.effects.draws
         past = dataclasses.replace(past, carry=carry)
-        for changes in self.alternatives.values():
-            _warn_of_a_jump(changes, past)
+        for name, changes in self.alternatives.items():
+            _warn_of_a_jump(repr(name) if name else "the scenario", changes, past)
         stop = self._ending(past, seed) if self.stop is None else self.stop
         self._require_room(stop)
         edges = self._edges(stop)
@@ -206,7 +206,7 @@ def _require_an_end(family: Family) -> None:
     )
 
 
-def _warn_of_a_jump(changes: Changes, past: Paths) -> None:
+def _warn_of_a_jump(who: str, changes: Changes, past: Paths) -> None:
     """Bringing a gradual change forward would also have altered the time before the scenario."""
     declared, timeline = past.compartments, changes.family.timeline
     for measure in changes.measures:
@@ -224,7 +224,7 @@ def _warn_of_a_jump(changes: Changes, past: Paths) -> None:
             if (gap := float(np.median(np.abs(ratio - 1)))) > _VISIBLE:
                 warn(
                     f"With another {' and '.join(sorted(names))}, the rate of {flow.name!r} would "
-                    f"already differ by about {gap:.0%} when the scenario starts, on "
+                    f"already differ by about {gap:.0%} when {who} starts, on "
                     f"{moment_name(timeline, measure.start)}. So the rate jumps then, and what it "
                     "would have done earlier is not counted. To move the whole of the change, "
                     f"start the scenario when the model does, on "

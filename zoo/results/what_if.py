@@ -23,7 +23,7 @@ from zoo.results.description import qualified
 from zoo.results.forecast import as_dataset
 from zoo.results.groups import by_chain
 from zoo.results.outbreaks import merged
-from zoo.results.what_if_notes import Runs
+from zoo.results.what_if_notes import Runs, skewed_mean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,6 +121,8 @@ class WhatIf:
     def plot(self, *names: str, ax: Any = None, legend: bool = True) -> Figure:
         """The outbreak over time with and without the scenario, and then what is averted.
 
+        Several alternatives have a line each, which is the median without the reports' noise.
+
         Args:
             names: Variables of `baseline` to draw. By default they are the observed columns.
             ax: Your own axes: one for each of those, and one more.
@@ -179,7 +181,9 @@ class WhatIf:
             for name, own in each.items()
             for note in own
         )
-        return list(dict.fromkeys(notes))
+        key = self._rank_by
+        averted = self._without[key] - self._with[self._names[0]][key]
+        return [*skewed_mean(self._without[key], averted), *dict.fromkeys(notes)]
 
     @property
     def _period(self) -> str:

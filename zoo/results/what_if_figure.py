@@ -1,6 +1,8 @@
 """The figure of a what-if: the outbreak with and without each scenario, and what is averted."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from zoo.arrays import Floats
+from zoo.building.paths import Paths
 from zoo.plots.style import COLOURS, DATA, Look, draw_bands, label_time, panels, plain, wrapped
 from zoo.plots.units import per_row, time_name
 from zoo.results.averted import Outcome, chance, with_interval
@@ -81,16 +84,22 @@ def _draw_course(
     times = timeline.labels(edges[1 : rows + 1])
     label = "Baseline (a rerun)" if runs.is_rerun else "Baseline"
     draw_bands(panel, times, series.by_row(runs.baseline)[:, :rows], _BASELINE, label)
-    for i, (alternative, paths) in enumerate(runs.scenarios.items()):
-        draws, label = series.by_row(paths)[:, :rows], plain(alternative or "Scenario")
-        # Matplotlib leaves a label that begins with an underscore out of the legend.
-        label, line = f" {label}" if label[0] == "_" else label, _LINES[i // len(_OTHERS) % 4]
-        if len(runs.scenarios) == 1:
-            draw_bands(panel, times, draws, colours[alternative], label)
-            draw_windows(panel, timeline, runs.question.alternatives[alternative], edges[-1])
-        else:  # their bands would hide each other
-            median = np.median(draws, axis=0)
-            panel.plot(times, median, line, color=colours[alternative], label=f"{label}, median")
+
+    def centre(paths: Paths) -> Floats:
+        """Without the reports' noise, whose medians are whole numbers that hide each other."""
+        return np.median(series.by_row(replace(paths, reports=paths.expected))[:, :rows], axis=0)
+
+    if len(runs.scenarios) > 1:  # their bands would hide each other, so each has only a line
+        panel.lines[-1].set(ydata=centre(runs.baseline), label=label)
+        for i, (alternative, paths) in enumerate(runs.scenarios.items()):
+            style, colour = _LINES[i // len(_OTHERS) % len(_LINES)], colours[alternative]
+            panel.plot(times, centre(paths), style, color=colour, label=_label(alternative))
+    else:
+        ((alternative, paths),) = runs.scenarios.items()
+        draws, changes = series.by_row(paths)[:, :rows], runs.question.alternatives[alternative]
+        draw_bands(panel, times, draws, colours[alternative], _label(alternative))
+        if changes.windows != [(timeline.edges[0], np.inf)] or changes.move_times:
+            draw_windows(panel, timeline, changes, edges[-1])
     if series.kind == "reports":
         seen = runs.family.observed[series.series[0]].dropna()
         seen = seen[seen.index <= times[-1]]
@@ -98,6 +107,11 @@ def _draw_course(
     panel.set_ylabel(plain(f"{name} {series.words}"))
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     label_time(panel, times, time_name(timeline.data))
+
+
+def _label(alternative: str) -> str:
+    # Matplotlib leaves a label that begins with an underscore out of the legend.
+    return " " * alternative.startswith("_") + plain(textwrap.fill(alternative or "Scenario", 30))
 
 
 def _draw_histogram(panel: Axes, averted: Floats, row: pd.Series, colour: str) -> None:

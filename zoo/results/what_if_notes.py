@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.plots.units import moment_name
@@ -27,6 +28,10 @@ CHANCE = (
 RERUN = (
     "The baseline is the outbreak run again from its state at the start, and is not what "
     "happened. So the number averted is not the observed count less the scenario's."
+)
+SKEWED = (
+    "The means rest on a minority of draws in which the outbreak grows far larger than in the "
+    "rest, so give the medians too."
 )
 CURVES = (
     "A rate that varies in time keeps its fitted course under a scenario, so people are taken not "
@@ -114,6 +119,17 @@ class Runs:
             f"In up to {share:.0%} of draws people are still infected when the count stops, so "
             "some of what is averted may only be put off, and more may be averted later."
         ]
+
+
+def skewed_mean(baseline: Floats, averted: Floats) -> list[str]:
+    """A warning where a few draws with far larger outbreaks make the means untypical."""
+    middle, upper = np.quantile(baseline, [0.5, 0.75])
+    if baseline.mean() <= max(upper, 2 * middle, 1):
+        return []
+    return [
+        f"{SKEWED} The baseline's is {people(middle)}, and the median averted is "
+        f"{people(float(np.median(averted)))}."
+    ]
 
 
 def _start_of(family: Family, time: float) -> str:
