@@ -15,6 +15,7 @@ from scipy.integrate import solve_ivp
 import zoo
 from tests.fixed import fit_at
 from zoo import InputError, Outbreak, Reporting, Scenario, ZooWarning, curves, datasets, models
+from zoo.cli.what_if_job import _conclusion
 
 CASES = [3, 4, 5, 8, 9, 13, 15, 20, 24, 30]
 DATA = Outbreak(pd.DataFrame({"cases": CASES}, pd.date_range("2021-01-01", periods=10)), 1000)
@@ -97,7 +98,9 @@ def test_by_default_it_counts_to_the_final_size():
 def test_a_measure_that_is_lifted_is_followed_through_its_second_wave():
     pause = Scenario(10, end=90, scale={"beta": 0.1})
     exact = sir().final_size(of="infections") - sir().final_size(of="infections", scenario=pause)
-    assert sir().what_if(pause).ranking["averted"].item() == pytest.approx(exact.mean().item(), abs=0.05)
+    assert sir().what_if(pause).ranking["averted"].item() == pytest.approx(
+        exact.mean().item(), abs=0.05
+    )
 
 
 KIKWIT = {"beta0": 0.35, "beta1": 0.04, "q": 0.2, "latent_period": 7, "infectious_period": 6.4}
@@ -122,6 +125,14 @@ def test_kikwit_with_control_two_weeks_earlier_agrees_with_scipy():
         effect = kikwit().what_if(Scenario("1995-03-01", **change), until="1995-07-16")
         found = effect.averted.loc["infections", ["baseline", "scenario"]]
         np.testing.assert_allclose(found, [infections(70), infections(56)], rtol=1e-5)
+
+
+def test_beta_means_the_whole_of_transmission_where_it_has_parts():
+    whole, parts = (
+        kikwit().what_if(Scenario("1995-04-26", scale=scale), until="1995-07-16").scenario["E"]
+        for scale in ({"beta": 0.3}, {"beta0": 0.3, "beta1": 0.3})
+    )
+    np.testing.assert_allclose(whole, parts, rtol=1e-5)
 
 
 def test_moving_only_part_of_a_gradual_change_is_warned_of():
@@ -292,7 +303,9 @@ def test_means_that_rest_on_a_few_draws_are_said_to():
     posterior["beta"] = posterior["beta"].where(posterior["draw"] == 0, 0.1)
     with pytest.warns(ZooWarning):
         mixed = zoo.Fit(model, xr.DataTree.from_dict({"posterior": posterior}), seed=0)
-    assert "minority" in mixed.what_if(Scenario(0), until=80).notes[0]
+    effect = mixed.what_if(Scenario(0, set={"beta": 0}), until=80)
+    assert "minority" in effect.notes[0]
+    assert "typically (the medians) 1 in the baseline" in _conclusion(effect)
 
 
 def test_the_plot_and_the_notebook_keep_names_as_text():

@@ -127,7 +127,7 @@ def test_a_chain_averts_what_the_binomial_says():
     assert averted.min() >= 0  # which holds only if each pair shares its random numbers
 
 
-@pytest.mark.parametrize("name", ["chain_binomial", "markov_counts", "particle"])
+@pytest.mark.parametrize("name", ["chain_binomial", "markov_counts"])
 def test_pairing_narrows_the_difference_and_leaves_the_law_alone(name):
     fit = made(name)
     family, past = fit._description.family, fit._past.take(np.zeros(3000, int))

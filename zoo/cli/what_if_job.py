@@ -157,12 +157,14 @@ def _show(effect: WhatIf, result: Fit, folder: ResultsFolder) -> None:
 def _conclusion(effect: WhatIf) -> str:
     name, row = next(effect.ranking.iterrows())
     what, who = effect._words[effect._rank_by], f"“{name}”" if effect._is_named else "the scenario"
-    ends = sorted(row[["averted_q5", "averted_q95"]] * (-1 if row["averted"] < 0 else 1))
+    is_skewed = effect.notes[0].startswith(SKEWED)
+    how, level = ("typically (the medians)", "_q50") if is_skewed else ("on average", "")
+    without, within, averted = (row[x + level] for x in ("baseline", "scenario", "averted"))
+    low, high = sorted(row[["averted_q5", "averted_q95"]] * (-1 if averted < 0 else 1))
     text = (
-        f"{what}, {effect._period}: on average {people(row['baseline'])} in the baseline and "
-        f"{people(row['scenario'])} under {who}, which is {people(abs(row['averted']))} "
-        f"{'more' if row['averted'] < 0 else 'fewer'} (90% interval {people(ends[0])} to "
-        f"{people(ends[1])})."
+        f"{what}, {effect._period}: {how} {people(without)} in the baseline and {people(within)} "
+        f"under {who}, which has {people(abs(averted))} {'more' if averted < 0 else 'fewer'} "
+        f"(90% interval {people(low)} to {people(high)})."
     )
     if len(effect.ranking) > 1:
         text += (

@@ -1,4 +1,4 @@
-"""Keeping two runs of a process that counts whole people on the same random numbers.
+"""Keeping two runs of a chain, or of the exact Markov process, on the same random numbers.
 
 Such a run uses more numbers when more happens, so two runs fall out of step as soon as they
 differ. If each span starts a stream of its own, they are back in step at every edge. The law of

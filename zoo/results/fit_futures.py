@@ -157,7 +157,7 @@ class FitFutures:
             scenario: A `zoo.Scenario`, which may start at any time since time 0; a list of them
                 that act together; or a mapping from names to either, as alternatives to rank.
             until: Stops the count at the start of this day, row or model time. By default the runs
-                go on until the data have ended, and so has the outbreak in 99% of draws.
+                go on until the data have ended, and the outbreak has in 99% of 200 trial draws.
             rank_by: The row of `.averted` of which the best alternative has the fewest.
             seed: For the runs' random numbers. By default it is the fit's own, so a call repeats.
             progress: Whether to show a bar in a terminal or a notebook.

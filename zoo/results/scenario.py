@@ -121,14 +121,16 @@ class Changes:
             _given(option, getattr(scenario, option))
             for option in ("scale", "set", "shift", "move")
         )
-        require_known("parameter or flow", scale, (*declared.parameters, *declared.flow_names))
+        known = (*declared.parameters, *declared.flow_names)
+        factors = [(_transmission(declared, name), x) for name, x in scale.items()]
+        require_known("parameter or flow", dict(factors), known)
         require_known("parameter", (*values, *shift), declared.parameters)
         if moves:
             require_between_rows(timeline, start, scenario.start)
         return Measure(
             start,
             end,
-            [self._factor(*item) for item in scale.items()],
+            [self._factor(*item) for item in factors],
             {name: self._value(family, name, x) for name, x in values.items()},
             {name: self._amount("shift", name, x) for name, x in shift.items()},
             [read_move(declared, route, x, self.effects) for route, x in moves.items()],
@@ -241,6 +243,13 @@ def _given(option: str, given: Any) -> dict[Any, Any]:
         example = "{('S', 'R'): '30%'}" if option == "move" else "{'beta': 0.7}"
         raise InputError(f"{option} is {given!r}. Give a map, like {example}.")
     return dict(given or {})
+
+
+def _transmission(declared: Compartments, name: str) -> str:
+    """The flow of infections for "beta", where that is made of others, such as beta0 and beta1."""
+    known, infections = (*declared.parameters, *declared.flow_names), declared.roles.infections
+    has_parts = name == "beta" and name not in known and any(x.startswith(name) for x in known)
+    return next(iter(infections)) if has_parts and len(infections) == 1 else name
 
 
 def _is_moment(given: Any) -> bool:

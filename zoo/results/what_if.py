@@ -122,6 +122,7 @@ class WhatIf:
         """The outbreak over time with and without the scenario, and then what is averted.
 
         Several alternatives have a line each, which is the median without the reports' noise.
+        Counts that stay below one a row are drawn as running totals.
 
         Args:
             names: Variables of `baseline` to draw. By default they are the observed columns.

@@ -23,6 +23,8 @@ from zoo.results.what_if_notes import Runs
 
 _BASELINE, _OTHERS = COLOURS[0], COLOURS[1:]
 _LINES = ("-", "--", ":", "-.")
+_PEOPLE = "(people)"
+_FEW = 1.0  # events in a row
 
 
 def what_if_figure(
@@ -64,13 +66,11 @@ def _series(runs: Runs) -> dict[str, Outcome]:
     family = runs.family
     declared, rate = family.compartments, per_row(family.timeline.data)
     found = {
-        x.name: Outcome(rate if x.is_flow else "(people)", (x.name,), "reports")
+        x.name: Outcome(rate if x.is_flow else _PEOPLE, (x.name,), "reports")
         for x in forecast_columns(family)
     }
     found |= {latent_name(family, x): Outcome(rate, (x,), "flows") for x in declared.flow_names}
-    return found | {
-        latent_name(family, x): Outcome("(people)", (x,), "peak") for x in declared.names
-    }
+    return found | {latent_name(family, x): Outcome(_PEOPLE, (x,), "peak") for x in declared.names}
 
 
 def _draw_course(
@@ -82,13 +82,20 @@ def _draw_course(
     is_cut = is_short and not is_among(edges[-1:], timeline.edges)[0]
     rows = max(len(edges) - 1 - int(is_cut), 1)
     times = timeline.labels(edges[1 : rows + 1])
-    label = "Baseline (a rerun)" if runs.is_rerun else "Baseline"
-    draw_bands(panel, times, series.by_row(runs.baseline)[:, :rows], _BASELINE, label)
+    # The bands of a case now and then would show nothing, so those are added up.
+    is_flow = series.words != _PEOPLE
+    adds_up = is_flow and series.by_row(runs.baseline).mean(axis=0).max() < _FEW
+
+    def drawn(paths: Paths) -> Floats:
+        values = series.by_row(paths)[:, :rows]
+        return values.cumsum(axis=1) if adds_up else values
 
     def centre(paths: Paths) -> Floats:
         """Without the reports' noise, whose medians are whole numbers that hide each other."""
-        return np.median(series.by_row(replace(paths, reports=paths.expected))[:, :rows], axis=0)
+        return np.median(drawn(replace(paths, reports=paths.expected)), axis=0)
 
+    label = "Baseline (a rerun)" if runs.is_rerun else "Baseline"
+    draw_bands(panel, times, drawn(runs.baseline), _BASELINE, label)
     if len(runs.scenarios) > 1:  # their bands would hide each other, so each has only a line
         panel.lines[-1].set(ydata=centre(runs.baseline), label=label)
         for i, (alternative, paths) in enumerate(runs.scenarios.items()):
@@ -96,15 +103,18 @@ def _draw_course(
             panel.plot(times, centre(paths), style, color=colour, label=_label(alternative))
     else:
         ((alternative, paths),) = runs.scenarios.items()
-        draws, changes = series.by_row(paths)[:, :rows], runs.question.alternatives[alternative]
-        draw_bands(panel, times, draws, colours[alternative], _label(alternative))
+        changes = runs.question.alternatives[alternative]
+        draw_bands(panel, times, drawn(paths), colours[alternative], _label(alternative))
         if changes.windows != [(timeline.edges[0], np.inf)] or changes.move_times:
             draw_windows(panel, timeline, changes, edges[-1])
     if series.kind == "reports":
-        seen = runs.family.observed[series.series[0]].dropna()
-        seen = seen[seen.index <= times[-1]]
-        panel.plot(seen.index, seen, "o", color=DATA, markersize=2.5, label="Data")
-    panel.set_ylabel(plain(f"{name} {series.words}"))
+        seen = runs.family.observed[series.series[0]]
+        seen = (
+            seen.reindex(times).cumsum(skipna=False) if adds_up else seen[seen.index <= times[-1]]
+        )
+        if len(seen := seen.dropna()):
+            panel.plot(seen.index, seen, "o", color=DATA, markersize=2.5, label="Data")
+    panel.set_ylabel(plain(f"{name} {'since the start' if adds_up else series.words}"))
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     label_time(panel, times, time_name(timeline.data))
 

@@ -12,10 +12,9 @@ from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.observation.layer import Carry, Inputs
-from zoo.processes.pairing import run_in_step
 from zoo.processes.particle.estimate import Estimate, Seeds
 from zoo.processes.process import Process
-from zoo.simulation.batches import WHOLE_PEOPLE, run_many
+from zoo.simulation.batches import run_many
 
 
 class Run(NamedTuple):
@@ -47,13 +46,8 @@ class ParticleFilter(Process):
     def move(
         self, start: Floats, pieces: Floats, knots: Floats, edges: Floats, carry: Carry, rng: Any
     ) -> tuple[Floats, Floats]:
-        def run(state: Floats, over: Floats) -> tuple[Floats, Floats]:
-            given = (self.compartments, state, pieces, knots, over, self.step, rng)
-            return run_many(self.method, *given)[:2]
-
-        # A diffusion takes the same count of numbers at every step, so it stays in step anyway.
-        states, flows = run_in_step(run, start, edges, carry if self.method in WHOLE_PEOPLE else {})
-        return states, flows
+        given = (self.compartments, start, pieces, knots, edges, self.step, rng)
+        return run_many(self.method, *given)[:2]
 
     def rounded(self, states: Floats, rng: np.random.Generator) -> Floats:
         """Rounded at random as the kernel rounds its start, which keeps the means and the total."""
