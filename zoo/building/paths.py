@@ -47,21 +47,19 @@ class Paths:
             changes[name] = {key: array[draws] for key, array in getattr(self, name).items()}
         return dataclasses.replace(self, **changes)
 
-    def followed_by(self, *later: "Paths") -> "Paths":
-        if not later:
-            return self
-        runs = (self, *later)
+    def followed_by(self, later: "Paths", *more: "Paths") -> "Paths":
+        runs = (self, later, *more)
         joined: dict[str, Any] = {
             name: {
                 key: np.hstack([getattr(run, name)[key] for run in runs])
-                for key in getattr(later[-1], name)
+                for key in getattr(runs[-1], name)
             }
             for name in ("expected", "reports")
         }
         return dataclasses.replace(
-            later[-1],
-            edges=np.concatenate([self.edges, *(run.edges[1:] for run in later)]),
-            states=np.hstack([self.states, *(run.states[:, 1:] for run in later)]),
+            runs[-1],
+            edges=np.concatenate([self.edges, *(run.edges[1:] for run in runs[1:])]),
+            states=np.hstack([self.states, *(run.states[:, 1:] for run in runs[1:])]),
             flows=np.hstack([run.flows for run in runs]),
             **joined,
         )

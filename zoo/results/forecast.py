@@ -74,7 +74,7 @@ def run_changed(
         state = dataclasses.replace(run, pieces=changed.pieces, knots=changed.knots, carry=carry)
     # Without the scenario again, or going on further would apply it twice.
     return dataclasses.replace(
-        stretches[0].followed_by(*stretches[1:]),
+        Paths.followed_by(*stretches) if len(stretches) > 1 else stretches[0],
         compartments=past.compartments,
         pieces=past.pieces,
         knots=past.knots,
