@@ -30,7 +30,9 @@ PAGES = {str(page.relative_to(ROOT)): page.read_text() for page in ROOT.glob("do
 PAGES["README.md"] = (ROOT / "README.md").read_text()
 SHORT = {} if os.environ.get("FULL_EXAMPLES") else {"draws": 100, "tune": 100, "chains": 2}
 APART = {"docs/architecture.md"}  # the guide needs a checkout of its own
-OF_SHORT_CHAINS = "chains disagree|too few effective draws|draws diverged"
+OF_SHORT_CHAINS = (
+    "chains disagree|too few effective draws|draws diverged|Read the problems of these fits"
+)
 FEWER_RUNS = {"runs": 10} if SHORT else {}
 
 
@@ -45,7 +47,8 @@ def commands(script):
         assert program == "zoo"
         if words[0] in ("fit", "compare") and not words[1].endswith(".nc"):
             words += [f"--{name}={x}" for name, x in SHORT.items()] + ["--cores=1"]
-        if words[0] in ("backtest", "calibrate"):
+            words += ["--workers=1"] * ("--only" in words)
+        if words[0] in ("backtest", "calibrate", "sequential"):
             options = SHORT | {"workers": 1} | (FEWER_RUNS if words[0] == "calibrate" else {})
             words += [f"--{name}={x}" for name, x in options.items()]
         yield [str(x) for word in words for x in (Path().glob(word) if "*" in word else [word])]
@@ -86,6 +89,8 @@ def short_chains(monkeypatch, page):
 
     shortened(zoo.backtest)
     shortened(zoo.fit_many)
+    shortened(zoo.fit_all, minutes=None)
+    shortened(zoo.sequential)
     shortened(zoo.calibrate, **FEWER_RUNS)
     monkeypatch.setattr(zoo, "fit", short_fit)
     monkeypatch.setattr(pm, "sample", lambda **given: sample(**SHORT | {"cores": 1} | given))
@@ -158,7 +163,8 @@ def test_every_model_is_in_the_table(page):
 def test_every_command_is_listed():
     listed = {row[0][0].split()[1] for row in table("docs/command-line.md", "| Command |")}
     modules = [found.name for found in pkgutil.iter_modules(zoo.cli.__path__)]
-    assert listed == {x.removesuffix("_command") for x in modules if x.endswith("_command")}
+    names = (x.removesuffix("_command") for x in modules if x.endswith("_command"))
+    assert listed == {name.replace("_", "-") for name in names}
 
 
 def test_every_public_name_is_listed():

@@ -62,6 +62,8 @@ class OwnFamily(Family):
         self.base, self.own = base, own
         self.compartments, self.timeline = base.compartments, base.timeline
         self.schedule, self.independent_rows = base.schedule, base.independent_rows
+        self.separate_columns = base.separate_columns
+        self.deterministic = base.deterministic
         self.columns = (*base.columns, *(x.column for x in own))
         self.independent_rows &= not any(column.running_total for column in self.columns)
         self.left_out = {**left_out, **{x.name: x.no_future for x in own if x.no_future}}
@@ -93,6 +95,14 @@ class OwnFamily(Family):
             terms[:, x.rows] += own
         return terms[:, self.seen_rows]
 
+    def column_log_likelihood(self, name: str, draws: Draws, rng: np.random.Generator) -> Floats:
+        terms = np.zeros((draws.count, len(self.timeline.rows)))
+        if x := next((x for x in self.own if x.name == name), None):
+            terms[:, x.rows] = self.own_terms(draws, rng)[x.variable.name]
+        else:
+            terms[:, self.base.seen_rows] = self.base.column_log_likelihood(name, draws, rng)
+        return terms[:, self.seen_rows]
+
     def own_terms(self, draws: Draws, rng: np.random.Generator) -> dict[str, Floats]:
         """The log-likelihood of each of the user's variables, over (draw, its rows)."""
         paths, terms = self._knowing(self.base.replicate(draws, rng), draws), {}
@@ -122,6 +132,12 @@ class OwnFamily(Family):
             predicted = x.predicted(_values(past, series), slice(1 - len(edges), None), rng)
             future.expected[x.name], future.reports[x.name] = predicted
         return future
+
+    def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
+        earlier, rows = _own_maps(self.base.rewound(past, edge, draws)), self.timeline.rows
+        for name in {name for x in self.own if x.looks_back for name in x.series}:
+            earlier.carry[f"earlier {name}"] = past[name][:, rows[rows < edge]]
+        return earlier
 
     def with_declaration(self, compartments: Compartments) -> "OwnFamily":
         family = copy.copy(self)
