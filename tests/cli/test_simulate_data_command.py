@@ -1,17 +1,13 @@
-import argparse
-
 import pandas as pd
 import pytest
 
 import zoo
 from zoo import datasets, models
-from zoo.cli import simulate_data_command
+from zoo.cli.main import main
 
 
 def run(*words):
-    parser = argparse.ArgumentParser()
-    simulate_data_command.add_arguments(parser)
-    simulate_data_command.run(parser.parse_args(list(map(str, words))))
+    return main(["simulate-data", *map(str, words)])
 
 
 def test_it_writes_what_python_gives_in_a_form_that_reads_back(tmp_path, capsys):
@@ -32,7 +28,8 @@ def test_times_of_removal_and_a_least_size(tmp_path):
     assert len(pd.read_csv(tmp_path / "data.csv")["removal_time"]) >= 40
 
 
-def test_a_misspelt_parameter_leaves_nothing(tmp_path):
-    with pytest.raises(zoo.InputError, match="did you mean 'R0'"):
-        run("attack_rate", "smallpox_abakaliki_1967", "--value=r0=2", "--out", tmp_path / "out")
+def test_a_misspelt_parameter_leaves_nothing(tmp_path, capsys):
+    words = ("attack_rate", "smallpox_abakaliki_1967", "--value=r0=2", "--out", tmp_path / "out")
+    assert run(*words) == 2
+    assert "did you mean 'R0'" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
