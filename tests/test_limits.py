@@ -54,6 +54,8 @@ FIGURES = {
     "A what-if": "results.forecast MAX_FORECAST_CELLS; results.counterfactual MAX_ROWS_TO_END",
     "A backtest": "evaluation.backtests.origins MAX_HORIZON",
     "The search for a peak": "results.quantities _MAX_ROWS",
+    "Estimates or": "plots.sensitivity MAX_ESTIMATES",
+    "Units of time": "data.timeline MAX_SPANS",
     "A calibration": "counts runs; evaluation.calibration.simulating _MOST_TRIES",
     "A hub": "evaluation.hub_tasks MAX_BYTES",
     "`times`": "counts MAX_TIMES",

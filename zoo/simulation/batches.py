@@ -82,7 +82,7 @@ def run_many(
     def fill(ends: tuple[int, int]) -> None:
         block = slice(*ends)
         given = (initial[block], pieces[block], knots[block], edges, setting, scheme, seeds[block])
-        run_block(*given, *_resettable_generator(), states[block], flows[block], outcomes[block])
+        run_block(*given, *resettable_generator(), states[block], flows[block], outcomes[block])
 
     cores = cores or numba.config.NUMBA_NUM_THREADS
     cuts = np.linspace(0, runs, min(runs, _BLOCKS_PER_CORE * cores) + 1).astype(int)
@@ -93,7 +93,7 @@ def run_many(
     return states, flows, outcomes
 
 
-def _resettable_generator() -> tuple[np.random.Generator, NDArray[np.uint64]]:
+def resettable_generator() -> tuple[np.random.Generator, NDArray[np.uint64]]:
     """A generator and a view of its state, through which a kernel starts each run's stream.
 
     Making a generator for each run and handing it to numba would cost more than a small outbreak.

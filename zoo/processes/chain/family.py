@@ -27,7 +27,7 @@ from zoo.problem import Problem
 from zoo.processes.chain import kernel as stepwise_kernel
 from zoo.processes.chain.rows_kernel import BINOMIAL, SOLVED
 from zoo.processes.pairing import run_in_step
-from zoo.simulation.batches import _resettable_generator
+from zoo.simulation.batches import resettable_generator
 
 #: One variable holds both columns, so that a predictive draw of the two is one outbreak.
 OBSERVED = "counts"
@@ -84,7 +84,7 @@ class Chain:
         given = for_kernel(starts, pieces, knots, edges, counts)
         state, seeds = np.empty(0, np.uint64), np.empty((0, 2, 0), np.uint64)
         if own_streams:
-            parent, (rng, state) = rng, _resettable_generator()
+            parent, (rng, state) = rng, resettable_generator()
             seeds = parent.integers(2**64, size=(len(starts), 2, len(state)), dtype=np.uint64)
         found = self.kernels.load().run(*given, self.kind, rng, state, seeds)
         return [x.swapaxes(0, 1) for x in found]
