@@ -87,6 +87,13 @@ def short_chains(monkeypatch, page):
 
         monkeypatch.setattr(zoo, function.__name__, run)
 
+    def doubting(*given, agreement=zoo.agreement, **options):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            table = agreement(*given, **options)
+        assert [str(warning.message) for warning in caught] == table.attrs["cautions"]
+        return table
+
+    monkeypatch.setattr(zoo, "agreement", doubting)
     shortened(zoo.backtest)
     shortened(zoo.fit_many)
     shortened(zoo.fit_all, minutes=None)
@@ -100,6 +107,7 @@ def short_chains(monkeypatch, page):
 @pytest.mark.parametrize("page", sorted(x for x in PAGES.keys() - APART if blocks(x)))
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(catalogue, "defined", dict(catalogue.defined))  # a page may define more
     names = {}
     for language, text in blocks(page):
         if language == "csv":

@@ -85,8 +85,8 @@ def _check(loaded: LoadedData, running: Options, sampling: Options, scoring: Opt
 
 def _call(candidate: Candidate, loaded: LoadedData) -> str:
     code = ModelCall(candidate.factory.__name__, candidate.keywords).code()
-    if candidate.data is not loaded.data:
-        code = code.replace("(data", "(data.binned()", 1)
+    if candidate.data is not loaded.data:  # its note says what the rows are
+        code = code.replace("(data", "(rows", 1)
     return " ".join([f"Fitted as {code}.", *candidate.notes])
 
 

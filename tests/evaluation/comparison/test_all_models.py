@@ -39,7 +39,7 @@ def weekly():
         ),
         (
             datasets.load("smallpox_abakaliki_1967"),
-            ANY | {"removal_times", "attack_rate", "particle", "gp_transmission"},
+            ANY | {"removal_times", "attack_rate", "gp_transmission"},
         ),
         (
             datasets.load("plague_eyam_1666"),
@@ -57,7 +57,8 @@ def weekly():
 )
 def test_each_factory_is_tried_or_has_a_reason(data, expected):
     choice, said = warned(choose, data, None, {})
-    assert [x.partition(",")[0] for x in said] == ["Time is in months"] * (data.unit == "month")
+    is_monthly = getattr(data, "unit", None) == "month"
+    assert [x.partition(",")[0] for x in said] == ["Time is in months"] * is_monthly
     assert set(choice.candidates) == expected
     assert not choice.failed
     named = {name.partition(":")[0] for name in (*choice.candidates, *choice.unsuited)}
@@ -71,6 +72,18 @@ def test_a_census_gives_every_model_the_same_rows():
     chosen = choose(eyam, ["ode", "markov_counts"], monthly).candidates
     rows = {len(x().coords["time"]) for x in chosen.values()}
     assert rows == {7}
+
+
+def test_counts_of_events_show_whether_the_outbreak_is_over():
+    smallpox = datasets.load("smallpox_abakaliki_1967")
+    names = ["ode", "removal_times", "attack_rate"]
+    rows = choose(smallpox, names, {}).candidates["ode"].data.frame["removals"]
+    assert (rows.loc[:90].sum(), rows.loc[91:].tolist()) == (30, [0] * 45)
+    early = choose(smallpox, names, {"until": 40.5})
+    rows = early.candidates["ode"].data.frame["removals"]
+    assert (len(rows), rows.sum()) == (40, (smallpox.removal_times <= 40).sum())
+    assert early.candidates["removal_times"].keywords["until"] == 40.5
+    assert early.unsuited == {"attack_rate": "It takes no until=, which was given."}
 
 
 def test_what_is_known_of_the_outbreak_binds_every_model():

@@ -1,6 +1,7 @@
 """Which models suit an outbreak, how each is to be called, and why the others do not."""
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,9 +13,9 @@ from zoo import catalogue
 from zoo.building.columns import require_outbreak
 from zoo.building.restating import spelt_out
 from zoo.data.events import Events
-from zoo.data.outbreak import Outbreak
+from zoo.data.outbreak import MAX_BINS, Outbreak
 from zoo.dynamics.compartments import Compartments
-from zoo.errors import InputError, require_known, warn
+from zoo.errors import InputError, positive_number, require_known, warn
 from zoo.parallel.jobs import describe
 from zoo.problem import listed
 from zoo.results.description import Description
@@ -129,11 +130,15 @@ def _calls(
 ) -> dict[str, Candidate]:
     takes, data, notes = _parameters(factory), given, []
     own = {key: x for key, x in options.items() if key in takes or _is_open_ended(factory)}
-    if lacking := [key for key in _BINDING if key in options and key not in own]:
-        raise InputError(f"It takes no {lacking[0]}=, which was given.")
+    binding = list(_BINDING)
     if isinstance(given, Events) and not _takes_events(factory, given, own):
-        data = given.binned()
-        notes.append("It sees the removals by row, and is not told that the outbreak has ended.")
+        data = _by_row(given, options.get("until"))
+        own.pop("until", None)
+        notes.append(f"It sees the removals by row, up to time {data.frame.index[-1]:g}.")
+    elif isinstance(given, Events):
+        binding.append("until")  # or it would take the outbreak to be over
+    if lacking := [key for key in binding if key in options and key not in own]:
+        raise InputError(f"It takes no {lacking[0]}=, which was given.")
     shared = {key: x for key, x in _defaults(factory, given, data).items() if key in takes}
     if options.keys() & {"time_zero", "initial"} or _gives_initial(options):
         shared.pop("initial", None)
@@ -178,6 +183,18 @@ def _built(call: Candidate, options: Mapping[str, Any]) -> Candidate:
         raise TypeError(f"It returned a {type(model).__name__}, and not a pm.Model.")
     families = Description(model).families.values()
     return replace(call, is_slow=any(x.pointwise == "estimated" for x in families))
+
+
+def _by_row(events: Events, until: object) -> Outbreak:
+    """The removals up to `until`. Without one the outbreak is over, which rows of zeros show."""
+    rows = events.binned().frame
+    first, last = int(rows.index[0]), int(rows.index[-1])
+    last = (
+        last + math.ceil(len(rows) / 2) if until is None else int(positive_number("until", until))
+    )
+    if not first < last <= first + 2 * MAX_BINS:
+        raise InputError(f"Time {first - 1} to {last} is too few rows or too many. Check until.")
+    return Outbreak(rows.reindex(range(first, last + 1), fill_value=0), events.population)
 
 
 def _takes_events(factory: Factory, events: Events, keywords: Mapping[str, Any]) -> bool:
