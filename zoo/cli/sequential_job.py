@@ -69,7 +69,7 @@ def _write(
         model=call.factory,
         loaded=loaded,
         table=story.table,
-        written=story.written(),
+        written=story.summary(),
         meanings={name: x.attrs["long_name"] for name, x in story.draws.items()},
         pictures=pictures,
         cautions=cautions,

@@ -117,7 +117,7 @@ def test_plots_show_the_table():
     assert panel.lines[1].get_ydata()[0] == 1 + kikwit("07-16").frame["cases"].sum()
     assert len(story.plot_forecasts().axes) == 6
     story.plot().canvas.draw()
-    assert story.written().loc["1995-05-25", "beta"] in story._repr_html_()
+    assert story.summary().loc["1995-05-25", "beta"] in story._repr_html_()
 
 
 @pytest.mark.parametrize("count", range(1, 14))

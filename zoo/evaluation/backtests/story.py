@@ -87,12 +87,12 @@ class Story:
         if own is not None:
             own.suptitle("Medians, with 50% and 90% intervals", fontsize="medium")
 
-    def written(self) -> pd.DataFrame:
+    def summary(self) -> pd.DataFrame:
         """The table as a paper would print it, with cells like "3.7 (3.2 to 4.4)"."""
         return written(self.table, list(map(str, self.draws)))
 
     def __repr__(self) -> str:
-        return f"Medians and 90% intervals\n{self.written().to_string()}"
+        return f"Medians and 90% intervals\n{self.summary().to_string()}"
 
     def _repr_html_(self) -> str:
-        return card("Medians and 90% intervals", self.written().to_html(border=0))
+        return card("Medians and 90% intervals", self.summary().to_html(border=0))
