@@ -15,7 +15,7 @@ from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, require_known
 
-type Suits = Callable[[Any], Sequence[Mapping[str, Any]] | None]
+type Suits = Callable[[Any], Sequence[Mapping[str, Any]] | bool | None]
 
 
 @overload
@@ -34,7 +34,7 @@ def factory(build: Callable[..., pm.Model] | None = None, *, suits: Suits | None
         build: The function. It refuses data that it can't take with `zoo.InputError`.
         suits: A function of the data, for a model that takes more data than it is good for. It
             raises `zoo.InputError` to keep the model out of `zoo.fit_all`, with the reason.
-            Otherwise it returns None, or a list with the keywords of each call to be tried.
+            It may also return True or False, or a list with the keywords of each call to try.
     """
     if suits is not None and not callable(suits):
         raise InputError(f"suits is {suits!r}. Give a function of the data.")

@@ -20,7 +20,7 @@ FILES = ("comparison.csv", "comparison.png", "agreement.csv", "agreement.png", "
 _HEADINGS = {
     "agree": "What the models agree on",
     "differ": "Where they differ",
-    "alone": "What only one model estimates",
+    "unsettled": "What the comparison does not settle",
 }
 
 
@@ -45,6 +45,9 @@ class Comparison:
         print(self._verdict)
         for caution in self.raised:
             print(f"Warning: {caution}")
+        for name, note in () if self.estimates is None else self.estimates["note"].items():
+            if note:
+                print(f"Note on {name}: {note}")
         for name in self._order:
             if table is not None and name in table.index:
                 if doubt := table.loc[name, "problems"]:
@@ -52,8 +55,6 @@ class Comparison:
                 for kind in _kinds(table.loc[name]):
                     print(f"Problem with {name} ({kind}): {table.loc[name, kind]}")
                 continue
-            if self.estimates is not None:
-                print(f"{name}: {self.estimates.loc[name, 'note']}")
             for problem in self.fits[name].problems:
                 print(f"Problem with {name} ({problem.kind}): {problem}")
         for name, (status, why) in self._left_out.items():
@@ -105,7 +106,7 @@ class Comparison:
         if self.estimates is None:
             return {}
         said = dict(self.estimates.attrs)
-        if said["differ"] and not said["agree"]:
+        if len(self.fits) > 1 and not said["agree"]:
             said["agree"] = ["None of these quantities."]
         return {heading: said[key] for key, heading in _HEADINGS.items() if said[key]}
 

@@ -33,8 +33,11 @@ def run_sensitivity(
 ) -> None:
     names = [*_ALWAYS, *(_OF_ALTERNATIVES if alternatives else ()), "report.html"]
     with folder.writing("sensitivity", names) as run:
-        with kept_warnings() as cautions:
+        with kept_warnings() as loading:
             fit = load(path)
+        if fit.model is None:  # the cause, before the error that follows from it
+            print(*(f"Warning: {x}" for x in loading if x not in fit.problems), file=sys.stderr)
+        with kept_warnings() as cautions:
             scaling = fit.sensitivity(None, **scaling_options)
             plt.switch_backend("agg")
             # These come before any refit, since they may be refused as too large.
@@ -72,7 +75,7 @@ def run_sensitivity(
         )
         write_whole(run.path("report.html"), page.encode())
     shown = {*scaling.notes, *(others.notes if others else ())}
-    for caution in (x for x in dict.fromkeys(cautions) if x not in shown):
+    for caution in (x for x in dict.fromkeys([*loading, *cautions]) if x not in shown):
         print(f"Warning: {caution}", file=sys.stderr)
     print(*filter(None, (scaling, others)), sep="\n\n")
     print(f"\nWrote {folder.path / 'report.html'}, with the tables and the plots beside it.")

@@ -62,10 +62,8 @@ class _Task:
     saved: str | None  # the fingerprint of the fit on disk
 
     def __call__(self) -> _Done:
-        model, mark, done = self.job.build(), None, _Done()
-        if self.saving:
-            with contextlib.suppress(InputError):  # saving it will give the reason
-                mark = fingerprint(model, self.sampling, self.seed if self.seeded else None)
+        model, done = self.job.build(), _Done()
+        mark = self.mark(model) if self.saving else None
         if mark and mark == self.saved:
             return _Done(resumed=True)
         result = fit(model, seed=self.seed, progress=False, **self.sampling)
@@ -77,6 +75,17 @@ class _Task:
         except Exception as error:  # the fit is still worth saving
             done.error = portable(error)
         return done
+
+    def mark(self, model: pm.Model) -> str | None:
+        with contextlib.suppress(InputError):  # saving it will give the reason
+            return fingerprint(model, self.sampling, self.seed if self.seeded else None)
+        return None
+
+    def is_saved(self) -> bool:
+        """Asked in the caller's process, of a task that no worker had time to look at."""
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            return bool(self.saved) and self.mark(self.job.build()) == self.saved
+        return False
 
     def keep(self, result: Fit) -> Any:
         return self.job.keep(result, own_seed(self.seed, "keep"))
@@ -119,6 +128,9 @@ def run_jobs(
             outcomes[name] = outcome
             if outcome.value and outcome.value.file:
                 _write(outcome, paths[name])
+    for name, outcome in outcomes.items():
+        if isinstance(outcome.error, OutOfTime) and tasks[name].is_saved():
+            outcomes[name] = Outcome(_Done(resumed=True))
     return {name: _opened(outcomes.pop(name), tasks[name], paths.get(name)) for name in jobs}
 
 

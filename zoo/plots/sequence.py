@@ -64,4 +64,6 @@ def draw_estimates(
         scale(panel, panel.yaxis, low, high)
         panel.set_title(plain(textwrap.fill(values.attrs["long_name"], 32)), fontsize="small")
         label_time(panel, cutoffs)
+        if len(cutoffs) <= 3:
+            panel.set_xticks(cutoffs, list(map(show, cutoffs)), fontsize="x-small")
         panel.set_xlabel("Cut-off" if data.dated else f"Cut-off ({time_name(data).lower()})")

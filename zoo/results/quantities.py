@@ -6,7 +6,7 @@ Two estimates may be set side by side only if those words and their unit of time
 import functools
 import itertools
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,7 @@ NAMES = (
 )
 LEVELS = {"_q5": 0.05, "": 0.5, "_q95": 0.95}  # by the ending of a column's name
 _MAX_ROWS = 100_000  # in which to find a peak
+_SOME, _MOSTLY = 0.05, 0.5  # shares of the draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class Quantity:
     meaning: str
     unit: str | None = None  # of time, where the number depends on it
     remark: str = ""
+    is_assumed: bool = False  # a fixed value, which is no estimate
 
     def is_like(self, other: "Quantity") -> bool:
         return (self.meaning, self.unit) == (other.meaning, other.unit)
@@ -90,6 +92,12 @@ def scalars(fit: Fit) -> list[str]:
     return [str(name) for name, x in fit._posterior.items() if x.ndim == 2]
 
 
+def _parameter(name: str, draws: Floats, meaning: str, unit: str | None = None) -> Quantity:
+    if np.ptp(draws) > 1e-9 * np.abs(draws).max():
+        return Quantity(draws, meaning, unit)
+    return Quantity(draws, meaning, unit, f"Its {name} is assumed, not estimated.", is_assumed=True)
+
+
 class Quantities:
     """`of` and `until` are those of `Fit.final_size`, and `until` bounds the peak too.
 
@@ -127,15 +135,16 @@ class Quantities:
                 sizes = self.fit.final_size(of=self.of, until=self.until, seed=self.seed)
                 return Quantity(sizes.values.ravel(), sizes.attrs["long_name"])
             case "peak" | "peak_time":
-                return self._peak[name]
+                return self._peak(name)
         if name not in scalars(self.fit):
             choices = [x for x in dict.fromkeys([*NAMES, *scalars(self.fit)]) if x != name]
             raise unknown("quantity", name, choices)
         draws = self.fit._posterior[name].transpose("chain", "draw").values.ravel()
         if name != "R0":
-            return Quantity(draws, name, family.timeline.data.unit if family else None)
-        changing = family and varies(family)
-        return Quantity(draws, name, remark="Its R0 is that at time 0." if changing else "")
+            return _parameter(name, draws, name, family.timeline.data.unit if family else None)
+        if family and varies(family):
+            return Quantity(draws, name, remark="Its R0 is that at time 0.")
+        return _parameter(name, draws, name)
 
     @property
     def _family(self) -> Family:
@@ -153,9 +162,7 @@ class Quantities:
         words = name.replace("_", " ")
         if (draws := implied(self._family, self.fit._past).get(name)) is None:
             raise InputError(f"It has no {words}.")
-        is_fixed = np.ptp(draws) <= 1e-9 * draws.max()
-        remark = f"Its {words} is assumed, not estimated." if is_fixed else ""
-        return Quantity(draws, f"Mean {words}, in {self._unit}s", remark=remark)
+        return _parameter(words, draws, f"Mean {words}, in {self._unit}s")
 
     def _require_an_end(self) -> None:
         family = self.fit._require("give this quantity")
@@ -168,8 +175,8 @@ class Quantities:
             )
 
     @functools.cached_property
-    def _peak(self) -> Mapping[str, Quantity]:
-        """Among the ends of the rows, past and to come."""
+    def _highest(self) -> tuple[Floats, Floats]:
+        """The most who are infectious at the end of any row, past or to come, and when."""
         self._require_an_end()
         family, past = self._family, self.fit._past
         declared, stop = family.compartments, stopping_time(family, self.until)
@@ -189,11 +196,25 @@ class Quantities:
             higher = people.max(axis=1) > most[draws]
             most[draws[higher]] = people.max(axis=1)[higher]
             when[draws[higher]] = paths.edges[people.argmax(axis=1)][higher]
-        limit = "" if stop == np.inf else f" {by_when(family.timeline, stop)}"
-        return {
-            "peak": Quantity(most, f"Most people infectious at once{limit}"),
-            "peak_time": Quantity(
-                when - family.timeline.end,
-                f"{self._unit.capitalize()}s from {self._now} to the peak{limit}",
-            ),
-        }
+        return most, when
+
+    def _peak(self, name: str) -> Quantity:
+        """A highest point at either end of the time that is looked at is no peak."""
+        (most, when), timeline = self._highest, self._family.timeline
+        stop = stopping_time(self._family, self.until)
+        first, last = np.mean(when <= timeline.edges[0]), np.mean(when >= stop - 1e-9)
+        if first > _MOSTLY:
+            raise InputError("Its outbreak is at its highest when the data begin, or before then.")
+        if last > _MOSTLY and name == "peak_time":
+            raise InputError("Its outbreak is still rising at until. Give a later one.")
+        remarks = [
+            f"In {share:.0%} of draws the highest point is {where}."
+            for share, where in ((first, "where the data begin"), (last, "at until"))
+            if share > _SOME
+        ]
+        limit = ", since the data begin" * bool(timeline.data.earlier_cases)
+        limit = limit if stop == np.inf else f" {by_when(timeline, stop)}{limit}"
+        if name == "peak":
+            return Quantity(most, f"Most people infectious at once{limit}", None, " ".join(remarks))
+        meaning = f"{self._unit.capitalize()}s from {self._now} to the peak{limit}"
+        return Quantity(when - timeline.end, meaning, None, " ".join(remarks))

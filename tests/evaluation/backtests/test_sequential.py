@@ -139,6 +139,14 @@ def test_a_count_of_cut_offs_ends_at_the_last_row(count):
         ({"factory": school_model()}, "built afresh at each cut-off"),
         ({"factory": lambda data: school_model(), "cutoffs": ORIGINS}, "own argument"),
         ({"data": datasets.load("smallpox_abakaliki_1967")}, "until="),
+        (
+            {
+                "data": datasets.load("smallpox_abakaliki_1967"),
+                "factory": lambda data, until: models.ode(data.binned()),
+                "cutoffs": [40],
+            },
+            "fitted rows up to time 90",
+        ),
     ],
 )
 def test_bad_input_is_refused_before_any_sampling(options, message, monkeypatch):

@@ -72,6 +72,27 @@ def test_the_peak_and_the_sizes_are_those_of_sir(last):
     assert row[keys].tolist() == pytest.approx(list(map(float, expected)), rel=1e-4)
 
 
+def test_the_edge_of_the_time_looked_at_is_no_peak():
+    values = {"beta": 1.7, "gamma": 0.5, "overdispersion": 0.1}
+    late = models.ode(school().between("1978-01-30"), initial={"I": 230, "R": 450})
+    with pytest.raises(zoo.InputError, match="at its highest when the data begin"):
+        agreement({"late": at(late, **values)}, "peak")
+    early = {"early": at(models.ode(school(), initial={"I": 1}), **values)}
+    with pytest.raises(zoo.InputError, match="still rising at until"):
+        agreement(early, "peak_time", until="1978-01-24")
+
+
+def test_an_assumed_value_is_shown_but_not_averaged():
+    fixed = models.chain_poisson(
+        kikwit(), priors={"beta": "Gamma(2, 15)", "gamma": 0.08}, **COUNTED
+    )
+    table = agreement({"free": chains()["wide"], "fixed": sampled(fixed)}, "infectious_period")
+    assert table.loc["fixed", "infectious_period"] == pytest.approx(12.5)
+    assert table.loc["fixed", "weight"] > 0.5
+    ends = table[["infectious_period_q5", "infectious_period_q95"]]
+    assert ends.loc["average"].tolist() == pytest.approx(ends.loc["free"].tolist(), rel=0.01)
+
+
 def test_a_fit_to_other_data_is_shown_but_not_averaged():
     earlier = sampled(kikwit_chain("03-26", 2, 15))
     table = agreement({"early": earlier} | chains(), ["R0", "Rt"])
@@ -105,7 +126,7 @@ def test_there_is_no_average_from_models_that_the_data_rule_out():
     fits = {name: warned(zoo.fit, model, **short)[0] for name, model in fits.items()}
     table = agreement(fits, ["R0", "final_size"])
     assert table["final_size"].notna().to_dict() == {"average": False, "SIRS": False, "SIR": True}
-    assert "the models that the data favour give none" in table.loc["average", "note"]
+    assert "the models that the data favour estimate none" in table.loc["average", "note"]
     assert "give until" in table.loc["SIRS", "note"]
     bounded = agreement(fits, "final_size", until="1978-03-01")
     # The least weight elsewhere can move the median to the next draw.
@@ -140,9 +161,16 @@ def test_verdicts():
     (said,) = verdicts(table_of(near | {"c": (6, 7, 8, 0.0)}))["agree"]
     assert "2 of 3 models include 2.5 to 4. c gives 7 (90%: 6 to 8), but the data rule it" in said
     (said,) = verdicts(table_of(near | {"unscored": (6, 7, 8, np.nan)}))["differ"]
-    assert "in unscored. Those with the best scores do agree: a and b." in said
+    assert "in unscored. The best of those with a score do agree: a and b." in said
     (said,) = verdicts(table_of({"a": (2, 3, 4, 1.0), "c": (6, 7, 8, 0.0)}))["differ"]
     assert said.endswith("The data favour a.")
+    beaten = {
+        "best": (np.nan,) * 3 + (1,),
+        "a": (2, 3, 4, 0),
+        "b": (2, 3, 4, 0),
+        "c": (3, 3, 3, 0.5),
+    }
+    assert "Only models that the data rule out" in verdicts(table_of(beaten))["unsettled"][0]
     assert verdicts(table_of(near | {"vague": (1, 9, 90, 0.1)}))["differ"]
     assert verdicts(table_of(near | {"assumed": (9, 9, 9, 0.1)}))["agree"]
     assert "all find that the outbreak is growing" in verdicts(table_of(near, "Rt"))["agree"][0]

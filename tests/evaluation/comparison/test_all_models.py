@@ -1,5 +1,6 @@
 """Which models `fit_all` tries, and what becomes of those that fail or run late."""
 
+import functools
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -103,6 +104,24 @@ def test_a_model_s_own_option_goes_to_it_alone():
     assert list(choose(data, ["ode"], {"compartments": models.SIR}).candidates) == ["ode:SIR"]
 
 
+def test_what_a_factory_has_settled_is_kept():
+    fixed = {"latent_period": 9, "infectious_period": 7}
+    seir = functools.partial(models.ode, compartments=models.SEIR, priors=fixed)
+    options = {"priors": {"beta": "0.1 to 1"}}
+    chosen = choose(datasets.load("ebola_kikwit_1995"), {"mine": seir}, options).candidates
+    assert chosen["mine"].keywords == {"priors": fixed | options["priors"]}
+    seven = functools.partial(models.ode, initial={"I": 7})
+    chosen = choose(datasets.load("plague_eyam_1666"), {"mine": seven}, options).candidates
+    assert chosen["mine"].keywords == options
+
+
+@pytest.mark.parametrize(("answer", "suited"), [(True, 1), (np.True_, 1), (False, 0), ([], 0)])
+def test_suits_may_answer_yes_or_no(answer, suited):
+    mine = zoo.factory(lambda data: models.ode(data), suits=lambda data: answer)
+    choice = choose(school(), {"ode": models.ode, "mine": mine}, {})
+    assert ("mine" in choice.candidates, "mine" in choice.unsuited) == (suited, not suited)
+
+
 def test_a_prior_that_a_model_lacks_is_dropped_with_a_note():
     chosen = choose(school(), ["ode"], {"priors": {"alpha": 1, "gamma": 0.5}}).candidates
     assert chosen["ode"].keywords["priors"] == {"gamma": 0.5}
@@ -120,6 +139,7 @@ def test_a_user_s_prior_displaces_the_one_that_a_factory_suggests():
     ("options", "message"),
     [
         ({"inital": {"I": 1}}, "did you mean 'initial'"),
+        ({"inital": 1, "factories": ["ode", lambda data, **any: None]}, "did you mean 'initial'"),
         ({"priors": {"gama": 0.5}}, "none of the models .* has such a parameter"),
         ({"minutes": 0}, "minutes must be a number above zero"),
         ({"draws": -1}, "draws"),
@@ -175,6 +195,9 @@ def test_a_second_call_fits_only_what_is_missing(tmp_path, monkeypatch):
     again, _ = warned(zoo.fit_all, school(), factories=["ode", "kalman"], **options)
     assert again.tried["status"].to_dict() == {"ode:SIR": "fitted", "kalman:SIR": "failed"}
     assert again["ode:SIR"].summary().equals(first["ode:SIR"].summary())
+    no_time, _ = warned(zoo.fit_all, school(), factories=["ode"], **options | {"minutes": 1e-9})
+    no_time["renamed"] = no_time.pop("ode:SIR")
+    assert no_time.tried["status"].to_dict() == {"renamed": "added", "ode:SIR": "removed"}
 
 
 def test_a_model_that_runs_out_of_time_is_listed():

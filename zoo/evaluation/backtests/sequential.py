@@ -19,6 +19,7 @@ from zoo.building.columns import require_outbreak
 from zoo.data.dates import Moment
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
+from zoo.data.timeline import Timeline
 from zoo.errors import InputError, warn
 from zoo.evaluation.backtests.origins import (
     MAX_HORIZON,
@@ -31,6 +32,7 @@ from zoo.evaluation.backtests.refits import builder, fit_name, refit, require_fa
 from zoo.evaluation.backtests.story import Story
 from zoo.parallel.jobs import Job
 from zoo.results.counting import Counting
+from zoo.results.description import Description
 from zoo.results.fitted import Fit
 from zoo.results.quantities import (
     Quantities,
@@ -131,7 +133,18 @@ def _builder(
             "For Events, the factory is told the cut-off as until=, which this one does not take. "
             "Use models.removal_times, or give data.binned()."
         )
-    return functools.partial(factory, data, until=float(rows.frame.index[row]))
+    return functools.partial(_cut_off, factory, data, float(rows.frame.index[row]))
+
+
+def _cut_off(factory: Callable[..., pm.Model], events: Events, until: float) -> pm.Model:
+    model = factory(events, until=until)
+    family = Description(model).family
+    if family and family.timeline.data.ends[-1] > until + family.timeline.data.period - 1e-9:
+        raise InputError(
+            f"The factory was given until={until:g}, but fitted rows up to time "
+            f"{family.timeline.data.ends[-1]:g}. Leave the later removals out of its model."
+        )
+    return model
 
 
 def _snapshot(
@@ -174,7 +187,9 @@ def _total(data: Outbreak | Events, last: _Snapshot) -> float | None:
         return len(data)
     if last.counted is None or last.counted[0] not in data.frame:
         return None
-    return last.counted[1] + float(data.frame[last.counted[0]].sum())
+    # The final size fills in blank and absent rows, and the data then have no total to match it.
+    total = last.counted[1] + float(Timeline.of(data).by_span(last.counted[0]).sum())
+    return None if math.isnan(total) else total
 
 
 def _story(

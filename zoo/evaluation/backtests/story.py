@@ -92,7 +92,12 @@ class Story:
         return written(self.table, list(map(str, self.draws)))
 
     def __repr__(self) -> str:
-        return f"Medians and 90% intervals\n{self.summary().to_string()}"
+        return "\n".join(["Medians and 90% intervals", self.summary().to_string(), *self._key])
+
+    @property
+    def _key(self) -> list[str]:
+        meanings = {name: x.attrs["long_name"] for name, x in self.draws.items()}
+        return [f"{name}: {words}" for name, words in meanings.items() if name != words]
 
     def _repr_html_(self) -> str:
-        return card("Medians and 90% intervals", self.summary().to_html(border=0))
+        return card("Medians and 90% intervals", self.summary().to_html(border=0), self._key)

@@ -56,7 +56,8 @@ def agreement(
     The row "average" mixes the models' posteriors by weight, so its interval allows for not knowing
     which model is right. Only models of the same data are scored and averaged. The others are
     shown beside them. `attrs` has each quantity's `meanings`, sentences on where the models `agree`
-    and `differ`, the `method` of scoring, and the `cautions`, which are also warned.
+    and `differ` and on what is `unsettled`, the `method` of scoring, and the `cautions`, which
+    are also warned.
 
     Args:
         fits: By name, as from `zoo.fit_all`.
@@ -187,10 +188,14 @@ def _ranking(fits: Mapping[str, Fit], notes: Notes, **scoring: Any) -> pd.DataFr
             if error._model not in names or (scoring.get("method") != "auto" and len(names) == 2):
                 raise
             names.remove(error._model)
-            notes[error._model].insert(0, f"Not scored. {error}")
+            notes[error._model].insert(0, _not_scored(error))
     for name in names:
         notes[name].insert(0, "Not scored, since no other model explains the same data.")
     return None
+
+
+def _not_scored(error: InputError) -> str:
+    return f"Not scored. {str(error).removeprefix(f'{error._model!r}: ')}"
 
 
 def _same_data(fits: Mapping[str, Fit], column: str | None, notes: Notes) -> list[str]:
@@ -204,7 +209,7 @@ def _same_data(fits: Mapping[str, Fit], column: str | None, notes: Notes) -> lis
         try:
             require_same_data({name: model}, column)
         except InputError as error:
-            notes[name].insert(0, f"Not scored. {str(error).removeprefix(f'{name!r}: ')}")
+            notes[name].insert(0, _not_scored(error))
             continue
         for group in groups:
             with contextlib.suppress(InputError):
@@ -244,10 +249,10 @@ def _alike(key: str, by_model: Mapping[str, Quantity], notes: Notes) -> dict[str
 def _average(
     key: str, by_model: Mapping[str, Quantity], weights: Mapping[str, float], notes: list[str]
 ) -> dict[str, float]:
-    scored = {name: x.draws for name, x in by_model.items() if name in weights}
+    scored = {name: x.draws for name, x in by_model.items() if name in weights and not x.is_assumed}
     held = sum(weights[name] for name in scored)
     if held < _LEAST_WEIGHT:
-        notes.append(f"No {key}, since the models that the data favour give none.")
+        notes.append(f"No {key}, since the models that the data favour estimate none.")
         return {}
     if held < 0.995:
         notes.append(f"Its {key} is from models that hold {held:.0%} of the weight.")

@@ -31,18 +31,32 @@ from zoo.results.fitting import fit
 
 MINUTES = 10
 
+type _Row = tuple[str, str, str]  # the status, the kinds of problems, and a note
+
 
 class Fits(dict[str, Fit]):
     """Fits by name. `tried` is a table of every model, with what became of it and why."""
 
-    def __init__(self, fits: Mapping[str, Fit], tried: pd.DataFrame) -> None:
+    def __init__(self, fits: Mapping[str, Fit], rows: Mapping[str, _Row]) -> None:
         super().__init__(fits)
-        self.tried = tried
+        self._rows, self._made = dict(rows), dict(fits)
+
+    @property
+    def tried(self) -> pd.DataFrame:
+        rows = {name: x for name, x in self._rows.items() if name not in self._made}
+        rows |= dict.fromkeys(self._made, ("removed", "", ""))
+        fitted = {
+            name: self._rows[name] if x is self._made.get(name) else ("added", problem_kinds(x), "")
+            for name, x in self.items()
+        }
+        rows = fitted | {name: x for name, x in rows.items() if name not in self}
+        table = pd.DataFrame.from_dict(rows, "index", columns=["status", "problems", "note"])
+        return table.rename_axis("model")
 
     @property
     def left_out(self) -> dict[str, str]:
         """The reason for each model that has no fit."""
-        return self.tried.loc[self.tried["status"] != "fitted", "note"].to_dict()
+        return self.tried["note"].drop(list(self)).to_dict()
 
     def __repr__(self) -> str:
         lines = (
@@ -112,11 +126,9 @@ def fit_chosen(choice: Choice, sampling: Mapping[str, Any], **running: Any) -> F
     outcomes = run_jobs(jobs, sampling, **running)
     fits = {name: x.value for name, x in outcomes.items() if x.error is None}
     rows = {name: _row(x, choice.candidates[name].notes) for name, x in outcomes.items()}
-    rows = {name: rows[name] for name in fits} | rows
     rows |= {name: ("failed", "", why) for name, why in choice.failed.items()}
     rows |= {name: ("unsuited", "", why) for name, why in choice.unsuited.items()}
-    tried = pd.DataFrame.from_dict(rows, "index", columns=["status", "problems", "note"])
-    result = Fits(fits, tried.rename_axis("model"))
+    result = Fits(fits, rows)
     if not fits:
         raise InputError(f"No model was fitted.\n{result!r}")
     for name, outcome in outcomes.items():
@@ -133,7 +145,7 @@ def problem_kinds(result: Fit) -> str:
     return ", ".join(dict.fromkeys(problem.kind for problem in result.problems))
 
 
-def _row(outcome: Outcome, notes: tuple[str, ...]) -> tuple[str, str, str]:
+def _row(outcome: Outcome, notes: tuple[str, ...]) -> _Row:
     if outcome.error is None:
         return "fitted", problem_kinds(outcome.value), " ".join(notes)
     if isinstance(outcome.error, OutOfTime):

@@ -3,10 +3,11 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
 from zoo import catalogue
@@ -55,9 +56,9 @@ def choose(data: Outbreak | Events, factories: Factories, options: Mapping[str, 
         require_outbreak(data)
     choice = Choice()
     found = _factories(factories, choice)
-    taken = (name for factory in found.values() for name in list(_parameters(factory))[1:])
-    if not any(map(_is_open_ended, found.values())):
-        require_known("option", options, dict.fromkeys(taken))
+    keywords = (x for factory in found.values() for x in list(_parameters(factory).values())[1:])
+    taken = [x.name for x in keywords if x.kind is not x.VAR_KEYWORD]
+    require_known("option", options, dict.fromkeys([*taken, *_BINDING, "until"]))
     options = {key: x for key, x in options.items() if x is not None}
     if "priors" in options:
         options["priors"] = spelt_out(options["priors"])
@@ -139,24 +140,36 @@ def _calls(
         binding.append("until")  # or it would take the outbreak to be over
     if lacking := [key for key in binding if key in options and key not in own]:
         raise InputError(f"It takes no {lacking[0]}=, which was given.")
-    shared = {key: x for key, x in _defaults(factory, given, data).items() if key in takes}
+    shared = _defaults(factory, given, data)
     if options.keys() & {"time_zero", "initial"} or _gives_initial(options):
         shared.pop("initial", None)
-    suits = getattr(factory, "suits", None)
-    variants = (suits and suits(data)) or [{}]
-    if not isinstance(variants, list | tuple) or not all(isinstance(x, Mapping) for x in variants):
-        raise TypeError(f"suits gave {variants!r}, and not None or a list of keywords.")
+    usual = takes["priors"].default if "priors" in takes else None
     calls: dict[str, Candidate] = {}
-    for variant in variants:
+    for variant in _variants(factory, data):
         keywords = shared | dict(variant) | own
-        if "priors" in variant:
-            keywords["priors"] = {**variant["priors"], **own.get("priors", {})}
+        if "priors" in keywords:
+            layers = (usual, variant.get("priors"), own.get("priors"))
+            keywords["priors"] = {
+                k: x for m in layers if isinstance(m, Mapping) for k, x in m.items()
+            }
         if all(keywords != x.keywords for x in calls.values()):
             structure = _structure_name(keywords.get("compartments"))
             label = f"{name}:{structure}" if structure else name
             label = f"{label} ({len(calls) + 1})" if label in calls else label
             calls[label] = Candidate(factory, data, keywords, tuple(notes))
     return calls
+
+
+def _variants(factory: Factory, data: Outbreak | Events) -> Sequence[Mapping[str, Any]]:
+    suits = getattr(factory, "suits", None)
+    answer = suits(data) if suits else None
+    if answer is None or isinstance(answer, bool | np.bool_):
+        answer = [{}] if answer is None or answer else []
+    if not isinstance(answer, list | tuple) or not all(isinstance(x, Mapping) for x in answer):
+        raise TypeError(f"suits gave {answer!r}. It must give True, False or a list of keywords.")
+    if not answer:
+        raise InputError("It says that these data don't suit it.")
+    return answer
 
 
 def _built(call: Candidate, options: Mapping[str, Any]) -> Candidate:
@@ -212,7 +225,10 @@ def _takes_events(factory: Factory, events: Events, keywords: Mapping[str, Any])
 def _defaults(
     factory: Factory, given: Outbreak | Events, data: Outbreak | Events
 ) -> dict[str, Any]:
-    """What the data themselves settle, so that the models explain the same numbers."""
+    """What the data settle, so that the models explain the same numbers.
+
+    Nothing that the factory has settled for itself is changed, be it by a default or a `partial`.
+    """
     if isinstance(data, Events):
         return {}
     found: dict[str, Any] = {}
@@ -220,14 +236,17 @@ def _defaults(
         found["initial"] = {"I": 1}
     elif len(data) > 1 and data.frame.iloc[0].reindex(["S", "I"]).notna().all():
         found["initial"] = "first_row"
-    option = _parameters(factory).get("compartments")
-    if option and _structure_name(option.default):
+    bound = getattr(factory, "keywords", {})
+    usual = {key: x.default for key, x in _parameters(factory).items() if key not in bound}
+    if usual.get("initial", "") is not None or "time_zero" in bound:
+        found.clear()
+    if _structure_name(usual.get("compartments")) == "SIR":
 
         def counted(declared: Compartments) -> int:
             return len({*declared.names, *declared.flow_names} & set(data.frame))
 
         best = max(map(catalogue.find_structure, catalogue.STRUCTURES), key=counted)
-        if counted(best) > counted(option.default):
+        if counted(best) > counted(usual["compartments"]):
             found["compartments"] = best
     return found
 

@@ -18,46 +18,56 @@ _SIDES = {
 
 def verdicts(table: pd.DataFrame) -> dict[str, list[str]]:
     """Models agree on a quantity if some value lies in all of their 90% intervals."""
-    found: dict[str, list[str]] = {"agree": [], "differ": [], "alone": []}
+    found: dict[str, list[str]] = {"agree": [], "differ": [], "unsettled": []}
+    least_weight = table["weight"].max() / _RULED_OUT
     for key, meaning in table.attrs["meanings"].items():
         rows = table[[key, f"{key}_q5", f"{key}_q95", "weight"]].dropna(subset=key)
         rows.columns = pd.Index(["middle", "low", "high", "weight"])
         models = rows.drop(AVERAGE, errors="ignore")
-        if key not in _COUNTED and (estimated := models["low"] < models["high"]).any():
-            models = models[estimated]  # a value that was assumed is no finding
-        if len(models) == 1:
-            only = f"{meaning}: {_interval(models.iloc[0])}, from {models.index[0]} alone."
-            found["alone"].append(only)
+        if key not in _COUNTED:  # a value that was assumed is no finding
+            models = models[models["low"] < models["high"]]
+        if why := _unsettled(models, least_weight):
+            found["unsettled"].append(f"{meaning}{why}")
             continue
         lead = f"{meaning}."
         if AVERAGE in rows.index:
             lead = f"{meaning}: {_interval(rows.loc[AVERAGE])}, by the weighted average."
-        kind, said = _judged(key, models, table["weight"].max() / _RULED_OUT)
+        kind, said = _judged(key, models, least_weight)
         found[kind].append(" ".join(filter(None, [lead, *said, _side(key, models)])))
     return found
+
+
+def _unsettled(models: pd.DataFrame, least_weight: float) -> str | None:
+    if models.empty:
+        return ". It is assumed, and no model estimates it."
+    if (models["weight"] < least_weight).all():
+        return ". Only models that the data rule out estimate it. The best model's note says why."
+    if len(models) == 1:
+        return f": {_interval(models.iloc[0])}, from {models.index[0]} alone."
+    return None
 
 
 def _judged(key: str, models: pd.DataFrame, least_weight: float) -> tuple[str, list[str]]:
     """A model that the data rule out can't undo the agreement of the others, but it is named."""
     credible = list(models.index[~(models["weight"] < least_weight)])
-    if credible and not _agree(key, models.loc[credible]):
+    if not _agree(key, models.loc[credible]):
         favoured = models[models["weight"] >= least_weight]
         said = [_spread(models.loc[credible], are_all=len(credible) == len(models))]
         if len(favoured) > 1 and _agree(key, favoured):
-            said.append(f"Those with the best scores do agree: {listed(favoured.index)}.")
+            said.append(f"The best of those with a score do agree: {listed(favoured.index)}.")
         return "differ", said
     together = list(credible)
     for name in models.index.drop(credible):
         if _agree(key, models.loc[[*together, name]]):
             together.append(name)
     others = [f"{name} gives {_interval(x)}" for name, x in models.drop(together).iterrows()]
-    if len(together) > 1 and (credible or not others):
+    if len(together) > 1:
         said = [_overlap(models.loc[together], len(models))]
         if others:
             them = "it" if len(others) == 1 else "them"
             said.append(f"{listed(others)}, but the data rule {them} out.")
         return "agree", said
-    if len(credible) == 1 and models.loc[credible[0], "weight"] >= least_weight:
+    if models.loc[credible[0], "weight"] >= least_weight:
         return "differ", [_spread(models), f"The data favour {credible[0]}."]
     return "differ", [_spread(models)]
 
