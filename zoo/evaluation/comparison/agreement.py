@@ -104,6 +104,9 @@ def agreed(
         for name, quantity in alike.items():
             rows[name] |= interval(key, quantity.draws)
         rows[AVERAGE] |= _average(key, alike, weights, notes[AVERAGE])
+    if lacking := [key for key in found if key not in rows[AVERAGE]]:
+        why = "since the models that the data favour estimate none"
+        notes[AVERAGE].append(f"No {listed(lacking, 'or')}, {why}.")
     if ranking is None:
         del rows[AVERAGE]
     columns = [name for key in found for name in interval(key, np.zeros(1))]
@@ -252,7 +255,6 @@ def _average(
     scored = {name: x.draws for name, x in by_model.items() if name in weights and not x.is_assumed}
     held = sum(weights[name] for name in scored)
     if held < _LEAST_WEIGHT:
-        notes.append(f"No {key}, since the models that the data favour estimate none.")
         return {}
     if held < 0.995:
         notes.append(f"Its {key} is from models that hold {held:.0%} of the weight.")
