@@ -15,9 +15,10 @@ def suits(data: zoo.Outbreak) -> None:
     """`zoo.fit_all` tries it on short series of counts that are nearly normal."""
     if not (usual := data.frame.mean().max()) >= 5:
         raise zoo.InputError(f"It needs counts of 5 or more a row, and these average {usual:.2g}.")
-    if len(data) > 30:
+    if (span := data.periods.sum()) > 30 or len(data) > 30:
         raise zoo.InputError(
-            f"It is slow past 30 rows, and there are {len(data):,}. kalman assumes much the same."
+            f"It is slow past 30 rows or 30 units of time, and these are {len(data):,} rows that "
+            f"cover {span:,.0f}. kalman assumes much the same."
         )
 
 

@@ -52,7 +52,7 @@ def weekly():
             datasets.load("ebola_kikwit_1995"),
             {"ode:SIRD", "ode:SEIRD", "seird_intervention", "gp_transmission:SIRD"} | CHAINS,
         ),
-        (weekly(), ANY | {"kalman", "diffusion_bridge", "gp_transmission", "one_step_ode"}),
+        (weekly(), ANY | {"kalman", "gp_transmission", "one_step_ode"}),
     ],
     ids=["school", "Abakaliki", "Eyam", "Kikwit", "weekly"],
 )
