@@ -1,6 +1,7 @@
 """`zoo.fit` mends what the user left to it, and no remedy is what was already tried."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -100,17 +101,20 @@ def problems_of(idata):
     return warned(zoo.Fit, model, idata, seed=1)[0].problems
 
 
-def test_a_run_that_never_improves_stays_within_the_budget_and_gets_new_advice():
+@pytest.mark.parametrize("enough", [1000, 350])
+def test_a_run_that_never_improves_stays_within_the_budget_and_gets_new_advice(enough):
     slow = np.sin(np.arange(4000) / 20).reshape(4, 1000)
     works = []
 
     def run(settings):
         target = settings.target_accept or 0.9
         steps = 8 * 2 ** round(np.log10(0.1 / (1 - target)))
+        if settings.thin == 1:  # as NUTS shortens its warm-up
+            settings = replace(settings, tune=enough)
         works.append(steps * settings.total)
         diverging = np.arange(4000).reshape(4, 1000) < 3
         idata = tree(slow, diverging=diverging, n_steps=np.full((4, 1000), steps * settings.thin))
-        idata["sample_stats"].attrs["target_accept"] = target
+        idata["sample_stats"].attrs |= {"target_accept": target, "tune": settings.tune}
         return idata, []
 
     idata, _ = mended(run, Settings.checked(USUAL_DRAWS, 1000, 4, 1, False, None), ["x"])

@@ -38,19 +38,22 @@ def mended(
         idata["sample_stats"] = stats
         # Counted in steps and not in seconds, so that the machine's speed can't change the result.
         steps = float(stats["n_steps"].mean()) / settings.thin if "n_steps" in stats else 1
-        works.append(max(steps, 1) * settings.chains * (stats.attrs["tune"] + settings.made))
+        length = stats.attrs["tune"] + settings.made
+        works.append(max(steps, 1) * length)
         if settings.run == MAX_RUNS or not (own_steps or settings.may_lengthen):
             return idata, problems
         target = stats.attrs.get("target_accept") if own_steps else None
         room = (BUDGET * works[0] - sum(works)) / works[-1]
-        better = _better(settings, Convergence.of(idata, free), target, room)
+        better = _better(settings, Convergence.of(idata, free), target, room, length)
         if better == settings:
             return idata, problems
         settings = dataclasses.replace(better, run=settings.run + 1)
 
 
-def _better(settings: Settings, found: Convergence, target: float | None, room: float) -> Settings:
-    """The next run's settings, which may take `room` times the work of the last."""
+def _better(
+    settings: Settings, found: Convergence, target: float | None, room: float, length: int
+) -> Settings:
+    """The next run's settings. It may take `room` times the work of the last, of this `length`."""
     if (
         target
         and not found.paths_cut_short
@@ -67,7 +70,7 @@ def _better(settings: Settings, found: Convergence, target: float | None, room: 
     if settings.may_lengthen and unsteady and not hopeless:
         # Twice what is needed, since an effective sample size this small is itself uncertain.
         wanted = math.ceil(settings.thin * np.clip(2 * found.shortfall, 2, _MAX_THIN))
-        affordable = (room * settings.total / settings.chains - settings.tune) // settings.draws
+        affordable = (room * length - settings.tune) // settings.draws  # a longer run tunes in full
         thin = max(settings.thin, int(min(wanted, affordable, _MAX_THIN)))
         settings = dataclasses.replace(settings, thin=thin)
     return settings
