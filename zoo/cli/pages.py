@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from zoo._version import __version__
@@ -29,7 +30,9 @@ def figure(value: Any) -> str:
 def png(plot: Figure, dpi: int = 130) -> bytes:
     """Closes the figure."""
     with io.BytesIO() as image:
-        plot.savefig(image, format="png", dpi=dpi)
+        plot.set_dpi(dpi)
+        # savefig would draw it twice: once to lay it out, and once to keep.
+        FigureCanvasAgg(plot).print_png(image)  # type: ignore[no-untyped-call]
         plt.close(plot)
         return image.getvalue()
 

@@ -92,6 +92,9 @@ class Trend:
         shape = 1 / (k * (shares**2).sum(axis=1))[:, None]
         observed, chance = float(self._counts[asked].sum()), shape / (shape + totals)
         lower = special.betainc(shape, observed + 1, chance)
-        upper = special.betainc(observed, shape, 1 - chance) if observed else np.ones_like(lower)
+        # From the chance of exactly that total, which is far quicker than a second tail.
+        ways = -special.betaln(shape, observed + 1) - np.log(shape + observed)
+        exactly = np.exp(ways + shape * np.log(chance) - observed * np.log1p(shape / totals))
+        upper = (1 - lower + exactly).clip(0, 1)
         tails = (float(weights @ x @ _SCORE_WEIGHTS) for x in (lower, upper))
         return Expected(np.exp(weights @ logs), observed, *tails)
