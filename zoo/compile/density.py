@@ -1,6 +1,5 @@
 """A model's log-density as machine code, which works on one flat vector of unconstrained values."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,10 +11,10 @@ from zoo.compile.graphs import unmarked, without_c
 from zoo.compile.layout import Layout
 from zoo.compile.numbers import log_density
 from zoo.compile.ops import Tensor
-from zoo.compile.prepared import Routine, prepared
+from zoo.compile.prepared import Linked, Prepared, Routine, prepared
 
 
-class FlatDensity(Layout):
+class FlatDensity(Layout, Linked[Routine]):
     """The density of some value variables. `point` has an example of every one, for its shape.
 
     `logp` replaces the model's whole log-density.
@@ -35,7 +34,6 @@ class FlatDensity(Layout):
         self._inputs = [*variables, *self.others]
         self._examples = [np.array(point[x.name], x.dtype) for x in self._inputs]
         self.model, self._logp = model, logp
-        self._linked: tuple[list[Any], Routine] | None = None
         self._with_inputs = logp is None
         results = 1 + self.size * self.with_gradient
         # As constants, its numbers may cancel an infinite term, as in a Weibull of shape 1 at 0.
@@ -43,8 +41,7 @@ class FlatDensity(Layout):
             self._with_inputs, self._linked = False, None
             del self._prepared
 
-    @functools.cached_property
-    def _prepared(self) -> Any:
+    def _prepare(self) -> tuple[Prepared, list[Tensor]]:
         with np.errstate(all="ignore"):
             if self._with_inputs:
                 logp = log_density(self.model)
@@ -54,17 +51,11 @@ class FlatDensity(Layout):
 
     @property
     def routine(self) -> Routine:
-        """For the data as they are now, since `pm.set_data` may come between two runs of a step."""
-        graph, shared = self._prepared
-        data = [x.container.storage[0] for x in shared]
-        if not self._linked or any(x is not y for x, y in zip(data, self._linked[0], strict=True)):
-            given = self._examples[: len(self.places)], self._examples[len(self.places) :], data
-            self._linked = data, graph.program(*given) or graph.native(*given)
-        return self._linked[1]
+        return self._link(self._routine_for)[1]
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Addresses mean nothing to another process.
-        return {k: x for k, x in vars(self).items() if k != "_prepared"} | {"_linked": None}
+    def _routine_for(self, graph: Prepared, data: list[Any]) -> Routine:
+        given = self._examples[: len(self.places)], self._examples[len(self.places) :], data
+        return graph.program(*given) or graph.native(*given)
 
 
 class Density(FlatDensity):

@@ -10,33 +10,28 @@ import pymc as pm
 from zoo.compile.graphs import unmarked
 from zoo.compile.layout import Layout
 from zoo.compile.ops import Tensor
-from zoo.compile.prepared import prepared
+from zoo.compile.prepared import Linked, Prepared, prepared
 from zoo.compile.program_kernel import FINE, NOT_FINITE
 
 _WHOLE_IN_A_DOUBLE = 2**53
 
 
-class CompiledFunction:
+class CompiledFunction(Linked[Callable[..., Any]]):
     """A function of `inputs`, which keep their shapes from call to call."""
 
     def __init__(
         self, model: pm.Model, inputs: Sequence[Tensor], outputs: Sequence[Tensor]
     ) -> None:
         self.inputs, self._outputs, self._model = list(inputs), unmarked(outputs, inputs), model
-        self._linked: tuple[list[Any], Callable[..., Any]] | None = None
         self._prepared  # noqa: B018 (any error comes now)
 
-    @functools.cached_property
-    def _prepared(self) -> Any:
+    def _prepare(self) -> tuple[Prepared, list[Tensor]]:
         return prepared(self._model, self.inputs, self._outputs)
 
     def __call__(self, *values: Any) -> Sequence[Any]:
-        graph, shared = self._prepared
-        data = [x.container.storage[0] for x in shared]
-        if not self._linked or any(x is not y for x, y in zip(data, self._linked[0], strict=True)):
-            self._linked = data, self._program(values, data)
-        found = self._linked[1](values)
-        return graph.compiled(*self._typed(values), *data) if found is None else found
+        data, call = self._link(functools.partial(self._program, values))
+        found = call(values)
+        return self._prepared[0].compiled(*self._typed(values), *data) if found is None else found
 
     def first(self, *values: Any) -> Any:
         return self(*values)[0]
@@ -45,9 +40,11 @@ class CompiledFunction:
         # Writable C arrays only: any other layout would compile it again.
         return [np.array(v, x.dtype, order="C") for x, v in zip(self.inputs, values, strict=True)]
 
-    def _program(self, examples: Sequence[Any], data: Sequence[Any]) -> Callable[..., Any]:
+    def _program(
+        self, examples: Sequence[Any], graph: Prepared, data: Sequence[Any]
+    ) -> Callable[..., Any]:
         """It gives None where the graph has to be compiled, if only to raise its own error."""
-        routine = self._prepared[0].program(self._typed(examples), [], data)
+        routine = graph.program(self._typed(examples), [], data)
         if routine is None:
             return lambda values: None
         given = list(Layout({str(i): x for i, x in enumerate(examples)}).places.values())
@@ -71,7 +68,3 @@ class CompiledFunction:
             return [x.astype(dtype, copy=False) for x, dtype in found]
 
         return call
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A worker compiles for itself, since unpickling a function would turn fast-math back on.
-        return {k: x for k, x in vars(self).items() if k != "_prepared"} | {"_linked": None}

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,6 +96,34 @@ class Prepared:
         """A numba function of the inputs and then the data, which gives any outputs."""
         with in_use:
             return Native.jitted([*self.inputs, *self.data], self.outputs)
+
+
+class Linked[Code]:
+    """Holds a model's prepared graph, and code that runs it on the model's data as they are now.
+
+    `pm.set_data` may come between two runs of a step, and the code is then made again.
+    """
+
+    _linked: tuple[list[Any], Code] | None = None
+
+    def _prepare(self) -> tuple[Prepared, list[Tensor]]:
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _prepared(self) -> tuple[Prepared, list[Tensor]]:
+        return self._prepare()
+
+    def _link(self, make: Callable[[Prepared, list[Any]], Code]) -> tuple[list[Any], Code]:
+        """The data's values, and what `make` gave for them."""
+        graph, shared = self._prepared
+        data = [x.container.storage[0] for x in shared]
+        if not self._linked or any(x is not y for x, y in zip(data, self._linked[0], strict=True)):
+            self._linked = data, make(graph, data)
+        return self._linked
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Addresses mean nothing to another process, and unpickled code would have fast-math on.
+        return {k: x for k, x in vars(self).items() if k not in ("_prepared", "_linked")}
 
 
 def prepared(

@@ -11,7 +11,6 @@ from zoo._pymc import assign_step_methods
 from zoo.building.attaching import attachments, change_since_built, family_of
 from zoo.building.family import Family, Plan
 from zoo.errors import InputError, require_known
-from zoo.inference.chains import repeatable
 from zoo.inference.claims import has_hidden_variables
 from zoo.inference.crew import Crew
 from zoo.inference.mending import Run, mended
@@ -46,7 +45,7 @@ def sample(
             "zoo.simulate or zoo.log_likelihood."
         )
     _require_room(model, settings)
-    with Crew(settings.cores) as crew, repeatable():
+    with Crew(settings.cores) as crew:
         run = _runner(model, sampler, settings, rng, crew)
         return mended(run, settings, [rv.name for rv in model.free_RVs])
 

@@ -19,7 +19,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any
+from typing import Any, Self
 
 import cloudpickle
 
@@ -32,7 +32,10 @@ _SECONDS_TO_START = 4
 
 
 class Crew(contextlib.ExitStack):
-    """The workers of one fit, for all of its runs. Leaving it as a context kills them."""
+    """The workers of one fit, for all of its runs.
+
+    Inside it as a context, this process rounds as they do. Leaving it kills them.
+    """
 
     def __init__(self, cores: int) -> None:
         super().__init__()
@@ -40,6 +43,10 @@ class Crew(contextlib.ExitStack):
         # A daemon, such as a worker of Dask, may not have children.
         self._unstarted = 0 if multiprocessing.current_process().daemon else others
         self._workers: list[Worker] = []
+
+    def __enter__(self) -> Self:
+        self.enter_context(repeatable())
+        return self
 
     def start(self) -> list[Worker]:
         wanted, self._unstarted = self._unstarted, 0

@@ -83,6 +83,19 @@ class Mode:
         return self.position
 
 
+@dataclass(frozen=True, eq=False)
+class End:
+    """Where a climb ended, which is only roughly at a mode."""
+
+    density: LogDensity
+    position: Floats
+    logp: float
+
+    @functools.cached_property
+    def mode(self) -> Mode:
+        return laplace_approximation(self.density, self.position)
+
+
 def unconstrained_prior(model: pm.Model, count: int, rng: np.random.Generator) -> dict[str, Floats]:
     """Prior draws on the samplers' scale, by the name of each value variable that has some."""
     return unconstrain(model, prior_draws(model, count, rng))
@@ -143,16 +156,15 @@ def find_modes(density: LogDensity, tried: Floats) -> list[Mode]:
     # Without a gradient each iteration costs a value for each dimension, so fewer are run.
     runs = int(np.clip(128 // tried.shape[1], 2, 24)) if isinstance(density, ValuesOnly) else 40
     modes: list[Mode] = []
-    for position in local_maxima(density, tried, runs):
-        if len(modes) < _MAX_MODES and all(mode.distance(position) > 4 for mode in modes):
-            found = laplace_approximation(density, position)
-            if all(mode.distance(found.position) > 4 for mode in modes):
-                modes.append(found)
+    for end in local_maxima(density, tried, runs):
+        is_apart = len(modes) < _MAX_MODES and all(x.distance(end.position) > 4 for x in modes)
+        if is_apart and all(x.distance(end.mode.position) > 4 for x in modes):
+            modes.append(end.mode)
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
-def local_maxima(density: LogDensity, tried: Floats, runs: int) -> list[Floats]:
-    """Roughly where optimisations from `tried` end, best first, without those far below it."""
+def local_maxima(density: LogDensity, tried: Floats, runs: int) -> list[End]:
+    """Where optimisations from `tried` end, best first, without those far below it."""
     order = _best_first(density, tried)
     if not order:
         raise InputError(
@@ -166,25 +178,23 @@ def local_maxima(density: LogDensity, tried: Floats, runs: int) -> list[Floats]:
         ends = _climbs(density, tried[list(chosen)])
     else:
         iterations = 150
-        ends = [maximise(density, tried[i], iterations) for i in chosen]
+        ends = [End(density, *maximise(density, tried[i], iterations)) for i in chosen]
         shifts = _JUMP * np.eye(tried.shape[1])
-        jumps = max(ends, key=lambda end: end[1])[0] + np.vstack([shifts, -shifts])
-        ends += [
-            maximise(density, x, iterations) for x in jumps[_best_first(density, jumps)[:runs]]
-        ]
-    ends.sort(key=lambda end: -end[1])
-    return [position for position, logp in ends if logp > ends[0][1] - 10]
+        jumps = max(ends, key=lambda end: end.logp).position + np.vstack([shifts, -shifts])
+        jumps = jumps[_best_first(density, jumps)[:runs]]
+        ends += [End(density, *maximise(density, x, iterations)) for x in jumps]
+    # Not by the refined modes, which in a funnel can rise so far that the bulk would be dropped.
+    ends.sort(key=lambda end: -end.logp)
+    return [end for end in ends if end.logp > ends[0].logp - 10]
 
 
-def _climbs(density: LogDensity, starts: Floats) -> list[tuple[Floats, float]]:
+def _climbs(density: LogDensity, starts: Floats) -> list[End]:
     """Most of a climb is its last few steps, which are left out if they lead to the best so far."""
-    ends, best = list[tuple[Floats, float]](), None
+    ends, best = list[End](), None
     for start in starts:
-        position, logp = maximise(density, start, known=best)
-        if best is None or logp > best.logp + _HIGHER:
-            best = laplace_approximation(density, position)
-        # Not the refined point, which in a funnel can rise so far that the bulk would be dropped.
-        ends.append((position, logp))
+        ends.append(end := End(density, *maximise(density, start, known=best)))
+        if best is None or end.logp > best.logp + _HIGHER:
+            best = end.mode
     return ends
 
 

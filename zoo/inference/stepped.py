@@ -11,7 +11,7 @@ from pymc.step_methods import CompoundStep
 
 from zoo._pymc import STEP_METHODS, assign_step_methods, instantiate_steppers, make_initial_point_fn
 from zoo.building.family import Plan
-from zoo.inference.chains import Chains, repeatable
+from zoo.inference.chains import Chains
 from zoo.inference.crew import Crew
 from zoo.inference.settings import Settings
 from zoo.inference.stepped_trace import as_tree
@@ -23,7 +23,7 @@ def sample_steps(
     model: pm.Model, plan: Plan, settings: Settings, rng: np.random.Generator, crew: Crew
 ) -> tuple[xr.DataTree, Sequence[str]]:
     """PyMC assigns its own steps to any variable that the plan leaves out."""
-    with progress_bar(settings.progress, settings.total) as report, repeatable():
+    with progress_bar(settings.progress, settings.total) as report:
         report("Finding starts", 0)
         rngs = rng.spawn(settings.chains)
         default = make_initial_point_fn(model=model, return_transformed=True)

@@ -37,7 +37,7 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
     target = BlockDensity(model, model.value_vars, point, model.observedlogp)
     tried = candidates(model, point, np.random.default_rng(0))
     density = ValuesOnly(lambda positions: target.log_densities(point, positions))
-    best = local_maxima(density, tried, _OPTIMISATIONS)[0]
+    best = local_maxima(density, tried, _OPTIMISATIONS)[0].position
 
     # A likelihood that is informed must fall within one unit: of a logarithm, say, or a logit.
     plain = [model.rvs_to_transforms[model.values_to_rvs[x]] is None for x in model.value_vars]
