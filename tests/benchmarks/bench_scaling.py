@@ -98,7 +98,7 @@ def seconds(name, size):
     if size.rows > 1 and name in WITHOUT_ROWS:
         return np.nan
     model = BUILDERS[name](size)
-    timed_fit(model, draws=10, tune=10, chains=1)  # a prior's numbers are compiled in
+    timed_fit(model, draws=10, tune=10, chains=1)  # compiles
     runs = []
     while len(runs) < 3 and sum(runs) < 5:  # one pause can swamp a quick fit
         runs.append(timed_fit(model, draws=150, tune=150, chains=1)[1])

@@ -5,6 +5,7 @@ import numpy as np
 from tests.benchmarks.peers.job import TARGET_ACCEPT
 from tests.examples import kikwit_model, school_model
 from zoo import datasets, models
+from zoo.inference import coordinates
 from zoo.inference.choice import sample
 from zoo.inference.settings import USUAL, Settings
 
@@ -25,4 +26,6 @@ def epizoo(job):
         return {name: draws.values for name, draws in trace["posterior"].items()}
 
     run(10, 10, 1)  # compiles
+    if job.work != "abakaliki":
+        coordinates._wrapper()  # so short a run has no pilot, and leaves this to the timed one
     return run
