@@ -141,6 +141,7 @@ def test_a_user_s_prior_displaces_the_one_that_a_factory_suggests():
         ({"inital": {"I": 1}}, "did you mean 'initial'"),
         ({"inital": 1, "factories": ["ode", lambda data, **any: None]}, "did you mean 'initial'"),
         ({"priors": {"gama": 0.5}}, "none of the models .* has such a parameter"),
+        ({"until": "1978-03-01"}, "until was given, but none of the models"),
         ({"minutes": 0}, "minutes must be a number above zero"),
         ({"draws": -1}, "draws"),
         ({"factories": ["odee"]}, "did you mean 'ode'"),

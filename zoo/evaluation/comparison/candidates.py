@@ -70,12 +70,7 @@ def choose(data: Outbreak | Events, factories: Factories, options: Mapping[str, 
             f"\n- {name}: {x}" for name, x in (choice.unsuited | choice.failed).items()
         )
         raise InputError(f"No model suits these data and options. What each one needs:{reasons}")
-    for name in options.get("priors", ()):
-        if all(name in x.unused for x in choice.candidates.values()):
-            raise InputError(
-                f"priors gives {name!r}, but none of the models that suit these data has such a "
-                f"parameter. They are {listed(list(choice.candidates))}. Check its spelling."
-            )
+    _require_used(options, choice.candidates, data)
     if isinstance(data, Outbreak) and data.unit not in ("day", None) and "priors" not in options:
         warn(
             f"Time is in {data.unit}s, but the default priors suit rates per day, so a model may "
@@ -83,6 +78,23 @@ def choose(data: Outbreak | Events, factories: Factories, options: Mapping[str, 
         )
     choice.candidates = dict(sorted(choice.candidates.items(), key=lambda item: item[1].is_slow))
     return choice
+
+
+def _require_used(
+    options: Mapping[str, Any], candidates: Mapping[str, Candidate], data: Outbreak | Events
+) -> None:
+    """An option or a prior that reaches no model would be ignored in silence."""
+    calls, those = candidates.values(), f"the models that suit these data ({listed(candidates)})"
+    for key in options:
+        cuts_events = key == "until" and isinstance(data, Events)
+        if not (cuts_events or any(key in x.keywords for x in calls)):
+            raise InputError(f"{key} was given, but none of {those} takes it. Leave it out.")
+    for name in options.get("priors", ()):
+        if all(name in x.unused for x in calls):
+            raise InputError(
+                f"priors gives {name!r}, but none of {those} has such a parameter. Check its "
+                "spelling."
+            )
 
 
 def _factories(given: Factories, choice: Choice) -> dict[str, Factory]:
