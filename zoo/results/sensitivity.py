@@ -1,5 +1,7 @@
 """How much of an estimate is its prior."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
@@ -14,11 +16,13 @@ from zoo.errors import InputError, positive_number, require_known, warn
 from zoo.inference.choice import SAMPLERS
 from zoo.inference.settings import USUAL, Settings
 from zoo.problem import Problem
-from zoo.results.alternative_priors import AlternativePriors, Original, alternative_priors
 from zoo.results.deferred import POINTWISE
 from zoo.results.description import Description
-from zoo.results.power_scaling import PowerScaling, chosen_variables, power_scaling
 from zoo.results.total_likelihood import total_likelihood
+
+if TYPE_CHECKING:
+    from zoo.results.alternative_priors import AlternativePriors
+    from zoo.results.power_scaling import PowerScaling
 
 type Alternatives = Mapping[str, Mapping[str, Any] | pm.Model]
 
@@ -88,6 +92,10 @@ class FitSensitivity:
         >>> fit.sensitivity().table  # doctest: +SKIP
         >>> fit.sensitivity({"longer": {"gamma": "LogNormal(-1.6, 0.1)"}}).plot()  # doctest: +SKIP
         """
+        # These bring in Matplotlib and scipy.stats, which a plain fit should not wait for.
+        from zoo.results.alternative_priors import Original, alternative_priors
+        from zoo.results.power_scaling import chosen_variables, power_scaling
+
         described, posterior, rng = self._description, self._posterior, self._generator(seed)
         draws = Draws.of(posterior)
         if draws.count < FEWEST_DRAWS:
