@@ -99,6 +99,6 @@ def coverage():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", zoo.ZooWarning)  # the tables name each fit's problems
+    warnings.simplefilter("ignore", zoo.ZooWarning)  # a fit with problems still counts
     for part in sys.argv[1:] or ("school", "real", "coverage"):
         globals()[part]()

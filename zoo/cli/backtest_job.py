@@ -13,11 +13,11 @@ from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
 from zoo.cli.results_folder import ResultsFolder, Run
+from zoo.cli.saved_fits import SavedFits
 from zoo.evaluation.backtests.backtesting import backtest
 from zoo.evaluation.backtests.origins import origin_rows
 from zoo.evaluation.backtests.refits import fit_name
 from zoo.files import write_csv, write_whole
-from zoo.parallel.identity import file_names
 from zoo.plots.past_forecasts import plot_backtest
 
 _FILES = ("scores.csv", "summary.csv", "backtest.png", "report.html")
@@ -34,16 +34,13 @@ def run_backtest(
     for note in loaded.notes:
         print(note, file=sys.stderr)
     rows = origin_rows(data, options["origins"], options["horizon"])
-    fits = file_names([fit_name(data.frame.index[row]) for row in rows])
-    with folder.writing("backtest", [*_FILES, *(f"fits/{x}" for x in fits.values())]) as run:
-        for file in fits.values():
-            run.resume(f"fits/{file}")
+    fits = SavedFits([fit_name(data.frame.index[row]) for row in rows])
+    with folder.writing("backtest", [*_FILES, *fits.files]) as run:
         with kept_warnings() as cautions:
-            table = backtest(call.build, data, workers=workers, out=run.staging / "fits", **options)
+            table = backtest(call.build, data, workers=workers, out=fits.resume(run), **options)
         for caution in cautions:
             print(f"Warning: {caution}", file=sys.stderr)
-        for origin in table.attrs["failures"]:  # what is there may be an earlier run's
-            run.path(f"fits/{fits[origin]}").unlink(missing_ok=True)
+        fits.drop(run, table.attrs["failures"])
         _write(table, loaded, call, options, cautions, run)
     by_horizon = scores.summary(table)
     print(by_horizon.to_string(float_format="{:.4g}".format), "", *_verdicts(table), sep="\n")

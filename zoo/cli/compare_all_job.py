@@ -11,6 +11,7 @@ from zoo.cli.model_options import ModelCall, as_code
 from zoo.cli.pages import as_keywords, script_opening
 from zoo.cli.quantity_options import check_quantities
 from zoo.cli.results_folder import ResultsFolder
+from zoo.cli.saved_fits import SavedFits
 from zoo.data.events import Events
 from zoo.errors import InputError, require_known
 from zoo.evaluation.comparison.agreement import agreed
@@ -18,7 +19,6 @@ from zoo.evaluation.comparison.all_models import MINUTES, fit_chosen, seconds_in
 from zoo.evaluation.comparison.candidates import Candidate, choose
 from zoo.files import write_csv
 from zoo.parallel.executors import check_workers
-from zoo.parallel.identity import file_names
 from zoo.parallel.jobs import sampling_settings
 
 type Options = dict[str, Any]
@@ -44,15 +44,13 @@ def compare_all(
     said = (*loaded.notes, *(f"Warning: {caution}" for caution in early))
     for line in (*said, f"Fitting {', '.join(choice.candidates)}"):
         print(line, file=sys.stderr)
-    files = {name: f"fits/{x}" for name, x in file_names(choice.candidates).items()}
-    with folder.writing("compare", [*FILES, "models.csv", *files.values()]) as run:
-        for file in files.values():
-            run.resume(file)
+    saved = SavedFits(choice.candidates)
+    with folder.writing("compare", [*FILES, "models.csv", *saved.files]) as run:
         with kept_warnings() as cautions:
             fits = fit_chosen(
                 choice,
                 sampling,
-                out=run.staging / "fits",
+                out=saved.resume(run),
                 seed=running["seed"],
                 executor=None,
                 workers=running.get("workers"),
@@ -61,8 +59,7 @@ def compare_all(
             )
         for caution in cautions:
             print(f"Warning: {caution}", file=sys.stderr)
-        for name in files.keys() - fits.keys():  # what is there may be an earlier run's
-            run.path(files[name]).unlink(missing_ok=True)
+        saved.drop(run, choice.candidates.keys() - fits.keys())
         with kept_warnings() as raised:
             found = agreed(fits, **asking, **scoring)
         calls = {name: _call(choice.candidates[name], loaded) for name in fits}

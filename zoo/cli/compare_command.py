@@ -21,7 +21,7 @@ from typing import Any, NoReturn
 
 from zoo.cli import data_options, model_options
 from zoo.cli.model_options import ModelCall
-from zoo.cli.options import encodable, names_in, output_folder, pairs
+from zoo.cli.options import encodable, is_saved_fit, names_in, other_flag, output_folder, pairs
 from zoo.cli.quantity_options import add_quantity_arguments, quantity_keywords
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 from zoo.errors import InputError, require_known, whole_number
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
     require_known("method", [arguments.method], ("auto", "evidence", "lfo", "loo"))
-    saved = any(map(_is_saved_fit, arguments.data))
+    saved = any(map(is_saved_fit, arguments.data))
     if not (saved or arguments.model) and arguments.seed is None:
         arguments.seed = 1  # so that the same command resumes
     asking, scoring = (
@@ -101,12 +101,8 @@ def _running(arguments: argparse.Namespace) -> dict[str, Any]:
     return {key: x for key, x in given.items() if x is not None}
 
 
-def _is_saved_fit(word: str) -> bool:
-    return word.lower().endswith(".nc")
-
-
 def _require_only_saved_fits(arguments: argparse.Namespace) -> None:
-    if len(set(arguments.data)) < 2 or not all(map(_is_saved_fit, arguments.data)):
+    if len(set(arguments.data)) < 2 or not all(map(is_saved_fit, arguments.data)):
         raise InputError(
             "Give two or more saved fits, whose names end in .nc, or else the data alone."
         )
@@ -121,10 +117,8 @@ def _require_only_saved_fits(arguments: argparse.Namespace) -> None:
         "run",
     )
     usable += ("quantities", "until", "final_size")
-    for key, value in vars(arguments).items():
-        if key not in usable and value is not None:
-            flag = key.replace("_", "-").replace("columns", "column")
-            raise InputError(f"Saved fits are compared as they are, so leave out --{flag}.")
+    if flag := other_flag(arguments, usable):
+        raise InputError(f"Saved fits are compared as they are, so leave out --{flag}.")
 
 
 def _calls(arguments: argparse.Namespace) -> dict[str, ModelCall]:

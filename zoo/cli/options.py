@@ -1,9 +1,10 @@
 """Reading the values of command-line options."""
 
+import argparse
 import ast
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,6 +64,16 @@ def compartments(text: str) -> Any:
             raise InputError(f"The flow {part.strip()!r} must look like 'cases: S -> I: RATE'.")
         flows.append(Flow(found[2] or None, found[3] or None, found[4].strip(), found[1] or ""))
     return Compartments(*flows)
+
+
+def is_saved_fit(word: str) -> bool:
+    return word.lower().endswith(".nc")
+
+
+def other_flag(arguments: argparse.Namespace, usable: Collection[str]) -> str | None:
+    """The first that was given and is not `usable`, without its dashes."""
+    given = (k for k, x in vars(arguments).items() if k not in usable and x not in (None, []))
+    return next((key.replace("_", "-").replace("columns", "column") for key in given), None)
 
 
 def named_files(words: Iterable[str]) -> tuple[Path, ...]:

@@ -12,13 +12,13 @@ from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall, as_code
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
 from zoo.cli.results_folder import ResultsFolder, Run
+from zoo.cli.saved_fits import SavedFits
 from zoo.data.events import Events
 from zoo.evaluation.backtests.origins import cutoff_rows
 from zoo.evaluation.backtests.refits import fit_name
 from zoo.evaluation.backtests.sequential import sequential
 from zoo.evaluation.backtests.story import Story
 from zoo.files import write_csv, write_whole
-from zoo.parallel.identity import file_names
 
 _FILES = ("estimates.csv", "forecasts.csv", "estimates.png", "forecasts.png", "report.html")
 
@@ -34,18 +34,15 @@ def run_sequential(
     for note in loaded.notes:
         print(note, file=sys.stderr)
     labels = rows.frame.index[cutoff_rows(rows, options["cutoffs"])]
-    fits = {name: f"fits/{x}" for name, x in file_names(list(map(fit_name, labels))).items()}
+    fits = SavedFits(list(map(fit_name, labels)))
     factory = functools.partial(catalogue.find_factory(call.factory), **call.keywords)
-    with folder.writing("sequential", [*_FILES, *fits.values()]) as run:
-        for file in fits.values():
-            run.resume(file)
+    with folder.writing("sequential", [*_FILES, *fits.files]) as run:
         with kept_warnings() as cautions:
-            out = run.staging / "fits"
+            out = fits.resume(run)
             story = sequential(factory, loaded.data, workers=workers, out=out, **options)
         for caution in cautions:
             print(f"Warning: {caution}", file=sys.stderr)
-        for name in story.failures:  # what is there may be an earlier run's
-            run.path(fits[name]).unlink(missing_ok=True)
+        fits.drop(run, story.failures)
         _write(story, loaded, call, _code(loaded, call, options), cautions, run)
     print(story)
     print(f"Wrote {folder.path / 'report.html'}, with the tables, plots and fits beside it.")

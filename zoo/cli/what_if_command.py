@@ -23,7 +23,7 @@ examples:
 import argparse
 
 from zoo.cli import data_options, model_options
-from zoo.cli.options import output_folder
+from zoo.cli.options import is_saved_fit, other_flag, output_folder
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 from zoo.cli.scenario_options import number_or_text, read_scenarios
 from zoo.errors import InputError
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    is_saved = arguments.model.lower().endswith(".nc")
+    is_saved = is_saved_fit(arguments.model)
     folder = output_folder(arguments.out, [arguments.model] if is_saved else arguments.data)
     scenarios = read_scenarios(arguments.scenario)
     until = None if arguments.until is None else number_or_text(arguments.until)
@@ -81,10 +81,6 @@ def run(arguments: argparse.Namespace) -> None:
 def _require_only_the_fit(arguments: argparse.Namespace) -> None:
     if arguments.data:
         raise InputError(f"A saved fit has its own data, so leave out {arguments.data[0]!r}.")
-    for key, value in vars(arguments).items():
-        if key not in _FOR_SAVED_FITS and value not in (None, []):
-            flag = key.replace("_", "-").replace("columns", "column")
-            hint = f" A scenario's {flag} goes inside --scenario." * (
-                key in ("start", "end", "set")
-            )
-            raise InputError(f"A saved fit is used as it is, so leave out --{flag}.{hint}")
+    if flag := other_flag(arguments, _FOR_SAVED_FITS):
+        hint = f" A scenario's {flag} goes inside --scenario." * (flag in ("start", "end", "set"))
+        raise InputError(f"A saved fit is used as it is, so leave out --{flag}.{hint}")

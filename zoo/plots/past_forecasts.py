@@ -34,10 +34,7 @@ def plot_backtest(table: pd.DataFrame, data: Outbreak, *, ax: Any = None) -> Fig
             _draw(panel, origin, forecast, COLOURS[number % 3], labelled=not number)
         size = 3.5 if len(seen) < 200 else 2
         panel.plot(seen.index, seen, "o", color=DATA, markersize=size, label="What happened")
-        top = _TALLEST * max(seen.max(), 4)
-        if rows["q95"].max() > top:
-            panel.set_ylim(min(seen.min(), -0.02 * top), top)
-        cut = f"\n(bands reach {rows['q95'].max():,.0f})" if rows["q95"].max() > top else ""
+        cut = cut_off_bands(panel, seen, rows)
         unit = "(people)" if is_size(name) else per_row(data)
         panel.set_ylabel(f"{plain(name)} {unit}{cut}")
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
@@ -46,6 +43,15 @@ def plot_backtest(table: pd.DataFrame, data: Outbreak, *, ax: Any = None) -> Fig
             panel.label_outer()
     Look(ax).show_legend(axes[0], columns=5)
     return figure
+
+
+def cut_off_bands(panel: Axes, seen: pd.Series, rows: pd.DataFrame) -> str:
+    """Returns a line that says how far they reach, if they had to be cut off."""
+    top, highest = _TALLEST * max(seen.max(), 4), rows["q95"].max()
+    if not highest > top:
+        return ""
+    panel.set_ylim(min(seen.min(), -0.02 * top), top)
+    return f"\n(bands reach {highest:,.0f})"
 
 
 def _draw(panel: Axes, origin: Any, rows: pd.DataFrame, colour: str, labelled: bool) -> None:

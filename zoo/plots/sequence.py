@@ -12,11 +12,9 @@ from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.data.repairs import is_size
 from zoo.plots.estimates import scale
+from zoo.plots.past_forecasts import cut_off_bands
 from zoo.plots.style import COLOURS, DATA, label_time, plain
 from zoo.plots.units import per_row, time_name
-
-# Bands are cut off at this multiple of the data's peak, so that a wild forecast hides nothing.
-_TALLEST = 2.5
 
 
 def draw_forecast(panel: Axes, data: Outbreak, rows: pd.DataFrame) -> None:
@@ -32,11 +30,7 @@ def draw_forecast(panel: Axes, data: Outbreak, rows: pd.DataFrame) -> None:
     for label, low, high, alpha in (("50%", "q25", "q75", 0.35), ("90%", "q5", "q95", 0.15)):
         style = {"color": COLOURS[0], "alpha": alpha, "linewidth": 0, "label": label}
         panel.fill_between(rows["time"], rows[low], rows[high], **style)  # type: ignore[arg-type]
-    top, title = _TALLEST * max(seen.max(), 4), f"Up to {show(cutoff)}"
-    if rows["q95"].max() > top:
-        panel.set_ylim(min(seen.min(), -0.02 * top), top)
-        title += f"\n(bands reach {rows['q95'].max():,.0f})"
-    panel.set_title(title, fontsize="small")
+    panel.set_title(f"Up to {show(cutoff)}{cut_off_bands(panel, seen, rows)}", fontsize="small")
     panel.set_ylabel(f"{plain(name)} {'(people)' if is_size(name) else per_row(data)}")
     panel.yaxis.set_major_formatter("{x:,.10g}")
     panel.tick_params(labelsize="small")

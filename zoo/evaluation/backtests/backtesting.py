@@ -20,11 +20,10 @@ from zoo.data.timeline import Timeline
 from zoo.errors import warn
 from zoo.evaluation.backtests.baseline import flat_baseline
 from zoo.evaluation.backtests.origins import Origins, known_at, origin_rows
-from zoo.evaluation.backtests.refits import builder, fit_name, refit, require_factory
+from zoo.evaluation.backtests.refits import QUANTILES, builder, fit_name, refit, require_factory
 from zoo.parallel.jobs import Job
 from zoo.results.fitted import Fit
 
-_SHOWN = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 # The baseline belongs to the data: every model and seed is measured against the same one.
 _BASELINE_SEED = 0
 
@@ -144,7 +143,7 @@ def _scores(observed: float, draws: Floats, baseline: Floats | None) -> dict[str
     at = dict(zip(scores.LEVELS, quantiles(draws), strict=True))
     return {
         "observed": observed,
-        **{label: float(at[level]) for label, level in _SHOWN.items()},
+        **{label: float(at[level]) for label, level in QUANTILES.items()},
         "wis": wis(draws),
         "crps": float(scores.crps(observed, draws)),
         "coverage_50": float(scores.coverage(observed, at[0.25], at[0.75])),

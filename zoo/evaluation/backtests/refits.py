@@ -13,6 +13,9 @@ from zoo.errors import InputError, warn
 from zoo.parallel.jobs import Job, describe, pass_on_warnings, run_jobs
 from zoo.results.description import Description
 
+#: Those of a forecast that the tables hold, by column.
+QUANTILES = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+
 
 def require_factory(factory: object, each: str) -> None:
     if not callable(factory) or isinstance(factory, pm.Model):

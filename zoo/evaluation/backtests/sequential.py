@@ -28,7 +28,7 @@ from zoo.evaluation.backtests.origins import (
     known_at,
     require_horizon,
 )
-from zoo.evaluation.backtests.refits import builder, fit_name, refit, require_factory
+from zoo.evaluation.backtests.refits import QUANTILES, builder, fit_name, refit, require_factory
 from zoo.evaluation.backtests.story import Story
 from zoo.parallel.jobs import Job
 from zoo.results.counting import Counting
@@ -44,7 +44,6 @@ from zoo.results.quantities import (
     scalars,
 )
 
-_SHOWN = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _USUAL = ("R0", "Rt", "final_size")
 _MOST_PARAMETERS = 6  # shown by default
 
@@ -175,9 +174,9 @@ def _quantiles(forecast: xr.Dataset) -> pd.DataFrame:
     tables = []
     for name, values in forecast.items():
         draws = values.values.reshape(-1, values.sizes["time"])
-        levels = np.quantile(draws, list(_SHOWN.values()), axis=0, method="inverted_cdf")
+        levels = np.quantile(draws, list(QUANTILES.values()), axis=0, method="inverted_cdf")
         columns = {"column": name, "time": values.indexes["time"]}
-        tables.append(pd.DataFrame(columns | dict(zip(_SHOWN, levels, strict=True))))
+        tables.append(pd.DataFrame(columns | dict(zip(QUANTILES, levels, strict=True))))
     return pd.concat(tables)
 
 
@@ -214,5 +213,5 @@ def _story(
     ]
     parts = [x.forecast.assign(cutoff=label) for label, x in kept.items() if x.forecast is not None]
     forecasts = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-    forecasts = forecasts.reindex(columns=["cutoff", "column", "time", *_SHOWN])
+    forecasts = forecasts.reindex(columns=["cutoff", "column", "time", *QUANTILES])
     return Story(table, draws, forecasts, failures, data, total)
