@@ -8,12 +8,20 @@ from pathlib import Path
 import nbformat
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
-EXPECTED = Path(__file__).with_name("expected.toml")
+EXPECTED = Path(__file__).with_name("expected")
 
 
 @dataclass(frozen=True)
 class Lesson:
-    """`warnings`, `borderline` and `claims` are described in expected.toml."""
+    """A notebook, and the three tables of its file in `expected/`.
+
+    warnings:   a piece of a cell's or a solution's code = words of each warning that it must give.
+                The prose explains these. Any other warning is a failure.
+    borderline: the same, for a warning that is true but so near its threshold that it comes and
+                goes with the draws. The prose holds either way.
+    claims:     words of the prose = a check of them, evaluated after the lesson and its solutions.
+                `near(found, stated, within)` allows for rounding and for Monte Carlo error.
+    """
 
     path: Path
     warnings: dict[str, list[str]] = field(default_factory=dict)
@@ -25,7 +33,7 @@ class Lesson:
 
 
 def lessons() -> list[Lesson]:
-    expected = tomllib.loads(EXPECTED.read_text(encoding="utf-8"))
+    expected = {x.stem: tomllib.loads(x.read_text("utf-8")) for x in EXPECTED.glob("*.toml")}
     return [Lesson(path, **expected.get(path.stem, {})) for path in sorted(FOLDER.glob("*.ipynb"))]
 
 

@@ -1,4 +1,4 @@
-"""Run the course, with its sliders and folded solutions, and check it against expected.toml.
+"""Run the course, with its sliders and folded solutions, and check it against `expected/`.
 
 python -m tests.course.run               # check every lesson, and change nothing
 python -m tests.course.run 03 04 --show  # those two, printing what their solutions give
