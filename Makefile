@@ -25,7 +25,8 @@ notebooks: install
 	$(BIN)/python -m tests.course.run
 
 course: install
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/zoo course lessons --solutions
+	$(BIN)/jupyter lab lessons
 
 calibrate: install
 	$(BIN)/python -m tests.evaluation.calibration.table

@@ -12,7 +12,7 @@ import lazy_loader
 from zoo._aliases import AliasFinder
 from zoo._cache import redirect_unwritable_caches
 
-# In a checkout, `models/` and `datasets/` lie beside this package instead of inside it.
+# In a checkout, `models/`, `datasets/` and `notebooks/` lie beside this package, not inside it.
 if not (Path(__file__).parent / "models").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 

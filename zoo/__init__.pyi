@@ -10,6 +10,7 @@ from . import theory as theory
 from ._version import __version__ as __version__
 from .building.factories import factory as factory
 from .building.variables import parameters as parameters
+from .course import copy_course as copy_course
 from .data.events import Events as Events
 from .data.outbreak import Outbreak as Outbreak
 from .dynamics.compartments import Compartments as Compartments

@@ -32,9 +32,9 @@ class Lesson:
         return nbformat.read(self.path, as_version=4)
 
 
-def lessons() -> list[Lesson]:
+def lessons(folder: Path = FOLDER) -> list[Lesson]:
     expected = {x.stem: tomllib.loads(x.read_text("utf-8")) for x in EXPECTED.glob("*.toml")}
-    return [Lesson(path, **expected.get(path.stem, {})) for path in sorted(FOLDER.glob("*.ipynb"))]
+    return [Lesson(path, **expected.get(path.stem, {})) for path in sorted(folder.glob("*.ipynb"))]
 
 
 def sources(notebook: nbformat.NotebookNode, kind: str) -> list[str]:

@@ -3,6 +3,7 @@
 python -m tests.course.run               # check every lesson, and change nothing
 python -m tests.course.run 03 04 --show  # those two, printing what their solutions give
 python -m tests.course.run --save 03     # also write the outputs into the notebook
+python -m tests.course.run --folder DIR  # the copies that `zoo course --solutions DIR` made
 """
 
 import argparse
@@ -11,9 +12,9 @@ import os
 import re
 import sys
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import nbformat
@@ -23,7 +24,7 @@ from nbformat.v4 import new_code_cell
 
 from tests.course import outputs
 from tests.course.connection import WakefulManager
-from tests.course.lessons import Lesson, lessons, solutions, sources
+from tests.course.lessons import FOLDER, Lesson, lessons, solutions, sources
 
 ROOT = Path(__file__).parents[2]
 _CELL_SECONDS = 900  # to catch a hang, even on a loaded machine
@@ -38,7 +39,7 @@ class Outcome:
 
 
 def run(lesson: Lesson, save: bool = False) -> Outcome:
-    notebook, started = lesson.read(), time.monotonic()
+    notebook = lesson.read()
     own = notebook.cells
     panels = sum(code.count("interact(") for code in sources(notebook, "code"))
     solved = [new_code_cell(code) for code in solutions(notebook)]
@@ -62,7 +63,7 @@ def run(lesson: Lesson, save: bool = False) -> Outcome:
     faults = [x.evalue for x in checks.outputs if x.output_type == "error"]
     faults += _warning_faults(notebook, lesson)
     alone, in_all = (clock.outputs[0].data["text/plain"] for clock in clocks)
-    timing = f"{time.monotonic() - started:.0f} s; CPU {alone} s, or {in_all} s with solutions"
+    timing = f"{_by_the_clock(own)}; CPU {alone} s, or {in_all} s with solutions"
     answers = "".join(
         f"{output.get('text') or output.data['text/plain']}\n"
         for cell in solved
@@ -73,6 +74,22 @@ def run(lesson: Lesson, save: bool = False) -> Outcome:
         outputs.tidy(notebook)
         nbformat.write(notebook, lesson.path)
     return Outcome(faults, timing, answers)
+
+
+def _by_the_clock(cells: list[nbformat.NotebookNode]) -> str:
+    """How long a student waits: in all, for one cell, and for one that shows no progress bar."""
+    waits, silent = [0.0], [0.0]
+    for cell in cells:
+        if times := cell.metadata.get("execution"):
+            began, ended = (
+                datetime.fromisoformat(times[f"iopub.status.{x}"]) for x in ("busy", "idle")
+            )
+            waits.append((ended - began).total_seconds())
+            if not any(outputs.WIDGET in x.get("data", {}) for x in cell.outputs):
+                silent.append(waits[-1])
+    return (
+        f"{sum(waits):.0f} s; slowest cell {max(waits):.0f} s, or {max(silent):.0f} s with no bar"
+    )
 
 
 def _execute(notebook: nbformat.NotebookNode) -> None:
@@ -86,7 +103,6 @@ def _execute(notebook: nbformat.NotebookNode) -> None:
             kernel_name="python3",
             kernel_manager_class=WakefulManager,
             timeout=_CELL_SECONDS,
-            record_timing=False,
             coalesce_streams=True,
             extra_arguments=["--log-level=ERROR", "--HistoryManager.hist_file=:memory:"],
         )
@@ -120,8 +136,10 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--save", action="store_true", help="write the outputs back")
     parser.add_argument("--show", action="store_true", help="print the solutions' outputs")
     parser.add_argument("--jobs", type=int, default=2, help="notebooks to run at a time")
+    parser.add_argument("--folder", type=Path, default=FOLDER, help="where the lessons are")
     options = parser.parse_args(arguments)
-    course = lessons()
+    if not (course := lessons(options.folder)):
+        parser.error(f"{options.folder} has no notebooks")
     for name in options.names:
         if not any(name in lesson.path.name for lesson in course):
             parser.error(f"no notebook has {name!r} in its name")

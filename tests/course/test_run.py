@@ -31,7 +31,7 @@ def test_only_saving_changes_a_notebook(tmp_path, monkeypatch):
         warnings={"litter": ["explained"]},
         claims={"two": "near(x, 2, 0)"},
     )
-    monkeypatch.setattr(run, "lessons", lambda: [made])
+    monkeypatch.setattr(run, "lessons", lambda _: [made])
     monkeypatch.chdir(tmp_path)
     before = made.path.read_bytes()
     assert run.main([]) == 0
@@ -63,6 +63,6 @@ def test_surprising_warnings_and_stale_prose_are_all_reported(tmp_path):
     ("code", "solution"), [("1 / 0", "pass"), ("pass", "1 / 0"), (SLIDER.format(low=0), "pass")]
 )
 def test_an_error_anywhere_fails_the_run(tmp_path, monkeypatch, capsys, code, solution):
-    monkeypatch.setattr(run, "lessons", lambda: [lesson(tmp_path, code, solution=solution)])
+    monkeypatch.setattr(run, "lessons", lambda _: [lesson(tmp_path, code, solution=solution)])
     assert run.main([]) == 1
     assert "ZeroDivisionError" in capsys.readouterr().out
