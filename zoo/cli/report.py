@@ -78,6 +78,7 @@ def render_report(
         r_hat=r_hat,
         ess=ess,
         divergences=divergences,
+        work=fit.efficiency()[["seconds", "evaluations"]].max(),
         converged=all(problem.kind != "sampler" for problem in fit.problems),
         sizes=fit.idata["posterior"].sizes,
         # The verdict speaks for the sampler, so the summary's room goes to the others first.

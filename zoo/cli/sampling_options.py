@@ -4,15 +4,23 @@ import argparse
 import secrets
 from typing import Any
 
+from zoo.cli.options import literal, pairs
 from zoo.errors import whole_number
 
-_NAMES = ("sampler", "draws", "tune", "chains", "cores", "target_accept")
+_NAMES = ("sampler", "step", "draws", "tune", "chains", "cores", "target_accept")
 
 
 def add_sampling_arguments(group: Any, *, sampler: bool = True, cores: bool = True) -> None:
     add = group.add_argument
     if sampler:
         add("--sampler", help="auto, nuts, gibbs, random_walk or adaptive_metropolis")
+        add("--step", metavar="NAME", help="a step method instead, such as RandomWalk or Slice")
+        add(
+            "--step-option",
+            action="append",
+            metavar="NAME=VALUE",
+            help="an option of that step, such as sweeps=1; may be repeated",
+        )
     add(
         "--draws",
         type=int,
@@ -39,7 +47,10 @@ def seed_of(arguments: argparse.Namespace) -> int:
 
 def sampling_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those that were given, as keywords of `zoo.fit`."""
-    return {name: x for name in _NAMES if (x := getattr(arguments, name, None)) is not None}
+    given = {name: x for name in _NAMES if (x := getattr(arguments, name, None)) is not None}
+    if options := pairs("--step-option", getattr(arguments, "step_option", None)):
+        given["step_options"] = {name: literal(text) for name, text in options.items()}
+    return given
 
 
 def add_batch_arguments(group: Any, out: str) -> None:

@@ -1,6 +1,9 @@
 """Which samplers a model can take, and running the one chosen."""
 
+import dataclasses
+import functools
 import math
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,11 +16,13 @@ from zoo.building.family import Family, Plan
 from zoo.errors import InputError, require_known
 from zoo.inference.claims import has_hidden_variables
 from zoo.inference.crew import Crew
+from zoo.inference.given_steps import GivenSteps
 from zoo.inference.mending import Run, mended
-from zoo.inference.metropolis import metropolis_plan
+from zoo.inference.metropolis import metropolis_plan, missed_modes
 from zoo.inference.nuts import Nuts
 from zoo.inference.settings import Settings
 from zoo.inference.stepped import sample_steps
+from zoo.inference.work import SAMPLING_TIME
 from zoo.observation.blanks import without_blanks
 
 SAMPLERS = ("auto", "nuts", "gibbs", "random_walk", "adaptive_metropolis")
@@ -34,11 +39,17 @@ def _general_samplers(model: pm.Model) -> tuple[str, ...]:
 
 
 def sample(
-    model: pm.Model, sampler: str, settings: Settings, rng: np.random.Generator
+    model: pm.Model,
+    sampler: str,
+    settings: Settings,
+    rng: np.random.Generator,
+    given: GivenSteps | None = None,
 ) -> tuple[xr.DataTree, Sequence[str]]:
     """The draws, and any problems that only the sampler could see."""
     require_known("sampler", [sampler], SAMPLERS)
-    model = without_blanks(model)
+    began = time.monotonic()
+    if not (given and given.is_made):  # a step moves the variables of the model it was made for
+        model = without_blanks(model)
     if not model.free_RVs:
         raise InputError(
             "Every parameter is fixed, so there is nothing to fit. Give one a prior, or use "
@@ -46,8 +57,19 @@ def sample(
         )
     _require_room(model, settings)
     with Crew(settings.cores) as crew:
-        run = _runner(model, sampler, settings, rng, crew)
-        return mended(run, settings, [rv.name for rv in model.free_RVs])
+        if given:
+            # Whoever chooses a step wants to see how that step does, so its run is not mended.
+            settings = dataclasses.replace(settings, may_lengthen=False)
+            steps = given.made_for(model)
+            review = functools.partial(missed_modes, steps)
+            run: Run = functools.partial(
+                sample_steps, model, Plan(steps, ()), rng=rng, crew=crew, review=review
+            )
+        else:
+            run = _runner(model, sampler, settings, rng, crew)
+        idata, problems = mended(run, settings, [rv.name for rv in model.free_RVs])
+    idata["sample_stats"].attrs[SAMPLING_TIME] = time.monotonic() - began
+    return idata, problems
 
 
 def _require_room(model: pm.Model, settings: Settings) -> None:

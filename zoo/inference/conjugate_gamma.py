@@ -26,6 +26,7 @@ from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.sweeps import Point
+from zoo.inference.work import EVALUATIONS
 
 # A vague prior that met no events has mass below the smallest float, and zero has no logarithm.
 _SMALLEST = 1e-300
@@ -76,7 +77,10 @@ class ConjugateGamma(Step):
     """
 
     name = "conjugate_gamma"
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        "accepted": (np.float64, []),
+        EVALUATIONS: (np.int64, []),
+    }
 
     @staticmethod
     def declare(rate: Tensor, *, events: Any, exposure: Any) -> bool:
@@ -139,7 +143,7 @@ class ConjugateGamma(Step):
             shape, rate = conditionals[2 * i : 2 * i + 2]
             drawn = self.rng.standard_gamma(shape, np.shape(point[variable.name])) / rate
             point[variable.name] = self._value(i, np.maximum(drawn, _SMALLEST))
-        return point, [{"accepted": 1.0}]
+        return point, [{"accepted": 1.0, EVALUATIONS: 0}]
 
     @classmethod
     def competence(cls, var: Tensor, has_grad: bool) -> Any:

@@ -1,5 +1,8 @@
 """The Metropolis samplers, set up for any continuous model."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pymc as pm
 
@@ -10,8 +13,9 @@ from zoo.inference.mixing import diagnostics
 from zoo.inference.normal_proposals import NormalProposals
 from zoo.inference.nuts import unvisited_modes
 from zoo.inference.random_walk import RandomWalk
+from zoo.inference.sweeps import Point
 
-_STEPS = {step.name: step for step in (RandomWalk, AdaptiveMetropolis)}
+METROPOLIS_STEPS = {step.name: step for step in (RandomWalk, AdaptiveMetropolis)}
 # A pilot goes on, in stretches of this many draws, until it is worth enough independent ones.
 _STRETCH, _MOST_STRETCHES, _ENOUGH = 400, 5, 200
 _FEWEST_SWEEPS, _MOST_SWEEPS = 10, 400
@@ -21,7 +25,7 @@ _SPACING = 0.3
 
 def metropolis_plan(model: pm.Model, sampler: str, chains: int, rng: np.random.Generator) -> Plan:
     """One step for every variable, with as many sweeps as a short pilot run shows it to need."""
-    step = _STEPS[sampler](model=model, rng=rng.spawn(1)[0])
+    step = METROPOLIS_STEPS[sampler](model=model, rng=rng.spawn(1)[0])
     visited, worth = _pilot(step)
     needed = _SPACING * len(visited) / max(worth, 1)
     step.sweeps = int(np.clip(np.ceil(needed), _FEWEST_SWEEPS, _MOST_SWEEPS))
@@ -29,6 +33,16 @@ def metropolis_plan(model: pm.Model, sampler: str, chains: int, rng: np.random.G
     step.tuning_sweeps = max(step.sweeps // 4, _FEWEST_SWEEPS)
     starts = [step.target.unflatten(step.scattered(step.point, rng)) for _ in range(chains)]
     return Plan([step], starts, unvisited_modes(step.modes, visited))
+
+
+def missed_modes(steps: Sequence[Any], points: Sequence[Point]) -> list[str]:
+    """For steps that a user gave, which had no pilot run. Their chains all began at one mode."""
+    problems: list[str] = []
+    for step in steps:
+        if isinstance(step, NormalProposals) and step.modes[1:] and not step.target.others:
+            visited = np.array(list(map(step.target.flatten, points)))
+            problems += unvisited_modes(step.modes, visited)
+    return problems
 
 
 def _pilot(step: NormalProposals) -> tuple[Floats, float]:

@@ -27,6 +27,7 @@ from zoo.inference.modes import (
     with_scales_held,
 )
 from zoo.inference.sweeps import BlockDensity, Point
+from zoo.inference.work import EVALUATIONS
 
 # Over the dimension, this times a normal target's covariance is the best proposal (Gelman,
 # Roberts and Gilks 1996).
@@ -36,7 +37,10 @@ SCALING = 2.4**2
 class NormalProposals(Step, abc.ABC):
     """A subclass says what the proposal's covariance is, and what it learns from the chain."""
 
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        "accepted": (np.float64, []),
+        EVALUATIONS: (np.int64, []),
+    }
 
     def __init__(
         self,
@@ -101,7 +105,8 @@ class NormalProposals(Step, abc.ABC):
         sweeps = self.tuning_sweeps if self._drawn < self._tune else self.sweeps
         visited, accepted = self.run(point, sweeps)
         self._drawn += 1
-        return {**point, **self.target.unflatten(visited[-1])}, [{"accepted": accepted}]
+        stats = {"accepted": accepted, EVALUATIONS: sweeps}
+        return {**point, **self.target.unflatten(visited[-1])}, [stats]
 
     def run(self, point: Point, sweeps: int) -> tuple[Floats, float]:
         """The position after each sweep from `point`, and the share of proposals accepted."""

@@ -25,7 +25,7 @@ type Start = Callable[[int], Floats]
 def draws_by_name(
     density: Routine, size: int, start: Start, statistics: Sequence[str], **options: Any
 ) -> dict[str, Any]:
-    """`position` and each statistic, over (chain, draw, ...). Tuning may come before the draws."""
+    """`position` and each statistic, over (chain, draw, ...). Tuning comes before the draws."""
     try:
         return _direct(density, size, start, statistics, options)
     except (ImportError, AttributeError, TypeError, KeyError) as error:
@@ -85,9 +85,12 @@ def _public(
         ["position"],
         make_initial_point_fn=start,
     )
-    trace = _finished(model, save_warmup=False, **options)
-    found = {name: trace["sample_stats"][name].values for name in statistics}
-    return found | {"position": trace["posterior"]["position"].values}
+    trace = _finished(model, save_warmup=True, **options)
+    groups = dict.fromkeys(statistics, "sample_stats") | {"position": "posterior"}
+    return {
+        name: np.concatenate([trace[f"warmup_{x}"][name].values, trace[x][name].values], axis=1)
+        for name, x in groups.items()
+    }
 
 
 @functools.cache

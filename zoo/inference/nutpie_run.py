@@ -4,6 +4,7 @@ It sees only the flat, unconstrained vector. Its own bridge to PyMC compiles a s
 the trace, and keeps neither on disk, which costs each new process over ten seconds.
 """
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from zoo.arrays import Floats
 from zoo.compile.prepared import Routine
 from zoo.inference.nutpie_routes import draws_by_name
 from zoo.inference.settings import Settings
+from zoo.inference.work import CPU_SECONDS, EVALUATIONS
 
 STATISTICS = (
     "diverging",
@@ -37,12 +39,15 @@ def run_nutpie(
 ) -> tuple[Floats, dict[str, Any]]:
     """Positions over (chain, draw, element), and each statistic over (chain, draw).
 
+    With the statistics comes one number, the CPU time of the draws after warm-up.
+
     `start` gives a chain's first position from a seed, and `report` is told the draws so far.
     """
 
     def advance(chains: Sequence[Any]) -> None:
         report(sum(chain.finished_draws for chain in chains))
 
+    began = time.process_time()  # the chains run in threads of their own
     found = draws_by_name(
         density,
         size,
@@ -56,6 +61,7 @@ def run_nutpie(
         progress_callback=advance,
         **tuning,
     )
+    seconds = time.process_time() - began
 
     def kept(name: str) -> Any:
         made = found[name][:, -settings.made :]
@@ -65,4 +71,8 @@ def run_nutpie(
             return blocks.any(axis=2)
         return blocks.sum(axis=2) if name == "n_steps" else blocks[:, :, -1]
 
-    return kept("position"), {name: kept(name) for name in STATISTICS}
+    statistics = {name: kept(name) for name in STATISTICS}
+    steps = statistics[EVALUATIONS] = statistics["n_steps"].astype("int64")
+    # nutpie does not time its warm-up apart, so the time is shared out by leapfrog steps.
+    statistics[CPU_SECONDS] = seconds * float(steps.sum() / max(found["n_steps"].sum(), 1))
+    return kept("position"), statistics

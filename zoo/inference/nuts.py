@@ -19,6 +19,7 @@ from zoo.inference.modes import Mode, candidates, find_modes, with_scales_held
 from zoo.inference.nutpie_import import nutpie
 from zoo.inference.settings import Settings
 from zoo.inference.warm_up import WarmedUp
+from zoo.inference.work import CPU_SECONDS
 from zoo.problem import Problem
 from zoo.progress import progress_bar
 
@@ -57,6 +58,7 @@ class Nuts:
 
             sampler = WarmedUp(density, modes[0], curves, settings, self._rng, shown)
             positions, statistics = sampler.run()
+        seconds = statistics.pop(CPU_SECONDS)
         samples = xr.Dataset(
             coords={"chain": range(settings.chains), "draw": range(settings.draws)}
         )
@@ -70,7 +72,7 @@ class Nuts:
             {name: xr.Dataset(x, samples.coords, made) for name, x in groups.items()}
         )
         used = {"target_accept": sampler.target_accept, "tune": sampler.settings.tune}
-        idata["sample_stats"].attrs |= used
+        idata["sample_stats"].attrs |= used | {CPU_SECONDS: seconds}
         return idata, unvisited_modes(modes, flat, density)
 
 

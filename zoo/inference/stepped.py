@@ -1,7 +1,7 @@
 """Running step methods. `pm.sample` would compile afresh, and cost more per draw than they do."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,17 @@ from zoo.progress import progress_bar
 
 
 def sample_steps(
-    model: pm.Model, plan: Plan, settings: Settings, rng: np.random.Generator, crew: Crew
+    model: pm.Model,
+    plan: Plan,
+    settings: Settings,
+    rng: np.random.Generator,
+    crew: Crew,
+    review: Callable[[Sequence[Point]], Sequence[str]] = lambda _: (),
 ) -> tuple[xr.DataTree, Sequence[str]]:
-    """PyMC assigns its own steps to any variable that the plan leaves out."""
+    """PyMC assigns its own steps to any variable that the plan leaves out.
+
+    `review` finds further problems in the points that were kept.
+    """
     with progress_bar(settings.progress, settings.total) as report:
         report("Finding starts", 0)
         rngs = rng.spawn(settings.chains)
@@ -32,7 +40,9 @@ def sample_steps(
             start.update(planned)
         chains = Chains(_whole_step(model, plan.steps, starts[0]), starts, rngs, settings)
         kept = crew.run(chains, functools.partial(report, settings.stage))
-        return as_tree(model, kept), list(plan.problems)
+        chains.forget_tuning()  # a user may sample with the same step again
+        points = [point for chain in kept for point, _ in chain]
+        return as_tree(model, kept), [*plan.problems, *review(points)]
 
 
 def _whole_step(model: pm.Model, steps: Sequence[Any], start: Point) -> Any:

@@ -12,6 +12,7 @@ from pytensor.graph.traversal import ancestors
 from zoo._pymc import coords_and_dims, find_constants
 from zoo.compile.function import CompiledFunction
 from zoo.inference.sweeps import Point
+from zoo.inference.work import CPU_SECONDS, EVALUATIONS
 
 type Stats = Sequence[Mapping[str, Any]]
 
@@ -28,13 +29,16 @@ def as_tree(model: pm.Model, chains: Sequence[Sequence[tuple[Point, Stats]]]) ->
 
     groups = {
         "posterior": labelled(_variables(model, points), coords=coords, dims=dims),
-        "sample_stats": labelled(_stats(stats)),
-        # PyMC's predictive sampling looks here to see whether the data have changed since.
-        "constant_data": dict_to_dataset(
-            find_constants(model), sample_dims=[], coords=coords, dims=dims
+        "sample_stats": labelled(_stats(stats)).assign_attrs(
+            {CPU_SECONDS: sum(draw[-1][CPU_SECONDS] for draw in stats)}
         ),
     }
-    return xr.DataTree.from_dict({name: x for name, x in groups.items() if x.data_vars})
+    # PyMC's predictive sampling looks here to see whether the data have changed since.
+    if constants := find_constants(model):
+        groups["constant_data"] = dict_to_dataset(
+            constants, sample_dims=[], coords=coords, dims=dims
+        )
+    return xr.DataTree.from_dict(groups)
 
 
 def _variables(model: pm.Model, points: Sequence[Point]) -> dict[str, Any]:
@@ -53,9 +57,12 @@ def _variables(model: pm.Model, points: Sequence[Point]) -> dict[str, Any]:
 
 
 def _stats(stats: Sequence[Stats]) -> dict[str, Any]:
-    """A statistic that several steps record gets a further dimension."""
+    """A statistic that several steps record gets a further dimension. Evaluations are summed."""
     by_name = collections.defaultdict(list)
-    for step, first in enumerate(stats[0]):
-        for name in first.keys() - {"warning"}:
+    for step, first in enumerate(stats[0][:-1]):
+        for name in first.keys() - {"warning", EVALUATIONS}:
             by_name[name].append(np.array([draw[step][name] for draw in stats]))
+    tried = np.array([draw[-1][EVALUATIONS] for draw in stats])
+    if np.isfinite(tried).all():
+        by_name[EVALUATIONS].append(tried.astype(np.int64))
     return {name: np.stack(x, -1) if x[1:] else x[0] for name, x in sorted(by_name.items())}

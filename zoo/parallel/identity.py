@@ -3,9 +3,11 @@
 import contextlib
 import hashlib
 import re
+import sys
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
 from zoo._version import __version__
@@ -34,7 +36,11 @@ def fingerprint(model: pm.Model, sampling: Mapping[str, Any], seed: int | None) 
     specification, text = Specification.of(model), None
     with contextlib.suppress(InputError):  # an option can't be written as text
         text = specification and specification.to_json()
-    settings = sorted((key, str(value)) for key, value in sampling.items() if key != "cores")
+    options = {key: x for key, x in sampling.items() if key != "cores"}
+    if options.get("step") is None and not options.get("step_options"):
+        options = {key: x for key, x in options.items() if not key.startswith("step")}
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # a proposal is an array
+        settings = sorted((key, str(value)) for key, value in options.items())
     settings += [
         (key, "as many as are needed") for key in USUAL if isinstance(sampling.get(key), Usual)
     ]

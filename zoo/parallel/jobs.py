@@ -23,6 +23,7 @@ from zoo.arrays import Seed, generator
 from zoo.errors import InputError, ZooWarning, require_known, warn
 from zoo.files import write_whole
 from zoo.inference.choice import SAMPLERS
+from zoo.inference.given_steps import GivenSteps
 from zoo.inference.settings import USUAL, Settings
 from zoo.parallel.executors import run_all
 from zoo.parallel.identity import file_names, fingerprint, own_seed
@@ -31,6 +32,7 @@ from zoo.parallel.worker import Outcome, portable
 from zoo.results import storage
 from zoo.results.fitted import Fit, load
 from zoo.results.fitting import fit
+from zoo.results.step_choice import given_steps
 
 _FINGERPRINT = "fingerprint"  # an attribute of the saved tree
 
@@ -108,7 +110,7 @@ def run_jobs(
     seconds: float = math.inf,
 ) -> dict[str, Outcome]:
     """What was kept of each fit, or its error. Its own `problems` are not among its warnings."""
-    settings, root = sampling_settings(sampling), int(generator(seed).integers(2**62))
+    settings, root = sampling_settings(sampling, out), int(generator(seed).integers(2**62))
     paths = {} if out is None else _paths(out, jobs)
     tasks = {
         name: _Task(
@@ -148,16 +150,35 @@ def describe(error: Exception) -> str:
     return str(error) if is_ours else f"{type(error).__name__}: {error}"
 
 
-def sampling_settings(sampling: Mapping[str, Any]) -> dict[str, Any]:
-    """Every option of `zoo.fit`, checked before any fit starts."""
+def sampling_settings(sampling: Mapping[str, Any], out: object = None) -> dict[str, Any]:
+    """Every option of `zoo.fit`, checked before any fit starts. `out` is where fits are kept."""
     keywords = inspect.signature(fit).parameters
     defaults = {k: x.default for k, x in keywords.items() if k not in ("model", "seed", "progress")}
     require_known("sampling option", sampling, defaults)
     settings = defaults | {"cores": 1} | USUAL | dict(sampling)
     require_known("sampler", [settings["sampler"]], SAMPLERS)
-    sizes = {key: settings[key] for key in ("draws", "tune", "chains", "cores", "target_accept")}
-    Settings.checked(**sizes, progress=False)
+    sizes_in(settings)
+    given = steps_in(settings)
+    if given and given.is_made:
+        raise InputError(
+            "step was made for one model, but each fit has a model of its own. Give its class, "
+            "or a function such as lambda: zoo.steps.RandomWalk(sweeps=1)."
+        )
+    if given and given.is_editable and out is not None:
+        raise InputError(
+            "A step of your own can't go with out, which would not notice that it had been "
+            "edited. Leave one of them out."
+        )
     return settings
+
+
+def sizes_in(settings: Mapping[str, Any]) -> Settings:
+    sizes = {key: settings[key] for key in ("draws", "tune", "chains", "cores", "target_accept")}
+    return Settings.checked(**sizes, progress=False)
+
+
+def steps_in(settings: Mapping[str, Any]) -> GivenSteps | None:
+    return given_steps(*(settings[x] for x in ("sampler", "step", "step_options", "target_accept")))
 
 
 def writable_folder(out: str | os.PathLike[str]) -> Path:

@@ -24,6 +24,7 @@ from zoo.results.conventions import complete, drop_our_groups, without_blanks
 from zoo.results.deferred import POINTWISE, PREDICTIONS, Deferred
 from zoo.results.description import Description
 from zoo.results.display import fit_html
+from zoo.results.efficiency import efficiency_table
 from zoo.results.fit_futures import FitFutures
 from zoo.results.fit_plots import FitPlots
 from zoo.results.forecast import require_solved
@@ -146,6 +147,29 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         After them come the periods and the growth that the rates imply, unless those are fixed.
         """
         return summarise(self._posterior)
+
+    def efficiency(self) -> pd.DataFrame:
+        """How many effective draws the sampler gave for its work, to compare it with another.
+
+        Only the draws after warm-up count, in all chains, with any that were thinned out. An
+        evaluation is a new point at which the log-density was worked out: a proposal, a run of a
+        filter, or a leapfrog step of NUTS, which needs the gradient too and so costs more.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each scalar parameter: `mean`, `mcse_batch`, `ess_bulk`, the CPU `seconds`, the
+            `evaluations`, `ess_per_second` and `ess_per_evaluation`. A Gibbs draw needs no
+            evaluation. They are NaN if some step does not count its own, which a step does by
+            reporting the statistic "evaluations" with each draw.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> table = fit.efficiency()
+        """
+        return efficiency_table(self.summary(), self._tree)
 
     @joined(stacked)
     def rt(self) -> xr.DataArray:

@@ -17,7 +17,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, require_known, warn
 from zoo.evaluation.calibration.journal import Journal
 from zoo.evaluation.calibration.outcome import FEWEST_RUNS, Calibration
-from zoo.evaluation.calibration.replicate import Factory, PriorFollowsData, Replicate, Result, Steps
+from zoo.evaluation.calibration.replicate import Factory, PriorFollowsData, Replicate, Result
 from zoo.evaluation.calibration.simulating import SIMULATORS, Data, from_the_prior
 from zoo.parallel.executors import run_all
 from zoo.parallel.identity import fingerprint, own_seed
@@ -37,7 +37,7 @@ def calibrate(
     workers: int | None = None,
     simulator: str = "model",
     condition: Callable[[Any], bool] | None = None,
-    step: Steps | None = None,
+    step: Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
     **sampling: Any,
@@ -60,14 +60,12 @@ def calibrate(
         progress: Whether to show a progress bar.
         sampling: Options of `zoo.fit`, such as `sampler` and `draws`.
     """
-    _check(factory, data, condition, step)
-    runs, settings = limited("runs", runs, FEWEST_RUNS), sampling_settings(sampling)
+    _check(factory, data, condition)
+    runs = limited("runs", runs, FEWEST_RUNS)
+    if step is not None:
+        sampling |= {"step": step, "target_accept": None}  # which only the default NUTS takes
+    settings = sampling_settings(sampling, out)
     require_known("simulator", [simulator], SIMULATORS)
-    if step is not None and (out is not None or settings["sampler"] != "auto"):
-        raise InputError(
-            "step can't go with sampler, which it replaces, or with out, which would not notice "
-            "that it had been edited. Leave one of them out."
-        )
     model, root = factory(data), int(generator(seed).integers(2**62))
     if not isinstance(model, pm.Model):
         raise InputError(f"The factory returned {type(model).__name__}. Have it return its model.")
@@ -79,7 +77,6 @@ def calibrate(
             dict(chosen_priors(model).used),
             simulate(np.random.default_rng(own_seed(root, f"data {run}"))),
             settings,
-            step,
             own_seed(root, f"fit {run}"),
         )
         for run in range(runs)
@@ -95,7 +92,7 @@ def calibrate(
     return calibration
 
 
-def _check(factory: object, data: object, condition: object, step: object) -> None:
+def _check(factory: object, data: object, condition: object) -> None:
     if not callable(factory) or isinstance(factory, pm.Model):
         raise InputError(
             f"factory is a {type(factory).__name__}, but a model is built afresh for each "
@@ -103,14 +100,11 @@ def _check(factory: object, data: object, condition: object, step: object) -> No
         )
     if not isinstance(data, Outbreak | Events):
         raise InputError(f"data is a {type(data).__name__}. Give an Outbreak or Events.")
-    for name, given, example in (
-        ("condition", condition, "lambda data: data.frame['cases'].sum() > 20"),
-        ("step", step, "lambda: zoo.steps.RandomWalk(sweeps=1)"),
-    ):
-        if given is not None and not callable(given):
-            raise InputError(
-                f"{name} is a {type(given).__name__}. Give a function, like {example}."
-            )
+    if condition is not None and not callable(condition):
+        raise InputError(
+            f"condition is a {type(condition).__name__}. Give a function, like "
+            "lambda data: data.frame['cases'].sum() > 20."
+        )
 
 
 def _run(

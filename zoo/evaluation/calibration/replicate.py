@@ -1,6 +1,6 @@
 """One replicate: build the model on simulated data, fit it, and rank the truth."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,19 +8,15 @@ import numpy as np
 import pymc as pm
 
 from zoo.building.chosen import chosen_priors
-from zoo.building.family import Plan
 from zoo.building.specification import Specification
 from zoo.errors import InputError
 from zoo.evaluation.calibration.prior import JointDraw
 from zoo.evaluation.calibration.ranking import Ranked, rank_truth
 from zoo.evaluation.calibration.simulating import Data, Simulated, drawn_variables
 from zoo.inference.choice import sample
-from zoo.inference.crew import Crew
-from zoo.inference.settings import Settings
-from zoo.inference.stepped import sample_steps
+from zoo.parallel.jobs import sizes_in, steps_in
 
 type Factory = Callable[[Any], pm.Model]
-type Steps = Callable[[], Any]
 
 
 class PriorFollowsData(InputError):
@@ -42,7 +38,6 @@ class Replicate:
     priors: dict[str, Any]  # those of the model of the given data, defaults included
     simulated: Simulated
     sampling: dict[str, Any]
-    step: Steps | None
     seed: int
 
     def __call__(self) -> Result:
@@ -52,17 +47,10 @@ class Replicate:
             return Result(refused=str(error))
         self._require_same_prior(model)
         sampling, ranking = np.random.default_rng(self.seed).spawn(2)
-        options = dict(self.sampling)
-        sampler = options.pop("sampler")
-        settings = Settings.checked(**options, progress=False)
-        if self.step is None:
-            idata, problems = sample(model, sampler, settings, sampling)
-        else:
-            with model:
-                steps = self.step()
-            plan = Plan(steps if isinstance(steps, Sequence) else [steps], ())
-            with Crew(settings.cores) as crew:
-                idata, problems = sample_steps(model, plan, settings, sampling, crew)
+        options = self.sampling
+        idata, problems = sample(
+            model, options["sampler"], sizes_in(options), sampling, steps_in(options)
+        )
         ranked = rank_truth(model, idata["posterior"].to_dataset(), self.simulated.truth, ranking)
         divergences = int(np.sum(idata["sample_stats"].to_dataset().get("diverging", 0)))
         return Result(ranked, divergences, warned=list(problems))

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from numbers import Real
 from time import monotonic
 from typing import Any
 
@@ -109,7 +110,14 @@ def fit_all(
     >>> zoo.agreement(fits)  # doctest: +SKIP
     """
     began, seconds = monotonic(), seconds_in(minutes)
-    sampling = {key: x for key, x in options.items() if key in inspect.signature(fit).parameters}
+    # No step method suits every model, and `step` is also the length of a filter's step.
+    if "step_options" in options or not isinstance(options.get("step"), Real | None):
+        raise InputError(
+            "fit_all lets each model choose its step methods. Here step is a number, the length "
+            "of a filter's step. To choose a step method, use zoo.fit or zoo.fit_many."
+        )
+    of_fit = inspect.signature(fit).parameters.keys() - {"step"}
+    sampling = {key: x for key, x in options.items() if key in of_fit}
     sampling_settings(sampling)
     choice = choose(data, factories, {key: x for key, x in options.items() if key not in sampling})
     running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}

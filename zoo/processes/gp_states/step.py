@@ -30,6 +30,7 @@ from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.modes import candidates, find_modes
 from zoo.inference.sweeps import BlockDensity, Point
+from zoo.inference.work import EVALUATIONS
 
 _ACCEPTANCE = 0.25
 _MOVES_PER_UNKNOWN, _MOST_MOVES = 6, 400
@@ -58,7 +59,7 @@ class StateGibbs(Step):
     name = "state_gibbs"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         name: (np.float64, []) for name in (_STATES, _PARAMETERS, _JOINT)
-    }
+    } | {EVALUATIONS: (np.int64, [])}
 
     def __init__(
         self,
@@ -118,6 +119,7 @@ class StateGibbs(Step):
         if self._drawn <= self._tune:
             self._learn(position, np.array([*states, parameters, joint]))
         stats = {_STATES: np.mean(states), _PARAMETERS: parameters, _JOINT: joint}
+        stats[EVALUATIONS] = len(states) + bool(len(self._others)) + (self.sweeps or 1) - 1
         return {**point, **self.target.unflatten(position)}, [stats]
 
     @classmethod

@@ -22,6 +22,7 @@ from zoo.counts import limited
 from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.modes import candidates
+from zoo.inference.work import EVALUATIONS
 from zoo.processes.particle.estimate import FILTER_RUN, EstimatedDensity, is_seed
 from zoo.processes.particle.pilot import Proposal, run_pilot
 
@@ -40,6 +41,7 @@ class ParticleMetropolis(Step):
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "accepted": (float, []),
         "particles": (int, []),
+        EVALUATIONS: (int, []),
     }
 
     def __init__(
@@ -100,9 +102,8 @@ class ParticleMetropolis(Step):
         moved = self._target.unflatten(self._position.copy())
         runs = {name: np.array([run]) for name, run in self._target.runs(self._seed).items()}
         self._last = self._target.held | moved | runs
-        return dict(self._last), [
-            {"accepted": sum(accepted) / len(accepted), "particles": particles}
-        ]
+        stats = {"accepted": sum(accepted) / len(accepted), "particles": particles}
+        return dict(self._last), [stats | {EVALUATIONS: len(accepted)}]
 
     def _adopt(self, point: dict[str, Any]) -> None:
         """Take up a chain's start, or a point that another step has moved."""
