@@ -20,18 +20,62 @@ def _catalogue() -> dict[str, dict[str, Any]]:
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """List the bundled data sets.
+
+    Returns
+    -------
+    list of str
+        The names that `load` and `describe` take.
+
+    Examples
+    --------
+    >>> "ebola_kikwit_1995" in datasets.names()
+    True
+    """
     return list(_catalogue())
 
 
 def describe(name: str) -> dict[str, Any]:
-    """A data set's title, population, credit and caveats."""
+    """Say where a bundled data set comes from, and what to beware of in it.
+
+    Parameters
+    ----------
+    name : str
+        One of `datasets.names()`.
+
+    Returns
+    -------
+    dict
+        Its `title`, `population`, `credit` and `caveats`.
+
+    Examples
+    --------
+    >>> datasets.describe("influenza_boarding_school_1978")["population"]
+    763
+    """
     require_known("data set", [name], names())
     return {key: _catalogue()[name][key] for key in ("title", "population", "credit", "caveats")}
 
 
 def load(name: str) -> "Outbreak | Events":
-    """A bundled outbreak, with its columns named as the models expect."""
+    """Load a bundled outbreak, with its columns named as the models expect.
+
+    Parameters
+    ----------
+    name : str
+        One of `datasets.names()`.
+
+    Returns
+    -------
+    Outbreak or Events
+        Counts over time or, for "measles_hagelloch_1861" and "smallpox_abakaliki_1967", one time
+        for each case.
+
+    Examples
+    --------
+    >>> datasets.load("influenza_boarding_school_1978")
+    Outbreak(14 rows of I from 1978-01-22 to 1978-02-04, population 763)
+    """
     from zoo.datasets._tables import prepare  # pandas is too slow to import for a listing
 
     require_known("data set", [name], names())

@@ -29,22 +29,40 @@ def attack_rate(
 ) -> pm.Model:
     """R0 from the final size alone, by its exact distribution.
 
-    In the Markov SIR, whatever the speed of events:
+    In the Markov SIR, whatever the speed of events::
 
         P(the next event is an infection) = R0 S / (R0 S + N)
 
     and the likelihood adds up every order of events that ends with the size that was seen.
 
-    That size is the number of `Events`. From an `Outbreak` it is the total of `cases` plus those
-    infectious at time 0, or the total of `removals`, or the fall in `S`: the first of these columns
-    that is there, or the one that `observe` names. `initial` is one case by default, or the first
-    row if that gives S and I.
-
     It assumes that the outbreak is over, that every case was counted, even mixing, and exponential
-    infectious periods. The prior of R0 is LogNormal(0, 1).
+    infectious periods. The fit gives final sizes, but no forecast or Rt.
 
-    Source: Bailey (1975).
+    Parameters
+    ----------
+    data : Events or Outbreak
+        A finished outbreak. The size of `Events` is their number.
+    priors : dict, optional
+        The prior of `R0`, such as `{"R0": "1 to 3"}`. By default it is LogNormal(0, 1).
+    initial : dict or str, optional
+        Whole numbers of people at time 0. By default there is one case or, where the size comes
+        from `S`, the state in the first row if that gives S and I.
+    observe : {"cases", "removals", "S"}, optional
+        The column that gives the size: the total of `cases` plus those infectious at time 0, the
+        total of `removals`, or the fall in `S`. By default it is the first of these that the data
+        have.
 
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    References
+    ----------
+    Bailey (1975).
+
+    Examples
+    --------
     >>> from zoo import datasets, models
     >>> model = models.attack_rate(datasets.load("smallpox_abakaliki_1967"))
     """

@@ -29,17 +29,37 @@ def chain_binomial(
 ) -> pm.Model:
     """SIR as a daily chain of binomial counts (Huynh 2023).
 
-    With S and I as they stood at the end of the row before, in a row of length h:
+    With S and I as they stood at the end of the row before, in a row of length h::
 
         cases ~ Binomial(S, 1 − exp(−h β I / N))          removals ~ Binomial(I, 1 − (1 − γ)^h)
 
     Here γ is a probability per day, so its prior is cut off at 1, and R0 = β/γ. The priors are
     Gamma(0.01, 0.01), in shape and rate. With γ fixed at 1 it is the Reed–Frost chain.
 
-    It assumes that every case and removal is counted on time, that the rates are constant, and by
-    default that there is one case at time 0. Without a column of removals they take their expected
-    value, and γ must be fixed or given a prior.
+    It assumes that every case and removal is counted on time, and by default that the rates are
+    constant. Without a column of removals they take their expected value, and γ must be fixed or
+    given a prior.
 
+    Parameters
+    ----------
+    data : Outbreak
+        Every case, and perhaps every removal, with no blank or absent rows.
+    priors : dict, optional
+        A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
+    initial : dict or str, optional
+        The people in each compartment at time 0, or "first_row" or "earlier_rows", as in
+        `zoo.trajectory`. By default there is one case.
+    observe : str, list or dict, optional
+        The columns that count `cases` and `removals`, by default those with these names.
+        `{"cases": "cases", "deaths": "removals"}` takes deaths for the removals.
+
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    Examples
+    --------
     >>> from zoo import Outbreak, datasets, models
     >>> rows = datasets.load("ebola_kikwit_1995").between("1995-03-07", "1995-04-25").frame
     >>> counted = {"cases": "cases", "deaths": "removals"}

@@ -29,19 +29,39 @@ def chain_poisson(
 ) -> pm.Model:
     """SIR as a daily chain of Poisson counts (Huynh 2023).
 
-    With S and I as they stood at the end of the row before, in a row of length h:
+    With S and I as they stood at the end of the row before, in a row of length h::
 
         cases ~ Poisson(h β S I / N)          removals ~ Poisson(h γ I)
 
     The priors are Gamma(0.01, 0.01), in shape and rate. Gamma priors are conjugate, so Gibbs
-    sampling draws the posterior exactly; with any others, NUTS is used:
+    sampling draws the posterior exactly; with any others, NUTS is used::
 
         β ~ Gamma(a + Σ cases, b + Σ h S I / N)          γ ~ Gamma(a + Σ removals, b + Σ h I)
 
-    It assumes that every case and removal is counted on time, that the rates are constant, and by
-    default that there is one case at time 0. Without a column of removals they take their expected
-    value, and γ must be fixed or given a prior. Simulated counts are capped at S and I.
+    It assumes that every case and removal is counted on time, and by default that the rates are
+    constant. Without a column of removals they take their expected value, and γ must be fixed or
+    given a prior. Simulated counts are capped at S and I.
 
+    Parameters
+    ----------
+    data : Outbreak
+        Every case, and perhaps every removal, with no blank or absent rows.
+    priors : dict, optional
+        A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
+    initial : dict or str, optional
+        The people in each compartment at time 0, or "first_row" or "earlier_rows", as in
+        `zoo.trajectory`. By default there is one case.
+    observe : str, list or dict, optional
+        The columns that count `cases` and `removals`, by default those with these names.
+        `{"cases": "cases", "deaths": "removals"}` takes deaths for the removals.
+
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    Examples
+    --------
     >>> from zoo import datasets, models
     >>> parish = datasets.load("covid_jefferson_parish_2020").between("2020-03-15", "2020-04-27")
     >>> model = models.chain_poisson(parish, initial={"I": 11}, priors={"gamma": 0.05})

@@ -38,8 +38,8 @@ def diffusion_bridge(
 ) -> pm.Model:
     """Any declaration as a diffusion, with paths imputed between rows.
 
-    Each row is cut into `substeps` steps of length h, in which a flow of rate r moves
-    r h + √(r h) z people, with z standard normal. For SIR:
+    Each row is cut into `substeps` steps of length h, in which a flow of rate r moves r h + √(r h)
+    z people, with z standard normal. For SIR::
 
         cases ~ Normal(mean and variance β S I h / N)      removals ~ Normal(both γ I h)
         column ~ NegativeBinomial(mean m, variance m + overdispersion · m²)
@@ -53,8 +53,46 @@ def diffusion_bridge(
     declaration's, with overdispersion Exponential(5), sigma LogNormal(2, 2), and the initial
     infectious LogNormal(1, 2).
 
-    Source: Velasco (2024), after Golightly and Wilkinson (2008).
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments, default models.SIR
+        The disease, as flows between compartments.
+    priors : dict, optional
+        A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
+    initial : dict or str, optional
+        The people in each compartment at time 0, such as `{"I": 1}`. By default the number
+        infectious is estimated. See `zoo.trajectory`.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    substeps : int, optional
+        The number of Euler steps in a row of the usual length. By default it is chosen from the
+        priors and the length of the data.
+    particles : int, optional
+        How many bridges are proposed to each row. By default a pilot run chooses.
+    noise : str or dict, default "negbin"
+        How counts scatter: "negbin", "poisson", "normal", or "none" for exact counts. A dict gives
+        each column its own.
+    reporting : dict, optional
+        A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
+        reports are complete and on time.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
 
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    References
+    ----------
+    Velasco (2024), after Golightly and Wilkinson (2008).
+
+    Examples
+    --------
     >>> from zoo import datasets, models
     >>> eyam = datasets.load("plague_eyam_1666").between(end=3)
     >>> monthly = {"beta": "LogFlat()", "gamma": "LogFlat()"}

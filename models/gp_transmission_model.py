@@ -34,20 +34,55 @@ def gp_transmission(
 ) -> pm.Model:
     """An ODE whose transmission follows a Gaussian process, for real series.
 
+    The curve is `zoo.curves.Smooth`. Its level has a loose prior, so the data set the present Rt::
+
         log β(t) = log beta_level + f(t)       f ~ Matérn 3/2 (beta_amplitude, beta_length)
         column ~ NegativeBinomial(the reported part of its flow, overdispersion)
 
-    The curve is `zoo.curves.Smooth`. Its level has a loose prior, so the data set the present Rt.
-    Forecasts assume more: over about two weeks, transmission is drawn to where R0 is `future_r0`,
-    since real waves seldom keep their pace. With `future_r0=None` it keeps to its fitted level.
-
     One column of counts shows how fast an outbreak grows, but not how long people are infectious.
-    So with one column, each other parameter is **fixed at its prior's median** unless you give it
-    a value or a prior. For SIR that is gamma = 0.223, a generation time of 4.5 days. Rt's distance
-    from 1 scales with that time, so a fit that rests on it has a problem. Daily rows get a weekday
-    effect if they span four weeks or have days with no reports, unless you give `reporting` (`{}`
-    for none).
+    So with one column, each other parameter is **fixed at its prior's median** unless you give it a
+    value or a prior. For SIR that is gamma = 0.223, a generation time of 4.5 days. Rt's distance
+    from 1 scales with that time, so a fit that rests on it has a problem.
 
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments, default models.SIR
+        The disease, as flows between compartments.
+    parameter : str, default "beta"
+        The parameter that follows the curve.
+    future_r0 : float or None, default 1.0
+        What forecasts assume: over about two weeks, transmission is drawn to where R0 is this
+        number, since real waves seldom keep their pace. With None, or with a level or a curve of
+        your own in `priors`, it keeps to its fitted level. No estimate depends on it.
+    priors : dict, optional
+        A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
+    initial : dict or str, optional
+        The people in each compartment at time 0, as in `zoo.trajectory`. By default every infected
+        compartment is estimated, from a prior around the first counts.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    noise : str or dict, default "negbin"
+        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", or a dict of them
+        by column. See `zoo.observe`.
+    reporting : dict, optional
+        A `zoo.Reporting` by column. By default, daily counts get a weekday effect if they span four
+        weeks or have days with no reports. `{}` turns that off.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
+    rtol : float, default 1e-4
+        The solver's relative tolerance. A larger one is faster and less exact.
+
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    Examples
+    --------
     >>> from zoo import datasets, models
     >>> parish = datasets.load("covid_jefferson_parish_2020").between("2020-03-15")
     >>> model = models.gp_transmission(parish, priors={"gamma": 1 / 5.5})

@@ -33,26 +33,61 @@ def kalman(
     """Any declaration with chance in its flows, by a Kalman filter.
 
     The state is taken to be normal, with mean m and covariance C. With the flows' rates r and
-    stoichiometry M, the linear noise approximation (`closure="lna"`) carries it to the next row:
+    stoichiometry M, the linear noise approximation (`closure="lna"`) carries it to the next row::
 
         dm/dt = M r(m)        dC/dt = A C + C Aᵀ + M diag(r(m)) Mᵀ        A = M ∂r/∂m
 
-    The row y = H x + noise of variance V then has a normal likelihood, and corrects the state:
+    The row y = H x + noise of variance V then has a normal likelihood, and corrects the state::
 
         y ~ Normal(H m, S)    S = H C Hᵀ + V    K = C Hᵀ S⁻¹
         m ← m + K (y − H m)   C ← C − K S Kᵀ
 
-    `closure="normal"` also lets the covariance move the mean, for rates at most quadratic.
-    `"linear"` holds S to its mean, for SIR. `noise` is "negbin", "poisson" or "normal", of which
-    the filter uses the variance, or "none" for exact counts. `reporting` takes a fraction and a
-    weekday effect, which scale H, but no delay.
+    `fit.hidden("filtered")` gives the state given the rows so far, and `fit.hidden("smoothed")`
+    given all of them.
 
     It assumes counts large enough to be nearly normal, and so ignores early extinction. Priors are
     the declaration's, with overdispersion Exponential(5), sigma LogNormal(2, 2), and the initial
     infectious LogNormal(1, 2) up to the population.
 
-    Sources: Velasco (2024); Fearnhead, Giagos and Sherlock (2014).
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments, default models.SIR
+        The disease, as flows between compartments.
+    closure : {"lna", "normal", "linear"}, default "lna"
+        How the mean and covariance move between rows. "lna", the linear noise approximation, takes
+        any declaration. "normal" also lets the covariance move the mean, and needs rates that are
+        at most quadratic. "linear" holds S to its mean, and is for SIR.
+    priors : dict, optional
+        A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
+    initial : dict or str, optional
+        The people in each compartment at time 0, such as `{"I": 1}`. By default the number
+        infectious is estimated. See `zoo.trajectory`.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    noise : str or dict, default "negbin"
+        "negbin", "poisson" or "normal", of which the filter uses only the variance, or "none" for
+        exact counts. A dict gives each column its own.
+    reporting : dict, optional
+        By column, a `zoo.Reporting` with a fraction or a weekday effect, but no delay. By default
+        reports are complete.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
 
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    References
+    ----------
+    Velasco (2024); Fearnhead, Giagos and Sherlock (2014).
+
+    Examples
+    --------
     >>> from zoo import datasets, models
     >>> eyam = datasets.load("plague_eyam_1666")
     >>> flat = {"beta": "LogFlat()", "gamma": "LogFlat()"}

@@ -29,17 +29,37 @@ def markov_counts(
     """The Markov SIR with S and I counted at times, by its exact likelihood.
 
     The likelihood is the product of the chances of going from each row's state to the next. Each
-    solves the forward equation over the few states that lie between the two:
+    solves the forward equation over the few states that lie between the two::
 
         dP(S, I)/dt = β (S + 1)(I − 1) / N · P(S + 1, I − 1) + γ (I + 1) · P(S, I + 1)
                       − (β S I / N + γ I) · P(S, I)
 
-    The first row gives the state at time 0, unless `initial` does. It assumes even mixing,
-    exponential infectious periods, and counts without error. Both priors are LogNormal(0, 5),
-    which is nearly flat on the logarithm in any unit of time.
+    It assumes even mixing, exponential infectious periods, and counts without error. Both priors
+    are LogNormal(0, 5), which is nearly flat on the logarithm in any unit of time.
 
-    Source: Raggett (1982) for Eyam; Ho, Crawford and Suchard (2018) for the rectangle of states.
+    Parameters
+    ----------
+    data : Outbreak
+        The columns `S` and `I`, counted without error. A row gives both or neither.
+    priors : dict, optional
+        A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
+    initial : dict or str, optional
+        Whole numbers of people at time 0. By default the first row gives them.
+    time_zero : date or float, optional
+        The time of an `initial` that you give: a date before the first row, or a negative number.
+        By default it is when the first row begins.
 
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    References
+    ----------
+    Raggett (1982) for Eyam; Ho, Crawford and Suchard (2018) for the rectangle of states.
+
+    Examples
+    --------
     >>> from zoo import datasets, models
     >>> model = models.markov_counts(datasets.load("plague_eyam_1666"))
     """

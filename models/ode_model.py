@@ -30,7 +30,7 @@ def ode(
 ) -> pm.Model:
     """Any declaration as differential equations, with observation noise.
 
-    Each compartment changes at the rates of the flows into it, less those out of it. For SIR:
+    Each compartment changes at the rates of the flows into it, less those out of it. For SIR::
 
         dS/dt = −β S I / N      dI/dt = β S I / N − γ I      dR/dt = γ I
         column ~ NegativeBinomial(mean m, variance m + overdispersion · m²)
@@ -41,8 +41,44 @@ def ode(
     comes from counting. Priors are the declaration's, with overdispersion Exponential(5), sigma
     LogNormal(2, 2), and the initial infectious LogNormal(1, 2) up to the population.
 
-    Source: Kermack and McKendrick (1927).
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments, default models.SIR
+        The disease, as flows between compartments.
+    priors : dict, optional
+        A prior or a fixed number by name, in place of the default, such as
+        `{"R0": "1.5 to 4", "gamma": 0.5}`. The defaults suit rates per day. See `zoo.parameters`.
+    initial : dict or str, optional
+        The people in each compartment at time 0, such as `{"I": 1}`. By default the number
+        infectious is estimated. See `zoo.trajectory`.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    noise : str or dict, default "negbin"
+        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", or a dict of them
+        by column. See `zoo.observe`.
+    reporting : dict, optional
+        A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
+        reports are complete and on time.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
+    rtol : float, default 1e-6
+        The solver's relative tolerance. A larger one is faster and less exact.
 
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    References
+    ----------
+    Kermack and McKendrick (1927).
+
+    Examples
+    --------
     >>> from zoo import datasets, models
     >>> school = datasets.load("influenza_boarding_school_1978")
     >>> model = models.ode(school, models.SIR, initial={"I": 1})

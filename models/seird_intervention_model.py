@@ -62,15 +62,53 @@ def seird_intervention(
 ) -> pm.Model:
     """SEIRD in which an intervention lowers transmission (Ndanguza 2009).
 
+    Transmission moves from `beta0` to `beta1`, at a speed `q`::
+
         β(t) = beta0 + (beta1 − beta0) / (1 + exp(−q (t − intervention)))
         S → E at β(t) S I / N                        E → I at E / latent_period  (cases)
         I → D at fatality I / infectious_period      (deaths; the rest recover)
 
-    With `shape="exponential"`, β is beta0 until the intervention and then decays to beta1 at rate
-    q (Chowell et al. 2004). Without `intervention`, its model time is estimated, from a prior that
-    is uniform over the data. It assumes one exposed person at time 0, and that deaths and
-    recoveries take equally long. `PRIORS` in this file suit Ebola, in days.
+    It assumes that deaths and recoveries take equally long. The default priors, which are `PRIORS`
+    in the model's file, suit Ebola, in days.
 
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, usually of `cases` and `deaths`, and the population.
+    intervention : date or float, optional
+        Its date or its model time. By default it is estimated, from a prior that is uniform over
+        the data.
+    shape : {"logistic", "exponential"}, default "logistic"
+        "logistic" is the curve above, which is halfway down at the intervention. With
+        "exponential", β is `beta0` until the intervention and then decays to `beta1` at rate `q`
+        (Chowell et al. 2004).
+    priors : dict, optional
+        A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
+    initial : dict or str, optional
+        The people in each compartment at time 0, as in `zoo.trajectory`. By default one person is
+        exposed.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    noise : str or dict, default "negbin"
+        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", or a dict of them
+        by column. See `zoo.observe`.
+    reporting : dict, optional
+        A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
+        reports are complete and on time.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
+    rtol : float, default 1e-6
+        The solver's relative tolerance. A larger one is faster and less exact.
+
+    Returns
+    -------
+    pymc.Model
+        The model, ready for `zoo.fit`.
+
+    Examples
+    --------
     >>> from zoo import datasets, models
     >>> kikwit = datasets.load("ebola_kikwit_1995")
     >>> model = models.seird_intervention(kikwit, intervention="1995-05-10")

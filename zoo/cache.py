@@ -21,7 +21,24 @@ _TRIMMED_TO = 0.8
 
 @dataclass(frozen=True)
 class Usage:
-    """`size` and `limit` are in bytes."""
+    """What `zoo.cache.info` returns.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        Where compiled code is kept.
+    files : int
+        The number of files.
+    size : int
+        Their size, in bytes.
+    limit : int
+        The size past which the code that was used longest ago is removed, in bytes. The environment
+        variable `ZOO_CACHE_LIMIT_MB` sets it.
+
+    Examples
+    --------
+    >>> megabytes = zoo.cache.info().size / 1e6
+    """
 
     folder: Path
     files: int
@@ -30,13 +47,30 @@ class Usage:
 
 
 def info() -> Usage:
-    """Where compiled code is kept, how much there is, and how much there may be."""
+    """Say where compiled code is kept, how much there is, and how much there may be.
+
+    Returns
+    -------
+    Usage
+        The `folder`, the number of `files`, and their `size` and its `limit` in bytes.
+
+    Examples
+    --------
+    >>> print(zoo.cache.info().folder)
+    """
     found = _measured(_everything())
     return Usage(cache_directory(), len(found), sum(x.st_size for x in found.values()), limit())
 
 
 def clear() -> None:
-    """Remove it all. Whatever is needed again is compiled again."""
+    """Remove all the compiled code. Whatever is needed again is compiled again.
+
+    Examples
+    --------
+    >>> zoo.cache.clear()
+    >>> zoo.cache.info().files
+    0
+    """
     for path in _everything():
         path.unlink(missing_ok=True)
 

@@ -80,7 +80,27 @@ class Attachment:
 def attach(family: Family) -> Tensor:
     """Declare the family of the model in context, once all its variables exist.
 
-    It marks the model's graph, and returns the marker. A sub-model has a family of its own.
+    It marks the model's graph, so a copy of the model has the family too. A sub-model has a family
+    of its own.
+
+    Parameters
+    ----------
+    family : Family
+        How this model's declaration meets its data.
+
+    Returns
+    -------
+    tensor
+        The marker that holds the family. A block has no need to keep it.
+
+    Examples
+    --------
+    Going on from the example of `zoo.blocks.Family`:
+
+    >>> with pm.Model() as known_source:
+    ...     rate = pm.Gamma("rate", 30, 10)
+    ...     pm.Poisson("cases", rate, observed=arrivals.frame["cases"])
+    ...     zoo.blocks.attach(Imports(arrivals, rate))
     """
     model = require_model()
     return attach_as(family, model.prefix, tuple(map(model.name_for, family.observed_names)))

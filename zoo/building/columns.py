@@ -10,7 +10,27 @@ from zoo.errors import InputError
 
 @dataclass(frozen=True)
 class Column:
-    """A column that counts a weighted sum of flows, or of compartments."""
+    """A column of the data that counts a weighted sum of flows, or of compartments.
+
+    Parameters
+    ----------
+    name : str
+        The column's name in the data.
+    weights : tuple of (str, float)
+        Each flow or compartment that it counts, with its weight.
+    is_flow : bool
+        Whether it counts events over a row, and not people at the row's end.
+    noise : optional
+        Its observation noise, which the zoo's own blocks fill in.
+    delay : tuple of float, optional
+        The shares that are reported 0, 1, 2 and more days late. By default there is no delay.
+    by_weekday : bool, default False
+        Whether its reports follow the day of the week.
+
+    Examples
+    --------
+    >>> column = zoo.blocks.Column("cases", (("young", 1.0), ("old", 1.0)), is_flow=True)
+    """
 
     name: str
     weights: tuple[tuple[str, float], ...]
@@ -20,12 +40,30 @@ class Column:
     by_weekday: bool = False  # whether its reports follow the day of the week
 
     def total(self, series: Any) -> Any:
-        """Its value, from arrays or tensors by flow and compartment."""
+        """Work out the column's weighted sum.
+
+        Parameters
+        ----------
+        series : dict
+            Numbers, arrays or tensors, by flow and compartment.
+
+        Returns
+        -------
+        float, array or tensor
+            The sum, of the same kind as the values in `series`.
+
+        Examples
+        --------
+        >>> column = zoo.blocks.Column("cases", (("young", 0.5), ("old", 1.0)), is_flow=True)
+        >>> column.total({"young": 10, "old": 3})
+        8.0
+        """
         terms = [series[name] if w == 1 else w * series[name] for name, w in self.weights]
         return sum(terms[1:], terms[0])
 
     @property
     def running_total(self) -> bool:
+        """Whether its noise is on the running total, as "cumulative_normal" is."""
         return bool(self.noise and self.noise.running_total)
 
 

@@ -81,7 +81,20 @@ def smoothing_names(model: pm.Model) -> set[str]:
 class Curve(abc.ABC):
     @abc.abstractmethod
     def track(self, of: Varying, timeline: Timeline) -> Track:
-        """Add the curve's variables to the model in context."""
+        """Add the curve's variables to the model in context. The blocks call this.
+
+        Parameters
+        ----------
+        of : Varying
+            The parameter that follows the curve, with its name and its default prior.
+        timeline : Timeline
+            The model time that the data cover.
+
+        Returns
+        -------
+        Track
+            The times at which the parameter changes, and its level between them.
+        """
 
     def ahead(
         self,
@@ -91,8 +104,26 @@ class Curve(abc.ABC):
         times: Floats,
         rng: np.random.Generator,
     ) -> Floats | None:
-        """Its value over (draw, cell) between `times` after the data, moving `memory` on to the
-        last of them. None means that its track already says all there is to say."""
+        """Draw the curve's values after the data. Forecasts call this.
+
+        Parameters
+        ----------
+        of : Varying
+            The parameter that follows the curve.
+        timeline : Timeline
+            The model time that the data cover.
+        memory : dict
+            Where the curve stands in each draw. It is moved on to the last of `times`.
+        times : array
+            The model times that bound the cells.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        array or None
+            Its value over (draw, cell), or None if its track already says all there is to say.
+        """
         return None
 
     def _for_runs(

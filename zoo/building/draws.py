@@ -23,28 +23,117 @@ _AT_ONCE = 1000  # draws, which bounds the memory that a large intermediate valu
 
 
 class Draws(Mapping[str, Floats]):
-    """Arrays by variable name, whose first axis counts the draws."""
+    """Many values of a model's variables, as a read-only dict of arrays.
+
+    Parameters
+    ----------
+    values : dict
+        Arrays by variable name, whose first axis counts the draws.
+    count : int
+        The number of draws. It is kept as `count`.
+
+    Examples
+    --------
+    >>> draws = zoo.blocks.Draws({"beta": np.array([0.4, 0.5, 0.6])}, 3)
+    >>> draws["beta"]
+    array([0.4, 0.5, 0.6])
+    """
 
     def __init__(self, values: Mapping[str, Any], count: int) -> None:
         self._values, self.count = dict(values), count
 
     @classmethod
     def of(cls, posterior: xr.Dataset) -> "Draws":
+        """Put the chains of a posterior end to end.
+
+        Parameters
+        ----------
+        posterior : xarray.Dataset
+            Variables over `chain` and `draw`, such as `fit.idata["posterior"].to_dataset()`.
+
+        Returns
+        -------
+        Draws
+            The draws of all the chains.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> posterior = xr.Dataset({"beta": (("chain", "draw"), np.ones((4, 100)))})
+        >>> zoo.blocks.Draws.of(posterior).count
+        400
+        """
         count = posterior.sizes["chain"] * posterior.sizes["draw"]
         ordered = posterior.transpose("chain", "draw", ...)
         flat = {str(name): x.values.reshape(count, *x.shape[2:]) for name, x in ordered.items()}
         return cls(flat, count)
 
     def take(self, places: Any) -> "Draws":
+        """Choose some of the draws.
+
+        Parameters
+        ----------
+        places : slice or array
+            Which draws, as positions or as a mask.
+
+        Returns
+        -------
+        Draws
+            Those draws of every variable.
+
+        Examples
+        --------
+        >>> draws = zoo.blocks.Draws({"beta": np.array([0.4, 0.5, 0.6])}, 3)
+        >>> draws.take([0, 2])["beta"]
+        array([0.4, 0.6])
+        """
         return Draws(
             {name: x[places] for name, x in self.items()}, np.arange(self.count)[places].size
         )
 
     def once[T](self, key: Hashable, work: Callable[[], T]) -> T:
-        """The result of some work on these draws, which `KeptDraws` do only once for each key."""
+        """Do some work on these draws, or take its result if that was kept.
+
+        The draws that a `Fit` hands to a family keep each result. Others do the work every time.
+
+        Parameters
+        ----------
+        key : hashable
+            What the result is kept under.
+        work : callable
+            A function of no arguments.
+
+        Returns
+        -------
+        object
+            What `work` returns.
+
+        Examples
+        --------
+        >>> draws = zoo.blocks.Draws({"gamma": np.array([0.25, 0.5])}, 2)
+        >>> draws.once("periods", lambda: 1 / draws["gamma"])
+        array([4., 2.])
+        """
         return work()
 
     def is_kept(self, key: Hashable) -> bool:
+        """Say whether `once` has kept a result.
+
+        Parameters
+        ----------
+        key : hashable
+            What the result would be kept under.
+
+        Returns
+        -------
+        bool
+            It is always False for draws that are not a fit's.
+
+        Examples
+        --------
+        >>> zoo.blocks.Draws({}, 1).is_kept("periods")
+        False
+        """
         return False
 
     def __getitem__(self, name: str) -> Floats:
@@ -74,10 +163,31 @@ class KeptDraws(Draws):
 
 
 class Evaluator:
-    """Tensors of the model in context, as arrays with a first axis over any `Draws`.
+    """A function from draws to the values of any tensors of a model.
 
-    The draws are of its free variables, or else of `inputs`, which a map may give other names.
-    `known` replaces variables by tensors, as an observed variable is replaced by its values.
+    Call it with `Draws`. It returns a list with an array for each of `outputs`, whose first axis
+    counts the draws. A family that reaches its tensors in this way stays right after `pm.do`, and
+    inside a sub-model.
+
+    Parameters
+    ----------
+    outputs : list of tensors
+        What to evaluate.
+    model : pymc.Model, optional
+        By default, the model in context.
+    inputs : list or dict, optional
+        The variables that the draws are of, or a dict from each to its name in the draws. By
+        default they are the model's free variables.
+    known : dict, optional
+        Tensors to put in the place of variables. Without `inputs`, each observed variable is also
+        replaced by its values.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     period = zoo.blocks.Evaluator([1 / pm.LogNormal("gamma", -1, 1)])
+    >>> period(zoo.blocks.Draws({"gamma": np.array([0.25, 0.5])}, 2))
+    [array([4., 2.])]
     """
 
     def __init__(

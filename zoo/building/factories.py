@@ -25,16 +25,34 @@ def factory[**P](
 @overload
 def factory[**P](*, suits: Suits) -> Callable[[Callable[P, pm.Model]], Callable[P, pm.Model]]: ...
 def factory(build: Callable[..., pm.Model] | None = None, *, suits: Suits | None = None) -> Any:
-    """Record each call of `build(data, ...) -> pm.Model`, so that a saved fit can rebuild it.
+    """Make a function that builds a model a member of the zoo.
 
-    Write `@zoo.factory` or `@zoo.factory(suits=...)` above the function. Its name is how a saved
-    fit and the command line find it again. `zoo.fit_all` tries it on any data that it accepts.
+    Write `@zoo.factory` or `@zoo.factory(suits=...)` above the function. Each call is then
+    recorded, so that a saved fit can build its model again, and the model can be refitted to other
+    rows. The function's name is how a saved fit finds it. `zoo.fit_all` tries it on any data that
+    it accepts.
 
-    Args:
-        build: The function. It refuses data that it can't take with `zoo.InputError`.
-        suits: A function of the data, for a model that takes more data than it is good for. It
-            raises `zoo.InputError` to keep the model out of `zoo.fit_all`, with the reason.
-            It may also return True or False, or a list with the keywords of each call to try.
+    Parameters
+    ----------
+    build : callable
+        A function of the data and any options that returns a `pm.Model`. It refuses data that it
+        can't take with `zoo.InputError`.
+    suits : callable, optional
+        A function of the data, for a model that takes more data than it is good for. It raises
+        `zoo.InputError` to keep the model out of `zoo.fit_all`, with the reason. It may also return
+        True or False, or a list with the keywords of each call to try.
+
+    Returns
+    -------
+    callable
+        The function, with its calls recorded. Without `build`, a decorator that makes it.
+
+    Examples
+    --------
+    >>> @zoo.factory(suits=lambda data: "I" in data.frame)
+    ... def known_latency(data, *, days=1):
+    ...     return models.ode(data, models.SEIR, priors={"latent_period": days}, initial={"I": 1})
+    >>> model = known_latency(datasets.load("influenza_boarding_school_1978"), days=2)
     """
     if suits is not None and not callable(suits):
         raise InputError(f"suits is {suits!r}. Give a function of the data.")

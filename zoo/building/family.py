@@ -36,10 +36,51 @@ class Plan:
 
 
 class Family(abc.ABC):
-    """How one model's declaration meets its data. A factory ends by `attach`ing one.
+    """How one model's declaration meets its data. Subclass it to add a process.
+
+    A block adds its likelihood to the model, and ends by giving a family to `attach`. Fits, plots
+    and comparisons then use nothing but that family. A subclass sets the three attributes below,
+    and writes `log_likelihood`, `replicate`, `given_data` and `advance`, or names in `lacks` those
+    that it can't do.
 
     The methods take `Draws` of the model's free variables; an `Evaluator` turns those into the
     values of any tensors. `Paths` over the data have the timeline's edges.
+
+    Attributes
+    ----------
+    compartments : Compartments
+        The disease.
+    timeline : Timeline
+        The data, and where their rows lie in model time.
+    columns : tuple of Column
+        The columns that are observed, and what each counts.
+
+    Examples
+    --------
+    This family of imported cases has only a likelihood. "Adding a process" in the manual has one
+    that also forecasts.
+
+    >>> from scipy import stats
+    >>> class Imports(zoo.blocks.Family):
+    ...     compartments = zoo.Compartments(zoo.Flow(None, "I", "rate", name="cases"))
+    ...     columns = (zoo.blocks.Column("cases", (("cases", 1.0),), is_flow=True),)
+    ...     lacks = dict.fromkeys(["replicate", "given_data", "advance"], "Imports has no paths.")
+    ...     replicate = given_data = advance = None
+    ...
+    ...     def __init__(self, data, rate):
+    ...         self.timeline = zoo.blocks.Timeline.of(data)
+    ...         self.rate = zoo.blocks.Evaluator([rate])
+    ...
+    ...     def log_likelihood(self, draws, rng):
+    ...         (rate,) = self.rate(draws)
+    ...         return stats.poisson.logpmf(self.observed["cases"].to_numpy(), rate[:, None])
+    >>> arrivals = zoo.Outbreak(pd.DataFrame({"cases": [2, 5, 4]}, index=[1, 2, 3]), 1000)
+    >>> with pm.Model() as model:
+    ...     rate = pm.Exponential("rate", 0.2)
+    ...     pm.Poisson("cases", rate, observed=arrivals.frame["cases"])
+    ...     zoo.blocks.attach(Imports(arrivals, rate))
+    >>> round(zoo.log_likelihood(model, {"rate": 3}), 2)
+    -5.57
     """
 
     compartments: Compartments
@@ -77,37 +118,114 @@ class Family(abc.ABC):
 
     @abc.abstractmethod
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        """log p(row | earlier rows, parameters) over (draw, `likelihood_index`)."""
+        """Give log p(row | earlier rows, parameters), for each draw and row.
+
+        Parameters
+        ----------
+        draws : Draws
+            Values of the model's free variables.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        array
+            Over (draw, row), for the rows of `likelihood_index`.
+        """
 
     @abc.abstractmethod
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
-        """The outbreak run again from time 0, knowing nothing of the data."""
+        """Run the outbreak again from time 0, knowing nothing of the data.
+
+        Parameters
+        ----------
+        draws : Draws
+            Values of the model's free variables.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        Paths
+            One run for each draw, over the timeline's edges.
+        """
 
     @abc.abstractmethod
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
-        """The hidden states and flows given the data.
+        """Give the hidden states and flows, given the data.
 
-        Its `expected` and `reports` predict each span, from the rows before it where the family
-        can. They are what a fit is plotted and judged by.
+        Parameters
+        ----------
+        draws : Draws
+            Values of the model's free variables.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        Paths
+            One run for each draw. Its `expected` and `reports` predict each span, from the rows
+            before it where the family can. They are what a fit is plotted and judged by.
         """
 
     @abc.abstractmethod
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
-        """Go on from the end of `past`, which is `edges[0]`.
+        """Go on from the end of earlier runs.
 
-        It follows `past`'s last state, pieces and knots, which a curve or a scenario may have
-        changed, and hands on every entry of `past.carry` that it does not replace.
+        Parameters
+        ----------
+        past : Paths
+            The runs so far. Follow its last state, pieces and knots, which a curve or a scenario
+            may have changed.
+        edges : array
+            The model times that bound the new spans. The first is the end of `past`.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        Paths
+            The runs over `edges`, with every entry of `past.carry` that was not replaced.
         """
 
     def column_log_likelihood(self, name: str, draws: Draws, rng: np.random.Generator) -> Floats:
-        """That column's part of `log_likelihood`, which is 0 in a row where it is blank."""
+        """Give one column's part of `log_likelihood`. By default that is all of it.
+
+        Parameters
+        ----------
+        name : str
+            The column.
+        draws : Draws
+            Values of the model's free variables.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        array
+            Over (draw, row). It is 0 in a row where the column is blank.
+        """
         return self.log_likelihood(draws, rng)
 
     def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
-        """What `given_data` gave, cut off at one of its edges so that `advance` starts there.
+        """Cut off what `given_data` gave at one of its edges, so that `advance` starts there.
 
         A family that keeps anything in `carry` has to say what that was at the time. Entries that
         don't change as time passes can stay, and `past.between(0, edge)` is then all that it takes.
+
+        Parameters
+        ----------
+        past : Paths
+            What `given_data` gave.
+        edge : int
+            The position among `past.edges` at which to stop.
+        draws : Draws
+            Values of the model's free variables.
+
+        Returns
+        -------
+        Paths
+            The runs as they stood at that edge.
         """
         if own := [key for key in past.carry if not key.startswith(CURVE_MEMORY)]:
             raise InputError(
@@ -120,10 +238,23 @@ class Family(abc.ABC):
     def simulate(
         self, like: Outbreak | Events, draw: Draws, rng: np.random.Generator, gillespie: bool
     ) -> Outbreak | Events | None:
-        """New data from one draw, laid out like those that its factory was given.
+        """Simulate new data from one draw. By default they come from `replicate`.
 
-        They follow its likelihood or, with `gillespie`, the declaration's exact Markov process.
-        None is an outcome to which the likelihood gives no weight, and asks for a new draw.
+        Parameters
+        ----------
+        like : Outbreak or Events
+            The data that the model was given, whose layout the new data have.
+        draw : Draws
+            One value of each free variable.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+        gillespie : bool
+            Whether to follow the declaration's exact Markov process, and not the likelihood.
+
+        Returns
+        -------
+        Outbreak, Events or None
+            None is an outcome to which the likelihood gives no weight, and asks for a new draw.
         """
         paths = self.replicate(draw, rng)
         reports = gillespie_reports(paths, self.columns, rng) if gillespie else paths.reports
@@ -132,33 +263,110 @@ class Family(abc.ABC):
     def plan(
         self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator
     ) -> Plan | None:
-        """The family's own steps for that sampler, or None if the general ones serve."""
+        """Give the family's own step methods for a sampler, if it has any.
+
+        Parameters
+        ----------
+        model : pymc.Model
+            The model to sample.
+        sampler : str
+            One of `samplers`.
+        chains : int
+            The number of chains, each of which needs a start.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        Plan or None
+            The `steps`, the chains' `starts` and any `problems`. None, the default, says that the
+            general steps serve.
+        """
         return None
 
     def with_declaration(self, compartments: Compartments) -> "Family":
-        """The family, to `advance` a declaration with the same compartments and other rates."""
+        """Give the family that can `advance` a declaration with other rates.
+
+        A scenario needs this to scale a flow that has no parameter of its own. By default it is
+        refused.
+
+        Parameters
+        ----------
+        compartments : Compartments
+            A declaration with the same compartments.
+
+        Returns
+        -------
+        Family
+            The family for that declaration.
+        """
         raise InputError(
             "This model can scale a flow only through a parameter that multiplies that flow alone. "
             f"Scale one of {', '.join(self.compartments.parameters)} instead."
         )
 
     def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
-        """One of `hidden_names`. Its dimension `draw` counts the draws of all chains together."""
+        """Give a hidden quantity, for `Fit.hidden`.
+
+        Parameters
+        ----------
+        name : str
+            One of `hidden_names`.
+        draws : Draws
+            Values of the model's free variables.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its dimension `draw` counts the draws of all chains together.
+        """
         raise unknown("hidden quantity", name, self.hidden_names)
 
     def problems(self, idata: xr.DataTree) -> Sequence[str]:
-        """Faults that only this family can see, each a `zoo.Problem` with its remedy."""
+        """Find the faults that only this family can see. By default there are none.
+
+        Parameters
+        ----------
+        idata : xarray.DataTree
+            The fit's ArviZ tree.
+
+        Returns
+        -------
+        list of Problem
+            Each fault, with its remedy.
+        """
         return []
 
     def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
-        """A final size for each draw, or None to have it found by running `advance` to the end.
+        """Give a final size for each draw, where the family has a way of its own.
 
-        Only the second way is paired with scenarios.
+        Parameters
+        ----------
+        draws : Draws
+            Values of the model's free variables.
+        replicate : bool
+            Whether the outbreak is run again from time 0, or goes on from the data.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        array or None
+            The sizes, counted from time 0. None, the default, has them found by running `advance`
+            to the end. Only that way is paired with scenarios.
         """
         return None
 
     def observed_size(self) -> float | None:
-        """The cases that the data add up to, or None to have them counted from the columns."""
+        """Give the number of cases that the data add up to, counted from time 0.
+
+        Returns
+        -------
+        float or None
+            None, the default, has them counted from the columns.
+        """
         return None
 
     @property
@@ -173,6 +381,7 @@ class Family(abc.ABC):
 
     @property
     def observed(self) -> pd.DataFrame:
+        """The observed columns of the data, as a DataFrame."""
         return self.timeline.data.frame[[column.name for column in self.columns]]
 
     @property
@@ -182,9 +391,17 @@ class Family(abc.ABC):
 
     @property
     def likelihood_index(self) -> pd.Index:
+        """The labels of the rows that `log_likelihood` has a term for."""
         return self.observed.index[self.seen_rows]
 
     def require(self, *abilities: Ability) -> None:
+        """Raise `zoo.InputError`, with the sentence in `lacks`, if the family lacks an ability.
+
+        Parameters
+        ----------
+        *abilities : str
+            Any of "log_likelihood", "replicate", "given_data" and "advance".
+        """
         for ability in abilities:
             if ability in self.lacks:
                 raise InputError(self.lacks[ability])

@@ -28,10 +28,35 @@ type Initial = Mapping[str, Any] | str | None
 def starting_point(
     data: Outbreak, compartments: Compartments, initial: Initial, time_zero: Moment | None
 ) -> tuple[Timeline, dict[str, Any]]:
-    """The timeline of the rows to be modelled, and what is given of the state at its time 0.
+    """Work out the rows to be modelled, and what is given of the state at their time 0.
 
-    The arguments are those of `zoo.trajectory`. Shares such as "30%" come back as whole people.
     It adds nothing to a model.
+
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    initial : dict, str or None
+        The state at time 0, as in `zoo.trajectory`.
+    time_zero : date, float or None
+        When the model starts, as in `zoo.trajectory`.
+
+    Returns
+    -------
+    timeline : Timeline
+        The rows in model time. With `initial="first_row"` it leaves that row out.
+    state : dict
+        The sizes or priors that were given, by compartment. Shares such as "30%" come back as whole
+        people.
+
+    Examples
+    --------
+    >>> eyam = datasets.load("plague_eyam_1666")
+    >>> timeline, state = zoo.blocks.starting_point(eyam, models.SIR, "first_row", None)
+    >>> state["S"], state["I"]
+    (254.0, 7.0)
     """
     data = copy.deepcopy(data)  # a fit reads the rows again, which the caller may have edited
     if isinstance(initial, Mapping | None):
@@ -73,9 +98,28 @@ def as_people(sizes: Mapping[str, Any], population: int, whole: bool) -> dict[st
 
 
 def one_case(data: Outbreak, initial: Initial, compartment: str) -> Initial:
-    """`initial` if it is given, or else one person in `compartment`.
+    """Give a model the default of one case at time 0.
 
-    That default is refused if `data` are known to have had cases before their first row.
+    That default is refused if the data are known to have had cases before their first row.
+
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time.
+    initial : dict, str or None
+        The state at time 0 that the user gave, if any.
+    compartment : str
+        Where the one case starts.
+
+    Returns
+    -------
+    dict or str
+        `initial` if it is given, or else one person in `compartment`.
+
+    Examples
+    --------
+    >>> zoo.blocks.one_case(datasets.load("ebola_kikwit_1995"), None, "E")
+    {'E': 1}
     """
     require_outbreak(data)
     if initial is not None:

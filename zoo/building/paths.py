@@ -21,7 +21,48 @@ PAIRED = "paired"
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Every array but `edges` has the draw as its first axis."""
+    """Runs of an outbreak, one for each draw, as a family hands them to a `Fit`.
+
+    `paths[name]` gives a flow's count over each span, or a compartment's size at each span's end,
+    over (draw, span).
+
+    Parameters
+    ----------
+    compartments : Compartments
+        The disease, which gives the order of compartments, flows and parameters in the arrays.
+    edges : array
+        The model times that bound the spans.
+    states : array
+        The sizes, over (draw, edge, compartment).
+    flows : array
+        The counts, over (draw, span, flow).
+    pieces : array
+        The parameters and then N, over (draw, piece, parameter). They are constant between knots,
+        so there is one piece more than there are knots.
+    knots : array
+        The times at which the parameters change, in order, over (draw, knot).
+    expected : dict, optional
+        By column, its expected value over (draw, span).
+    reports : dict, optional
+        The same with noise.
+    carry : dict, optional
+        Any other arrays that `Family.advance` needs, each with the draw as its first axis.
+
+    Examples
+    --------
+    One run of SIR over two days:
+
+    >>> paths = zoo.blocks.Paths(
+    ...     models.SIR,
+    ...     edges=np.array([0.0, 1, 2]),
+    ...     states=np.array([[[99.0, 1, 0], [97, 2, 1], [94, 4, 2]]]),
+    ...     flows=np.array([[[2.0, 1], [3, 1]]]),
+    ...     pieces=np.array([[[0.5, 0.25, 100]]]),
+    ...     knots=np.empty((1, 0)),
+    ... )
+    >>> paths["cases"]
+    array([[2., 3.]])
+    """
 
     compartments: Compartments
     edges: Floats  # model times that bound the spans
@@ -40,6 +81,25 @@ class Paths:
         return self.states[:, 1:, self.compartments.names.index(name)]
 
     def take(self, draws: Any) -> "Paths":
+        """Choose some of the runs.
+
+        Parameters
+        ----------
+        draws : slice or array
+            Which runs, as positions or as a mask.
+
+        Returns
+        -------
+        Paths
+            Those runs.
+
+        Examples
+        --------
+        Going on from the example of `zoo.blocks.Paths`:
+
+        >>> paths.take([0, 0])["I"].shape
+        (2, 2)
+        """
         changes: dict[str, Any] = {
             name: getattr(self, name)[draws] for name in ("states", "flows", "pieces", "knots")
         }
@@ -48,6 +108,27 @@ class Paths:
         return dataclasses.replace(self, **changes)
 
     def followed_by(self, later: "Paths", *more: "Paths") -> "Paths":
+        """Join these runs to those that go on from them.
+
+        Parameters
+        ----------
+        later : Paths
+            Runs of the same draws, which start where these end.
+        *more : Paths
+            Any further ones, in order.
+
+        Returns
+        -------
+        Paths
+            The whole runs, with the `pieces`, `knots` and `carry` of the last part.
+
+        Examples
+        --------
+        Going on from the example of `zoo.blocks.Paths`:
+
+        >>> paths.between(0, 1).followed_by(paths.between(1, 2)).edges
+        array([0., 1., 2.])
+        """
         runs = (self, later, *more)
         joined: dict[str, Any] = {
             name: {
@@ -65,7 +146,25 @@ class Paths:
         )
 
     def between(self, first: int, last: int) -> "Paths":
-        """The part from one edge to another, by their places. `carry` is left as it is."""
+        """Cut out the part from one edge to another.
+
+        Parameters
+        ----------
+        first, last : int
+            The positions of the two among `edges`.
+
+        Returns
+        -------
+        Paths
+            That part. `carry` is left as it is.
+
+        Examples
+        --------
+        Going on from the example of `zoo.blocks.Paths`:
+
+        >>> paths.between(1, 2)["cases"]
+        array([[3.]])
+        """
         series: dict[str, Any] = {
             name: {key: x[:, first:last] for key, x in getattr(self, name).items()}
             for name in ("expected", "reports")
@@ -79,7 +178,25 @@ class Paths:
         )
 
     def split_at(self, times: ArrayLike) -> "Paths":
-        """The same parameters with further knots, given for all draws or over (draw, knot)."""
+        """Add knots, at which the parameters can then be changed.
+
+        Parameters
+        ----------
+        times : array_like
+            Model times, for all draws or over (draw, knot).
+
+        Returns
+        -------
+        Paths
+            The same runs and parameters, in more pieces.
+
+        Examples
+        --------
+        Going on from the example of `zoo.blocks.Paths`:
+
+        >>> paths.split_at([1.5]).pieces.shape
+        (1, 2, 3)
+        """
         added = np.atleast_2d(np.asarray(times, float))
         knots = np.hstack([self.knots, np.broadcast_to(added, (len(self.knots), added.shape[1]))])
         order = np.argsort(knots, axis=1, kind="stable")
@@ -88,7 +205,25 @@ class Paths:
         return dataclasses.replace(self, pieces=pieces, knots=np.take_along_axis(knots, order, 1))
 
     def reproduction(self, spans: Any = slice(None)) -> Floats:
-        """Rt at the end of each span, over (draw, span)."""
+        """Work out Rt at the end of each span.
+
+        Parameters
+        ----------
+        spans : slice or array, optional
+            Which spans, by default all of them.
+
+        Returns
+        -------
+        array
+            Over (draw, span).
+
+        Examples
+        --------
+        Going on from the example of `zoo.blocks.Paths`:
+
+        >>> paths.reproduction().round(2)
+        array([[1.94, 1.88]])
+        """
         ends = self.edges[1:][spans]
         piece = np.array([np.searchsorted(knots, ends) for knots in self.knots])
         draw = np.arange(len(piece))[:, None]

@@ -40,17 +40,44 @@ def parameters(
     starts: Mapping[str, float] | None = None,
     probabilities: Collection[str] = (),
 ) -> dict[str, Tensor]:
-    """Add the declaration's parameters to the model in context, and return them by name.
+    """Add a declaration's parameters to the model in context, and return them by name.
 
-    Args:
-        compartments: The declaration, such as `models.SIR`.
-        priors: By name, these override the declaration's own. Each is a number (fixed), text such
-            as "Gamma(mean=5, sd=1)" or "3 to 7", a `.dist()`, a variable of the model, or one of
-            `zoo.curves`. `R0`, `infectious_period`, `latent_period` or a reciprocal such as
-            "1/omega" takes the place of a rate, which is then derived from it. It may also hold
-            priors that later blocks need, such as `initial_I` and `overdispersion`.
-        starts: Values for samplers to start from. One that its prior rules out is ignored.
-        probabilities: The parameters that can't pass 1, at which a prior in `priors` is cut off.
+    Parameters
+    ----------
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    priors : dict, optional
+        Priors by name, which replace the declaration's own. Those suit rates per day. Each is one
+        of:
+
+        - a number, which fixes the parameter;
+        - text in PyMC's names and order, such as "Gamma(4, 2)", which may add `lower=` and
+          `upper=`;
+        - text on the quantity's own scale: "Gamma(mean=5, sd=1)", or "3 to 7" for a 90% interval;
+        - a PyMC `.dist()`, or a variable of the model;
+        - one of `zoo.curves`, for a parameter that changes over time.
+
+        A prior on `R0`, `infectious_period`, `latent_period` or a reciprocal such as "1/omega"
+        takes the place of a rate, which is then derived from it. The dict may also hold priors that
+        later blocks need, such as `initial_I` and `overdispersion`.
+    starts : dict, optional
+        Values by name for samplers to start from. One that its prior rules out is ignored.
+    probabilities : list of str, optional
+        The parameters that can't pass 1, at which a prior in `priors` is cut off.
+
+    Returns
+    -------
+    dict
+        Each parameter's value, to give to `zoo.trajectory` or to one of `zoo.blocks`.
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     values = zoo.parameters(models.SIR, {"R0": "1.5 to 4", "infectious_period": 2})
+    >>> list(values)
+    ['beta', 'gamma']
+    >>> [variable.name for variable in model.free_RVs]
+    ['R0']
     """
     terms = restated(require_compartments(compartments), priors, probabilities)
     defaults, given, starts = terms.defaults, offer_priors(terms.given), dict(starts or {})
@@ -118,13 +145,28 @@ def offer_priors(priors: Priors) -> dict[str, Any]:
 def variable(
     name: str, default: Any, start: float | None = None, *, priors: Priors = None
 ) -> Tensor:
-    """Add one scalar unknown to the model in context, and return it. A number gives a constant.
+    """Add one scalar unknown to the model in context, with a prior that the user may replace.
 
-    Args:
-        name: Its name in the model.
-        default: Its prior, unless the user gave another: a number, text or a `.dist()`.
-        start: A value for samplers to start from. One that the prior rules out is ignored.
-        priors: The user's priors by name, if `zoo.parameters` has not been given them.
+    Parameters
+    ----------
+    name : str
+        Its name in the model.
+    default : float, str or distribution
+        Its prior, unless the user gave another: a number, text or a PyMC `.dist()`.
+    start : float, optional
+        A value for samplers to start from. One that the prior rules out is ignored.
+    priors : dict, optional
+        The user's priors by name, if `zoo.parameters` has not been given them.
+
+    Returns
+    -------
+    tensor
+        The random variable, or a constant if its prior is a number.
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     r0 = zoo.blocks.variable("R0", "LogNormal(0, 1)", priors={"R0": "1 to 3"})
     """
     offer_priors(priors)
     chosen, model = chosen_priors(), pm.modelcontext(None)
@@ -186,9 +228,28 @@ def _median_if_skewed(prior: Any) -> float | None:
 
 
 def data_variable(name: str, values: Any, dims: tuple[str, ...] | None = None) -> Tensor:
-    """Add `values` to the model in context as `pm.Data`, called `data_NAME`, over any `dims`.
+    """Add data to the model in context, so that compiled code is reused for other data.
 
-    Compiled code is then reused for other data of the same form.
+    Parameters
+    ----------
+    name : str
+        The variable is called `data_` and then this.
+    values : array_like
+        The data, which are copied.
+    dims : tuple of str, optional
+        The names of its dimensions, as for `pm.Data`.
+
+    Returns
+    -------
+    tensor
+        The `pm.Data` variable.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     counts = zoo.blocks.data_variable("counts", [2, 5, 4])
+    >>> counts.name
+    'data_counts'
     """
     model = pm.modelcontext(None)
     if model.name_for(f"data_{name}") in model.root.named_vars:

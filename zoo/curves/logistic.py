@@ -17,11 +17,30 @@ from zoo.data.timeline import Timeline, subdivide
 @saveable
 @dataclass(frozen=True)
 class Logistic(Curve):
-    """before + (after − before) / (1 + exp(−steepness (t − midpoint))), taken at each day's middle.
+    """A parameter that moves gradually from one level to another.
 
-    `midpoint` is a date or a model time; without one it is estimated, uniform over the data. The
-    rest are priors, `before` and `after` by default the declaration's. The variables are
-    `beta_before`, `beta_after`, `beta_midpoint` and `beta_steepness`.
+    Its value is taken at the middle of each day, or unit of model time, and forecasts follow the
+    same curve::
+
+        before + (after − before) / (1 + exp(−steepness (t − midpoint)))
+
+    For `beta`, the variables are `beta_before`, `beta_after`, `beta_midpoint` and `beta_steepness`.
+
+    Parameters
+    ----------
+    midpoint : date or float, optional
+        When it is halfway, as a date or a model time. By default that is estimated, from a prior
+        that is uniform over the data.
+    before, after : prior or float, optional
+        The two levels. By default each has the declaration's prior for the parameter.
+    steepness : prior or float, default "LogNormal(-1.5, 0.75)"
+        How fast it moves, per unit of model time.
+
+    Examples
+    --------
+    >>> kikwit = datasets.load("ebola_kikwit_1995")
+    >>> falling = zoo.curves.Logistic(midpoint="1995-05-10")
+    >>> model = models.ode(kikwit, models.SEIRD, priors={"beta": falling})
     """
 
     midpoint: Any = None

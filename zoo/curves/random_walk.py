@@ -24,10 +24,28 @@ _MAX_STEPS = 100_000
 @saveable
 @dataclass(frozen=True)
 class RandomWalk(Curve):
-    """From `beta_start`, the logarithm takes a normal step with sd `beta_sigma` `every` so often.
+    """A parameter whose logarithm takes an independent normal step every so often.
 
-    `every` is by default a week for dated rows, and a row otherwise. Steps are counted back from
-    the end of the data, so that the last level rests on a whole interval. Forecasts keep walking.
+    A share, such as a parameter with a Beta prior, walks on the logit scale. Forecasts keep
+    walking. For `beta`, the variables are `beta_start`, `beta_sigma` and `beta_steps`. The last is
+    scaled for the sampler, so read the curve from `fit.rt()`.
+
+    Parameters
+    ----------
+    every : float, optional
+        The model time between steps. By default it is a row or, for dated rows shorter than that, a
+        week. Steps are counted back from the end of the data, so that the last level rests on a
+        whole interval.
+    sigma : prior or float, default "LogNormal(-1.6, 0.6)"
+        The sd of a step.
+    start : prior or float, optional
+        The first level. By default it has the declaration's prior for the parameter.
+
+    Examples
+    --------
+    >>> kikwit = datasets.load("ebola_kikwit_1995")
+    >>> walk = zoo.curves.RandomWalk(every=14)
+    >>> model = models.ode(kikwit, models.SEIRD, priors={"beta": walk})
     """
 
     every: float | None = None

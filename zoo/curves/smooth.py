@@ -32,15 +32,34 @@ _RETURN_LENGTH, _RETURN_AMPLITUDE = 0.5, 0.2
 @saveable
 @dataclass(frozen=True)
 class Smooth(Curve):
-    """The logarithm wanders around that of `beta_level`, with sd `beta_amplitude`, and forgets
-    its past over about `beta_length`. It is constant within each row.
+    """A parameter whose logarithm is a Matérn 3/2 Gaussian process.
 
-    `length` is by default log-normal around three weeks or three rows, whichever is longer, or
-    four rows if they have no dates. `level` is by default the declaration's prior.
+    A share, such as a parameter with a Beta prior, moves on the logit scale. The curve is constant
+    within each row. After the data it goes on from its value and slope, and is drawn back to its
+    level. For `beta`, the variables are `beta_level`, `beta_amplitude`, `beta_length` and
+    `beta_waves`. The last is scaled for the sampler, so read the curve from `fit.rt()`.
 
-    After the data it goes on from its value and slope, and is drawn back to its level. Given a
-    number `returns_to`, it is drawn to that instead, over half its length, and strays from it with
-    an sd of 0.2. That shapes forecasts, and no estimate.
+    Parameters
+    ----------
+    length : prior or float, optional
+        About how long it takes to forget its past, in model time. By default it is log-normal
+        around three weeks or three rows, whichever is longer, or four rows if they have no dates.
+    amplitude : prior or float, default "LogNormal(-0.9, 0.4)"
+        The sd by which the logarithm strays from that of the level.
+    level : prior or float, optional
+        What it wanders around. By default it has the declaration's prior for the parameter.
+    returns_to : float, optional
+        A value that it is drawn to after the data, in place of its level. It gets there over half
+        its length, and strays from it with an sd of 0.2. That shapes forecasts, and no estimate.
+
+    References
+    ----------
+    Riutort-Mayol et al. (2023), for the sum of sines that stands for the process.
+
+    Examples
+    --------
+    >>> kikwit = datasets.load("ebola_kikwit_1995")
+    >>> model = models.ode(kikwit, models.SEIRD, priors={"beta": zoo.curves.Smooth(length=30)})
     """
 
     length: Any = None

@@ -20,11 +20,27 @@ from zoo.errors import InputError
 @saveable
 @dataclass(frozen=True)
 class Steps(Curve):
-    """Levels `beta_0`, `beta_1`... that change `at` given dates, or at estimated times.
+    """A parameter that jumps from one level to the next, at given or estimated times.
 
-    Without `at`, there are `changes` change points (one by default), `beta_change_1` and so on in
-    model time, uniform over the data. `levels` is one prior for all levels or a list of them, by
-    default the declaration's. Forecasts keep the last level.
+    For `beta`, the levels are `beta_0`, `beta_1` and so on. Forecasts keep the last one.
+
+    Parameters
+    ----------
+    at : date, float or list, optional
+        The dates or model times of the changes, in order and inside the data. By default they are
+        estimated.
+    changes : int, optional
+        Without `at`, the number of changes, by default one. Their model times are `beta_change_1`
+        and so on, with a prior that is uniform over the data.
+    levels : prior, float or list, optional
+        One prior for all the levels, or a list with one for each. By default each has the
+        declaration's prior for the parameter.
+
+    Examples
+    --------
+    >>> kikwit = datasets.load("ebola_kikwit_1995")
+    >>> control = zoo.curves.Steps(at=["1995-05-10"])
+    >>> model = models.ode(kikwit, models.SEIRD, priors={"beta": control})
     """
 
     at: Any = None

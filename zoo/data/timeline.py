@@ -22,10 +22,30 @@ _NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?")
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The time from 0 to the last row's end, cut into spans.
+    """Model time from 0 to the last row's end, cut into spans. `Timeline.of` makes one.
 
-    Span k runs from `edges[k]` to `edges[k + 1]`, and row i of `data` is span `rows[i]`. The
-    other spans are absent rows and any run-in, so a model never treats those as special.
+    Each row of the data is a span. The other spans are absent rows and any time before the first
+    row, so a model never treats those as special.
+
+    Parameters
+    ----------
+    data : Outbreak
+        The rows that are modelled.
+    origin : float
+        Where time 0 lies on the scale of `data.ends`.
+    edges : array
+        Span k runs from `edges[k]` to `edges[k + 1]`, in model time.
+    rows : array of int
+        Row i of `data` is span `rows[i]`.
+    source : Outbreak or Events, optional
+        The data as the model was given them, if `data` is only a part or a summary of those.
+
+    Examples
+    --------
+    >>> data = zoo.Outbreak(pd.DataFrame({"cases": [2, 5, 9]}, index=[1, 2, 4]), 100)
+    >>> timeline = zoo.blocks.Timeline.of(data)
+    >>> timeline.edges, timeline.rows
+    (array([0., 1., 2., 3., 4.]), array([0, 1, 3]))
     """
 
     data: Outbreak
@@ -37,6 +57,27 @@ class Timeline:
 
     @classmethod
     def of(cls, data: Outbreak, time_zero: Moment | None = None) -> "Timeline":
+        """Lay an outbreak's rows out in model time.
+
+        Parameters
+        ----------
+        data : Outbreak
+            The counts over time.
+        time_zero : date or float, optional
+            When the model starts: a date before the first row, or a negative number. By default it
+            starts when the first row does.
+
+        Returns
+        -------
+        Timeline
+            The spans from time 0 to the last row's end.
+
+        Examples
+        --------
+        >>> school = datasets.load("influenza_boarding_school_1978")
+        >>> zoo.blocks.Timeline.of(school, time_zero=-3).end
+        17.0
+        """
         origin = float(data.ends[0] - data.periods[0])
         if time_zero is not None:
             shift = _model_time("time_zero", time_zero, origin, data)
@@ -65,41 +106,127 @@ class Timeline:
 
     @property
     def given(self) -> Outbreak | Events:
+        """The data as the model was given them: `source` if there is one, or else `data`."""
         return self.data if self.source is None else self.source
 
     @property
     def end(self) -> float:
+        """The model time at which the last row ends."""
         return float(self.edges[-1])
 
     def time(self, name: str, moment: Moment) -> float:
-        """An option's value in model time.
+        """Turn an option's value into model time.
 
-        A date is the start of that day, and "row 14" the start of the row with that label. A
-        number is model time already, and so is "time 14".
+        Parameters
+        ----------
+        name : str
+            The option's name, for any error or warning.
+        moment : date, str or float
+            A date is the start of that day, and "row 14" the start of the row with that label. A
+            number is model time already, and so is "time 14".
+
+        Returns
+        -------
+        float
+            The model time.
+
+        Examples
+        --------
+        >>> timeline = zoo.blocks.Timeline.of(datasets.load("influenza_boarding_school_1978"))
+        >>> timeline.time("closure", "1978-01-25")
+        3.0
         """
         _warn_of_two_clocks(name, moment, self.origin, self.data)
         return _model_time(name, moment, self.origin, self.data)
 
     def labels(self, ends: Floats) -> pd.Index:
-        """The index of rows that end at these model times."""
+        """Give the labels of rows that end at some model times.
+
+        Parameters
+        ----------
+        ends : array
+            The model times.
+
+        Returns
+        -------
+        pandas.Index
+            Dates or numbers, like the data's own.
+
+        Examples
+        --------
+        >>> timeline = zoo.blocks.Timeline.of(datasets.load("influenza_boarding_school_1978"))
+        >>> print(timeline.labels(np.array([15.0]))[0].date())
+        1978-02-05
+        """
         if not self.data.dated:
             return pd.Index(((ends + self.origin) / self.data._scale).round(9), name="time")
         days = np.ceil((ends + self.origin - 1).round(6)).astype("datetime64[D]")
         return pd.DatetimeIndex(days, name="time").as_unit("us")
 
     def row_name(self, row: int) -> str:
+        """Give a row's label as text, for a message.
+
+        Parameters
+        ----------
+        row : int
+            The row's position in the data.
+
+        Returns
+        -------
+        str
+            Its date or number.
+
+        Examples
+        --------
+        >>> timeline = zoo.blocks.Timeline.of(datasets.load("influenza_boarding_school_1978"))
+        >>> timeline.row_name(0)
+        '1978-01-22'
+        """
         return show(self.data.frame.index[row])
 
     def by_span(self, column: str) -> Floats:
-        """A column with a value for every span, NaN where nothing was observed."""
+        """Lay a column out with a value for every span.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        array
+            Its values, with NaN where nothing was observed.
+
+        Examples
+        --------
+        >>> data = zoo.Outbreak(pd.DataFrame({"cases": [2, 5, 9]}, index=[1, 2, 4]), 100)
+        >>> zoo.blocks.Timeline.of(data).by_span("cases")
+        array([ 2.,  5., nan,  9.])
+        """
         values = np.full(len(self.edges) - 1, np.nan)
         values[self.rows] = self.data.frame[column]
         return values
 
     def future(self, horizon: int | str) -> Floats:
-        """The edges of the next `horizon` rows, or of enough rows to cover "28d" or "4w".
+        """Give the edges of the rows that come after the data.
 
         Rows that are calendar months go on as calendar months.
+
+        Parameters
+        ----------
+        horizon : int or str
+            A number of rows, or a length of time to cover, such as "28d" or "4w".
+
+        Returns
+        -------
+        array
+            Model times, of which the first is `end`.
+
+        Examples
+        --------
+        >>> timeline = zoo.blocks.Timeline.of(datasets.load("influenza_boarding_school_1978"))
+        >>> timeline.future(3)
+        array([14., 15., 16., 17.])
         """
         rows: Any = horizon
         data, days = self.data, 0

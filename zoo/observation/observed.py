@@ -47,7 +47,43 @@ class ObservedRV(RandomVariable):
 def observed_variable(
     name: str, law: Any, *parameters: Tensor, value: Tensor, dims: tuple[str, ...] | None = None
 ) -> Tensor:
-    """Add to the model in context a variable with the given `Law`, observed to be `value`."""
+    """Add an observed variable with your own density and simulator to the model in context.
+
+    Parameters
+    ----------
+    name : str
+        Its name in the model.
+    law : object
+        Its distribution, with two methods. `logp(value, *parameters)` gives the log-density from
+        tensors, whole or in terms that add up to it. `draw(rng, *parameters)` simulates one whole
+        data set from arrays. It must hash and pickle, as a frozen dataclass does.
+    *parameters : tensor
+        What those methods are given.
+    value : tensor
+        The observed values, such as `data_variable` returns.
+    dims : tuple of str, optional
+        The names of its dimensions.
+
+    Returns
+    -------
+    tensor
+        The observed variable.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Counts:
+    ...     def logp(self, value, means):
+    ...         return pm.logp(pm.Poisson.dist(means), value)
+    ...
+    ...     def draw(self, rng, means):
+    ...         return rng.poisson(means)
+    >>> with pm.Model() as model:
+    ...     means = pm.Exponential("rate", 1) * np.array([1, 2, 3])
+    ...     seen = zoo.blocks.data_variable("cases", [2.0, 5.0, 4.0])
+    ...     zoo.blocks.observed_variable("cases", Counts(), means, value=seen)
+    """
     require_unused(name)
     tensors = [*map(pt.as_tensor, parameters), pt.as_tensor(value).shape]
 

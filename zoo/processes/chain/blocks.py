@@ -42,16 +42,33 @@ def chain(
 ) -> None:
     """Add the likelihood of each row given those before it, and `R0`, to the model in context.
 
-    The rows are one observed variable, `counts`, so that a predictive draw is a whole outbreak.
+    This is the block of `models.chain_poisson`, `models.chain_binomial` and `models.one_step_ode`,
+    which have the equations. The rows are one observed variable, `counts`, so that a predictive
+    draw is a whole outbreak.
 
-    Args:
-        data: Every case, and perhaps every removal, with no blanks.
-        compartments: `models.SIR`, with any priors.
-        values: beta and gamma, as for `zoo.trajectory`.
-        law: The counts' distribution: "poisson", "binomial", or "solved" for a Poisson around the
-            solution of the differential equations over the row.
-        initial: As for `zoo.trajectory`. By default there is one case at time 0.
-        observe: Which columns count `cases` and `removals`, as for `zoo.observe`.
+    Parameters
+    ----------
+    data : Outbreak
+        Every case, and perhaps every removal, with no blank or absent rows.
+    compartments : Compartments
+        `models.SIR`, with any priors.
+    values : dict
+        `beta` and `gamma`, as numbers or scalar tensors, such as `zoo.parameters` returns.
+    law : {"poisson", "binomial", "solved"}
+        The counts' distribution. "solved" is a Poisson around the solution of the differential
+        equations over the row. With "binomial", `gamma` is a probability.
+    initial : dict or str, optional
+        The state at time 0, as in `zoo.trajectory`. By default there is one case.
+    observe : str, list or dict, optional
+        The columns that count `cases` and `removals`, by default those with these names.
+        `{"cases": "cases", "deaths": "removals"}` takes deaths for the removals.
+
+    Examples
+    --------
+    >>> week = datasets.load("covid_vietnam_2020").between("2020-03-26", "2020-03-31")
+    >>> with pm.Model() as model:
+    ...     values = zoo.parameters(models.SIR)
+    ...     zoo.blocks.chain(week, models.SIR, values, law="poisson", initial="earlier_rows")
     """
     require_known("law", [law], _KINDS)
     require_sir(sir := compartments)

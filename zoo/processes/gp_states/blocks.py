@@ -57,17 +57,50 @@ def gp_states(
 ) -> None:
     """Add Gaussian-process states, their likelihood and `R0` to the model in context.
 
-    Args:
-        data, compartments, values, initial, time_zero: As for `zoo.trajectory`, with no curves.
-        form: "matching" ties the derivative to the drift, and "integrated" the data to its
-        integral.
-        mismatch: The sd by which the drift may miss the derivative, as a share of its usual size.
-        length: The processes' length scale. By default it is fitted to each column.
-        hyperparameters: How the amplitude and length are set: "widened", "fitted" or "sampled".
-        By default matching widens them, and the integrated form fits them.
-        priors: For sampled ones, such as `amplitude_factor_I` and `length_factor_I`.
-        observe: As for `zoo.observe`. Each column must be one whole compartment.
-        noise: Only "normal". A map by column gives each its own sigma.
+    This is the block of `models.gp_states`, which has the equations. It takes no curves.
+
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    values : dict
+        Each parameter as a number or a scalar tensor, such as `zoo.parameters` returns.
+    form : {"matching", "integrated"}, default "matching"
+        "matching" ties each process's derivative to the drift. "integrated" ties the data to the
+        drift's integral, and says much less about the rates.
+    mismatch : float, default 0.02
+        The sd by which the drift may miss the derivative, in units of the fitted amplitude over the
+        length. A larger one follows the data more and the equations less.
+    length : float, optional
+        The length scale of every process, in model time. By default it is fitted to each column,
+        and halved for matching, since a stiffer curve biases the rates.
+    hyperparameters : {"widened", "fitted", "sampled"}, optional
+        What is done with the fitted amplitude and length. "widened", the default for matching,
+        makes the amplitude ten times larger and adds knots between the rows. "fitted", the default
+        for the integrated form, keeps them. "sampled" makes them unknowns for each observed
+        compartment.
+    priors : dict, optional
+        For sampled hyperparameters: the factors by which they differ from the fitted ones, such as
+        `amplitude_factor_I` and `length_factor_I`.
+    initial : dict or str, optional
+        The people in each compartment at time 0, such as `{"I": 1}`. By default the number
+        infectious is estimated. See `zoo.trajectory`.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
+    observe : str, list or dict, optional
+        The columns to fit, as in `zoo.observe`. Each must be the size of one whole compartment.
+    noise : str or dict, default "normal"
+        Only "normal" is possible. A dict by column gives each its own `sigma`.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with pm.Model() as model:
+    ...     values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5}
+    ...     zoo.blocks.gp_states(school, models.SIR, values, initial={"I": 1})
     """
     require_known("form", [form], FORMS)
     if hyperparameters is None:

@@ -38,12 +38,42 @@ def kalman(
 ) -> None:
     """Add the likelihood of a diffusion, by a Kalman filter, and `R0` to the model in context.
 
-    Args:
-        data, compartments, values, initial, time_zero: As for `zoo.trajectory`.
-        closure: How the mean and covariance move between rows: "lna", "normal" or "linear".
-        observe: As for `zoo.observe`.
-        noise: "negbin", "poisson" or "normal", of which the filter uses the variance, or "none".
-        reporting: By column, a `zoo.Reporting` with a fraction or a weekday effect, but no delay.
+    This is the block of `models.kalman`, which has the equations.
+
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    values : dict
+        Each parameter as a number or a scalar tensor, such as `zoo.parameters` returns.
+    closure : {"lna", "normal", "linear"}, default "lna"
+        How the mean and covariance move between rows. "lna", the linear noise approximation, takes
+        any declaration. "normal" also lets the covariance move the mean, and needs rates that are
+        at most quadratic. "linear" holds S to its mean, and is for SIR.
+    initial : dict or str, optional
+        The people in each compartment at time 0, such as `{"I": 1}`. By default the number
+        infectious is estimated. See `zoo.trajectory`.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    noise : str or dict, default "negbin"
+        "negbin", "poisson" or "normal", of which the filter uses only the variance, or "none" for
+        exact counts. A dict gives each column its own.
+    reporting : dict, optional
+        By column, a `zoo.Reporting` with a fraction or a weekday effect, but no delay. By default
+        reports are complete.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with pm.Model() as model:
+    ...     values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5}
+    ...     zoo.blocks.kalman(school, models.SIR, values, initial={"I": 1}, noise="poisson")
     """
     require_known("closure", [closure], CLOSURES)
     dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe)

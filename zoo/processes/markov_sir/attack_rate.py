@@ -162,12 +162,29 @@ def attack_rate(
 ) -> None:
     """Add the exact likelihood of a finished outbreak's final size to the model in context.
 
-    Args:
-        data: `Events`, or an `Outbreak` with a column `cases`, `removals` or `S`.
-        compartments: `models.SIR`.
-        r0: A number or a scalar tensor.
-        initial: Whole numbers at time 0: by default one case, or the first row if it has S and I.
-        observe: The column that gives the size, by default the first of those three.
+    This is the block of `models.attack_rate`, which has the equations.
+
+    Parameters
+    ----------
+    data : Events or Outbreak
+        A finished outbreak. The size of `Events` is their number.
+    compartments : Compartments
+        `models.SIR`.
+    r0 : float or tensor
+        The basic reproduction number.
+    initial : dict or str, optional
+        Whole numbers of people at time 0. By default there is one case or, where the size comes
+        from `S`, the state in the first row if that gives S and I.
+    observe : {"cases", "removals", "S"}, optional
+        The column that gives the size: the total of `cases` plus those infectious at time 0, the
+        total of `removals`, or the fall in `S`. By default it is the first of these that the data
+        have.
+
+    Examples
+    --------
+    >>> smallpox = datasets.load("smallpox_abakaliki_1967")
+    >>> with pm.Model() as model:
+    ...     zoo.blocks.attack_rate(smallpox, models.SIR, pm.LogNormal("R0", 0, 1))
     """
     require_sir(sir := compartments)
     (start, size), r0 = _count_cases(data, sir, initial, observe), pt.cast(r0, "float64")

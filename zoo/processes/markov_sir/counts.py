@@ -111,12 +111,28 @@ def markov_counts(
 ) -> None:
     """Add the exact likelihood of counts of S and I, and `R0`, to the model in context.
 
-    Args:
-        data: The columns `S` and `I`, without error.
-        compartments: `models.SIR`, with any priors.
-        values: beta and gamma, as for `zoo.trajectory`, with no curves.
-        initial: Whole numbers at time 0. By default the first row gives them.
-        time_zero: As for `zoo.trajectory`.
+    This is the block of `models.markov_counts`, which has the equations.
+
+    Parameters
+    ----------
+    data : Outbreak
+        The columns `S` and `I`, counted without error. A row gives both or neither.
+    compartments : Compartments
+        `models.SIR`, with any priors.
+    values : dict
+        `beta` and `gamma`, as numbers or scalar tensors. They can't be curves.
+    initial : dict or str, optional
+        Whole numbers of people at time 0. By default the first row gives them.
+    time_zero : date or float, optional
+        The time of an `initial` that you give: a date before the first row, or a negative number.
+        By default it is when the first row begins.
+
+    Examples
+    --------
+    >>> eyam = datasets.load("plague_eyam_1666")
+    >>> with pm.Model() as model:
+    ...     values = {"beta": pm.LogNormal("beta", 1.5, 1), "gamma": pm.LogNormal("gamma", 1, 1)}
+    ...     zoo.blocks.markov_counts(eyam, models.SIR, values)
     """
     require_sir(sir := compartments)
     census = Census.of(data, sir, initial, time_zero)

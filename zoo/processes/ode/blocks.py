@@ -30,7 +30,18 @@ from zoo.solvers.ode import RTOL
 
 
 class Trajectory(Mapping[str, Tensor]):
-    """Tensors over the data's rows: each flow's count in the row, each compartment at its end."""
+    """The solved ODE that `zoo.trajectory` returns, as a read-only dict of tensors.
+
+    Its keys are the flows and the compartments. Each tensor has a value for every row of the data:
+    a flow's count in the row, or a compartment's size at the row's end.
+
+    Examples
+    --------
+    Going on from the example of `zoo.trajectory`:
+
+    >>> list(path)
+    ['cases', 'removals', 'S', 'I', 'R']
+    """
 
     def __init__(self, dynamics: Dynamics, source: Outbreak, rtol: float) -> None:
         self._dynamics, self._source, self._rtol = dynamics, source, rtol
@@ -77,19 +88,47 @@ def trajectory(
     time_zero: Moment | None = None,
     rtol: float = RTOL,
 ) -> Trajectory:
-    """Solve the declaration over the data's rows, in the model in context, and add `R0`.
-
-    `values` gives each parameter as a number or a scalar tensor. `initial` maps compartments to
-    numbers, shares such as "30%" or priors at time 0. By default the number infectious is
-    estimated, and the data's earlier cases are no longer susceptible. With `initial="first_row"`
-    the first row gives the state, and the tensors start at the second. With
-    `initial="earlier_rows"` it is the state implied by the rows that `data.between(start)` cut
-    off. A solve that fails gives NaN, which samplers reject.
+    """Solve a declaration's ODE over the data's rows, in the model in context, and add `R0`.
 
     Observe the result with `zoo.observe`, or with any PyMC distribution that is named after a
-    column of the data. A fit then plots, checks and forecasts that column.
+    column of the data. A fit then plots, checks and forecasts that column. A solve that fails gives
+    NaN, which samplers reject.
 
-    >>> with pm.Model():
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    values : dict
+        Each parameter as a number or a scalar tensor, such as `zoo.parameters` returns.
+    initial : dict or str, optional
+        The state at time 0.
+
+        - A dict gives compartments a number of people, a share such as "30%", or a prior. Everybody
+          else is susceptible or, if the susceptible are given too, immune.
+        - "first_row" takes the state from the first row, and the tensors then start at the second.
+        - "earlier_rows" takes the state that is implied by the rows that `data.between(start)` cut
+          off.
+
+        If it infects nobody, as by default, the number infectious is estimated as `initial_I` or
+        the like. The data's earlier cases do not start as susceptible.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
+    rtol : float, default 1e-6
+        The solver's relative tolerance. A larger one is faster and less exact.
+
+    Returns
+    -------
+    Trajectory
+        Tensors over the rows, by name: each flow's count in the row, and each compartment's size at
+        the row's end.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with pm.Model() as model:
     ...     values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5}
     ...     path = zoo.trajectory(school, models.SIR, values, initial={"I": 1})
     ...     pm.Poisson("I", path["I"], observed=school.frame["I"])
@@ -107,12 +146,47 @@ def observe(
     reporting: Mapping[str, Reporting] | None = None,
     priors: Priors = None,
 ) -> dict[str, Tensor]:
-    """Add an observed variable for each column, scattered around `path`, and return them.
+    """Add an observed variable for each column, scattered around a path, to the model in context.
 
-    `noise` is "negbin", "poisson", "normal" or "cumulative_normal", or a map of them by column.
-    `observe` lists the columns, or maps each to the sum that it counts; by default they are those
-    named after a flow or a compartment. `reporting` maps columns to a `zoo.Reporting`. `path` may
-    also be your own map from names to tensors over the rows, like {"cases": 0.4 * path["cases"]}.
+    Parameters
+    ----------
+    data : Outbreak
+        The data that `zoo.trajectory` was given.
+    path : Trajectory or dict
+        What `zoo.trajectory` returned. Or your own tensors over the rows, by name, such as
+        `{"cases": 0.4 * path["cases"]}`, which take no `reporting`.
+    noise : str or dict, default "negbin"
+        How a count scatters around its mean m. A dict by column gives each its own.
+
+        - "negbin" is negative binomial, with variance m + `overdispersion` · m².
+        - "poisson" has variance m.
+        - "normal" has the sd `sigma`.
+        - "cumulative_normal" puts normal errors on the running total. Its intervals are too narrow,
+          and it is there to reproduce published fits.
+    observe : str, list or dict, optional
+        The columns to fit, or a dict from each column to the sum that it counts, such as
+        `{"cases": "young + old"}`. By default they are all those named after a flow or a
+        compartment.
+    reporting : dict, optional
+        A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
+        reports are complete and on time.
+    priors : dict, optional
+        Priors for `overdispersion`, `sigma` and the like, if `zoo.parameters` has not been given
+        them. By default those two are Exponential(5) and LogNormal(2, 2).
+
+    Returns
+    -------
+    dict
+        The observed variables, by column.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with pm.Model() as model:
+    ...     path = zoo.trajectory(school, models.SIR, zoo.parameters(models.SIR), initial={"I": 1})
+    ...     observed = zoo.observe(school, path, noise="poisson")
+    >>> list(observed)
+    ['I']
     """
     require_outbreak(data)
     offer_priors(priors)

@@ -45,15 +45,47 @@ def surveillance_defaults(
     noise: str | Mapping[str, str] | None = None,
     future_r0: float | None = 1.0,
 ) -> tuple[dict[str, Any], dict[str, Reporting]]:
-    """The priors and the reporting that `models.gp_transmission` uses by default.
+    """Work out the priors and the reporting that `models.gp_transmission` uses by default.
 
-    Args:
-        data, compartments, initial: The data, the declaration and the state, as for
-        `zoo.trajectory`.
-        parameter: The one that follows a smooth curve.
-        priors: The user's own, which are kept.
-        observe, noise: As for `zoo.observe`.
-        future_r0: The R0 that the curve is drawn to after the data, or None for its fitted level.
+    It adds nothing to a model.
+
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    parameter : str
+        The parameter that follows a smooth curve.
+    priors : dict, optional
+        The user's own, which are kept. With one column, any other parameter that is not among them
+        is fixed at its prior's median.
+    initial : dict or str, optional
+        The user's state at time 0. If it infects nobody, the infected compartments get priors
+        around the first counts.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    noise : str or dict, optional
+        The noise that the model will have. "negbin" gets a prior for `overdispersion` that keeps
+        the scatter above about 3%. By default no such prior is added.
+    future_r0 : float or None, default 1.0
+        The R0 that the curve is drawn to after the data, or None for its fitted level.
+
+    Returns
+    -------
+    priors : dict
+        For `zoo.parameters`.
+    reporting : dict
+        For `zoo.observe`: a weekday effect for each column of daily counts that spans four weeks,
+        or has days with no reports.
+
+    Examples
+    --------
+    >>> parish = datasets.load("covid_jefferson_parish_2020").between("2020-03-15")
+    >>> priors, reporting = zoo.blocks.surveillance_defaults(parish, models.SIR, "beta")
+    >>> reporting["cases"].weekday
+    True
     """
     require_known("parameter", [parameter], require_compartments(compartments).parameters)
     columns = observed_columns(

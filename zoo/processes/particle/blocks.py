@@ -60,14 +60,44 @@ def particle(
 ) -> None:
     """Add the likelihood of a chain of binomial steps, and `R0`, to the model in context.
 
-    A bootstrap filter estimates it, with the variable `filter_run` as its seed.
+    This is the block of `models.particle`, which has the equations. A bootstrap filter estimates
+    the likelihood, with the variable `filter_run` as its seed.
 
-    Args:
-        data, compartments, values, initial, time_zero: As for `zoo.trajectory`.
-        step: The longest step of the chain. By default it is chosen from the priors and the data.
-        particles: How many to use. By default a pilot run chooses.
-        observe, reporting: As for `zoo.observe`.
-        noise: "negbin", "poisson" or "normal", or a map of them by column.
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    values : dict
+        Each parameter as a number or a scalar tensor, such as `zoo.parameters` returns.
+    step : float, optional
+        The longest step of the chain, in model time. By default it is chosen from the priors and
+        the length of the data.
+    particles : int, optional
+        How many particles the filter has. Too few slow the mixing, but don't change the posterior.
+        By default a pilot run chooses, from the variance of the estimated log-likelihood.
+    initial : dict or str, optional
+        The people in each compartment at time 0, such as `{"I": 1}`. By default the number
+        infectious is estimated. See `zoo.trajectory`.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    noise : str or dict, default "negbin"
+        How counts scatter: "negbin", "poisson" or "normal", or a dict of them by column.
+    reporting : dict, optional
+        A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
+        reports are complete and on time.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with pm.Model() as model:
+    ...     values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5}
+    ...     zoo.blocks.particle(school, models.SIR, values, initial={"I": 1}, particles=200)
     """
     dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe, whole=True)
     for name, size in dynamics.state.items():
@@ -101,14 +131,44 @@ def diffusion_bridge(
 ) -> None:
     """Add the likelihood of a diffusion, and `R0`, to the model in context.
 
-    Bridges between the rows estimate it, with the variable `filter_run` as their seed.
+    This is the block of `models.diffusion_bridge`, which has the equations. Bridges between the
+    rows estimate the likelihood, with the variable `filter_run` as their seed. It takes no curves.
 
-    Args:
-        data, compartments, values, initial, time_zero: As for `zoo.trajectory`, with no curves.
-        substeps: The Euler steps in a row. By default they are chosen from the priors and the data.
-        particles: How many bridges to draw. By default a pilot run chooses.
-        observe, reporting: As for `zoo.observe`.
-        noise: "negbin", "poisson", "normal" or "none", or a map of them by column.
+    Parameters
+    ----------
+    data : Outbreak
+        The counts over time, and the population.
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    values : dict
+        Each parameter as a number or a scalar tensor, such as `zoo.parameters` returns.
+    substeps : int, optional
+        The number of Euler steps in a row of the usual length. By default it is chosen from the
+        priors and the length of the data.
+    particles : int, optional
+        How many bridges are proposed to each row. By default a pilot run chooses.
+    initial : dict or str, optional
+        The people in each compartment at time 0, such as `{"I": 1}`. By default the number
+        infectious is estimated. See `zoo.trajectory`.
+    time_zero : date or float, optional
+        When the model starts: a date before the first row, or a negative number. By default it
+        starts when the first row does.
+    observe : str, list or dict, optional
+        The columns to fit, by default all that are named after a flow or a compartment. See
+        `zoo.observe`.
+    noise : str or dict, default "negbin"
+        How counts scatter: "negbin", "poisson", "normal", or "none" for exact counts. A dict gives
+        each column its own.
+    reporting : dict, optional
+        A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
+        reports are complete and on time.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with pm.Model() as model:
+    ...     values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5}
+    ...     zoo.blocks.diffusion_bridge(school, models.SIR, values, initial={"I": 1}, substeps=4)
     """
     dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe)
     if dynamics.schedule.varies:

@@ -114,15 +114,38 @@ def removal_times(
 ) -> None:
     """Add the likelihood of each case's removal time, and `R0`, to the model in context.
 
-    Args:
-        data: The removal times.
-        compartments: `models.SIR`, with any priors.
-        values: beta and gamma, as for `zoo.trajectory`, with no curves.
-        method: "augmented" adds the `infection_times`, and "marginal" integrates them out.
-        index_case: "first_removed" if the first case was also the first removed, or "unknown".
-        first_infection: Its time, or a prior for that.
-        until: When observation stopped, if the outbreak may have gone on after that.
-        period: The length of a row in plots and forecasts.
+    This is the block of `models.removal_times`, which has the equations.
+
+    Parameters
+    ----------
+    data : Events
+        Each case's removal time, and the population.
+    compartments : Compartments
+        `models.SIR`, with any priors.
+    values : dict
+        `beta` and `gamma`, as numbers or scalar tensors. They can't be curves.
+    method : {"augmented", "marginal"}, default "augmented"
+        "augmented" samples the hidden `infection_times`. "marginal" integrates them out exactly, so
+        that NUTS can be used.
+    index_case : {"unknown", "first_removed"}, default "unknown"
+        "first_removed" says that the first case was also the first to be removed, as Huynh (2023)
+        does.
+    first_infection : float or str, default 0
+        The time of the first infection, which is before the first removal, or a prior for it such
+        as "Uniform(-30, 14)".
+    until : float, optional
+        The time at which watching stopped. Later removals are left out, and any number of people
+        may still be `infectious` then. Give `gamma` an informative prior with it. By default the
+        outbreak is over.
+    period : float, default 1
+        The length of a row in plots and forecasts. The likelihood uses the exact times.
+
+    Examples
+    --------
+    >>> smallpox = datasets.load("smallpox_abakaliki_1967")
+    >>> with pm.Model() as model:
+    ...     values = zoo.parameters(models.SIR)
+    ...     zoo.blocks.removal_times(smallpox, models.SIR, values, method="marginal")
     """
     require_known("method", [method], ("augmented", "marginal"))
     require_sir(sir := compartments)
