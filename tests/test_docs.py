@@ -4,21 +4,19 @@ Examples run with short chains. With FULL_EXAMPLES=1 they run just as they are w
 """
 
 import doctest
-import os
 import pkgutil
 import re
 import shlex
 import shutil
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
-import pymc as pm
 import pytest
 
 import zoo
 import zoo.cli
+from tests.short_chains import FEWER_RUNS, SHORT, shorten
 from zoo import catalogue, curves, datasets, models
 from zoo.building.chosen import chosen_priors
 from zoo.building.priors import DISTRIBUTIONS, Prior, read_prior
@@ -28,12 +26,7 @@ from zoo.cli.main import main
 ROOT = Path(__file__).parent.parent
 PAGES = {str(page.relative_to(ROOT)): page.read_text() for page in ROOT.glob("docs/*.md")}
 PAGES["README.md"] = (ROOT / "README.md").read_text()
-SHORT = {} if os.environ.get("FULL_EXAMPLES") else {"draws": 100, "tune": 100, "chains": 2}
 APART = {"docs/architecture.md"}  # the guide needs a checkout of its own
-OF_SHORT_CHAINS = (
-    "chains disagree|too few effective draws|draws diverged|Read the problems of these fits"
-)
-FEWER_RUNS = {"runs": 10} if SHORT else {}
 
 
 def blocks(page):
@@ -66,41 +59,8 @@ def table(page, heading):
 
 @pytest.fixture
 def short_chains(monkeypatch, page):
-    fit, sample = zoo.fit, pm.sample
     # These two would doubt what they work out from short chains.
-    short = {} if page in ("docs/comparison.md", "docs/sensitivity.md") else SHORT
-
-    def short_fit(model, **options):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            result = fit(model, **short, cores=1, progress=False, **options)
-        # Short chains have problems, but nothing else may be warned of.
-        assert [str(warning.message) for warning in caught] == result.problems
-        print(*result.problems, sep="\n")
-        return result
-
-    def shortened(function, **changes):
-        def run(*given, **options):
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                result = function(*given, **options | SHORT | changes, workers=1, progress=False)
-            assert all(re.search(OF_SHORT_CHAINS, str(warning.message)) for warning in caught)
-            return result
-
-        monkeypatch.setattr(zoo, function.__name__, run)
-
-    def doubting(*given, agreement=zoo.agreement, **options):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            table = agreement(*given, **options)
-        assert [str(warning.message) for warning in caught] == table.attrs["cautions"]
-        return table
-
-    monkeypatch.setattr(zoo, "agreement", doubting)
-    shortened(zoo.backtest)
-    shortened(zoo.fit_many)
-    shortened(zoo.fit_all, minutes=None)
-    shortened(zoo.sequential)
-    shortened(zoo.calibrate, **FEWER_RUNS)
-    monkeypatch.setattr(zoo, "fit", short_fit)
-    monkeypatch.setattr(pm, "sample", lambda **given: sample(**SHORT | {"cores": 1} | given))
+    shorten(monkeypatch, single_fits=page not in ("docs/comparison.md", "docs/sensitivity.md"))
 
 
 @pytest.mark.usefixtures("short_chains")

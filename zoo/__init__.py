@@ -1,5 +1,14 @@
 """Bayesian epidemic models on PyMC: declare a disease once, and fit it every way.
 
+The examples in the docstrings assume these imports::
+
+    import numpy as np
+    import pandas as pd
+    import pymc as pm
+
+    import zoo
+    from zoo import datasets, models
+
 The public names are listed in `__init__.pyi` and imported on first use, so that the command line
 starts without PyMC.
 """

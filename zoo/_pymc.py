@@ -127,6 +127,15 @@ class Step(BlockedStep):
     _state_class = _private("step_methods.compound", "StepMethodState")
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        """Begin a chain. PyMC calls this.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator
+            The chain's own random numbers.
+        tune, draws : int
+            The numbers of draws in warm-up and after it.
+        """
         if not _HOOKS:  # every chain would have the same random numbers
             raise RuntimeError(f"PyMC {pm.__version__} can't seed epizoo's steps. {_REMEDY}")
         self.rng = np.random.default_rng(rng)

@@ -4,6 +4,7 @@ Each process has one. Like `zoo.trajectory`, it takes the data, a declaration an
 values, and adds to the model in context. These processes integrate their path out, so each takes
 its observation model as arguments.
 
+>>> school = datasets.load("influenza_boarding_school_1978")
 >>> with pm.Model() as model:
 ...     values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5}
 ...     zoo.blocks.kalman(school, models.SIR, values, initial={"I": 1}, noise="poisson")

@@ -9,7 +9,17 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """Bad input. The message says what was found, where, and what to do."""
+    """Bad input. The message says what was found, where, and what to do.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     datasets.load("influenza")
+    ... except zoo.InputError as error:
+    ...     print(error)
+    """
 
     # So that no code has to read the message. The kind of name that is unknown, and the name:
     _unknown: tuple[str, str] | None = None
@@ -19,7 +29,15 @@ class InputError(ValueError):
 
 
 class ZooWarning(UserWarning):
-    """Something about the data or a fit that should be known before acting on it."""
+    """Something about the data or a fit that should be known before acting on it.
+
+    Examples
+    --------
+    To make a script stop at the first one:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", zoo.ZooWarning)
+    """
 
 
 def warn(message: str) -> None:

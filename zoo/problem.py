@@ -11,16 +11,26 @@ type Kind = Literal["sampler", "prior", "misfit", "data", "approximation"]
 class Problem(str):
     """One or two sentences on what is wrong with a fit and how to mend it. It is ordinary text.
 
-    Args:
-        text: What is wrong, and the remedy.
-        kind: What a program should decide by, since the wording may change.
-            "sampler": the draws may not represent the posterior.
-            "prior": a prior conflicts with the data, or it alone sets an estimate.
-            "misfit": the model does not reproduce the data as a whole.
-            "data": particular rows look late, missing or heaped.
-            "approximation": the method is known to be inexact for data like these.
+    `fit.problems` is a list of these.
 
-    >>> [problem for problem in fit.problems if problem.kind == "sampler"]
+    Parameters
+    ----------
+    text : str
+        What is wrong, and the remedy.
+    kind : {"sampler", "prior", "misfit", "data", "approximation"}
+        What a program should decide by, since the wording may change. It is kept as `kind`.
+
+        - "sampler": the draws may not represent the posterior.
+        - "prior": a prior conflicts with the data, or it alone sets an estimate.
+        - "misfit": the model does not reproduce the data as a whole.
+        - "data": particular rows look late, missing or heaped.
+        - "approximation": the method is known to be inexact for data like these.
+
+    Examples
+    --------
+    >>> problem = zoo.Problem("The last row looks incomplete. Leave it out.", "data")
+    >>> problem.kind
+    'data'
     """
 
     kind: Kind

@@ -21,11 +21,29 @@ _DIGITS = 6  # levels that agree this far are the same, however they were comput
 
 
 def wis(observed: ArrayLike, quantiles: ArrayLike, levels: ArrayLike) -> Floats:
-    """The weighted interval score of Bracher, Ray, Gneiting and Reich (2021).
+    """Score forecasts that are given as quantiles, by the weighted interval score.
 
-    The last axis of `quantiles` follows `levels`, which must pair up around 0.5.
+    Parameters
+    ----------
+    observed : float or array_like
+        What happened. A blank gets a blank score.
+    quantiles : array_like
+        The forecasts, with the shape of `observed` and one more axis, which follows `levels`.
+    levels : array_like
+        The quantiles' levels, which must pair up around 0.5, as `LEVELS` do.
 
-    >>> float(wis(1, [-1, 0, 1, 2, 3], [0.1, 0.25, 0.5, 0.75, 0.9]).round(2))
+    Returns
+    -------
+    float or array
+        The score of each forecast, in the units of `observed`. Lower is better.
+
+    References
+    ----------
+    Bracher, Ray, Gneiting and Reich (2021).
+
+    Examples
+    --------
+    >>> float(zoo.scores.wis(1, [-1, 0, 1, 2, 3], [0.1, 0.25, 0.5, 0.75, 0.9]).round(2))
     0.36
     """
     levels = _paired(levels)
@@ -47,17 +65,54 @@ def wis(observed: ArrayLike, quantiles: ArrayLike, levels: ArrayLike) -> Floats:
 
 
 def crps(observed: ArrayLike, samples: ArrayLike) -> Floats:
-    """The continuous ranked probability score of the draws along the last axis of `samples`."""
+    """Score forecasts that are given as draws, by the continuous ranked probability score.
+
+    Parameters
+    ----------
+    observed : float or array_like
+        What happened. A blank gets a blank score.
+    samples : array_like
+        The forecasts, with the shape of `observed` and one more axis for the draws.
+
+    Returns
+    -------
+    float or array
+        The score of each forecast, in the units of `observed`. Lower is better.
+
+    Examples
+    --------
+    >>> float(zoo.scores.crps(10, [7, 7, 7]))  # with no spread, it is the absolute error
+    3.0
+    """
     observed, samples = _aligned(observed, samples, "samples")
     with scoringrules.config_context(numba=False):  # compiling would take longer than scoring
         return scoringrules.crps_ensemble(observed, samples)
 
 
 def summary(table: pd.DataFrame, by: str | Sequence[str] = ("column", "horizon")) -> pd.DataFrame:
-    """Mean scores and coverage of a table from `zoo.backtest` or `hubverse`, in groups of rows.
+    """Average a table's scores and coverage, in groups of rows.
 
-    `relative_wis` is the model's total WIS over the baseline's on the same rows, so below 1 beats
-    the baseline; `skill` is one minus that. Rows with no observation are left out.
+    Rows with no observation are left out.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `zoo.backtest` or `zoo.scores.hubverse` returned.
+    by : str or list of str, default ("column", "horizon")
+        The table's columns to group by. A table from `hubverse` has no `column`, so give others.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each group, the number of `forecasts` and their mean scores and coverage. Where the
+        table has a baseline, `relative_wis` is the model's total WIS over the baseline's on the
+        same rows, so below 1 beats the baseline. `skill` is one minus that.
+
+    Examples
+    --------
+    Going on from the example of `zoo.backtest`:
+
+    >>> zoo.scores.summary(table, by="horizon")[["wis", "relative_wis", "coverage_90"]]
     """
     keys = [by] if isinstance(by, str) else list(by)
     require_known("column of scores", [*keys, "observed", "wis"], map(str, table.columns))
@@ -77,8 +132,31 @@ def summary(table: pd.DataFrame, by: str | Sequence[str] = ("column", "horizon")
 def hubverse(model_output: pd.DataFrame, target_data: pd.DataFrame) -> pd.DataFrame:
     """Score a hub's table against its target data: quantiles by WIS, and samples by CRPS.
 
-    There is a row for each forecast; other output types are passed over. Read both files with
-    `dtype={"location": str}`, so that a code such as 06 keeps its zero.
+    Other output types are passed over. Read both files with `dtype={"location": str}`, so that a
+    code such as 06 keeps its zero.
+
+    Parameters
+    ----------
+    model_output : pandas.DataFrame
+        The forecasts, as from `zoo.to_hubverse`. It needs the columns `location`, `target`,
+        `target_end_date`, `output_type`, `output_type_id` and `value`.
+    target_data : pandas.DataFrame
+        What happened, with the columns `location`, `target`, `target_end_date` and `observation`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each forecast, with what was `observed`, `wis`, `crps`, `coverage_50` and
+        `coverage_90`.
+
+    Examples
+    --------
+    >>> task = {"location": "06", "target": "admissions", "target_end_date": "2024-01-06"}
+    >>> quantiles = {"output_type_id": [0.25, 0.5, 0.75], "value": [80, 100, 130]}
+    >>> forecast = pd.DataFrame(task | {"output_type": "quantile"} | quantiles)
+    >>> happened = pd.DataFrame([task | {"observation": 110}])
+    >>> zoo.scores.hubverse(forecast, happened)["wis"].round(2).tolist()
+    [11.67]
     """
     output = ["output_type", "output_type_id", "value"]
     shared = ["location", "target", "target_end_date"]

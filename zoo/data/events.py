@@ -15,9 +15,27 @@ from zoo.markup import card
 
 
 class Events:
-    """The time at which each case was removed, in model time. Ties are normal.
+    """One time for each case of an outbreak: the time at which it was removed.
 
-    `truth` has the parameters that made simulated data, and is empty for real ones.
+    Parameters
+    ----------
+    removal_times : array_like
+        A number for each case, in any order, such as the days since the first infection. Ties are
+        normal.
+    population : int
+        The number of people at risk, the cases included.
+
+    Attributes
+    ----------
+    removal_times : array
+        The times, in order.
+    truth : dict
+        The parameters that made simulated data. It is empty for real ones.
+
+    Examples
+    --------
+    >>> zoo.Events([13, 20, 22, 25, 25], population=120)
+    Events(5 removals from time 13 to 25, population 120)
     """
 
     truth: Mapping[str, Any] = MappingProxyType({})
@@ -46,7 +64,23 @@ class Events:
         self.removal_times: Floats = np.sort(given.astype(float))
 
     def binned(self, period: float = 1) -> Outbreak:
-        """The `removals` in each `period` from time 0; a row includes the time it ends at."""
+        """Count the removals in rows of equal length from time 0, for a model that needs counts.
+
+        Parameters
+        ----------
+        period : float, default 1
+            The length of a row. A row includes the time that it ends at.
+
+        Returns
+        -------
+        Outbreak
+            With the one column `removals`.
+
+        Examples
+        --------
+        >>> zoo.Events([13, 20, 22, 25, 25], 120).binned(7).frame["removals"].tolist()
+        [0.0, 1.0, 1.0, 3.0]
+        """
         period = positive_number("period", period)
         if max(self.removal_times[-1], 0) - min(self.removal_times[0], 0) > MAX_BINS * period:
             raise InputError(

@@ -21,22 +21,58 @@ MAX_BINS = 1_000_000
 
 
 class Outbreak:
-    """A table of counts, indexed by dates or by numbers, in a population of known size.
+    """A table of counts over time, in a population of known size.
 
-    A row covers the `period` that ends with it, in days for dated rows. `period` defaults to the
-    usual gap between rows, or to calendar months if every date ends one, and may be given per row.
-    A blank and an absent row both mean "not observed". A column named after a flow counts it over
-    the row; one named after a compartment is its size at the row's end. `earlier_cases` is how many
-    cases are known to have come before the first row, `as_published` the same rows before negative
-    corrections were redistributed, and `notes` what a reader understood of the file.
+    A row covers the period that ends with it. A column named after a flow counts it over the row,
+    and one named after a compartment is its size at the row's end. A blank and an absent row both
+    mean "not observed".
 
-    `unit` is what model time is measured in, and so what rates are per: "hour", "day", "week",
-    "month" or "year", or None if that is not known. It is "day" for dated rows. `row_unit` is what
-    the rows' numbers count, and what `period` is given in. It is taken from the index's name, such
-    as "week", or else from `unit`. `incomplete_from` is the first row whose cases are known not to
-    have all been reported yet. `earlier_rows` has the rows that were cut off before the first, from
-    which `initial="earlier_rows"` works out the state. `truth` has the parameters that made
-    simulated data, and is empty for real ones.
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        The counts, indexed by dates or by numbers.
+    population : int
+        The number of people at risk.
+    period : float or array_like, optional
+        The time that a row covers, for all rows or for each. It is in days for dated rows, and
+        otherwise in the rows' own numbers. By default it is the usual gap between rows, or calendar
+        months if every date ends one.
+    earlier_cases : float, default 0
+        How many cases are known to have come before the first row.
+    as_published : pandas.DataFrame, optional
+        The same rows before negative corrections were redistributed. Backtests use them, so as not
+        to know of a correction too early.
+    notes : list of str, optional
+        Sentences on what was understood of the file, or done to the counts.
+    unit : {"hour", "day", "week", "month", "year"}, optional
+        What model time is measured in, and so what rates are per. It is "day" for dated rows.
+        Otherwise it is by default `row_unit`, or None if that is not known.
+    row_unit : {"hour", "day", "week", "month", "year"}, optional
+        What the rows' numbers count. By default it is taken from the index's name, such as "week",
+        or else from `unit`.
+    incomplete_from : date or float, optional
+        The first row whose cases are known not to have all been reported yet.
+    earlier_rows : pandas.DataFrame, optional
+        Rows that were cut off before the first, from which `initial="earlier_rows"` works out the
+        state. `between` sets them for you.
+
+    Attributes
+    ----------
+    frame : pandas.DataFrame
+        The counts, in order of time, with NaN for a blank. The other arguments are kept under their
+        names too.
+    truth : dict
+        The parameters that made simulated data. It is empty for real ones.
+
+    See Also
+    --------
+    zoo.read : Makes one from a file.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2024-01-01", periods=4)
+    >>> zoo.Outbreak(pd.DataFrame({"cases": [1, 4, np.nan, 12]}, days), population=500)
+    Outbreak(4 rows of cases from 2024-01-01 to 2024-01-04, population 500)
     """
 
     earlier_rows: pd.DataFrame | None = None
@@ -85,6 +121,7 @@ class Outbreak:
 
     @property
     def dated(self) -> bool:
+        """Whether the rows are labelled by dates, and not by numbers."""
         return isinstance(self.frame.index, pd.DatetimeIndex)
 
     @property
@@ -116,7 +153,28 @@ class Outbreak:
         return next(iter(rows[rows >= self._incomplete].tolist()), None)
 
     def between(self, start: Moment | None = None, end: Moment | None = None) -> "Outbreak":
-        """The rows from `start` to `end`, both included, named as the index names them."""
+        """Keep only the rows from one to another.
+
+        The rows that are cut off before `start` become `earlier_rows`, and their cases are added to
+        `earlier_cases`.
+
+        Parameters
+        ----------
+        start, end : date or float, optional
+            The first and the last row to keep, as the index labels them. By default they are those
+            of the data.
+
+        Returns
+        -------
+        Outbreak
+            A copy with those rows.
+
+        Examples
+        --------
+        >>> school = datasets.load("influenza_boarding_school_1978")
+        >>> school.between(end="1978-01-29")
+        Outbreak(8 rows of I from 1978-01-22 to 1978-01-29, population 763)
+        """
         keep = rows_between(self.frame.index, start, end)
         part = copy.copy(self)
         part.frame, part._lengths = self.frame[keep].copy(), self._lengths[keep]
@@ -134,9 +192,28 @@ class Outbreak:
         *,
         columns: str | Iterable[str] | None = None,
     ) -> "Outbreak":
-        """A copy in which row `start`, or the rows from there to `end`, are not observed.
+        """Mark some rows as not observed.
 
-        `columns` names the columns to blank, by default all of them.
+        Parameters
+        ----------
+        start : date or float
+            The label of the first row to blank.
+        end : date or float, optional
+            That of the last. By default only the one row is blanked.
+        columns : str or list of str, optional
+            The columns to blank, by default all of them.
+
+        Returns
+        -------
+        Outbreak
+            A copy with the blanks, and a note of them.
+
+        Examples
+        --------
+        >>> days = pd.date_range("2024-01-01", periods=7)
+        >>> backlog = zoo.Outbreak(pd.DataFrame({"cases": [9, 12, 10, 0, 0, 0, 42]}, days), 20_000)
+        >>> backlog.blanked("2024-01-04", "2024-01-07").frame["cases"].tolist()
+        [9.0, 12.0, 10.0, nan, nan, nan, nan]
         """
         rows = rows_between(self.frame.index, start, start if end is None else end)
         names = self._columns(columns)
@@ -150,11 +227,30 @@ class Outbreak:
     def spread(
         self, start: Moment, end: Moment, *, columns: str | Iterable[str] | None = None
     ) -> "Outbreak":
-        """A copy in which the total of the rows from `start` to `end` is shared out over them.
+        """Share the total of some rows out over them, to undo a backlog reported all at once.
 
-        This undoes a backlog that was reported all at once. Each row gets a share in proportion
-        to its period, in whole numbers, whether it was zero, blank or absent. `columns` is by
-        default all but those named like a compartment, whose sizes can't be shared out.
+        Each row gets a share in proportion to its period, in whole numbers, whether it was zero,
+        blank or absent. That is smoother than real reports, so blank a long stretch instead.
+
+        Parameters
+        ----------
+        start, end : date or float
+            The labels of the first and the last of those rows.
+        columns : str or list of str, optional
+            The columns to spread. By default they are all but those named like a compartment, whose
+            sizes can't be shared out.
+
+        Returns
+        -------
+        Outbreak
+            A copy with the shares, and a note of them.
+
+        Examples
+        --------
+        >>> days = pd.date_range("2024-01-01", periods=7)
+        >>> backlog = zoo.Outbreak(pd.DataFrame({"cases": [9, 12, 10, 0, 0, 0, 42]}, days), 20_000)
+        >>> backlog.spread("2024-01-04", "2024-01-07").frame["cases"].tolist()
+        [9.0, 12.0, 10.0, 11.0, 10.0, 11.0, 10.0]
         """
         names = self._columns(columns)
         counts = [name for name in names if not repairs.is_size(name)]
@@ -194,16 +290,35 @@ class Outbreak:
         week_ends: str | None = None,
         sizes: str | Iterable[str] = (),
     ) -> "Outbreak":
-        """A copy whose rows are added up into longer ones: `binned(7)` makes weeks of days.
+        """Add the rows up into longer ones, such as days into weeks.
 
-        Args:
-            period: The new rows' length, in days for dates and otherwise in the rows' numbers.
-            week_ends: The weekday on which they end. By default they are counted back from the
-                last row that has a report. One that the data cover only in part is blank, or is
-                left out if it is the first or the last.
-            sizes: Columns that hold a number of people at a moment, such as those in hospital.
-                They are not added, but keep their value at each new row's end, as do columns
-                named like a compartment.
+        A new row that the data cover only in part is blank, or is left out if it is the first or
+        the last.
+
+        Parameters
+        ----------
+        period : float
+            The new rows' length, in days for dates and otherwise in the rows' numbers. It must be a
+            multiple of the usual row's.
+        week_ends : str, optional
+            The weekday on which they end, such as "saturday". By default they are counted back from
+            the last row that has a report.
+        sizes : str or list of str, optional
+            Columns that hold a number of people at a moment, such as those in hospital. They are
+            not added, but keep their value at each new row's end, as do columns named like a
+            compartment.
+
+        Returns
+        -------
+        Outbreak
+            A copy with the longer rows, and a note of them.
+
+        Examples
+        --------
+        >>> days = pd.date_range("2024-01-01", periods=7)
+        >>> backlog = zoo.Outbreak(pd.DataFrame({"cases": [9, 12, 10, 0, 0, 0, 42]}, days), 20_000)
+        >>> backlog.binned(7).frame["cases"].tolist()
+        [73.0]
         """
         kept = [*filter(repairs.is_size, self.frame.columns), *self._columns(sizes)]
         edges, times, old = self._bin_edges(period, week_ends), self._times, self.frame
@@ -233,7 +348,24 @@ class Outbreak:
         return changed
 
     def with_rates_per(self, unit: str) -> "Outbreak":
-        """A copy whose model time is in `unit`s, such as "day". The rows keep their numbers."""
+        """Change the unit of model time, and so of every rate, for numbered rows.
+
+        Parameters
+        ----------
+        unit : {"hour", "day", "week", "month", "year"}
+            The new unit. The data's `row_unit` must be known.
+
+        Returns
+        -------
+        Outbreak
+            A copy in that unit. The rows keep their numbers.
+
+        Examples
+        --------
+        >>> weeks = zoo.Outbreak(pd.DataFrame({"cases": [3, 8, 15]}, [1, 2, 3]), 500, unit="week")
+        >>> weeks.with_rates_per("day").period
+        7.0
+        """
         wanted = checked_unit("rates_per", unit)
         if self.row_unit is None:
             raise InputError(
@@ -246,7 +378,20 @@ class Outbreak:
         return changed
 
     def require_counts(self, columns: Iterable[str], remedy: str) -> None:
-        """Refuse values that are negative, fractional or larger than the population."""
+        """Raise `zoo.InputError` for a value that is negative, fractional or above the population.
+
+        Parameters
+        ----------
+        columns : list of str
+            The columns to check.
+        remedy : str
+            A sentence on what to do, with which the error ends.
+
+        Examples
+        --------
+        >>> school = datasets.load("influenza_boarding_school_1978")
+        >>> school.require_counts(["I"], "Use noise='normal'.")
+        """
         for column in columns:
             if fault := self._fault(column):
                 raise InputError(f"{fault}. {remedy}")

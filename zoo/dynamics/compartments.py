@@ -19,14 +19,37 @@ from zoo.errors import InputError, require_known
 class Compartments:
     """A disease as flows between compartments, with default priors for its parameters.
 
-    >>> SIR = Compartments(
-    ...     Flow("S", "I", "beta * S * I / N", name="cases"),
-    ...     Flow("I", "R", "gamma * I", name="removals"),
+    Its equations, simulators, filters and R0 are all derived from this one declaration.
+    `models.SIR` and the like come ready made.
+
+    Parameters
+    ----------
+    *flows : Flow
+        One or more flows, each as its own argument.
+    priors : dict, optional
+        A default prior or a fixed number for each parameter, written as for `zoo.parameters`. A
+        parameter without one must be given one when a model is built.
+
+    Attributes
+    ----------
+    flows : tuple of Flow
+        The flows, as given.
+    flow_names : tuple of str
+        Their names.
+    names : tuple of str
+        The compartments in the order first written, which is also their order in every array.
+    parameters : tuple of str
+        The parameters, in the same way.
+
+    Examples
+    --------
+    >>> SIR = zoo.Compartments(
+    ...     zoo.Flow("S", "I", "beta * S * I / N", name="cases"),
+    ...     zoo.Flow("I", "R", "gamma * I", name="removals"),
     ...     priors={"beta": "LogNormal(-1, 1)", "gamma": "LogNormal(-1.5, 1)"},
     ... )
-
-    `names` and `parameters` list the compartments and the parameters in the order first written,
-    which is also their order in every array.
+    >>> SIR.names, SIR.parameters
+    (('S', 'I', 'R'), ('beta', 'gamma'))
     """
 
     def __init__(self, *flows: Flow, priors: Mapping[str, Any] | None = None) -> None:
@@ -60,6 +83,10 @@ class Compartments:
 
     @functools.cached_property
     def roles(self) -> Roles:
+        """The names of the flows that are `infections`, and of the compartments in each role.
+
+        The roles are `susceptible`, `infectious` and `infected`, which is infectious now or later.
+        """
         return infer_roles(self.flows, self.names)
 
     @property
@@ -82,6 +109,7 @@ class Compartments:
 
     @property
     def depends_on_time(self) -> bool:
+        """Whether any rate uses the time `t`."""
         return any("t" in names_in(flow.rate) for flow in self.flows)
 
     @property
@@ -93,7 +121,22 @@ class Compartments:
         )
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the flow diagram, and return its Matplotlib figure."""
+        """Draw the flow diagram.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Axes to draw into. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        >>> figure = models.SEIRD.plot()
+        """
         # Plots are a later layer; this is only a convenient way in.
         return importlib.import_module("zoo.plots.diagram").plot_flows(self, ax)
 

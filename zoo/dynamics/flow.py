@@ -19,12 +19,33 @@ def require_name(kind: str, name: object) -> None:
 
 @dataclass(frozen=True)
 class Flow:
-    """People move from `source` to `target` at `rate`, in people per unit of time.
+    """One arrow of a flow diagram: people move from one compartment to another at some rate.
 
-    `None` as the source is a birth, and as the target a death. The rate is arithmetic on
-    compartments, parameters, the population `N` and the time `t`, with exp, log, sin, cos, expit,
-    min and max. A data column with the flow's `name` counts it. `infection` says whether it is a
-    new infection, where inferring that from the rate would go wrong.
+    Parameters
+    ----------
+    source : str or None
+        The compartment that they leave, or None for a birth.
+    target : str or None
+        The compartment that they enter, or None for a death.
+    rate : str
+        In people per unit of time. It is arithmetic on compartments, the population `N` and the
+        time `t`, with exp, log, sin, cos, expit, min and max. Any other name is a parameter. It is
+        parsed, never run, and must not go negative.
+    name : str, optional
+        A data column with this name counts the flow. By default it is like "I_to_R".
+    infection : bool, optional
+        Whether it is a new infection, which matters for R0. By default it is taken for one if other
+        people drive it, and it leads to being such a driver.
+
+    Attributes
+    ----------
+    expression : sympy.Expr
+        The rate, as it was parsed.
+
+    Examples
+    --------
+    >>> waning = zoo.Flow("R", "S", "R / immunity", name="waning")
+    >>> SEIRS = zoo.Compartments(*models.SEIR.flows, waning, priors=models.SEIR.priors)
     """
 
     source: str | None

@@ -30,15 +30,45 @@ def to_hubverse(
     observed: Outbreak | None = None,
     tasks: Tasks | None = None,
 ) -> pd.DataFrame:
-    """Weekly quantiles at the 23 standard levels, or with "sample" that many whole trajectories.
+    """Turn a forecast into the weekly table that a hubverse forecast hub takes.
 
-    Horizon 0 is the week that ends on `reference_date`. Daily draws are added into weeks before
-    quantiles are taken, and a compartment's size is taken on the week's last day. A week that the
-    forecast doesn't fill is left out with a warning, unless `observed`, the daily data, has the
-    days before it. Write the table with `.to_csv(path, index=False)`.
+    Daily draws are added into weeks before quantiles are taken, and a compartment's size is taken
+    on the week's last day. A week that the forecast doesn't fill is left out with a warning.
 
-    With `tasks`, the path or the contents of a hub's tasks.json, the table has that hub's columns,
-    levels, horizons and types, or the error names the rule that it would break.
+    Parameters
+    ----------
+    forecast : xarray.Dataset
+        The result of `Fit.forecast`, for daily or weekly rows with dates.
+    reference_date : date
+        Horizon 0 is the week that ends on this day. Weekly rows must end on the same weekday.
+    location, target : str
+        The place and the quantity, as the hub spells them.
+    column : str, default "cases"
+        The variable of the forecast to give.
+    output_type : {"quantile", "sample"}, default "quantile"
+        Quantiles at the 23 levels of `zoo.scores.LEVELS`, or whole trajectories.
+    samples : int, default 100
+        How many trajectories, with `output_type="sample"`.
+    observed : Outbreak, optional
+        The daily data, whose last days complete the forecast's first week.
+    tasks : str, path or dict, optional
+        A hub's tasks.json, or its contents. The table then has that hub's columns, levels, horizons
+        and types, or the error names the rule that it would break.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each week and quantile, or week and sample. Write it with
+        `.to_csv(path, index=False)`.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fit = zoo.fit(models.ode(school.between(end="1978-01-28"), initial={"I": 1}), seed=1)
+    >>> names = {"location": "school", "target": "in bed"}
+    >>> hub = zoo.to_hubverse(fit.forecast("1w"), column="I", reference_date="1978-02-04", **names)
+    >>> len(hub)
+    23
     """
     require_known("output_type", [output_type], ("quantile", "sample"))
     reference = to_date("reference_date", reference_date)

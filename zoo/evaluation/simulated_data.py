@@ -28,25 +28,34 @@ def simulate_data(
     condition: Callable[[Any], bool] | None = None,
     simulator: str = "model",
 ) -> Any:
-    """Simulate data like the model's own: of the same kind, rows, blanks, units and population.
+    """Simulate data like a model's own: of the same kind, rows, blanks, units and population.
 
-    Args:
-        model: Any model with observed variables, from a factory or of your own.
-        parameters: Values by name, as `fit.summary()` names them, or one draw of a posterior.
-            Any that is left out is drawn from its prior, unless that is too vague to draw from.
-        seed: The same seed gives the same data.
-        condition: A function of the simulated data that says whether to keep them, such as
-            `lambda data: data.frame["cases"].sum() > 20` to pass over outbreaks that die out.
-        simulator: "model" follows the model's likelihood. "gillespie" takes the outbreak from the
-            declaration's exact Markov process, and adds the model's noise.
+    Parameters
+    ----------
+    model : pymc.Model
+        Any model with observed variables, from a factory or of your own.
+    parameters : dict, optional
+        Values by name, as `fit.summary()` names them, or one draw of a posterior. Any that is left
+        out is drawn from its prior, unless that is too vague to draw from.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same result. By default each call differs.
+    condition : callable, optional
+        A function of the simulated data that says whether to keep them, such as
+        `lambda data: data.frame["cases"].sum() > 20` to pass over outbreaks that die out.
+    simulator : {"model", "gillespie"}, default "model"
+        "model" follows the model's likelihood. "gillespie" takes the outbreak from the
+        declaration's exact Markov process, and adds the model's noise.
 
-    Returns:
-        An `Outbreak` or `Events`, ready to fit. Its `truth` has the value of every parameter,
-        given or drawn, and of those that follow from them, such as `R0`. A model with several
-        outbreaks or further data gives a dict: each outbreak under its name in `fit.outbreaks`,
-        and each further observed variable's values under its own.
+    Returns
+    -------
+    Outbreak, Events or dict
+        Data that are ready to fit. Their `truth` has the value of every parameter, given or drawn,
+        and of those that follow from them, such as `R0`. A model with several outbreaks or further
+        data gives a dict: each outbreak under its name in `fit.outbreaks`, and each further
+        observed variable's values under its own.
 
-    >>> from zoo import datasets, models
+    Examples
+    --------
     >>> model = models.ode(datasets.load("influenza_boarding_school_1978"), initial={"I": 1})
     >>> fake = zoo.simulate_data(model, {"beta": 1.5, "gamma": 0.5}, seed=1)
     >>> fake.truth["R0"]

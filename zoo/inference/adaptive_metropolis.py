@@ -35,16 +35,44 @@ def _update_moments(count: int, mean: Floats, squares: Floats, visited: Floats) 
 
 
 class AdaptiveMetropolis(NormalProposals):
-    """Metropolis that learns its proposal, for any continuous `vars` (by default, all).
+    """Metropolis that learns its normal proposal from the chain.
 
-    Each draw is the last of `sweeps` proposals, and the proposal is renewed once a draw.
-    `sample_stats["accepted"]` is the share accepted. `start` maps names to values that replace
-    the mode. `proposal` replaces the first proposal's covariance, on the unconstrained scale, and
-    then no mode is sought.
+    It works on the unconstrained scale, in d dimensions. Its first proposal is that of
+    `RandomWalk`. After 100 d proposals, the covariance is 2.4²/d times the chain's own. That is
+    renewed once a draw, and never stops adapting. `sample_stats["accepted"]` is the share of
+    proposals accepted.
 
-    >>> least_squares = zoo.maximum_likelihood(model)["estimate"]
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The continuous variables to move, by default all of the model's.
+    sweeps : int, optional
+        The proposals in each draw, of which the last position is kept. By default there are five
+        for each dimension, up to 100. With 1 it is the published sampler.
+    proposal : float or array_like, optional
+        The first proposal's covariance on the unconstrained scale: one variance, one for each
+        dimension, or a matrix. No mode is then sought.
+    start : dict or pandas.Series, optional
+        Values by name that replace the mode, such as `zoo.maximum_likelihood(model)["estimate"]`.
+        By default chains start scattered around the mode.
+    model : pymc.Model, optional
+        By default, the model in context.
+    rng : int or numpy.random.Generator, optional
+        The step's random numbers. `pm.sample` replaces them with each chain's own.
+    initial_point, compile_kwargs, blocked : optional
+        PyMC passes these to the steps that it makes. Leave them out.
+
+    References
+    ----------
+    Haario, Saksman and Tamminen (2001), as Ndanguza (2009) describes it.
+
+    Examples
+    --------
+    >>> week = datasets.load("covid_vietnam_2020").between("2020-03-26", "2020-03-31")
+    >>> model = models.one_step_ode(week, initial="earlier_rows")
+    >>> best = zoo.maximum_likelihood(model)["estimate"]
     >>> with model:
-    ...     idata = pm.sample(step=zoo.steps.AdaptiveMetropolis(start=least_squares))
+    ...     idata = pm.sample(step=zoo.steps.AdaptiveMetropolis(start=best))
     """
 
     name = "adaptive_metropolis"
@@ -61,6 +89,7 @@ class AdaptiveMetropolis(NormalProposals):
 
     @property
     def proposal(self) -> Floats:
+        """The covariance of the next proposals, on the unconstrained scale."""
         size = len(self._mean)
         if self._count < _STRETCH_PER_DIMENSION * size:
             return self._first

@@ -64,16 +64,38 @@ def enters_once(rate: Tensor, inputs: Sequence[Tensor]) -> bool:
 
 
 class ConjugateGamma(Step):
-    """Exact draws of the rates in `vars`, by default all those declared with `declare`.
+    """Gibbs sampling of rates with Gamma priors, each drawn exactly.
 
-    It refuses a rate whose prior is not a Gamma, or whose declared events and exposure are not
-    what the model's log-density says. Each draw is exact, so there are no `sweeps` to set.
+    A rate with the prior Gamma(a, b), k events and an exposure e is drawn from Gamma(a + k, b + e).
+    `models.chain_poisson` and `models.removal_times` declare their events and exposures. In a model
+    of your own, use `declare`.
 
+    It refuses a rate whose prior is not a Gamma or an exponential, or whose declared events and
+    exposure are not what the model's log-density says.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The rates to draw, by default all those that were declared.
+    model : pymc.Model, optional
+        By default, the model in context.
+    rng : int or numpy.random.Generator, optional
+        The step's random numbers. `pm.sample` replaces them with each chain's own.
+    initial_point, compile_kwargs, blocked : optional
+        PyMC passes these to the steps that it makes. Leave them out.
+
+    References
+    ----------
+    Huynh (2023).
+
+    Examples
+    --------
+    >>> days, counts = np.array([1, 2, 3]), np.array([2, 5, 4])
     >>> with pm.Model():
     ...     rate = pm.Gamma("rate", alpha=2, beta=1)
     ...     pm.Poisson("counts", rate * days, observed=counts)
-    ...     ConjugateGamma.declare(rate, events=counts.sum(), exposure=days.sum())
-    ...     idata = pm.sample(step=ConjugateGamma())
+    ...     zoo.steps.ConjugateGamma.declare(rate, events=counts.sum(), exposure=days.sum())
+    ...     idata = pm.sample(step=zoo.steps.ConjugateGamma())
     """
 
     name = "conjugate_gamma"
@@ -86,8 +108,26 @@ class ConjugateGamma(Step):
     def declare(rate: Tensor, *, events: Any, exposure: Any) -> bool:
         """Say that the model in context has the factor rate^events · exp(−rate · exposure).
 
-        Both may be numbers, or tensors of the data and of other variables. Returns whether this
-        step can draw the rate: False if it is fixed, or its prior is not a Gamma.
+        Parameters
+        ----------
+        rate : tensor
+            A free variable of the model.
+        events, exposure : float or tensor
+            Numbers, or tensors of the data and of other variables.
+
+        Returns
+        -------
+        bool
+            Whether this step can draw the rate. It can't if the rate is fixed, or if its prior is
+            neither a Gamma nor an exponential.
+
+        Examples
+        --------
+        >>> days, counts = np.array([1, 2, 3]), np.array([2, 5, 4])
+        >>> with pm.Model():
+        ...     rate = pm.Gamma("rate", alpha=2, beta=1)
+        ...     pm.Poisson("counts", rate * days, observed=counts)
+        ...     zoo.steps.ConjugateGamma.declare(rate, events=counts.sum(), exposure=days.sum())
         """
         model = pm.modelcontext(None)
         if not any(rate is free for free in model.root.free_RVs):

@@ -78,14 +78,32 @@ class NormalProposals(Step, abc.ABC):
 
     @abc.abstractmethod
     def begin(self, proposal: Floats) -> None:
-        """Forget the chain so far, and go on from this proposal covariance."""
+        """Forget the chain so far, and go on from a proposal.
+
+        Parameters
+        ----------
+        proposal : array
+            Its covariance, on the unconstrained scale.
+        """
 
     @abc.abstractmethod
     def proposal_root(self) -> Floats:
-        """The Cholesky factor of the next proposals' covariance."""
+        """Give the Cholesky factor of the next proposals' covariance.
+
+        Returns
+        -------
+        array
+            A lower triangular matrix.
+        """
 
     def learn(self, visited: Floats) -> None:
-        """Take note of where the chain has been."""
+        """Take note of where the chain has been.
+
+        Parameters
+        ----------
+        visited : array
+            Its position after each of the latest sweeps, on the unconstrained scale.
+        """
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
@@ -109,7 +127,22 @@ class NormalProposals(Step, abc.ABC):
         return {**point, **self.target.unflatten(visited[-1])}, [stats]
 
     def run(self, point: Point, sweeps: int) -> tuple[Floats, float]:
-        """The position after each sweep from `point`, and the share of proposals accepted."""
+        """Make some proposals, one after another.
+
+        Parameters
+        ----------
+        point : dict
+            PyMC's point to start from.
+        sweeps : int
+            The number of proposals.
+
+        Returns
+        -------
+        visited : array
+            The position after each, on the unconstrained scale.
+        accepted : float
+            The share of them that were accepted.
+        """
         moves = self.rng.standard_normal((sweeps, self.target.size)) @ self.proposal_root().T
         log_uniforms = -self.rng.standard_exponential(sweeps)
         visited, _, accepted = self.target.sweep(point, moves, log_uniforms)
@@ -117,7 +150,20 @@ class NormalProposals(Step, abc.ABC):
         return visited, accepted / sweeps
 
     def scattered(self, point: Point, rng: np.random.Generator) -> Floats:
-        """A draw around the main mode that is wider than the posterior, as R-hat needs."""
+        """Draw a start around the main mode that is wider than the posterior, as R-hat needs.
+
+        Parameters
+        ----------
+        point : dict
+            PyMC's point, which has the values of the variables that this step does not move.
+        rng : numpy.random.Generator
+            The source of any random numbers.
+
+        Returns
+        -------
+        array
+            A position on the unconstrained scale.
+        """
         return self.modes[0].scatter(self._density(point), rng)
 
     @classmethod

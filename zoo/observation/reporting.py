@@ -32,13 +32,31 @@ _WEEKDAY_SPREAD = 0.5  # of the logarithm of a day's effect
 @saveable
 @dataclass(frozen=True)
 class Reporting:
-    """How events become reports.
+    """How events become reports: in part, late, or by the day of the week.
 
-    `fraction` is the share that is ever reported: a number, or a prior for `fraction_COLUMN`.
-    `delay` is a distribution of days, as text, a `.dist()` or from SciPy, or else weights for
-    delays of 0, 1, 2... days. For numbered rows, read units of the index for days. `weekday` adds
-    seven factors with mean 1, `weekday_COLUMN`. `closed` lists the days that never have a report,
-    such as ["Sat", "Sun"], whose factors are then 0. By default they are found from the data.
+    Give it to a model by column. It acts alike in the likelihood and in predictions.
+
+    Parameters
+    ----------
+    fraction : float or prior, default 1.0
+        The share that is ever reported. With a prior it is estimated, as `fraction_cases` for the
+        column `cases`.
+    delay : str, distribution or list of float, optional
+        The days from an event to its report, which are known and not estimated. Give a
+        distribution, as text, a PyMC `.dist()` or from SciPy, or else weights for 0, 1, 2 and more
+        days. For numbered rows, read units of model time for days. By default there is none.
+    weekday : bool, default False
+        Whether to estimate seven factors with mean 1, as `weekday_cases` for the column `cases`. It
+        needs one dated row a day.
+    closed : list of str, optional
+        With `weekday`, the days that never have a report, such as `["Sat", "Sun"]`. Their factors
+        are 0. By default they are found from the data, and `[]` says that there are none.
+
+    Examples
+    --------
+    >>> parish = datasets.load("covid_jefferson_parish_2020")
+    >>> late = zoo.Reporting(fraction=0.2, delay="Gamma(4, 1)", weekday=True)
+    >>> model = models.ode(parish, reporting={"cases": late})
     """
 
     fraction: Any = 1.0

@@ -26,18 +26,42 @@ def fit_many(
     progress: bool = True,
     **sampling: Any,
 ) -> dict[str, Fit | Exception]:
-    """Fit each model, and give by name its `Fit` or the error that stopped it.
+    """Fit many models, in parallel. One that fails stops no other.
 
-    Args:
-        models: By name, a model or a function of no arguments that reads data and builds one.
-        out: A folder where each fit is saved as `NAME.nc` once it finishes. A rerun takes from
-            there each fit of the same model, data, options and seed, and replaces the others.
-        seed: Each fit's draws depend on this and on its name, and on nothing else.
-        executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
-        workers: Without an executor, the number of local processes; by default one for each
-            core. With 1, the fits run in this process.
-        progress: Whether to show a progress bar.
-        sampling: Options of `zoo.fit`, such as `draws`.
+    Errors and the fits' problems are warned of at the end.
+
+    Parameters
+    ----------
+    models : dict
+        By name, a model or a function of no arguments that reads data and builds one.
+    out : str or path, optional
+        A folder where each fit is saved as `NAME.nc` once it finishes. A rerun takes from there
+        each fit of the same model, data, options and seed, and replaces the others. By default none
+        is saved.
+    seed : int or numpy.random.Generator, optional
+        Each fit's draws depend on this and on its name, and not on the other fits or on where it
+        runs.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run, such as Dask's `client.get_executor()`. By default, in local processes.
+    workers : int, optional
+        Without an executor, the number of local processes. By default there is one for each core.
+        With 1, the fits run in this process.
+    progress : bool, default True
+        Whether to show a progress bar.
+    **sampling
+        Options of `zoo.fit` for every fit, such as `draws`, `tune`, `chains` and `sampler`.
+
+    Returns
+    -------
+    dict
+        By name, each model's `Fit` or the error that stopped it.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> kinds = {x: models.ode(school, initial={"I": 1}, noise=x) for x in ("negbin", "normal")}
+    >>> fits = zoo.fit_many(kinds, seed=1)
+    >>> fits["normal"].summary().loc["R0"]
     """
     if not isinstance(models, Mapping):
         raise InputError(f"models is a {type(models).__name__}. Give {{'name': model, ...}}.")

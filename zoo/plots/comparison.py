@@ -25,9 +25,27 @@ _LINEAR_UP_TO = 50
 
 
 def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
-    """Each model's distance from the best, with two standard errors, and its weight.
+    """Draw each model's distance from the best, with two standard errors, and its weight.
 
     A score that is in doubt has a cross. A model's other problems are named by their kind.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `zoo.compare` returned.
+    ax : matplotlib.axes.Axes, optional
+        Axes to draw into. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    Going on from the example of `zoo.compare`:
+
+    >>> figure = zoo.plots.plot_comparison(table)
     """
     if not isinstance(table, pd.DataFrame) or table.empty or not set(table) >= _NEEDED:
         raise InputError("This is not a table of compared models. Give what zoo.compare returned.")

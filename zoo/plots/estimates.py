@@ -40,9 +40,25 @@ def written(table: pd.DataFrame, keys: Iterable[str]) -> pd.DataFrame:
 
 
 def plot_agreement(table: pd.DataFrame, *, ax: Any = None) -> Figure:
-    """A panel for each quantity, with each model's median and 90% interval, and their average.
+    """Draw each model's median and 90% interval, and their average, in a panel for each quantity.
 
-    `table` is from `zoo.agreement`. `ax` takes one axes for each quantity.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `zoo.agreement` returned.
+    ax : Axes or list of Axes, optional
+        One axes for each quantity. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    Going on from the example of `zoo.agreement`:
+
+    >>> figure = zoo.plots.plot_agreement(table)
     """
     keys = [x for x in table if f"{x}_q5" in table] if isinstance(table, pd.DataFrame) else []
     if not keys or "weight" not in table:

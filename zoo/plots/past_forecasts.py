@@ -20,7 +20,28 @@ _TALLEST = 2.5
 
 
 def plot_backtest(table: pd.DataFrame, data: Outbreak, *, ax: Any = None) -> Figure:
-    """Each forecast from `zoo.backtest`, over the data. `ax` takes one axes for each column."""
+    """Draw each forecast of a backtest over what happened.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `zoo.backtest` returned.
+    data : Outbreak
+        The data that it was given.
+    ax : Axes or list of Axes, optional
+        One axes for each observed column. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    Going on from the example of `zoo.backtest`:
+
+    >>> figure = zoo.plots.plot_backtest(table, school)
+    """
     if not (isinstance(table, pd.DataFrame) and len(table) and isinstance(data, Outbreak)):
         raise InputError("Give the table from zoo.backtest, and then the Outbreak that it was of.")
     require_known("column of scores", _NEEDED, map(str, table.columns))

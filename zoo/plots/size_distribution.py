@@ -17,7 +17,27 @@ _TOWERING = 3
 def plot_final_size_distribution(
     probabilities: ArrayLike, *, observed: int | None = None, ax: Any = None
 ) -> Figure:
-    """Draw the result of `zoo.theory.final_size_distribution`, with any `observed` size marked."""
+    """Draw a distribution of final sizes, with the shares of minor and major outbreaks.
+
+    Parameters
+    ----------
+    probabilities : array_like
+        The chance of each size from 0 up, as from `zoo.theory.final_size_distribution`.
+    observed : int, optional
+        A size to mark.
+    ax : matplotlib.axes.Axes, optional
+        Axes to draw into. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> chances = zoo.theory.final_size_distribution(1.5, 120)
+    >>> figure = zoo.plots.plot_final_size_distribution(chances, observed=30)
+    """
     chances = np.asarray(probabilities)
     if not (
         chances.ndim == 1

@@ -34,9 +34,31 @@ def plot_runs(
     paths: int = 0,
     ax: Any = None,
 ) -> Figure:
-    """Each variable's median with 50% and 90% bands, and the first `paths` runs as thin lines.
+    """Draw simulated runs over time, as a median with 50% and 90% bands.
 
-    The variables are by default the compartments. One run is drawn as it is.
+    One run is drawn as it is.
+
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        What `zoo.simulate` returned.
+    variables : str or list of str, optional
+        The compartments or flows to draw, by default all the compartments.
+    paths : int, default 0
+        How many of the first runs to add as thin lines.
+    ax : matplotlib.axes.Axes, optional
+        Axes to draw into. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> rates, start = {"beta": 0.5, "gamma": 0.2}, {"S": 990, "I": 10}
+    >>> runs = zoo.simulate(models.SIR, rates, start, range(61), method="gillespie", runs=200)
+    >>> figure = zoo.plots.plot_runs(runs, "I", paths=5)
     """
     _require_runs(runs)
     paths = whole_number("paths", paths, least=0)
@@ -77,7 +99,31 @@ def plot_runs(
 def plot_phase_plane(
     runs: xr.Dataset, x: str = "S", y: str = "I", *, paths: int = 30, ax: Any = None
 ) -> Figure:
-    """`y` against `x` for the first `paths` runs, with where they start and end."""
+    """Draw one variable of simulated runs against another, with where they start and end.
+
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        What `zoo.simulate` returned.
+    x : str, default "S"
+        The variable on the horizontal axis.
+    y : str, default "I"
+        The variable on the vertical axis.
+    paths : int, default 30
+        How many of the first runs to draw.
+    ax : matplotlib.axes.Axes, optional
+        Axes to draw into. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> runs = zoo.simulate(models.SIR, {"beta": 0.5, "gamma": 0.2}, {"S": 990, "I": 10}, range(61))
+    >>> figure = zoo.plots.plot_phase_plane(runs)
+    """
     _require_runs(runs)
     paths = whole_number("paths", paths)
     across, up = _paths(runs, x)[:paths], _paths(runs, y)[:paths]

@@ -55,38 +55,77 @@ def read(
     start: Moment | None = None,
     end: Moment | None = None,
 ) -> Outbreak:
-    """Read a long table, a wide table with dates as headings, or a line list.
+    """Read an outbreak from a long table, a wide table with dates as headings, or a line list.
 
-    An option that is left out is guessed where that is safe, and asked for where it is not. The
-    outbreak's `notes` say what was understood; whatever changes or drops a number is also warned.
+    An option that is left out is guessed where that is safe. Where it is not, an error names the
+    option to set. The outbreak's `notes` say what was understood; whatever changes or drops a
+    number is also warned.
 
-    Args:
-        source: A CSV, TSV, Excel or Parquet file, which may be compressed, or a DataFrame. Or
-            one for each column: `{"cases": path, "deaths": path}`.
-        population: The number of people at risk.
-        time: The heading of the dates or numbers, or those of a year and a week or month.
-        columns: Our name for each column, mapped to the file's heading or to a list to add up.
-            In a line list, the heading is that of the dates to count.
-        where: The rows to keep: `{"Country": "Ecuador"}`. A list keeps any of its values.
-        sum_over: The heading, or headings, whose rows are added up at each time.
-        period: The time that a row covers, in days for dates. A line list is counted by it.
-            In daily rows that hold one report a week, 7 makes a row of each report.
-        week_ends: "saturday" for MMWR weeks and "sunday" for ISO weeks; any day for a line list.
-        cumulative: Whether the counts are running totals, or a list of our names that are.
-        dayfirst: Whether 01/02/2020 is 1 February.
-        corrections: For negative counts: "missing" blanks them, and "redistribute" takes them
-            off the rows before.
-        line_list: Whether each row is one case.
-        sheet: The name of a workbook's sheet, or of a file in a zip archive.
-        decimal: The decimal mark, "." or ",".
-        encoding: The encoding of a text file.
-        rates_per: For rows numbered in weeks, months, years or hours, the unit of model time.
-            With "day", rates are per day, while rows and forecasts keep their numbers.
-        row_unit: What the rows' numbers count, such as "week", if their heading doesn't say.
-        absent: What it means that a time has no row: "missing" for not observed, "zero" for none,
-            or "next" if the next row counts that time too.
-        start, end: The first and the last row to keep. A line list is zero from its last case up
-            to `end`.
+    Parameters
+    ----------
+    source : str, path, file, pandas.DataFrame or dict
+        A CSV, TSV, Excel or Parquet file, which may be compressed, or a DataFrame. Or one for each
+        column: `{"cases": path, "deaths": path}`.
+    population : int
+        The number of people at risk.
+    time : str or list of str, optional
+        The heading of the dates or numbers, or those of a year and a week or month.
+    columns : dict, optional
+        The model's name for each column, with the file's heading or a list of headings to add up:
+        `{"cases": "Confirmed"}`. In a line list, the heading is that of the dates to count. By
+        default, plainly named columns are found.
+    where : dict, optional
+        The rows to keep: `{"Country": "Ecuador"}`. A list keeps any of its values.
+    sum_over : str or list of str, optional
+        The heading, or headings, whose rows are added up at each time.
+    period : float, optional
+        The time that a row covers, in days for dates. A line list is counted by it. In daily rows
+        that hold one report a week, 7 makes a row of each report.
+    week_ends : str, optional
+        "saturday" for MMWR weeks and "sunday" for ISO weeks. For a line list it may be any day.
+    cumulative : bool or list of str, optional
+        Whether the counts are running totals, or a list of the model's names for those that are.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is 1 February.
+    corrections : {"missing", "redistribute"}, optional
+        For negative counts: "missing" blanks them, and "redistribute" takes them off the rows
+        before. By default they are an error.
+    line_list : bool, optional
+        Whether each row is one case.
+    sheet : str, optional
+        The name of a workbook's sheet, or of a file in a zip archive.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1252". The guess can be wrong, so set it in a script
+        that must keep working.
+    rates_per : str, optional
+        For rows numbered in weeks, months, years or hours, the unit of model time. With "day",
+        rates are per day, while rows and forecasts keep their numbers. By default it is the rows'
+        own unit.
+    row_unit : str, optional
+        What the rows' numbers count, such as "week", if their heading doesn't say.
+    absent : {"missing", "zero", "next"}, optional
+        What it means that a time has no row: "missing" for not observed, "zero" for no new counts,
+        or "next" if the next row counts that time too. It is "missing" unless the file shows
+        otherwise.
+    start, end : date or float, optional
+        The first and the last row to keep. A line list is zero from its last case up to `end`.
+
+    Returns
+    -------
+    Outbreak
+        The counts, ready for a model.
+
+    Examples
+    --------
+    A table stands in here for a file such as "north.csv":
+
+    >>> weeks = ["2024-03-03", "2024-03-10", "2024-03-17"]
+    >>> table = pd.DataFrame({"Date": weeks, "Confirmed": [2, 9, 31]})
+    >>> data = zoo.read(table, population=20_000, columns={"cases": "Confirmed"}, cumulative=True)
+    >>> data.frame["cases"].tolist()
+    [2.0, 7.0, 22.0]
     """
     population = whole_number("population", population)
     options = Options.checked(

@@ -42,11 +42,25 @@ _EXAMPLE = "{'longer': {'gamma': 'LogNormal(-1.6, 0.1)'}}"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AlternativePriors:
-    """What `fit.sensitivity({...})` returns.
+    """A fit's estimates under other priors, which `fit.sensitivity({...})` returns.
 
-    `table` has each estimate under each alternative, with the `shift` of its mean in sds of the
-    original fit. `methods` says of each alternative whether it was reweighted or refitted, and why.
-    `fits` has the refits by name, and `notes` says what to doubt.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Each estimate under each alternative, with the `shift` of its mean in sds of the original
+        fit.
+    methods : pandas.DataFrame
+        Whether each alternative was reweighted or refitted, and why.
+    fits : dict
+        The refits, by name.
+    notes : tuple of str
+        What to doubt.
+
+    Examples
+    --------
+    Going on from the example of `zoo.Fit.sensitivity`:
+
+    >>> others.table.loc["R0", "shift"]
     """
 
     table: pd.DataFrame
@@ -73,13 +87,43 @@ class AlternativePriors:
         return verdict
 
     def summary(self) -> pd.DataFrame:
-        """For a paper: medians with 90% intervals, as text, in a column for each alternative."""
+        """Write the estimates as text, for a paper.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Medians with 90% intervals, in a column for each alternative. The last row says how each
+            was found.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit.sensitivity`:
+
+        >>> others.summary()
+        """
         text = self.table.apply(interval_text, axis=1).unstack(sort=False)
         method = pd.DataFrame([["", *self.methods["method"]]], ["(method)"], text.columns)
         return pd.concat([text, method]).rename_axis(index="estimate", columns=None)
 
     def plot(self, ax: Any = None) -> Figure:
-        """Each estimate's intervals under each alternative. `ax` is one axes for each estimate."""
+        """Draw each estimate's intervals under each alternative.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            One axes for each estimate. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit.sensitivity`:
+
+        >>> figure = others.plot()
+        """
         return plot_intervals(self.table, ax)
 
     def _sentences(self) -> list[str]:

@@ -24,11 +24,30 @@ def batch_means(draws: Floats) -> Floats:
 
 
 def batch_means_mcse(idata: Any) -> Any:
-    """The MCSE of each posterior mean, from batches of ⌊√n⌋ draws in each chain of n.
+    """Estimate the Monte Carlo standard error of each posterior mean, by batch means.
 
-    It takes an ArviZ tree, a `Fit`, or a Dataset or DataArray over (chain, draw), and returns a
-    Dataset (or DataArray) without those two dimensions. Chains that disagree don't widen it, so
-    read it beside R-hat.
+    Each chain of n draws is cut into batches of ⌊√n⌋. Chains that disagree don't widen the error,
+    so read it beside R-hat.
+
+    Parameters
+    ----------
+    idata : Fit, xarray.DataTree, Dataset or DataArray
+        A fit, the result of `pm.sample`, or any draws over `chain` and `draw`.
+
+    Returns
+    -------
+    xarray.Dataset or DataArray
+        The errors, without those two dimensions. A DataArray gives a DataArray.
+
+    References
+    ----------
+    Flegal, Haran and Jones (2008).
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fit = zoo.fit(models.ode(school, initial={"I": 1}), seed=1)
+    >>> float(zoo.batch_means_mcse(fit)["R0"])
     """
     draws = getattr(idata, "idata", idata)
     if isinstance(draws, xr.DataTree):

@@ -40,12 +40,35 @@ class FitFutures:
         latent: bool = False,
         seed: Seed = None,
     ) -> xr.Dataset:
-        """Each observed column over the next `horizon` rows (or "28d", "4w"), noise included.
+        """Predict each observed column over the rows after the data, noise included.
 
-        `latent` adds the true flows and compartments. One that has a column's name is called
-        `true_cases` and the like. `scenario` is a `zoo.Scenario` that starts once the data have
-        ended, or a list of them. Without a `seed` the fit's own is used, so that a forecast is
-        paired with one under a `scenario`.
+        The intervals assume that the model is right, and stays so. `zoo.backtest` shows how they
+        fared on your series.
+
+        Parameters
+        ----------
+        horizon : int or str
+            A number of rows, or a length of time such as "28d" or "4w".
+        scenario : Scenario or list of Scenario, optional
+            Changes that start once the data have ended. For an earlier start, use `what_if`.
+        latent : bool, default False
+            Whether to add the true flows and compartments. One that has a column's name is called
+            `true_cases` and the like.
+        seed : int or numpy.random.Generator, optional
+            By default it is the fit's own, so a forecast repeats, and is paired with one under a
+            scenario.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each column over (`chain`, `draw`, `time`).
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> forecast = fit.forecast(7)
+        >>> forecast["I"].quantile([0.05, 0.5, 0.95], ("chain", "draw"))
         """
         family = self._require("forecast", "given_data", "advance")
         return self._forecast(family, horizon, self._changes(scenario, family), latent, seed)
@@ -97,13 +120,36 @@ class FitFutures:
         scenario: Scenarios | None = None,
         seed: Seed = None,
     ) -> xr.DataArray:
-        """The number of cases once the outbreak has ended, with any from before the first row.
+        """Predict the number of cases once the outbreak has ended.
 
-        `of="reports"` is the counts so far plus the predicted reports, for blank rows too.
-        `of="infections"` is everyone ever infected. The default is reports where the data count
-        `cases`, and infections otherwise. `replicate` runs the outbreak again from time 0.
-        `until` stops the count at the start of that day, or that model time. `scenario` is as for
-        `forecast`. The result's `attrs` say what was counted, and until when.
+        Any cases that are known to have come before the first row are included.
+
+        Parameters
+        ----------
+        of : {"reports", "infections"}, optional
+            "reports" is the counts so far plus the predicted reports, for blank rows too.
+            "infections" is everyone ever infected. The default is reports where the data count
+            `cases`, and infections otherwise.
+        replicate : bool, default False
+            Whether to run the outbreak again from time 0, instead of going on from the data.
+        until : date or float, optional
+            Stops the count at the start of this day, or at this model time. Give it where the
+            outbreak may never end, as with births, lost immunity or a curve that wanders.
+        scenario : Scenario or list of Scenario, optional
+            Changes that start once the data have ended.
+        seed : int or numpy.random.Generator, optional
+            For the random numbers. By default it is the fit's own, so a call repeats.
+
+        Returns
+        -------
+        xarray.DataArray
+            The sizes over (`chain`, `draw`). Its `attrs` say what was counted, and until when.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> fit.final_size(of="infections").quantile([0.05, 0.5, 0.95])
         """
         family = self._require("give a final size")
         counting, stop = Counting.chosen(family, of), stopping_time(family, until)
@@ -141,33 +187,45 @@ class FitFutures:
         seed: Seed = None,
         progress: bool = True,
     ) -> WhatIf:
-        """What a scenario would avert, or would have averted: the outbreak with it and without.
+        """Work out what a scenario would avert, or would have averted.
 
         Each posterior draw is run twice from the scenario's start. The two runs have the same
-        parameters, the same state at the start (as estimated from all the data), the same course
-        of any curve such as β(t), and the same random numbers. Only the scenario differs.
+        parameters, the same state at the start (as estimated from all the data), the same course of
+        any curve such as β(t), and the same random numbers. Only the scenario differs.
 
         In a deterministic model the baseline is the fitted outbreak. **In a model with chance in
         it, the baseline is a rerun, and not what happened.** "Averted" is then what the scenario
         does to outbreaks that start from that state, and is not the observed count less the
-        scenario's. Quote its mean. Its interval and the chances also hold the luck of the two
-        runs, and depend on how those are paired, of which no data can tell.
+        scenario's. Quote its mean. Its interval and the chances also hold the luck of the two runs,
+        and depend on how those are paired, of which no data can tell.
 
-        Args:
-            scenario: A `zoo.Scenario`, which may start at any time since time 0; a list of them
-                that act together; or a mapping from names to either, as alternatives to rank.
-            until: Stops the count at the start of this day, row or model time. By default the runs
-                go on until the data have ended, and the outbreak has in 99% of 200 trial draws.
-            rank_by: The row of `.averted` of which the best alternative has the fewest.
-            seed: For the runs' random numbers. By default it is the fit's own, so a call repeats.
-            progress: Whether to show a bar in a terminal or a notebook.
+        Parameters
+        ----------
+        scenario : Scenario, list or dict
+            A `zoo.Scenario`, which may start at any time since time 0; a list of them that act
+            together; or a dict from names to either, as alternatives to rank.
+        until : date, str or float, optional
+            Stops the count at the start of this day or row, or at this model time. By default the
+            runs go on until the data have ended, and the outbreak has in 99% of 200 trial draws.
+        rank_by : str, default "infections"
+            The row of `averted` of which the best alternative has the fewest.
+        seed : int or numpy.random.Generator, optional
+            For the random numbers. By default it is the fit's own, so a call repeats.
+        progress : bool, default True
+            Whether to show a progress bar.
 
-        Returns:
-            `.baseline` and `.scenario`, `.averted`, `.ranking`, `.effects`, `.notes` and `.plot()`.
+        Returns
+        -------
+        WhatIf
+            The `baseline` and the `scenario`, the table `averted`, its `notes` and a `plot()`.
 
-        >>> control = zoo.Scenario("1995-04-26", scale={"infections": "0.2 to 0.4"})
-        >>> effect = fit.what_if(control, until="1995-07-16")
-        >>> effect.averted.loc["infections"]
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> isolation = zoo.Scenario("1978-01-25", scale={"beta": "0.3 to 0.6"})
+        >>> effect = fit.what_if(isolation, until="1978-03-01")
+        >>> effect.averted.loc["infections", ["averted", "averted_q5", "averted_q95"]]
         """
         views = {name: self.outbreak(name) for name in self.outbreaks} or {"": self}
         questions = {}

@@ -48,7 +48,32 @@ class FitPlots:
         color: Any = None,
         legend: bool = True,
     ) -> Figure:
-        """Each column over its predictive bands. `ax` takes one axes for each column."""
+        """Draw each observed column over the bands that the fit predicts for it.
+
+        In a chain or a filter, each row is predicted from the rows before it.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            One axes for each observed column. By default a new figure is made.
+        label : str, optional
+            This fit's name in the legend, for when several fits share the axes.
+        color : Matplotlib colour, optional
+            This fit's colour. By default each further fit on the same axes takes the next one.
+        legend : bool, default True
+            Whether to draw the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> figure = fit.plot_fit()
+        """
         from zoo.results import figures
 
         columns, look = self._fitted_columns(), _look(ax, label, color, legend)
@@ -67,15 +92,40 @@ class FitPlots:
         color: Any = None,
         legend: bool = True,
     ) -> Figure:
-        """The fit and then the forecast. `ax` takes one axes for each column.
+        """Draw the fit and then the forecast.
 
-        With a `scenario`, or a list of them, it has the baseline, the scenario, and the time that
-        it is in force. `held_back` is data that go on after the fitted rows, such as the outbreak
-        before `.between(end=...)` cut it. Its later rows are drawn over the forecast, as open
-        circles. For several outbreaks it is a mapping by their names.
+        Parameters
+        ----------
+        horizon : int or str
+            A number of rows, or a length of time such as "28d" or "4w".
+        scenario : Scenario or list of Scenario, optional
+            Changes that start once the data have ended. The plot then has the baseline, the
+            scenario, and the time that it is in force.
+        held_back : Outbreak or dict, optional
+            Data that go on after the fitted rows, such as the outbreak before `.between(end=...)`
+            cut it. Its later rows are drawn over the forecast, as open circles. For several
+            outbreaks it is a dict by their names.
+        seed : int or numpy.random.Generator, optional
+            For the random numbers. By default it is the fit's own, so a call repeats.
+        ax : Axes or list of Axes, optional
+            One axes for each observed column. By default a new figure is made.
+        label : str, optional
+            This fit's name in the legend, for when several fits share the axes.
+        color : Matplotlib colour, optional
+            This fit's colour. By default each further fit on the same axes takes the next one.
+        legend : bool, default True
+            Whether to draw the legend.
 
-        >>> fit = zoo.fit(models.ode(school.between(end="1978-01-29")))
-        >>> fit.plot_forecast(6, held_back=school)
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        >>> school = datasets.load("influenza_boarding_school_1978")
+        >>> fit = zoo.fit(models.ode(school.between(end="1978-01-28"), initial={"I": 1}), seed=1)
+        >>> figure = fit.plot_forecast(7, held_back=school)
         """
         from zoo.results import figures
 
@@ -116,10 +166,41 @@ class FitPlots:
         color: Any = None,
         legend: bool = True,
     ) -> Figure:
-        """The final size given the data, and if the outbreak were run again from time 0.
+        """Draw the final size given the data, and if the outbreak were run again from time 0.
 
         Where the data add up to a total, it is marked, and the runs are added up over the same
-        rows. `observed` marks a final size that you know instead, and the runs go on to `until`.
+        rows.
+
+        Parameters
+        ----------
+        of : {"reports", "infections"}, optional
+            What is counted, as in `final_size`.
+        until : date or float, optional
+            When the count stops. By default, when the outbreak has ended.
+        observed : float, optional
+            A final size that you know from elsewhere, to mark instead. The runs then go on as far
+            as the final size does.
+        seed : int or numpy.random.Generator, optional
+            For the random numbers. By default it is the fit's own, so a call repeats.
+        ax : matplotlib.axes.Axes, optional
+            Axes to draw into. By default a new figure is made.
+        label : str, optional
+            This fit's name in the legend, for when several fits share the axes.
+        color : Matplotlib colour, optional
+            This fit's colour. By default each further fit on the same axes takes the next one.
+        legend : bool, default True
+            Whether to draw the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> figure = fit.plot_final_size(observed=512)
         """
         if observed is not None and not (is_number(observed) and 0 <= observed < np.inf):
             raise InputError(f"observed is {observed!r}. Give the number of cases that there were.")
@@ -162,7 +243,30 @@ class FitPlots:
         color: Any = None,
         legend: bool = True,
     ) -> Figure:
-        """The effective reproduction number against its threshold of 1."""
+        """Draw the effective reproduction number over time, against its threshold of 1.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Axes to draw into. By default a new figure is made.
+        label : str, optional
+            This fit's name in the legend, for when several fits share the axes.
+        color : Matplotlib colour, optional
+            This fit's colour. By default each further fit on the same axes takes the next one.
+        legend : bool, default True
+            Whether to draw the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> figure = fit.plot_rt()
+        """
         from zoo.results import figures
 
         data = self._require("give Rt").timeline.data
@@ -177,7 +281,32 @@ class FitPlots:
         color: Any = None,
         legend: bool = True,
     ) -> Figure:
-        """The named compartments, by default the infected ones. `ax` takes one axes for each."""
+        """Draw compartments' sizes over time, given the data.
+
+        Parameters
+        ----------
+        *names : str
+            The compartments, by default the infected ones.
+        ax : Axes or list of Axes, optional
+            One axes for each compartment. By default a new figure is made.
+        label : str, optional
+            This fit's name in the legend, for when several fits share the axes.
+        color : Matplotlib colour, optional
+            This fit's colour. By default each further fit on the same axes takes the next one.
+        legend : bool, default True
+            Whether to draw the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> figure = fit.plot_states("S", "I")
+        """
         from zoo.results import figures
 
         shown, data = self._shown_states(names), self._require("be plotted").timeline.data
@@ -196,7 +325,31 @@ class FitPlots:
         color: Any = None,
         legend: bool = True,
     ) -> Figure:
-        """Each case's infectious period over the hidden prevalence. `ax` takes two axes."""
+        """Draw each case's infectious period over the hidden number who are infectious.
+
+        It needs a fit of `models.removal_times` with `method="augmented"`.
+
+        Parameters
+        ----------
+        ax : list of Axes, optional
+            Two axes to draw into. By default a new figure is made.
+        label : str, optional
+            This fit's name in the legend, for when several fits share the axes.
+        color : Matplotlib colour, optional
+            This fit's colour. By default each further fit on the same axes takes the next one.
+        legend : bool, default True
+            Whether to draw the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        >>> fit = zoo.fit(models.removal_times(datasets.load("smallpox_abakaliki_1967")), seed=1)
+        >>> figure = fit.plot_infectious_periods()
+        """
         from zoo.plots.infectious_periods import infectious_periods_figure
 
         self._require("plot infectious periods")
@@ -212,7 +365,32 @@ class FitPlots:
         color: Any = None,
         legend: bool = True,
     ) -> Figure:
-        """Residuals over time, and their autocorrelation. `ax` takes two axes."""
+        """Draw the residuals over time, and their autocorrelation.
+
+        They are normal scores, which are standard normal if the model is right.
+
+        Parameters
+        ----------
+        ax : list of Axes, optional
+            Two axes to draw into. By default a new figure is made.
+        label : str, optional
+            This fit's name in the legend, for when several fits share the axes.
+        color : Matplotlib colour, optional
+            This fit's colour. By default each further fit on the same axes takes the next one.
+        legend : bool, default True
+            Whether to draw the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> figure = fit.plot_residuals()
+        """
         from zoo.results import figures
 
         columns, look = self._fitted_columns(), _look(ax, label, color, legend)

@@ -40,12 +40,39 @@ from zoo.results.summary import summarise
 
 
 class Fit(FitFutures, FitPlots, FitSensitivity):
-    """What `zoo.fit` returns. `Fit(model, idata)` wraps the result of your own `pm.sample`.
+    """A model with its posterior draws, and everything that can be asked of the two.
 
-    `idata` is the ArviZ tree. `problems` lists what is wrong, each with a remedy, and is empty
-    when all is well. A model with several `outbreaks`, each in a sub-model, gives its results for
-    all of them by name, and `outbreak(name)` gives one alone. With `progress`, a bar is shown
-    if the pointwise log-likelihood takes long, whenever that is first needed.
+    `zoo.fit` and `zoo.load` return one. Make one yourself only to wrap the result of your own
+    `pm.sample`. A model with several `outbreaks`, each in a sub-model, gives its results for all of
+    them by name, and `outbreak(name)` gives one alone.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        The model that was sampled.
+    idata : xarray.DataTree
+        What `pm.sample` returned, with draws of every free variable.
+    seed : int or numpy.random.Generator, optional
+        For the checks, and for any later prediction that is given no seed of its own.
+    sampler_problems : list of str, optional
+        What the sampler found wrong, to be added to `problems`.
+    progress : bool, default False
+        Whether to show a bar if the pointwise log-likelihood takes long, whenever that is first
+        needed.
+
+    Attributes
+    ----------
+    problems : list of Problem
+        What is wrong, each with a remedy. It is empty when all is well. Read it first.
+    model : pymc.Model or None
+        The model. It is None in a loaded fit whose model could not be built again.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fit = zoo.fit(models.ode(school, initial={"I": 1}), seed=1)
+    >>> fit.problems
+    []
     """
 
     def __init__(
@@ -109,9 +136,21 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         return self._tree
 
     def without_blanks(self) -> xr.DataTree:
-        """A copy of `idata` whose data and predictions have only the rows that were observed.
+        """Copy `idata` with only the rows that were observed, for ArviZ's predictive checks.
 
-        ArviZ's predictive checks need that: `az.plot_loo_pit(fit.without_blanks())`.
+        ArviZ can't skip a blank, so use it as in `az.plot_loo_pit(fit.without_blanks())`.
+
+        Returns
+        -------
+        xarray.DataTree
+            The tree, with no blank rows in its data and predictions. A column with blanks of its
+            own has its own dimension, such as `cases_time`.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> tree = fit.without_blanks()
         """
         return without_blanks(self.idata)
 
@@ -130,7 +169,33 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         return tuple(self._families)
 
     def outbreak(self, name: str) -> "Fit":
-        """The same draws, with forecasts, plots and other results for one outbreak alone."""
+        """Choose one of a model's several outbreaks.
+
+        Parameters
+        ----------
+        name : str
+            One of `outbreaks`.
+
+        Returns
+        -------
+        Fit
+            The same draws, with forecasts, plots and other results for that outbreak alone.
+
+        Examples
+        --------
+        Two outbreaks with one rate of transmission:
+
+        >>> schools = {"north": [3, 9, 24, 51, 70, 62], "south": [2, 8, 27, 45, 74, 58]}
+        >>> with pm.Model() as pooled:
+        ...     values = {"beta": pm.LogNormal("beta", 0.5, 0.5), "gamma": 0.5}
+        ...     for name, ill in schools.items():
+        ...         data = zoo.Outbreak(pd.DataFrame({"I": ill}, index=range(1, 7)), 200)
+        ...         with pm.Model(name):
+        ...             path = zoo.trajectory(data, models.SIR, values, initial={"I": 1})
+        ...             zoo.observe(data, path, noise="poisson")
+        >>> both = zoo.fit(pooled, seed=1)
+        >>> both.outbreak("north").forecast(7)["I"].median(("chain", "draw"))
+        """
         require_known("outbreak", [name], self.outbreaks)
         if len(self.outbreaks) == 1:
             return self
@@ -142,9 +207,23 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         return self._views[name]
 
     def summary(self) -> pd.DataFrame:
-        """For each scalar parameter: its mean, sd and quantiles, with convergence diagnostics.
+        """Tabulate each scalar parameter's posterior, with its convergence diagnostics.
 
-        After them come the periods and the growth that the rates imply, unless those are fixed.
+        After the parameters come the periods and the growth that the rates imply, unless those are
+        fixed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its `mean`, `sd` and quantiles `q5`, `q50` and `q95`, the effective
+            sample sizes `ess_bulk` and `ess_tail`, `r_hat`, and `mcse_batch`, which is the Monte
+            Carlo error of the mean.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> fit.summary().loc["R0", ["q5", "q50", "q95"]]
         """
         return summarise(self._posterior)
 
@@ -173,14 +252,38 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
 
     @joined(stacked)
     def rt(self) -> xr.DataArray:
-        """The effective reproduction number at the end of each row."""
+        """Give the effective reproduction number at the end of each row.
+
+        Returns
+        -------
+        xarray.DataArray
+            Rt over (`chain`, `draw`, `time`).
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> (fit.rt() > 1).mean(("chain", "draw"))  # the chance that it is above 1
+        """
         timeline = self._require("give Rt", "given_data").timeline
         rt = self._past.reproduction(timeline.rows)
         return self._by_chain(rt, timeline.data.frame.index).rename("Rt")
 
     @joined(merged)
     def states(self) -> xr.Dataset:
-        """Each compartment at the end of each row, given the data."""
+        """Give each compartment's size at the end of each row, given the data.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each compartment over (`chain`, `draw`, `time`).
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> fit.states()["S"].median(("chain", "draw"))
+        """
         family = self._require("give its states", "given_data")
         rows, times = family.timeline.rows, family.timeline.data.frame.index
         names = family.compartments.names
@@ -188,22 +291,70 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
 
     @joined(merged)
     def hidden(self, name: str) -> xr.Dataset:
-        """A hidden quantity that only this kind of model has. Its factory names them."""
+        """Give a hidden quantity that only this kind of model has.
+
+        Parameters
+        ----------
+        name : str
+            It depends on the model:
+
+            - `kalman` has "filtered" and "smoothed";
+            - `diffusion_bridge` has "paths";
+            - `gp_states` has "states", "derivatives" and "hyperparameters";
+            - `removal_times` has "infectious_periods", with `method="augmented"`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The quantity, by `chain` and `draw` where it varies with them.
+
+        Examples
+        --------
+        >>> fit = zoo.fit(models.removal_times(datasets.load("smallpox_abakaliki_1967")), seed=1)
+        >>> cases = fit.hidden("infectious_periods")
+        >>> (cases["removal"] - cases["infection"]).mean(("chain", "draw"))
+        """
         family = self._require("give hidden quantities")
         require_known("hidden quantity", [name], family.hidden_names)
         return split_chains(family.hidden(name, self._draws, self._own_generator()), self._tree)
 
     @joined(tabled)
     def goodness(self) -> pd.DataFrame:
-        """By column: R², mean squared error, the share of rows inside the 50% and 90% bands, and
-        the residuals' autocorrelation. A column fitted as a running total is judged as one."""
+        """Measure how well the fit's predictions agree with each observed column.
+
+        A column that was fitted as a running total is judged as one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each column: `r2`, the mean squared error `mse`, the shares of rows inside the
+            bands as `coverage_50` and `coverage_90`, and the `autocorrelation` of the residuals
+            from one row to the next.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> fit.goodness().loc["I"]
+        """
         return goodness_table(self._fitted_columns())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one NetCDF file, which `zoo.load` and ArviZ open.
+        """Write the fit to one NetCDF file, which `zoo.load` and ArviZ open.
 
         It holds the call of the factory that built the model. If none did, `zoo.load` gives the
         draws, and everything else once it is given the model too.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, in a folder that exists. One of that name is replaced.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> fit.save("school.nc")
         """
         call, check = self._as_saved or saved_model(self._description, self._posterior)
         storage.write(storage.Saved(self.idata, call, self.problems, self._seed, check), path)
@@ -297,8 +448,28 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
 def load(path: str | os.PathLike[str], *, model: pm.Model | None = None) -> Fit:
     """Open a fit that `Fit.save` wrote. Nothing in the file is run.
 
-    A model that a factory built is built again. For any other, give the `model`, which is checked
-    to be the one that was sampled. Without it, the fit has its draws, summary and problems.
+    A model that a factory built is built again. Without its model, a fit has only its draws,
+    summary and problems.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    model : pymc.Model, optional
+        The model, if no factory built it. It is checked to be the one that was sampled.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fit = zoo.fit(models.ode(school, initial={"I": 1}), seed=1)
+    >>> fit.save("school.nc")
+    >>> zoo.load("school.nc").summary().equals(fit.summary())
+    True
     """
     fit = Fit.__new__(Fit)
     restore(fit, path, model)

@@ -18,10 +18,31 @@ from zoo.results.implied import IMPLIED
 def log_likelihood(
     model: pm.Model, parameters: Mapping[str, ArrayLike], *, seed: Seed = None
 ) -> Any:
-    """log p(data | parameters), on their natural scale and with all constants included.
+    """Work out log p(data | parameters), with all constants included.
 
-    Arrays broadcast against each other, and give an array; numbers give a number. Hidden states
-    are integrated out. `seed` matters only where the likelihood is a Monte Carlo estimate.
+    Hidden states are integrated out.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        A model with observed variables, and no `Potential`.
+    parameters : dict
+        A number or an array, on its natural scale, for each quantity that has a prior. Arrays
+        broadcast against each other.
+    seed : int or numpy.random.Generator, optional
+        It matters only where the likelihood is a Monte Carlo estimate, as in `models.particle`.
+
+    Returns
+    -------
+    float or array
+        A number for numbers, and otherwise an array of the broadcast shape.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> model = models.ode(school, initial={"I": 1}, noise="poisson")
+    >>> zoo.log_likelihood(model, {"beta": [1.5, 1.7, 1.9], "gamma": 0.5}).shape
+    (3,)
     """
     described = Description(model)
     draws, shape = _as_draws(described.model, parameters)

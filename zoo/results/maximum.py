@@ -22,12 +22,29 @@ _REACH = 0.04
 
 
 def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
-    """The `estimate` and `se` of each parameter, and of each scalar derived from them, like R0.
+    """Find the maximum-likelihood estimates, with their standard errors.
 
     Priors only bound the search and suggest where to start. Under normal noise the estimates are
     those of least squares, with sigma² = RSS/n. Standard errors come from the observed information
-    and the delta method. A parameter that lies on a bound, or that the data don't determine, gets
-    NaN for its `se`, and a warning. `.attrs["log_likelihood"]` is the value at the maximum.
+    and the delta method.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        A model with an exact likelihood, and no hidden values or `Potential`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `estimate` and `se` of each parameter, and of each scalar derived from them, like R0.
+        One that lies on a bound, or that the data don't determine, gets NaN for its `se`, and a
+        warning. `attrs["log_likelihood"]` is the value at the maximum.
+
+    Examples
+    --------
+    >>> week = datasets.load("covid_vietnam_2020").between("2020-03-26", "2020-03-31")
+    >>> model = models.one_step_ode(week, initial="earlier_rows")
+    >>> zoo.maximum_likelihood(model).loc["R0"]
     """
     model = without_blanks(require_model(model))
     _require_plain_likelihood(model)

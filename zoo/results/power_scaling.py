@@ -41,12 +41,25 @@ _NEAR_ONE = (0.99, 1.01)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerScaling:
-    """What `fit.sensitivity()` returns.
+    """How far the priors and the data pull each estimate, which `fit.sensitivity()` returns.
 
-    `table` has each estimate's sensitivity to all priors together and to the likelihood, the prior
-    that pulls it most, and a diagnosis. `by_prior` has its sensitivity to each prior alone.
-    `scaled` has the estimates themselves when the priors, or the data, count less or more.
-    `notes` says what was left out, and what to doubt.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Each estimate's sensitivity to all priors together (`prior`) and to the `likelihood`, its
+        `strongest_prior`, and a `diagnosis`. A sensitivity of 0.05 or more is worth a look.
+    by_prior : pandas.DataFrame
+        Its sensitivity to each prior alone.
+    scaled : pandas.DataFrame
+        The estimates themselves when the priors, or the data, count less or more.
+    notes : tuple of str
+        What was left out, and what to doubt.
+
+    Examples
+    --------
+    Going on from the example of `zoo.Fit.sensitivity`:
+
+    >>> pulls.by_prior.loc["R0"]
     """
 
     table: pd.DataFrame
@@ -71,7 +84,19 @@ class PowerScaling:
         )
 
     def summary(self) -> pd.DataFrame:
-        """The table as text, for a paper, with each estimate's median and 90% interval."""
+        """Write the table as text, for a paper.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each estimate's median and 90% interval, its sensitivities, and the diagnosis.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit.sensitivity`:
+
+        >>> pulls.summary()
+        """
         fitted = self.scaled.xs(AS_FITTED, level=1)
         columns = {
             "Median (90% interval)": fitted.apply(interval_text, axis=1),
@@ -83,12 +108,46 @@ class PowerScaling:
         return pd.DataFrame(columns)
 
     def plot(self, ax: Any = None) -> Figure:
-        """Every estimate's sensitivity to each prior and to the data. `ax` is axes to draw on."""
+        """Draw every estimate's sensitivity to each prior and to the data.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Axes to draw into. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit.sensitivity`:
+
+        >>> figure = pulls.plot()
+        """
         together = self.table[["prior", "likelihood"]].set_axis(["All priors", "The data"], axis=1)
         return plot_pulls(self.by_prior, together.dropna(axis=1, how="all"), THRESHOLD, ax)
 
     def plot_scaled(self, ax: Any = None) -> Figure:
-        """The intervals of `scaled`. `ax` is one axes to draw on for each estimate."""
+        """Draw each estimate's intervals when the priors, or the data, count less or more.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            One axes for each estimate. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit.sensitivity`:
+
+        >>> figure = pulls.plot_scaled()
+        """
         return plot_intervals(self.scaled, ax)
 
     def __repr__(self) -> str:

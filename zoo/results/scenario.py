@@ -32,29 +32,41 @@ _MOMENT = re.compile(r"\s*(\d{4}-\d\d?-\d\d?|(row|time) *\S+)\s*")
 
 @dataclass(frozen=True)
 class Scenario:
-    """Changes to an outbreak, from `start` until `end` or for good.
-
-    Args:
-        start: A date, a model time or a row, as in "row 14". `Fit.what_if` takes any since time
-            0. A forecast or a final size takes one once the data have ended.
-        end: When the rates go back to what they would have been.
-        scale: Multiplies parameters or flows: {"beta": 0.7} cuts transmission by 30%.
-        set: Gives parameters new values. One that is a time may be given a date.
-        shift: Adds to parameters: {"intervention": -14} brings that time forward by 14 days.
-        move: Takes people from one compartment to another, once, at `start`: {("S", "R"): 5000}
-            moves that many or all there are, and {("S", "R"): "30%"} that share. People who are
-            moved into infection count as infections, and as cases, in that row.
+    """Changes to an outbreak, from some time on, for `Fit.what_if` or a forecast.
 
     An effect that is uncertain is written as a prior is: "0.3 to 0.6" or "Beta(4, 6)". Each
     posterior draw then gets one value of it, which it keeps while the scenario lasts.
 
-    The scenarios of a list act together. Where they overlap, the `set` that started last holds
-    (the later in the list, if they start together), the shifts are added to it, and the result is
+    The scenarios of a list act together. Where they overlap, the `set` that started last holds (the
+    later in the list, if they start together), the shifts are added to it, and the result is
     multiplied by every `scale`. Moves at one time are made in the order of the list.
 
-    >>> distancing = zoo.Scenario("2020-03-16", end="2020-05-01", scale={"beta": "0.4 to 0.7"})
-    >>> vaccine = zoo.Scenario("2020-04-01", move={("S", "R"): "30%"})
-    >>> fit.what_if([distancing, vaccine], until="2020-09-01").averted
+    Parameters
+    ----------
+    start : date, str or float
+        A date, a model time or a row, as in "row 14". `Fit.what_if` takes any since time 0. A
+        forecast or a final size takes one once the data have ended.
+    end : date, str or float, optional
+        When the rates go back to what they would have been. By default they never do.
+    scale : dict, optional
+        Multiplies parameters or flows: `{"beta": 0.7}` cuts transmission by 30%.
+    set : dict, optional
+        Gives parameters new values. One that is a time may be given a date.
+    shift : dict, optional
+        Adds to parameters: `{"intervention": -14}` brings that time forward by 14 days.
+    move : dict, optional
+        Takes people from one compartment to another, once, at `start`, which must be where a row
+        begins. `{("S", "R"): 5000}` moves that many or all there are, and `{("S", "R"): "30%"}`
+        that share. People who are moved into infection count as infections, and as cases, in that
+        row.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fit = zoo.fit(models.ode(school, initial={"I": 1}), seed=1)
+    >>> closure = zoo.Scenario("1978-01-25", end="1978-02-01", scale={"beta": "0.4 to 0.7"})
+    >>> vaccine = zoo.Scenario("1978-01-23", move={("S", "R"): "30%"})
+    >>> fit.what_if([closure, vaccine], until="1978-03-01").averted.loc["infections"]
     """
 
     start: Moment

@@ -65,32 +65,56 @@ class FitSensitivity:
         progress: bool = True,
         **sampling: Any,
     ) -> PowerScaling | AlternativePriors:
-        """How far the priors and the data pull each estimate, or what other priors would give.
+        """Measure how far the priors pull each estimate, or what other priors would give.
 
-        With no `alternatives` it uses power-scaling (Kallioinen et al. 2023), which needs no
-        refit. A sensitivity of 0.05 or more is worth a look. Either result has `.table`,
-        `.summary()`, `.verdict`, `.notes` and `.plot()`.
+        With no `alternatives` it uses power-scaling, which needs no refit. A sensitivity of 0.05 or
+        more is worth a look.
 
-        Args:
-            alternatives: By name, maps of priors that replace those of the fit, or whole models.
-                The draws are reweighted where that is reliable, and otherwise the model is fitted
-                again. The result's `.methods` says which.
-            quantities: The variables of the posterior to report on, and perhaps "final_size". By
-                default they are those of `summary()`.
-            priors: The variables whose priors are power-scaled. By default they are those at the
-                top of the model's hierarchy.
-            power: The result's `.scaled` has the estimates with the priors, or the likelihood,
-                raised to this power and to its reciprocal.
-            jacobian: Whether to scale each prior's density on the samplers' scale, such as that
-                of a rate's logarithm. By default it is on the parameter's own, as in ArviZ.
-            refit: Whether to fit every alternative again, even where reweighting would do.
-            seed: For refits and noisy likelihoods. By default it is the fit's own.
-            progress: Whether to show a bar during long work.
-            sampling: Options of `zoo.fit` for the refits, which by default have as many chains
-                and draws as this fit.
+        Parameters
+        ----------
+        alternatives : dict, optional
+            By name, dicts of priors that replace those of the fit, or whole models. The draws are
+            reweighted where that is reliable, and otherwise the model is fitted again. The result's
+            `methods` says which.
+        quantities : list of str, optional
+            The variables of the posterior to report on, and perhaps "final_size". By default they
+            are those of `summary()`.
+        priors : list of str, optional
+            The variables whose priors are power-scaled. By default they are those at the top of the
+            model's hierarchy.
+        power : float, default 1.25
+            The result's `scaled` has the estimates with the priors, or the likelihood, raised to
+            this power and to its reciprocal.
+        jacobian : bool, default False
+            Whether to scale each prior's density on the samplers' scale, such as that of a rate's
+            logarithm. By default it is on the parameter's own, as in ArviZ.
+        refit : bool, default False
+            Whether to fit every alternative again, even where reweighting would do.
+        seed : int or numpy.random.Generator, optional
+            For refits and noisy likelihoods. By default it is the fit's own.
+        progress : bool, default True
+            Whether to show a progress bar.
+        **sampling
+            For the refits: `draws`, `tune`, `chains`, `cores`, `sampler` and `target_accept`, as in
+            `zoo.fit`. By default they have as many chains and draws as this fit.
 
-        >>> fit.sensitivity().table  # doctest: +SKIP
-        >>> fit.sensitivity({"longer": {"gamma": "LogNormal(-1.6, 0.1)"}}).plot()  # doctest: +SKIP
+        Returns
+        -------
+        PowerScaling or AlternativePriors
+            The second if there are `alternatives`. Either has a `table`, `summary()`, `verdict`,
+            `notes` and `plot()`.
+
+        References
+        ----------
+        Kallioinen et al. (2023).
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> pulls = fit.sensitivity()
+        >>> others = fit.sensitivity({"known": {"gamma": "LogNormal(-0.6, 0.1)"}})
+        >>> print(pulls.verdict, others.verdict)
         """
         # These bring in Matplotlib and scipy.stats, which a plain fit should not wait for.
         from zoo.results.alternative_priors import Original, alternative_priors

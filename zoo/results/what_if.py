@@ -74,19 +74,26 @@ def answer(
 
 
 class WhatIf:
-    """An outbreak with and without scenarios, paired draw by draw.
+    """An outbreak with and without scenarios, paired draw by draw, which `Fit.what_if` returns.
 
-    Attributes:
-        baseline: Like a forecast with `latent=True`, from the row in which the scenario starts.
-        scenario: The same under the scenario. Named alternatives add the dimension `alternative`.
-        averted: A row for each outcome: `infections`, each flow and column of counts, and
-            `peak_infectious`. `baseline`, `scenario` and their difference `averted` are means,
-            each with quantiles such as `averted_q5`. `percent` is the mean averted as a share of
-            the baseline's, and `p_fewer` is the chance that the scenario has fewer. Named
-            alternatives come best first, with `p_best`, the chance of having the fewest of all.
-        ranking: The rows of `averted` for the outcome `rank_by`, one for each alternative.
-        effects: The value of each uncertain effect in each draw.
-        notes: Sentences on what was held fixed, to be read and quoted with the numbers.
+    Attributes
+    ----------
+    averted : pandas.DataFrame
+        A row for each outcome: `infections`, each flow and column of counts, and `peak_infectious`.
+        `baseline`, `scenario` and their difference `averted` are means, each with quantiles such as
+        `averted_q5`. `percent` is the mean averted as a share of the baseline's, and `p_fewer` is
+        the chance that the scenario has fewer. Named alternatives come best first, with `p_best`,
+        the chance of having the fewest of all.
+    ranking : pandas.DataFrame
+        The rows of `averted` for the outcome `rank_by`, one for each alternative.
+    notes : list of str
+        Sentences on what was held fixed, to be read and quoted with the numbers.
+
+    Examples
+    --------
+    Going on from the example of `zoo.Fit.what_if`:
+
+    >>> (effect.baseline["I"] - effect.scenario["I"]).mean(("chain", "draw"))
     """
 
     def __init__(self, runs: Mapping[str, Runs], coords: xr.Dataset, rank_by: str) -> None:
@@ -103,10 +110,18 @@ class WhatIf:
 
     @functools.cached_property
     def baseline(self) -> xr.Dataset:
+        """The outbreak without the scenario, from the row in which that starts.
+
+        It is a Dataset like a forecast with `latent=True`.
+        """
         return self._dataset(None)
 
     @functools.cached_property
     def scenario(self) -> xr.Dataset:
+        """The same as `baseline`, under the scenario.
+
+        Named alternatives add the dimension `alternative`.
+        """
         if not self._is_named:
             return self._dataset("")
         names = pd.Index(list(self._with), name="alternative", dtype=object)
@@ -114,22 +129,36 @@ class WhatIf:
 
     @functools.cached_property
     def effects(self) -> xr.Dataset:
+        """The value of each uncertain effect in each draw, as a Dataset."""
         every = (x for runs in self._runs.values() for x in runs.question.alternatives.values())
         draws = {name: values for x in every for name, values in x.effects.draws.items()}
         return xr.Dataset({name: by_chain(x, self._coords) for name, x in draws.items()})
 
     def plot(self, *names: str, ax: Any = None, legend: bool = True) -> Figure:
-        """The outbreak over time with and without the scenario, and then what is averted.
+        """Draw the outbreak over time with and without the scenario, and then what is averted.
 
         Several alternatives have a line each, which is the median without the reports' noise.
         Counts that stay below one a row are drawn as running totals.
 
-        Args:
-            names: Variables of `baseline` to draw. By default they are the observed columns.
-            ax: Your own axes: one for each of those, and one more.
-            legend: Whether to draw the legend.
+        Parameters
+        ----------
+        *names : str
+            Variables of `baseline` to draw. By default they are the observed columns.
+        ax : list of Axes, optional
+            One axes for each of those, and one more. By default a new figure is made.
+        legend : bool, default True
+            Whether to draw the legend.
 
-        >>> effect.plot("I")
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit.what_if`:
+
+        >>> figure = effect.plot("I")
         """
         from zoo.results.what_if_figure import what_if_figure
 

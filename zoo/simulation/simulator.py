@@ -39,30 +39,57 @@ def simulate(
     start: float = 0.0,
     cores: int | None = None,
 ) -> xr.Dataset:
-    """Run a declaration from `initial` at time `start`, and report it at `times`.
+    """Run a declaration forward from a given state, with no data.
 
-    Args:
-        compartments: The declaration, such as `models.SIR`.
-        parameters: By name, each a number, an array with one value for each run, a function of
-            time, or one of `zoo.curves` with numbers for its priors. A whole posterior, such as
-            `fit.idata["posterior"]`, gives one run for each draw.
-        initial: Each compartment's size, or an array with one for each run. `N` is their sum, and
-            compartments left out are empty.
-        times: Increasing times at which to report.
-        method: "ode", "euler", "heun", "rk4", "gillespie", "chain_binomial" or "sde".
-        step: All but "ode" and "gillespie" cut each gap between times into equal steps of at most
-            this, by default a short one.
-        runs: How many, if no array says so.
-        seed: A seed gives the same runs on any number of `cores`.
-        start: The time of `initial`.
-        cores: How many to use, by default all.
+    Parameters
+    ----------
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    parameters : dict or posterior
+        By name, each a number, an array with one value for each run, a function of time, or one of
+        `zoo.curves` with numbers for its priors. A whole posterior, such as
+        `fit.idata["posterior"]`, gives one run for each draw.
+    initial : dict
+        Each compartment's size at time `start`: a number, a share such as "30%", or an array with
+        one number for each run. `N` is their sum. The susceptible must be given, and other
+        compartments that are left out are empty.
+    times : array_like
+        Increasing times at which to report.
+    method : str, default "ode"
+        How the outbreak unfolds:
 
-    Returns:
-        A Dataset over (run, time), with each compartment's size and each flow's count since the
-        time before.
+        - "ode" solves the differential equations, with error control;
+        - "euler", "heun" and "rk4" solve them in fixed steps, of order 1, 2 and 4;
+        - "gillespie" is the exact Markov chain, one event at a time;
+        - "chain_binomial" moves whole people by chance, in fixed steps;
+        - "sde" is the diffusion, by Euler–Maruyama, which is poor when counts are small.
+    step : float, optional
+        All but "ode" and "gillespie" cut each gap between times into equal steps of at most this.
+        By default it is at most 1% of the fastest flow's time scale.
+    runs : int, default 1
+        How many runs, if no array says so.
+    seed : int or numpy.random.Generator, optional
+        A seed gives the same runs on any number of cores. By default each call differs.
+    start : float, default 0
+        The time of `initial`.
+    cores : int, optional
+        How many to use, by default all.
 
-    >>> zoo.simulate(models.SIR, {"beta": 0.5, "gamma": 0.2}, {"S": 990, "I": 10}, range(61),
-    ...              method="gillespie", runs=1000, seed=1)
+    Returns
+    -------
+    xarray.Dataset
+        Over (`run`, `time`), each compartment's size and each flow's count since the time before.
+
+    See Also
+    --------
+    zoo.plots.plot_runs : Draws the runs.
+    zoo.simulate_data : Makes data like a model's own, with their noise.
+
+    Examples
+    --------
+    >>> rates, start = {"beta": 0.5, "gamma": 0.2}, {"S": 990, "I": 10}
+    >>> runs = zoo.simulate(models.SIR, rates, start, range(61), method="gillespie", runs=1000)
+    >>> runs["I"].max("time").median()  # the usual height of the peak
     """
     compartments = require_compartments(compartments)
     require_known("method", [method], METHODS)

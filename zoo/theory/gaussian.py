@@ -34,11 +34,39 @@ def moments(
     closure: str = "lna",
     start: float = 0.0,
 ) -> xr.Dataset:
-    """Approximate `means` (time, compartment) and `covariances` (time, compartment, other).
+    """Approximate the mean and covariance of a random outbreak over time, by a moment closure.
 
-    The arguments are those of `zoo.simulate`. `closure` is "lna" for any declaration, "normal"
-    for rates at most quadratic, or "linear" for SIR. All need enough cases that an early
-    extinction is unlikely.
+    All closures need enough cases that an early extinction is unlikely, and a warning says where
+    that seems to fail.
+
+    Parameters
+    ----------
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    parameters : dict
+        A number for each parameter.
+    initial : dict
+        The people in each compartment at the start, as in `zoo.simulate`.
+    times : array_like
+        Increasing times at which to report.
+    closure : {"lna", "normal", "linear"}, default "lna"
+        "lna", the linear noise approximation, takes any declaration. "normal" sets third central
+        moments to zero, and needs rates that are at most quadratic. "linear" has S follow the ODE,
+        and is for SIR.
+    start : float, default 0
+        The time of `initial`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `means` over (`time`, `compartment`), and `covariances` over (`time`, `compartment`,
+        `other`).
+
+    Examples
+    --------
+    >>> rates, start = {"beta": 0.5, "gamma": 0.2}, {"S": 280, "I": 20}
+    >>> found = zoo.theory.moments(models.SIR, rates, start, [4, 8])
+    >>> found["covariances"].sel(compartment="I", other="I") ** 0.5  # the sd of I
     """
     compartments = require_compartments(compartments)
     require_known("closure", [closure], CLOSURES)

@@ -32,14 +32,39 @@ def forward(
     max_population: int | None = None,
     start: float = 0.0,
 ) -> xr.DataArray:
-    """The probability over (time, state), with each compartment's size as a coordinate of state.
+    """Work out the exact chance of every state over time, by Kolmogorov's forward equation.
 
-    >>> chances = forward(models.SIR, {"beta": 0.5, "gamma": 0.2}, {"S": 45, "I": 5}, [8])
-    >>> chances.groupby("I").sum()       # the distribution of I
-    >>> (chances * chances.I).sum("state")   # its mean
+    There may be up to 600,000 states, which allows SIR with about 1,000 people. Don't rely on
+    chances below about 1e-10.
 
-    The arguments are those of `zoo.simulate`. A declaration with births needs `max_population`.
-    The chance of having passed it is left out, and is the coordinate `escaped`.
+    Parameters
+    ----------
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    parameters : dict
+        A number for each parameter.
+    initial : dict
+        The whole number of people in each compartment at the start, as in `zoo.simulate`.
+    times : array_like
+        Increasing times at which to report.
+    max_population : int, optional
+        A size that the population is unlikely to pass, which a declaration with births needs. The
+        chance of having passed it is left out, and is the coordinate `escaped`.
+    start : float, default 0
+        The time of `initial`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The probability over (`time`, `state`), with each compartment's size as a coordinate of
+        `state`.
+
+    Examples
+    --------
+    >>> rates = {"beta": 0.5, "gamma": 0.2}
+    >>> chances = zoo.theory.forward(models.SIR, rates, {"S": 45, "I": 5}, [8])
+    >>> chances.groupby("I").sum()  # the distribution of I
+    >>> (chances * chances["I"]).sum("state")  # its mean
     """
     compartments = require_compartments(compartments)
     x, edges = initial_state(compartments, initial, "forward"), time_edges(times, start)

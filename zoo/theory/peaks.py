@@ -20,6 +20,24 @@ _OVER = 1e-8  # of those infected at first
 
 @dataclass(frozen=True)
 class Peak:
+    """The peak of a deterministic outbreak, which `zoo.theory.peak` returns.
+
+    Attributes
+    ----------
+    time : float
+        When it comes.
+    size : float
+        The number of people then, in the compartments that were asked about.
+    state : dict
+        Every compartment's size then.
+
+    Examples
+    --------
+    >>> top = zoo.theory.peak(models.SIR, {"beta": 0.5, "gamma": 0.2}, {"S": 280, "I": 20})
+    >>> round(top.state["S"])  # N / R0
+    120
+    """
+
     time: float
     size: float
     state: dict[str, float]
@@ -33,10 +51,32 @@ def peak(
     of: str | Sequence[str] | None = None,
     until: float | None = None,
 ) -> Peak:
-    """When the compartments `of`, by default the infectious, are largest, and how large.
+    """Find when a deterministic outbreak is at its largest, and how large it is then.
 
-    The result has `time`, `size` and the whole `state`. The search ends with the outbreak; a
-    disease that can persist, or whose rates depend on time, needs `until`.
+    Parameters
+    ----------
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+    parameters : dict
+        A number for each parameter.
+    initial : dict
+        The people in each compartment at time 0, as in `zoo.simulate`.
+    of : str or list of str, optional
+        The compartments to add up, by default the infectious ones.
+    until : float, optional
+        The last time to look at. By default the search ends with the outbreak. A disease that can
+        persist, or whose rates depend on time, needs it.
+
+    Returns
+    -------
+    Peak
+        Its `time`, its `size` and the whole `state`.
+
+    Examples
+    --------
+    >>> top = zoo.theory.peak(models.SIR, {"beta": 0.5, "gamma": 0.2}, {"S": 280, "I": 20})
+    >>> round(top.size, 2)
+    78.32
     """
     compartments = require_compartments(compartments)
     x, roles = initial_state(compartments, initial), compartments.roles

@@ -32,7 +32,29 @@ def _with_people(
 
 
 def final_size(r0: ArrayLike, population: ArrayLike, initial: ArrayLike = 1) -> Any:
-    """The deterministic final size Z, which solves N − Z = (N − initial) exp(−R0 Z / N)."""
+    """Work out how many people a deterministic SIR outbreak infects in all.
+
+    It is the Z that solves N − Z = (N − initial) exp(−R0 Z / N).
+
+    Parameters
+    ----------
+    r0 : float or array_like
+        The basic reproduction number.
+    population : float or array_like
+        The number of people, the first cases included. All the rest are susceptible.
+    initial : float or array_like, default 1
+        The number of first cases.
+
+    Returns
+    -------
+    float or array
+        The final size, the first cases included. Arrays broadcast.
+
+    Examples
+    --------
+    >>> round(zoo.theory.final_size(1.5, 1000), 2)
+    583.92
+    """
     ratio, people, cases = _with_people("r0", r0, population, initial)
 
     # Lambert's W solves this too, but loses its digits near R0 = 1 in a large population.
@@ -44,7 +66,29 @@ def final_size(r0: ArrayLike, population: ArrayLike, initial: ArrayLike = 1) -> 
 
 
 def r0_from_final_size(size: ArrayLike, population: ArrayLike, initial: ArrayLike = 1) -> Any:
-    """The R0 whose deterministic final size is `size`. For its uncertainty, fit `attack_rate`."""
+    """Work out the R0 that gives a deterministic SIR outbreak some final size.
+
+    For its uncertainty, fit `models.attack_rate`.
+
+    Parameters
+    ----------
+    size : float or array_like
+        Everyone who was infected, the first cases included. It must be below the population.
+    population : float or array_like
+        The number of people, the first cases included. All the rest are susceptible.
+    initial : float or array_like, default 1
+        The number of first cases.
+
+    Returns
+    -------
+    float or array
+        R0. Arrays broadcast.
+
+    Examples
+    --------
+    >>> round(zoo.theory.r0_from_final_size(584, 1000), 2)
+    1.5
+    """
     sizes, people, cases = _with_people("size", size, population, initial)
     if (wrong := (sizes < cases) | (sizes >= people)).any():
         raise InputError(
@@ -55,7 +99,31 @@ def r0_from_final_size(size: ArrayLike, population: ArrayLike, initial: ArrayLik
 
 
 def final_size_distribution(r0: float, population: int, initial: int = 1) -> Floats:
-    """The exact chance of each final size, from 0 to `population`, in the Markov SIR."""
+    """Work out the exact chance of each final size in the Markov SIR.
+
+    Parameters
+    ----------
+    r0 : float
+        The basic reproduction number.
+    population : int
+        The number of people, the first cases included. It may be up to a million.
+    initial : int, default 1
+        The number of first cases.
+
+    Returns
+    -------
+    array
+        The chance of each size from 0 to `population`. A size includes the first cases.
+
+    See Also
+    --------
+    zoo.plots.plot_final_size_distribution : Draws it.
+
+    Examples
+    --------
+    >>> zoo.theory.final_size_distribution(2, 2)
+    array([0. , 0.5, 0.5])
+    """
     people, cases = whole_number("population", population), whole_number("initial", initial)
     ratio = _with_people("r0", r0, people, cases)[0]
     if ratio.ndim:

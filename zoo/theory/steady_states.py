@@ -28,6 +28,27 @@ _VANISHED = 1e-11  # of the population
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
+    """A state in which the ODE stands still. `zoo.theory.equilibria` returns a list of them.
+
+    Attributes
+    ----------
+    kind : {"disease-free", "endemic"}
+        Whether anybody is infected in it.
+    state : dict
+        Each compartment's size. With births, a tally such as the dead is infinite.
+    eigenvalues : array of complex
+        Those of the Jacobian, with the largest real part first. They leave out the zero that each
+        conserved total brings.
+    stable : bool
+        Whether no eigenvalue has a positive real part.
+
+    Examples
+    --------
+    >>> healthy, endemic = zoo.theory.equilibria(models.SIS, {"beta": 0.5, "gamma": 0.2}, 1000)
+    >>> healthy.stable, endemic.stable
+    (False, True)
+    """
+
     kind: str  # "disease-free" or "endemic"
     state: dict[str, float]
     eigenvalues: NDArray[np.complex128]  # largest real part first
@@ -39,11 +60,32 @@ def equilibria(
     parameters: Mapping[str, float],
     population: float | Mapping[str, float],
 ) -> list[Equilibrium]:
-    """The disease-free equilibrium and then any endemic ones, smallest first.
+    """Find the equilibria of a declaration's ODE, and whether they are stable.
 
-    Each has `kind`, `state`, `eigenvalues` and `stable`. The eigenvalues leave out the zero that
-    each conserved total brings. `population` is a number or, where there are several susceptible
-    groups, a state that gives their sizes.
+    Endemic ones are sought numerically from several starts, which does not prove that there are no
+    more.
+
+    Parameters
+    ----------
+    compartments : Compartments
+        The disease, with rates that don't depend on time.
+    parameters : dict
+        A number for each parameter.
+    population : float or dict
+        The number of people or, where there are several susceptible groups, a state that gives
+        their sizes.
+
+    Returns
+    -------
+    list of Equilibrium
+        The disease-free one, if there is one, and then any endemic ones, smallest first. Each has
+        `kind`, `state`, `eigenvalues` and `stable`.
+
+    Examples
+    --------
+    >>> healthy, endemic = zoo.theory.equilibria(models.SIS, {"beta": 0.5, "gamma": 0.2}, 1000)
+    >>> round(endemic.state["I"])
+    600
     """
     compartments = require_compartments(compartments)
     if compartments.depends_on_time:

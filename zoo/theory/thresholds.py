@@ -14,13 +14,24 @@ from zoo.theory.arguments import amounts, together, unwrapped
 
 
 def r0(compartments: Compartments) -> Expression:
-    """R0 as a SymPy expression: the spectral radius of the next-generation matrix.
+    """Derive the formula of R0, as the spectral radius of the next-generation matrix.
 
-    >>> r0(models.SEIRD)
+    Parameters
+    ----------
+    compartments : Compartments
+        The disease, such as `models.SIR`.
+
+    Returns
+    -------
+    sympy.Expr
+        Its symbols are plain `sympy.Symbol(name)`, so `.subs(parameters)` puts in values. With
+        several susceptible groups, their sizes stay in it under their own names, and so does `t`
+        where rates depend on it.
+
+    Examples
+    --------
+    >>> zoo.theory.r0(models.SEIRD)
     beta/(gamma + mu)
-
-    Its symbols are plain `sympy.Symbol(name)`. With several susceptible groups, their sizes stay
-    in it under their own names, and so does `t` where rates depend on it.
     """
     expression = basic_reproduction(require_compartments(compartments))
     if not has_reproduction_number(compartments):
@@ -32,14 +43,47 @@ def r0(compartments: Compartments) -> Expression:
 
 
 def herd_immunity(r0: ArrayLike) -> Any:
-    """The share who must be immune for infection to decline: 1 − 1/R0, or 0 if R0 is below 1."""
+    """Work out the share of people who must be immune for infection to decline.
+
+    Parameters
+    ----------
+    r0 : float or array_like
+        The basic reproduction number.
+
+    Returns
+    -------
+    float or array
+        1 − 1/R0, or 0 if R0 is below 1.
+
+    Examples
+    --------
+    >>> zoo.theory.herd_immunity(4)
+    0.75
+    """
     return unwrapped(1 - 1 / np.maximum(amounts("r0", r0), 1))
 
 
 def outbreak_probability(r0: ArrayLike, initial: ArrayLike = 1) -> Any:
-    """The chance that `initial` cases start a major outbreak: 1 − (1/R0)^initial.
+    """Work out the chance that a few cases start a major outbreak.
 
     This holds for a large population and exponential infectious periods, as in SIR and SEIR.
+
+    Parameters
+    ----------
+    r0 : float or array_like
+        The basic reproduction number.
+    initial : int or array_like, default 1
+        The number of first cases.
+
+    Returns
+    -------
+    float or array
+        1 − (1/R0)^initial, or 0 if R0 is below 1. Arrays broadcast.
+
+    Examples
+    --------
+    >>> zoo.theory.outbreak_probability(2, initial=3)
+    0.875
     """
     ratio, cases = together(r0=amounts("r0", r0), initial=amounts("initial", initial))
     return unwrapped(1 - np.maximum(ratio, 1) ** -cases)
@@ -48,10 +92,33 @@ def outbreak_probability(r0: ArrayLike, initial: ArrayLike = 1) -> Any:
 def extinction_probability(
     beta: ArrayLike, gamma: ArrayLike, time: ArrayLike = np.inf, initial: ArrayLike = 1
 ) -> Any:
-    """The chance that a birth–death process, or SIR's first cases, has died out by `time`.
+    """Work out the chance that a birth–death process, or SIR's first cases, has died out.
 
-    With births at rate β and deaths at rate γ a head, and r = β − γ, it is
-    [γ(1 − exp(−rt)) / (β − γ exp(−rt))]^initial.
+    With r = β − γ, the chance by time t is::
+
+        [γ (1 − exp(−r t)) / (β − γ exp(−r t))]^initial
+
+    Parameters
+    ----------
+    beta : float or array_like
+        The rate of births, or of infections, for each case.
+    gamma : float or array_like
+        The rate of deaths, or of removals, for each case.
+    time : float or array_like, optional
+        The time by which it has died out. By default it is infinite, for the chance that it ever
+        does.
+    initial : int or array_like, default 1
+        The number of first cases.
+
+    Returns
+    -------
+    float or array
+        The chance. Arrays broadcast.
+
+    Examples
+    --------
+    >>> round(zoo.theory.extinction_probability(0.5, 0.2), 2)
+    0.4
     """
     births, deaths, times, cases = together(
         beta=amounts("beta", beta),

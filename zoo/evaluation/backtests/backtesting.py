@@ -48,17 +48,58 @@ def backtest(
     progress: bool = True,
     **sampling: Any,
 ) -> pd.DataFrame:
-    """Fit `factory(data as known then)` at each origin, and score its forecast.
+    """Refit a model to the rows known at each of some past dates, and score its forecasts.
 
-    `origins` lists the last row of each fit, or is a count of evenly spread ones. `horizon` is a
-    number of rows, or "28d" or "4w". The other keywords are those of `zoo.fit_many`. Give the
-    model its options with `functools.partial(models.ode, noise="poisson")`.
+    An origin that fails is warned of, and is in the table's `attrs["failures"]`. If all fail, the
+    first error is raised.
 
-    The table has a row for each `origin`, `column` and `horizon`, with its `time` and `period`,
-    what was `observed`, the quantiles `q5` to `q95`, `wis`, `crps`, `coverage_50`, `coverage_90`,
-    the flat baseline's `baseline_wis`, and the fit's `problems`. `zoo.scores.summary` averages it
-    by horizon, and `zoo.plots.plot_backtest` draws it. An origin that fails is warned of, and is in
-    `attrs["failures"]`; if all fail, the first error is raised.
+    Parameters
+    ----------
+    factory : callable
+        A function from data to a model, such as `models.ode`. Give it options with
+        `functools.partial` or a lambda.
+    data : Outbreak
+        The whole series.
+    origins : int or list
+        The last row of each fit. A plain number is a count of fits, spread evenly from a third of
+        the rows to the last that has a whole horizon after it.
+    horizon : int or str
+        How far to forecast: a number of rows, or a length such as "28d" or "4w".
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same fits, wherever they run.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run, as in `zoo.fit_many`. By default, in local processes.
+    workers : int, optional
+        Without an executor, the number of local processes. By default there is one for each core.
+    out : str or path, optional
+        A folder in which each fit is saved, and from which a rerun takes it. By default none is
+        saved.
+    progress : bool, default True
+        Whether to show a progress bar.
+    **sampling
+        Options of `zoo.fit` for every fit, such as `draws`, `tune`, `chains` and `sampler`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `origin`, `column` and `horizon`, where 1 is the row after the origin. It has
+        the `time` and `period` that were forecast, what was `observed`, the quantiles `q5` to
+        `q95`, the scores `wis`, `crps`, `coverage_50` and `coverage_90`, the flat baseline's
+        `baseline_wis`, and the fit's `problems`.
+
+    See Also
+    --------
+    zoo.scores.summary : Averages the table by horizon.
+    zoo.plots.plot_backtest : Draws it.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> factory = partial(models.ode, initial={"I": 1})
+    >>> table = zoo.backtest(factory, school, origins=2, horizon=3, seed=1)
+    >>> table["horizon"].tolist()
+    [1, 2, 3, 1, 2, 3]
     """
     require_factory(factory, "origin")
     rows = origin_rows(require_outbreak(data), origins, horizon)

@@ -76,27 +76,56 @@ def sequential(
     progress: bool = True,
     **sampling: Any,
 ) -> Story:
-    """Fit `factory(data as known then)` at each cut-off, to see how the answers changed.
+    """Fit a model to the rows known at each of several cut-offs, to see how its answers changed.
 
-    The result has a `.table` of the estimates and the predicted final size, with a row for each
-    cut-off, and their `.draws`. It also has the `.forecasts`, and a `.plot()` of both.
+    Parameters
+    ----------
+    factory : callable
+        A function from data to a model, such as `models.ode`. Give it options with
+        `functools.partial` or a lambda.
+    data : Outbreak or Events
+        The whole outbreak. For `Events` the factory must take `until`, as `models.removal_times`
+        does.
+    cutoffs : int or list, default 5
+        The last row of each fit. A plain number is a count of fits, spread evenly up to the last
+        row.
+    quantities : str or list of str, optional
+        What to estimate, as for `zoo.agreement`. By default: up to six of the model's parameters,
+        R0, Rt and the final size.
+    horizon : int or str, optional
+        How far to forecast: a number of rows, or a length such as "28d" or "4w". By default, to a
+        little past the end of the data.
+    of : {"reports", "infections"}, optional
+        What the final size counts. By default, reports where the data count `cases`.
+    until : date or float, optional
+        When the final size stops counting. By default, when the outbreak has ended.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same fits, wherever they run.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run, as in `zoo.fit_many`. By default, in local processes.
+    workers : int, optional
+        Without an executor, the number of local processes. By default there is one for each core.
+    out : str or path, optional
+        A folder in which each fit is saved, and from which a rerun takes it. With the same folder,
+        seed and options as a `zoo.backtest`, the two share their fits.
+    progress : bool, default True
+        Whether to show a progress bar.
+    **sampling
+        Options of `zoo.fit` for every fit, such as `draws`, `tune`, `chains` and `sampler`.
 
-    Args:
-        factory: A function from data to a model, such as `models.ode`. Give it options with
-            `functools.partial`, or a lambda.
-        data: An `Outbreak`, or `Events` for a factory that takes `until`, like `removal_times`.
-        cutoffs: The last row of each fit, or a number of fits, spread evenly up to the last row.
-        quantities: As for `zoo.agreement`. By default they are the model's first few parameters,
-            R0, Rt and the final size.
-        horizon: How far to forecast: a number of rows, "28d" or "4w". By default, to a little past
-            the end of the data.
-        of, until: What the final size counts, and when it stops, as in `Fit.final_size`.
-        seed, executor, workers, out, progress, sampling: As for `zoo.fit_many`. With the same
-            `out`, seed and options as a `zoo.backtest`, the two share their fits.
+    Returns
+    -------
+    Story
+        A `table` of the estimates with a row for each cut-off, their `draws`, the `forecasts`, and
+        a `plot()` of both.
 
-    >>> import zoo
-    >>> school = zoo.datasets.load("influenza_boarding_school_1978")
-    >>> zoo.sequential(zoo.models.ode, school, cutoffs=3, seed=1).plot()  # doctest: +SKIP
+    Examples
+    --------
+    >>> from functools import partial
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> factory = partial(models.ode, initial={"I": 1})
+    >>> story = zoo.sequential(factory, school, cutoffs=["1978-01-29", "1978-02-04"], seed=1)
+    >>> story.table[["R0", "R0_q5", "R0_q95"]]
     """
     require_factory(factory, "cut-off")
     asked = quantity_names(quantities, of)

@@ -21,12 +21,25 @@ _ACROSS, _MOST_SHOWN = 3, 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Story:
-    """A model's answers at each cut-off.
+    """A model's answers at each cut-off, which `zoo.sequential` returns.
 
-    `table` has each quantity's median and 90% interval, as `R0`, `R0_q5` and `R0_q95`, then the
-    fit's `problems` and a `note` on any blank. `draws` has them over (`cutoff`, `chain`, `draw`).
-    `forecasts` has the quantiles `q5` to `q95` by `cutoff`, `column` and `time`. `failures` gives
-    the reason for each cut-off that has no fit.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each cut-off. It has each quantity's median and 90% interval, as `R0`, `R0_q5` and
+        `R0_q95`, then the fit's `problems` and a `note` on any blank.
+    draws : xarray.Dataset
+        Each quantity over (`cutoff`, `chain`, `draw`).
+    forecasts : pandas.DataFrame
+        The quantiles `q5` to `q95`, by `cutoff`, `column` and `time`.
+    failures : dict
+        The reason for each cut-off that has no fit.
+
+    Examples
+    --------
+    Going on from the example of `zoo.sequential`:
+
+    >>> (story.draws["Rt"] > 1).mean(("chain", "draw"))  # the chance that it was still growing
     """
 
     table: pd.DataFrame
@@ -37,7 +50,19 @@ class Story:
     _total: float | None  # of what the final size counts, in all the data
 
     def plot(self) -> Figure:
-        """The forecasts from the first, the middle and the last cut-off, over all the estimates."""
+        """Draw the forecasts from the first, middle and last cut-off, over all the estimates.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.sequential`:
+
+        >>> figure = story.plot()
+        """
         cutoffs = self.forecasts["cutoff"].unique()
         if not len(cutoffs) or not self.draws:
             return self.plot_forecasts() if len(cutoffs) else self.plot_estimates()
@@ -52,7 +77,24 @@ class Story:
         return figure
 
     def plot_forecasts(self, *, ax: Any = None) -> Figure:
-        """The forecasts of up to 12 cut-offs. `ax` takes one axes for each column and cut-off."""
+        """Draw the forecasts of up to 12 cut-offs, each over the data.
+
+        Parameters
+        ----------
+        ax : list of Axes, optional
+            One axes for each column and cut-off. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.sequential`:
+
+        >>> figure = story.plot_forecasts()
+        """
         if self.forecasts.empty:
             raise InputError("This model makes no forecasts. Use plot_estimates().")
         shown = self._each_forecast(_MOST_SHOWN)
@@ -61,7 +103,24 @@ class Story:
         return figure
 
     def plot_estimates(self, *, ax: Any = None) -> Figure:
-        """Each quantity by cut-off. `ax` takes one axes for each quantity."""
+        """Draw each quantity's median and its 50% and 90% intervals, by cut-off.
+
+        Parameters
+        ----------
+        ax : list of Axes, optional
+            One axes for each quantity. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.sequential`:
+
+        >>> figure = story.plot_estimates()
+        """
         if not self.draws:
             raise InputError("The model gave none of these quantities. Use plot_forecasts().")
         figure, axes = grid_of_panels(ax, len(self.draws), height=2.1)
@@ -88,7 +147,19 @@ class Story:
             own.suptitle("Medians, with 50% and 90% intervals", fontsize="medium")
 
     def summary(self) -> pd.DataFrame:
-        """The table as a paper would print it, with cells like "3.7 (3.2 to 4.4)"."""
+        """Write the table as a paper would print it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each median and 90% interval as text, like "3.7 (3.2 to 4.4)".
+
+        Examples
+        --------
+        Going on from the example of `zoo.sequential`:
+
+        >>> story.summary()["R0"]
+        """
         return written(self.table, list(map(str, self.draws)))
 
     def __repr__(self) -> str:

@@ -42,23 +42,61 @@ def calibrate(
     progress: bool = True,
     **sampling: Any,
 ) -> Calibration:
-    """Draw parameters from the prior, simulate data, fit them, and test the truth's ranks.
+    """Check that a model's fits find the parameters that made simulated data.
 
-    Args:
-        factory: A function from data to a model with informative priors, such as
-            `functools.partial(models.ode, priors=...)`.
-        data: What simulated data are to be like: their population, rows, columns and blanks.
-        runs: The number of replicates. 200 can show an sd that is out by a third.
-        seed: A replicate depends on this and on its number alone, so more runs add to fewer.
-        executor: Any `concurrent.futures` executor, as in `zoo.fit_many`.
-        workers: Without an executor, the number of local processes; by default one for each core.
-        simulator: "model" tests the sampler. "gillespie" takes outbreaks from the declaration's
-            exact Markov process instead, and so tests the model as an approximation to it.
-        condition: A function of simulated data that says whether to keep them.
-        step: A function of no arguments that makes step methods, called inside each model.
-        out: A folder in which each replicate is noted, and from which a rerun takes them.
-        progress: Whether to show a progress bar.
-        sampling: Options of `zoo.fit`, such as `sampler` and `draws`.
+    Each replicate draws parameters from the prior, simulates data, fits them, and ranks the true
+    values among the draws. If the sampler and the likelihood are right, the ranks are uniform. That
+    checks the computation, and does not say that the model suits a real outbreak.
+
+    Parameters
+    ----------
+    factory : callable
+        A function from data to a model with informative priors, such as
+        `functools.partial(models.ode, priors=...)`.
+    data : Outbreak or Events
+        What simulated data are to be like: their population, rows, columns and blanks.
+    runs : int
+        The number of replicates, at least 10. With 200, an sd that is out by a third is caught more
+        often than not.
+    seed : int or numpy.random.Generator, optional
+        A replicate depends on this and on its number alone, so more runs add to fewer.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run, as in `zoo.fit_many`. By default, in local processes.
+    workers : int, optional
+        Without an executor, the number of local processes. By default there is one for each core.
+    simulator : {"model", "gillespie"}, default "model"
+        "model" tests the sampler. "gillespie" takes outbreaks from the declaration's exact Markov
+        process instead, and so tests the model as an approximation to it.
+    condition : callable, optional
+        A function of simulated data that says whether to keep them. Parameters are drawn again with
+        the data, so the test stays valid. By default all are kept.
+    step : class, function or str, optional
+        Step methods to test in place of the usual sampler, as for `zoo.fit`. Each replicate has a
+        model of its own, so give a class, a name, or a function such as
+        `lambda: zoo.steps.RandomWalk(sweeps=1)`.
+    out : str or path, optional
+        A folder in which each replicate is noted, and from which a rerun takes them.
+    progress : bool, default True
+        Whether to show a progress bar.
+    **sampling
+        Options of `zoo.fit` for every fit, such as `draws`, `tune`, `chains` and `sampler`.
+
+    Returns
+    -------
+    Calibration
+        Whether it `passed`, its `problems`, a `summary()` and plots.
+
+    References
+    ----------
+    Talts et al. (2018).
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> like = datasets.load("smallpox_abakaliki_1967")
+    >>> factory = partial(models.attack_rate, priors={"R0": "LogNormal(0.5, 0.5)"})
+    >>> found = zoo.calibrate(factory, like, runs=200, seed=1, draws=200, tune=200, chains=2)
+    >>> print(found.verdict)
     """
     _check(factory, data, condition)
     runs = limited("runs", runs, FEWEST_RUNS)

@@ -20,11 +20,31 @@ _MAX_R_HAT = 1.1  # short chains pass 1.01 by chance alone
 
 
 class Calibration:
-    """What `zoo.calibrate` returns.
+    """The ranks of the true values in every replicate, which `zoo.calibrate` returns.
 
-    `passed` says that the ranks are uniform and that no fit failed, and `problems` says what is
-    wrong. `ranks` has a row for each run and quantity, `runs` says how each run went, and `data`
-    lists their simulated data.
+    Attributes
+    ----------
+    passed : bool
+        Whether `p_value` is at least 0.01, no fit failed, and at least 10 were ranked.
+    p_value : float
+        The chance of ranks as uneven as these, in any quantity, if all is right.
+    problems : list of str
+        Uneven ranks, and how many fits failed, were refused, mixed poorly or diverged.
+    ranks : pandas.DataFrame
+        A row for each run and quantity, with the `truth`, the posterior's `mean` and `sd`, and the
+        `rank` between 0 and 1.
+    runs : pandas.DataFrame
+        How each run went: its `status`, `ess`, `r_hat`, `divergences` and `warnings`.
+    data : list
+        Each run's simulated data.
+    simulator : str
+        What simulated them: "model" or "gillespie".
+
+    Examples
+    --------
+    Going on from the example of `zoo.calibrate`:
+
+    >>> found.ranks.xs("R0", level="quantity").plot.scatter("truth", "mean")
     """
 
     def __init__(
@@ -56,9 +76,22 @@ class Calibration:
         self.problems = [*self._uneven(table), *self._missing(), *self._unsettled()]
 
     def summary(self) -> pd.DataFrame:
-        """By quantity: how often the central 50% and 90% intervals held the truth, the mean and
-        sd of the error in posterior sds, the share of the prior's variance that the data removed,
-        and the p-value of uniform ranks, alone and adjusted for the number of quantities."""
+        """Sum up how well each quantity was recovered.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each quantity. `coverage_50` and `coverage_90` are how often the central
+            intervals held the truth. `error_mean` and `error_sd` are of the error in posterior sds.
+            `contraction` is the share of the prior's variance that the data removed. `p_value`
+            tests for uniform ranks, and `p_adjusted` allows for the number of quantities.
+
+        Examples
+        --------
+        Going on from the example of `zoo.calibrate`:
+
+        >>> found.summary().loc["R0", "coverage_90"]
+        """
         rows = {}
         for name, runs in self.ranks.groupby("quantity", sort=False):
             finite = runs[np.isfinite(runs["truth"] + runs["sd"]) & (runs["sd"] > 0)]
@@ -77,26 +110,72 @@ class Calibration:
         return table.assign(p_adjusted=holm(table["p_value"].to_numpy()))
 
     def to_datatree(self) -> xr.DataTree:
-        """The ranks as the group `prior_sbc`, where ArviZ looks for them."""
+        """Put the ranks where ArviZ looks for them.
+
+        Returns
+        -------
+        xarray.DataTree
+            With the group `prior_sbc`.
+
+        Examples
+        --------
+        Going on from the example of `zoo.calibrate`:
+
+        >>> list(found.to_datatree().children)
+        ['prior_sbc']
+        """
         ranks = self.ranks["rank"].unstack(sort=False)
         variables = {name: (("chain", "draw"), x.to_numpy()[None]) for name, x in ranks.items()}
         coords = {"chain": [0], "draw": ranks.index.to_numpy()}
         return xr.DataTree.from_dict({"prior_sbc": xr.Dataset(variables, coords)})
 
     def plot_ecdf(self) -> Figure:
-        """ArviZ's plot of each quantity's ranks: their distribution function less the uniform's."""
+        """Draw ArviZ's plot of the ranks: their distribution function less the uniform's.
+
+        A hump means estimates that are too high, and a dip too low. A hump and then a dip means
+        intervals that are too narrow.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.calibrate`:
+
+        >>> figure = found.plot_ecdf()
+        """
         from zoo.plots.ranks import ranks_figure
 
         return ranks_figure(self.to_datatree(), self.summary()["p_adjusted"], LEVEL)
 
     def plot_coverage(self, *, ax: object = None) -> Figure:
-        """How often central intervals of each width held the truth."""
+        """Draw how often central intervals of each width held the truth.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Axes to draw into. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        Going on from the example of `zoo.calibrate`:
+
+        >>> figure = found.plot_coverage()
+        """
         from zoo.plots.ranks import coverage_figure
 
         return coverage_figure(self.ranks["below"].unstack(sort=False), ax)
 
     @property
     def verdict(self) -> str:
+        """A sentence on whether it passed, with the p-value."""
         ranked = int((self.runs["status"] == "ranked").sum())
         return (
             f"Calibration {'passed' if self.passed else 'failed'}: {ranked} of {len(self.runs)} "

@@ -47,29 +47,65 @@ def agreement(
     cores: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """A table of each model's score and estimates, under their weighted average.
+    """Set several models' estimates side by side, under their weighted average.
 
-    `zoo.plots.plot_agreement` draws it. A row has the `score` and `weight` of `zoo.compare`. For
-    each quantity it has the median and the 90% interval, as `R0`, `R0_q5` and `R0_q95`. Then come
-    the kinds of the fit's `problems`, and a `note` that explains any blank.
+    The average mixes the models' posteriors by weight, so its interval allows for not knowing which
+    model is right. Only models of the same data are scored and averaged. The others are shown
+    beside them.
 
-    The row "average" mixes the models' posteriors by weight, so its interval allows for not knowing
-    which model is right. Only models of the same data are scored and averaged. The others are
-    shown beside them. `attrs` has each quantity's `meanings`, sentences on where the models `agree`
-    and `differ` and on what is `unsettled`, the `method` of scoring, and the `cautions`, which
-    are also warned.
+    Parameters
+    ----------
+    fits : dict
+        Each `Fit` by name, as from `zoo.fit_all`.
+    quantities : str or list of str, optional
+        What to estimate. By default, all those named here but "latent_period" and "infected".
 
-    Args:
-        fits: By name, as from `zoo.fit_all`.
-        quantities: Any of "R0"; "Rt" at the last row; "infectious_period" and "latent_period";
-            "infected", the people infected up to the last row; "peak", the most that are ever
-            infectious at once; "peak_time", counted from the last row; "final_size"; and any scalar
-            of the posteriors. By default, all of those named but "latent_period" and "infected".
-        of: What the final size counts: "infections" or "reports".
-        until: A date at which the final size and the search for the peak stop.
-        method, column, cores: How to score the models, as in `zoo.compare`.
-        seed: For the scores, and for running the outbreaks on.
-        progress: Whether to show a progress bar.
+        - "R0", and "Rt" at the last row;
+        - "infectious_period" and "latent_period";
+        - "infected", the people infected up to the last row;
+        - "peak", the most that are infectious at once, and "peak_time", counted from the last row;
+        - "final_size";
+        - any scalar of the posteriors.
+    of : {"infections", "reports"}, default "infections"
+        What the final size counts. See `zoo.Fit.final_size`.
+    until : date or float, optional
+        When the final size and the search for the peak stop. A model whose outbreak may always come
+        back has neither without it.
+    method : {"auto", "evidence", "lfo", "loo"}, default "auto"
+        How to score the models, as in `zoo.compare`.
+    column : str, optional
+        The one column to score, as in `zoo.compare`. By default all are scored.
+    seed : int or numpy.random.Generator, optional
+        For the scores, and for running the outbreaks on.
+    cores : int, optional
+        The cores for the refits that "lfo" needs, as in `zoo.fit`.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The row "average", and then one for each model, with the `score` and `weight` of
+        `zoo.compare`. Each quantity has its median and 90% interval, as `R0`, `R0_q5` and `R0_q95`.
+        Then come the kinds of the fit's `problems`, and a `note` that explains any blank.
+
+        `attrs` has each quantity's `meanings`, sentences on where the models `agree` and `differ`
+        and on what is `unsettled`, the `method` of scoring, and the `cautions`, which are also
+        warned.
+
+    See Also
+    --------
+    zoo.plots.plot_agreement : Draws the table.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fits = {
+    ...     "SIR": zoo.fit(models.ode(school, initial={"I": 1}), seed=1),
+    ...     "SEIR": zoo.fit(models.ode(school, models.SEIR, initial={"I": 1}), seed=2),
+    ... }
+    >>> table = zoo.agreement(fits, ["R0", "peak"], seed=1)
+    >>> table.loc["average", ["R0", "R0_q5", "R0_q95"]]
     """
     scoring = {"method": method, "column": column, "cores": cores}
     return agreed(fits, quantities, of, until, seed=seed, progress=progress, **scoring).table

@@ -36,7 +36,17 @@ type _Row = tuple[str, str, str]  # the status, the kinds of problems, and a not
 
 
 class Fits(dict[str, Fit]):
-    """Fits by name. `tried` is a table of every model, with what became of it and why."""
+    """The dict of fits by name that `zoo.fit_all` returns, with a record of what was tried.
+
+    You can add a fit of your own to it, or delete one.
+
+    Examples
+    --------
+    Going on from the example of `zoo.fit_all`:
+
+    >>> list(fits.left_out)
+    ['removal_times']
+    """
 
     def __init__(self, fits: Mapping[str, Fit], rows: Mapping[str, _Row]) -> None:
         super().__init__(fits)
@@ -44,6 +54,11 @@ class Fits(dict[str, Fit]):
 
     @property
     def tried(self) -> pd.DataFrame:
+        """A table of every model, with its `status`, the kinds of its `problems` and a `note`.
+
+        The status is "fitted", "unsuited", "failed" or "out of time". It is "added" or "removed"
+        for a change that you have made since.
+        """
         rows = {name: x for name, x in self._rows.items() if name not in self._made}
         rows |= dict.fromkeys(self._made, ("removed", "", ""))
         fitted = {
@@ -85,29 +100,51 @@ def fit_all(
     progress: bool = True,
     **options: Any,
 ) -> Fits:
-    """Fit every model that suits the data, and give the fits by name for `zoo.agreement`.
+    """Fit every model that suits the data. One that fails stops no other.
 
-    The result is a dictionary. Its `.tried` is a table of every model, with its `status`
-    ("fitted", "unsuited", "failed" or "out of time"), the kinds of its `problems` and a `note`.
-    `.left_out` gives the reason for each model without a fit. One that fails stops no other.
+    Parameters
+    ----------
+    data : Outbreak or Events
+        The outbreak. `Events` are counted by row for the models that need that.
+    factories : list or dict, optional
+        Which to try, as functions or names, or a dict of functions by name. By default they are the
+        zoo's, and every function that you have marked `@zoo.factory`.
+    minutes : float or None, default 10
+        The time for all the fits together, or None for no limit. Filters go last, since they are
+        slowest.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same fits, wherever they run.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run, as in `zoo.fit_many`. By default, in local processes.
+    workers : int, optional
+        Without an executor, the number of local processes. By default there is one for each core.
+    out : str or path, optional
+        A folder in which each fit is saved. A second call fits only what the first did not finish.
+    progress : bool, default True
+        Whether to show a progress bar.
+    **options
+        Those of `zoo.fit`, such as `draws`, and keywords for the factories, such as `initial` and
+        `priors`. Each model gets the ones that it takes. It is left out if it can't take
+        `compartments`, `initial`, `observe`, `noise`, `reporting`, `time_zero` or `priors`, since
+        it would ignore what you know.
 
-    Args:
-        data: An `Outbreak`, or `Events`, which are counted by row for the models that need that.
-        factories: Which to try, as functions or names, or a map of functions by name. By default
-            they are the zoo's, and every function that you have marked `@zoo.factory`.
-        minutes: The time for all the fits together, or None for no limit. Filters go last, since
-            they are slowest.
-        seed, executor, workers, out, progress: As for `zoo.fit_many`. With `out`, a second call
-            fits only what the first did not finish.
-        options: Those of `zoo.fit`, such as `draws`, and keywords for the factories, such as
-            `initial` and `priors`. Each model gets the ones that it takes. It is left out if it
-            can't take `compartments`, `initial`, `observe`, `noise`, `reporting`, `time_zero` or
-            `priors`, since it would ignore what you know.
+    Returns
+    -------
+    Fits
+        A dict of the fits by name. Its `tried` is a table of what became of every model, and
+        `left_out` gives the reason for each one without a fit.
 
-    >>> import zoo
-    >>> school = zoo.datasets.load("influenza_boarding_school_1978")
-    >>> fits = zoo.fit_all(school, initial={"I": 1}, seed=1)  # doctest: +SKIP
-    >>> zoo.agreement(fits)  # doctest: +SKIP
+    See Also
+    --------
+    zoo.agreement : Sets their estimates side by side.
+
+    Examples
+    --------
+    Two are named here to keep it short:
+
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fits = zoo.fit_all(school, factories=["ode", "removal_times"], initial={"I": 1}, seed=1)
+    >>> print(fits)
     """
     began, seconds = monotonic(), seconds_in(minutes)
     # No step method suits every model, and `step` is also the length of a filter's step.

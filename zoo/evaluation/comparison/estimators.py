@@ -18,6 +18,22 @@ _BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _WANTED_ERROR = 200, 2, 20, 0.04
 
 
 class Estimate(NamedTuple):
+    """A Monte Carlo estimate with its error, as the pair that `zoo.log_evidence` returns.
+
+    Attributes
+    ----------
+    estimate : float
+        The value.
+    se : float
+        Its Monte Carlo standard error, which is 0 if it is exact.
+
+    Examples
+    --------
+    Going on from the example of `zoo.log_evidence`:
+
+    >>> estimate, se = evidence
+    """
+
     estimate: float
     se: float
 

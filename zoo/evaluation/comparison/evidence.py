@@ -26,11 +26,35 @@ _PROBES = (0.1, 0.5, 0.9)
 
 
 def log_evidence(fit: Fit, *, seed: Seed = None) -> Estimate:
-    """log p(data), and its Monte Carlo standard error, as a pair `(estimate, se)`.
+    """Estimate log p(data), the probability of the data under a model, averaged over its prior.
 
-    It is in closed form, with an error of 0, where every parameter is a conjugate Gamma rate.
-    Otherwise it comes by bridge sampling or, where the likelihood is itself an estimate, by
-    importance sampling. An improper prior is refused, and a vague one is warned about.
+    It is in closed form where every parameter is a conjugate Gamma rate. Otherwise it comes by
+    bridge sampling or, where the likelihood is itself an estimate, by importance sampling. An
+    improper prior is refused, and a vague one is warned about.
+
+    Parameters
+    ----------
+    fit : Fit
+        The model, with its posterior draws.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same result. By default each call differs.
+
+    Returns
+    -------
+    Estimate
+        The pair `(estimate, se)`, where `se` is the Monte Carlo standard error.
+
+    References
+    ----------
+    Meng and Wong (1996), for bridge sampling.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fit = zoo.fit(models.ode(school, initial={"I": 1}), seed=1)
+    >>> evidence = zoo.log_evidence(fit, seed=1)
+    >>> round(evidence.estimate)
+    -70
     """
     rng = generator(seed)
     require_proper(require_fit(fit)._description)

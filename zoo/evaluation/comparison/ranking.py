@@ -40,26 +40,62 @@ def compare(
     cores: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Rank fits to the same data, best first. `zoo.plots.plot_comparison` draws the result.
+    """Rank fits to the same data, best first.
 
-    The models may be any PyMC models, with or without an epidemic in them.
+    The models may be any PyMC models, with or without an epidemic in them. A ranking says which is
+    best, and not that it is good, so read its problems too.
 
-    "evidence" is the log probability of all the data. "lfo" is that of each row given those
-    before it, after the `first_rows` (by default a third); it fits each model again a few times,
-    on `cores`. "loo" is that of each row given all the others, for independent rows only. "auto"
-    takes the first of these that suits every fit, and avoids the evidence under vague priors.
+    Parameters
+    ----------
+    fits : dict
+        Two or more of `Fit`, by name.
+    method : {"auto", "evidence", "lfo", "loo"}, default "auto"
+        The score is the log probability of:
 
-    With a `column`, only that column is scored, by "lfo" or "loo". Each model still learns from
-    all of its own, so one of cases and deaths can be set beside one of cases alone.
+        - "evidence": all the data, averaged over the prior;
+        - "lfo": each row given those before it, for which each model is fitted again a few times;
+        - "loo": each row given all the others, for independent rows only.
 
-    The columns are `score` and its Monte Carlo error `mcse`; the `difference` from the best and
-    `difference_se`; `weight`; the `method` used; and any `problems` that make a score doubtful.
-    Those are the sampler's and the estimator's. Each fit's other problems are in the column of
-    their kind: `prior`, `misfit`, `data` or `approximation`.
+        "auto" takes the first of these that suits every fit, and avoids the evidence under vague
+        priors.
+    first_rows : int, optional
+        With `method="lfo"`, the number of rows that are fitted first and not scored. By default
+        they are a third.
+    column : str, optional
+        Score only this column, by "lfo" or "loo". Each model still learns from all of its own, so
+        one of cases and deaths can be set beside one of cases alone.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same result. By default each call differs.
+    cores : int, optional
+        The cores for the refits that "lfo" needs, as in `zoo.fit`.
+    progress : bool, default True
+        Whether to show a progress bar.
 
-    `attrs` holds the `reason` for the method, and the `cautions`, which are also warned. One says
-    if the evidence or "loo" would put another model ahead of the winner, and `other_winners` then
-    names that model by the method.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each model: its `score` and that score's Monte Carlo error `mcse`; the
+        `difference` from the best and `difference_se`; its `weight`; the `method` used; and any
+        `problems` of the sampler or the estimator that make the score doubtful. The fit's other
+        problems are in the column of their kind: `prior`, `misfit`, `data` or `approximation`.
+
+        `attrs` holds the `reason` for the method, and the `cautions`, which are also warned. One
+        says if the evidence or "loo" would put another model ahead of the winner, and
+        `other_winners` then names that model by the method.
+
+    See Also
+    --------
+    zoo.plots.plot_comparison : Draws the table.
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> fits = {
+    ...     "SIR": zoo.fit(models.ode(school, initial={"I": 1}), seed=1),
+    ...     "SEIR": zoo.fit(models.ode(school, models.SEIR, initial={"I": 1}), seed=2),
+    ... }
+    >>> table = zoo.compare(fits, seed=1)
+    >>> table[["score", "difference", "weight"]]
     """
     rng = generator(seed)
     cores = None if cores is None else limited("cores", cores)

@@ -47,12 +47,34 @@ class Regression:
 
 
 class StateGibbs(Step):
-    """Samples all the variables of a `gp_states` model.
+    """Gibbs with Metropolis, for all the variables of a `models.gp_states` model.
 
-    Each draw is one sweep and `sweeps` − 1 joint moves. `sample_stats` has the shares accepted of
-    each kind of proposal.
+    A sweep steps each compartment towards a draw from its regression posterior, and then moves the
+    parameters given the states. `sample_stats` has the shares accepted of each kind of proposal.
 
-    >>> with model:
+    Parameters
+    ----------
+    vars : list of variables, optional
+        All of the model's, if it is given.
+    sweeps : int, optional
+        A draw is one sweep, and then `sweeps` − 1 random-walk moves of everything together. By
+        default it is six for each unknown, up to 400. With 1 it is the published sampler, which
+        hardly moves unless `mismatch` is large.
+    model : pymc.Model, optional
+        By default, the model in context.
+    rng : int or numpy.random.Generator, optional
+        The step's random numbers. `pm.sample` replaces them with each chain's own.
+    initial_point, compile_kwargs, blocked : optional
+        PyMC passes these to the steps that it makes. Leave them out.
+
+    References
+    ----------
+    Velasco (2024), after Wang and Barber (2014).
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with models.gp_states(school, initial={"I": 1}):
     ...     idata = pm.sample(step=zoo.steps.StateGibbs())
     """
 

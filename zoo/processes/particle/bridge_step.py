@@ -17,7 +17,33 @@ from zoo.processes.particle.step import ParticleMetropolis
 
 
 class DiffusionBridge(ParticleMetropolis):
-    """The step for `models.diffusion_bridge`. It takes the options of `ParticleMetropolis`."""
+    """The step for `models.diffusion_bridge`, which moves its parameters and its path.
+
+    A sweep updates the parameters with the bridges' innovations held fixed, and then proposes fresh
+    innovations with new parameters. So mixing does not worsen as `substeps` grows.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to move: `filter_run` and some continuous parameters. By default they are all
+        of the model's.
+    sweeps : int, default 1
+        The sweeps in a draw after tuning. Each has those two proposals.
+    **options
+        The other options of `ParticleMetropolis`, such as `model` and `rng`.
+
+    References
+    ----------
+    Golightly and Wilkinson (2008).
+
+    Examples
+    --------
+    >>> eyam = datasets.load("plague_eyam_1666").between(end=3)
+    >>> monthly = {"beta": "LogNormal(1.5, 1)", "gamma": "LogNormal(1, 1)"}
+    >>> options = {"initial": "first_row", "noise": "none", "substeps": 4}
+    >>> with models.diffusion_bridge(eyam, priors=monthly, **options):
+    ...     idata = pm.sample(step=zoo.steps.DiffusionBridge())
+    """
 
     name = "diffusion_bridge"
 

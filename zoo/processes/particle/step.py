@@ -31,10 +31,38 @@ _PILOT_WORTH = 200  # in tuning draws
 
 
 class ParticleMetropolis(Step):
-    """The step for `models.particle`. It follows the model's own density, changed or not.
+    """Particle-marginal Metropolis–Hastings, the step for `models.particle`.
 
-    `sweeps` is the number of proposals in a draw after tuning. `rng` seeds the pilot run, whose
-    seed is otherwise fixed, so that `pm.sample(random_seed=...)` alone decides the draws.
+    A pilot run finds the posterior and the number of particles. Most proposals then come from a
+    Student's t fitted to the posterior, and the rest are a random walk. Both adapt during tuning
+    only. The step follows the model's own density, so it stays right if the model is changed.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to move: `filter_run` and some continuous parameters. By default they are all
+        of the model's.
+    sweeps : int, default 2
+        The proposals in a draw after tuning. Each is one run of the filter.
+    model : pymc.Model, optional
+        By default, the model in context.
+    initial_point : dict, optional
+        PyMC passes this to the steps that it makes. Leave it out.
+    rng : int or numpy.random.Generator, optional
+        Seeds the pilot run. By default its seed is fixed, so that `pm.sample(random_seed=...)`
+        alone decides the draws.
+    compile_kwargs, blocked : optional
+        PyMC passes these too.
+
+    References
+    ----------
+    Andrieu, Doucet and Holenstein (2010).
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with models.particle(school, initial={"I": 1}, step=0.25):
+    ...     idata = pm.sample(step=zoo.steps.ParticleMetropolis())
     """
 
     name = "particle_metropolis"
@@ -77,7 +105,13 @@ class ParticleMetropolis(Step):
 
     @classmethod
     def mark(cls, *variables: Any) -> None:
-        """Have plain `pm.sample` choose this step for these variables."""
+        """Have plain `pm.sample` choose this step for some variables. The blocks call this.
+
+        Parameters
+        ----------
+        *variables : tensor
+            Free variables of the model in context.
+        """
         claims.claim(cls, *variables, always=True)
 
     @classmethod

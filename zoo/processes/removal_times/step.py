@@ -39,14 +39,35 @@ _SWEEPS_IF_UNFINISHED = 100
 
 
 class InfectionTimes(Step):
-    """Updates `infection_times` and `first_infection` of `models.removal_times`.
+    """Metropolis updates of `infection_times` and `first_infection` in `models.removal_times`.
 
-    `sweeps=1` is the published sampler, which moves a rate only if it is in `vars`, as one
-    without a Gamma prior is by default. Otherwise the rates move with the times, whichever step
-    they also have.
+    A sweep moves single times, the index case, the number infected and the rates, and stretches all
+    infectious periods at once. The rates move with the times, whichever step they also have.
 
+    Parameters
+    ----------
+    vars : list of variables, optional
+        By default they are the infection times, the first infection if it has a prior, and any rate
+        without a Gamma prior.
+    model : pymc.Model, optional
+        By default, the model in context.
+    sweeps : int, optional
+        The sweeps in a draw. By default there are 3 to 8, or 100 if the outbreak is not over. With
+        1 it is the published sampler, which offers each case a uniform time, and moves a rate only
+        if it is in `vars`.
+    rng : int or numpy.random.Generator, optional
+        The step's random numbers. `pm.sample` replaces them with each chain's own.
+    initial_point, compile_kwargs, blocked : optional
+        PyMC passes these to the steps that it makes. Leave them out.
+
+    References
+    ----------
+    O'Neill and Roberts (1999); Neal and Roberts (2005); Huynh (2023).
+
+    Examples
+    --------
     >>> with models.removal_times(datasets.load("smallpox_abakaliki_1967")):
-    ...     idata = pm.sample(step=[ConjugateGamma(), InfectionTimes(sweeps=1)])
+    ...     idata = pm.sample(step=[zoo.steps.ConjugateGamma(), zoo.steps.InfectionTimes()])
     """
 
     name = "infection_times"

@@ -1,0 +1,53 @@
+"""Running examples with short chains, on one core. With FULL_EXAMPLES=1 they keep their length."""
+
+import os
+import re
+import warnings
+
+import pymc as pm
+
+import zoo
+
+SHORT = {} if os.environ.get("FULL_EXAMPLES") else {"draws": 100, "tune": 100, "chains": 2}
+OF_SHORT_CHAINS = (
+    "chains disagree|too few effective draws|draws diverged|Read the problems of these fits"
+)
+FEWER_RUNS = {"runs": 10} if SHORT else {}
+
+
+def shorten(monkeypatch, single_fits=True):
+    """Without `single_fits`, `zoo.fit` itself keeps its usual length."""
+    fit, sample = zoo.fit, pm.sample
+    short = SHORT if single_fits else {}
+
+    def short_fit(model, **options):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            result = fit(model, **short, cores=1, progress=False, **options)
+        # Short chains have problems, but nothing else may be warned of.
+        assert [str(warning.message) for warning in caught] == result.problems
+        print(*result.problems, sep="\n")
+        return result
+
+    def shortened(function, **changes):
+        def run(*given, **options):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                result = function(*given, **options | SHORT | changes, workers=1, progress=False)
+            assert all(re.search(OF_SHORT_CHAINS, str(warning.message)) for warning in caught)
+            return result
+
+        monkeypatch.setattr(zoo, function.__name__, run)
+
+    def doubting(*given, agreement=zoo.agreement, **options):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            table = agreement(*given, **options)
+        assert [str(warning.message) for warning in caught] == table.attrs["cautions"]
+        return table
+
+    monkeypatch.setattr(zoo, "agreement", doubting)
+    shortened(zoo.backtest)
+    shortened(zoo.fit_many)
+    shortened(zoo.fit_all, minutes=None)
+    shortened(zoo.sequential)
+    shortened(zoo.calibrate, **FEWER_RUNS)
+    monkeypatch.setattr(zoo, "fit", short_fit)
+    monkeypatch.setattr(pm, "sample", lambda **given: sample(**SHORT | {"cores": 1} | given))
