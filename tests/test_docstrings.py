@@ -6,6 +6,7 @@ goes on from another's example. What it prints is checked wherever the docstring
 
 import dataclasses
 import doctest
+import functools
 import inspect
 import re
 import textwrap
@@ -139,38 +140,41 @@ def run(text, names):
     return test.globs
 
 
-@pytest.fixture(scope="module")
-def names_after():
-    """The names that an example leaves. Each is run once, and so is each fit that several make."""
-    left, fits, usual_fit = {}, {}, zoo.fit
+@functools.cache
+def names_after(name):
+    """The names that an example leaves, for those that go on from it."""
+    text, names = inspect.getdoc(WITH_EXAMPLES[name]), {"__name__": "__main__"}
+    exec(IMPORTS, names)
+    if earlier := GOING_ON.search(text):
+        names |= names_after(earlier[1])
+    return run(text, names)
 
-    def shared_fit(model, **options):
+
+@pytest.fixture(scope="module")
+def fits():
+    return {}
+
+
+@pytest.fixture
+def shared_fits(fits, monkeypatch):
+    """Comparisons would doubt a short fit, so those of `zoo.fit` are whole, and are made once."""
+    shorten(monkeypatch, single_fits=False)
+
+    def shared(model, fit=zoo.fit, **options):
         if (key := fingerprint(model, options, None)) not in fits:
-            fits[key] = usual_fit(model, **options)
+            fits[key] = fit(model, **options)
         return fits[key]
 
-    def after(name):
-        if name not in left:
-            text, names = inspect.getdoc(WITH_EXAMPLES[name]), {"__name__": "__main__"}
-            exec(IMPORTS, names)
-            if earlier := GOING_ON.search(text):
-                names |= after(earlier[1])
-            left[name] = run(text, names)
-        return left[name]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(zoo, "fit", shared_fit)
-        yield after
+    monkeypatch.setattr(zoo, "fit", shared)
 
 
+@pytest.mark.usefixtures("shared_fits")
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
-def test_an_example_runs(name, names_after, tmp_path, monkeypatch):
+def test_an_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(catalogue, "defined", dict(catalogue.defined))  # one defines a factory
     if name == "zoo.cache.clear":  # which must not empty the real one
         monkeypatch.setattr(zoo.cache, "cache_directory", lambda: tmp_path)
-    # Comparisons and sensitivities would doubt a short fit, and the few fits are shared.
-    shorten(monkeypatch, single_fits=False)
     names_after(name)
 
 

@@ -90,10 +90,9 @@ def compare(
     Examples
     --------
     >>> school = datasets.load("influenza_boarding_school_1978")
-    >>> fits = {
-    ...     "SIR": zoo.fit(models.ode(school, initial={"I": 1}), seed=1),
-    ...     "SEIR": zoo.fit(models.ode(school, models.SEIR, initial={"I": 1}), seed=2),
-    ... }
+    >>> sir = models.ode(school, initial={"I": 1})
+    >>> seir = models.ode(school, models.SEIR, priors={"latent_period": 1}, initial={"I": 1})
+    >>> fits = {"SIR": zoo.fit(sir, seed=1), "SEIR": zoo.fit(seir, seed=2)}
     >>> table = zoo.compare(fits, seed=1)
     >>> table[["score", "difference", "weight"]]
     """
