@@ -33,9 +33,9 @@ class RandomWalk(Curve):
     Parameters
     ----------
     every : float, optional
-        The model time between steps. By default it is a row or, for dated rows shorter than that, a
-        week. Steps are counted back from the end of the data, so that the last level rests on a
-        whole interval.
+        The model time between steps. By default it is a row, and at least a week for dated rows.
+        Steps are counted back from the end of the data, so that the last level rests on a whole
+        interval.
     sigma : prior or float, default "LogNormal(-1.6, 0.6)"
         The sd of a step.
     start : prior or float, optional

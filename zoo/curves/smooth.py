@@ -49,8 +49,9 @@ class Smooth(Curve):
     level : prior or float, optional
         What it wanders around. By default it has the declaration's prior for the parameter.
     returns_to : float, optional
-        A value that it is drawn to after the data, in place of its level. It gets there over half
-        its length, and strays from it with an sd of 0.2. That shapes forecasts, and no estimate.
+        A value that it is drawn to after the data, in place of its level. It is drawn there over
+        about half its length, and strays from it with an sd of 0.2. That shapes forecasts, and no
+        estimate.
 
     References
     ----------

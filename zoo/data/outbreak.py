@@ -126,7 +126,7 @@ class Outbreak:
 
     @property
     def ends(self) -> Floats:
-        """When each row ends: its number in `unit`s, or for dates the days since 1970 began."""
+        """When each row ends: its number in model time's unit, or for dates the days since 1970."""
         return (self._times + 1 if self.dated else self._times) * self._scale
 
     @property
