@@ -64,7 +64,8 @@ def to_hubverse(
     Examples
     --------
     >>> school = datasets.load("influenza_boarding_school_1978")
-    >>> fit = zoo.fit(models.ode(school.between(end="1978-01-28"), initial={"I": 1}), seed=1)
+    >>> so_far = school.between(end="1978-01-28")
+    >>> fit = zoo.fit(models.ode(so_far, priors={"gamma": 0.5}, initial={"I": 1}), seed=1)
     >>> names = {"location": "school", "target": "in bed"}
     >>> hub = zoo.to_hubverse(fit.forecast("1w"), column="I", reference_date="1978-02-04", **names)
     >>> len(hub)

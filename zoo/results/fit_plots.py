@@ -124,7 +124,8 @@ class FitPlots:
         Examples
         --------
         >>> school = datasets.load("influenza_boarding_school_1978")
-        >>> fit = zoo.fit(models.ode(school.between(end="1978-01-28"), initial={"I": 1}), seed=1)
+        >>> so_far = school.between(end="1978-01-28")
+        >>> fit = zoo.fit(models.ode(so_far, priors={"gamma": 0.5}, initial={"I": 1}), seed=1)
         >>> figure = fit.plot_forecast(7, held_back=school)
         """
         from zoo.results import figures
