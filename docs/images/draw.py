@@ -102,6 +102,13 @@ def shrink(figure):
     return figure
 
 
+def diagram(model):
+    first, *rest = Description(model).family.compartments.flows
+    if "intervention" in first.rate:  # written out, this rate makes the rest too small to read
+        first = zoo.Flow(first.source, first.target, "beta * S * I / N")
+    return zoo.Compartments(first, *rest).plot()
+
+
 def refresh(page):
     """Store the page's results and pictures, and return its fit."""
     names, images = run(page), page.parent / "images"
@@ -110,7 +117,7 @@ def refresh(page):
     images.mkdir(exist_ok=True)
     save(figure, images / f"{page.stem}_fit.png")
     save(shrink(figure), images / f"{page.stem}_thumbnail.png", dpi=55)
-    save(Description(fit.model).family.compartments.plot(), images / f"{page.stem}_diagram.png")
+    save(diagram(fit.model), images / f"{page.stem}_diagram.png")
     plt.close("all")
     return fit
 
