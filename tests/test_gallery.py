@@ -109,7 +109,9 @@ def test_a_pages_code_runs_and_has_the_default_priors_that_it_lists(name, tmp_pa
 
     text = page.read_text()
     assert estimated(text) == estimated(text_of(name))
-    assert stored(text, "problems").count("\n- ") == len(fit.problems)
+    problems = " ".join(stored(text, "problems").split())
+    assert all(f"{problem.kind}: {problem}" in problems for problem in fit.problems)
+    assert ("is empty" in problems) == (not fit.problems)
     for kind in PICTURES:
         with Image.open(tmp_path / "images" / f"{name}_{kind}.png") as picture:
             assert len(picture.getcolors()) > 2

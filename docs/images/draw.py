@@ -10,6 +10,7 @@ import importlib
 import inspect
 import io
 import re
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -73,10 +74,8 @@ def table(estimates):
 def listed(problems):
     if not problems:
         return "`fit.problems` is empty."
-    # Markdown would take these marks for emphasis or maths, and curl the quotes of code.
-    texts = (re.sub(r"""([\\*_$<\["'])""", r"\\\1", problem) for problem in problems)
-    items = (f"- **{x.kind}:** {text}" for x, text in zip(problems, texts, strict=True))
-    return "\n".join(["`fit.problems` reports:", "", *items])
+    texts = (textwrap.fill(f"{x.kind}: {x}", 80, break_on_hyphens=False) for x in problems)
+    return "`fit.problems` reports:\n\n```text\n" + "\n\n".join(texts) + "\n```"
 
 
 def save(figure, file, dpi=90):

@@ -106,10 +106,11 @@ def estimates(build, seed):
         print(f"Seed {seed} was refused: {error}", file=sys.stderr)
         return {}
     fit, _ = timed_fit(model, chains=1, tune=200, draws=400, target_accept=0.9, seed=seed)
+    summary = fit.summary()
     found = {"warned": any(problem.kind in ("data", "misfit") for problem in fit.problems)}
     for name, truth in (("R0", R0), ("infectious_period", PERIOD)):
-        if name in fit.idata["posterior"]:
-            low, middle, high = np.quantile(fit.idata["posterior"][name], [0.05, 0.5, 0.95])
+        if name in summary.index:
+            low, middle, high = summary.loc[name, ["q5", "q50", "q95"]]
             found |= {name: middle, f"{name} held": low <= truth <= high}
     return found
 
