@@ -1,5 +1,14 @@
 """Bayesian epidemic models on PyMC: declare a disease once, and fit it every way.
 
+The examples in the docstrings assume these imports::
+
+    import numpy as np
+    import pandas as pd
+    import pymc as pm
+
+    import zoo
+    from zoo import datasets, models
+
 The public names are listed in `__init__.pyi` and imported on first use, so that the command line
 starts without PyMC.
 """
@@ -12,7 +21,7 @@ import lazy_loader
 from zoo._aliases import AliasFinder
 from zoo._cache import redirect_unwritable_caches
 
-# In a checkout, `models/` and `datasets/` lie beside this package instead of inside it.
+# In a checkout, `models/`, `datasets/` and `notebooks/` lie beside this package, not inside it.
 if not (Path(__file__).parent / "models").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 

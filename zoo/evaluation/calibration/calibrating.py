@@ -17,7 +17,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.errors import InputError, require_known, warn
 from zoo.evaluation.calibration.journal import Journal
 from zoo.evaluation.calibration.outcome import FEWEST_RUNS, Calibration
-from zoo.evaluation.calibration.replicate import Factory, PriorFollowsData, Replicate, Result, Steps
+from zoo.evaluation.calibration.replicate import Factory, PriorFollowsData, Replicate, Result
 from zoo.evaluation.calibration.simulating import SIMULATORS, Data, from_the_prior
 from zoo.parallel.executors import run_all
 from zoo.parallel.identity import fingerprint, own_seed
@@ -37,37 +37,73 @@ def calibrate(
     workers: int | None = None,
     simulator: str = "model",
     condition: Callable[[Any], bool] | None = None,
-    step: Steps | None = None,
+    step: Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
     **sampling: Any,
 ) -> Calibration:
-    """Draw parameters from the prior, simulate data, fit them, and test the truth's ranks.
+    """Check that a model's fits find the parameters that made simulated data.
 
-    Args:
-        factory: A function from data to a model with informative priors, such as
-            `functools.partial(models.ode, priors=...)`.
-        data: What simulated data are to be like: their population, rows, columns and blanks.
-        runs: The number of replicates. 200 can show an sd that is out by a third.
-        seed: A replicate depends on this and on its number alone, so more runs add to fewer.
-        executor: Any `concurrent.futures` executor, as in `zoo.fit_many`.
-        workers: Without an executor, the number of local processes; by default one for each core.
-        simulator: "model" tests the sampler. "gillespie" takes outbreaks from the declaration's
-            exact Markov process instead, and so tests the model as an approximation to it.
-        condition: A function of simulated data that says whether to keep them.
-        step: A function of no arguments that makes step methods, called inside each model.
-        out: A folder in which each replicate is noted, and from which a rerun takes them.
-        progress: Whether to show a progress bar.
-        sampling: Options of `zoo.fit`, such as `sampler` and `draws`.
+    Each replicate draws parameters from the prior, simulates data, fits them, and ranks the true
+    values among the draws. If the sampler and the likelihood are right, the ranks are uniform. That
+    checks the computation, and does not say that the model suits a real outbreak.
+
+    Parameters
+    ----------
+    factory : callable
+        A function from data to a model with informative priors, such as
+        `functools.partial(models.ode, priors=...)`.
+    data : Outbreak or Events
+        What simulated data are to be like: their population, rows, columns and blanks.
+    runs : int
+        The number of replicates, at least 10. With 200, an sd that is out by a third is caught more
+        often than not.
+    seed : int or numpy.random.Generator, optional
+        A replicate depends on this and on its number alone, so more runs add to fewer.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run, as in `zoo.fit_many`. By default, in local processes.
+    workers : int, optional
+        Without an executor, the number of local processes. By default there is one for each core.
+    simulator : {"model", "gillespie"}, default "model"
+        "model" tests the sampler. "gillespie" takes outbreaks from the declaration's exact Markov
+        process instead, and so tests the model as an approximation to it.
+    condition : callable, optional
+        A function of simulated data that says whether to keep them. Parameters are drawn again with
+        the data, so the test stays valid. By default all are kept.
+    step : class, function or str, optional
+        Step methods to test in place of the usual sampler, as for `zoo.fit`. Each replicate has a
+        model of its own, so give a class, a name, or a function such as
+        `lambda: zoo.steps.RandomWalk(sweeps=1)`.
+    out : str or path, optional
+        A folder in which each replicate is noted, and from which a rerun takes them.
+    progress : bool, default True
+        Whether to show a progress bar.
+    **sampling
+        Options of `zoo.fit` for every fit, such as `draws`, `tune`, `chains` and `sampler`.
+
+    Returns
+    -------
+    Calibration
+        Whether it `passed`, its `problems`, a `summary()` and plots.
+
+    References
+    ----------
+    Talts et al. (2018).
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> like = datasets.load("smallpox_abakaliki_1967")
+    >>> factory = partial(models.attack_rate, priors={"R0": "LogNormal(0.5, 0.5)"})
+    >>> found = zoo.calibrate(factory, like, runs=200, seed=1, draws=200, tune=200, chains=2)
+    >>> print(found.verdict)
     """
-    _check(factory, data, condition, step)
-    runs, settings = limited("runs", runs, FEWEST_RUNS), sampling_settings(sampling)
+    _check(factory, data, condition)
+    runs = limited("runs", runs, FEWEST_RUNS)
+    if step is not None:
+        sampling |= {"step": step, "target_accept": None}  # which only the default NUTS takes
+    settings = sampling_settings(sampling, out)
     require_known("simulator", [simulator], SIMULATORS)
-    if step is not None and (out is not None or settings["sampler"] != "auto"):
-        raise InputError(
-            "step can't go with sampler, which it replaces, or with out, which would not notice "
-            "that it had been edited. Leave one of them out."
-        )
     model, root = factory(data), int(generator(seed).integers(2**62))
     if not isinstance(model, pm.Model):
         raise InputError(f"The factory returned {type(model).__name__}. Have it return its model.")
@@ -79,7 +115,6 @@ def calibrate(
             dict(chosen_priors(model).used),
             simulate(np.random.default_rng(own_seed(root, f"data {run}"))),
             settings,
-            step,
             own_seed(root, f"fit {run}"),
         )
         for run in range(runs)
@@ -95,7 +130,7 @@ def calibrate(
     return calibration
 
 
-def _check(factory: object, data: object, condition: object, step: object) -> None:
+def _check(factory: object, data: object, condition: object) -> None:
     if not callable(factory) or isinstance(factory, pm.Model):
         raise InputError(
             f"factory is a {type(factory).__name__}, but a model is built afresh for each "
@@ -103,14 +138,11 @@ def _check(factory: object, data: object, condition: object, step: object) -> No
         )
     if not isinstance(data, Outbreak | Events):
         raise InputError(f"data is a {type(data).__name__}. Give an Outbreak or Events.")
-    for name, given, example in (
-        ("condition", condition, "lambda data: data.frame['cases'].sum() > 20"),
-        ("step", step, "lambda: zoo.steps.RandomWalk(sweeps=1)"),
-    ):
-        if given is not None and not callable(given):
-            raise InputError(
-                f"{name} is a {type(given).__name__}. Give a function, like {example}."
-            )
+    if condition is not None and not callable(condition):
+        raise InputError(
+            f"condition is a {type(condition).__name__}. Give a function, like "
+            "lambda data: data.frame['cases'].sum() > 20."
+        )
 
 
 def _run(

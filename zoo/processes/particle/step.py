@@ -22,6 +22,7 @@ from zoo.counts import limited
 from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.modes import candidates
+from zoo.inference.work import EVALUATIONS
 from zoo.processes.particle.estimate import FILTER_RUN, EstimatedDensity, is_seed
 from zoo.processes.particle.pilot import Proposal, run_pilot
 
@@ -30,16 +31,45 @@ _PILOT_WORTH = 200  # in tuning draws
 
 
 class ParticleMetropolis(Step):
-    """The step for `models.particle`. It follows the model's own density, changed or not.
+    """Particle-marginal Metropolis–Hastings, the step for `models.particle`.
 
-    `sweeps` is the number of proposals in a draw after tuning. `rng` seeds the pilot run, whose
-    seed is otherwise fixed, so that `pm.sample(random_seed=...)` alone decides the draws.
+    A pilot run finds the posterior and the number of particles. Most proposals then come from a
+    Student's t fitted to the posterior, and the rest are a random walk. Both adapt during tuning
+    only. The step follows the model's own density, so it stays right if the model is changed.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to move: `filter_run` and some continuous parameters. By default they are all
+        of the model's.
+    sweeps : int, default 2
+        The proposals in a draw after tuning. Each is one run of the filter.
+    model : pymc.Model, optional
+        By default, the model in context.
+    initial_point : dict, optional
+        PyMC passes this to the steps that it makes. Leave it out.
+    rng : int or numpy.random.Generator, optional
+        Seeds the pilot run. By default its seed is fixed, so that `pm.sample(random_seed=...)`
+        alone decides the draws.
+    compile_kwargs, blocked : optional
+        PyMC passes these too.
+
+    References
+    ----------
+    Andrieu, Doucet and Holenstein (2010).
+
+    Examples
+    --------
+    >>> school = datasets.load("influenza_boarding_school_1978")
+    >>> with models.particle(school, initial={"I": 1}, step=0.25):
+    ...     idata = pm.sample(step=zoo.steps.ParticleMetropolis())
     """
 
     name = "particle_metropolis"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "accepted": (float, []),
         "particles": (int, []),
+        EVALUATIONS: (int, []),
     }
 
     def __init__(
@@ -75,7 +105,13 @@ class ParticleMetropolis(Step):
 
     @classmethod
     def mark(cls, *variables: Any) -> None:
-        """Have plain `pm.sample` choose this step for these variables."""
+        """Have plain `pm.sample` choose this step for some variables. The blocks call this.
+
+        Parameters
+        ----------
+        *variables : tensor
+            Free variables of the model in context.
+        """
         claims.claim(cls, *variables, always=True)
 
     @classmethod
@@ -100,9 +136,8 @@ class ParticleMetropolis(Step):
         moved = self._target.unflatten(self._position.copy())
         runs = {name: np.array([run]) for name, run in self._target.runs(self._seed).items()}
         self._last = self._target.held | moved | runs
-        return dict(self._last), [
-            {"accepted": sum(accepted) / len(accepted), "particles": particles}
-        ]
+        stats = {"accepted": sum(accepted) / len(accepted), "particles": particles}
+        return dict(self._last), [stats | {EVALUATIONS: len(accepted)}]
 
     def _adopt(self, point: dict[str, Any]) -> None:
         """Take up a chain's start, or a point that another step has moved."""
