@@ -83,10 +83,11 @@ def test_a_workers_warning_is_given_here(fresh_processes):
 
 
 SCRIPT = """\
-import multiprocessing, sys, warnings
+import logging, multiprocessing, sys, warnings
 multiprocessing.set_start_method(sys.argv[1])
 print("ran")
 warnings.simplefilter("error", DeprecationWarning)
+logging.getLogger("zoo.compile").disabled = True  # whether it compiles depends on the cache
 
 import zoo
 from tests.handing_over import wait_for_workers
