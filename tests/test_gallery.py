@@ -79,7 +79,9 @@ def test_the_stored_source_is_the_models_file(name):
     for node in (tree, *tree.body):
         if isinstance(node, ast.Module | ast.FunctionDef) and ast.get_docstring(node):
             del node.body[0]
-    assert ast.dump(ast.parse(shown.removeprefix("```python").removesuffix("```"))) == ast.dump(tree)
+    assert ast.dump(ast.parse(shown.removeprefix("```python").removesuffix("```"))) == ast.dump(
+        tree
+    )
 
 
 @pytest.mark.parametrize("name", ["README", *FACTORIES])
