@@ -114,6 +114,13 @@ def test_pymc_s_metropolis_is_charged_for_each_element_that_it_moves():
     assert fitted(model, step=pm.Metropolis).efficiency().loc["y", "evaluations"] == 4000
 
 
+def test_a_vector_is_judged_by_its_slowest_element():
+    with pm.Model() as model:
+        pm.Normal("x", 0, [1, 30, 1])  # steps of 1 crawl across the second
+    table = fitted(model, step="RandomWalk", step_options={"proposal": 1}).efficiency()
+    assert list(table.index) == ["x[1]"]
+
+
 @pytest.mark.parametrize(("step", "name"), [(None, "n_steps"), (pm.NUTS, "tree_size")])
 def test_nuts_is_charged_for_its_leapfrog_steps(step, name):
     fit = fitted(poisson(), step=step)

@@ -15,6 +15,7 @@ from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import render_page
 from zoo.data.outbreak import Outbreak
 from zoo.plots.units import per_row, row_name
+from zoo.results.efficiency import recorded_work
 from zoo.results.fitted import Fit
 
 
@@ -78,7 +79,7 @@ def render_report(
         r_hat=r_hat,
         ess=ess,
         divergences=divergences,
-        work=fit.efficiency()[["seconds", "evaluations"]].max(),
+        work=recorded_work(fit.idata),
         converged=all(problem.kind != "sampler" for problem in fit.problems),
         sizes=fit.idata["posterior"].sizes,
         # The verdict speaks for the sampler, so the summary's room goes to the others first.

@@ -237,10 +237,10 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         Returns
         -------
         pandas.DataFrame
-            For each scalar parameter: `mean`, `mcse_batch`, `ess_bulk`, the CPU `seconds`, the
-            `evaluations`, `ess_per_second` and `ess_per_evaluation`. A Gibbs draw needs no
-            evaluation. They are NaN if some step does not count its own, which a step does by
-            reporting the statistic "evaluations" with each draw.
+            For each scalar parameter, and the slowest element of each vector: `mean`,
+            `mcse_batch`, `ess_bulk`, the CPU `seconds`, the `evaluations`, `ess_per_second` and
+            `ess_per_evaluation`. A Gibbs draw needs no evaluation. They are NaN if some step does
+            not count its own, which it does by reporting the statistic "evaluations".
 
         Examples
         --------
@@ -248,7 +248,7 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
 
         >>> table = fit.efficiency()
         """
-        return efficiency_table(self.summary(), self._tree)
+        return efficiency_table(self._tree)
 
     @joined(stacked)
     def rt(self) -> xr.DataArray:
