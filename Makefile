@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: install demo test lint notebooks course calibrate bench
+.PHONY: install demo test lint notebooks course docs calibrate bench
 
 install: .venv/installed
 
@@ -26,6 +26,9 @@ notebooks: install
 
 course: install
 	$(BIN)/jupyter lab notebooks
+
+docs: install
+	$(BIN)/python -m docs.website
 
 calibrate: install
 	$(BIN)/python -m tests.evaluation.calibration.table

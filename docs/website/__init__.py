@@ -1,0 +1,1 @@
+"""What `make docs` runs. It is no part of the installed package."""
