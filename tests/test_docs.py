@@ -4,6 +4,7 @@ Examples run with short chains. With FULL_EXAMPLES=1 they run just as they are w
 """
 
 import doctest
+import json
 import os
 import pkgutil
 import re
@@ -13,12 +14,14 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from urllib.parse import unquote
 
 import pymc as pm
 import pytest
 
 import zoo
 import zoo.cli
+from docs.website import markdown, navigation, sources
 from zoo import catalogue, curves, datasets, models
 from zoo.building.chosen import chosen_priors
 from zoo.building.priors import DISTRIBUTIONS, Prior, read_prior
@@ -147,19 +150,32 @@ def test_the_guide_adds_a_process_with_public_names(page, tmp_path, monkeypatch)
     exec(source + checks, {})
 
 
-@pytest.mark.parametrize("page", sorted(PAGES))
+def prose(page):
+    text = (ROOT / page).read_text()
+    if not page.endswith(".ipynb"):
+        return text
+    cells = json.loads(text)["cells"]
+    return "\n\n".join("".join(x["source"]) for x in cells if x["cell_type"] == "markdown")
+
+
+@pytest.mark.parametrize("page", sources.pages_of(ROOT))
 def test_links(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
-        target = (ROOT / page).parent / file if file else ROOT / page
-        assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+    """As a git host reads them. `make docs` checks them as the site does."""
+    for link in markdown.links(prose(page)):
+        if (file := markdown.target(page, link.text)) is None:
+            continue
+        assert (ROOT / file).exists(), link.text
+        if (anchor := unquote(link.text.partition("#")[2])) and file.endswith((".md", ".ipynb")):
+            headings = re.findall(r"^#+ (.*)", prose(file).lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], file
 
 
-def test_the_index_lists_every_page():
-    listed = {f"docs/{name}" for name in re.findall(r"\(([\w-]+\.md)", PAGES["docs/README.md"])}
-    assert listed == PAGES.keys() - {"README.md", "docs/README.md"}
+def test_the_indexes_list_every_page():
+    pages = sources.pages_of(ROOT)
+    indexes = navigation.TABS.keys() - {navigation.REFERENCE}
+    menus = [navigation.menu(index, prose(index), pages) for index in indexes]
+    listed = {page for menu in menus for section in menu.values() for page in section}
+    assert listed == set(pages) - {"README.md", *navigation.TABS}
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/choosing.md"])

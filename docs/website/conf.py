@@ -1,6 +1,7 @@
 """Sphinx's settings. It reads the folder that `sources.gather` fills."""
 
 import importlib.metadata
+from pathlib import Path
 
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
@@ -38,13 +39,14 @@ _mathjax = importlib.metadata.distribution("sphinx-mathjax-offline").locate_file
 html_theme = "pydata_sphinx_theme"
 html_static_path = ["static", str(_mathjax)]
 html_css_files = ["site.css"]
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 html_favicon = "static/icon.svg"
 html_copy_source = html_show_copyright = html_use_index = html_domain_indices = False
 html_sidebars = {"index": [], "source/**": []}
 html_context = {"default_mode": "auto"}
 html_theme_options = {
     "navbar_align": "left",
-    "collapse_navigation": True,
+    "collapse_navigation": True,  # the whole reference on each of its pages is slow to build
     "show_toc_level": 2,
     "secondary_sidebar_items": {"**": ["page-toc"], "index": []},
     "search_bar_text": "Search",

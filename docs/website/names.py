@@ -21,7 +21,8 @@ def meanings(text: str, row: str = "") -> list[str]:
     found = [f"{row}.{name.lstrip('.')}"] if row else []
     if name.startswith("fit."):
         found.append(f"zoo.Fit.{name.removeprefix('fit.')}")
-    if "." in name:  # a bare word, such as `fit` or `parameters`, is most often an argument
+    # A word in lower case, such as `fit` or `parameters`, is most often an argument.
+    if "." in name or name[0].isupper():
         found += [name, f"zoo.{name}"]
     return found
 
@@ -40,7 +41,8 @@ class LinkNames(SphinxPostTransform):
             names = meanings(literal.astext(), row.partition("(")[0])
             found = next((objects[name] for name in names if name in objects), None)
             if found and found.docname != page:
-                link = make_refnode(builder, page, found.docname, None, literal.deepcopy())
+                anchor = found.node_id if found.objtype == "property" else None
+                link = make_refnode(builder, page, found.docname, anchor, literal.deepcopy())
                 literal.replace_self(link)
 
 

@@ -1,6 +1,8 @@
 """The package's public objects, found from the code."""
 
+import ast
 import functools
+import importlib
 import inspect
 import sys
 import typing
@@ -8,6 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
+
+# Users make these and hand them over. Their methods are for PyMC and the library to call.
+HANDED_OVER = ("zoo.curves.", "zoo.steps.")
 
 
 @dataclass
@@ -53,13 +58,13 @@ def _entry(name: str, value: Any, package: str) -> Entry:
     members = {}
     if inspect.ismodule(value):
         members = {x: getattr(value, x) for x in value.__all__ if not x.startswith("_")}
-    elif inspect.isclass(value):
+    elif inspect.isclass(value) and not name.startswith(HANDED_OVER):
         members = _documented_members(value, package)
     return Entry(name, value, [_entry(f"{name}.{x}", y, package) for x, y in members.items()])
 
 
 def _documented_members(kind: type, package: str) -> dict[str, Any]:
-    """A method without a docstring is a hook for PyMC or for the library, and not for users."""
+    """Its methods and properties that have a docstring, with those of its bases in the package."""
     found: dict[str, Any] = {}
     for base in reversed(kind.__mro__):
         if _is_ours(base, package):
@@ -82,11 +87,24 @@ def _returned(value: Any) -> list[type]:
 
 
 def _classes(annotation: Any, module: ModuleType) -> Iterator[type]:
-    if isinstance(annotation, str):  # a name in quotes may be imported only for type checking
-        for name in annotation.split("|"):
-            yield from _classes(getattr(module, name.strip(), None), module)
+    if isinstance(annotation, str):
+        for node in ast.walk(ast.parse(annotation)):
+            if isinstance(node, ast.Name) and inspect.isclass(found := _look_up(node.id, module)):
+                yield found
     elif inspect.isclass(annotation):
         yield annotation
     else:
         for part in typing.get_args(annotation):
             yield from _classes(part, module)
+
+
+def _look_up(name: str, module: ModuleType) -> Any:
+    """What a name means in a module, even if that imports it only for type checking."""
+    if hasattr(module, name):
+        return getattr(module, name)
+    for node in ast.walk(ast.parse(inspect.getsource(module))):
+        if isinstance(node, ast.ImportFrom) and node.module:
+            for alias in node.names:
+                if (alias.asname or alias.name) == name:
+                    return getattr(importlib.import_module(node.module), alias.name)
+    return None

@@ -72,29 +72,40 @@ class Reference:
     def _description(self, entry: Entry) -> str:
         name, value = entry.name, entry.value
         if inspect.ismodule(value):
-            return f".. py:module:: {name}\n\n{_docstring(entry)}"
+            return f".. py:module:: {name}\n\n{self._docstring(entry)}"
         if inspect.isclass(value):
             properties = [
-                _directive(f"py:property:: {x.name.rpartition('.')[2]}", _docstring(x))
+                _directive(f"py:property:: {x.name.rpartition('.')[2]}", self._docstring(x))
                 for x in entry.members
                 if public.is_property(x.value)
             ]
             origin = [f"Returned by {_quoted(entry.returned_by)}."] if entry.returned_by else []
             call = "" if entry.returned_by else self._signature(value)
-            body = "\n\n".join([*origin, _docstring(entry), *properties])
+            body = "\n\n".join([*origin, self._docstring(entry), *properties])
             kind = "exception" if issubclass(value, BaseException) else "class"
             return _directive(f"py:{kind}:: {name}{call}", body)
         if inspect.isroutine(value):
             owner = next((x.value for x in self._all if x.name == name.rpartition(".")[0]), None)
             if not inspect.isclass(owner):
                 return _directive(
-                    f"py:function:: {name}{self._signature(value)}", _docstring(entry)
+                    f"py:function:: {name}{self._signature(value)}", self._docstring(entry)
                 )
             call = self._signature(
                 inspect.unwrap(value), skip=0 if isinstance(value, staticmethod) else 1
             )
-            return _directive(f"py:method:: {name}{call}", _docstring(entry))
+            return _directive(f"py:method:: {name}{call}", self._docstring(entry))
         return _directive(f"py:data:: {name}", _value(value))
+
+    def _docstring(self, entry: Entry) -> str:
+        classes = [x.name for x in self._all if inspect.isclass(x.value)]
+        aliases = {x: name for name in classes for x in (name, name.rpartition(".")[2])}
+        aliases = {x: f":py:obj:`{x} <{name}>`" for x, name in aliases.items()}
+        config = {"xref_param_type": True, "xref_aliases": aliases, "xref_ignore": "all"}
+        try:
+            parsed = SphinxDocString(inspect.cleandoc(entry.value.__doc__ or ""), config)
+        except ValueError as error:
+            raise ValueError(f"The docstring of {entry.name} is not numpydoc: {error}") from None
+        return str(parsed).strip("\n")
 
     def _signature(self, value: Any, skip: int = 0) -> str:
         """Without annotations, since the docstring gives each argument's type in words."""
@@ -134,15 +145,6 @@ def path(entry: Entry) -> str:
 class _Shown(str):
     def __repr__(self) -> str:
         return str(self)
-
-
-def _docstring(entry: Entry) -> str:
-    try:
-        return str(SphinxDocString(inspect.cleandoc(entry.value.__doc__ or ""))).strip("\n")
-    except ValueError as error:
-        raise ValueError(
-            f"The docstring of {entry.name} is not in numpydoc form: {error}"
-        ) from None
 
 
 def _value(value: Any) -> str:

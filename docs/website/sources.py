@@ -1,16 +1,16 @@
 """Gather what Sphinx reads.
 
-The repository's pages are plain Markdown, for a git host. They are copied with their layout, so that
-their links hold, and whatever only Sphinx understands is added to the copies.
+The repository's pages are plain Markdown, for a git host. They are copied with their layout, so
+that their links hold, and whatever only Sphinx understands is added to the copies.
 """
 
 import functools
 import shutil
 from pathlib import Path
+from types import ModuleType
 
 import jinja2
 
-import zoo
 from docs.website import lessons, markdown, navigation, reference
 from docs.website.listings import Listings
 from docs.website.navigation import GUIDES, REFERENCE, TABS
@@ -19,8 +19,12 @@ PAGES = ("README.md", "docs/*.md", "docs/gallery/*.md", "notebooks/*.md", "noteb
 IMAGES = [f"{top}/**/*.{kind}" for top in ("docs", "notebooks") for kind in ("png", "svg", "jpg")]
 
 
-def gather(root: Path, source: Path) -> None:
-    originals = {page: (root / page).read_text(encoding="utf-8") for page in _found(root, *PAGES)}
+def pages_of(root: Path) -> list[str]:
+    return _found(root, *PAGES)
+
+
+def gather(root: Path, source: Path, package: ModuleType) -> None:
+    originals = {page: (root / page).read_text(encoding="utf-8") for page in pages_of(root)}
     images = _found(root, *IMAGES)
     listings = Listings(root, {*originals, *images})
     copies, pages = {image: image for image in images}, {}
@@ -32,10 +36,11 @@ def gather(root: Path, source: Path) -> None:
         else:
             pages[page] = relink(text)
 
-    api = reference.Reference(zoo)
+    api = reference.Reference(package)
     menus = {x: navigation.menu(x, originals[x], originals) for x in TABS if x != REFERENCE}
     menus[GUIDES] = {"": ["README.md", *menus[GUIDES].pop("", [])]} | menus[GUIDES]
     menus[REFERENCE] = api.menu(originals[REFERENCE])
+    # The guides' index lists these too, for a reader on a git host.
     menus[REFERENCE]["Beyond the API"] = menus[GUIDES].pop(TABS[REFERENCE])
     pages[REFERENCE] += api.results_section(REFERENCE)
     for index, menu in menus.items():
