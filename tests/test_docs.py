@@ -1,10 +1,9 @@
-"""The manual's examples run, its links lead somewhere, and its lists agree with the code.
+"""The manual's examples run, and its lists agree with the code.
 
 Examples run with short chains. With FULL_EXAMPLES=1 they run just as they are written.
 """
 
 import doctest
-import json
 import os
 import pkgutil
 import re
@@ -14,14 +13,12 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
-from urllib.parse import unquote
 
 import pymc as pm
 import pytest
 
 import zoo
 import zoo.cli
-from docs.website import markdown, navigation, sources
 from zoo import catalogue, curves, datasets, models
 from zoo.building.chosen import chosen_priors
 from zoo.building.priors import DISTRIBUTIONS, Prior, read_prior
@@ -148,34 +145,6 @@ def test_the_guide_adds_a_process_with_public_names(page, tmp_path, monkeypatch)
     (_, source), (_, checks) = blocks(page)[3:]
     assert not re.search(r"(from|import) zoo\.", source), "it needs more than the public API"
     exec(source + checks, {})
-
-
-def prose(page):
-    text = (ROOT / page).read_text()
-    if not page.endswith(".ipynb"):
-        return text
-    cells = json.loads(text)["cells"]
-    return "\n\n".join("".join(x["source"]) for x in cells if x["cell_type"] == "markdown")
-
-
-@pytest.mark.parametrize("page", sources.pages_of(ROOT))
-def test_links(page):
-    """As a git host reads them. `make docs` checks them as the site does."""
-    for link in markdown.links(prose(page)):
-        if (file := markdown.target(page, link.text)) is None:
-            continue
-        assert (ROOT / file).exists(), link.text
-        if (anchor := unquote(link.text.partition("#")[2])) and file.endswith((".md", ".ipynb")):
-            headings = re.findall(r"^#+ (.*)", prose(file).lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], file
-
-
-def test_the_indexes_list_every_page():
-    pages = sources.pages_of(ROOT)
-    indexes = navigation.TABS.keys() - {navigation.REFERENCE}
-    menus = [navigation.menu(index, prose(index), pages) for index in indexes]
-    listed = {page for menu in menus for section in menu.values() for page in section}
-    assert listed == set(pages) - {"README.md", *navigation.TABS}
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/choosing.md"])

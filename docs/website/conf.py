@@ -19,7 +19,7 @@ myst_fence_as_directive = ["math"]
 myst_heading_anchors = 6
 myst_dmath_double_inline = True
 myst_dmath_allow_labels = False
-smartquotes_action = "qe"  # two hyphens begin a flag, and are no dash
+smartquotes = False  # readers copy quoted values, and flags that begin with two hyphens
 nb_execution_mode = "off"
 nb_merge_streams = True
 

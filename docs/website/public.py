@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
-# Users make these and hand them over. Their methods are for PyMC and the library to call.
+# Users make these and hand them over. A method of theirs is for PyMC or the library to call,
+# unless it has an example.
 HANDED_OVER = ("zoo.curves.", "zoo.steps.")
 
 
@@ -58,8 +59,10 @@ def _entry(name: str, value: Any, package: str) -> Entry:
     members = {}
     if inspect.ismodule(value):
         members = {x: getattr(value, x) for x in value.__all__ if not x.startswith("_")}
-    elif inspect.isclass(value) and not name.startswith(HANDED_OVER):
+    elif inspect.isclass(value):
         members = _documented_members(value, package)
+        if name.startswith(HANDED_OVER):
+            members = {x: member for x, member in members.items() if ">>>" in member.__doc__}
     return Entry(name, value, [_entry(f"{name}.{x}", y, package) for x, y in members.items()])
 
 

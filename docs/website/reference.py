@@ -24,7 +24,8 @@ RESULTS = "Results"
 class Reference:
     def __init__(self, package: ModuleType) -> None:
         self._package = package.__name__
-        self._exported = public.exported(package)
+        # The package's own page says what the examples import. Its members are listed by subject.
+        self._exported = [Entry(self._package, package), *public.exported(package)]
         self._results = public.results(self._exported, self._package)
         self._all = [x for entry in self._exported + self._results for x in entry.walk()]
 
@@ -56,6 +57,8 @@ class Reference:
     def _page(self, entry: Entry) -> str:
         title = entry.name.replace("_", r"\_")
         parts = [f"{title}\n{'=' * len(title)}", self._description(entry)]
+        if ">>>" in parts[1]:
+            parts.append(f"Examples assume :py:mod:`these imports <{self._package}>`.")
         if listed := [x for x in entry.members if not public.is_property(x.value)]:
             heading = "Methods" if inspect.isclass(entry.value) else "Contents"
             rows = "\n".join(

@@ -90,7 +90,7 @@ def test_the_menu_follows_the_index(site):
         return [x.text for x in select(site / page, ".bd-docs-nav :is(a, .caption-text)")]
 
     assert menu("docs/a.html") == ["Install and start", "Fit", "A"]
-    assert menu("docs/b.html") == ["Other names", "toy.grow", "Beyond the API", "B"]
+    assert menu("docs/b.html") == ["Other names", "toy", "toy.grow", "Beyond the API", "B"]
 
 
 def test_a_table_or_a_list_places_a_page_before_prose_does():
