@@ -134,8 +134,8 @@ class Reference:
 
     def _summary(self, entry: Entry) -> str:
         if not (inspect.isroutine(entry.value) or inspect.isclass(entry.value)):
-            flows = getattr(entry.value, "flows", ())
-            return ", ".join(f"{x.source} → {x.target}" for x in flows if x.source and x.target)
+            flows = getattr(entry.value, "flow_names", ())
+            return f"A declaration with the flows {_quoted(flows)}." if flows else ""
         paragraph = inspect.cleandoc(entry.value.__doc__ or "").partition("\n\n")[0]
         return " ".join(paragraph.split())
 
