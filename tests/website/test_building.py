@@ -78,7 +78,7 @@ def follow(page, text):
 
 
 def test_the_first_page_has_the_tabs_and_the_readmes_words(site):
-    tabs = [x.text.strip() for x in select(site / "index.html", "#pst-header .nav-link")]
+    tabs = [x.text.strip() for x in select(site / "index.html", "#pst-header a.nav-link")]
     assert tabs == ["Guides", "Course", "Gallery", "Reference"]
     (article,) = select(site / "index.html", "article")
     assert "It grows." in article.text
