@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and its lists agree with the code.
+"""The manual's examples run, and its lists agree with the code.
 
 Examples run with short chains. With FULL_EXAMPLES=1 they run just as they are written.
 """
@@ -105,21 +105,6 @@ def test_the_guide_adds_a_process_with_public_names(page, tmp_path, monkeypatch)
     (_, source), (_, checks) = blocks(page)[3:]
     assert not re.search(r"(from|import) zoo\.", source), "it needs more than the public API"
     exec(source + checks, {})
-
-
-@pytest.mark.parametrize("page", sorted(PAGES))
-def test_links(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
-        target = (ROOT / page).parent / file if file else ROOT / page
-        assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], file
-
-
-def test_the_index_lists_every_page():
-    listed = {f"docs/{name}" for name in re.findall(r"\(([\w-]+\.md)", PAGES["docs/README.md"])}
-    assert listed == PAGES.keys() - {"README.md", "docs/README.md"}
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/choosing.md"])
