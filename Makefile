@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: install demo test lint notebooks course docs calibrate bench
+.PHONY: install demo test lint notebooks course docs gallery calibrate bench
 
 install: .venv/installed
 
@@ -30,6 +30,9 @@ course: install
 
 docs: install
 	$(BIN)/python -m docs.website
+
+gallery: install
+	$(BIN)/python docs/images/draw.py
 
 calibrate: install
 	$(BIN)/python -m tests.evaluation.calibration.table

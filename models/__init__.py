@@ -1,8 +1,10 @@
 """The zoo: compartment structures such as `SIR`, and factories that return PyMC models.
 
-Each factory is in a file of its own, named apart from it so that importing the file can't shadow
-the function. A new file is found without being listed here.
+Each factory takes data and returns a `pymc.Model`, which `zoo.fit` samples.
 """
+
+# Each factory is in a file of its own, named apart from it so that importing the file can't shadow
+# the function. A new file is found without being listed here.
 
 from typing import Any
 

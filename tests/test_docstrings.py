@@ -13,14 +13,40 @@ import textwrap
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
+from pymc.step_methods import BlockedStep
 
 import zoo
-from tests.public import is_hook, is_property, public_objects, results
+from docs.website.public import exported, is_property, results
 from tests.short_chains import shorten
 from zoo import catalogue
 from zoo.parallel.identity import fingerprint
 
-PUBLIC = public_objects()
+
+def public_objects(entries):
+    """By names such as `zoo.Fit.forecast`, but for the methods that PyMC asks of every step."""
+    found = {}
+    for entry in entries:
+        if inspect.ismodule(entry.value):
+            found |= public_objects(entry.members)
+        elif inspect.isfunction(entry.value):
+            found[entry.name] = entry.value
+        elif inspect.isclass(cls := entry.value):
+            theirs = dir(BlockedStep) if issubclass(cls, BlockedStep) else ()
+            found[entry.name] = cls
+            found |= {
+                f"{entry.name}.{x}": getattr(cls, x) for x in entry.methods if x not in theirs
+            }
+    return found
+
+
+def is_hook(cls, name):
+    """Whether it is a method that the zoo calls, and that a user at most overrides."""
+    curves = tuple(getattr(zoo.curves, x) for x in zoo.curves.__all__)
+    return issubclass(cls, (zoo.blocks.Family, BlockedStep, *curves)) and name != "declare"
+
+
+RESULTS = public_objects(results(exported(zoo), "zoo"))
+PUBLIC = public_objects(exported(zoo)) | RESULTS
 WITH_EXAMPLES = {name: x for name, x in PUBLIC.items() if ">>>" in (inspect.getdoc(x) or "")}
 WITH_EXAMPLES["zoo.blocks"] = zoo.blocks
 IMPORTS = textwrap.dedent(re.search(r"::\n\n((?:    .*\n|\n)+)", inspect.getdoc(zoo))[1])
@@ -75,7 +101,7 @@ def faults(thing, needs_example=True, is_result=False):
 def test_a_docstring_is_whole(name):
     owner, _, member = name.rpartition(".")
     needs_example = not (owner in PUBLIC and is_hook(PUBLIC[owner], member))
-    assert faults(PUBLIC[name], needs_example, is_result=name in results()) == []
+    assert faults(PUBLIC[name], needs_example, is_result=name in RESULTS and not owner) == []
 
 
 def test_the_search_finds_each_kind_of_public_object():

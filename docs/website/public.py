@@ -24,6 +24,7 @@ class Entry:
     value: Any
     members: list["Entry"] = field(default_factory=list)
     returned_by: list[str] = field(default_factory=list)  # of a class that has no public name
+    methods: list[str] = field(default_factory=list)  # of a class: all, with those that get no page
 
     def walk(self) -> Iterator["Entry"]:
         yield self
@@ -56,26 +57,27 @@ def is_property(value: Any) -> bool:
 
 
 def _entry(name: str, value: Any, package: str) -> Entry:
-    members = {}
+    members, methods = {}, []
     if inspect.ismodule(value):
         members = {x: getattr(value, x) for x in value.__all__ if not x.startswith("_")}
     elif inspect.isclass(value):
-        members = _documented_members(value, package)
+        found = list(_members(value, package))
+        methods = sorted({x for x, _ in found})
+        members = dict(sorted({x: member for x, member in found if member.__doc__}.items()))
         if name.startswith(HANDED_OVER):
             members = {x: member for x, member in members.items() if ">>>" in member.__doc__}
-    return Entry(name, value, [_entry(f"{name}.{x}", y, package) for x, y in members.items()])
+    entries = [_entry(f"{name}.{x}", y, package) for x, y in members.items()]
+    return Entry(name, value, entries, methods=methods)
 
 
-def _documented_members(kind: type, package: str) -> dict[str, Any]:
-    """Its methods and properties that have a docstring, with those of its bases in the package."""
-    found: dict[str, Any] = {}
+def _members(kind: type, package: str) -> Iterator[tuple[str, Any]]:
+    """The public methods and properties of its bases in the package, and then its own."""
     for base in reversed(kind.__mro__):
         if _is_ours(base, package):
             for name, member in vars(base).items():
                 is_member = inspect.isroutine(member) or is_property(member)
-                if is_member and not name.startswith("_") and member.__doc__:
-                    found[name] = member
-    return dict(sorted(found.items()))
+                if is_member and not name.startswith("_"):
+                    yield name, member
 
 
 def _is_ours(kind: type, package: str) -> bool:
