@@ -28,7 +28,23 @@ type Ability = Literal["log_likelihood", "replicate", "given_data", "advance"]
 
 @dataclass(frozen=True)
 class Plan:
-    """Step methods for `pm.sample`, and a dispersed start for each chain."""
+    """Step methods for `pm.sample`, and a dispersed start for each chain.
+
+    Attributes
+    ----------
+    steps : list
+        The step methods. PyMC chooses one for any variable that they leave out.
+    starts : list of dict
+        For each chain, values of value variables by name. It may be empty.
+    problems : list of Problem
+        Any faults that were found while the steps were set up.
+
+    Examples
+    --------
+    >>> from zoo.building.family import Plan
+    >>> with models.chain_poisson(datasets.load("covid_vietnam_2020"), initial={"I": 1}):
+    ...     plan = Plan([zoo.steps.ConjugateGamma()], starts=[])
+    """
 
     steps: Sequence[Any]
     starts: Sequence[Mapping[str, Any]]
