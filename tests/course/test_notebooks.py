@@ -5,6 +5,7 @@ import json
 import re
 
 import nbformat
+import numpy as np
 import pytest
 
 import zoo
@@ -12,6 +13,7 @@ from tests.course.lessons import EXPECTED, FOLDER, lessons, solutions, sources
 
 COURSE = lessons()
 each_lesson = pytest.mark.parametrize("lesson", COURSE, ids=lambda lesson: lesson.path.stem)
+LESSON = r"\((\w+\.ipynb)\)"
 PACKAGES = ("curves", "datasets", "models", "plots", "scores", "steps", "theory")
 
 
@@ -44,9 +46,60 @@ def private_uses(code):
 
 def test_the_index_and_the_expectations_name_every_lesson():
     names = [lesson.path.stem for lesson in COURSE]
-    assert [name[:3] for name in names] == [f"{number:02}_" for number in range(1, 11)]
+    assert [name[:3] for name in names] == [f"{number:02}_" for number in range(1, len(names) + 1)]
     assert re.findall(r"\((\w+)\.ipynb\)", (FOLDER / "README.md").read_text("utf-8")) == names
-    assert re.findall(r"\[(\w+)\.claims\]", EXPECTED.read_text("utf-8")) == names
+    assert sorted(path.stem for path in EXPECTED.iterdir()) == names
+    assert all(lesson.claims for lesson in COURSE)
+
+
+def opening(lesson):
+    """Its title, its minutes without and for the exercises, and the lessons that it builds on."""
+    text = lesson.read().cells[0].source
+    length = re.search(r"\*\*Length\.\*\* About (\d+) minutes, and (\d+) more(.*)", text, re.DOTALL)
+    minutes = np.array([int(length[1]), int(length[2])])
+    return re.match(r"# (.*)", text)[1], minutes, re.findall(LESSON, length[3])
+
+
+@each_lesson
+def test_it_states_its_aims_and_leads_on(lesson):
+    cells, number = lesson.read().cells, COURSE.index(lesson)
+    assert re.search(r"\*\*Aims\.\*\* By the end you can:\n(\n- .*(\n  .*)*){3,}", cells[0].source)
+    title, _, earlier = opening(lesson)
+    assert title.startswith(f"{number + 1}. ")
+    assert all(name < lesson.path.name for name in earlier)
+    for following in COURSE[number + 1 :][:1]:
+        assert cells[-1].source == f"Next: [{opening(following)[0]}]({following.path.name})"
+
+
+@each_lesson
+def test_it_checks_its_own_work_against_the_library(lesson):
+    assert re.search(
+        r"^\s*(assert |np\.testing\.)", "\n".join(sources(lesson.read(), "code")), re.M
+    )
+
+
+@pytest.mark.parametrize(
+    ("page", "start", "end"),
+    [
+        ("README.md", "## Models", "\0"),
+        ("lecturers.md", "## A day", "## A week"),
+        ("lecturers.md", "## A week", "## A term"),
+        ("lecturers.md", "## A term", "## Projects"),
+    ],
+)
+def test_a_plan_adds_up_and_needs_no_lesson_that_it_has_not_taught(page, start, end):
+    plan = (FOLDER / page).read_text("utf-8").partition(start)[2].partition(end)[0]
+    openings, taught = {x.path.name: opening(x) for x in COURSE}, []
+    for row in plan.splitlines():
+        if names := re.findall(LESSON, row):
+            assert "| {} + {} |".format(*sum(openings[name][1] for name in names)) in row
+        for name in names:
+            title, _, earlier = openings[name]
+            assert f"[{title}]" in row
+            assert set(earlier) <= set(taught), name
+            taught.append(name)
+    assert len(taught) >= 4
+    assert len(taught) == len(COURSE) or start in ("## A day", "## A week")
 
 
 @each_lesson
@@ -105,7 +158,7 @@ def test_what_is_checked_is_still_in_the_lesson(lesson):
 
 
 @pytest.mark.parametrize(
-    "path", [FOLDER / "README.md", *(x.path for x in COURSE)], ids=lambda path: path.name
+    "path", [*sorted(FOLDER.glob("*.md")), *(x.path for x in COURSE)], ids=lambda path: path.name
 )
 def test_links_lead_somewhere(path):
     targets = re.findall(r"\]\(([\w./-]+\.(?:md|ipynb|toml))", path.read_text("utf-8"))
