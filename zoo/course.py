@@ -25,7 +25,8 @@ def copy_course(folder: str | os.PathLike[str], *, solutions: bool = False) -> d
     """Copy the notebooks of the course into a folder, without overwriting anyone's work.
 
     Each exercise is followed by an empty cell to work in. A file that is there already is replaced
-    only if it is an untouched copy. Any other is kept, and a warning names it.
+    only if it is an untouched copy, to add or remove its solutions. Any other is kept, and a
+    warning names it.
 
     Parameters
     ----------
@@ -37,7 +38,7 @@ def copy_course(folder: str | os.PathLike[str], *, solutions: bool = False) -> d
     Returns
     -------
     dict
-        For each file's name, what became of it: "written", "unchanged" or "kept".
+        For each file's name, what became of it: "written", "replaced", "unchanged" or "kept".
 
     Examples
     --------
@@ -55,14 +56,14 @@ def copy_course(folder: str | os.PathLike[str], *, solutions: bool = False) -> d
                 done[source.name] = "unchanged"
             elif not os.path.lexists(path) or (found == other and not path.is_symlink()):
                 write_whole(path, wanted)
-                done[source.name] = "written"
+                done[source.name] = "written" if found is None else "replaced"
             else:
                 done[source.name] = "kept"
     if kept := [name for name, status in done.items() if status == "kept"]:
         warn(
             f"These files in {str(target)!r} differ from the course's, so they were left as they "
-            f"are, with any work or solutions in them: {', '.join(kept)}. For fresh copies, "
-            "rename them or choose another folder."
+            f"are, and no solutions were {'added' if solutions else 'removed'}: {', '.join(kept)}. "
+            "For fresh copies, rename them or choose another folder."
         )
     return done
 

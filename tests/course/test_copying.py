@@ -58,14 +58,14 @@ def test_a_student_s_work_is_never_overwritten(tmp_path, capsys, solved):
     assert bool(solutions(nbformat.read(third, 4))) == solved
     said = capsys.readouterr()
     assert f"{first.name}, {second.name}, {fourth.name}. For fresh copies" in said.err
-    assert "3 left as you had changed them" in said.out
+    assert "3 kept, since they have your changes" in said.out
 
 
 def test_untouched_copies_gain_and_lose_their_solutions(tmp_path):
     assert set(zoo.copy_course(tmp_path).values()) == {"written"}
     plain = contents(tmp_path)
     assert set(zoo.copy_course(tmp_path).values()) == {"unchanged"}
-    assert zoo.copy_course(tmp_path, solutions=True)[FIRST] == "written"
+    assert zoo.copy_course(tmp_path, solutions=True)[FIRST] == "replaced"
     assert contents(tmp_path) != plain
     zoo.copy_course(tmp_path)
     assert contents(tmp_path) == plain

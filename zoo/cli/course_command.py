@@ -27,8 +27,9 @@ def run(arguments: argparse.Namespace) -> None:
     which = "with" if arguments.solutions else "without"
     words = {
         "written": f"written, {which} solutions",
+        "replaced": f"untouched copies replaced by ones {which} solutions",
         "unchanged": "already there",
-        "kept": "left as you had changed them",
+        "kept": "kept, since they have your changes or are from another version of the course",
     }
     told = "; ".join(f"{counts[status]} {words[status]}" for status in words if counts[status])
     print(f"Files in {arguments.folder}: {told}.")

@@ -36,8 +36,8 @@ def efficiency_table(tree: xr.DataTree) -> pd.DataFrame:
     )
 
 
-def _slowest_element(variable: xr.DataArray) -> tuple[str, xr.Variable]:
+def _slowest_element(variable: xr.DataArray) -> tuple[str, xr.DataArray]:
     draws = variable.transpose(..., "chain", "draw").values
     sizes = {at: diagnostics(draws[at])[0] for at in np.ndindex(draws.shape[:-2])}
     at = min(sizes, key=lambda at: np.nan_to_num(sizes[at], nan=math.inf))
-    return f"{variable.name}{list(at)}", xr.Variable(("chain", "draw"), draws[at])
+    return f"{variable.name}{list(at)}", xr.DataArray(draws[at], dims=("chain", "draw"))
