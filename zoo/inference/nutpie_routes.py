@@ -6,6 +6,7 @@ release. The public route gives it a Python function, which is slower, and makes
 
 import functools
 import importlib
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from zoo.compile.pointers import COPY, copy
 from zoo.compile.prepared import Routine
 from zoo.errors import warn
 from zoo.inference.nutpie_import import nutpie
+from zoo.inference.work import CPU_SECONDS
 
 type Start = Callable[[int], Floats]
 
@@ -25,7 +27,10 @@ type Start = Callable[[int], Floats]
 def draws_by_name(
     density: Routine, size: int, start: Start, statistics: Sequence[str], **options: Any
 ) -> dict[str, Any]:
-    """`position` and each statistic, over (chain, draw, ...). Tuning comes before the draws."""
+    """`position` and each statistic, over (chain, draw, ...). Tuning comes before the draws.
+
+    With them comes the CPU time of the whole run.
+    """
     try:
         return _direct(density, size, start, statistics, options)
     except (ImportError, AttributeError, TypeError, KeyError) as error:
@@ -38,11 +43,12 @@ def draws_by_name(
         return found
 
 
-def _finished(model: Any, **options: Any) -> Any:
+def _finished(model: Any, **options: Any) -> tuple[Any, float]:
+    began = time.process_time()  # the chains run in threads of their own
     # Not blocking, since nutpie would swallow Ctrl-C and return a partial trace as if whole.
     running = nutpie.sample(model, blocking=False, progress_bar=False, **options)
     try:
-        return running.wait()
+        return running.wait(), time.process_time() - began
     except BaseException:
         running.cancel()
         raise
@@ -67,10 +73,11 @@ def _direct(
         _shapes={"position": (size,)},
         _coords={},
     )
-    draws, recorded = _finished(model, return_raw_trace=True, **options).get_arrow_trace()
+    trace, seconds = _finished(model, return_raw_trace=True, **options)
+    draws, recorded = trace.get_arrow_trace()
     flat = [pyarrow.array(chain.column("position")).flatten().to_numpy() for chain in draws]
     found = {name: np.stack([x.column(name).to_numpy() for x in recorded]) for name in statistics}
-    return found | {"position": np.stack(flat).reshape(len(draws), -1, size)}
+    return found | {"position": np.stack(flat).reshape(len(draws), -1, size), CPU_SECONDS: seconds}
 
 
 def _public(
@@ -85,9 +92,9 @@ def _public(
         ["position"],
         make_initial_point_fn=start,
     )
-    trace = _finished(model, save_warmup=True, **options)
+    trace, seconds = _finished(model, save_warmup=True, **options)
     groups = dict.fromkeys(statistics, "sample_stats") | {"position": "posterior"}
-    return {
+    return {CPU_SECONDS: seconds} | {
         name: np.concatenate([trace[f"warmup_{x}"][name].values, trace[x][name].values], axis=1)
         for name, x in groups.items()
     }

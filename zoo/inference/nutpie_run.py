@@ -4,7 +4,6 @@ It sees only the flat, unconstrained vector. Its own bridge to PyMC compiles a s
 the trace, and keeps neither on disk, which costs each new process over ten seconds.
 """
 
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -47,7 +46,6 @@ def run_nutpie(
     def advance(chains: Sequence[Any]) -> None:
         report(sum(chain.finished_draws for chain in chains))
 
-    began = time.process_time()  # the chains run in threads of their own
     found = draws_by_name(
         density,
         size,
@@ -61,7 +59,6 @@ def run_nutpie(
         progress_callback=advance,
         **tuning,
     )
-    seconds = time.process_time() - began
 
     def kept(name: str) -> Any:
         made = found[name][:, -settings.made :]
@@ -74,5 +71,7 @@ def run_nutpie(
     statistics = {name: kept(name) for name in STATISTICS}
     steps = statistics[EVALUATIONS] = statistics["n_steps"].astype("int64")
     # nutpie does not time its warm-up apart, so the time is shared out by leapfrog steps.
-    statistics[CPU_SECONDS] = seconds * float(steps.sum() / max(found["n_steps"].sum(), 1))
+    statistics[CPU_SECONDS] = found[CPU_SECONDS] * float(
+        steps.sum() / max(found["n_steps"].sum(), 1)
+    )
     return kept("position"), statistics
