@@ -146,7 +146,9 @@ def _in_words(family: Family, found: Mapping[str, Floats]) -> str:
         for name, x in found.items()
         if "period" in name
     ]
-    said = [f"The rates imply these means: {listed(stays)}."] if stays else []
+    said = []
+    if stays:
+        said.append(f"The rates imply these mean times, as posterior medians: {listed(stays)}.")
     rate = found.get("growth_rate_now", found.get("growth_rate"))
     if rate is not None:
         when = "Among people who are all susceptible,"
