@@ -3,15 +3,14 @@
 import ast
 import re
 import shutil
-import warnings
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from PIL import Image
 
-import zoo
 from docs.images import draw
+from tests.short_chains import shorten
 from zoo import catalogue
 from zoo.building.chosen import chosen_priors
 from zoo.building.priors import read_prior
@@ -85,27 +84,13 @@ def test_the_stored_source_is_the_models_file(name):
 
 
 @pytest.mark.parametrize("name", ["README", *FACTORIES])
-def test_links_lead_somewhere_and_pictures_have_alt_text(name):
-    text = re.sub(r"```.*?```|\$\$.*?\$\$", "", text_of(name), flags=re.DOTALL)
-    assert "![]" not in text
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
-        target = GALLERY / (file or f"{name}.md")
-        assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], file
+def test_pictures_have_alt_text(name):
+    assert "![]" not in text_of(name)
 
 
 @every_model
 def test_a_pages_code_runs_and_has_the_default_priors_that_it_lists(name, tmp_path, monkeypatch):
-    def short_fit(model, fit=zoo.fit, **options):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            result = fit(model, draws=100, tune=100, chains=2, cores=1, progress=False, **options)
-        # Short chains have problems, but nothing else may be warned of.
-        assert [str(warning.message) for warning in caught] == result.problems
-        return result
-
-    monkeypatch.setattr(zoo, "fit", short_fit)
+    shorten(monkeypatch)
     page = Path(shutil.copy(GALLERY / f"{name}.md", tmp_path))
     fit = draw.refresh(page)
 

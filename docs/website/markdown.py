@@ -26,6 +26,11 @@ def links(text: str) -> list[Item]:
     return _items(text, "link_open")
 
 
+def images(text: str) -> list[Item]:
+    """The address of each picture."""
+    return _items(text, "image")
+
+
 def code(text: str) -> list[Item]:
     return _items(text, "code_inline")
 
@@ -40,7 +45,8 @@ def _items(text: str, kind: str) -> list[Item]:
             section = "".join(x.content for x in parsed[index + 1].children or ())
         for child in token.children or ():
             if child.type == kind:
-                found.append(Item(str(child.attrs.get("href", child.content)), section, depth > 0))
+                value = child.attrs.get("href", child.attrs.get("src", child.content))
+                found.append(Item(str(value), section, depth > 0))
     return found
 
 

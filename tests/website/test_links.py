@@ -23,7 +23,7 @@ def prose(page):
 @pytest.mark.parametrize("page", sources.pages_of(ROOT))
 def test_links(page):
     """As a git host reads them. `make docs` checks them as the site does."""
-    for link in markdown.links(prose(page)):
+    for link in markdown.links(prose(page)) + markdown.images(prose(page)):
         if (file := markdown.target(page, link.text)) is None:
             continue
         assert (ROOT / file).exists(), link.text

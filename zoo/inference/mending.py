@@ -32,10 +32,9 @@ def mended(
     own_steps, works = settings.target_accept is None, []
     while True:
         idata, problems = run(settings)
-        stats = idata["sample_stats"] if "sample_stats" in idata.children else xr.DataTree()
+        stats = idata["sample_stats"]
         stats.attrs.setdefault("tune", settings.tune)  # unless the sampler needed less
         stats.attrs |= {"thin": settings.thin, "runs": settings.run}
-        idata["sample_stats"] = stats
         # Counted in steps and not in seconds, so that the machine's speed can't change the result.
         steps = float(stats["n_steps"].mean()) / settings.thin if "n_steps" in stats else 1
         length = stats.attrs["tune"] + settings.made
