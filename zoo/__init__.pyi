@@ -13,6 +13,7 @@ from .building.variables import parameters as parameters
 from .course import copy_course as copy_course
 from .data.events import Events as Events
 from .data.outbreak import Outbreak as Outbreak
+from .data.panel import Panel as Panel
 from .dynamics.compartments import Compartments as Compartments
 from .dynamics.flow import Flow as Flow
 from .errors import InputError as InputError

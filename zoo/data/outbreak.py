@@ -320,8 +320,12 @@ class Outbreak:
         >>> backlog.binned(7).frame["cases"].tolist()
         [73.0]
         """
-        kept = [*filter(repairs.is_size, self.frame.columns), *self._columns(sizes)]
-        edges, times, old = self._bin_edges(period, week_ends), self._times, self.frame
+        named = self._columns(sizes)
+        return self._binned(period, self._bin_edges(period, week_ends), named)
+
+    def _binned(self, period: float, edges: Floats, sizes: list[str]) -> "Outbreak":
+        kept = [*filter(repairs.is_size, self.frame.columns), *sizes]
+        times, old = self._times, self.frame
 
         def add(frame: pd.DataFrame) -> pd.DataFrame:
             sums = repairs.added_up(frame, times, self._lengths, edges, kept)

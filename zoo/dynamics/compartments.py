@@ -52,6 +52,9 @@ class Compartments:
     (('S', 'I', 'R'), ('beta', 'gamma'))
     """
 
+    #: Whether `flows` stand for those of several levels, and so are not the whole of the model.
+    _has_levels = False
+
     def __init__(self, *flows: Flow, priors: Mapping[str, Any] | None = None) -> None:
         if not flows or not all(isinstance(flow, Flow) for flow in flows):
             raise InputError(
@@ -120,6 +123,71 @@ class Compartments:
             downstream(self.flows, name, ()) & set(roles.susceptible) for name in roles.infected
         )
 
+    def stages(self, **counts: int) -> "Compartments":
+        """Cut compartments into stages, so that the time spent in them is no longer exponential.
+
+        With k stages that time is Erlang: it has the same mean, and an sd of the mean over √k. R0
+        and the share of people who take each way out stay the same. The old name stands for the
+        sum of the stages in rates, data and results. The people whom `initial` gives it start in
+        its first stage.
+
+        Parameters
+        ----------
+        **counts : int
+            The number of stages, by compartment. Every flow out of it must be proportional to it.
+
+        Returns
+        -------
+        Compartments
+            The declaration with those stages.
+
+        Examples
+        --------
+        >>> models.SEIR.stages(E=2, I=3).names
+        ('S', 'E_1', 'E_2', 'I_1', 'I_2', 'I_3', 'R')
+        """
+        # Both kinds of declaration are built on this one.
+        return importlib.import_module("zoo.dynamics.strata").with_stages(self, counts)
+
+    def stratify(self, name: str, sizes: Any, contacts: Any = None) -> "Compartments":
+        """Divide the population into levels, such as ages or regions, that infect each other.
+
+        Each level has every compartment and flow. In a flow of new infections, `I / N` becomes
+        Σⱼ contacts[i, j] Iⱼ / Nⱼ for level i. Everywhere else `N` is the level's own size. A
+        parameter is shared, unless its prior is given by level or is `zoo.Pooled`.
+
+        Parameters
+        ----------
+        name : str
+            What the levels are, such as "age". Results have a dimension of this name.
+        sizes : pandas.Series or dict
+            The people in each level. When stratifying again, each new level is divided like the
+            whole population, unless you give a DataFrame with a row for each earlier level and a
+            column for each new one.
+        contacts : array_like, pandas.DataFrame or dict, optional
+            `contacts[i, j]` is the contacts that one person of level i has with people of level j.
+            A DataFrame is matched by its labels. A dict has a matrix for each setting, such as
+            "home" and "school". Each setting is then a parameter of that name which multiplies
+            its matrix, and is 1 by default. With no contacts, everybody mixes evenly with
+            everybody. The matrices of two stratifications are multiplied, so each row of the
+            second should add up to 1.
+
+        Returns
+        -------
+        Compartments
+            The stratified declaration. Its `names` and `flows` are those of one level.
+
+        Examples
+        --------
+        >>> sizes = pd.Series({"0-19": 2000, "20+": 8000})
+        >>> by_age = models.SIR.stratify("age", sizes, contacts=[[9, 4], [1, 6]])
+        >>> zoo.theory.r0(by_age)
+        10.0*beta/gamma
+        """
+        return importlib.import_module("zoo.dynamics.strata").stratified(
+            self, name, sizes, contacts
+        )
+
     def plot(self, ax: Any = None) -> Any:
         """Draw the flow diagram.
 
@@ -156,16 +224,26 @@ class Compartments:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Compartments):
             return NotImplemented
-        return self.flows == other.flows and self._priors == other._priors
+        return self._identity == other._identity and self._priors == other._priors
 
     def __hash__(self) -> int:
-        return hash(self.flows)
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[Any, ...]:
+        return self.flows
 
 
-def require_compartments(given: object) -> Compartments:
+def require_compartments(given: object, *, levels: bool = False) -> Compartments:
+    """`levels` says that the caller knows what to do with a stratified declaration."""
     if not isinstance(given, Compartments):
         raise InputError(
             f"compartments is {given!r}, which is not a declaration. "
             "Give one such as models.SIR, or make your own with zoo.Compartments."
+        )
+    if given._has_levels and not levels:
+        raise InputError(
+            "This is written for one evenly mixed population, and the declaration is stratified. "
+            "Give it the declaration without levels, or use models.ode or zoo.simulate."
         )
     return given

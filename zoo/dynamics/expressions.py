@@ -117,6 +117,11 @@ def names_in(text: str) -> list[str]:
     return [name for name in dict.fromkeys(_NAME.findall(text)) if name not in FUNCTIONS]
 
 
+def renamed(text: str, names: Mapping[str, str]) -> str:
+    """A rate with other text in the place of some of its names."""
+    return _NAME.sub(lambda match: names.get(match[0], match[0]), text)
+
+
 def evaluate(expression: Expression, values: Mapping[str, Any], library: Any = np) -> Any:
     """The value of an expression, computed by NumPy or by `pytensor.tensor`."""
     if expression.is_Symbol:

@@ -29,7 +29,7 @@ def downstream(flows: Sequence[Flow], start: str | None, avoiding: Collection[st
     return reached
 
 
-def _drivers(flow: Flow, compartments: Sequence[str]) -> set[str]:
+def drivers_of(flow: Flow, compartments: Sequence[str]) -> set[str]:
     """The other compartments in which one more person makes the flow run faster."""
     names = sorted(symbol.name for symbol in flow.expression.free_symbols)
     others = [name for name in names if name in compartments and name != flow.source]
@@ -45,7 +45,7 @@ def _drivers(flow: Flow, compartments: Sequence[str]) -> set[str]:
 def infer_roles(flows: Sequence[Flow], compartments: Sequence[str]) -> Roles:
     """A new infection is driven by other people, and leads to being such a driver."""
     drivers = {
-        flow: _drivers(flow, compartments)
+        flow: drivers_of(flow, compartments)
         for flow in flows
         if flow.infection or (flow.infection is None and flow.source and flow.target)
     }

@@ -1,0 +1,377 @@
+"""Several outbreaks on one time axis."""
+
+import copy
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zoo.arrays import Floats
+from zoo.data.dates import Moment, show
+from zoo.data.levels import EVERYBODY, Label, as_label, indexed, require_distinct, some_of, spelt
+from zoo.data.outbreak import Outbreak
+from zoo.errors import InputError, require_known, unknown, warn
+from zoo.markup import card
+
+MAX_GROUPS = 5000
+# A group is taken for the total of the others if it is this close to them, in this many counts.
+_SAME, _ENOUGH = 0.02, 20
+
+
+class Panel(Mapping[Any, Outbreak]):
+    """Outbreaks in several groups, such as ages or regions, on one time axis.
+
+    It is a read-only dict from each group's label to its `Outbreak`. Give it to a model in place
+    of an `Outbreak`. If the declaration is stratified, each label names a level, a coarser band
+    of ages such as "65+", or "all". If it is not, the groups are separate outbreaks that share
+    their parameters.
+
+    Parameters
+    ----------
+    groups : dict
+        An `Outbreak` for each label. A label is text or a whole number, or a tuple of them for
+        data by both age and region. A row that a group lacks becomes a blank. The groups need not
+        have the same columns.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What was understood of the file, or done to the counts.
+    truth : dict
+        The parameters that made simulated data. It is empty for real ones.
+
+    See Also
+    --------
+    zoo.read : Makes one from a file, with `by=`.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2024-01-01", periods=4)
+    >>> north = zoo.Outbreak(pd.DataFrame({"cases": [1, 4, 9, 12]}, days), 500)
+    >>> south = zoo.Outbreak(pd.DataFrame({"cases": [2, 3, 7]}, days[1:]), 800)
+    >>> panel = zoo.Panel({"North": north, "South": south})
+    >>> panel["South"].frame["cases"].tolist()
+    [nan, 2.0, 3.0, 7.0]
+    """
+
+    truth: Mapping[str, Any] = Outbreak.truth
+
+    def __init__(self, groups: Mapping[Any, Outbreak]) -> None:
+        if not isinstance(groups, Mapping) or not groups:
+            raise InputError(
+                "A Panel is made from a dict of one or more outbreaks, like "
+                "zoo.Panel({'North': north, 'South': south}). To read a file, use zoo.read(by=)."
+            )
+        if len(groups) > MAX_GROUPS:
+            raise InputError(
+                f"There are {len(groups):,} groups, and a Panel holds at most {MAX_GROUPS:,}. Add "
+                "them up into larger ones, or keep only some."
+            )
+        for label, data in groups.items():
+            if not isinstance(data, Outbreak):
+                raise InputError(
+                    f"Group {label!r} is a {type(data).__name__}. Give each group as "
+                    "zoo.Outbreak(frame, population)."
+                )
+        labels = [as_label(x) for x in groups]
+        require_distinct("The panel", labels)
+        self._groups = _aligned(dict(zip(labels, groups.values(), strict=True)))
+        self._warn_of_a_total()
+
+    def __getitem__(self, label: Any) -> Outbreak:
+        if as_label(label) not in self._groups:
+            raise _NoSuchGroup(unknown("group", label, map(spelt, self)))
+        return self._groups[as_label(label)]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._groups)
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """A copy of all the counts. `frame["cases"]` has a column for each group that has cases."""
+        columns = {
+            (name, spelt(label) if isinstance(label, tuple) else label): data.frame[name]
+            for name in self._columns
+            for label, data in self.items()
+            if name in data.frame
+        }
+        return pd.DataFrame(columns).rename_axis(columns=["column", "group"])
+
+    @property
+    def sizes(self) -> pd.Series:
+        """The population of each group, as `Compartments.stratify` takes it."""
+        return pd.Series([x.population for x in self.values()], list(self), name="population")
+
+    @property
+    def population(self) -> int:
+        """The people in all the groups."""
+        return sum(x.population for x in self.values())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The groups' notes. One that not all of them have begins with its group's label."""
+        every = [x.notes for x in self.values()]
+        shared = set(every[0]).intersection(*every)
+        said = (
+            note if note in shared else f"{spelt(label)}: {note}"
+            for label, data in self.items()
+            for note in data.notes
+        )
+        return tuple(dict.fromkeys(said))
+
+    def total(self) -> Outbreak:
+        """Add the groups up into one outbreak.
+
+        Returns
+        -------
+        Outbreak
+            The columns that every group has. A row is blank if it is blank in any group.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Panel`:
+
+        >>> panel.total().frame["cases"].tolist()
+        [nan, 6.0, 12.0, 19.0]
+        """
+        groups = list(self.values())
+        shared = [name for name in self._columns if all(name in x.frame for x in groups)]
+        if not shared:
+            raise InputError(
+                "No column is in every group, so there is nothing to add up. Make a Panel of the "
+                "groups that have the column you want."
+            )
+
+        def added(tables: list[Any]) -> Any:
+            return sum((x.reindex(columns=shared) for x in tables[1:]), tables[0][shared])
+
+        whole = copy.copy(groups[0])
+        whole.frame, whole.population = added([x.frame for x in groups]), self.population
+        whole.earlier_cases = sum(cases_before(x) for x in groups)
+        published = [x.frame if x.as_published is None else x.as_published for x in groups]
+        corrected = any(x.as_published is not None for x in groups)
+        whole.as_published = added(published) if corrected else None
+        earlier = [x.earlier_rows for x in groups]
+        whole.earlier_rows = None if any(x is None for x in earlier) else added(earlier)
+        whole._incomplete = _first_incomplete(groups)
+        whole.notes = (*self.notes, f"The counts of {len(self)} groups are added up.")
+        return whole
+
+    def between(self, start: Moment | None = None, end: Moment | None = None) -> "Panel":
+        """Keep only the rows from one to another, in every group.
+
+        Parameters
+        ----------
+        start, end : date or float, optional
+            The first and the last row to keep, as for `Outbreak.between`.
+
+        Returns
+        -------
+        Panel
+            A copy with those rows.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Panel`:
+
+        >>> panel.between("2024-01-03")["North"].earlier_cases
+        5.0
+        """
+        return self._each(lambda data: data.between(start, end))
+
+    def binned(
+        self, period: float, *, week_ends: str | None = None, sizes: str | Iterable[str] = ()
+    ) -> "Panel":
+        """Add the rows up into longer ones, which end at the same times in every group.
+
+        Parameters
+        ----------
+        period : float
+            The new rows' length, as for `Outbreak.binned`.
+        week_ends : str, optional
+            The weekday on which they end. By default they are counted back from the last row in
+            which any group has a report.
+        sizes : str or list of str, optional
+            Columns that hold a number of people at a moment, which are not added.
+
+        Returns
+        -------
+        Panel
+            A copy with the longer rows.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Panel`:
+
+        >>> panel.binned(2)["North"].frame["cases"].tolist()
+        [5.0, 21.0]
+        """
+        kept = [sizes] if isinstance(sizes, str) else list(sizes)
+        require_known("column", kept, self._columns)
+        edges = self._wide()._bin_edges(period, week_ends)
+        return self._each(lambda x: x._binned(period, edges, [n for n in kept if n in x.frame]))
+
+    def _each(self, change: Callable[[Outbreak], Outbreak]) -> "Panel":
+        """The panel with each group changed. What was warned of at first is not said again."""
+        changed, groups = copy.copy(self), {}
+        for label, data in self.items():
+            try:
+                groups[label] = change(data)
+            except InputError as error:
+                raise InputError(f"In {spelt(label)}: {error}") from None
+        changed._groups = _aligned(groups)
+        return changed
+
+    @property
+    def _columns(self) -> list[str]:
+        return list(dict.fromkeys(name for data in self.values() for name in data.frame))
+
+    def _wide(self) -> "Wide":
+        return Wide(self)
+
+    def _warn_of_a_total(self) -> None:
+        for name in self._columns:
+            table = pd.DataFrame(
+                {i: x.frame[name] for i, x in enumerate(self.values()) if name in x.frame}
+            )
+            whole = table.sum(axis=1)
+            for i, own in table.items():
+                label, others = list(self)[int(str(i))], (whole - own).dropna()
+                is_named = spelt(label).strip().lower() in EVERYBODY and table.shape[1] > 1
+                apart = (own - others).abs().sum()
+                adds_up = table.shape[1] > 2 and own.sum() >= _ENOUGH and apart <= _SAME * own.sum()
+                if adds_up or (is_named and others[others > 0].size):
+                    warn(
+                        f"Group {label!r} seems to be the total of the others in {name!r}, so a "
+                        "model would count those people twice. Leave it out, as in "
+                        f"zoo.Panel({{k: v for k, v in panel.items() if k != {label!r}}})."
+                    )
+                    return
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def _heading(self) -> str:
+        index = next(iter(self.values())).frame.index
+        return (
+            f"{len(self):,} group{'s' * (len(self) > 1)}, {len(index):,} rows of "
+            f"{', '.join(self._columns)} from {show(index[0])} to {show(index[-1])}"
+        )
+
+    def __repr__(self) -> str:
+        return f"Panel({self._heading()}: {some_of(self)})"
+
+    def _repr_html_(self) -> str:
+        rows = {
+            spelt(label): {"population": x.population, "rows observed": x.frame.count().max()}
+            | {f"{name}, summed": total for name, total in x.frame.sum(min_count=1).items()}
+            for label, x in self.items()
+        }
+        table = pd.DataFrame.from_dict(rows, "index", float).to_html(
+            max_rows=20, na_rep="", float_format="{:,.10g}".format, border=0
+        )
+        return card(self._heading(), table, self.notes[:10])
+
+
+class _NoSuchGroup(InputError, KeyError):
+    """A `KeyError` too, which `in` and `get` rely on."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Wide(Outbreak):
+    """A panel as the engine takes it: one table, with columns named like `cases[North]`."""
+
+    def __init__(self, panel: Panel) -> None:
+        groups = list(panel.values())
+        vars(self).update(vars(groups[0]))
+        self.panel, self.population, self.notes = panel, panel.population, panel.notes
+        self.frame = pd.DataFrame(
+            {
+                indexed(name, label): data.frame[name]
+                for name in panel._columns
+                for label, data in panel.items()
+                if name in data.frame
+            }
+        )
+        # What came before the first row is known by group, and is read from there.
+        self.earlier_cases, self.as_published, self.earlier_rows = 0, None, None
+        self._incomplete = _first_incomplete(groups)
+
+    def between(self, start: Moment | None = None, end: Moment | None = None) -> "Wide":
+        return Wide(self.panel.between(start, end))
+
+
+def cases_before(data: Outbreak) -> float:
+    """A group's cases before the panel's first row.
+
+    Those of a group that starts late fell in its blank rows, where a model makes its own.
+    """
+    if "cases" not in data.frame or data.frame["cases"].iloc[:2].notna().any():
+        return data.earlier_cases
+    before = data.earlier_rows
+    was_seen = before is not None and "cases" in before and before["cases"].notna().any()
+    return data.earlier_cases if was_seen else 0
+
+
+def _first_incomplete(groups: Iterable[Outbreak]) -> Any:
+    return min((x._incomplete for x in groups if x._incomplete is not None), default=None)
+
+
+def _aligned(groups: Mapping[Label, Outbreak]) -> dict[Label, Outbreak]:
+    """Copies that have every row that any of them has."""
+    (first, example), *_ = groups.items()
+    for label, data in groups.items():
+        if (data.dated, data.unit, data.row_unit) != (
+            example.dated,
+            example.unit,
+            example.row_unit,
+        ):
+            raise InputError(
+                f"Group {first!r} has {_clock(example)}, and {label!r} has {_clock(data)}. Give "
+                "every group the same kind of rows."
+            )
+    lengths = pd.concat([pd.Series(x._lengths, x.frame.index) for x in groups.values()])
+    owners = np.repeat(np.arange(len(groups)), [len(x) for x in groups.values()])
+    order = np.argsort(lengths.index, kind="stable")
+    lengths, owners = lengths.iloc[order], owners[order]
+    gaps, own = np.diff(example._as_times(lengths.index)), lengths.to_numpy()
+    clash = np.where(gaps == 0, ~np.isclose(own[1:], own[:-1]), own[1:] > gaps * (1 + 1e-9))
+    for i in np.flatnonzero(clash)[:1]:
+        one, other = (
+            f"{list(groups)[owners[k]]!r} has a row of length {own[k]:g} that ends at "
+            f"{show(lengths.index[k])}"
+            for k in (i, i + 1)
+        )
+        raise InputError(
+            f"The groups' rows don't line up: {one}, and {other}. Give them rows of one length "
+            "that end together, as with period= or data.binned(7, week_ends='saturday')."
+        )
+    lengths = lengths[~lengths.index.duplicated()]
+    return {label: _on(x, lengths.index, lengths.to_numpy()) for label, x in groups.items()}
+
+
+def _on(data: Outbreak, index: pd.Index, lengths: Floats) -> Outbreak:
+    moved = copy.copy(data)
+    moved.frame, moved._lengths = data.frame.reindex(index).copy(), lengths
+    if data.as_published is not None:
+        moved.as_published = data.as_published.reindex(index)
+    if data.earlier_rows is not None:
+        before = data.earlier_rows[data.earlier_rows.index < index[0]]
+        moved.earlier_rows = before if len(before) else None
+    return moved
+
+
+def _clock(data: Outbreak) -> str:
+    if data.dated:
+        return "dates"
+    rates = f", with rates per {data.unit}" * (data.unit != data.row_unit)
+    return f"numbered {data.row_unit or 'row'}s{rates}"
