@@ -99,7 +99,7 @@ def diffusion_bridge(
     >>> model = models.diffusion_bridge(eyam, priors=monthly, initial="first_row", noise="none")
     """
     with pm.Model() as model:
-        values = zoo.parameters(compartments, priors)
+        values = zoo.parameters(compartments, priors, observe=observe)
         blocks.diffusion_bridge(
             data,
             compartments,

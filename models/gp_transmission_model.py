@@ -101,7 +101,7 @@ def gp_transmission(
         reporting = weekdays
 
     with pm.Model() as model:
-        values = zoo.parameters(compartments, priors)
+        values = zoo.parameters(compartments, priors, observe=observe)
         path = zoo.trajectory(
             data, compartments, values, initial=initial, time_zero=time_zero, rtol=rtol
         )

@@ -94,7 +94,7 @@ def kalman(
     >>> model = models.kalman(eyam, priors=flat, initial="first_row", noise="none")
     """
     with pm.Model() as model:
-        values = zoo.parameters(compartments, priors)
+        values = zoo.parameters(compartments, priors, observe=observe)
         blocks.kalman(
             data,
             compartments,

@@ -17,13 +17,13 @@ def suits(data: zoo.Outbreak) -> list[dict[str, Any]]:
 
 @zoo.factory(suits=suits)
 def ode(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     compartments: zoo.Compartments = SIR,
     *,
     priors: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | str | None = None,
     observe: str | Sequence[str] | Mapping[str, str] | None = None,
-    noise: str | Mapping[str, str] = "negbin",
+    noise: str | zoo.Survey | Mapping[str, Any] = "negbin",
     reporting: Mapping[str, zoo.Reporting] | None = None,
     time_zero: str | datetime.date | float | None = None,
     rtol: float = 1e-6,
@@ -43,8 +43,9 @@ def ode(
 
     Parameters
     ----------
-    data : Outbreak
-        The counts over time, and the population.
+    data : Outbreak or Panel
+        The counts over time, and the population. The groups of a panel are the levels of a
+        stratified declaration, or else separate outbreaks that share their parameters.
     compartments : Compartments, default models.SIR
         The disease, as flows between compartments.
     priors : dict, optional
@@ -56,9 +57,9 @@ def ode(
     observe : str, list or dict, optional
         The columns to fit, by default all that are named after a flow or a compartment. See
         `zoo.observe`.
-    noise : str or dict, default "negbin"
-        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", or a dict of them
-        by column. See `zoo.observe`.
+    noise : str, Survey or dict, default "negbin"
+        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", a `zoo.Survey`,
+        or a dict of them by column. See `zoo.observe`.
     reporting : dict, optional
         A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
         reports are complete and on time.
@@ -84,7 +85,7 @@ def ode(
     >>> model = models.ode(school, models.SIR, initial={"I": 1})
     """
     with pm.Model() as model:
-        values = zoo.parameters(compartments, priors)
+        values = zoo.parameters(compartments, priors, observe=observe)
         path = zoo.trajectory(
             data, compartments, values, initial=initial, time_zero=time_zero, rtol=rtol
         )

@@ -96,7 +96,7 @@ def particle(
     >>> model = models.particle(school, models.SIR, initial={"I": 1})
     """
     with pm.Model() as model:
-        values = zoo.parameters(compartments, priors)
+        values = zoo.parameters(compartments, priors, observe=observe)
         blocks.particle(
             data,
             compartments,

@@ -131,7 +131,7 @@ def seird_intervention(
     seird = Compartments(*seird.flows, priors=seird.priors | {"intervention": when})
 
     with pm.Model() as model:
-        values = zoo.parameters(seird, priors, starts=STARTS)
+        values = zoo.parameters(seird, priors, starts=STARTS, observe=observe)
         path = zoo.trajectory(data, seird, values, initial=initial, time_zero=time_zero, rtol=rtol)
         # With no reporting, this gives each column the likelihood below. Write that out to edit it.
         #     k = pm.Exponential("overdispersion", 5)

@@ -9,7 +9,8 @@ from . import steps as steps
 from . import theory as theory
 from ._version import __version__ as __version__
 from .building.factories import factory as factory
-from .building.variables import parameters as parameters
+from .building.parameters import parameters as parameters
+from .building.pooling import Pooled as Pooled
 from .course import copy_course as copy_course
 from .data.events import Events as Events
 from .data.outbreak import Outbreak as Outbreak
@@ -28,6 +29,7 @@ from .evaluation.comparison.ranking import compare as compare
 from .evaluation.hubverse import to_hubverse as to_hubverse
 from .evaluation.simulated_data import simulate_data as simulate_data
 from .observation.reporting import Reporting as Reporting
+from .observation.survey import Survey as Survey
 from .parallel.many import fit_many as fit_many
 from .problem import Problem as Problem
 from .processes.ode.blocks import observe as observe

@@ -10,6 +10,7 @@ import pymc as pm
 
 from zoo.building.marks import mark, require_model
 from zoo.compile.markers import note_of
+from zoo.data.levels import Levels
 from zoo.errors import unknown
 
 
@@ -17,12 +18,14 @@ class Assumed(float):
     """A value that a factory fixed because the user gave none, which a fit must own up to."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class ChosenPriors:
     prefix: str  # of the sub-model
     offered: dict[str, Any] = field(default_factory=dict)  # by the user
     used: dict[str, Any] = field(default_factory=dict)  # defaults included
     shares: set[str] = field(default_factory=set)  # the parameters that lie between 0 and 1
+    levels: Levels | None = None  # once the declaration or the data have said what they are
+    level_dims: set[str] = field(default_factory=set)  # the dimensions that run over levels
 
 
 def all_chosen(model: pm.Model) -> dict[str, ChosenPriors]:

@@ -13,9 +13,11 @@ from scipy import special
 from zoo.arrays import Floats
 from zoo.building.curve_values import curve_values
 from zoo.building.marks import markers
+from zoo.building.pooling import Pooled
 from zoo.building.priors import Prior, read_prior
 from zoo.compile.markers import Marker, note_of
 from zoo.compile.ops import Tensor
+from zoo.data.levels import Levels
 from zoo.data.timeline import Timeline
 
 type Memory = dict[str, Floats]
@@ -23,11 +25,15 @@ type Memory = dict[str, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A curve in a model: `levels[j]` holds after j of the `knots`, which are in order."""
+    """A curve in a model: `levels[j]` holds after j of the `knots`, which are in order.
+
+    Where it differs between the levels of a population, those are a second axis of `levels`.
+    """
 
     knots: Tensor  # an array, if they are fixed
     levels: Tensor
-    memory: dict[str, Tensor] = field(default_factory=dict)  # scalars that `ahead` needs
+    memory: dict[str, Tensor] = field(default_factory=dict)  # what `ahead` needs, perhaps by level
+    until: float = np.inf  # the model time after which a known curve has no values
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ class Varying:
     name: str
     prior: Any  # the declaration's, which is the default for the curve's levels
     start: float | None = None
+    pooled: Pooled | None = None  # if each level has a curve of its own
+    levels: Levels | None = None  # of the population, once a block has been given the data
 
     @property
     def is_share(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -39,8 +40,13 @@ def before_first_row(data: Outbreak) -> float:
 def earlier_at_zero(timeline: Timeline, time_zero: Moment | None) -> float:
     """How many to place at time 0. A model that starts before the data makes its own."""
     earlier = before_first_row(timeline.data)
-    has_run_in = time_zero is not None and timeline.rows[0] > 0
-    return 0.0 if has_run_in or earlier >= timeline.data.population else earlier
+    return (
+        0.0 if has_run_in(timeline, time_zero) or earlier >= timeline.data.population else earlier
+    )
+
+
+def has_run_in(timeline: Timeline, time_zero: Moment | None) -> bool:
+    return time_zero is not None and timeline.rows[0] > 0
 
 
 def case_flows(declared: Compartments, column: Column | None) -> tuple[list[Flow], float]:
@@ -76,9 +82,12 @@ def can_be_missed(declared: Compartments, flows: list[Flow]) -> bool:
 
 
 class EarlierCases:
-    """Places those who are no longer infected at time 0, unless the user has."""
+    """Places those who are no longer infected at time 0, unless the user has.
 
-    def __init__(self, declared: Compartments, count: float) -> None:
+    `count` is a number, or an array over the levels.
+    """
+
+    def __init__(self, declared: Compartments, count: Any) -> None:
         self._declared, self._count = declared, count
         self._home: str | None = None
         self._placed: Tensor = None
@@ -86,7 +95,7 @@ class EarlierCases:
     def choose_home(self, stated: Collection[str]) -> None:
         immune, susceptible = immune_compartments(self._declared), self._declared.roles.susceptible
         settled = {*susceptible, *(["R"] if "R" in immune else immune)} & set(stated)
-        self._home = immune[0] if self._count and immune and not settled else None
+        self._home = immune[0] if np.any(self._count) and immune and not settled else None
 
     def warn_if_not_added(self, fixed: Mapping[str, float], population: int) -> None:
         """Those immune before an outbreak are easily given for those immune at its first row."""
@@ -105,10 +114,10 @@ class EarlierCases:
                 "immune before the outbreak, add the earlier cases, or fit all the rows."
             )
 
-    @property
-    def log_infected(self) -> int:
+    def log_infected(self, levels: Any = ...) -> int:
         """The centre of a default prior for the logarithm of the number infected at time 0."""
-        return max(1, round(math.log(self._count / 4))) if self._home else 1
+        count = np.asarray(self._count)[levels].sum() if self._home else 0
+        return max(1, round(math.log(count / 4))) if count else 1
 
     def placed(self, others: Mapping[str, Tensor], population: Tensor) -> dict[str, Tensor]:
         """Their compartment and its size, given all others but the susceptible."""
@@ -131,7 +140,7 @@ class EarlierCases:
         flows, weight = case_flows(self._declared, column)
         after = beyond(self._declared, flows)
         if self._home not in after:
-            return pt.zeros((), "float64")
+            return pt.zeros_like(self._cases, "float64")
         among = sum(size for name, size in self._others.items() if name in after)
         # With somebody left to infect, a sampler can find its way out of too small a share.
         room = self._population - sum(self._others.values()) - 1

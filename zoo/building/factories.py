@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, overload
 
+import pandas as pd
 import pymc as pm
 
 from zoo import catalogue
@@ -13,6 +14,7 @@ from zoo.building.chosen import chosen_priors, require_priors_used
 from zoo.building.specification import Specification
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.errors import InputError, require_known
 
 type Suits = Callable[[Any], Sequence[Mapping[str, Any]] | bool | None]
@@ -107,4 +109,6 @@ def _detached(value: Any) -> Any:
         return {key: _detached(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_detached(item) for item in value]
-    return copy.deepcopy(value) if isinstance(value, Outbreak | Events) else value
+    return (
+        copy.deepcopy(value) if isinstance(value, Outbreak | Events | Panel | pd.Series) else value
+    )

@@ -17,6 +17,7 @@ from zoo.building.variables import variable
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment, show
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, require_known, warn
@@ -97,14 +98,14 @@ def as_people(sizes: Mapping[str, Any], population: int, whole: bool) -> dict[st
     return people | people_in(percents, population, whole)
 
 
-def one_case(data: Outbreak, initial: Initial, compartment: str) -> Initial:
+def one_case(data: Outbreak | Panel, initial: Initial, compartment: str) -> Initial:
     """Give a model the default of one case at time 0.
 
     That default is refused if the data are known to have had cases before their first row.
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The counts over time.
     initial : dict, str or None
         The state at time 0 that the user gave, if any.
@@ -121,12 +122,12 @@ def one_case(data: Outbreak, initial: Initial, compartment: str) -> Initial:
     >>> zoo.blocks.one_case(datasets.load("ebola_kikwit_1995"), None, "E")
     {'E': 1}
     """
-    require_outbreak(data)
+    groups = data.values() if isinstance(data, Panel) else [require_outbreak(data)]
     if initial is not None:
         return initial
-    if data.earlier_cases:
+    if earlier := sum(x.earlier_cases for x in groups):
         raise InputError(
-            f"{data.earlier_cases:,.0f} cases came before the first row, so the outbreak can't be "
+            f"{earlier:,.0f} cases came before the first row, so the outbreak can't be "
             f"taken to start there from one. Give its state, like initial={{{compartment!r}: 10}}."
         )
     return {compartment: 1}
@@ -159,9 +160,9 @@ def initial_state(
     earlier.choose_home(wanted)
     if not wanted.keys() & set(roles.infected):
         # In mid-outbreak there are people at every stage of infection.
-        unknown = roles.infected if earlier.log_infected > 1 else roles.infectious
+        unknown = roles.infected if earlier.log_infected() > 1 else roles.infectious
         upper = population / max(len(unknown), 1)
-        wanted |= dict.fromkeys(unknown, f"LogNormal({earlier.log_infected}, 2, upper={upper!r})")
+        wanted |= dict.fromkeys(unknown, f"LogNormal({earlier.log_infected()}, 2, upper={upper!r})")
     missing = [name for name in roles.susceptible if name not in wanted]
     if not wanted or (missing and len(roles.susceptible) > 1):
         raise InputError(

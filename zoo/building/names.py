@@ -48,3 +48,10 @@ def _refused(name: str, reason: str) -> InputError:
         f"Column {name!r} can't be observed under that name, because {reason}. Rename it in the "
         f"file, or with frame.rename(columns={{{name!r}: 'reported'}}) before making the Outbreak."
     )
+
+
+def require_new(name: str) -> None:
+    """For a quantity that is about to be a variable of the model in context."""
+    model = pm.modelcontext(None)
+    if model.name_for(name) in model.root.named_vars:
+        raise InputError(f"The model already has a variable called {name!r}. Rename one of them.")

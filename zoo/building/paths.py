@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 from zoo.arrays import Floats
 from zoo.building.reproduction_number import why_no_r0
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expanded import Expanded, gathered, parts_of
 from zoo.dynamics.reproduction import effective_reproduction, reproduction_value
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError
+from zoo.solvers.next_generation import reproduction
 
 #: An entry of `Paths.carry` which says that no column but `cases` need be drawn.
 CASES_ALONE = "cases alone"
@@ -75,10 +78,23 @@ class Paths:
     carry: dict[str, Floats] = field(default_factory=dict)  # all else that `advance` needs
 
     def __getitem__(self, name: str) -> Floats:
-        """A flow over each span, or a compartment at each span's end."""
+        """A flow over each span, or a compartment at each span's end.
+
+        One that has stages is their sum, and one that has levels has them as a last axis.
+        """
         if name in self.compartments.flow_names:
             return self.flows[:, :, self.compartments.flow_names.index(name)]
+        if name not in self.compartments.names and name in parts_of(self.compartments):
+            return gathered(self.compartments, self, name)
         return self.states[:, 1:, self.compartments.names.index(name)]
+
+    def _parameters(self, spans: Any = slice(None)) -> Floats:
+        """The parameters and N in force as these spans end, over (draw, span or 1, parameter)."""
+        if not self.knots.size:
+            return self.pieces
+        ends = self.edges[1:][spans]
+        piece = np.array([np.searchsorted(knots, ends) for knots in self.knots])
+        return self.pieces[np.arange(len(piece))[:, None], piece]
 
     def take(self, draws: Any) -> "Paths":
         """Choose some of the runs.
@@ -215,7 +231,7 @@ class Paths:
         Returns
         -------
         array
-            Over (draw, span).
+            Over (draw, span). The separate groups of a `Panel` add a last axis.
 
         Examples
         --------
@@ -225,13 +241,22 @@ class Paths:
         array([[1.94, 1.88]])
         """
         ends = self.edges[1:][spans]
-        piece = np.array([np.searchsorted(knots, ends) for knots in self.knots])
-        draw = np.arange(len(piece))[:, None]
-        values = {name: self[name][:, spans] for name in self.compartments.names} | {"t": ends}
-        for i, name in enumerate((*self.compartments.parameters, "N")):
-            values[name] = self.pieces[draw, piece, i]
-        zeros = {x: 0.0 for x in self.compartments.parameters if not values[x].any()}
-        if why := why_no_r0(self.compartments, zeros):
+        declared, one, p = self.compartments, plain(self.compartments), self._parameters(spans)
+        if isinstance(declared, Expanded):
+            values = declared.parameters_by_name(p) | {"t": ends[:, None]}
+        else:
+            names = (*declared.parameters, "N")
+            values = dict(zip(names, np.moveaxis(p, -1, 0), strict=True)) | {"t": ends}
+        zeros = {x: 0.0 for x in one.parameters if not values[x].any()}
+        if why := why_no_r0(one, zeros):
             raise InputError(f"{why} So is Rt. Fit again with a value above 0, or with a prior.")
-        rt = reproduction_value(effective_reproduction(self.compartments), values)
-        return np.array(np.broadcast_to(rt, piece.shape))
+        sizes = dict(zip(declared.names, np.moveaxis(self.states[:, 1:], -1, 0), strict=True))
+        needed = {x.name for x in effective_reproduction(one).free_symbols} & set(one.names)
+        values |= {name: gathered(declared, sizes, name, (slice(None), spans)) for name in needed}
+        shape = len(self.states), len(ends)
+        if isinstance(declared, Expanded):
+            every = dict.fromkeys(one.names, np.broadcast_to(0.0, (*shape, 1)))
+            return reproduction(declared.stratified, every | values)
+        return np.array(
+            np.broadcast_to(reproduction_value(effective_reproduction(one), values), shape)
+        )

@@ -1,12 +1,13 @@
 """Priors as text, such as "Gamma(2, 4)", "Gamma(mean=5, sd=1)" or "3 to 7". It is never run."""
 
 import ast
+import contextlib
 import functools
 import inspect
 import math
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
@@ -125,6 +127,29 @@ def _dist(distribution: str, given: dict[str, Any]) -> Tensor:
     if bounds and issubclass(kind, UnitContinuous):
         bounds.setdefault("upper", 1.0)
     return pm.Truncated.dist(kind.dist(**given), **bounds) if bounds else kind.dist(**given)
+
+
+def dist_of_each(priors: Sequence[Any], shape: tuple[int, ...]) -> Tensor | None:
+    """One distribution of this shape, if the priors differ only in their numbers."""
+    if not all(isinstance(x, Prior) for x in priors):
+        return None
+    forms = {(x.distribution, *dict(x.arguments)) for x in priors}
+    if len(forms) > 1:
+        return None
+    kind, *names = forms.pop()
+    given = {name: np.reshape([dict(x.arguments)[name] for x in priors], shape) for name in names}
+    return _dist(kind, given) if names else change_dist_size(_dist(kind, {}), shape)
+
+
+def may_be_negative(prior: Any) -> bool:
+    """For what `read_prior` gave. A variable with no density of its own is taken not to be."""
+    if isinstance(prior, float):
+        return prior < 0
+    with contextlib.suppress(NotImplementedError, ValueError):
+        if isinstance(prior, Prior) and "lower" in dict(prior.arguments):
+            return dict(prior.arguments)["lower"] < 0
+        return bool(np.isfinite(log_density(prior, np.array([-1e-9]))).any())
+    return False
 
 
 @functools.cache

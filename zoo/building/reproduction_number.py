@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pymc as pm
@@ -14,7 +14,10 @@ import sympy
 from pytensor.tensor.exceptions import NotScalarConstantError
 
 from zoo.building.chosen import chosen_priors
-from zoo.compile.ops import Tensor
+from zoo.building.dimensions import level_dims
+from zoo.building.names import require_new
+from zoo.compile.kernels import Kernels
+from zoo.compile.ops import KernelOp, Tensor
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import TIME, evaluate
 from zoo.dynamics.reproduction import (
@@ -23,7 +26,10 @@ from zoo.dynamics.reproduction import (
     has_reproduction_number,
     reproduction_value,
 )
+from zoo.dynamics.strata import Stratified, plain
 from zoo.errors import InputError, warn
+from zoo.solvers import perron_kernel
+from zoo.solvers.next_generation import generation_matrix, without_infection
 
 _SQUARINGS = 8
 
@@ -31,13 +37,32 @@ _SQUARINGS = 8
 def _spectral_radius(*entries: Tensor) -> Tensor:
     """By the power method on K + cI, whose shift stops it cycling on hosts and vectors."""
     size = round(len(entries) ** 0.5)
-    matrix = pt.stack(entries).reshape((size, size))
-    power = matrix / matrix.sum() + 0.05 * pt.eye(size)
+    flat = pt.stack(pt.broadcast_arrays(*entries), axis=-1)
+    matrix, both = flat.reshape((*tuple(flat.shape)[:-1], size, size)), (-2, -1)
+    power = matrix / matrix.sum(both, keepdims=True) + 0.05 * pt.eye(size)
     for _ in range(_SQUARINGS):
-        power = power / power.sum()
+        power = power / power.sum(both, keepdims=True)
         for _ in range(3):
             power = power @ power
-    return (matrix @ power).sum() / power.sum()
+    return (matrix @ power).sum(both) / power.sum(both)
+
+
+class _Radius(KernelOp):
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        return [cotangents[0] * outputs[1]]
+
+
+def _mixes(declared: Compartments) -> TypeGuard[Stratified]:
+    return isinstance(declared, Stratified) and not declared.separate
+
+
+def _r0_tensor(declared: Compartments, known: Mapping[str, Any]) -> Tensor:
+    """One number where levels infect each other, and else elementwise."""
+    if not _mixes(declared):
+        return reproduction_value(basic_reproduction(plain(declared)), known, pt, _spectral_radius)
+    values = without_infection(declared, known, pt)
+    matrix = generation_matrix(declared, {x: pt.as_tensor(y) for x, y in values.items()}, pt)
+    return _Radius(Kernels(perron_kernel.__name__), "radius_and_slopes", (0, 2))(matrix)[0]
 
 
 def fixed_values(values: Mapping[str, Any]) -> dict[str, float]:
@@ -54,10 +79,10 @@ def derived(name: str, value: Any) -> Tensor:
     """A rate that follows from other quantities: a Deterministic, unless it is a number."""
     if isinstance(value, float):
         return pt.constant(value, dtype="float64")
-    model = pm.modelcontext(None)
-    if model.name_for(name) in model.root.named_vars:
-        raise InputError(f"The model already has a variable called {name!r}. Rename one of them.")
-    return pm.Deterministic(name, value)
+    require_new(name)
+    if not value.ndim or (levels := chosen_priors().levels) is None:
+        return pm.Deterministic(name, value)
+    return pm.Deterministic(name, value.reshape(levels.shape), dims=level_dims(levels)).ravel()
 
 
 def at_time_zero(
@@ -122,29 +147,34 @@ class FromR0:
 
     @property
     def _needs(self) -> set[str]:
-        return {x.name for x in basic_reproduction(self.declared).free_symbols} - {self.name, "t"}
+        used = basic_reproduction(plain(self.declared)).free_symbols
+        return ({x.name for x in used} | ({"N"} if _mixes(self.declared) else set())) - {
+            self.name,
+            "t",
+        }
 
     def follows_from(self, known: Mapping[str, Any]) -> bool:
         return all(isinstance(known.get(name), pt.Variable) for name in self._needs)
 
     def solved(self, known: Mapping[str, Any]) -> Tensor:
         """Add the rate to the model in context."""
-        fixed = fixed_values({**known, "R0": self.r0})
-        if not 0 < _r0_at(self.declared, fixed) < math.inf:
+        fixed, one = fixed_values({**known, "R0": self.r0}), plain(self.declared)
+        if not 0 < _r0_at(one, fixed) < math.inf:
             raise InputError(
-                f"{_culprits(self.declared, fixed)}, so no {self.name} gives that R0. Give a "
+                f"{_culprits(one, fixed)}, so no {self.name} gives that R0. Give a "
                 f"value above 0, or give {self.name} a prior in place of R0."
             )
         is_number = self._needs | {"R0"} <= fixed.keys()
         values = fixed if is_number else {**known, "R0": self.r0}
-        library = (np,) if is_number else (pt, _spectral_radius)
 
         def r0_with(rate: float) -> Any:
             given = {**values, self.name: np.float64(rate), "t": 0.0}
-            return reproduction_value(basic_reproduction(self.declared), given, *library)
+            if is_number:
+                return reproduction_value(basic_reproduction(one), given)
+            return _r0_tensor(self.declared, given)
 
-        power = transmission_rates(self.declared)[self.name]
-        rest = r0_with(0) if _r0_at(self.declared, {self.name: 0}) > 1e-9 else 0
+        power = transmission_rates(one)[self.name]
+        rest = r0_with(0) if _r0_at(one, {self.name: 0}) > 1e-9 else 0
         rate = (values["R0"] - rest) / (r0_with(1) - rest)
         return derived(self.name, rate if power == 1 else rate ** (1 / power))
 
@@ -196,14 +226,13 @@ def add_r0(
     population: Tensor,
 ) -> None:
     """Add the Deterministic `R0`, from the values at time 0, if it is finite and has no prior."""
-    model, prior = pm.modelcontext(None), chosen_priors().used.get("R0")
+    model, prior, one = pm.modelcontext(None), chosen_priors().used.get("R0"), plain(compartments)
     has_own = prior is not None and model.name_for("R0") in model.root.named_vars
-    if has_own or not has_reproduction_number(compartments):
+    if has_own or not has_reproduction_number(one):
         return
-    if why := why_no_r0(compartments, fixed_values(values)):
+    if why := why_no_r0(one, fixed_values(values)):
         warn(f"{why} The fit will have no R0 or Rt. To get them, give a value above 0 or a prior.")
         return
-    known = {**values} | at_time_zero(compartments, state, population)
-    r0 = reproduction_value(basic_reproduction(compartments), known, pt, _spectral_radius)
+    r0 = _r0_tensor(compartments, {**values} | at_time_zero(one, state, population))
     # Computed back from the rates, a fixed R0 would seem to vary in its last digit.
-    pm.Deterministic("R0", pt.as_tensor(np.float64(prior) if isinstance(prior, float) else r0))
+    derived("R0", pt.as_tensor(np.float64(prior) if isinstance(prior, float) else r0))

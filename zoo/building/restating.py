@@ -10,11 +10,13 @@ from typing import Any
 import sympy
 
 from zoo.building.curve import Curve
+from zoo.building.pooling import differs_by_level, typical, with_each
 from zoo.building.priors import cut_off, prior_median, read_prior
 from zoo.building.reproduction_number import transmission_rates
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.complexity import expanded
 from zoo.dynamics.expressions import Expression, evaluate
+from zoo.dynamics.strata import Stratified, plain
 from zoo.errors import InputError, unknown
 
 _RECIPROCAL = re.compile(r"\s*1\s*/\s*(\w+)\s*")
@@ -57,9 +59,10 @@ class Restated:
 
     def medians(self, leaving_out: str) -> dict[str, float]:
         """Of each unknown that has a prior. For a curve, that is the declaration's."""
-        plain = self.defaults | {n: x for n, x in self.given.items() if not isinstance(x, Curve)}
-        names = [name for name in self.defaults if name != leaving_out and plain[name] is not None]
-        return {name: prior_median(name, plain[name]) for name in names}
+        given = {name: typical(x) for name, x in self.given.items()}
+        chosen = self.defaults | {n: x for n, x in given.items() if not isinstance(x, Curve | None)}
+        names = [name for name in self.defaults if name != leaving_out and chosen[name] is not None]
+        return {name: prior_median(name, chosen[name]) for name in names}
 
     def _is_given(self, name: str) -> bool:
         return name in self.given or name in self.formulas
@@ -68,22 +71,29 @@ class Restated:
         """Those of these parameters that are numbers."""
         wanted = {*names}.union(*(_names(self.formulas[x]) for x in names if x in self.formulas))
         chosen = self.defaults | self.given
-        plain = [x for x in wanted if not isinstance(chosen.get(x), Curve | None)]
-        read = {name: read_prior(name, chosen[name]) for name in plain}
+        single = [x for x in wanted if not isinstance(chosen.get(x), Curve | None)]
+        single = [x for x in single if not differs_by_level(chosen[x])]
+        read = {name: read_prior(name, chosen[name]) for name in single}
         return self.with_rates({name: x for name, x in read.items() if isinstance(x, float)})
 
     def _add(self, name: str, rate: str, lower: float = 0, upper: float = math.inf) -> None:
-        if isinstance(self.given[name], Curve):
-            raise InputError(f"{name} can't follow a curve. Give the curve for {rate} instead.")
-        prior = read_prior(name, self.given[name])
-        if isinstance(prior, float) and not (prior > 0 and lower <= prior < upper):
-            limits = f"of {lower:g} or more" if lower else "above 0"
-            if upper < math.inf:
-                limits += f" and below {upper:.4g}, which is all that the other fixed rates allow"
-            raise InputError(
-                f"{name} is fixed at {prior:g}. Give a number {limits}, or a range like '3 to 7'."
-            )
-        self.given[name], self.defaults[name] = cut_off(name, prior, lower, upper), None
+        def limited(given: Any) -> Any:
+            if isinstance(given, Curve):
+                raise InputError(f"{name} can't follow a curve. Give the curve for {rate} instead.")
+            prior = read_prior(name, given)
+            if isinstance(prior, float) and not (prior > 0 and lower <= prior < upper):
+                limits = f"of {lower:g} or more" if lower else "above 0"
+                if upper < math.inf:
+                    limits += (
+                        f" and below {upper:.4g}, which is all that the other fixed rates allow"
+                    )
+                raise InputError(
+                    f"{name} is fixed at {prior:g}. Give a number {limits}, or a range like "
+                    "'3 to 7'."
+                )
+            return cut_off(name, prior, lower, upper)
+
+        self.given[name], self.defaults[name] = with_each(self.given[name], limited), None
 
     def _derive(self, rate: str, formula: Expression) -> None:
         self.formulas[rate] = formula
@@ -95,6 +105,12 @@ def restated(
 ) -> Restated:
     """`probabilities` are the rates that can't pass 1."""
     terms = Restated(dict.fromkeys(declared.parameters) | declared.priors, spelt_out(priors))
+    if isinstance(declared, Stratified) and differs_by_level(terms.given.get("R0")):
+        raise InputError(
+            "R0 is given by level, but where levels infect each other it is one number for the "
+            "whole population. Give it one prior, or give beta by level."
+        )
+    declared = plain(declared)
     for key in priors or {}:
         if found := _RECIPROCAL.fullmatch(str(key)):
             if found[1] not in declared.parameters:
@@ -134,7 +150,7 @@ def _restate_r0(terms: Restated, declared: Compartments) -> None:
             "their own priors."
         )
     free = [rate for rate in rates if not terms._is_given(rate)]
-    if not free and isinstance(terms.given.get(rates[0]), Curve):
+    if not free and isinstance(typical(terms.given.get(rates[0])), Curve):
         raise InputError(
             f"{rates[0]} follows a curve, so no one R0 can stand in for it. Leave R0 out, and give "
             "the curve's level a prior, which in SIR is R0 times gamma: in gp_transmission by "

@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
-from zoo.building.curve import Track, Varying
+from zoo.building.curve import Memory, Track, Varying
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.paths import Paths
 from zoo.building.reproduction_number import FromR0, at_time_zero
@@ -16,6 +16,8 @@ from zoo.building.variables import data_variable
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expanded import Expanded, levels_of
+from zoo.dynamics.strata import Stratified, plain
 from zoo.errors import InputError, require_known
 
 #: How the entries of `Paths.carry` begin that say where a curve stood at the end of the data.
@@ -28,6 +30,9 @@ class Schedule:
     `pieces` is over (knot + 1, the parameters and then N), and `knots` is in order. `varies` is
     False when there is one piece. `at_zero` has each parameter at time 0. `state` gives the
     compartments then, and is called only for a rate that follows from R0.
+
+    If the declaration is stratified, `population` and any of the values are over its levels. The
+    attribute `compartments` is then the expanded declaration, whose parameters `pieces` has.
     """
 
     def __init__(
@@ -41,26 +46,37 @@ class Schedule:
         require_known("parameter", values, compartments.parameters)
         if absent := [name for name in compartments.parameters if name not in values]:
             raise InputError(f"values has nothing for {', '.join(absent)}. Use zoo.parameters.")
-        self._timeline, self._names = timeline, compartments.parameters
-        self._curves = {n: values[n] for n in self._names if isinstance(values[n], Varying)}
+        self._timeline, names = timeline, compartments.parameters
+        self._curves = {
+            name: dataclasses.replace(values[name], levels=levels_of(compartments))
+            for name in names
+            if isinstance(values[name], Varying)
+        }
         self._tracks = {name: of.curve.track(of, timeline) for name, of in self._curves.items()}
         first = {**values} | {name: track.levels[0] for name, track in self._tracks.items()}
         for name, x in values.items():
             if isinstance(x, FromR0):
-                first[name] = x.solved(first | at_time_zero(compartments, state(), population))
-        self.at_zero = {name: pt.cast(first[name], "float64") for name in self._names}
-        if shaped := [name for name, tensor in self.at_zero.items() if tensor.ndim]:
+                known = at_time_zero(plain(compartments), state(), population)
+                first[name] = x.solved(first | known)
+        self.at_zero = {name: pt.cast(first[name], "float64") for name in names}
+        shaped = [name for name, tensor in self.at_zero.items() if tensor.ndim]
+        self.varies = bool(self._tracks)
+        self.knots, levels = _merged(self._tracks)
+        if isinstance(compartments, Stratified):
+            self.compartments: Compartments = Expanded(compartments, frozenset(shaped))
+            columns = [*(levels.get(n, x[None]) for n, x in self.at_zero.items()), population[None]]
+            self.pieces = _side_by_side([*columns, population.sum()[None]], self.knots)
+        elif shaped:
             raise InputError(
                 f"The value of {shaped[0]} has a shape. Give a number or a scalar, or use one of "
                 "zoo.curves to have it vary in time."
             )
-        self.varies = bool(self._tracks)
-        self.knots, levels = _merged(self._tracks)
-        if self.varies:
-            ones = pt.ones_like(next(iter(levels.values())))
+        elif self.varies:
+            self.compartments, ones = compartments, pt.ones_like(next(iter(levels.values())))
             columns = [levels[n] if n in levels else x * ones for n, x in self.at_zero.items()]
             self.pieces = pt.stack([*columns, population * ones], axis=1)
         else:
+            self.compartments = compartments
             self.pieces = pt.stack([*self.at_zero.values(), population])[None, :]
         self._memory = [(n, key) for n, track in self._tracks.items() for key in track.memory]
         self._recall = Evaluator([self._tracks[name].memory[key] for name, key in self._memory])
@@ -89,12 +105,42 @@ class Schedule:
             memory = {
                 key: carry[f"{CURVE_MEMORY}{name} {key}"] for key in self._tracks[name].memory
             }
-            levels = of.curve.ahead(of, self._timeline, memory, times, rng)
+            levels = self._ahead(of, memory, times, rng)
             if levels is not None:
-                pieces[:, :, self._names.index(name)] = levels
+                slots = getattr(self.compartments, "slots", {}).get(name, (name,))
+                place = self.compartments.parameters.index(slots[0])
+                pieces[:, :, place : place + len(slots)] = np.atleast_3d(levels)
             carry |= {f"{CURVE_MEMORY}{name} {key}": value for key, value in memory.items()}
         knots = np.broadcast_to(times[1:-1], (len(pieces), len(times) - 2))
         return dataclasses.replace(past, pieces=pieces, knots=knots, carry=carry)
+
+    def _ahead(
+        self, of: Varying, memory: Memory, times: Floats, rng: np.random.Generator
+    ) -> Floats | None:
+        """A curve that differs by level goes on in each, with one future unless it is pooled."""
+        count = max((x.shape[1] for x in memory.values() if x.ndim > 1), default=0)
+        if not count:
+            return of.curve.ahead(of, self._timeline, memory, times, rng)
+        seeds = np.broadcast_to(rng.integers(2**62, size=count if of.pooled else 1), count)
+        draws = len(next(iter(memory.values())))
+        wide = {k: np.broadcast_to(x.reshape(draws, -1), (draws, count)) for k, x in memory.items()}
+        each = [{key: x[:, i] for key, x in wide.items()} for i in range(count)]
+        levels = [
+            of.curve.ahead(of, self._timeline, own, times, np.random.default_rng(seed))
+            for own, seed in zip(each, seeds, strict=True)
+        ]
+        memory.update({key: np.column_stack([own[key] for own in each]) for key in memory})
+        return np.stack([x for x in levels if x is not None], axis=-1)
+
+    def known_until(self) -> dict[str, float]:
+        """The model time at which each known curve runs out."""
+        return {name: x.until for name, x in self._tracks.items() if x.until < np.inf}
+
+
+def _side_by_side(columns: list[Tensor], knots: Tensor) -> Tensor:
+    """Each is over (piece, level), and may lack the second axis or have one row for all."""
+    ones = pt.ones((knots.shape[0] + 1, 1))
+    return pt.concatenate([ones * (x if x.ndim > 1 else x[:, None]) for x in columns], axis=1)
 
 
 def _merged(tracks: Mapping[str, Track]) -> tuple[Tensor, dict[str, Tensor]]:

@@ -10,6 +10,7 @@ import datetime
 import importlib
 import json
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,13 +22,17 @@ import pytensor.tensor as pt
 
 from zoo import catalogue
 from zoo.building.marks import model_digest, require_model
+from zoo.building.pooling import Pooled
 from zoo.building.priors import Prior, read_prior
 from zoo.building.restating import spelt_out
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.flow import Flow
-from zoo.errors import InputError, require_known
+from zoo.dynamics.stages import Staged
+from zoo.dynamics.strata import Stratified, Stratum
+from zoo.errors import InputError, ZooWarning, require_known
 
 _BUILDERS: dict[str, Callable[..., Any]] = {
     "Outbreak": Outbreak,
@@ -37,10 +42,16 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "Table": lambda columns, index: pd.DataFrame(columns, index),
     "Date": lambda text: pd.Timestamp(text),
     "Float": lambda text: float(text),
-    "Map": lambda items: dict(items),
+    "Map": lambda items: {tuple(k) if isinstance(k, list) else k: x for k, x in items},
+    "Series": lambda values, index: pd.Series(values, _index(index)),
+    "Panel": lambda groups: _quietly(Panel, groups),
+    "Pooled": Pooled,
+    "Staged": lambda base, counts: base.stages(**counts),
+    "Stratified": lambda within, strata, sizes: Stratified(within, tuple(strata), sizes),
+    "Stratum": lambda name, labels, contacts: Stratum(name, *map(_as_tuples, (labels, contacts))),
 }
 # Importing these registers the library's own `saveable` options.
-_OPTION_MODULES = ("zoo.observation.reporting", "zoo.curves")
+_OPTION_MODULES = ("zoo.observation.reporting", "zoo.observation.survey", "zoo.curves")
 _FIELDS = {"factory": str, "arguments": dict, "given": list, "priors": dict}
 #: What Python and its libraries raise when they are given a value of the wrong form.
 WRONG_FORM = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
@@ -144,6 +155,12 @@ def _encode(value: Any) -> Any:
             return str(value)
         case pt.TensorVariable() if isinstance(prior := read_prior("it", value), Prior):
             return str(prior)
+        case Panel():
+            return typed("Panel", groups=dict(value))
+        case pd.Series():
+            return typed("Series", values=value.to_list(), index=value.index)
+        case pd.Interval():
+            return str(value)
         case Mapping():
             return typed("Map", items=list(value.items()))
         case list() | tuple() | range() | np.ndarray() | pd.Index():
@@ -157,6 +174,12 @@ def _encode(value: Any) -> Any:
             return typed("Outbreak", period=value._lengths, **{k: getattr(value, k) for k in kept})
         case Events():
             return typed("Events", removal_times=value.removal_times, population=value.population)
+        case Stratified():
+            return typed("Stratified", within=value.within, strata=value.strata, sizes=value.sizes)
+        case Stratum():
+            return typed("Stratum", **vars(value))
+        case Staged():
+            return typed("Staged", base=value.base, counts=value.counts)
         case Compartments():
             return typed("Compartments", flows=value.flows, priors=value.priors)
     if _BUILDERS.get(type(value).__name__) is type(value):
@@ -166,6 +189,20 @@ def _encode(value: Any) -> Any:
         f"The model was built with {value!r}, which can't be written as text. Give priors as "
         "text, like 'Gamma(2, 4, upper=1)', and options as numbers, dates, lists or maps."
     )
+
+
+def _quietly(build: Callable[[Any], Any], given: Any) -> Any:
+    """What was warned of when it was first made is not said again on every load."""
+    with warnings.catch_warnings(action="ignore", category=ZooWarning):
+        return build(given)
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
+
+
+def _index(labels: list[Any]) -> pd.Index:
+    return pd.Index(list(_as_tuples(labels)))
 
 
 def _decode(value: Any) -> Any:

@@ -5,12 +5,14 @@ differ only in their names also share their compiled code.
 """
 
 import functools
-import itertools
 from collections.abc import Sequence
 
 import sympy
 
-from zoo.dynamics.compartments import Compartments
+from zoo.compile.level_codegen import level_source
+from zoo.compile.printing import code, kinks, statement_lines
+from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.expanded import Expanded
 from zoo.dynamics.expressions import POPULATION, TIME, Expression
 
 _PREAMBLE = """\
@@ -26,49 +28,11 @@ def symbol_slots(compartments: Compartments) -> dict[Expression, str]:
     return states | {symbol: f"p[{i}]" for i, symbol in enumerate(constants)} | {TIME: "t"}
 
 
-def _code(expression: Expression, slots: dict[Expression, str]) -> str:
-    if expression.is_Symbol:
-        return slots[expression]
-    if expression.is_number:
-        return f"({float(expression)!r})"
-    parts = [_code(argument, slots) for argument in expression.args]
-    match type(expression).__name__:
-        case "Add":
-            return f"({' + '.join(parts)})"
-        case "Mul":
-            return f"({' * '.join(parts)})"
-        case "Pow" if expression.exp == -1:
-            return f"(1.0 / {parts[0]})"
-        case "Pow" if expression.exp == -2:  # shares its division with the rate that it came from
-            return f"((1.0 / {parts[0]}) * (1.0 / {parts[0]}))"
-        case "Pow" if expression.exp.is_Integer:
-            return f"({parts[0]} ** {int(expression.exp)})"
-        case "Pow":
-            return f"({parts[0]} ** {parts[1]})"
-        case "Min" | "Max" as name:
-            return f"{name.lower()}({', '.join(parts)})"
-        case "Heaviside":
-            return f"(0.5 + 0.5 * np.sign({parts[0]}))"
-        case "DiracDelta":
-            return "0.0"
-        case "expit":
-            return f"_expit({parts[0]})"
-        case name:
-            return f"np.{name}({parts[0]})"
-
-
 def function_source(
     signature: str, statements: Sequence[tuple[str, Expression]], slots: dict[Expression, str]
 ) -> str:
-    """A compiled function. Each statement is a start, like "out[0] =", and what follows it."""
-    shared, values = sympy.cse(
-        [sympy.S(value) for _, value in statements], sympy.numbered_symbols("_c")
-    )
-    slots = slots | {symbol: symbol.name for symbol, _ in shared}
-    lines = [f"{symbol} = {_code(value, slots)}" for symbol, value in shared]
-    # Every value is computed before any is stored, since an output may alias an input.
-    lines += [f"_v{i} = {_code(value, slots)}" for i, value in enumerate(values)]
-    lines += [f"{start} _v{i}" for i, (start, _) in enumerate(statements)]
+    """A compiled function, of statements as `statement_lines` takes them."""
+    lines = statement_lines(statements, slots)
     return f"\n@_inlined\ndef {signature}:\n" + "".join(f"    {line}\n" for line in lines)
 
 
@@ -79,24 +43,11 @@ def array_symbols(name: str, length: int, slots: dict[Expression, str]) -> list[
     return symbols
 
 
-def _kinks(compartments: Compartments) -> list[Expression]:
-    """The times at which a min or max switches, where that is linear in t and free of the state."""
-    states = map(sympy.Symbol, compartments.names)
-    moving = {*states, TIME}
-    found = set()
-    for flow in compartments.flows:
-        for switch in flow.expression.atoms(sympy.Min, sympy.Max):
-            for one, other in itertools.combinations(switch.args, 2):
-                slope = (one - other).diff(TIME)
-                root = -(one - other).subs(TIME, 0) / slope
-                if slope != 0 and not root.free_symbols & moving:
-                    found.add(root)
-    return sorted(found, key=str)
-
-
 @functools.cache
 def declaration_source(compartments: Compartments) -> str:
-    slots = symbol_slots(compartments)
+    if isinstance(compartments, Expanded):
+        return level_source(compartments)
+    slots = symbol_slots(require_compartments(compartments))
     states = [sympy.Symbol(name) for name in compartments.names]
     constants = [*map(sympy.Symbol, compartments.parameters), POPULATION]
     rates = sympy.Matrix([flow.expression for flow in compartments.flows])
@@ -115,15 +66,15 @@ def declaration_source(compartments: Compartments) -> str:
 
     gradient = fill("dx[{}] =", map(weighted.diff, states))
     gradient += fill("dp[{}] +=", map(weighted.diff, constants))
-    kinks = "".join(
+    switches = "".join(
         f"    if t < {root} < first:\n        first = {root}\n"
-        for root in (_code(kink, slots) for kink in _kinks(compartments))
+        for root in (code(kink, slots) for kink in kinks(compartments))
     )
     return "".join(
         [
             _PREAMBLE,
             f"COMPARTMENTS, FLOWS, PARAMETERS = {len(states)}, {len(rates)}, {len(constants)}\n",
-            f"DEPENDS_ON_TIME = {compartments.depends_on_time}\n",
+            f"LEVELS, DEPENDS_ON_TIME = 1, {compartments.depends_on_time}\n",
             f"SOURCES, TARGETS = {ends('source')}, {ends('target')}\n",
             function_source("rates(t, x, p, out)", fill("out[{}] =", rates), slots),
             function_source(
@@ -131,6 +82,6 @@ def declaration_source(compartments: Compartments) -> str:
             ),
             function_source("move_pullback(u, out)", fill("out[{}] =", change.T * by_state), slots),
             function_source("rates_pullback(t, x, p, w, dx, dp)", gradient, slots),
-            f"\n@_inlined\ndef next_kink(t, p):\n    first = np.inf\n{kinks}    return first\n",
+            f"\n@_inlined\ndef next_kink(t, p):\n    first = np.inf\n{switches}    return first\n",
         ]
     )

@@ -15,6 +15,7 @@ from zoo.arrays import Floats, Integers
 COMPARTMENTS: int = 0
 FLOWS: int = 0
 PARAMETERS: int = 0  # the length of p
+LEVELS: int = 1  # compartment i and flow i are those of level i % LEVELS
 DEPENDS_ON_TIME: bool = False
 SOURCES: Integers = np.empty(0, np.int64)  # for each flow; -1 is a birth
 TARGETS: Integers = np.empty(0, np.int64)  # for each flow; -1 is a death

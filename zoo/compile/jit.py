@@ -45,6 +45,12 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, **options)(function))
 
 
+def called[F: Callable[..., Any]](function: F) -> F:
+    """The same for one with loops, which would only lengthen the compiling if it were inlined."""
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
 @inlined
 def expit(x: float) -> float:
     small = math.exp(-abs(x))  # shared with expit(-x), which a derivative needs too

@@ -1,5 +1,7 @@
 """A parameter that moves gradually from one level to another."""
 
+import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +11,11 @@ from scipy import special
 
 from zoo.arrays import Floats
 from zoo.building.curve import Curve, Memory, Track, Varying
+from zoo.building.level_priors import level_variable
+from zoo.building.pooling import Pooled, with_each
 from zoo.building.specification import saveable
-from zoo.building.variables import data_variable, variable
+from zoo.building.variables import data_variable
+from zoo.curves.heights import by_level, height
 from zoo.data.timeline import Timeline, subdivide
 
 
@@ -50,18 +55,18 @@ class Logistic(Curve):
 
     def track(self, of: Varying, timeline: Timeline) -> Track:
         midpoint: Any = f"Uniform(0, {timeline.end})"
-        if self.midpoint is not None:
-            midpoint = timeline.time("midpoint", self.midpoint)
-        priors = {
-            "before": of.prior if self.before is None else self.before,
-            "after": of.prior if self.after is None else self.after,
-            "midpoint": midpoint,
-            "steepness": self.steepness,
-        }
-        parts = {part: variable(f"{of.name}_{part}", prior) for part, prior in priors.items()}
+        if isinstance(self.midpoint, Pooled):
+            midpoint = dataclasses.replace(self.midpoint, prior=self.midpoint.prior or midpoint)
+        elif self.midpoint is not None:
+            midpoint = with_each(self.midpoint, functools.partial(timeline.time, "midpoint"))
+        parts = {part: height(of, part, getattr(self, part)) for part in ("before", "after")}
+        for part, prior in (("midpoint", midpoint), ("steepness", self.steepness)):
+            parts[part] = level_variable(f"{of.name}_{part}", prior)
         edges, _ = subdivide(timeline.edges, 1)
         middles = data_variable(f"{of.name}_times", (edges[:-1] + edges[1:]) / 2)
-        return Track(edges[1:-1], _value(middles, pt.expit, **parts), parts)
+        return Track(
+            edges[1:-1], _value(by_level(of, middles, *parts.values()), pt.expit, **parts), parts
+        )
 
     def ahead(
         self,

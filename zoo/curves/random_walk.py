@@ -11,6 +11,7 @@ from zoo.arrays import Floats
 from zoo.building.curve import Curve, Memory, Track, Varying, mark_smoothing
 from zoo.building.specification import saveable
 from zoo.building.variables import variable
+from zoo.curves.heights import by_level, height, own_terms
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, positive_number
 
@@ -69,13 +70,12 @@ class RandomWalk(Curve):
                 f"The data last {timeline.end:g}, too short for a step every {every:g}. "
                 "Give RandomWalk a smaller every=."
             )
-        start = variable(
-            f"{of.name}_start", of.prior if self.start is None else self.start, of.start
-        )
+        own, start = own_terms(of), height(of, "start", self.start, of.start)
         sigma = variable(f"{of.name}_sigma", self.sigma)
         centred = _USUAL_STEP * (sigma / _USUAL_STEP) ** _CENTRING
-        steps = pm.Normal(f"{of.name}_steps", 0, centred, shape=count) * sigma / centred
-        levels = of.shifted(start, pt.concatenate([pt.zeros(1), pt.cumsum(steps)]))
+        steps = pm.Normal(f"{of.name}_steps", 0, centred, shape=(count, *own)) * sigma / centred
+        shift = pt.concatenate([pt.zeros((1, *own)), pt.cumsum(steps, axis=0)])
+        levels = of.shifted(start, by_level(of, shift, start))
         knots = timeline.end - every * np.arange(count, 0, -1)
         return Track(knots, mark_smoothing(levels, [sigma]), {"level": levels[-1], "sigma": sigma})
 

@@ -18,6 +18,7 @@ from zoo.building.priors import prior_median
 from zoo.building.specification import saveable
 from zoo.building.variables import data_variable, variable
 from zoo.compile.ops import Tensor
+from zoo.curves.heights import by_level, height, own_terms
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, positive_number
 
@@ -72,9 +73,7 @@ class Smooth(Curve):
         period = timeline.data.period
         usual = max(3 * period, 21) if timeline.data.dated else 4 * period
         prior = f"LogNormal({np.log(usual):.3f}, 0.3)" if self.length is None else self.length
-        level = variable(
-            f"{of.name}_level", of.prior if self.level is None else self.level, of.start
-        )
+        own, level = own_terms(of), height(of, "level", self.level, of.start)
         amplitude = variable(f"{of.name}_amplitude", self.amplitude)
         length = variable(f"{of.name}_length", prior)
         typical = prior_median(f"{of.name}_length", chosen_priors().used[f"{of.name}_length"])
@@ -99,8 +98,11 @@ class Smooth(Curve):
         waves = data_variable(f"{of.name}_waves", np.stack([frequencies, centring, usual_sd]))
         log_sd = _log_sd(waves[0], amplitude, length, pt)
         log_spread = waves[1] * (log_sd - waves[2])
-        scores = pm.Normal(f"{of.name}_waves", 0, pt.exp(log_spread), shape=waves.shape[1])
+        if own:
+            log_sd, log_spread = log_sd[:, None], log_spread[:, None]
+        scores = pm.Normal(f"{of.name}_waves", 0, pt.exp(log_spread), shape=(waves.shape[1], *own))
         shift = data_variable(f"{of.name}_basis", basis) @ (scores * pt.exp(log_sd - log_spread))
+        shift = by_level(of, shift, level)
         memory = {"level": level, "amplitude": amplitude, "length": length}
         memory |= {"shift": shift[-2], "slope": shift[-1]}
         if self.returns_to is not None:

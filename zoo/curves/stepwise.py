@@ -13,6 +13,7 @@ from zoo.building.specification import saveable
 from zoo.building.variables import variable
 from zoo.compile.ops import Tensor
 from zoo.counts import limited
+from zoo.curves.heights import height
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError
 
@@ -58,11 +59,11 @@ class Steps(Curve):
             count = len(knots)
         priors = self.levels
         if isinstance(priors, str) or not isinstance(priors, Sequence):
-            priors = [of.prior if priors is None else priors] * (count + 1)
+            priors = [priors] * (count + 1)
         if len(priors) != count + 1:
             raise InputError(f"Steps has {count + 1} levels, but {len(priors)} priors for them.")
-        levels = [variable(f"{of.name}_{i}", prior, of.start) for i, prior in enumerate(priors)]
-        return Track(knots, pt.stack(levels))
+        levels = [height(of, str(i), prior, of.start) for i, prior in enumerate(priors)]
+        return Track(knots, pt.stack(pt.broadcast_arrays(*levels)))
 
     def _given(self, timeline: Timeline) -> Any:
         moments = [self.at] if np.ndim(self.at) == 0 else list(self.at)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
 from zoo.errors import InputError, unknown
@@ -128,6 +129,11 @@ class Levels:
     def names(self, name: str) -> tuple[str, ...]:
         return tuple(indexed(name, cell) for cell in self.cells)
 
+    def labelled(self, values: Any, dims: tuple[str, ...]) -> xr.DataArray:
+        """An array over `dims` and then the levels, with a dimension for each kind of level."""
+        shaped = values.reshape(*values.shape[:-1], *self.shape)
+        return xr.DataArray(shaped, self.coords, (*dims, *self.dims))
+
     def along(self, dim: str) -> "Levels":
         return Levels((dim,), (self.labels[self.dims.index(dim)],))
 
@@ -197,7 +203,7 @@ class Levels:
         return said[0].upper() + said[1:]
 
     def bands(self, name: str, given: Mapping[Any, Any], whole: bool) -> list[Mask]:
-        """The members of each key of `given`, which share none. With `whole`, they leave none out."""
+        """The members of each key, which share none. With `whole`, they also leave none out."""
         found = self.required(f"{name} is given for", given)
         times = np.sum(found, axis=0) if found else np.zeros(len(self))
         if (times > 1).any():

@@ -1,5 +1,6 @@
 """Several outbreaks on one time axis."""
 
+import contextlib
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -219,10 +220,8 @@ class Panel(Mapping[Any, Outbreak]):
         """The panel with each group changed. What was warned of at first is not said again."""
         changed, groups = copy.copy(self), {}
         for label, data in self.items():
-            try:
+            with in_group(label):
                 groups[label] = change(data)
-            except InputError as error:
-                raise InputError(f"In {spelt(label)}: {error}") from None
         changed._groups = _aligned(groups)
         return changed
 
@@ -308,6 +307,31 @@ class Wide(Outbreak):
 
     def between(self, start: Moment | None = None, end: Moment | None = None) -> "Wide":
         return Wide(self.panel.between(start, end))
+
+    def require_counts(self, columns: Iterable[str], remedy: str) -> None:
+        """`columns` are named without their groups."""
+        names = list(columns)
+        for label, data in self.panel.items():
+            with in_group(label):
+                data.require_counts([x for x in names if x in data.frame], remedy)
+
+    def summed(self) -> Outbreak:
+        """Each column over whichever groups observed it, for questions about the column itself."""
+        whole, table = copy.copy(next(iter(self.panel.values()))), self.panel.frame
+        sums = {name: table[name].sum(axis=1, min_count=1) for name in self.panel._columns}
+        whole.frame, whole.population = pd.DataFrame(sums), self.population
+        return whole
+
+
+@contextlib.contextmanager
+def in_group(label: Label | None) -> Iterator[None]:
+    """Have an error say which group it is about."""
+    try:
+        yield
+    except InputError as error:
+        if label is None:
+            raise
+        raise InputError(f"In {spelt(label)}: {error}") from None
 
 
 def cases_before(data: Outbreak) -> float:

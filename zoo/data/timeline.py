@@ -12,6 +12,7 @@ from zoo.data import months
 from zoo.data.dates import DAY, EPOCH, Moment, show, to_date
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.data.units import DAYS
 from zoo.errors import InputError, is_number, warn, whole_number
 
@@ -37,7 +38,7 @@ class Timeline:
         Span k runs from `edges[k]` to `edges[k + 1]`, in model time.
     rows : array of int
         Row i of `data` is span `rows[i]`.
-    source : Outbreak or Events, optional
+    source : Outbreak, Panel or Events, optional
         The data as the model was given them, if `data` is only a part or a summary of those.
 
     Examples
@@ -53,7 +54,7 @@ class Timeline:
     edges: Floats
     rows: Integers
     #: The data as the model was given them, if `data` is only a part or a summary of those.
-    source: Outbreak | Events | None = None
+    source: Outbreak | Panel | Events | None = None
 
     @classmethod
     def of(cls, data: Outbreak, time_zero: Moment | None = None) -> "Timeline":
@@ -105,7 +106,7 @@ class Timeline:
         return cls(data, origin, np.array(edges), np.array(rows, np.int64))
 
     @property
-    def given(self) -> Outbreak | Events:
+    def given(self) -> Outbreak | Panel | Events:
         """The data as the model was given them: `source` if there is one, or else `data`."""
         return self.data if self.source is None else self.source
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+import xarray as xr
 
 from zoo.arrays import Floats
 from zoo.data.levels import Levels, indexed
@@ -75,7 +76,7 @@ class LevelFlow(Flow):
         vars(self).update(infection=flow.infection, _owner=owner)
 
     @property
-    def expression(self) -> Expression:  # type: ignore[override]
+    def expression(self) -> Expression:
         return vars(self)["_owner"]._written_out[self.name]
 
 
@@ -107,6 +108,12 @@ class Expanded(Compartments):
         defaults = stratified.priors.items()
         self._priors = {slot: prior for name, prior in defaults for slot in self.slots[name]}
 
+    @functools.cached_property
+    def unindexed(self) -> dict[str, str]:
+        """The name in one level's declaration of each compartment, flow and parameter."""
+        names = (*self.within.names, *self.within.flow_names, *self.by_level)
+        return {each: name for name in names for each in self.levels.names(name)}
+
     def _each(self, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(x for name in names for x in self.levels.names(name))
 
@@ -131,12 +138,12 @@ class Expanded(Compartments):
         return Roles(*map(self._each, vars(self.within.roles).values()))
 
     @functools.cached_property
-    def can_persist(self) -> bool:  # type: ignore[override]
+    def can_persist(self) -> bool:
         return self.within.can_persist
 
     @property
     def stoichiometry(self) -> Floats:
-        return np.kron(self.within.stoichiometry, np.eye(len(self.levels)))
+        return np.kron(self.within.stoichiometry, np.eye(len(self.levels))).astype(float)
 
     @property
     def depends_on_time(self) -> bool:
@@ -146,23 +153,23 @@ class Expanded(Compartments):
     def rates(self) -> Rates:
         return level_rates(self.stratified, self.cuts)
 
-    def by_name(self, x: Any, p: Any) -> dict[str, Any]:
-        """From states and parameters as kernels take them, to arrays whose last axis is the level.
+    def parameters_by_name(self, p: Any) -> dict[str, Any]:
+        """From parameters along a last axis, as kernels take them, to arrays over the levels.
 
-        The last axis of `x` and of `p` is the one that kernels see. A shared parameter has a last
-        axis of length 1.
+        A shared parameter has a last axis of length 1. `N` is the levels' sizes.
         """
-        count, start = len(self.levels), 0
-        values = {
-            name: x[..., i * count : (i + 1) * count] for i, name in enumerate(self.within.names)
-        }
+        values, start = {}, 0
         for name, slots in self.slots.items():
             values[name], start = p[..., start : start + len(slots)], start + len(slots)
         return values
 
+    def states_by_name(self, x: Floats) -> dict[str, Floats]:
+        """The same for the compartments."""
+        return dict(zip(self.within.names, np.split(x, len(self.within.names), -1), strict=True))
+
     def rates_at(self, t: Any, x: Floats, p: Floats) -> Floats:
         """Every flow's rate by NumPy, along the last axis."""
-        values = self.by_name(x, p) | {"t": np.expand_dims(t, -1)}
+        values = self.states_by_name(x) | self.parameters_by_name(p) | {"t": np.expand_dims(t, -1)}
         shape = (*np.broadcast_shapes(np.shape(t), x.shape[:-1], p.shape[:-1]), len(self.levels))
         for symbol, share, matrices in self.rates.mixings:
             shares = np.broadcast_to(evaluate(share, values) * self.rates.weights, shape)
@@ -203,7 +210,9 @@ def level_rates(declared: Stratified, cuts: tuple[Cut, ...] = ()) -> Rates:
     rates, shares = mixed_rates(plain(declared))
     stages = one.sums.items() if isinstance(one, Staged) else ()
     sums = {sympy.Symbol(name): sympy.Add(*map(sympy.Symbol, each)) for name, each in stages}
-    settings = [[(x, np.array(matrix)) for x, matrix in s.contacts] or [("", None)] for s in strata]
+    settings: list[list[tuple[str, Any]]] = [
+        [(x, np.array(matrix)) for x, matrix in s.contacts] or [("", None)] for s in strata
+    ]
     mixings: list[Mixing] = []
 
     def over_contacts(share: Expression, matrices: Any, held: list[Cut]) -> Expression:
@@ -265,9 +274,18 @@ def parts_of(declared: Compartments) -> dict[str, list[tuple[str, ...]]]:
     }
 
 
-def gathered(declared: Compartments, series: Mapping[str, Any] | Any, name: str) -> Floats:
+def gathered(declared: Compartments, series: Any, name: str, index: Any = ...) -> Floats:
     """One of `parts_of`, from arrays by the engine's names. Any levels are its last axis."""
     each = [
-        sum((series[x] for x in rest), series[first]) for first, *rest in parts_of(declared)[name]
+        functools.reduce(np.add, (series[x][index] for x in stages))
+        for stages in parts_of(declared)[name]
     ]
     return each[0] if levels_of(declared) is None else np.stack(each, axis=-1)
+
+
+def labelled(
+    declared: Compartments, series: Mapping[str, Any] | Any, name: str, dims: tuple[str, ...]
+) -> xr.DataArray:
+    """The same with its dimensions: `dims`, and then those of any levels."""
+    values, levels = gathered(declared, series, name), levels_of(declared)
+    return xr.DataArray(values, dims=dims) if levels is None else levels.labelled(values, dims)

@@ -18,6 +18,8 @@ from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.complexity import expanded, factored
 from zoo.dynamics.expressions import POPULATION, TIME, Expression, evaluate
 from zoo.dynamics.roles import downstream
+from zoo.dynamics.stages import unstaged
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError
 
 
@@ -52,7 +54,7 @@ def basic_reproduction(compartments: Compartments) -> Expression:
 
 def has_reproduction_number(compartments: Compartments) -> bool:
     try:
-        return not basic_reproduction(compartments).has(sympy.nan, sympy.zoo)
+        return not basic_reproduction(plain(compartments)).has(sympy.nan, sympy.zoo)
     except InputError:
         return False
 
@@ -66,6 +68,8 @@ def _next_generation(compartments: Compartments, at_zero: bool) -> Any:
 @functools.cache
 def linearised(compartments: Compartments, at_zero: bool) -> tuple[Any, Any, list[int]]:
     """F and V over the infected compartments, and which of those a new infection enters."""
+    if plain(compartments) is not unstaged(compartments):
+        raise TypeError("With levels, the next-generation matrix is worked out from numbers.")
     roles = compartments.roles
     if not roles.infections:
         raise InputError(
@@ -80,7 +84,7 @@ def linearised(compartments: Compartments, at_zero: bool) -> tuple[Any, Any, lis
     moves = new - sympy.Matrix([compartments.drift[name] for name in roles.infected])
     # Rt keeps the infected where they only dilute contacts, as in S * I / (S + I + R).
     transmission = sympy.Matrix(
-        [[_per_infective(rate, one, infected, at_zero) for one in infected] for rate in new]
+        [[per_infective(rate, one, infected, at_zero) for one in infected] for rate in new]
     )
     transition = moves.jacobian(infected).subs(dict.fromkeys(infected, 0))
     if _is_singular(transition):
@@ -102,7 +106,7 @@ def _is_singular(matrix: Any) -> bool:
     return expanded(matrix.det(method="berkowitz")) == 0
 
 
-def _per_infective(rate: Expression, one: Expression, infected: Any, at_zero: bool) -> Expression:
+def per_infective(rate: Expression, one: Expression, infected: Any, at_zero: bool) -> Expression:
     if at_zero:
         return rate.diff(one).subs(dict.fromkeys(infected, 0))
     totals = {

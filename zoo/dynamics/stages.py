@@ -1,6 +1,7 @@
 """Erlang periods: a compartment as a chain of stages, each left k times as fast."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -58,7 +59,7 @@ class Staged(Compartments):
                 " + ".join(self._rate(flow, stage, count) for flow in exits),
                 infection=False,
             )
-            for stage, following in zip(stages, stages[1:], strict=False)
+            for stage, following in itertools.pairwise(stages)
         ]
 
     @property

@@ -21,6 +21,8 @@ MAX_SIZE = 10_000  # compartments and flows, over all the levels
 #: In a scenario, this stands for the contacts in every setting.
 ALL_CONTACTS = "contacts"
 _SAME_TOTAL = 0.01
+# The catalogue's prior for beta is for all of a day's contacts, so it is divided by their number.
+_ONE_CONTACT = "LogNormal(-1, 1)"
 
 type Matrix = tuple[tuple[float, ...], ...]
 
@@ -54,6 +56,8 @@ class Stratified(Compartments):
         self.flows, self.names, self.flow_names = within.flows, within.names, within.flow_names
         self.parameters = (*within.parameters, *self.settings)
         self._priors = dict.fromkeys(self.settings, 1.0) | within.priors
+        if self._priors.get("beta") == _ONE_CONTACT and (contacts := self._contacts()) != 1:
+            self._priors["beta"] = f"LogNormal({-1 - math.log(contacts):.2f}, 1)"
         plain = unstaged(within)
         taken = [
             *{*self.names, *plain.names},
@@ -64,11 +68,16 @@ class Stratified(Compartments):
         for name in (*self.settings, *self.levels.dims):
             if taken.count(name) > 1:
                 raise InputError(
-                    f"{name!r} names a stratification, a setting or the groups of a panel, and also "
-                    "something else in the declaration. Rename one of them."
+                    f"{name!r} names a stratification, a setting or the groups of a panel, and "
+                    "also something else in the declaration. Rename one of them."
                 )
         if not separate:
             mixed_rates(plain)  # it may refuse a flow
+
+    def _contacts(self) -> float:
+        """The contacts of a typical case, by which R0 is multiplied."""
+        totals = (np.sum([x for _, x in s.contacts], axis=0) for s in self.strata if s.contacts)
+        return round(math.prod(float(np.abs(np.linalg.eigvals(x)).max()) for x in totals), 6) or 1
 
     @property
     def _identity(self) -> tuple[Any, ...]:

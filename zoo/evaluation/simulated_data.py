@@ -98,7 +98,7 @@ def simulate_data(
 
 def _own_data(model: pm.Model, described: Description) -> dict[str, Data]:
     """What each outbreak's block was given or, with no outbreak, what the factory was."""
-    found = {name: x.timeline.given for name, x in described.families.items()}
+    found: dict[str, Any] = {name: x.timeline.given for name, x in described.families.items()}
     if found or not (call := Specification.of(model)):
         return found
     data = [x for x in call.arguments.values() if isinstance(x, Outbreak | Events)]

@@ -6,16 +6,21 @@ from zoo.building.columns import Column
 from zoo.building.names import require_column_names
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.complexity import expanded
 from zoo.dynamics.expressions import parse
 from zoo.errors import InputError, require_known, warn
+from zoo.observation.formula import Formula, as_weights
 
 type Observe = str | Sequence[str] | Mapping[str, str] | None
 
 
 def observed_columns(
-    data: Outbreak, observe: Observe, flows: Sequence[str], compartments: Sequence[str]
+    data: Outbreak,
+    observe: Observe,
+    flows: Sequence[str],
+    compartments: Sequence[str],
+    formulas: bool = False,
 ) -> tuple[Column, ...]:
+    """With `formulas`, a column may count more than a weighted sum."""
     countable = [*flows, *compartments]
     if observe is None:
         observe = [name for name in data.frame if name in countable]
@@ -34,17 +39,33 @@ def observed_columns(
     require_column_names(counted, data.frame)
     columns = []
     for name, text in counted.items():
-        terms = expanded(parse(str(text), "observed quantity")).as_coefficients_dict()
-        if not all(term.is_Symbol and weight > 0 for term, weight in terms.items()):
+        expression, formula = parse(str(text), "observed quantity"), None
+        weights, used = as_weights(expression), sorted(x.name for x in expression.free_symbols)
+        people = tuple(x for x in used if x in countable)
+        if formulas and people and (weights is None or len(people) < len(used)):
+            weights, formula = tuple((x, 1.0) for x in people), Formula(expression, people)
+        require_known(
+            "flow or compartment",
+            [x for x in used if not people and x not in ("N", "t")],
+            countable,
+        )
+        if weights is None:
             raise InputError(f"Column {name!r} counts {text!r}. Give a sum, like 'young + old'.")
-        weights = sorted((term.name, float(weight)) for term, weight in terms.items())
         require_known("flow or compartment", dict(weights), countable)
         kinds = {term in flows for term, _ in weights}
-        if len(kinds) > 1:
+        if len(kinds) > 1 and formula is None:
             raise InputError(f"Column {name!r} adds flows to compartments. Count only one kind.")
         if data.frame[name].isna().all():
             raise InputError(f"Column {name!r} is blank in every row. Leave it out with observe=.")
-        columns.append(Column(name, tuple(weights), kinds.pop()))
+        columns.append(
+            Column(
+                name,
+                weights,
+                True in kinds,
+                formula=formula,
+                is_share=bool(formula and formula.rises_as(0)),
+            )
+        )
     return tuple(columns)
 
 
@@ -53,12 +74,17 @@ def warn_of_implausible(
 ) -> None:
     for column in columns:
         values = data.frame[column.name]
-        if not values.dropna().any():
+        if not values.dropna().any() and not column.noise.is_survey:
             warn(
                 f"Column {column.name!r} is zero in every row. If it was not recorded, leave it "
                 "out with observe=, since zeros are evidence that nothing happened."
             )
-        once_each = column.is_flow and len(column.weights) == 1 and not compartments.can_persist
+        once_each = (
+            column.is_flow
+            and len(column.weights) == 1
+            and not column.formula
+            and not compartments.can_persist
+        )
         if once_each and values.sum() > data.population:
             warn(
                 f"Column {column.name!r} adds up to {values.sum():,.0f} in a population of "

@@ -106,6 +106,17 @@ def count_logp(counts: Floats, means: Floats, k: float) -> tuple[Floats, Floats,
 
 
 @kernel
+def count_logp_each(counts: Floats, means: Floats, ks: Floats) -> tuple[Floats, Floats, Floats]:
+    """The same with a k for each count."""
+    if not len(counts) == len(means) == len(ks):
+        raise ValueError("The counts and their means differ in length. Build the model again.")
+    logp, d_mean, d_k = np.empty(len(counts)), np.empty(len(counts)), np.empty(len(counts))
+    for i in range(len(counts)):
+        logp[i], d_mean[i], d_k[i] = count_term(counts[i], means[i], ks[i])
+    return logp, d_mean, d_k
+
+
+@kernel
 def poisson_at(means: Floats, scores: Floats) -> Floats:
     """The Poisson quantile at each normal score, as a float so that no mean can overflow it."""
     counts = np.zeros(len(means))

@@ -28,3 +28,20 @@ def delayed_pullback(d_reports: Floats, weights: Floats, bounds: Integers) -> Fl
             for lag in range(len(weights)):
                 d_events[max(day - lag, 0)] += weights[lag] * d_reports[span]
     return d_events
+
+
+@kernel
+def delayed_each(events: Floats, weights: Floats, bounds: Integers) -> Floats:
+    """The same over (day, group)."""
+    reports = np.empty((len(bounds) - 1, events.shape[1]))
+    for group in range(events.shape[1]):
+        reports[:, group] = delayed(events[:, group].copy(), weights, bounds)
+    return reports
+
+
+@kernel
+def delayed_each_pullback(d_reports: Floats, weights: Floats, bounds: Integers) -> Floats:
+    d_events = np.empty((bounds[-1], d_reports.shape[1]))
+    for group in range(d_reports.shape[1]):
+        d_events[:, group] = delayed_pullback(d_reports[:, group].copy(), weights, bounds)
+    return d_events

@@ -2,7 +2,8 @@
 
 A column sees an outbreak in three stages:
 
-1. It counts a weighted sum of flows over each row, or of compartments at the row's end.
+1. It counts a weighted sum of flows over each row, or of compartments at the row's end. Or it
+   has a formula of those.
 2. Reporting makes that late, partial, or dependent on the day of the week.
 3. Noise scatters the result.
 
@@ -11,24 +12,18 @@ An `Observation` holds what is fixed about these stages, and `Inputs` what depen
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
 
 from zoo.arrays import Floats, Integers
 from zoo.building.columns import Column
-from zoo.building.dynamics import Dynamics
 from zoo.building.paths import Paths
-from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
 from zoo.observation import delay_kernel
-from zoo.observation.columns import Observe, observed_columns, warn_of_implausible
-from zoo.observation.noise import Exact, Refused, add_noise
-from zoo.observation.reporting import EVEN_WEEK, Reporting, add_reporting, by_column
+from zoo.observation.noise import Exact
 
 type Carry = dict[str, Floats]
 
@@ -65,7 +60,8 @@ class Observation:
     def weights(self) -> Floats:
         """What each column counts, over (column, the compartments and then the flows)."""
         names = (*self.compartments.names, *self.compartments.flow_names)
-        return np.array([[dict(c.weights).get(name, 0.0) for name in names] for c in self.columns])
+        counts = (dict(column.weights) for column in self.columns)
+        return np.array([[weights.get(name, 0.0) for name in names] for weights in counts])
 
     @functools.cached_property
     def exact(self) -> Any:
@@ -119,11 +115,14 @@ class Observation:
         expected, carry, days = {}, dict(paths.carry), self.days_of_week(edges)
         for column in self.columns:
             name = column.name
-            events = _late(column, by_cell, bounds, carry) if column.delay else column.total(paths)
+            events = (
+                _late(column, by_cell, bounds, carry) if column.delay else counted(column, paths)
+            )
             share = carry[f"share {name}"][:, None]
             if column.by_weekday:
                 share = share * carry[f"weekday {name}"][:, days]
-            expected[name] = share * events
+            scales = column.noise.scales(carry, name, edges)
+            expected[name] = column.noise.mean(share * events, carry, scales)
         return dataclasses.replace(paths, expected=expected, carry=carry)
 
     def with_noise(self, paths: Paths, rng: np.random.Generator, by_span: bool = False) -> Paths:
@@ -138,7 +137,8 @@ class Observation:
             spans = slice(first, first + at_once)
             for column in self.columns:
                 name, expected = column.name, paths.expected[column.name][:, spans]
-                drawn = column.noise.draw(rng, expected, carry[f"scale {name}"])
+                scales = column.noise.scales(carry, name, paths.edges[first : first + at_once + 1])
+                drawn = column.noise.draw(rng, expected, scales)
                 if column.running_total:
                     # Each total is drawn afresh around the curve, which undoes the last error.
                     earlier = carry.get(f"error {name}", 0)
@@ -148,51 +148,15 @@ class Observation:
         return dataclasses.replace(paths, reports=reports, carry=carry)
 
 
+def counted(column: Column, paths: Paths) -> Floats:
+    """What a column counts in each span, before any reporting."""
+    return column.formula.along(paths) if column.formula else column.total(paths)
+
+
 def _late(column: Column, by_day: Paths, bounds: Integers, carry: Carry) -> Floats:
     """Events by the span of their report. `carry` keeps those whose reports are still to come."""
-    weights, events = np.array(column.delay), column.total(by_day)
+    weights, events = np.array(column.delay), counted(column, by_day)
     earlier = carry.get(f"recent {column.name}", events[:, :0])
     events, bounds = np.ascontiguousarray(np.hstack([earlier, events])), bounds + earlier.shape[1]
     carry[f"recent {column.name}"] = events[:, -len(weights) :]
     return np.array([delay_kernel.delayed(run, weights, bounds) for run in events])
-
-
-class Observed(NamedTuple):
-    """A column in a model, with the tensors of its noise and its reporting."""
-
-    column: Column
-    scale: Tensor
-    share: Tensor = pt.constant(1.0, dtype="float64")
-    weekday: Tensor = EVEN_WEEK
-
-
-def add_columns(
-    dynamics: Dynamics,
-    observe: Observe,
-    noise: str | Mapping[str, str],
-    reporting: Mapping[str, Reporting] | None,
-    refused: Refused,
-) -> list[Observed]:
-    """Add the parameters of noise and reporting to the model in context."""
-    declared, timeline = dynamics.compartments, dynamics.timeline
-    columns = observed_columns(timeline.data, observe, declared.flow_names, declared.names)
-    columns, scales = add_noise(timeline.data, columns, noise, declared.parameters, refused)
-    found = {c.name: Observed(c, scale) for c, scale in zip(columns, scales, strict=True)}
-    for name, given in by_column(reporting, columns).items():
-        column, share, weekday = add_reporting(found[name].column, given, timeline)
-        found[name] = Observed(column, found[name].scale, share, weekday)
-    if dynamics.implied:
-        for each in found.values():
-            dynamics.implied.require_counted_in_full(each.column, each.share)
-    warn_of_implausible(timeline.data, columns, declared)
-    return list(found.values())
-
-
-def assemble(dynamics: Dynamics, observed: Sequence[Observed]) -> tuple[Observation, Inputs]:
-    """What is fixed about these columns, and the tensors that a process takes."""
-    columns = tuple(each.column for each in observed)
-    stacked = [pt.stack([each[i] for each in observed] or [0.0]) for i in (1, 2, 3)]
-    return (
-        Observation(dynamics.compartments, dynamics.timeline, columns),
-        Inputs(dynamics.start, dynamics.schedule.pieces, dynamics.schedule.knots, *stacked),
-    )

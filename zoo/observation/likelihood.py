@@ -4,15 +4,23 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 
 from zoo.arrays import Floats, Integers
 from zoo.building.columns import Column
-from zoo.building.variables import data_variable, dimension
+from zoo.building.dimensions import dimension
+from zoo.building.dynamics import Dynamics
+from zoo.building.variables import data_variable
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor
 from zoo.data.outbreak import Outbreak
+from zoo.data.timeline import Timeline
+from zoo.dynamics.expanded import Expanded
 from zoo.observation import delay_kernel
-from zoo.observation.layer import Observation, Observed
+from zoo.observation.adding import Observed, assemble
+from zoo.observation.formula import OWN_PARAMETER
+from zoo.observation.layer import Observation
+from zoo.observation.noise import ScaleForEach
 from zoo.observation.observed import observed_variable
 from zoo.observation.reporting import DelayOp
 
@@ -20,33 +28,94 @@ type Series = Mapping[str, Tensor]
 
 
 def observe_each(
-    observation: Observation,
+    dynamics: Dynamics,
     observed: Sequence[Observed],
     by_span: Series,
     solve: Callable[[Floats], Series],
 ) -> dict[str, Tensor]:
-    """A variable for each column, where the path is a tensor. `solve` gives it over finer edges."""
-    timeline, by_day = observation.timeline, by_span
+    """A variable for each column, where the path is a tensor. `solve` gives it over finer edges.
+
+    With levels, the series have them as a last axis, and one variable holds all the groups.
+    """
+    timeline, by_day, observation = dynamics.timeline, by_span, assemble(dynamics, observed)[0]
+    days, grouping = observation.cells(timeline.edges)
     if observation.is_delayed:
-        days, grouping = observation.cells(timeline.edges)
         bounds = data_variable(f"{observed[0].column.name}_days_by_span", grouping)
         by_day = solve(days) if len(days) > len(grouping) else by_span
     variables = {}
-    for column, scale, share, weekday in observed:
-        name, events = column.name, column.total(by_day if column.delay else by_span)
+    for each in observed:
+        column, name = each.column, each.column.name
+        over = (by_day, days) if column.delay else (by_span, timeline.edges)
+        events = _counted(dynamics, each, *over)
         if column.delay:
             weights = data_variable(f"{name}_delay", column.delay)
-            events = DelayOp(Kernels(delay_kernel.__name__), "delayed", (1,))(
-                events, weights, bounds
-            )
+            function = "delayed_each" if events.ndim > 1 else "delayed"
+            op = DelayOp(Kernels(delay_kernel.__name__), function, (events.ndim,))
+            events = op(events, weights, bounds)
         if column.by_weekday:
-            events *= weekday[
-                data_variable(f"{name}_weekdays", observation.days_of_week(timeline.edges))
-            ]
-        variables[name] = observe_column(
-            timeline.data, timeline.rows, column, share * events, scale
-        )
+            which = data_variable(f"{name}_weekdays", observation.days_of_week(timeline.edges))
+            events *= each.weekday[which][:, None] if events.ndim > 1 else each.weekday[which]
+        if events.ndim > 1 or column.noise.is_survey:
+            variables[name] = _observe_cells(timeline, each, each.share * events)
+        else:
+            means = each.share * events
+            variables[name] = observe_column(
+                timeline.data, timeline.rows, column, means, each.scale
+            )
     return variables
+
+
+def _counted(dynamics: Dynamics, each: Observed, series: Series, edges: Floats) -> Tensor:
+    """What the column counts over (span, group), or over spans if the data have no groups."""
+    column, grouping = each.column, dynamics.grouping
+    members = grouping.matrix(each.groups) if grouping else np.ones((1, 1))
+    if formula := column.formula:
+        values = _parameters(dynamics, column.name, edges)
+        values |= {x: series[x] if grouping else series[x][:, None] for x in formula.people}
+        values |= {key.removeprefix(OWN_PARAMETER): x for key, x in each.known.items()}
+        total = formula.value(values, members, pt)
+    elif grouping is None:
+        return column.total(series)
+    elif grouping.are_levels(each.groups):
+        total = column.total(series)
+    else:
+        total = column.total(series) @ members
+    return total[:, 0] if each.groups == [None] else total
+
+
+def _parameters(dynamics: Dynamics, column: str, edges: Floats) -> dict[str, Tensor]:
+    """The declaration's parameters, N and t as the spans end, over (span or 1, level or 1)."""
+    schedule, declared = dynamics.schedule, dynamics.compartments
+    ends, p = data_variable(f"{column}_ends", edges[1:]), schedule.pieces
+    if schedule.varies:
+        p = p[pt.searchsorted(schedule.knots, ends)]
+    if isinstance(declared, Expanded):
+        values = declared.parameters_by_name(p)
+    else:
+        values = {x: p[:, i : i + 1] for i, x in enumerate((*declared.parameters, "N"))}
+    rows = None if schedule.varies else 1
+    widths = {x: len(getattr(declared, "slots", {}).get(x, [x])) for x in values}
+    shaped = {name: pt.specify_shape(x, (rows, widths[name])) for name, x in values.items()}
+    return shaped | {"t": ends[:, None]}
+
+
+def _observe_cells(timeline: Timeline, each: Observed, reported: Tensor) -> Tensor:
+    """One variable for the rows that any group observed, row by row and without the blanks."""
+    name, noise = each.column.name, each.column.noise
+    values = np.column_stack([timeline.by_span(part.name) for part in each.parts])
+    seen = ~np.isnan(values)
+    means = reported.ravel()[data_variable(f"{name}_cells", np.flatnonzero(seen))]
+    scale, law = each.scale, noise
+    if noise.is_survey:
+        tested = [part.noise.scales({}, part.name, timeline.edges) for part in each.parts]
+        scale = data_variable(f"{name}_tested", np.column_stack(tested)[seen])
+    elif scale.ndim:
+        scale, law = (
+            scale[data_variable(f"{name}_groups", np.nonzero(seen)[1])],
+            ScaleForEach(noise),
+        )
+    value = data_variable(f"{name}_values", values[seen])
+    return observed_variable(name, law, noise.mean(means, each.known, scale), scale, value=value)
 
 
 def observe_column(
@@ -67,7 +136,7 @@ def observe_jointly(observation: Observation, name: str, law: Any, *parameters: 
     Its value is `observation.values` row by row, without the blanks.
     """
     timeline, columns = observation.timeline, observation.columns
-    if len(columns) == 1:
+    if [column.name for column in columns] == [name]:
         dim = _rows_dimension(timeline.data, name)
     else:
         places = np.argwhere(observation.seen[timeline.rows])

@@ -12,12 +12,16 @@ from pytensor.gradient import disconnected_type, grad_undefined
 
 from zoo.arrays import Floats
 from zoo.building.columns import Column
+from zoo.building.dimensions import dimension
+from zoo.building.level_priors import level_variable
+from zoo.building.pooling import with_each
 from zoo.building.priors import Prior, read_prior
 from zoo.building.specification import saveable
-from zoo.building.variables import data_variable, dimension, variable
+from zoo.building.variables import data_variable, variable
 from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.data.dates import show
+from zoo.data.levels import Levels
 from zoo.data.outbreak import Outbreak
 from zoo.data.reporting_days import WEEKDAYS, closed_days, days_covered
 from zoo.data.timeline import Timeline
@@ -40,7 +44,7 @@ class Reporting:
     ----------
     fraction : float or prior, default 1.0
         The share that is ever reported. With a prior it is estimated, as `fraction_cases` for the
-        column `cases`.
+        column `cases`. For a `Panel` it may be a dict by group, or `zoo.Pooled`.
     delay : str, distribution or list of float, optional
         The days from an event to its report, which are known and not estimated. Give a
         distribution, as text, a PyMC `.dist()` or from SciPy, or else weights for 0, 1, 2 and more
@@ -65,14 +69,18 @@ class Reporting:
     closed: Sequence[str] | str | None = None
 
     def __post_init__(self) -> None:
-        fraction = read_prior("fraction", self.fraction)
-        if isinstance(fraction, float) and not 0 < fraction <= 1:
-            raise InputError(f"fraction is {fraction:g}. Give a share above 0 and at most 1.")
-        object.__setattr__(self, "fraction", fraction)
+        object.__setattr__(self, "fraction", with_each(self.fraction, _checked_fraction))
         if self.delay is not None:
             object.__setattr__(self, "delay", tuple(map(float, _delay_weights(self.delay))))
         if self.closed is not None:
             object.__setattr__(self, "closed", _checked_days(self.closed, self.weekday))
+
+
+def _checked_fraction(given: Any) -> Any:
+    fraction = read_prior("fraction", given)
+    if isinstance(fraction, float) and not 0 < fraction <= 1:
+        raise InputError(f"fraction is {fraction:g}. Give a share above 0 and at most 1.")
+    return fraction
 
 
 def _checked_days(given: Any, weekday: bool) -> tuple[str, ...]:
@@ -131,7 +139,8 @@ class DelayOp(KernelOp):
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
         _, weights, bounds = inputs
-        back = KernelOp(self.kernels, "delayed_pullback", (1,))(cotangents[0], weights, bounds)
+        op = KernelOp(self.kernels, f"{self.function}_pullback", self.output_ndims)
+        back = op(cotangents[0], weights, bounds)
         return [back, grad_undefined(self, 1, weights), disconnected_type()]
 
 
@@ -156,7 +165,7 @@ def by_column(
 
 
 def add_reporting(
-    column: Column, reporting: Reporting, timeline: Timeline
+    column: Column, reporting: Reporting, timeline: Timeline, groups: Levels | None = None
 ) -> tuple[Column, Tensor, Tensor]:
     """The column as it is reported, the share that is, and seven factors on that from Monday."""
     name = column.name
@@ -175,7 +184,8 @@ def add_reporting(
             "A reporting delay needs rows that begin and end at whole units of time. "
             "Rescale the index, or leave the delay out."
         )
-    share, factors = variable(f"fraction_{name}", reporting.fraction), EVEN_WEEK
+    own, factors = (f"fraction_{name}", reporting.fraction), EVEN_WEEK
+    share = level_variable(*own, over=groups) if groups else variable(*own)
     if reporting.weekday:
         if not timeline.data.dated or not np.allclose(np.diff(timeline.edges), 1):
             raise InputError(

@@ -14,7 +14,7 @@ from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.building.schedule import Schedule
 from zoo.dynamics.compartments import Compartments
-from zoo.observation.layer import Carry, Inputs, Observation
+from zoo.observation.layer import Carry, Inputs, Observation, counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Process(abc.ABC):
     @property
     def name(self) -> str:
         first, *others = self.observation.columns
-        return self.joint_name if others else first.name
+        return self.joint_name if others or first.group is not None else first.name
 
     @abc.abstractmethod
     def move(
@@ -108,7 +108,7 @@ class ProcessFamily[P: Process](Family):
         days = int(self.observation.cells(past.edges)[1][edge])
         for column in self.columns:
             if column.delay:
-                events = column.total(by_day)[:, :days]
+                events = counted(column, dataclasses.replace(by_day, carry=carry))[:, :days]
                 carry[f"recent {column.name}"] = events[:, -len(column.delay) :]
         return dataclasses.replace(earlier, carry=carry)
 

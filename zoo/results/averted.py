@@ -9,6 +9,9 @@ import pandas as pd
 from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.building.paths import Paths
+from zoo.data.levels import indexed, spelt
+from zoo.dynamics.expanded import levels_of, parts_of
+from zoo.dynamics.strata import plain
 from zoo.results.batch_means import batch_means
 from zoo.results.counting import Counting
 from zoo.results.forecast import forecast_columns, latent_name
@@ -27,7 +30,7 @@ class Outcome(NamedTuple):
 
     def by_row(self, paths: Paths) -> Floats:
         source = paths.reports if self.kind == "reports" else paths
-        return np.sum([source[name] for name in self.series], axis=0, dtype=float)
+        return np.asarray(sum(source[name] for name in self.series), float)
 
     def total(self, paths: Paths) -> Floats:
         return self.so_far(paths)[:, -1]
@@ -39,23 +42,33 @@ class Outcome(NamedTuple):
 
 def outcomes(family: Family) -> dict[str, Outcome]:
     """By their names in a table, which for flows and columns are those in a forecast."""
-    declared, found = family.compartments, {}
+    declared, found, parts = family.compartments, {}, parts_of(family.compartments)
     if infections := tuple(flow.name for flow in Counting(family, None).flows):
         found["infections"] = Outcome("New infections", infections, "flows")
-    for flow in declared.flow_names:
-        if (flow,) != infections or flow != "infections":
+    for flow in plain(declared).flow_names:
+        every = tuple(name for (name,) in parts[flow])
+        if every != infections or flow != "infections":
             name = latent_name(family, flow)
             words = f"{flow.replace('_', ' ')}, reported or not" if name != flow else flow
             found[f"flow_{name}" if name in found else name] = Outcome(
-                _capital(words.replace("_", " ")), (flow,), "flows"
+                _capital(words.replace("_", " ")), every, "flows"
             )
-    for column in forecast_columns(family):
-        if column.is_flow:
-            name = f"reported_{column.name}" if column.name in found else column.name
-            found[name] = Outcome(f"Reported {column.name}", (column.name,), "reports")
+    columns, by_group = [x for x in forecast_columns(family) if x.is_flow and not x.is_share], {}
+    for heading in dict.fromkeys(x.heading for x in columns):
+        name = f"reported_{heading}" if heading in found else heading
+        own = [x for x in columns if x.heading == heading]
+        found[name] = Outcome(f"Reported {heading}", tuple(x.name for x in own), "reports")
+        for x in own:
+            if x.group is not None:
+                words = f"Reported {heading} ({spelt(x.group)})"
+                by_group[indexed(name, x.group)] = Outcome(words, (x.name,), "reports")
     if infectious := tuple(declared.roles.infectious):
         found["peak_infectious"] = Outcome("Most people infectious at once", infectious, "peak")
-    return found
+    cells = levels.cells if infections and (levels := levels_of(declared)) else ()
+    for i, cell in enumerate(cells):
+        words = f"New infections ({spelt(cell)})"
+        found[indexed("infections", cell)] = Outcome(words, infections[i :: len(cells)], "flows")
+    return found | by_group
 
 
 def _capital(text: str) -> str:

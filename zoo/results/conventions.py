@@ -9,7 +9,7 @@ from zoo.building.draws import Draws
 from zoo.errors import InputError, warn
 from zoo.processes.ode.family import OdeFamily
 from zoo.results.description import Description
-from zoo.results.groups import by_chain
+from zoo.results.labelling import columns_by_chain, observed_arrays
 from zoo.results.prior_groups import prior_groups
 from zoo.results.terms import BY_COLUMN, Terms
 
@@ -65,14 +65,18 @@ def _terms_by_column(
     timeline, terms = family.timeline, {}
     for column in family.columns:
         name = column.name
-        if (scale := paths.carry.get(f"scale {name}")) is None:
+        if f"scale {name}" not in paths.carry:
             return xr.Dataset()
+        scale = column.noise.scales(paths.carry, name, paths.edges)
         by_span = column.noise.log_probability(timeline.by_span(name), paths.expected[name], scale)
-        terms[name] = by_chain(by_span[:, timeline.rows], posterior, family.observed.index)
-    total = np.sum(list(terms.values()), axis=0)[..., family.seen_rows]
-    if not np.allclose(total, idata["log_likelihood"]["rows"], rtol=1e-4, atol=1e-4):
+        terms[name] = by_span[:, timeline.rows]
+    total = np.asarray(sum(terms.values()))[:, family.seen_rows]
+    if not np.allclose(
+        total.ravel(), np.ravel(idata["log_likelihood"]["rows"]), rtol=1e-4, atol=1e-4
+    ):
         return xr.Dataset()
-    return _without_blank_rows(xr.Dataset(terms), family.observed.to_xarray())
+    found = columns_by_chain(family, family.columns, terms, posterior, family.observed.index)
+    return _without_blank_rows(xr.Dataset(found), xr.Dataset(observed_arrays(family)))
 
 
 def _follow_conventions(idata: xr.DataTree) -> None:
@@ -100,7 +104,10 @@ def without_blanks(idata: xr.DataTree) -> xr.DataTree:
 
 
 def _without_blank_rows(group: xr.Dataset, observed: xr.Dataset) -> xr.Dataset:
-    """`time` keeps the rows that any column has. A column with fewer gets `NAME_time`."""
+    """`time` keeps the rows that any column has. A column with fewer gets `NAME_time`.
+
+    One that has blanks in some of its groups gets `NAME_cell`, which runs over those observed.
+    """
     found = dict(group.data_vars)
     for name, values in observed.items():
         if values.ndim == 1 and name in found and (dim := values.dims[0]) in found[name].dims:
@@ -109,6 +116,12 @@ def _without_blank_rows(group: xr.Dataset, observed: xr.Dataset) -> xr.Dataset:
             found[name] = found[name].isel({dim: seen})
             if (seen != np.any(beside, axis=0)).any():
                 found[name] = found[name].rename({dim: f"{name}_{str(dim).rpartition('::')[2]}"})
+        elif values.ndim > 1 and name in found and values.isnull().any():
+            places = np.nonzero(values.notnull().values)
+            cells = {
+                x: xr.Variable(f"{name}_cell", i) for x, i in zip(values.dims, places, strict=True)
+            }
+            found[name] = found[name].isel(cells).rename({x: f"{name}_cell_{x}" for x in cells})
     return xr.Dataset(found, attrs=group.attrs)
 
 

@@ -14,12 +14,15 @@ from zoo.building.draws import Draws
 from zoo.building.family import Family
 from zoo.building.paths import PAIRED, Paths
 from zoo.data.dates import Moment
+from zoo.dynamics.expanded import Expanded
 from zoo.dynamics.expressions import evaluate
 from zoo.errors import InputError, warn
 from zoo.plots.units import moment_name
+from zoo.results.changes import Changes
 from zoo.results.effects import value_in
-from zoo.results.forecast import MAX_FORECAST_CELLS, run_changed
-from zoo.results.scenario import Changes, Scenario, Scenarios
+from zoo.results.forecast import room_for, run_changed, warn_of_known_curves
+from zoo.results.parts import total_part
+from zoo.results.scenario import Scenario, Scenarios
 from zoo.results.scenario_limits import SAME_TIME, time_parameters
 
 MAX_ROWS_TO_END = 4096  # after the data, when no `until` is given
@@ -54,6 +57,7 @@ class Question:
         starts = [changes.start for changes in every if changes.measures] or [timeline.end]
         self.start = min(starts)
         self.times = sorted({x for each in every for x in (*each.rate_times, *each.move_times)})
+        self._knots = sorted({x for each in every for x in (*each.rate_times, *each.one_off_times)})
         if self.start < timeline.edges[0] - SAME_TIME:
             raise InputError(
                 f"The scenario starts on {moment_name(timeline, self.start)}, before the model "
@@ -91,6 +95,7 @@ class Question:
         stop = self._ending(past, seed) if self.stop is None else self.stop
         self._require_room(stop)
         edges = self._edges(stop)
+        warn_of_known_curves(self.family, stop)
         past, found = self._scheduled(past, edges, seed), []
         first = int(np.searchsorted(edges, self.start + SAME_TIME)) - 1
         for changes in (self.baseline, *self.alternatives.values()):
@@ -123,7 +128,7 @@ class Question:
             pieces = np.hstack([past.pieces, ahead.pieces])
             past = dataclasses.replace(past, pieces=pieces, knots=np.hstack(knots))
         # A knot can cut a step in two, so each run has those of all the others.
-        return past.split_at(self.times)
+        return past.split_at(self._knots)
 
     def _ending(self, past: Paths, seed: int) -> float:
         """When the outbreak is over in nearly all of some draws, under every alternative."""
@@ -158,11 +163,11 @@ class Question:
     def _require_room(self, stop: float) -> None:
         timeline, runs = self.family.timeline, len(self.alternatives) + 1
         rows = (stop - timeline.edges[self.first_edge]) / timeline.data.period
-        if rows * self._draws * runs > MAX_FORECAST_CELLS:
+        if rows * self._draws * runs > (most := room_for(self.family)):
             raise InputError(
                 f"{runs} runs of {rows:,.0f} rows for each of {self._draws:,} draws won't fit in "
                 f"memory. Give an until (--until) that is at most "
-                f"{MAX_FORECAST_CELLS // (self._draws * runs):,} rows on, or fewer alternatives."
+                f"{most // (self._draws * runs):,} rows on, or fewer alternatives."
             )
 
 
@@ -210,14 +215,20 @@ def _warn_of_a_jump(who: str, changes: Changes, past: Paths) -> None:
     """Bringing a gradual change forward would also have altered the time before the scenario."""
     declared, timeline = past.compartments, changes.family.timeline
     for measure in changes.measures:
-        names = time_parameters(declared) & {*measure.set, *measure.shift}
+        given, shifts = (
+            {x.name: effect for x, effect in each} for each in (measure.set, measure.shift)
+        )
+        names = time_parameters(declared) & {*given, *shifts}
         if not (names and timeline.edges[0] + SAME_TIME < measure.start < timeline.end):
             continue
+        if isinstance(past.compartments, Expanded):
+            past = total_part(changes.family).of(past)
+        declared = past.compartments
         pieces = past.pieces[np.arange(len(past.knots)), (past.knots < measure.start).sum(axis=1)]
         usual = dict(zip((*declared.parameters, "N"), pieces.T, strict=True))
         usual |= dict.fromkeys(declared.names, np.ones(1)) | {"t": np.array([measure.start])}
-        changed = usual | {x: value_in(past, measure.set[x]) for x in names & set(measure.set)}
-        changed |= {x: changed[x] + value_in(past, measure.shift.get(x, 0.0)) for x in names}
+        changed = usual | {x: value_in(past, given[x]) for x in names & set(given)}
+        changed |= {x: changed[x] + value_in(past, shifts.get(x, 0.0)) for x in names}
         for flow in declared.flows:
             with np.errstate(all="ignore"):
                 ratio = evaluate(flow.expression, changed) / evaluate(flow.expression, usual)

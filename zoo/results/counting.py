@@ -31,6 +31,8 @@ class Counting:
 
     family: Family
     column: Column | None
+    #: Where infections stand in for the reports of several groups, the columns of those.
+    also: tuple[Column, ...] = ()
 
     @classmethod
     def chosen(cls, family: Family, of: str | None) -> "Counting":
@@ -148,7 +150,11 @@ class Counting:
 
 
 def _leading_to(declared: Compartments, ends: Collection[str]) -> set[str]:
-    return {name for name in declared.names if downstream(declared.flows, name, ()) & set(ends)}
+    found, size = set(ends), -1
+    while size < len(found):
+        size = len(found)
+        found |= {flow.source for flow in declared.flows if flow.source and flow.target in found}
+    return found
 
 
 def _people(paths: Paths, names: Collection[str], edge: int) -> Floats:

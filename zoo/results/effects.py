@@ -41,7 +41,9 @@ class Effects:
                 f"{option} gives {name} {given!r}. Give a number, or a distribution such as "
                 "'0.3 to 0.6' or 'Beta(4, 6)'."
             )
-        prior = read_prior(f"{option} of {name}", given, option == "move" and _is_share(given))
+        prior = read_prior(
+            f"{option} of {name}", given, option in ("move", "efficacy") and _is_share(given)
+        )
         if isinstance(prior, float):
             return prior
         if not isinstance(prior, Prior) or prior.distribution in IMPROPER:

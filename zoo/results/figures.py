@@ -18,8 +18,8 @@ from zoo.data.timeline import Timeline
 from zoo.errors import InputError
 from zoo.plots.style import COLOURS, DATA, Look, draw_bands, from_zero, label_time, panels, plain
 from zoo.plots.units import per_row, time_name
+from zoo.results.changes import Changes
 from zoo.results.goodness import FittedColumn, autocorrelation
-from zoo.results.scenario import Changes
 
 _IN_FORCE = "Scenario in force"
 
@@ -96,7 +96,10 @@ def draw_windows(panel: Axes, timeline: Timeline, changes: Changes, last: float)
     for start, end in changes.windows:
         if start < last:
             panel.axvspan(place(start), place(end), color="0.92", zorder=0, label=_IN_FORCE)
-    for time in changes.move_times:
+    if changes.doses and min(changes.doses) < last:
+        when = place(min(changes.doses)), place(max(changes.doses))
+        panel.axvspan(*when, ymax=0.03, color="0.6", label="Vaccination goes on")
+    for time in changes.one_off_times:
         if time < last:
             panel.axvline(place(time), color="0.4", linestyle=":", label="Scenario moves people")
 

@@ -1,7 +1,7 @@
 """The number of cases once an outbreak has ended, or by a date."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from zoo.building.draws import Draws
 from zoo.building.family import Family
 from zoo.building.paths import CASES_ALONE, Paths
 from zoo.data.dates import Moment
+from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, warn
 from zoo.plots.units import by_when
+from zoo.results.changes import Changes
 from zoo.results.counting import Counting
 from zoo.results.forecast import forecast_paths, is_among
 from zoo.results.implied import varies
-from zoo.results.scenario import Changes
 
 # An outbreak is over when fewer than this many are infected, and it can't grow again by itself.
 _OVER = 1e-3
@@ -94,16 +95,18 @@ def final_sizes(
     changes: Changes | None,
     rng: np.random.Generator,
 ) -> Floats:
-    _require_countable(counting, past, stop)
-    sizes = counting.so_far(past, use_data, stop)
-    sizes = sizes + _still_to_come(counting, past, stop, changes, rng)
+    require_countable(counting, past, stop)
+    so_far = counting.so_far(past, use_data, stop)
+    sizes = still_to_come(
+        counting, past, stop, changes, rng, so_far, lambda x: counting.by_span(x).sum(axis=1)
+    )
     if counting.column or (changes and changes.undoes_immunity):
         return sizes
     # A diffusion or a smoothed curve can overshoot the last susceptible by a little.
     return np.minimum(sizes, counting.at_risk(past))
 
 
-def _require_countable(counting: Counting, past: Paths, stop: float) -> None:
+def require_countable(counting: Counting, past: Paths, stop: float) -> None:
     family, column = counting.family, counting.column
     declared = family.compartments
     if not declared.roles.infected and not column:
@@ -135,12 +138,19 @@ def _has_background(counting: Counting, past: Paths) -> bool:
     return bool(counting.column and np.max(past.carry.get("background cases", 0)) > _OVER)
 
 
-def _still_to_come(
-    counting: Counting, past: Paths, stop: float, changes: Changes | None, rng: np.random.Generator
+def still_to_come(
+    counting: Counting,
+    past: Paths,
+    stop: float,
+    changes: Changes | None,
+    rng: np.random.Generator,
+    so_far: Floats,
+    count: Callable[[Paths], Floats],
 ) -> Floats:
-    sizes, scouted = np.zeros(len(past.states)), 0
+    """`so_far`, with what `count` finds in each stretch of the runs until they end."""
+    sizes, scouted = np.zeros(so_far.shape), 0
     for rows, draws, paths in running_on(counting, past, stop, changes, rng):
-        sizes[draws] += counting.by_span(paths).sum(axis=1)
+        sizes[draws] += count(paths)
         if paths.edges[-1] >= stop - 1e-9:
             break
         # Again and again, since endless draws may hide among those that are only slow.
@@ -149,7 +159,7 @@ def _still_to_come(
             _require_an_end(counting, paths, stop, changes)
         if rows > _MAX_ROWS or rows * len(draws) > _MAX_CELLS:
             raise _still_going(f"In {len(draws)} draws", rows)
-    return sizes
+    return so_far + sizes
 
 
 def _require_an_end(counting: Counting, paths: Paths, stop: float, changes: Changes | None) -> None:
@@ -177,10 +187,11 @@ def running_on(
 ) -> Iterator[tuple[int, Integers, Paths]]:
     """Stretch after stretch: the rows so far, the draws that had not finished, and their runs."""
     family, count = counting.family, len(past.states)
-    if not counting.column or counting.column.name == "cases":
+    if all(x.heading == "cases" for x in (counting.column, *counting.also) if x):
         past = dataclasses.replace(past, carry=past.carry | {CASES_ALONE: np.ones(count)})
     if changes:
         past = changes.effects.carried(past)
+    levels = len(levels_of(family.compartments) or [0])
     kept, going, rows = np.arange(count), np.ones(count, bool), 0
     while past.edges[-1] < stop - 1e-9:
         going &= _unfinished(counting, past, stop, changes)
@@ -188,7 +199,7 @@ def running_on(
             break
         if rows >= _PAIRED_ROWS:
             kept, past, going = kept[going], past.take(going), going[going]
-        more = max(16, min(rows, _CELLS_AT_ONCE // len(kept)))
+        more = max(16, min(rows, _CELLS_AT_ONCE // (len(kept) * levels)))
         edges = past.edges[-1] + family.timeline.data.period * np.arange(more + 1.0)
         if changes:  # calendar months begin between these edges, and people may be moved then
             times = np.array([x for x in changes.move_times if edges[0] < x < edges[-1]])
@@ -212,12 +223,11 @@ def _unfinished(counting: Counting, paths: Paths, stop: float, changes: Changes 
         return np.ones(len(paths.states), bool)
     may_change = varies(family) or (changes and changes.changes_rates)
     few = _LONG_OVER if stop < np.inf and may_change else _OVER
-    is_infected = [name in declared.roles.infected for name in declared.names]
+    is_infected = np.isin(declared.names, declared.roles.infected)
     before, now = paths.states[:, -2:, is_infected].sum(axis=2).T
     spreading = ((now > few) | (now > before)) & (counting.left(paths) > _LONG_OVER)
-    if not column:
-        return spreading
-    reporting = paths.expected[column.name][:, -1]
-    if (recent := paths.carry.get(f"recent {column.name}")) is not None:  # reports still to come
-        reporting = np.maximum(reporting, recent.max(axis=1))
-    return spreading | (reporting > _OVER)
+    for name in (x.name for x in (column, *counting.also) if x):
+        spreading |= paths.expected[name][:, -1] > _OVER
+        if (recent := paths.carry.get(f"recent {name}")) is not None:  # reports still to come
+            spreading |= recent.max(axis=1) > _OVER
+    return spreading

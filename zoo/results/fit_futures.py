@@ -1,6 +1,7 @@
 """The methods of a `Fit` that run its outbreak on: forecasts, final sizes and what-ifs."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from zoo.arrays import Seed
 from zoo.building.family import Family
 from zoo.data.dates import Moment
 from zoo.errors import InputError, warn
+from zoo.results.changes import Changes
 from zoo.results.counterfactual import Question
 from zoo.results.counting import Counting
 from zoo.results.final_size import (
@@ -20,9 +22,16 @@ from zoo.results.final_size import (
     size_labels,
     stopping_time,
 )
-from zoo.results.forecast import MAX_FORECAST_CELLS, as_dataset, forecast_columns, forecast_paths
+from zoo.results.forecast import (
+    as_dataset,
+    forecast_columns,
+    forecast_paths,
+    room_for,
+    warn_of_known_curves,
+)
+from zoo.results.level_sizes import LevelCounting, counting_for
 from zoo.results.outbreaks import joined, merged, stacked
-from zoo.results.scenario import Changes, Scenarios
+from zoo.results.scenario import Scenarios
 from zoo.results.scenario_limits import SAME_TIME
 from zoo.results.size_checks import warn_of_too_many
 from zoo.results.what_if import WhatIf, answer
@@ -61,7 +70,7 @@ class FitFutures:
         Returns
         -------
         xarray.Dataset
-            Each column over (`chain`, `draw`, `time`).
+            Each column over (`chain`, `draw`, `time`), and over its groups if it has any.
 
         Examples
         --------
@@ -95,8 +104,8 @@ class FitFutures:
         seed: Seed,
     ) -> xr.Dataset:
         edges = family.timeline.future(horizon)
-        if len(edges) * self._draws.count > MAX_FORECAST_CELLS:
-            longest = MAX_FORECAST_CELLS // self._draws.count - 1
+        if len(edges) * self._draws.count > room_for(family):
+            longest = room_for(family) // self._draws.count - 1
             raise InputError(f"That forecast won't fit in memory. Ask for at most {longest} rows.")
         if not (forecast_columns(family) or latent):
             raise InputError(
@@ -105,6 +114,7 @@ class FitFutures:
             )
         for reason in family.left_out.values():
             warn(f"A column is left out of the forecast. {reason}")
+        warn_of_known_curves(family, edges[-1])
         future = forecast_paths(
             family, self._past, edges, changes, self._generator(seed), "The forecast"
         )
@@ -143,7 +153,8 @@ class FitFutures:
         Returns
         -------
         xarray.DataArray
-            The sizes over (`chain`, `draw`). Its `attrs` say what was counted, and until when.
+            The sizes over (`chain`, `draw`). Its `attrs` say what was counted, and until when. With
+            levels or groups it is by those, so add them up for the total.
 
         Examples
         --------
@@ -152,18 +163,24 @@ class FitFutures:
         >>> fit.final_size(of="infections").quantile([0.05, 0.5, 0.95])
         """
         family = self._require("give a final size")
-        counting, stop = Counting.chosen(family, of), stopping_time(family, until)
+        counting, stop = counting_for(family, of), stopping_time(family, until)
         changes = self._changes(scenario, family)
         if is_endless(family, until):
             warn(ENDLESS_CURVE)
+        warn_of_known_curves(family, stop)
         sizes = self._sizes(counting, replicate, stop, changes, seed)
-        if replicate and counting.column and "given_data" not in family.lacks:
+        if (
+            replicate
+            and isinstance(counting, Counting)
+            and counting.column
+            and "given_data" not in family.lacks
+        ):
             warn_of_too_many(counting, sizes.values.ravel(), self._past)
         return sizes
 
     def _sizes(
         self: Any,
-        counting: Counting,
+        counting: Counting | LevelCounting,
         replicate: bool,
         stop: float,
         changes: Changes | None,
@@ -171,12 +188,23 @@ class FitFutures:
     ) -> xr.DataArray:
         family, rng = counting.family, self._generator(seed)
         plain = stop == np.inf and changes is None
-        sizes = own_sizes(counting, self._draws, replicate, rng) if plain else None
+        sizes = None
+        if plain and isinstance(counting, Counting):
+            sizes = own_sizes(counting, self._draws, replicate, rng)
         if sizes is None:
             family.require("replicate" if replicate else "given_data")
             past = self._primed(family.replicate(self._draws, rng)) if replicate else self._past
-            sizes = final_sizes(counting, past, not replicate, stop, changes, rng)
-        return self._by_chain(sizes).rename("final_size").assign_attrs(size_labels(counting, stop))
+            run = (
+                partial(final_sizes, counting) if isinstance(counting, Counting) else counting.sizes
+            )
+            sizes = run(past, not replicate, stop, changes, rng)
+        total, levels = (
+            (counting, None)
+            if isinstance(counting, Counting)
+            else (counting.total, counting.levels)
+        )
+        found = self._by_chain(sizes, levels=levels)
+        return found.rename("final_size").assign_attrs(size_labels(total, stop))
 
     def what_if(
         self: Any,

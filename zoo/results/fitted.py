@@ -16,6 +16,9 @@ from zoo.building.draws import Draws, KeptDraws
 from zoo.building.family import Ability, Family
 from zoo.building.paths import Paths
 from zoo.compile.graphs import digest
+from zoo.data.levels import Levels
+from zoo.dynamics.expanded import levels_of
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError, require_known, warn
 from zoo.problem import Problem
 from zoo.results import storage
@@ -29,14 +32,15 @@ from zoo.results.fit_futures import FitFutures
 from zoo.results.fit_plots import FitPlots
 from zoo.results.forecast import require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
-from zoo.results.groups import add_data, by_chain, split_chains
+from zoo.results.groups import add_data, split_chains
 from zoo.results.implied import add_implied, drop_implied, implied, implied_words
+from zoo.results.labelling import by_chain
 from zoo.results.loading import restore
 from zoo.results.outbreaks import joined, merged, stacked, tabled
 from zoo.results.sameness import saved_model
 from zoo.results.sensitivity import FitSensitivity
 from zoo.results.storage import Signature
-from zoo.results.summary import summarise
+from zoo.results.summary import note_level_dims, summarise
 
 
 class Fit(FitFutures, FitPlots, FitSensitivity):
@@ -98,6 +102,7 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         self.problems: list[Problem] = []
         drop_implied(self._tree, sampled)
         drop_our_groups(self._tree)
+        note_level_dims(self._tree, self._description)
         add_data(self._tree, model, self._description, rng)
         deferred = Deferred(self._tree, self._description, self._draws, self._seed, progress)
         self._deferred: Deferred | None = deferred
@@ -207,8 +212,9 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         return self._views[name]
 
     def summary(self) -> pd.DataFrame:
-        """Tabulate each scalar parameter's posterior, with its convergence diagnostics.
+        """Tabulate each parameter's posterior, with its convergence diagnostics.
 
+        One that differs by level has a row for each, like `beta[North]`. Other arrays are left out.
         After the parameters come the periods and the growth that the rates imply, unless those are
         fixed.
 
@@ -257,7 +263,8 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         Returns
         -------
         xarray.DataArray
-            Rt over (`chain`, `draw`, `time`).
+            Rt over (`chain`, `draw`, `time`). The separate groups of a `Panel` have one each.
+            Levels that infect each other have one between them.
 
         Examples
         --------
@@ -265,9 +272,10 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
 
         >>> (fit.rt() > 1).mean(("chain", "draw"))  # the chance that it is above 1
         """
-        timeline = self._require("give Rt", "given_data").timeline
-        rt = self._past.reproduction(timeline.rows)
-        return self._by_chain(rt, timeline.data.frame.index).rename("Rt")
+        family = self._require("give Rt", "given_data")
+        rt = self._past.reproduction(family.timeline.rows)
+        levels = levels_of(family.compartments) if rt.ndim > 2 else None
+        return self._by_chain(rt, family.timeline.data.frame.index, levels).rename("Rt")
 
     @joined(merged)
     def states(self) -> xr.Dataset:
@@ -276,7 +284,7 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         Returns
         -------
         xarray.Dataset
-            Each compartment over (`chain`, `draw`, `time`).
+            Each compartment over (`chain`, `draw`, `time`), and over any levels or groups.
 
         Examples
         --------
@@ -286,8 +294,8 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         """
         family = self._require("give its states", "given_data")
         rows, times = family.timeline.rows, family.timeline.data.frame.index
-        names = family.compartments.names
-        return xr.Dataset({x: self._by_chain(self._past[x][:, rows], times) for x in names})
+        names, levels = plain(family.compartments).names, levels_of(family.compartments)
+        return xr.Dataset({x: self._by_chain(self._past[x][:, rows], times, levels) for x in names})
 
     @joined(merged)
     def hidden(self, name: str) -> xr.Dataset:
@@ -433,8 +441,10 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
             raise InputError(f"There is no fit to show. {self._without_columns(family)}")
         return fitted_columns(family, self._past)
 
-    def _by_chain(self, values: Any, time: pd.Index | None = None) -> xr.DataArray:
-        return by_chain(values, self._tree["posterior"], time)
+    def _by_chain(
+        self, values: Any, time: pd.Index | None = None, levels: Levels | None = None
+    ) -> xr.DataArray:
+        return by_chain(values, self._tree["posterior"], time, levels)
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)

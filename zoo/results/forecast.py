@@ -12,13 +12,29 @@ from zoo.arrays import Floats
 from zoo.building.columns import Column
 from zoo.building.family import Family
 from zoo.building.paths import Paths
-from zoo.errors import InputError
-from zoo.results.groups import by_chain
+from zoo.curves.given import ran_out
+from zoo.data.dates import show
+from zoo.dynamics.expanded import levels_of, parts_of
+from zoo.dynamics.strata import plain
+from zoo.errors import InputError, warn
+from zoo.results.changes import Changes
+from zoo.results.labelling import by_chain, columns_by_chain
 from zoo.results.moves import counted, moved
-from zoo.results.scenario import Changes
 from zoo.results.scenario_limits import SAME_TIME
 
 MAX_FORECAST_CELLS = 50_000_000  # draws times rows
+
+
+def room_for(family: Family) -> int:
+    """The most draws times rows that a run may have."""
+    return MAX_FORECAST_CELLS // len(levels_of(family.compartments) or [0])
+
+
+def warn_of_known_curves(family: Family, stop: float) -> None:
+    """For a run that goes on until `stop`."""
+    for name, end in (family.schedule.known_until() if family.schedule else {}).items():
+        if end < stop - SAME_TIME:
+            warn(ran_out(name, show(family.timeline.labels(np.array([end]))[0])))
 
 
 def require_solved(paths: Paths, what: str) -> Paths:
@@ -92,21 +108,24 @@ def forecast_columns(family: Family) -> list[Column]:
 
 def latent_name(family: Family, name: str) -> str:
     """What a flow or a compartment is called beside the columns."""
-    return f"true_{name}" if any(x.name == name for x in forecast_columns(family)) else name
+    return f"true_{name}" if any(x.heading == name for x in forecast_columns(family)) else name
 
 
 def as_dataset(family: Family, paths: Paths, posterior: xr.Dataset, latent: bool) -> xr.Dataset:
     """Each column over (chain, draw, time) and, with `latent`, each flow and compartment."""
-    series = {x.name: (paths.reports[x.name], x.is_flow) for x in forecast_columns(family)}
-    if latent:
-        flows = family.compartments.flow_names
-        for name in (*flows, *family.compartments.names):
-            series[latent_name(family, name)] = paths[name], name in flows
+    declared, columns = family.compartments, forecast_columns(family)
     times = family.timeline.labels(paths.edges[1:])
-    arrays = {
-        name: by_chain(values, posterior, times).assign_attrs(
-            period=family.timeline.data.period, counts="flow" if is_flow else "size"
+    arrays = columns_by_chain(family, columns, paths.reports, posterior, times)
+    is_flow = {x.heading: x.is_flow for x in columns}
+    for name in parts_of(declared) if latent else ():
+        arrays[own := latent_name(family, name)] = by_chain(
+            paths[name], posterior, times, levels_of(declared)
         )
-        for name, (values, is_flow) in series.items()
-    }
-    return xr.Dataset(arrays)
+        is_flow[own] = name in plain(declared).flow_names
+    period = family.timeline.data.period
+    return xr.Dataset(
+        {
+            name: x.assign_attrs(period=period, counts="flow" if is_flow[name] else "size")
+            for name, x in arrays.items()
+        }
+    )

@@ -67,9 +67,11 @@ def autocorrelation(series: Floats, lags: int) -> Floats:
 
 
 def fitted_columns(family: Family, past: Paths) -> list[FittedColumn]:
-    found = []
+    found, table = [], family.observed
     for column in family.columns:
-        values = family.observed[column.name]
+        values = table[column.name]
+        if values.isna().all():  # a group whose reports have not begun
+            continue
         spans = family.timeline.rows[values.notna()]
         observed = values.dropna().to_numpy()
         expected, predicted = past.expected[column.name], past.reports[column.name]

@@ -9,7 +9,6 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from zoo.arrays import Floats
 from zoo.building.draws import Draws, with_observed
 from zoo.building.family import Family
 from zoo.building.sampling import drawn_given
@@ -17,14 +16,7 @@ from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference.labels import labelled
 from zoo.results.description import Description, qualified
-
-
-def by_chain(values: Floats, posterior: Any, time: pd.Index | None = None) -> xr.DataArray:
-    """An array over (draw) or (draw, time), with its draws put back into their chains."""
-    coords = {name: posterior[name].values for name in ("chain", "draw")}
-    if time is not None:
-        coords[str(time.name or "time")] = time
-    return xr.DataArray(values.reshape([len(x) for x in coords.values()]), coords, list(coords))
+from zoo.results.labelling import columns_by_chain, observed_arrays
 
 
 def split_chains(flat: xr.Dataset, idata: xr.DataTree) -> xr.Dataset:
@@ -45,9 +37,9 @@ def add_data(
     """Add the observed data, and draws of any blanks in a user's own likelihood."""
     posterior = idata["posterior"].to_dataset()
     observed = {
-        qualified(prefix, x): xr.DataArray(table[x])
-        for _, prefix, table in _tables(described)
-        for x in table
+        qualified(prefix, name): values
+        for family, prefix, table in _tables(described)
+        for name, values in observed_arrays(family, str(table.index.name)).items()
     }
     further = [] if described.stale else described.further
     observed |= labelled({rv.name: described.values(rv) for rv in further}, model)
@@ -64,14 +56,14 @@ def predictions(
     described: Description, posterior: xr.Dataset, draws: Draws, rng: np.random.Generator
 ) -> xr.Dataset:
     """The posterior predictive, in which each outbreak is run again from time 0."""
-    model, predicted = described.model, {}
+    model, predicted = described.model, dict[str, Any]()
     for family, prefix, table in _tables(described):
         if "replicate" not in family.lacks:
             with contextlib.suppress(InputError):  # a plot or a forecast will give the reason
-                reports = family.replicate(draws, rng).reports
-                for x in table:
-                    rows = reports[x][:, family.timeline.rows]
-                    predicted[qualified(prefix, x)] = by_chain(rows, posterior, table.index)
+                reports = dict(family.replicate(draws, rng).reports)
+                rows = {x: reports.pop(x)[:, family.timeline.rows] for x in table}
+                found = columns_by_chain(family, family.columns, rows, posterior, table.index)
+                predicted |= {qualified(prefix, name): x for name, x in found.items()}
     if further := [] if described.stale else described.further:
         # Any observed variable that they depend on keeps its values.
         known = with_observed(model, described.frozen)

@@ -1,5 +1,6 @@
 """What a fit's rates come to in people's terms: periods, the speed of growth, and Rt now."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.data.dates import show
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expanded import Expanded, levels_of
 from zoo.dynamics.expressions import evaluate
 from zoo.dynamics.reproduction import (
     disease_free_state,
@@ -23,7 +25,9 @@ from zoo.dynamics.reproduction import (
 )
 from zoo.problem import listed
 from zoo.results.description import qualified
-from zoo.results.groups import by_chain
+from zoo.results.labelling import by_chain
+from zoo.results.parts import level_parts
+from zoo.solvers.next_generation import growth_rate
 
 type Values = Mapping[str, Any]
 
@@ -78,21 +82,52 @@ def implied_where_defined(family: Family, past: Paths) -> dict[str, Floats]:
     declared = family.compartments
     if not has_reproduction_number(declared):
         return {}
+    if isinstance(declared, Expanded):
+        return _implied_with_levels(family, declared, past)
     with np.errstate(all="ignore"):
         values = values_at(family, past)
         found = periods(declared, values) | _immune_periods(declared, values)
         transmission, transition, _ = linearised(declared, False)
         change = np.nan_to_num(_numeric(transmission - transition, values), posinf=0, neginf=0)
         rate = np.linalg.eigvals(change).real.max(axis=1)
-        if step := family.step_length:
-            rate = np.log1p(rate * step) / step
-        when = "_now" * varies(family)
-        if when:
-            found["Rt_now"] = past.reproduction(slice(-1, None))[:, 0]
-        found[f"growth_rate{when}"] = rate
-        for name, speed in (("doubling_time", rate), ("halving_time", -rate)):
-            found[name + when] = np.where(speed > 0, math.log(2) / speed, np.nan)
+        return found | _speeds(family, past, rate)
+
+
+def _speeds(family: Family, past: Paths, rate: Floats) -> dict[str, Floats]:
+    if step := family.step_length:
+        rate = np.log1p(rate * step) / step
+    when = "_now" * varies(family)
+    found = {"Rt_now": past.reproduction(slice(-1, None))[:, 0]} if when else {}
+    found[f"growth_rate{when}"] = rate
+    for name, speed in (("doubling_time", rate), ("halving_time", -rate)):
+        found[name + when] = np.where(speed > 0, math.log(2) / speed, np.nan)
     return found
+
+
+def _implied_with_levels(family: Family, declared: Expanded, past: Paths) -> dict[str, Floats]:
+    """What differs between levels has them as a last axis. Levels that mix grow as one."""
+    ends = dataclasses.replace(
+        past, edges=past.edges[[0, -1]], states=past.states[:, [0, -1]], flows=past.flows[:, :1]
+    )
+    in_force = np.column_stack(
+        [np.zeros(len(past.knots), int), (past.knots < past.edges[-1]).sum(1)]
+    )
+    pieces = past.pieces[np.arange(len(in_force))[:, None], in_force]
+    middle = np.full((len(pieces), 1), past.edges[-1] / 2)
+    ends = dataclasses.replace(ends, pieces=pieces, knots=middle, expected={}, reports={})
+    parts, found = level_parts(family), {}
+    each = [implied_where_defined(part, part.of(ends)) for part in parts]
+    for name in each[0]:
+        by_level = np.column_stack([x[name] for x in each])
+        is_shared = np.allclose(by_level, by_level[:, :1], rtol=1e-9, atol=0, equal_nan=True)
+        found[name] = by_level[:, 0] if is_shared else by_level
+    if declared.stratified.separate:
+        return found
+    own = [values_at(part, part.of(ends)) for part in parts]
+    values = {x: np.column_stack([np.broadcast_to(y[x], len(pieces)) for y in own]) for x in own[0]}
+    values = declared.parameters_by_name(pieces[:, int(varies(family))]) | values
+    with np.errstate(all="ignore"):
+        return found | _speeds(family, ends, growth_rate(declared.stratified, values))
 
 
 def _immune_periods(declared: Compartments, values: Values) -> dict[str, Floats]:
@@ -118,9 +153,13 @@ def add_implied(
     for outbreak, (family, values) in found.items():
         for name, draws in values.items():
             name = qualified(outbreak, name)
-            if name not in model.named_vars and np.ptp(draws) > 1e-9 * np.abs(draws).max():
-                posterior[name] = by_chain(draws, posterior)
-        if words := _in_words(family, values):
+            if (
+                name not in model.named_vars
+                and np.ptp(draws, axis=0).max() > 1e-9 * np.abs(draws).max()
+            ):
+                levels = levels_of(family.compartments) if draws.ndim > 1 else None
+                posterior[name] = by_chain(draws, posterior, levels=levels)
+        if words := _in_words(family, for_everybody(values)):
             said.append(f"In {outbreak}: {words}" if len(found) > 1 else words)
     if said:
         idata["posterior"] = xr.DataTree(posterior.assign_attrs(implied=" ".join(said)))
@@ -136,6 +175,11 @@ def drop_implied(idata: xr.DataTree, model: pm.Model) -> None:
 
 def implied_words(idata: xr.DataTree) -> str:
     return str(idata["posterior"].attrs.get("implied", ""))
+
+
+def for_everybody(found: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Those that are the same in every level."""
+    return {name: x for name, x in found.items() if x.ndim == 1}
 
 
 def _in_words(family: Family, found: Mapping[str, Floats]) -> str:

@@ -13,7 +13,7 @@ from zoo.inference.labels import labelled
 from zoo.observation.own_family import OwnFamily
 from zoo.progress import progress_bar
 from zoo.results.description import Description, qualified
-from zoo.results.groups import by_chain
+from zoo.results.labelling import by_chain
 
 _AT_ONCE = 100  # draws
 _LONG = 2.0  # seconds

@@ -12,6 +12,7 @@ from zoo.compile.graphs import needed_by
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.results.description import Description, qualified
 from zoo.results.implied import IMPLIED, implied_where_defined, varies
+from zoo.solvers import perron_kernel
 
 _DRAWS = 1000
 # PyMC can't draw from every distribution, and not every one has a density.
@@ -68,7 +69,7 @@ def _implied(
             paths = family.replicate(draws, rng)
             solved = np.isfinite(paths.states).all(axis=(1, 2))
             for name, x in implied_where_defined(family, paths).items():
-                x = np.where(solved, x, np.nan) if varies(family) else x
+                x = np.where(solved, x.T, np.nan).T if varies(family) else x
                 found[qualified(outbreak, name)] = x
     return {name: x for name, x in found.items() if name not in described.model.named_vars}
 
@@ -76,9 +77,13 @@ def _implied(
 def _follows(outputs: list[Tensor], model: pm.Model, values: dict[str, np.ndarray]) -> bool:
     random = set(model.basic_RVs)
     return all(
-        x.name in values if x in random else not (x.owner and isinstance(x.owner.op, KernelOp))
+        x.name in values if x in random else not (x.owner and _solves(x.owner.op))
         for x in needed_by(outputs, random)
     )
+
+
+def _solves(op: object) -> bool:
+    return isinstance(op, KernelOp) and op.kernels.module != perron_kernel.__name__
 
 
 def _like(
@@ -89,7 +94,10 @@ def _like(
     for name in (x for x in posterior if x in flat):
         values = flat[str(name)]
         # A multivariate density has no axes for the elements of one value.
-        dims = posterior[name].transpose("chain", "draw", ...).dims[: values.ndim + 1]
+        like = posterior[name].transpose("chain", "draw", ...)
+        if values[0].size == like[0, 0].size:  # the levels of two stratifications come as one axis
+            values = values.reshape(len(values), *like.shape[2:])
+        dims = like.dims[: values.ndim + 1]
         shape = found.sizes["chain"], found.sizes["draw"], *values.shape[1:]
         found[name] = dims, np.array(values).reshape(shape)
     return found.assign_coords(

@@ -11,8 +11,10 @@ from zoo.building.family import Family
 from zoo.compile.graphs import UNCOMPILED
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.expressions import evaluate
+from zoo.dynamics.expressions import names_in
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError
+from zoo.simulation.numeric import rate_function
 
 SAME_TIME = 1e-6  # model times that are closer than this are one
 _HAIR = 1e-9
@@ -34,7 +36,7 @@ def require_between_rows(timeline: Timeline, time: float, given: object) -> None
 
 def time_parameters(declared: Compartments) -> set[str]:
     """The parameters that are moments in time, as `start` is in a rate that has `t - start`."""
-    t = sympy.Symbol("t")
+    t, declared = sympy.Symbol("t"), plain(declared)
     sums = [x for flow in declared.flows for x in flow.expression.atoms(sympy.Add) if x.coeff(t)]
     return {
         name
@@ -87,15 +89,17 @@ def require_possible_rates(
         shares = 10 ** np.random.default_rng(0).uniform(-4, 0, (_TRIAL_STATES, 1, state.shape[1]))
         trials = shares / shares.sum(axis=2, keepdims=True) * state.sum(axis=1, keepdims=True)
         states = np.concatenate([states, trials])
-    people = dict(zip(declared.names, np.moveaxis(states.clip(0), 2, 0), strict=True)) | {"t": time}
-    for flow in declared.flows:
-        with np.errstate(all="ignore"):
-            before, after = (evaluate(flow.expression, {**people, **x}) for x in (usual, changed))
-        if np.any((before >= 0) & np.isfinite(before) & ~((after >= 0) & np.isfinite(after))):
-            used = {symbol.name for symbol in flow.expression.free_symbols}
-            names = [x for x in usual if x in used and (changed[x] != usual[x]).any()]
+    rates, shared = rate_function(declared), getattr(declared, "unindexed", {})
+    for people in states.clip(0):
+        before, after = (
+            rates(time, people.T, np.array(list(x.values()))) for x in (usual, changed)
+        )
+        wrong = (before >= 0) & np.isfinite(before) & ~((after >= 0) & np.isfinite(after))
+        for flow in (declared.flows[i] for i in np.flatnonzero(wrong.any(axis=1))):
+            names = dict.fromkeys(shared.get(x, x) for x in usual if (changed[x] != usual[x]).any())
+            used = [x for x in names if x in names_in(flow.rate)] or names
             raise InputError(
-                f"The scenario's {' and '.join(names)} would make the rate of {flow.name!r}, "
+                f"The scenario's {' and '.join(used)} would make the rate of {flow.name!r}, "
                 f"{flow.rate}, negative or infinite. Keep a rate at 0 or more, a period above 0, "
                 "and a share at 1 or less."
             )

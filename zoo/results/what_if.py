@@ -21,7 +21,7 @@ from zoo.results.averted import averted_table, chance, chances_of_fewest, outcom
 from zoo.results.counterfactual import Question
 from zoo.results.description import qualified
 from zoo.results.forecast import as_dataset
-from zoo.results.groups import by_chain
+from zoo.results.labelling import by_chain
 from zoo.results.outbreaks import merged
 from zoo.results.what_if_notes import Runs, skewed_mean
 

@@ -37,6 +37,10 @@ CURVES = (
     "A rate that varies in time keeps its fitted course under a scenario, so people are taken not "
     "to behave differently because there are fewer cases or more."
 )
+VACCINE = (
+    "Doses go to people whether or not they have been infected. They protect a share of the "
+    "susceptible fully and at once, and do nothing for the rest."
+)
 UNCERTAIN = (
     "Each draw has one value of each uncertain effect, which is the same in every alternative that "
     "gives it the same distribution."
@@ -94,18 +98,27 @@ class Runs:
         found += [CHANCE] * (not family.deterministic)
         found += [CURVES] * bool(family.schedule and family.schedule.varies)
         found += [UNCERTAIN] * any(changes.effects.draws for changes in alternatives)
+        found += [VACCINE] * any(changes.doses for changes in alternatives)
         return [*found, *self._unfinished(), ASSUMED]
 
     def _against_the_data(self) -> list[str]:
         """What was observed, beside the baseline's reports in the same rows."""
         timeline, count, found = self.family.timeline, self.spans_in_data, []
-        for column in forecast_columns(self.family):
-            values = timeline.by_span(column.name)[self.question.first_edge :][:count]
-            if column.is_flow and (seen := ~np.isnan(values)).any():
-                totals = self.baseline.reports[column.name][:, :count][:, seen].sum(axis=1)
+        columns = [x for x in forecast_columns(self.family) if x.is_flow and not x.is_share]
+        for heading in dict.fromkeys(x.heading for x in columns):
+            names = [x.name for x in columns if x.heading == heading]
+            values = np.array(
+                [timeline.by_span(x)[self.question.first_edge :][:count] for x in names]
+            )
+            if (seen := ~np.isnan(values)).any():
+                each = zip(names, seen, strict=True)
+                totals = np.sum(
+                    [self.baseline.reports[x][:, :count][:, rows].sum(1) for x, rows in each],
+                    axis=0,
+                )
                 low, high = map(people, np.quantile(totals, [0.05, 0.95]))
                 found.append(
-                    f"In this period the data have {people(values[seen].sum())} {column.name}, and "
+                    f"In this period the data have {people(values[seen].sum())} {heading}, and "
                     f"in the same rows the baseline has {people(totals.mean())} ({low} to {high})."
                 )
         return found

@@ -3,7 +3,7 @@
 import math
 
 from zoo.arrays import Floats
-from zoo.compile.declared import COMPARTMENTS, FLOWS, PARAMETERS, SOURCES, move, rates
+from zoo.compile.declared import COMPARTMENTS, FLOWS, LEVELS, PARAMETERS, SOURCES, move, rates
 from zoo.compile.jit import inlined
 
 # How a stretch of a run ended, from best to worst. The last two make the run NaN.
@@ -37,7 +37,7 @@ def clipped_rates(t: float, x: Floats, p: Floats, clipped: Floats, out: Floats) 
 @inlined
 def outflow(compartment: int, amounts: Floats) -> float:
     total = 0.0
-    for flow in range(FLOWS):
+    for flow in range(compartment % LEVELS, FLOWS, LEVELS):
         if SOURCES[flow] == compartment:
             total += amounts[flow]
     return total
@@ -58,7 +58,7 @@ def move_capped(x: Floats, amounts: Floats, trial: Floats) -> float:
                 settled, shortfall = False, max(shortfall, -trial[i])
                 # If the cuts won't settle, leaving out the arrivals is sure to.
                 held = leaving + trial[i] if attempt < ROUNDS else x[i]
-                for flow in range(FLOWS):
+                for flow in range(i % LEVELS, FLOWS, LEVELS):
                     if SOURCES[flow] == i:
                         amounts[flow] *= max(held, 0.0) / leaving
         if settled:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.compile.declared import COMPARTMENTS, FLOWS, SOURCES, move, rates
+from zoo.compile.declared import COMPARTMENTS, FLOWS, LEVELS, SOURCES, move, rates
 from zoo.compile.jit import inlined
 from zoo.simulation.amounts_kernel import BAD_RATE, FINE, outflow, step_count
 
@@ -74,11 +74,11 @@ def chain_step(
         if total == 0:
             continue
         leavers = _leavers(rng, x[i], h * total)
-        for flow in range(FLOWS):
+        for flow in range(i % LEVELS, FLOWS, LEVELS):
             if SOURCES[flow] == i:
                 # Summed afresh, so that the last open exit has a share of exactly one.
                 later = 0.0
-                for other in range(flow + 1, FLOWS):
+                for other in range(flow + LEVELS, FLOWS, LEVELS):
                     if SOURCES[other] == i:
                         later += moved[other]
                 share = moved[flow] / (moved[flow] + later)

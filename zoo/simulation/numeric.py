@@ -10,11 +10,13 @@ from scipy import special
 
 from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expanded import Expanded
 from zoo.dynamics.expressions import POPULATION, TIME, Expression
 
 # Of (t, x, p), as in kernels. x may be (unknown, point), and then the result is (value, point).
 type Function = Callable[[Any, Floats, Floats], Floats]
 
+_NUDGE = 1e-6
 _SPECIAL = {"expit": special.expit, "Heaviside": lambda x, *_: np.heaviside(x, 0.5)}
 
 
@@ -39,8 +41,32 @@ def numeric(
 
 @functools.cache
 def rate_function(compartments: Compartments) -> Function:
+    if isinstance(compartments, Expanded):
+        return functools.partial(_level_rates, compartments)
     states = [*map(sympy.Symbol, compartments.names)]
     return numeric(compartments, states, [flow.expression for flow in compartments.flows])
+
+
+def _level_rates(declared: Expanded, t: Any, x: Floats, p: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.moveaxis(declared.rates_at(t, *(np.moveaxis(y, 0, -1) for y in (x, p))), -1, 0)
+
+
+def speeds(compartments: Compartments, t: Any, x: Floats, p: Floats) -> Floats:
+    """How fast each flow responds to each compartment, which sets the length of a safe step.
+
+    With levels, a compartment grows by the same share of the people in all of them at once.
+    """
+    if not isinstance(compartments, Expanded):
+        return rate_slopes(compartments)(t, x, p)
+    rates, one = rate_function(compartments), compartments.within
+    more = _NUDGE * compartments.stratified.sizes.reshape(-1, *[1] * (x.ndim - 1))
+    each, base, found = np.concatenate([more] * len(one.flows)), rates(t, x, p), []
+    for start in range(0, len(x), len(more)):
+        nudged = np.array(x)
+        nudged[start : start + len(more)] += more
+        found.append((rates(t, nudged, p) - base) / each)
+    return np.concatenate(found)
 
 
 @functools.cache

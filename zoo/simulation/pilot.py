@@ -12,7 +12,7 @@ from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError
 from zoo.simulation.inputs import bad_rate
-from zoo.simulation.numeric import rate_function, rate_slopes
+from zoo.simulation.numeric import rate_function, speeds
 
 # Where rates depend on time, an adaptive solver looks this often, lest it stride over a pulse.
 LOOKS = 1000
@@ -78,7 +78,7 @@ class Pilot:
 
     def step(self, share: float) -> float:
         """A round step, at most `share` of the time that the fastest flow takes to act."""
-        slopes = rate_slopes(self.compartments)(self.times, self.states.clip(1), self.p)
+        slopes = speeds(self.compartments, self.times, self.states.clip(1), self.p)
         fastest = np.abs(slopes[np.isfinite(slopes)]).max(initial=0)
         duration = self.times[-1] - self.times[0] or 1.0
         return round_step(min(share / max(fastest, 1e-300), duration / LOOKS))

@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 from zoo.arrays import Floats, Seed, generator
 from zoo.counts import limited
 from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.expanded import labelled
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError, positive_number, require_known, warn, whole_number
 from zoo.simulation.amounts_kernel import CAPPED, FINE, TOO_MANY_EVENTS
 from zoo.simulation.batches import FIXED_STEP, MAX_EVENTS, STOCHASTIC, WHOLE_PEOPLE, run_many
+from zoo.simulation.by_level import as_run
 from zoo.simulation.inputs import require_memory, time_edges
 from zoo.simulation.pilot import LOOKS, Pilot
 from zoo.simulation.runs import Runs
@@ -91,7 +94,9 @@ def simulate(
     >>> runs = zoo.simulate(models.SIR, rates, start, range(61), method="gillespie", runs=1000)
     >>> runs["I"].max("time").median()  # the usual height of the peak
     """
-    compartments = require_compartments(compartments)
+    compartments, parameters, initial = as_run(
+        require_compartments(compartments, levels=True), parameters, initial, method in WHOLE_PEOPLE
+    )
     require_known("method", [method], METHODS)
     runs, rng = whole_number("runs", runs), generator(seed)
     cores = None if cores is None else limited("cores", cores)
@@ -116,12 +121,13 @@ def simulate(
     if distinct < runs:
         states, flows = states.repeat(runs, axis=0), flows.repeat(runs, axis=0)
     columns = [*np.moveaxis(states[:, 1:], -1, 0), *np.moveaxis(flows, -1, 0)]
-    names = (*compartments.names, *compartments.flow_names)
+    series = dict(zip((*compartments.names, *compartments.flow_names), columns, strict=True))
+    names = (*plain(compartments).names, *plain(compartments).flow_names)
     return xr.Dataset(
-        {name: (("run", "time"), column) for name, column in zip(names, columns, strict=True)},
+        {name: labelled(compartments, series, name, ("run", "time")) for name in names},
         coords={"run": np.arange(runs), "time": edges[1:]}
         | {name: ("run", x) for name, x in inputs.labels.items() if name not in names},
-        attrs={"method": method, "compartments": list(compartments.names)}
+        attrs={"method": method, "compartments": list(plain(compartments).names)}
         | ({"step": step} if step else {}),
     )
 

@@ -28,6 +28,8 @@ SMALLEST = 1e-5
 BASE_STEPS, STEPS_PER_SPAN = 20_000, 200
 _SUITS = 0.1, 0.9  # errors, as shares of the tolerance, at which a step keeps its length
 _USUAL_STEPS = 8  # in a span
+# Bytes. The allocator hands a larger block back to the system, and pays for each page again.
+_KEPT_TAPE = 24_000_000
 
 
 @inlined
@@ -128,6 +130,7 @@ def solve(
     states, flows = np.empty((spans + 1, COMPARTMENTS)), np.empty((spans, FLOWS))
     _copy(initial, states[0], COMPARTMENTS)
     room = _USUAL_STEPS * (spans + len(knots)) + 128 if taped else 0
+    room = min(room, max(_KEPT_TAPE // (64 * COMPARTMENTS), 2 * (spans + len(knots)) + 128))
     while True:  # a second time only if the tape was too short
         tape = np.empty((room, 8, max(4, COMPARTMENTS)))
         steps = _integrate(pieces, knots, edges, rtol, states, flows, tape)

@@ -10,11 +10,12 @@ from zoo.arrays import Floats
 from zoo.building.attaching import attach
 from zoo.building.chosen import chosen_priors
 from zoo.building.columns import require_outbreak
+from zoo.building.dimensions import dimension
 from zoo.building.draws import Evaluator, starting_values
 from zoo.building.dynamics import Dynamics, require_sir
 from zoo.building.initial import Initial, one_case
 from zoo.building.reproduction_number import require_r0
-from zoo.building.variables import data_variable, dimension, with_starts
+from zoo.building.variables import data_variable, with_starts
 from zoo.compile.ops import Tensor
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline

@@ -19,8 +19,8 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import names_in
 from zoo.errors import InputError, positive_number, require_known
+from zoo.observation.adding import add_columns, assemble
 from zoo.observation.columns import Observe
-from zoo.observation.layer import add_columns, assemble
 from zoo.observation.likelihood import observe_jointly
 from zoo.observation.noise import KINDS
 from zoo.processes.gp_states.choice import HYPERPARAMETERS, MAX_STATES, choose

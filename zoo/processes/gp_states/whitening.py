@@ -12,7 +12,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats
-from zoo.building.variables import data_variable, dimension
+from zoo.building.dimensions import dimension
+from zoo.building.variables import data_variable
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline
 from zoo.processes.gp_states.choice import Choice

@@ -13,8 +13,8 @@ from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, require_known
+from zoo.observation.adding import add_columns, assemble
 from zoo.observation.columns import Observe
-from zoo.observation.layer import add_columns, assemble
 from zoo.observation.likelihood import observe_jointly
 from zoo.observation.noise import ROW_BY_ROW
 from zoo.observation.reporting import Reporting
@@ -77,10 +77,9 @@ def kalman(
     """
     require_known("closure", [closure], CLOSURES)
     dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe)
-    moment_equations(compartments, closure, compartments.flow_names)  # it may refuse the closure
+    declared = dynamics.compartments
+    moment_equations(declared, closure, declared.flow_names)  # it may refuse the closure
     observed = add_columns(dynamics, observe, noise, reporting, ROW_BY_ROW)
-    for each in observed:
-        dynamics.earlier.allow_for(each.column, each.share)
     observation, inputs = assemble(dynamics, observed)
     if observation.is_delayed:
         raise InputError(

@@ -4,7 +4,7 @@ import numpy as np
 
 from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments
-from zoo.simulation.numeric import rate_slopes
+from zoo.simulation.numeric import speeds
 
 # An Euler step is this share of the time that the fastest flow takes, within these many a row.
 _STEP_SHARE, _FEWEST_STEPS, _MOST_STEPS = 0.01, 4, 1000
@@ -41,7 +41,7 @@ def euler_step(compartments: Compartments, start: Floats, pieces: Floats, period
     some = slice(None, None, max(1, len(pieces) // 200))
     values = pieces[some].reshape(-1, pieces.shape[2])
     states = np.repeat(start[some], pieces.shape[1], axis=0).clip(1)
-    slopes = np.abs(rate_slopes(compartments)(0.0, states.T, values.T))
+    slopes = np.abs(speeds(compartments, 0.0, states.T, values.T))
     fastest = np.quantile(np.nan_to_num(slopes, posinf=0).max(axis=0), 0.9)
     return period / float(
         np.clip(np.ceil(fastest * period / _STEP_SHARE), _FEWEST_STEPS, _MOST_STEPS)

@@ -12,11 +12,12 @@ from pytensor.gradient import grad_undefined
 from zoo.arrays import Floats
 from zoo.building.attaching import attach
 from zoo.building.columns import Column
+from zoo.building.dimensions import dimension
 from zoo.building.draws import Draws
 from zoo.building.dynamics import require_sir
 from zoo.building.initial import Initial
 from zoo.building.paths import Paths
-from zoo.building.variables import data_variable, dimension, with_starts
+from zoo.building.variables import data_variable, with_starts
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.data.dates import Moment

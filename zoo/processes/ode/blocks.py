@@ -1,14 +1,17 @@
 """The public blocks that solve a declaration and observe it: `trajectory` and `observe`."""
 
+import functools
+import operator
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.attaching import Series, attach_as
-from zoo.building.columns import require_outbreak
+from zoo.building.columns import as_rows, require_outbreak
 from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
 from zoo.building.marks import require_model
@@ -17,12 +20,15 @@ from zoo.compile.markers import Marker
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expanded import levels_of, parts_of
+from zoo.dynamics.strata import within
 from zoo.errors import InputError, positive_number, require_known
+from zoo.observation.adding import Observed, add_columns, assemble
 from zoo.observation.columns import Observe, observed_columns
-from zoo.observation.layer import Observed, add_columns, assemble
 from zoo.observation.likelihood import observe_column, observe_each
-from zoo.observation.noise import NEEDS_SCATTER, add_noise
+from zoo.observation.noise import NEEDS_SCATTER, Noise, Noises, add_noise, noise_by_column
 from zoo.observation.reporting import Reporting
 from zoo.processes.ode.family import Ode, OdeFamily
 from zoo.processes.ode.op import solve_tensors
@@ -33,7 +39,8 @@ class Trajectory(Mapping[str, Tensor]):
     """The solved ODE that `zoo.trajectory` returns, as a read-only dict of tensors.
 
     Its keys are the flows and the compartments. Each tensor has a value for every row of the data:
-    a flow's count in the row, or a compartment's size at the row's end.
+    a flow's count in the row, or a compartment's size at the row's end. With levels or a `Panel`,
+    those are its further axes, in the order of the sizes or of the groups.
 
     Examples
     --------
@@ -43,7 +50,7 @@ class Trajectory(Mapping[str, Tensor]):
     ['cases', 'removals', 'S', 'I', 'R']
     """
 
-    def __init__(self, dynamics: Dynamics, source: Outbreak, rtol: float) -> None:
+    def __init__(self, dynamics: Dynamics, source: Outbreak | Panel, rtol: float) -> None:
         self._dynamics, self._source, self._rtol = dynamics, source, rtol
         self._observed: list[Observed] = []
         self._prefix, self._names = require_model().prefix, list[str]()
@@ -53,7 +60,8 @@ class Trajectory(Mapping[str, Tensor]):
 
     def _attach(self) -> None:
         observation, inputs = assemble(self._dynamics, self._observed)
-        family = OdeFamily(Ode(observation, self._rtol), self._dynamics.schedule, inputs)
+        known = {key: x for each in self._observed for key, x in each.known.items()}
+        family = OdeFamily(Ode(observation, self._rtol), self._dynamics.schedule, inputs, known)
         self._marker = attach_as(family, self._prefix, tuple(self._names))
 
     def _solved(self, edges: Floats, label: str = "days") -> dict[str, Tensor]:
@@ -61,13 +69,26 @@ class Trajectory(Mapping[str, Tensor]):
         declared, schedule = self._dynamics.compartments, self._dynamics.schedule
         given = (self._dynamics.start, schedule.pieces, schedule.knots, data_variable(label, edges))
         states, flows = solve_tensors(declared, *given, self._rtol)
-        series = {name: flows[:, i] for i, name in enumerate(declared.flow_names)}
-        return series | {name: states[1:, i] for i, name in enumerate(declared.names)}
+        one, levels = within(declared), levels_of(declared)
+
+        def place(i: int) -> int | slice:
+            return slice(i * len(levels), (i + 1) * len(levels)) if levels else i
+
+        series = {name: flows[:, place(i)] for i, name in enumerate(one.flow_names)}
+        series |= {name: states[1:, place(i)] for i, name in enumerate(one.names)}
+        return {
+            name: functools.reduce(operator.add, (series[x] for x in stages))
+            for name, (stages,) in parts_of(one).items()
+        }
 
     def __getitem__(self, name: str) -> Tensor:
         require_known("flow or compartment", [name], self)
         note = Series(name, self._prefix)
-        return Marker(note)(self._by_span[name][self._rows], self._marker)
+        by_row = self._by_span[name][self._rows]
+        if not (levels := levels_of(self._dynamics.compartments)):
+            return Marker(note)(by_row, self._marker)
+        by_row = Marker(note)(pt.specify_shape(by_row, (None, len(levels))), self._marker)
+        return by_row if len(levels.dims) == 1 else by_row.reshape((-1, *levels.shape))
 
     def __contains__(self, name: object) -> bool:
         return name in self._by_span
@@ -80,7 +101,7 @@ class Trajectory(Mapping[str, Tensor]):
 
 
 def trajectory(
-    data: Outbreak,
+    data: Outbreak | Panel,
     compartments: Compartments,
     values: Mapping[str, Any],
     *,
@@ -96,12 +117,13 @@ def trajectory(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The counts over time, and the population.
     compartments : Compartments
         The disease, such as `models.SIR`.
     values : dict
-        Each parameter as a number or a scalar tensor, such as `zoo.parameters` returns.
+        Each parameter as a number or a scalar tensor, such as `zoo.parameters` returns. With levels
+        or a `Panel` it may be a vector over those, or a dict or a Series by label.
     initial : dict or str, optional
         The state at time 0.
 
@@ -110,6 +132,9 @@ def trajectory(
         - "first_row" takes the state from the first row, and the tensors then start at the second.
         - "earlier_rows" takes the state that is implied by the rows that `data.between(start)` cut
           off.
+
+        With levels, a number is for each level. A dict or a Series gives people by level, or by
+        band: `{"I": {"20-24": 10}}`, or `{"I": {"all": 10}}` to share them out by size.
 
         If it infects nobody, as by default, the number infectious is estimated as `initial_I` or
         the like. The data's earlier cases do not start as susceptible.
@@ -138,10 +163,10 @@ def trajectory(
 
 
 def observe(
-    data: Outbreak,
+    data: Outbreak | Panel,
     path: Mapping[str, Tensor],
     *,
-    noise: str | Mapping[str, str] = "negbin",
+    noise: Noises = "negbin",
     observe: Observe = None,
     reporting: Mapping[str, Reporting] | None = None,
     priors: Priors = None,
@@ -150,7 +175,7 @@ def observe(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The data that `zoo.trajectory` was given.
     path : Trajectory or dict
         What `zoo.trajectory` returned. Or your own tensors over the rows, by name, such as
@@ -163,10 +188,12 @@ def observe(
         - "normal" has the sd `sigma`.
         - "cumulative_normal" puts normal errors on the running total. Its intervals are too narrow,
           and it is there to reproduce published fits.
+        - A `zoo.Survey` is for the positives among some people who were tested.
     observe : str, list or dict, optional
-        The columns to fit, or a dict from each column to the sum that it counts, such as
-        `{"cases": "young + old"}`. By default they are all those named after a flow or a
-        compartment.
+        The columns to fit, or a dict from each column to what it counts. That is arithmetic on
+        flows, compartments, `N`, `t` and parameters, such as "young + old", "R / N" or
+        "severity * cases". A parameter that the declaration lacks needs a prior. By default the
+        columns are all those named after a flow or a compartment.
     reporting : dict, optional
         A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
         reports are complete and on time.
@@ -188,26 +215,26 @@ def observe(
     >>> list(observed)
     ['I']
     """
-    require_outbreak(data)
+    rows = as_rows(data)
     offer_priors(priors)
     if not isinstance(path, Trajectory):
         if reporting:
             raise InputError("reporting needs the path just as zoo.trajectory returned it.")
-        columns = observed_columns(data, observe, list(path), [])
-        columns, scales = add_noise(data, columns, noise, pm.modelcontext(None).named_vars)
+        columns = observed_columns(require_outbreak(data), observe, list(path), [])
+        kinds, taken = noise_by_column(columns, noise), pm.modelcontext(None).named_vars
+        if not all(isinstance(x, Noise) for x in kinds.values()):
+            raise InputError("A Survey needs the path just as zoo.trajectory returned it.")
+        columns, scales = add_noise(rows, columns, kinds, taken, isinstance(noise, Mapping))
         return {
             column.name: observe_column(
-                data, np.arange(len(data)), column, column.total(path), scale
+                rows, np.arange(len(rows)), column, column.total(path), scale
             )
             for column, scale in zip(columns, scales, strict=True)
         }
-    if not data.frame.equals(path._source.frame):
+    if not rows.frame.equals(as_rows(path._source).frame):
         raise InputError("observe was given other data than trajectory. Give both the same.")
     observed = add_columns(path._dynamics, observe, noise, reporting, NEEDS_SCATTER)
-    for each in observed:
-        path._dynamics.earlier.allow_for(each.column, each.share)
-    observation, _ = assemble(path._dynamics, observed)
-    variables = observe_each(observation, observed, path._by_span, path._solved)
+    variables = observe_each(path._dynamics, observed, path._by_span, path._solved)
     path._observed += observed
     path._names += [x.name for x in variables.values()]
     path._attach()

@@ -1,15 +1,18 @@
 """The deterministic family: one solved curve for each draw, and independent noise around it."""
 
 import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.building.draws import Draws
+from zoo.building.columns import Column
+from zoo.building.draws import Draws, Evaluator
 from zoo.building.paths import Paths
 from zoo.building.schedule import Schedule
+from zoo.compile.ops import Tensor
 from zoo.observation.layer import Carry, Inputs
 from zoo.processes.process import Process, ProcessFamily
 from zoo.solvers.ode import RTOL, solve_many
@@ -30,20 +33,25 @@ class Ode(Process):
 class OdeFamily(ProcessFamily[Ode]):
     separate_columns = True
 
-    def __init__(self, process: Ode, schedule: Schedule, inputs: Inputs) -> None:
+    def __init__(
+        self, process: Ode, schedule: Schedule, inputs: Inputs, known: Mapping[str, Tensor]
+    ) -> None:
+        """`known` is what formulas and surveys need, by its key in `Paths.carry`."""
         super().__init__(process, schedule, inputs)
+        self._keys, self._known = list(known), Evaluator(list(known.values()))
         self.independent_rows = not any(column.running_total for column in self.columns)
 
     @property
     def observed_names(self) -> tuple[str, ...]:
-        return tuple(column.name for column in self.columns)
+        return tuple(dict.fromkeys(column.heading for column in self.columns))
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        terms = sum(self._log_probabilities(draws, self.solved(draws)).values())
+        terms = sum(self._log_probabilities(self.columns, self.solved(draws)))
         return np.asarray(terms)[:, self.timeline.rows[self.seen_rows]]
 
     def column_log_likelihood(self, name: str, draws: Draws, rng: np.random.Generator) -> Floats:
-        terms = self._log_probabilities(draws, self.solved(draws))[name]
+        columns = [x for x in self.columns if name in (x.name, x.heading)]
+        terms = np.asarray(sum(self._log_probabilities(columns, self.solved(draws))))
         return terms[:, self.timeline.rows[self.seen_rows]]
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
@@ -77,17 +85,19 @@ class OdeFamily(ProcessFamily[Ode]):
         def solve() -> Paths:
             inputs = self.inputs(draws)
             carry = self.process.carry(inputs)
+            if self._keys:
+                carry |= zip(self._keys, self._known(draws), strict=True)
             return self.process.expected(*inputs[:3], self.timeline.edges, carry, None)
 
         return draws.once(self, solve)
 
-    def _log_probabilities(self, draws: Draws, paths: Paths) -> dict[str, Floats]:
-        """By column, over (draw, span), with 0 where nothing was observed."""
-        return {
-            column.name: column.noise.log_probability(
+    def _log_probabilities(self, columns: Sequence[Column], paths: Paths) -> Iterator[Floats]:
+        """For each column, over (draw, span), with 0 where nothing was observed."""
+        return (
+            column.noise.log_probability(
                 self.timeline.by_span(column.name),
                 paths.expected[column.name],
-                paths.carry[f"scale {column.name}"],
+                column.noise.scales(paths.carry, column.name, paths.edges),
             )
-            for column in self.observation.columns
-        }
+            for column in columns
+        )

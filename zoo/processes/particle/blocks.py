@@ -19,8 +19,9 @@ from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, positive_number, whole_number
+from zoo.observation.adding import add_columns, assemble
 from zoo.observation.columns import Observe
-from zoo.observation.layer import Inputs, add_columns, assemble
+from zoo.observation.layer import Inputs
 from zoo.observation.likelihood import observe_jointly
 from zoo.observation.noise import ROW_BY_ROW
 from zoo.observation.reporting import Reporting
@@ -109,8 +110,6 @@ def particle(
     if step is None:
         step = dynamics.timeline.data.period / _steps_per_row(dynamics)
     observed = add_columns(dynamics, observe, noise, reporting, _REFUSED)
-    for each in observed:
-        dynamics.earlier.allow_for(each.column, each.share)
     observation, inputs = assemble(dynamics, observed)
     process = ParticleFilter(observation, positive_number("step", step))
     _add_filter(ParticleFamily, process, dynamics, inputs, particles)
@@ -178,8 +177,6 @@ def diffusion_bridge(
         )
     substeps = _steps_per_row(dynamics) if substeps is None else limited("substeps", substeps)
     observed = add_columns(dynamics, observe, noise, reporting, ROW_BY_ROW)
-    for each in observed:
-        dynamics.earlier.allow_for(each.column, each.share)
     observation, inputs = assemble(dynamics, observed)
     process = Bridge(observation, dynamics.timeline.data.period / substeps)
     require_reachable(process)

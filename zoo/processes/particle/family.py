@@ -19,7 +19,7 @@ from zoo.processes.particle.estimate import FILTER_RUN
 from zoo.processes.particle.filter import ParticleFilter, Run
 from zoo.processes.particle.step import ParticleMetropolis
 from zoo.processes.process import ProcessFamily
-from zoo.simulation.numeric import rate_slopes
+from zoo.simulation.numeric import speeds
 
 _DRAWS_CHECKED = 30
 # Past this sd of the log-likelihood, chains stick for hundreds of draws at a time.
@@ -173,5 +173,5 @@ class ParticleFamily(ProcessFamily[ParticleFilter]):
 
 def fastest_rate(compartments: Compartments, state: Floats, p: Floats) -> float:
     """The most that one more person adds to the rate of any flow."""
-    slopes = rate_slopes(compartments)(0.0, state.clip(1), p)
+    slopes = speeds(compartments, 0.0, state.clip(1), p)
     return float(np.abs(slopes[np.isfinite(slopes)]).max(initial=0))

@@ -11,11 +11,11 @@ import pytensor.tensor as pt
 from zoo.arrays import Floats
 from zoo.building.attaching import attach
 from zoo.building.chosen import chosen_priors
+from zoo.building.dimensions import dimension
 from zoo.building.dynamics import require_sir
 from zoo.building.priors import Prior, read_prior
 from zoo.building.variables import (
     data_variable,
-    dimension,
     variable,
     with_starts,
 )

@@ -25,8 +25,8 @@ _FALLING, _TAIL = -0.1, 100
 _DRAWS = 100
 
 
-def earlier_case_problems(family: Family, past: Paths) -> list[Problem]:
-    """`past` is the family's path given the data."""
+def earlier_case_problems(family: Family, past: Paths, alone: bool = True) -> list[Problem]:
+    """`past` is the family's path given the data. It is `alone` unless other levels infect it."""
     declared, data = family.compartments, family.timeline.data
     immune, susceptible = immune_compartments(declared), declared.roles.susceptible
     is_counted = any(set(dict(x.weights)) & {*susceptible, *immune[:1]} for x in family.columns)
@@ -35,7 +35,7 @@ def earlier_case_problems(family: Family, past: Paths) -> list[Problem]:
     past = past.take(np.linspace(0, len(past.states) - 1, _DRAWS).astype(int))
     wanders = family.schedule is not None and family.schedule.wanders
     many = data.population * (_MANY_WITH_CURVE if wanders else MANY)
-    found = _of_known_cases(family, past, many) or _of_unknown_cases(family, past, many)
+    found = _of_known_cases(family, past, many) or (alone and _of_unknown_cases(family, past, many))
     return [Problem(found, "data")] if found else []
 
 

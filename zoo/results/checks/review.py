@@ -10,20 +10,21 @@ from zoo.arrays import Floats
 from zoo.building.chosen import ChosenPriors, all_chosen
 from zoo.building.family import Family
 from zoo.building.paths import Paths
+from zoo.dynamics.expanded import Expanded
 from zoo.errors import InputError
 from zoo.inference.convergence import sampling_problems
 from zoo.problem import Problem, as_problem
 from zoo.results.checks import assumptions
 from zoo.results.checks.earlier_cases import earlier_case_problems
+from zoo.results.checks.groups import MOST_GROUPS, column_problems, group_problems
 from zoo.results.checks.held_back import held_back
-from zoo.results.checks.misfit import misfit_problems
 from zoo.results.checks.priors import Scored, is_in_conflict, prior_problems, scored, setting
-from zoo.results.checks.rows import row_problems
 from zoo.results.checks.slips import slip_problems
 from zoo.results.deferred import POINTWISE, PREDICTIONS, Deferred
 from zoo.results.description import qualified
-from zoo.results.goodness import fitted_columns
 from zoo.results.groups import for_outbreak
+from zoo.results.implied import for_everybody
+from zoo.results.parts import total_part
 from zoo.results.size_checks import size_problems
 
 _ORDER = ("sampler", "data", "prior", "misfit", "approximation")
@@ -54,9 +55,11 @@ def review(
         family = outbreak.family
         prefix = name if len(described.variables) > 1 else ""
         deferred.add(*_groups_read(family))
-        tree = for_outbreak(idata, (column.name for column in family.columns), prefix)
+        tree = for_outbreak(idata, (column.heading for column in family.columns), prefix)
         own = [as_problem(x, "approximation") for x in family.problems(tree)]
         own += _against_data(outbreak, rng)
+        outbreak = _as_a_whole(outbreak)
+        family = outbreak.family
         chosen = all_chosen(model).get(name, ChosenPriors(name))
         if outbreak.past:
             own += assumptions.assumed_problems(family, outbreak.past, chosen.offered)
@@ -83,19 +86,29 @@ def _groups_read(family: Family) -> tuple[str, ...]:
 
 
 def _against_data(outbreak: Fitted, rng: np.random.Generator) -> list[Problem]:
-    family, past, found = outbreak.family, outbreak.past, []
+    family, past = outbreak.family, outbreak.past
     if outbreak.failure and family.columns:
         return [Problem(f"The fit was not checked against the data. {outbreak.failure}", "misfit")]
     if past is None or not family.columns:
         return []
-    for column in fitted_columns(family, past):
-        problems, named = row_problems(family, past, column)
-        found += problems + misfit_problems(column, named)
+    has_levels = isinstance(family.compartments, Expanded)
+    found = group_problems(family, past) if has_levels else column_problems(family, past)
     with contextlib.suppress(InputError):  # the forecast itself will give the reason
-        found += earlier_case_problems(family, past)
-        found += size_problems(family, past, rng)
-        found += assumptions.wild_forecast_problems(family, past, rng)
+        if not has_levels:
+            found += earlier_case_problems(family, past)
+            found += size_problems(family, past, rng)
+        found += assumptions.wild_forecast_problems(family, past, rng)[:MOST_GROUPS]
     return found
+
+
+def _as_a_whole(outbreak: Fitted) -> Fitted:
+    """For the checks of periods and priors, which are the same in every level or not made."""
+    if not isinstance(outbreak.family.compartments, Expanded):
+        return outbreak
+    total, past = total_part(outbreak.family), outbreak.past
+    return Fitted(
+        total, past and total.of(past.take(slice(1))), "", for_everybody(outbreak.implied)
+    )
 
 
 def _set_by_priors(
@@ -105,7 +118,11 @@ def _set_by_priors(
     schedule, name, estimate = outbreak.family.schedule, "R0", r0
     if schedule and schedule.wanders:
         name, estimate = "Rt", outbreak.implied.get("Rt_now")
-    blamed = [] if estimate is None else setting(estimate, [x for x in parameters if not x.smooths])
+    blamed = (
+        []
+        if estimate is None or estimate.ndim > 1
+        else setting(estimate, [x for x in parameters if not x.smooths])
+    )
     if not blamed:
         return []
     said.update(x.name for x in blamed)

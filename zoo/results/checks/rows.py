@@ -26,7 +26,7 @@ def row_problems(
     """The problems of one column, and the rows that they name."""
     column = next(x for x in family.columns if x.name == fitted.name)
     data, values = family.timeline.data, family.observed[fitted.name]
-    if family.case_times or column.name not in data.frame:
+    if family.case_times or column.name not in data.frame or column.is_share:
         return [], fitted.times[:0]
     if column.is_flow and (change := change_of_days(data, column.name)):
         return [_changed_days(data, column, *change)], fitted.times

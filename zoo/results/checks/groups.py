@@ -1,0 +1,48 @@
+"""The checks against the data, for one outbreak's columns or for each group's."""
+
+import contextlib
+
+from zoo.building.family import Family
+from zoo.building.paths import Paths
+from zoo.data.levels import Label, some_of, spelt
+from zoo.errors import InputError
+from zoo.problem import Problem
+from zoo.results.checks.earlier_cases import earlier_case_problems
+from zoo.results.checks.misfit import misfit_problems
+from zoo.results.checks.rows import row_problems
+from zoo.results.goodness import fitted_columns
+from zoo.results.parts import group_parts, grouping_of
+
+MOST_GROUPS = 3  # whose problems of one kind are spelt out
+
+
+def column_problems(family: Family, past: Paths) -> list[Problem]:
+    found = []
+    for column in fitted_columns(family, past):
+        problems, named = row_problems(family, past, column)
+        found += problems + misfit_problems(column, named)
+    return found
+
+
+def group_problems(family: Family, past: Paths) -> list[Problem]:
+    """Each says which group it is in. Past the first few groups, only their labels are given."""
+    grouping, by_kind = grouping_of(family), dict[str, dict[Label | None, list[Problem]]]()
+    for label, part in group_parts(family).items():
+        own = part.of(past)
+        found = column_problems(part, own)
+        if grouping and part.timeline.data.frame.notna().any(axis=None):
+            with contextlib.suppress(InputError):
+                found += earlier_case_problems(part, own, grouping.declared.separate)
+        for problem in found:
+            by_kind.setdefault(problem.kind, {}).setdefault(label, []).append(problem)
+    said = []
+    for groups in by_kind.values():
+        for label, problems in list(groups.items())[:MOST_GROUPS]:
+            said += [
+                Problem(f"In {spelt(label)}: {x}", x.kind) if label is not None else x
+                for x in problems
+            ]
+        if others := [x for x in list(groups)[MOST_GROUPS:] if x is not None]:
+            more = f"{said[-1]} There are problems of this kind in {some_of(others)} too."
+            said[-1] = Problem(more, said[-1].kind)
+    return said
