@@ -16,6 +16,7 @@ from .data.outbreak import Outbreak as Outbreak
 from .data.panel import Panel as Panel
 from .dynamics.compartments import Compartments as Compartments
 from .dynamics.flow import Flow as Flow
+from .dynamics.merging import merge_contacts as merge_contacts
 from .errors import InputError as InputError
 from .errors import ZooWarning as ZooWarning
 from .evaluation.backtests.backtesting import backtest as backtest
@@ -32,6 +33,7 @@ from .parallel.many import fit_many as fit_many
 from .problem import Problem as Problem
 from .processes.ode.blocks import observe as observe
 from .processes.ode.blocks import trajectory as trajectory
+from .reading.contacts import read_contacts as read_contacts
 from .reading.reader import read as read
 from .results.batch_means import batch_means_mcse as batch_means_mcse
 from .results.fitted import Fit as Fit

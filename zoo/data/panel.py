@@ -1,7 +1,10 @@
 """Several outbreaks on one time axis."""
 
 import copy
+import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,9 +12,18 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.dates import Moment, show
-from zoo.data.levels import EVERYBODY, Label, as_label, indexed, require_distinct, some_of, spelt
+from zoo.data.levels import (
+    EVERYBODY,
+    Label,
+    age_range,
+    as_label,
+    indexed,
+    require_distinct,
+    some_of,
+    spelt,
+)
 from zoo.data.outbreak import Outbreak
-from zoo.errors import InputError, require_known, unknown, warn
+from zoo.errors import InputError, ZooWarning, require_known, unknown, warn
 from zoo.markup import card
 
 MAX_GROUPS = 5000
@@ -63,11 +75,7 @@ class Panel(Mapping[Any, Outbreak]):
                 "A Panel is made from a dict of one or more outbreaks, like "
                 "zoo.Panel({'North': north, 'South': south}). To read a file, use zoo.read(by=)."
             )
-        if len(groups) > MAX_GROUPS:
-            raise InputError(
-                f"There are {len(groups):,} groups, and a Panel holds at most {MAX_GROUPS:,}. Add "
-                "them up into larger ones, or keep only some."
-            )
+        check_group_count(len(groups))
         for label, data in groups.items():
             if not isinstance(data, Outbreak):
                 raise InputError(
@@ -83,6 +91,9 @@ class Panel(Mapping[Any, Outbreak]):
         if as_label(label) not in self._groups:
             raise _NoSuchGroup(unknown("group", label, map(spelt, self)))
         return self._groups[as_label(label)]
+
+    def __contains__(self, label: object) -> bool:
+        return as_label(label) in self._groups
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._groups)
@@ -215,12 +226,118 @@ class Panel(Mapping[Any, Outbreak]):
         edges = self._wide()._bin_edges(period, week_ends)
         return self._each(lambda x: x._binned(period, edges, [n for n in kept if n in x.frame]))
 
-    def _each(self, change: Callable[[Outbreak], Outbreak]) -> "Panel":
-        """The panel with each group changed. What was warned of at first is not said again."""
-        changed, groups = copy.copy(self), {}
-        for label, data in self.items():
+    def blanked(
+        self,
+        start: Moment,
+        end: Moment | None = None,
+        *,
+        columns: str | Iterable[str] | None = None,
+        groups: Any = None,
+    ) -> "Panel":
+        """Mark some rows as not observed.
+
+        Parameters
+        ----------
+        start, end : date or float
+            The first and the last row to blank. Without `end`, only the one row is blanked.
+        columns : str or list of str, optional
+            The columns to blank, by default all of them.
+        groups : label or list of labels, optional
+            The groups to blank them in, by default all of them.
+
+        Returns
+        -------
+        Panel
+            A copy with the blanks, and a note of them.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Panel`:
+
+        >>> panel.blanked("2024-01-03", groups="North")["North"].frame["cases"].tolist()
+        [1.0, 4.0, nan, 12.0]
+        """
+        return self._repaired(lambda x, own: x.blanked(start, end, columns=own), columns, groups)
+
+    def spread(
+        self,
+        start: Moment,
+        end: Moment,
+        *,
+        columns: str | Iterable[str] | None = None,
+        groups: Any = None,
+    ) -> "Panel":
+        """Share each group's total of some rows out over them, to undo a backlog.
+
+        Parameters
+        ----------
+        start, end : date or float
+            The first and the last of those rows, as for `Outbreak.spread`.
+        columns : str or list of str, optional
+            The columns to spread. By default they are all but those named like a compartment.
+        groups : label or list of labels, optional
+            The groups that had the backlog, by default all of them.
+
+        Returns
+        -------
+        Panel
+            A copy with the shares, and a note of them.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Panel`:
+
+        >>> panel.spread("2024-01-03", "2024-01-04", groups="South")["South"].frame["cases"].tolist()
+        [nan, 2.0, 5.0, 5.0]
+        """
+        return self._repaired(lambda x, own: x.spread(start, end, columns=own), columns, groups)
+
+    def with_rates_per(self, unit: str) -> "Panel":
+        """Change the unit of model time, and so of every rate, for numbered rows.
+
+        Parameters
+        ----------
+        unit : {"hour", "day", "week", "month", "year"}
+            The new unit, as for `Outbreak.with_rates_per`.
+
+        Returns
+        -------
+        Panel
+            A copy in that unit. The rows keep their numbers.
+
+        Examples
+        --------
+        >>> weeks = zoo.Outbreak(pd.DataFrame({"cases": [3, 8, 15]}, [1, 2, 3]), 500, unit="week")
+        >>> zoo.Panel({"North": weeks}).with_rates_per("day")["North"].period
+        7.0
+        """
+        return self._each(lambda data: data.with_rates_per(unit))
+
+    def _repaired(
+        self, repair: Callable[[Outbreak, list[str] | None], Outbreak], columns: Any, groups: Any
+    ) -> "Panel":
+        if groups is None:
+            groups = list(self)
+        # A tuple is one label only where the labels are tuples.
+        is_label = isinstance(groups, tuple) and isinstance(next(iter(self)), tuple)
+        if is_label or isinstance(groups, str) or not isinstance(groups, Iterable):
+            groups = [groups]
+        chosen = {as_label(label): self[label] for label in groups}
+        if columns is None:
+            return self._each(lambda data: repair(data, None), chosen)
+        names = [columns] if isinstance(columns, str) else list(columns)
+        require_known("column", names, dict.fromkeys(n for x in chosen.values() for n in x.frame))
+        having = [label for label, x in chosen.items() if x.frame.columns.isin(names).any()]
+        return self._each(lambda x: repair(x, [n for n in names if n in x.frame]), having)
+
+    def _each(
+        self, change: Callable[[Outbreak], Outbreak], only: Iterable[Label] | None = None
+    ) -> "Panel":
+        """The panel with its groups changed. What was warned of at first is not said again."""
+        changed, groups = copy.copy(self), dict(self._groups)
+        for label in self if only is None else only:
             try:
-                groups[label] = change(data)
+                groups[label] = change(groups[label])
             except InputError as error:
                 raise InputError(f"In {spelt(label)}: {error}") from None
         changed._groups = _aligned(groups)
@@ -235,22 +352,15 @@ class Panel(Mapping[Any, Outbreak]):
 
     def _warn_of_a_total(self) -> None:
         for name in self._columns:
-            table = pd.DataFrame(
-                {i: x.frame[name] for i, x in enumerate(self.values()) if name in x.frame}
-            )
-            whole = table.sum(axis=1)
-            for i, own in table.items():
-                label, others = list(self)[int(str(i))], (whole - own).dropna()
-                is_named = spelt(label).strip().lower() in EVERYBODY and table.shape[1] > 1
-                apart = (own - others).abs().sum()
-                adds_up = table.shape[1] > 2 and own.sum() >= _ENOUGH and apart <= _SAME * own.sum()
-                if adds_up or (is_named and others[others > 0].size):
-                    warn(
-                        f"Group {label!r} seems to be the total of the others in {name!r}, so a "
-                        "model would count those people twice. Leave it out, as in "
-                        f"zoo.Panel({{k: v for k, v in panel.items() if k != {label!r}}})."
-                    )
-                    return
+            labels = [label for label, data in self.items() if name in data.frame]
+            counts = np.array([self[label].frame[name].to_numpy() for label in labels])
+            if (label := _total_among(labels, counts)) is not None:
+                warn(
+                    f"Group {label!r} seems to be the total of the others in {name!r}, so a "
+                    "model would count those people twice. Leave it out, as in "
+                    f"zoo.Panel({{k: v for k, v in panel.items() if k != {label!r}}})."
+                )
+                return
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -310,6 +420,14 @@ class Wide(Outbreak):
         return Wide(self.panel.between(start, end))
 
 
+def check_group_count(count: int) -> None:
+    if count > MAX_GROUPS:
+        raise InputError(
+            f"There are {count:,} groups, and a Panel holds at most {MAX_GROUPS:,}. Add them up "
+            "into larger ones, or keep only some."
+        )
+
+
 def cases_before(data: Outbreak) -> float:
     """A group's cases before the panel's first row.
 
@@ -320,6 +438,54 @@ def cases_before(data: Outbreak) -> float:
     before = data.earlier_rows
     was_seen = before is not None and "cases" in before and before["cases"].notna().any()
     return data.earlier_cases if was_seen else 0
+
+
+@contextmanager
+def gathering(sentences: list[str]) -> Iterator[None]:
+    """Add our warnings to the list, in place of showing them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ZooWarning)
+        yield
+    for one in caught:
+        if issubclass(one.category, ZooWarning):
+            sentences.append(str(one.message))
+        else:
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+
+
+def warn_once(by_group: Mapping[Label, list[str]]) -> None:
+    """One warning for the sentences of all the groups that differ only in numbers and dates."""
+    kinds: dict[frozenset[str], dict[Label, list[str]]] = {}
+    for label, sentences in by_group.items():
+        for sentence in sentences:
+            words = frozenset(word.rstrip("s") for word in re.findall(r"[^\W\d]+", sentence))
+            kinds.setdefault(words - {"and", "more"}, {}).setdefault(label, []).append(sentence)
+    for said in kinds.values():
+        (first, own), *others = said.items()
+        text = " ".join(own)
+        if len(said) == len(by_group) and all(theirs == own for _, theirs in others):
+            warn(text)
+        elif others:
+            alike = some_of(label for label, _ in others)
+            warn(f"In {first!r}: {text} It is much the same in {alike}: see each group's notes.")
+        else:
+            warn(f"In {first!r}: {text}")
+
+
+def _total_among(labels: list[Label], counts: Floats) -> Label | None:
+    """The label that holds the others, by its name or by its row of `counts`."""
+    if len(labels) < 2:
+        return None
+    seen, known = np.isfinite(counts), np.nan_to_num(counts)
+    others = known.sum(axis=0) - known
+    comparable = seen & (seen.sum(axis=0) > 1)
+    apart, own = (np.abs(known - others) * comparable).sum(axis=1), (known * comparable).sum(axis=1)
+    adds_up = (len(labels) > 2) & (own >= _ENOUGH) & (apart <= _SAME * own)
+    for label, matches, rest in zip(labels, adds_up, others, strict=True):
+        is_named = spelt(label).strip().lower() in EVERYBODY or age_range(label) == (0, np.inf)
+        if matches or (is_named and (rest > 0).any()):
+            return label
+    return None
 
 
 def _first_incomplete(groups: Iterable[Outbreak]) -> Any:

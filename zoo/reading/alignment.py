@@ -18,6 +18,17 @@ def align(columns: list[Spans], dated: bool, notes: Notes) -> tuple[pd.DataFrame
     A count can be added to its neighbours but never split. So time is cut only where no column
     has a count running across, and a column is blank in a row that its counts don't fill.
     """
+    cuts, keep = cuts_of(columns)
+    frame = pd.DataFrame(
+        {column.series.name: placed_on(cuts, column) for column in columns}, cuts[1:]
+    )
+    for column in columns:
+        _report(column, frame[column.series.name], dated, notes)
+    return frame[keep], np.diff(cuts)[keep]
+
+
+def cuts_of(columns: list[Spans]) -> tuple[Floats, np.ndarray]:
+    """Where time is cut, and which of the pieces between are rows and not gaps."""
     own_ends = np.unique(np.concatenate([column.ends for column in columns]))
     starts = np.concatenate([column.starts for column in columns])
     cuts = np.union1d(own_ends, starts)
@@ -26,11 +37,7 @@ def align(columns: list[Spans], dated: bool, notes: Notes) -> tuple[pd.DataFrame
     for column in columns:
         if column.kind != "size":
             cuts = cuts[~_inside(cuts, column)]
-    frame = pd.DataFrame({column.series.name: _on(cuts, column) for column in columns}, cuts[1:])
-    keep = np.isin(cuts[1:], own_ends)
-    for column in columns:
-        _report(column, frame[column.series.name], dated, notes)
-    return frame[keep], np.diff(cuts)[keep]
+    return cuts, np.isin(cuts[1:], own_ends)
 
 
 def _near(points: Floats, ordered: Floats) -> np.ndarray:
@@ -44,7 +51,7 @@ def _inside(cuts: Floats, column: Spans) -> np.ndarray:
     return starts[np.searchsorted(column.ends[seen], cuts, side="right")] < cuts - _TOLERANCE
 
 
-def _on(cuts: Floats, column: Spans) -> Floats:
+def placed_on(cuts: Floats, column: Spans) -> Floats:
     if column.kind == "size":
         return pd.Series(column.values, column.ends).reindex(cuts[1:]).to_numpy()
     seen = np.isfinite(column.values) & (column.ends > cuts[0]) & (column.ends <= cuts[-1])

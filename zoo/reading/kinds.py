@@ -38,8 +38,9 @@ def rise_and_fall(values: Floats, steps: Floats) -> bool:
 
 
 def looks_new(series: Series) -> bool:
-    values = series.values.dropna().to_numpy()
-    return not values.any() or rise_and_fall(values, np.diff(values, prepend=np.nan))
+    parts = [part.dropna().to_numpy() for part in series.parts or [series.values]]
+    values, steps = np.concatenate(parts), [np.diff(part, prepend=np.nan) for part in parts]
+    return not values.any() or rise_and_fall(values, np.concatenate(steps))
 
 
 def kinds_of(series: list[Series], options: Options, notes: Notes) -> list[str]:

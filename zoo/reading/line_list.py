@@ -78,19 +78,17 @@ def read_line_list(
     name = "cases" if "cases" in columns else next(iter(columns))
     usual = float(np.median(period))
     _check_last_rows(whole, columns, clocks[name], counts[name].dropna(), usual, options, notes)
-    return [
-        Series(
-            name,
-            f"{headings[-1]!r} of {whole.name}",
-            counts[name],
-            clocks[name].dated,
-            period,
-            total=False,
-            unit=None if clocks[name].dated else unit_named(headings[0]),
-            counted=True,
-        )
-        for name, headings in columns.items()
-    ]
+    ends, series = counts.index.to_numpy(float), []
+    for name, headings in columns.items():
+        times, blank = clocks[name].times.reindex(chosen.cells.index).to_numpy(), counts[name] * 0
+        origin, is_dated = f"{headings[-1]!r} of {whole.name}", clocks[name].dated
+        unit = None if is_dated else unit_named(headings[0])
+        for group, at in chosen.by_group().items():
+            own = blank + _tally(times[at], ends)
+            series.append(
+                Series(name, origin, own, is_dated, period, False, unit, counted=True, group=group)
+            )
+    return series
 
 
 def _check_last_rows(
@@ -181,9 +179,13 @@ def _binned(
 
 
 def _counted(clocks: dict[str, Clock], ends: Floats) -> pd.DataFrame:
-    rows = {name: np.searchsorted(ends, one.times.round(9)) for name, one in clocks.items()}
-    counts = {name: np.bincount(at, minlength=len(ends)) for name, at in rows.items()}
+    counts = {name: _tally(one.times.to_numpy(), ends) for name, one in clocks.items()}
     return pd.DataFrame(counts, ends, dtype=float)
+
+
+def _tally(times: Floats, ends: Floats) -> np.ndarray:
+    rows = np.searchsorted(ends, times[np.isfinite(times)].round(9))
+    return np.bincount(rows, minlength=len(ends))
 
 
 def _last_time(times: Floats, kept: Floats, dated: bool, options: Options) -> float:

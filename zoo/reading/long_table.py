@@ -1,5 +1,7 @@
 """Tables with a row for each time and a column for each count."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -44,38 +46,61 @@ def read_long(
     used = [*time, *bounds, *(heading for headings in columns.values() for heading in headings)]
     counts = [heading for heading in table.headings if measure(heading)]
     sums = by_time(table, clock, values, totals, used + counts, options, notes)
-    frame = sums.frame
+    # The times of all the groups together settle what a row is.
+    axis = np.unique(np.concatenate([one.frame.index for one in sums.values()]))
     if not is_clean:
         check_for_slip(table.name, "row", clock, options, notes)
-        days = usual_gap(frame.index.to_numpy()) if clock.dated else np.inf
-        check_headings(table, columns, days, notes)
-    period = options.period or clock.periods(frame.index.to_numpy())
-    if period is None and bounds:
-        period = _between(whole, table, clock, bounds, options, notes)
-    elif period is None and clean_table.has_periods(table) and "period" not in used:
-        period = _stated_periods(table, clock, notes)
-    running = {name: _running_total(table, clock, x, frame, used) for name, x in columns.items()}
-    last = options.last_time(clock.dated) or clock.everyone.max()
-    if clock.dated and not clock.coded and names_starts(time[0]):
-        last += _move_to_ends(frame, time[0], options, notes)
-    earlier = clean_table.read_extras(table, clock, notes) if is_clean else 0.0
-    return [
-        Series(
-            name,
-            f"{' + '.join(map(repr, headings))} of {table.name}",
-            frame[name],
-            clock.dated,
-            period,
-            totals[name],
-            None if clock.dated else unit_named(time[0]) or notes.rates_per,
-            counted=is_clean,
-            sparse=sums.sparse,
-            running=running[name],
-            last=last,
-            earlier=earlier * (name == "cases"),
-        )
+        check_headings(table, columns, usual_gap(axis) if clock.dated else np.inf, notes)
+    stated = options.period or clock.periods(axis)
+    starts = None
+    if stated is None and bounds:
+        starts = timed_rows(whole, table, bounds[:1], options, notes)[0].times
+        starts = starts.reindex(clock.times.index)
+    has_periods = clean_table.has_periods(table) and "period" not in used
+    complete = len(set(np.diff(axis))) < 2 and all(
+        len(one.frame) == len(axis) and one.frame.notna().all(axis=None) for one in sums.values()
+    )
+    added = sum(len(one.frame) for one in sums.values()) < len(table.cells)
+    running = {
+        name: None if complete or added else _running_total(table, clock, headings, used)
         for name, headings in columns.items()
-    ]
+    }
+    last, ends = options.last_time(clock.dated) or clock.everyone.max(), axis
+    if clock.dated and not clock.coded and names_starts(time[0]):
+        ends = _last_days(axis, time[0], options, notes)
+        last += 0.0 if options.end is not None else float(ends[-1] - axis[-1])
+    series = []
+    for group, at in table.by_group().items():
+        rows, own_clock = table.at(at), replace(clock, times=clock.times.iloc[at])
+        frame, times = sums[group].frame, own_clock.times.to_numpy()
+        period = options.period or clock.periods(frame.index.to_numpy())
+        with notes.about(group) as own:
+            if starts is not None:
+                period = _between(rows, own_clock, starts.iloc[at], bounds, own)
+            elif period is None and has_periods:
+                period = _stated_periods(rows, own_clock, own)
+        earlier = clean_table.read_extras(rows, own_clock, notes) if is_clean else 0.0
+        frame = frame.set_axis(ends[np.searchsorted(axis, frame.index)])
+        for name, headings in columns.items():
+            beside = running[name]
+            series.append(
+                Series(
+                    name,
+                    f"{' + '.join(map(repr, headings))} of {table.name}",
+                    frame[name],
+                    clock.dated,
+                    period,
+                    totals[name],
+                    None if clock.dated else unit_named(time[0]) or notes.rates_per,
+                    counted=is_clean,
+                    sparse=sums[group].sparse,
+                    running=None if beside is None else pd.Series(beside[at], times).sort_index(),
+                    last=last,
+                    earlier=earlier * (name == "cases"),
+                    group=group,
+                )
+            )
+    return series
 
 
 def _added(table: Table, name: str, columns: dict[str, list[str]], notes: Notes) -> pd.Series:
@@ -108,16 +133,13 @@ def _warn_of_undated(
     )
 
 
-def _move_to_ends(frame: pd.DataFrame, heading: str, options: Options, notes: Notes) -> float:
-    """Date each row by its last day, and return by how many days the last one moved."""
-    starts = frame.index.to_numpy()
+def _last_days(starts: Floats, heading: str, options: Options, notes: Notes) -> Floats:
     ends = starts + (options.period or usual_gap(starts)) - 1
     if months.are_first_days(starts) and not options.period:
         ends = months.last_day(months.month_of(starts) + months.usual_step(starts) - 1)
-    frame.index = pd.Index(ends)
     if ends[-1] > starts[-1]:
         notes.add(f"{heading!r} gives each row's first day; rows are dated by their last.")
-    return 0.0 if options.end is not None else float(ends[-1] - starts[-1])
+    return ends
 
 
 def _said_by_all(headings: list[str]) -> bool | None:
@@ -131,25 +153,23 @@ def _said_by_all(headings: list[str]) -> bool | None:
 
 
 def _running_total(
-    table: Table, clock: Clock, headings: list[str], frame: pd.DataFrame, used: list[str]
-) -> pd.Series | None:
+    table: Table, clock: Clock, headings: list[str], used: list[str]
+) -> Floats | None:
     """The column that adds these counts up, which shows what happened between the rows."""
-    complete = len(set(np.diff(frame.index))) < 2 and frame.notna().all(axis=None)
-    if len(headings) > 1 or len(frame) < len(table.cells) or complete:
+    if len(headings) > 1:
         return None
     for heading in table.headings[:60]:
         likely = heading not in used and (says_total(heading) or is_counting(heading))
         if likely and is_running_total(table, heading, headings[0], clock.times):
-            return numbers_in(table, heading).set_axis(clock.times).sort_index()
+            return np.asarray(numbers_in(table, heading))
     return None
 
 
 def _between(
-    whole: Table, table: Table, clock: Clock, bounds: list[str], options: Options, notes: Notes
+    table: Table, clock: Clock, starts: pd.Series, bounds: list[str], notes: Notes
 ) -> Floats | None:
     """The days from each row's first date to its last."""
-    starts = timed_rows(whole, table, bounds[:1], options, notes)[0].times
-    by_end = starts.reindex(clock.times.index).groupby(clock.times)
+    by_end = starts.groupby(clock.times)
     first = by_end.min()
     if first.isna().any() or (len(first) > 1 and first.nunique() == 1):
         return None  # running totals may all start on one day

@@ -2,11 +2,13 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from zoo.data.dates import DAY, EPOCH, to_label, to_weekday
+from zoo.data.levels import Label
 from zoo.data.units import checked_unit
 from zoo.errors import InputError, ZooWarning, positive_number, require_known
 from zoo.reading.cells import fold
@@ -70,7 +72,7 @@ class Notes:
     `warnings` are the sentences that tell of changed or dropped numbers, and `doubts` those that
     tell of a guess which may be the cause of a later error. `incomplete` is the time of the first
     row that still lacks cases, with the warning about it. `rates_per` is the unit of model time,
-    if the file states it.
+    if the file states it. `groups` has the notes that concern one group alone.
     """
 
     sentences: list[str] = field(default_factory=list)
@@ -78,6 +80,18 @@ class Notes:
     doubts: list[str] = field(default_factory=list)
     incomplete: tuple[float, str] | None = None
     rates_per: str | None = None
+    groups: dict[Label, "Notes"] = field(default_factory=dict)
+
+    @contextmanager
+    def about(self, group: Label | None) -> Iterator["Notes"]:
+        """The notes of one group, whose label an error then begins with. None is the whole table."""
+        if group is None:
+            yield self
+            return
+        try:
+            yield self.groups.setdefault(group, Notes())
+        except InputError as error:
+            raise InputError(f"In {group!r}: {error}") from None
 
     def add(self, sentence: str) -> None:
         if sentence not in self.sentences:
@@ -100,6 +114,7 @@ class Options:
     columns: dict[str, list[str]]
     where: dict[str, list[Any]]
     sum_over: list[str]
+    by: list[str]
     period: float | None
     week_ends: int | None
     cumulative: bool | list[str] | None
@@ -116,7 +131,9 @@ class Options:
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
-        for name in ("time", "sum_over"):
+        """An option that is not given is None."""
+        given = dict.fromkeys(option.name for option in fields(cls)) | given
+        for name in ("time", "sum_over", "by"):
             given[name] = [] if given[name] is None else list(map(str, several(given[name])))
         given["where"] = _lists("where", given["where"], {"Country": "Ecuador"})
         columns = _lists("columns", given["columns"], {"cases": "New_cases"})

@@ -47,7 +47,7 @@ def with_periods(series: Series, kind: str, options: Options, notes: Notes) -> S
     periods = _plain_periods(series, gaps, absent == "zero")
     if kind != "new" or series.counted:
         return replace(series, period=periods)
-    series = _with_blanks_filled(series, options.absent == "zero", notes)
+    series = with_blanks_filled(series, options.absent == "zero", notes)
     covering, zeros = np.zeros((2, len(gaps)), bool)
     gapped = np.isfinite(gaps) & (gaps > periods + 1e-8)
     if absent is not None:
@@ -72,6 +72,14 @@ def with_periods(series: Series, kind: str, options: Options, notes: Notes) -> S
         periods[0] = periods[0] if _are_months(series) else periods[1]
     last = series.last if absent == "zero" else None
     return _with_zeros(replace(series, period=periods), zeros, last)
+
+
+def gap_meanings(series: Series, periods: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """For rows that follow a gap: which would cover it, and before which it would be zeros."""
+    gaps, values = np.diff(series.ends, prepend=-np.inf), series.values.to_numpy()
+    slower, proven = _slower(series, gaps, periods, Notes()), _adds_up(series)
+    zeros = proven & ~slower & (np.minimum(values, np.roll(values, 1)) <= _FEW)
+    return (slower | proven) & ~zeros, zeros
 
 
 def _are_months(series: Series) -> bool:
@@ -121,7 +129,7 @@ def _slower(series: Series, gaps: Floats, periods: Floats, notes: Notes) -> np.n
     return slower
 
 
-def _with_blanks_filled(series: Series, asked: bool, notes: Notes) -> Series:
+def with_blanks_filled(series: Series, asked: bool, notes: Notes) -> Series:
     """Where the running total beside it stands still, a blank may mean none or no report."""
     if series.running is None:
         return series

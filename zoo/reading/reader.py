@@ -1,41 +1,93 @@
-"""From the files that people have to an outbreak."""
+"""From the files that people have to an outbreak, or to a panel of them."""
 
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, overload
 
-import numpy as np
 import pandas as pd
 
-from zoo.arrays import Floats
-from zoo.data.corrections import blank_corrections, redistribute_corrections
-from zoo.data.dates import DAY, EPOCH, Moment, labels, show
-from zoo.data.frames import rows_before, rows_between
+from zoo.data.dates import Moment, labels
+from zoo.data.frames import rows_between
+from zoo.data.levels import Label
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel, gathering, warn_once
 from zoo.data.units import rates_warning
 from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.reading.alignment import align
-from zoo.reading.kinds import cumulative_for, looks_new
+from zoo.reading.finishing import check_end, finished
+from zoo.reading.grouping import Grouping
 from zoo.reading.line_list import is_line_list, read_line_list
 from zoo.reading.long_table import read_long
-from zoo.reading.options import IncompleteRows, Notes, Options, counted, listing, setting
+from zoo.reading.options import IncompleteRows, Notes, Options, setting
 from zoo.reading.rows import pick, with_labels_repeated
 from zoo.reading.series import Series
-from zoo.reading.sources import open_table
-from zoo.reading.totals import Spans
+from zoo.reading.shared_rows import on_shared_rows
+from zoo.reading.sources import Source, open_table
 from zoo.reading.weekly import spans_of
 from zoo.reading.wide_table import is_wide, read_wide
 
-type Source = str | os.PathLike[str] | pd.DataFrame | IO[Any]
+
+@overload
+def read(
+    source: Source | Mapping[str, Source],
+    *,
+    population: int,
+    by: None = ...,
+    time: str | Sequence[str] | None = ...,
+    columns: Mapping[str, str | Sequence[str]] | None = ...,
+    where: Mapping[str, Any] | None = ...,
+    sum_over: str | Sequence[str] | None = ...,
+    period: float | None = ...,
+    week_ends: str | None = ...,
+    cumulative: bool | Sequence[str] | None = ...,
+    dayfirst: bool | None = ...,
+    corrections: str | None = ...,
+    line_list: bool | None = ...,
+    sheet: str | None = ...,
+    decimal: str | None = ...,
+    encoding: str | None = ...,
+    rates_per: str | None = ...,
+    row_unit: str | None = ...,
+    absent: str | None = ...,
+    start: Moment | None = ...,
+    end: Moment | None = ...,
+) -> Outbreak: ...
+
+
+@overload
+def read(
+    source: Source | Mapping[str, Source],
+    *,
+    population: Mapping[Any, float] | pd.Series | str,
+    by: str | Sequence[str],
+    time: str | Sequence[str] | None = ...,
+    columns: Mapping[str, str | Sequence[str]] | None = ...,
+    where: Mapping[str, Any] | None = ...,
+    sum_over: str | Sequence[str] | None = ...,
+    period: float | None = ...,
+    week_ends: str | None = ...,
+    cumulative: bool | Sequence[str] | None = ...,
+    dayfirst: bool | None = ...,
+    corrections: str | None = ...,
+    line_list: bool | None = ...,
+    sheet: str | None = ...,
+    decimal: str | None = ...,
+    encoding: str | None = ...,
+    rates_per: str | None = ...,
+    row_unit: str | None = ...,
+    absent: str | None = ...,
+    start: Moment | None = ...,
+    end: Moment | None = ...,
+) -> Panel: ...
 
 
 def read(
     source: Source | Mapping[str, Source],
     *,
-    population: int,
+    population: int | Mapping[Any, float] | pd.Series | str,
+    by: str | Sequence[str] | None = None,
     time: str | Sequence[str] | None = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -54,7 +106,7 @@ def read(
     absent: str | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
-) -> Outbreak:
+) -> Outbreak | Panel:
     """Read an outbreak from a long table, a wide table with dates as headings, or a line list.
 
     An option that is left out is guessed where that is safe. Where it is not, an error names the
@@ -66,8 +118,13 @@ def read(
     source : str, path, file, pandas.DataFrame or dict
         A CSV, TSV, Excel or Parquet file, which may be compressed, or a DataFrame. Or one for each
         column: `{"cases": path, "deaths": path}`.
-    population : int
-        The number of people at risk.
+    population : int, dict, pandas.Series or str
+        The number of people at risk. With `by`, it is that of each group, as in
+        `{"North": 20_000, "South": 8_000}`, or the heading of a column that has them. The groups
+        then have the dict's labels and order, and any that it lacks are left out with a warning.
+    by : str or list of str, optional
+        The heading whose values are kept apart as groups, such as "District". With two, such as
+        `["age", "region"]`, each label is a tuple.
     time : str or list of str, optional
         The heading of the dates or numbers, or those of a year and a week or month.
     columns : dict, optional
@@ -114,8 +171,8 @@ def read(
 
     Returns
     -------
-    Outbreak
-        The counts, ready for a model.
+    Outbreak or Panel
+        The counts, ready for a model. It is a `Panel` if `by` is given.
 
     Examples
     --------
@@ -126,74 +183,77 @@ def read(
     >>> data = zoo.read(table, population=20_000, columns={"cases": "Confirmed"}, cumulative=True)
     >>> data.frame["cases"].tolist()
     [2.0, 7.0, 22.0]
+
+    With `by`, each place is a group:
+
+    >>> table = pd.DataFrame({"Date": weeks * 2, "Town": [*"AAABBB"], "New cases": range(6)})
+    >>> panel = zoo.read(table, by="Town", population={"A": 20_000, "B": 8_000})
+    >>> panel["B"].frame["cases"].tolist()
+    [3.0, 4.0, 5.0]
     """
-    population = whole_number("population", population)
     options = Options.checked(
         time=time, columns=columns, where=where, sum_over=sum_over, period=period,
         week_ends=week_ends, cumulative=cumulative, dayfirst=dayfirst, corrections=corrections,
         line_list=line_list, sheet=sheet, decimal=decimal, encoding=encoding, row_unit=row_unit,
-        absent=absent, start=start, end=end,
+        absent=absent, start=start, end=end, by=by,
     )  # fmt: skip
+    grouping = None if by is None else Grouping(options, population)
+    people: dict[Label | None, int] = {} if grouping else {None: _one_population(population)}
     notes = Notes()
     try:
-        series = _all_series(source, options, notes)
+        series = _all_series(source, grouping, options, notes)
         dated, rates_per = series[0].dated, rates_per or notes.rates_per
         unit = _row_unit(series, options.row_unit, rates_per, notes)
-        spans = spans_of(series, options, notes)
-        published, periods = align(spans, dated, notes)
-        published.index = labels(published.index, dated)
-        kept = rows_between(published.index, start, end)
-        frame = pd.DataFrame(
-            {
-                one.series.name: _corrected(published, kept, one, spans, options, notes)
-                for one in spans
-            }
-        )
+        if grouping:
+            tables, periods = on_shared_rows(series, options, notes)
+            people.update(grouping.sizes(tables, notes).items())
+        else:
+            spans = spans_of(series, options, notes)
+            published, periods = align(spans, dated, notes)
+            tables = {None: (published, spans)}
+        rows = labels(next(iter(tables.values()))[0].index, dated)
+        kept, arguments = rows_between(rows, start, end), {}
+        if dated:
+            check_end(rows, periods, options, notes)
+        for group, size in people.items():
+            published, spans = tables[group]
+            with notes.about(group) as own:
+                arguments[group] = finished(
+                    published.set_axis(rows), periods, kept, spans, size, options, own
+                )
     except InputError as error:
         raise InputError(" ".join([str(error), *notes.doubts])) from None
-    redistributed = corrections == "redistribute" and not frame.equals(published)
-    earlier = next((one.earlier for one in spans if one.series.name == "cases"), 0.0)
-    if earlier and redistributed:
-        # A total that ends below its first value takes back some of the earlier cases.
-        earlier = max(0.0, earlier + published["cases"].sum() - frame["cases"].sum())
-    if "cases" in frame:
-        earlier = max(0.0, earlier + frame["cases"].iloc[: kept.argmax()].sum())
-    if dated:
-        _check_end(frame.index, periods, options, notes)
-    earlier_rows = rows_before(frame, periods, int(kept.argmax()))
-    frame, published, periods = frame[kept], published[kept], periods[kept]
-    _describe(frame, periods, earlier, population, notes)
     for sentence in notes.warnings:
         warn(sentence)
     incomplete_from = None
-    if notes.incomplete and labels(notes.incomplete[:1], dated)[0] <= frame.index[-1]:
+    if notes.incomplete and labels(notes.incomplete[:1], dated)[0] <= rows[kept][-1]:
         incomplete_from = labels(notes.incomplete[:1], dated).tolist()[0]
         ours = (str(Path(__file__).parents[1]),)
         warnings.warn(notes.incomplete[1], IncompleteRows, skip_file_prefixes=ours)
-    data = Outbreak(
-        frame,
-        population,
-        period=periods,
-        earlier_cases=float(earlier),
-        as_published=published if redistributed else None,
-        notes=notes.sentences,
-        row_unit=unit,
-        incomplete_from=incomplete_from,
-        earlier_rows=earlier_rows,
-    )
-    return data if rates_per is None else data.with_rates_per(rates_per)
 
-
-def _check_end(rows: pd.Index, periods: Floats, options: Options, notes: Notes) -> None:
-    """A file may date its weeks by their first day, while `end` is compared with their last."""
-    ends = ((rows - EPOCH) / DAY).to_numpy()
-    begun = (periods > 1) & (ends - periods + 1 == options.last_time(True))
-    if begun.any():
-        last = show(rows[begun][0])
-        notes.warn(
-            f"end is the first day of the row that ends {last}, so that row is left out. To keep "
-            f"it, set {setting('end', last)}."
+    def outbreak(group: Label | None, told: list[str]) -> Outbreak:
+        data = Outbreak(
+            **arguments[group], notes=told, row_unit=unit, incomplete_from=incomplete_from
         )
+        return data if rates_per is None else data.with_rates_per(rates_per)
+
+    if not grouping:
+        return outbreak(None, notes.sentences)
+    groups, warned = {}, {x: notes.groups[x].warnings for x in people if x is not None}
+    for group, sentences in warned.items():
+        with gathering(sentences):
+            groups[group] = outbreak(group, [*notes.sentences, *notes.groups[group].sentences])
+    warn_once(warned)
+    return Panel(groups)
+
+
+def _one_population(population: Any) -> int:
+    if isinstance(population, Mapping | pd.Series):
+        raise InputError(
+            "population is given by group, so say which column has the groups, as in "
+            "by='District'. For one outbreak, give one number."
+        )
+    return whole_number("population", population)
 
 
 def _row_unit(
@@ -217,9 +277,11 @@ def _row_unit(
     return unit
 
 
-def _all_series(source: Any, options: Options, notes: Notes) -> list[Series]:
+def _all_series(
+    source: Any, grouping: Grouping | None, options: Options, notes: Notes
+) -> list[Series]:
     if not isinstance(source, Mapping):
-        series = _series(source, None, options, notes)
+        series = _series(source, None, grouping, options, notes)
     elif not source:
         raise InputError("The source is an empty mapping. Give one like {'cases': path}.")
     else:
@@ -227,105 +289,23 @@ def _all_series(source: Any, options: Options, notes: Notes) -> list[Series]:
         series = []
         for name, file in source.items():
             own = {key: parts for key, parts in options.columns.items() if key == name}
-            series += _series(file, str(name), replace(options, columns=own), notes)
+            series += _series(file, str(name), grouping, replace(options, columns=own), notes)
     if len({one.dated for one in series}) > 1:
         raise InputError("One file has dates and another numbered rows. Give them the same kind.")
     if isinstance(options.cumulative, list):
-        require_known("column", options.cumulative, [one.name for one in series])
+        require_known("column", options.cumulative, dict.fromkeys(one.name for one in series))
     return series
 
 
-def _series(source: Any, only: str | None, options: Options, notes: Notes) -> list[Series]:
+def _series(
+    source: Any, only: str | None, grouping: Grouping | None, options: Options, notes: Notes
+) -> list[Series]:
     """The columns of one table: all that it has, or `only` the one that it was given for."""
     whole = with_labels_repeated(open_table(source, options, notes), options, notes)
-    chosen = pick(whole, options, notes)
+    picked = pick(whole, options, notes)
+    chosen = grouping.labelled(whole, picked, notes) if grouping else picked
     if is_wide(chosen):
         return read_wide(chosen, only, options, notes)
-    shape = read_line_list if is_line_list(chosen, options) else read_long
-    return shape(whole, chosen, only, options, notes)
-
-
-def _corrected(
-    published: pd.DataFrame,
-    kept: np.ndarray,
-    column: Spans,
-    columns: list[Spans],
-    options: Options,
-    notes: Notes,
-) -> pd.Series:
-    name = column.series.name
-    counts = published[name]
-    negative = counts[(counts < 0) & (kept | (options.corrections is not None))]
-    if negative.empty:
-        return counts
-    verb = "falls by" if column.kind == "total" else "is"
-    sizes = -negative if column.kind == "total" else negative
-    found = listing((f"{size:,.10g} in row {show(row)}" for row, size in sizes.items()), 5)
-    subject = f"{'The total of' if column.kind == 'total' else 'Column'} {name!r}"
-    found = f"{subject} {verb} {found} ({column.series.origin})"
-    if column.kind == "size":
-        raise InputError(f"{found}, but a compartment can't be negative. Mend or empty the cell.")
-    totals = [x.series.name for x in columns if x.kind == "total" and not looks_new(x.series)]
-    as_new = cumulative_for([other for other in totals if other != name], len(columns))
-    if column.kind == "total" and name not in totals:
-        found += f". It rises and falls as new counts do, which would need {as_new}"
-    before = (counts.fillna(0).cumsum() + column.earlier - counts)[negative.index]
-    if name in totals and (-negative > np.maximum(before / 2, 20)).any():
-        found += (
-            ". That is most of the total, and so no usual correction. If the total is mistyped, "
-            "empty that cell, or the next row gets all that it lost. If the total starts again, "
-            f"as in a new year, {setting('corrections', 'missing')} blanks that row alone"
-        )
-        if options.corrections is None:
-            raise InputError(f"{found}. For new counts, set {as_new}.")
-    if options.corrections is None:
-        other = "the number is a code for a blank or a slip: then mend it"
-        if column.kind == "total":
-            other = "these are new counts and not totals"
-        last = f" For new counts, set {as_new}." if name in totals else ""
-        raise InputError(
-            f"{found}. Either the publisher took back earlier reports, or {other}. For a "
-            f"correction, {setting('corrections', 'missing')} blanks the row, and "
-            f"{setting('corrections', 'redistribute')} lowers the rows before it.{last}"
-        )
-    if options.corrections == "missing":
-        notes.warn(f"{found}. Each such row is left blank.")
-        return blank_corrections(counts)
-    corrected = redistribute_corrections(counts)
-    lowered = counted(int((corrected < counts - 1e-9).sum()), "row")
-    notes.warn(f"{found}. Each such row is set to zero, and {lowered} lowered to make up for it.")
-    return corrected
-
-
-def _describe(
-    frame: pd.DataFrame, periods: Floats, earlier: float, population: int, notes: Notes
-) -> None:
-    dated = isinstance(frame.index, pd.DatetimeIndex)
-    extent = f"from {show(frame.index[0])} to {show(frame.index[-1])}"
-    shortest, longest = f"{periods.min():g}", f"{periods.max():g}"
-    length = shortest if shortest == longest else f"{shortest} to {longest}"
-    if dated:
-        length = "its day" if length == "1" else f"the {length} days up to and including its date"
-    else:
-        length = f"the {length} before its number"
-    notes.add(f"The table has {counted(len(frame), 'row')} {extent}; each covers {length}.")
-    gaps = np.diff(frame.index) / (np.timedelta64(1, "D") if dated else 1)
-    if (absent := float((gaps - periods[1:]).sum())) > 1e-6:
-        amount = counted(round(absent), "day") if dated else f"a time of {absent:g}"
-        notes.add(f"No row covers {amount} in between, which counts as not observed.")
-    for name, values in frame.items():
-        if blanks := int(values.isna().sum()):
-            notes.add(f"{name} is blank, and so not observed, in {counted(blanks, 'row')}.")
-        if not values.fillna(0).any():
-            notes.warn(
-                f"Column {name!r} is zero in every row {extent}. If it was never reported, leave "
-                "it out with columns (--column)."
-            )
-    if "cases" in frame and frame["cases"].max() <= population:
-        running = earlier + frame["cases"].fillna(0).cumsum()
-        if running.iloc[-1] > population:
-            notes.warn(
-                f"Column 'cases' adds up to more than the population of {population:,} by row "
-                f"{show((running > population).idxmax())}. Check population and cumulative, "
-                "unless people are infected more than once."
-            )
+    # The groups' column may show that rows are people, as ages do, or be mistaken for counts.
+    listed = is_line_list(chosen, options) or (bool(grouping) and is_line_list(picked, options))
+    return (read_line_list if listed else read_long)(whole, chosen, only, options, notes)

@@ -21,6 +21,7 @@ def with_labels_repeated(table: Table, options: Options, notes: Notes) -> Table:
     years = [heading for heading in table.headings if has(heading, YEAR_WORDS)]
     named = [table.find(wanted, "where") for wanted in options.where]
     named += [table.find(wanted, "sum_over") for wanted in options.sum_over]
+    named += [table.find(wanted, "by") for wanted in options.by]
     clocks = [heading for heading in table.headings if has(heading, CLOCK_WORDS | WEEK_WORDS)]
     clocks += date_headings(table) if named else []
     for heading in dict.fromkeys([*named, *years, *clocks]):

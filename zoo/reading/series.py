@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.levels import Label
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +16,8 @@ class Series:
     `unit` is what numbered times count, and `counted` says that the rows need no guesses, as in a
     line list. `sparse` says that the table leaves out its zeros, and `last` is the time up to which
     it does. `running` is the running total that stands beside the counts, and `earlier` is how
-    many the file says came before the first row.
+    many the file says came before the first row. `group` is whose counts they are, and `parts` has
+    the values of every group, in a series that stands for them all.
     """
 
     name: str
@@ -30,6 +32,8 @@ class Series:
     last: float | None = None
     running: pd.Series | None = None
     earlier: float = 0.0
+    group: Label | None = None
+    parts: tuple[pd.Series, ...] = ()
 
     @property
     def ends(self) -> Floats:

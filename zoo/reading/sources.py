@@ -1,7 +1,8 @@
 """Opening a text file, a workbook, a Parquet file or a DataFrame as a table."""
 
+import os
 from dataclasses import replace
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
@@ -14,6 +15,8 @@ from zoo.reading.header import header_row, shared_headings, under_header
 from zoo.reading.options import Notes, Options
 from zoo.reading.packing import contents, unpacked
 from zoo.reading.table import Table
+
+type Source = str | os.PathLike[str] | pd.DataFrame | IO[Any]
 
 _OTHER_FORMATS = {
     b"\x1f\x8b": "compressed twice", b"%PDF": "a PDF", b"\x89": "not text",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.levels import Label
 from zoo.data.repairs import is_size
 from zoo.errors import InputError
 from zoo.reading.cells import clean, each, is_total, mostly
@@ -37,26 +38,54 @@ def by_time(
     used: list[str],
     options: Options,
     notes: Notes,
-) -> Sums:
-    """`totals` is what the headings say of each column, and `used` are those that aren't labels."""
+) -> dict[Label | None, Sums]:
+    """Each group's rows.
+
+    `totals` is what the headings say of each column, and `used` are those that aren't labels.
+    """
     over = [table.find(wanted, "sum_over") for wanted in options.sum_over]
     times = clock.times.to_numpy()
     names = pd.DataFrame({heading: each(table.cells[heading], clean) for heading in over})
     parts = names.groupby(over, sort=False).ngroup().to_numpy() if over else np.zeros(len(times))
-    keys = pd.DataFrame({"time": times, "part": parts})
+    groups, stride = table.by_group(), parts.max() + 1
+    own_parts = parts.copy()
+    for k, at in enumerate(groups.values()):
+        own_parts[at] += k * stride
+    keys = pd.DataFrame({"time": times, "part": own_parts})
     largest = values[values.abs().sum().idxmax()].to_numpy()
     if keys.duplicated().any():
         raise _repeated(table, keys, largest, clock.dated, used, over, options)
     if not over:
-        return Sums(values.set_axis(times).sort_index())
+        timed = values.set_axis(times)
+        return {group: Sums(timed.iloc[at].sort_index()) for group, at in groups.items()}
     keep = _without_wholes(names, parts, times, largest, table.name, options, notes)
+    for group, at in groups.items() if table.labels else ():
+        # A whole that all the groups show is one in the smallest too, but each may have its own.
+        at = at[keep[at]] if keep[at].any() else at
+        with notes.about(group) as own:
+            keep[at] = _without_wholes(
+                names.iloc[at], pd.factorize(parts[at])[0], times[at], largest[at], table.name,
+                options, own,
+            )  # fmt: skip
     notes.add(
         f"Rows are added over {counted(len(np.unique(parts[keep])), 'value')} of "
         f"{' and '.join(map(repr, over))} in {table.name}."
     )
-    rows = values[keep].set_axis(pd.MultiIndex.from_frame(keys[keep][["part", "time"]]))
+    indexed = values.set_axis(pd.MultiIndex.from_frame(keys[["part", "time"]]))
+    rows = indexed[keep].sort_index()
+    steps = rows.groupby("part").diff()
     kinds = {name: stated_kind(name, totals[name], options) for name in values}
-    return _added(rows.sort_index(), kinds, table.name, clock.dated, options, notes)
+    for name in rows:
+        if kinds[name] is None and rise_and_fall(rows[name].to_numpy(), steps[name].to_numpy()):
+            kinds[name] = "new"
+    kept = {group: indexed.iloc[at[keep[at]]].sort_index() for group, at in groups.items()}
+    may_guess = options.absent is None and set(kinds.values()) == {"new"}
+    sparse = may_guess and _leaves_out_zeros([*kept.values()], table.name, notes)
+    sums = {}
+    for group, own_rows in kept.items():
+        with notes.about(group) as own:
+            sums[group] = _added(own_rows, kinds, sparse, table.name, clock.dated, options, own)
+    return sums
 
 
 def _without_wholes(
@@ -124,33 +153,43 @@ def _pick(found: Wholes, heading: str, labels: pd.Series, options: Options) -> s
     return options.keeping(heading, found.labels if found.covers_all else parts)
 
 
+def _extents(rows: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The parts' first times and their last, each in order."""
+    times = rows.index.get_level_values("time").to_series()
+    by_part = times.groupby(rows.index.get_level_values("part").to_numpy())
+    return np.sort(by_part.min()), np.sort(by_part.max())
+
+
+def _leaves_out_zeros(groups: list[pd.DataFrame], file: str, notes: Notes) -> bool:
+    holes = times = 0
+    for rows in groups:
+        (starts, stops), sizes = _extents(rows), rows.groupby("time").size()
+        begun = np.searchsorted(starts, sizes.index, side="right")
+        holes += int((begun - np.searchsorted(stops, sizes.index) > sizes).sum())
+        times += len(sizes)
+    if often := holes >= max(2, times / 3):
+        notes.warn(
+            f"{file} has no row for some parts of the sum at {holes:,} of {times:,} "
+            "times, so it seems to leave out its zeros, and an absent row counts as zero. If it "
+            f"is not known, set {setting('absent', 'missing')}."
+        )
+    return often
+
+
 def _added(
     rows: pd.DataFrame,
     kinds: dict[str, str | None],
+    sparse: bool,
     file: str,
     dated: bool,
     options: Options,
     notes: Notes,
 ) -> Sums:
     """`rows` is indexed by part and time, in order."""
-    groups, part_of = rows.groupby("time"), rows.index.get_level_values("part")
-    sums, times = groups.sum(), rows.index.get_level_values("time").to_series()
-    starts, stops = (np.sort(times.groupby(part_of.to_numpy()).agg(x)) for x in ("min", "max"))
+    groups, starts = rows.groupby("time"), _extents(rows)[0]
+    sums = groups.sum()
     begun = np.searchsorted(starts, sums.index, side="right")
-    holes = begun - np.searchsorted(stops, sums.index) > groups.size()
-    steps = rows.groupby("part").diff()
-    for name in rows:
-        if kinds[name] is None and rise_and_fall(rows[name].to_numpy(), steps[name].to_numpy()):
-            kinds[name] = "new"
-    often = holes.sum() >= max(2, len(sums) / 3)
-    guessed = options.absent is None and often and set(kinds.values()) == {"new"}
-    if guessed:
-        notes.warn(
-            f"{file} has no row for some parts of the sum at {holes.sum():,} of {len(sums):,} "
-            "times, so it seems to leave out its zeros, and an absent row counts as zero. If it "
-            f"is not known, set {setting('absent', 'missing')}."
-        )
-    if guessed or options.absent in ("zero", "next"):
+    if sparse or options.absent in ("zero", "next"):
         if (begun > groups.size()).any():
             _carry_totals(rows, sums, kinds, file, dated, notes)
         short = groups.count().lt(groups.size(), axis=0)
@@ -170,7 +209,7 @@ def _added(
             f"The sum for {name!r} is left blank in {counted(len(when), 'row')} where a part is "
             f"blank or absent: {listing((label(time, dated) for time in when), 5)}.{zero}"
         )
-    return Sums(sums.mask(short), bool(guessed))
+    return Sums(sums.mask(short), sparse)
 
 
 def _carry_totals(
@@ -238,11 +277,15 @@ def _repeated(
     if labels.is_unique and len(labels) > most and not (values > 1).any():
         found += f" If each row is one case, set {setting('line_list', True)}."
     adding = f" and add up the rest with {setting('sum_over', [*over, best])}"
+    apart = ""
+    if len(options.by) < 2:
+        by = [*options.by, best] if options.by else best
+        apart = f" To keep them apart as the groups of a Panel, give zoo.read by={by!r}."
     if wholes := find_wholes(labels, keys["time"].to_numpy(), values):
         found += f" {_told(wholes, best, table.name)} Adding them all may count people twice."
         alone = wholes.covers_all and len(wholes.labels) == 1
         return InputError(
-            f"{found} Set {_pick(wholes, best, labels, options)}{adding * (not alone)}."
+            f"{found} Set {_pick(wholes, best, labels, options)}{adding * (not alone)}.{apart}"
         )
     if overlap := find_overlap(best, [*labels.unique()]):
         return InputError(
@@ -254,5 +297,5 @@ def _repeated(
         found += f" {sizes.idxmax()!r} has more than all the others, so check that it is no total."
     return InputError(
         f"{found} Pick rows, as in {options.keeping(best, examples[:1])}, or add them up with "
-        f"{setting('sum_over', [*over, best] if over else best)}."
+        f"{setting('sum_over', [*over, best] if over else best)}.{apart}"
     )

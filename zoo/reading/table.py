@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from zoo.data.levels import Label
 from zoo.errors import InputError, unknown
 from zoo.reading.cells import clean, is_blank, words
 from zoo.reading.options import listing
@@ -16,7 +18,8 @@ class Table:
 
     `shared` has each heading that stands over several columns, with their names and subheadings.
     In a workbook, `merged` has the rows of each column that repeat a cell merged from above, and
-    `first_year` is the year from which it numbers its days.
+    `first_year` is the year from which it numbers its days. `groups` has each row's place among
+    `labels`, if the table is read by group.
     """
 
     name: str
@@ -26,6 +29,8 @@ class Table:
     merged: dict[str, list[int]] = field(default_factory=dict)
     first_year: int = 1900
     shared: dict[str, dict[str, str]] = field(default_factory=dict)
+    groups: pd.Series | None = None
+    labels: tuple[Label, ...] = ()
 
     @property
     def headings(self) -> list[str]:
@@ -33,6 +38,18 @@ class Table:
 
     def rows(self, keep: Any) -> "Table":
         return self if keep.all() else replace(self, cells=self.cells[keep])
+
+    def by_group(self) -> dict[Label | None, np.ndarray]:
+        """The positions of each group's rows. With no groups, they are all under None."""
+        if self.groups is None:
+            return {None: np.arange(len(self.cells))}
+        codes = self.groups.loc[self.cells.index]
+        return {self.labels[k]: at for k, at in codes.groupby(codes.to_numpy()).indices.items()}
+
+    def at(self, positions: np.ndarray) -> "Table":
+        if len(positions) == len(self.cells):
+            return self
+        return replace(self, cells=self.cells.iloc[positions])
 
     def cell(self, heading: str, row: Any, text: str) -> str:
         """The start of a message about one cell."""

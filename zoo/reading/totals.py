@@ -31,11 +31,11 @@ def to_spans(series: Series, kind: str, options: Options, notes: Notes) -> Spans
     series = with_periods(series, kind, options, notes)
     starts = (series.ends - np.asarray(series.period)).round(9)
     if kind == "total":
-        return _differenced(series, starts, notes)
+        return differenced(series, starts, notes)
     return Spans(series, kind, starts, series.ends, series.values.to_numpy(float), series.earlier)
 
 
-def _differenced(series: Series, starts: Floats, notes: Notes) -> Spans:
+def differenced(series: Series, starts: Floats, notes: Notes) -> Spans:
     ends, totals = series.ends, series.values.to_numpy(float)
     seen = np.flatnonzero(np.isfinite(totals))
     first, opening = seen[0], float(totals[seen[0]])

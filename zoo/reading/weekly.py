@@ -34,11 +34,11 @@ def spans_of(series: list[Series], options: Options, notes: Notes) -> list[Spans
             return gathered
     columns = [to_spans(x, kind, options, notes) for x, kind in zip(series, kinds, strict=True)]
     for column in columns:
-        _warn_if_padded(column, notes)
+        warn_if_padded(column, notes)
     return columns
 
 
-def _warn_if_padded(column: Spans, notes: Notes) -> None:
+def warn_if_padded(column: Spans, notes: Notes) -> None:
     series, seen = column.series, np.isfinite(column.values)
     daily = np.median((column.ends - column.starts)[seen]) == 1 if seen.any() else False
     if not daily or series.unit not in (None, "day") or series.counted:
@@ -106,6 +106,16 @@ def _regular_reports(column: Spans, cycle: float) -> Floats | None:
 
 
 def _gathered(columns: list[Spans], period: float, notes: Notes) -> list[Spans] | None:
+    if (found := report_edges(columns, period, notes)) is None:
+        return None
+    edges, names = found
+    return [by_report(x, edges, notes) if x.series.name in names else x for x in columns]
+
+
+def report_edges(
+    columns: list[Spans], period: float, notes: Notes
+) -> tuple[Floats, list[str]] | None:
+    """The edges of a row for each report, and the columns that are reported at those times."""
     found = [_regular_reports(column, period) for column in columns]
     reports = next((times for times in found if times is not None), None)
     if reports is None:
@@ -122,16 +132,15 @@ def _gathered(columns: list[Spans], period: float, notes: Notes) -> list[Spans] 
         f"Counts are reported about every {period:g}, so each report is made a row that covers "
         "the time since the one before."
     )
-    return [
-        _by_report(column, edges, notes)
+    return edges, [
+        column.series.name
+        for column, times in zip(columns, found, strict=True)
         if column.kind != "size"
         and (times is not None or np.isin(column.ends[_sizes(column) > 0], edges).all())
-        else column
-        for column, times in zip(columns, found, strict=True)
     ]
 
 
-def _by_report(column: Spans, edges: Floats, notes: Notes) -> Spans:
+def by_report(column: Spans, edges: Floats, notes: Notes) -> Spans:
     values, earlier = pd.Series(column.values, column.ends), column.earlier
     opening = column.series.values.first_valid_index()
     if column.kind == "total" and opening not in edges:

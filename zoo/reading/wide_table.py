@@ -45,9 +45,12 @@ def read_wide(table: Table, only: str | None, options: Options, notes: Notes) ->
         long = _lengthened(rows, names, dates)
         times = pd.Series(np.tile(clock.times, len(rows.cells)), long.cells.index)
         values = read_numbers(long, _COUNT, notes).to_frame(name)
-        sums = by_time(long, Clock(times, True), values, {name: said}, [_COUNT], options, notes)
-        period = options.period or clock.periods(sums.frame.index.to_numpy())
-        series.append(Series(name, table.name, sums.frame[name], True, period, said))
+        found = by_time(long, Clock(times, True), values, {name: said}, [_COUNT], options, notes)
+        for group, sums in found.items():
+            counts, period = sums.frame[name], clock.periods(sums.frame.index.to_numpy())
+            series.append(
+                Series(name, table.name, counts, True, options.period or period, said, group=group)
+            )
     return series
 
 
