@@ -25,6 +25,7 @@ FIGURES = {
     "Rows counted": "reading.limits MAX_PERIODS",
     "Periods from": "data.timeline MAX_SPANS",
     "Rows made": "data.outbreak MAX_BINS",
+    "Groups in": "data.panel MAX_GROUPS",
     "A reporting": "observation.reporting _LONGEST_DELAY",
     "The text": "dynamics.expressions _MAX_LENGTH",
     "A number": "dynamics.complexity MAX_NUMBER",

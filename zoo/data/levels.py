@@ -88,7 +88,10 @@ def band_members(band: Label, labels: Sequence[Label]) -> Mask | None:
     if not inside.any() or (overlaps & ~inside).any() or first[inside].min() != wanted[0]:
         return None
     ends_there = wanted[1] in (last[inside].max(), math.inf)
-    return inside if ends_there else None
+    # A lone number may stand for the band that it begins, so no hole is sought after one.
+    pieces = sorted(zip(first[inside], last[inside], strict=True))
+    has_hole = any(a < b < c - 1 for (a, b), (c, _) in itertools.pairwise(pieces))
+    return inside if ends_there and not has_hole else None
 
 
 @dataclass(frozen=True)
@@ -197,7 +200,7 @@ class Levels:
         return said[0].upper() + said[1:]
 
     def bands(self, name: str, given: Mapping[Any, Any], whole: bool) -> list[Mask]:
-        """The members of each key of `given`, which share none. With `whole`, they leave none out."""
+        """The members of each key of `given`, which share none and, if `whole`, leave none out."""
         found = self.required(f"{name} is given for", given)
         times = np.sum(found, axis=0) if found else np.zeros(len(self))
         if (times > 1).any():

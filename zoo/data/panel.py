@@ -287,7 +287,8 @@ class Panel(Mapping[Any, Outbreak]):
         --------
         Going on from the example of `zoo.Panel`:
 
-        >>> panel.spread("2024-01-03", "2024-01-04", groups="South")["South"].frame["cases"].tolist()
+        >>> even = panel.spread("2024-01-03", "2024-01-04", groups="South")
+        >>> even["South"].frame["cases"].tolist()
         [nan, 2.0, 5.0, 5.0]
         """
         return self._repaired(lambda x, own: x.spread(start, end, columns=own), columns, groups)

@@ -71,7 +71,7 @@ def _members(bands: Any, levels: Levels) -> tuple[list[Label], Floats]:
     """The bands' labels, and a row for each with 1 for the levels in it."""
     if isinstance(bands, str) or not isinstance(bands, Iterable):
         raise InputError(
-            f"bands is {bands!r}. Give a list like ['0-19', '20+'], or a dict of each band's levels."
+            f"bands is {bands!r}. Give a list like ['0-19', '20+'], or a dict of their levels."
         )
     given = list(bands.items()) if isinstance(bands, Mapping) else [(x, [x]) for x in bands]
     names = [as_label(name) for name, _ in given]

@@ -156,7 +156,7 @@ def _keyed(population: Any, headings: int) -> dict[Label, Any]:
     if not isinstance(population, Mapping | pd.Series) or not len(population):
         raise InputError(
             "With by, each group needs a population of its own, but population is "
-            f"{population!r:.60}. Give a dict or a Series like {{'North': 20_000, 'South': 8_000}}, "
+            f"{population!r:.60}. Give a dict like {{'North': 20_000, 'South': 8_000}}, "
             "or the heading of a column that has them."
         )
     keys, sizes = zip(*population.items(), strict=True)

@@ -22,7 +22,7 @@ def _meaning(text: str) -> Hashable:
 
 
 class Spellings:
-    """Finds the label that some text means. The closest spelling wins, and it must be one's alone."""
+    """Finds the label that some text means. The closest spelling wins, if only one has it."""
 
     def __init__(self, labels: Iterable[Label]) -> None:
         self._ways: list[tuple[Callable[[str], Hashable], dict[Any, list[Label]]]] = [
@@ -40,7 +40,7 @@ class Spellings:
 
 
 def refuse_dated_ages(texts: Iterable[str], place: str, beside: Iterable[str] = ()) -> None:
-    """A spreadsheet turns 5-9 into 9 May or 5 September, so the band can't be told from the date."""
+    """A spreadsheet turns 5-9 into 9 May or 5 September, which can't be safely undone."""
     texts = list(dict.fromkeys(texts))
     bands = filter(None, map(age_range, [*texts, *beside]))
     if any(last > first for first, last in bands) and (dates := list(filter(_is_dated, texts))):

@@ -84,7 +84,7 @@ class Notes:
 
     @contextmanager
     def about(self, group: Label | None) -> Iterator["Notes"]:
-        """The notes of one group, whose label an error then begins with. None is the whole table."""
+        """The notes of one group, whose label an error then begins with. None is everybody."""
         if group is None:
             yield self
             return

@@ -49,7 +49,6 @@ def on_shared_rows(series: list[Series], options: Options, notes: Notes) -> tupl
             ends = whole.ends[np.searchsorted(before.ends, one.ends)]
             with notes.about(one.group) as own:
                 if one.values.isna().all():
-                    own.warn(f"{one.name} is blank in every row, so that column is left out.")
                     continue
                 one = replace(one, values=one.values.set_axis(ends))
                 own_spans.append(_spans(one, rows, kind, options, own))
@@ -77,7 +76,7 @@ def on_shared_rows(series: list[Series], options: Options, notes: Notes) -> tupl
             counts = {x.series.name: _placed(x, cuts, own)[keep] for x in own_spans}
             for column in own_spans:
                 warn_if_padded(column, own)
-            if lacking := [name for name in columns if name not in counts and not own.warnings]:
+            if lacking := [name for name in columns if name not in counts]:
                 own.warn(f"There are no counts of {listing(lacking)}, which other groups have.")
         tables[group] = pd.DataFrame(counts, cuts[1:][keep]), own_spans
     return tables, periods
@@ -122,7 +121,7 @@ def _whole(groups: list[Series], options: Options) -> Series:
             f"{label(early, first.dated)} and another's at {label(late, first.dated)}. If a time "
             f"with no row had no cases, set {setting('absent', 'zero')}. Otherwise: {_READ_APART}"
         )
-    running = added(totals) if len(totals) == len(groups) else None
+    running = added(totals).where(values.notna()) if len(totals) == len(groups) else None
     return replace(first, values=values, period=period, running=running, group=None)
 
 
@@ -144,7 +143,11 @@ def _spans(one: Series, rows: Series, kind: str, options: Options, notes: Notes)
         covering, zeros = gapped & (absent == "next"), np.zeros(len(at), bool)
         if absent is None and one.period is None and gapped.any():
             covering, zeros = (gapped & x for x in gap_meanings(one, periods[at]))
+            if len(at) > 3 and gapped[1:].all() and not np.diff(one.ends, 2).round(8).any():
+                covering = gapped & ~zeros  # it keeps a slower time of its own
         starts[at[covering]] = one.ends[np.flatnonzero(covering) - 1]
+        if len(at) > 2 and covering[1:3].all():
+            starts[at[0]] = 2 * one.ends[0] - one.ends[1]
         for k in np.flatnonzero(zeros):
             values[at[k - 1] + 1 : at[k]] = 0
         if zeros.any():
@@ -203,7 +206,12 @@ def _summed(groups: list[Spans]) -> Spans:
 
 def _by_report(column: Spans, edges: Floats, notes: Notes) -> Spans:
     with notes.about(column.series.group) as own:
-        gathered = by_report(column, edges, own)
+        gathered, sizes = by_report(column, edges, own), np.abs(np.nan_to_num(column.values))
+        if 2 * sizes[np.isin(column.ends, edges)].sum() < sizes.sum():
+            own.warn(
+                f"Most {column.series.name} are reported on other days than in the other groups, "
+                "and each such count is put in the next row that ends."
+            )
     # A count that began before its row, across a report that is missing, stays that long.
     seen = np.isfinite(column.values) & (column.ends <= edges[-1]) & (column.ends > edges[0])
     starts = gathered.starts.copy()
@@ -221,7 +229,7 @@ def _placed(column: Spans, cuts: Floats, notes: Notes) -> Floats:
     across = (crossed > 0) & np.isfinite(column.values)
     placed = placed_on(cuts, replace(column, values=np.where(across, np.nan, column.values)))
     name, lost = column.series.name, np.nansum(column.values) - np.nansum(placed)
-    if across.any() and not np.nansum(np.abs(placed)) and across.sum() > 2:
+    if across.sum() > 2 and np.count_nonzero(np.nan_to_num(placed)) < 2:
         raise InputError(
             f"Each count of {name} covers several of the rows that other groups have. {_READ_APART}"
         )
