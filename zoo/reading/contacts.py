@@ -169,14 +169,11 @@ def _pair(table: Table, named: dict[str, str], used: list[str]) -> list[str] | N
         for y in texts
         if x != y and 2 * len(texts[x] & texts[y]) >= len(texts[x] | texts[y])
     ]
-    if named:
-        role = {heading: role for role, heading in named.items()}.get
-    else:
-        role = {heading: _role(heading) for heading in texts}.get
+    roles = {x: role for role, x in named.items()} or {x: _role(x) for x in texts}
     fitting = [
         [x, y]
         for x, y in twins
-        if (role(x), role(y))
+        if (roles.get(x), roles.get(y))
         in [("participant", "contact"), ("participant", None), (None, "contact")]
     ]
     if len(fitting) == 1:
