@@ -169,7 +169,8 @@ def _pair(table: Table, named: dict[str, str], used: list[str]) -> list[str] | N
         for y in texts
         if x != y and 2 * len(texts[x] & texts[y]) >= len(texts[x] | texts[y])
     ]
-    roles = {x: role for role, x in named.items()} or {x: _role(x) for x in texts}
+    roles = {x: None if named else _role(x) for x in texts}
+    roles.update({x: role for role, x in named.items()})
     fitting = [
         [x, y]
         for x, y in twins
