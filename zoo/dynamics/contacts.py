@@ -10,7 +10,6 @@ from zoo.arrays import Floats
 from zoo.data.levels import Label, Levels, as_label, require_distinct, some_of, spelt
 from zoo.errors import InputError, warn
 
-MAX_MATRIX = 300  # rows; numba can't keep a larger one with the compiled code
 # The share by which the contacts between two levels may differ when counted from each side, on
 # average. Prem et al.'s (2021) matrices differ by about half of this.
 _LOPSIDED = 0.4
@@ -63,11 +62,6 @@ def checked_matrix(what: str, given: Any, levels: Levels) -> Floats:
         raise InputError(
             f"{what} has {len(matrix)} rows, and there are {len(levels)} levels. "
             f"{levels.described}. Give a row and a column for each."
-        )
-    if len(matrix) > MAX_MATRIX:
-        raise InputError(
-            f"{what} has {len(matrix):,} rows, and the limit is {MAX_MATRIX}. Merge levels with "
-            "zoo.merge_contacts."
         )
     for i, j in np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))[:1]:
         found = "is blank" if np.isnan(matrix[i, j]) else f"is {matrix[i, j]:g}"

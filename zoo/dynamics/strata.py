@@ -18,6 +18,7 @@ from zoo.dynamics.stages import staged, unstaged
 from zoo.errors import InputError, warn
 
 MAX_SIZE = 10_000  # compartments and flows, over all the levels
+MAX_MATRIX = 300  # rows; numba can't keep a larger one with the compiled code
 #: In a scenario, this stands for the contacts in every setting.
 ALL_CONTACTS = "contacts"
 _SAME_TOTAL = 0.01
@@ -155,6 +156,11 @@ def _labels(strata: tuple[Stratum, ...]) -> list[tuple[Label, ...]]:
 def _matrices(contacts: Any, levels: Levels) -> dict[str, Floats]:
     if contacts is None:
         return {}
+    if len(levels) > MAX_MATRIX:
+        raise InputError(
+            f"There are {len(levels):,} levels, and a matrix of contacts may have at most "
+            f"{MAX_MATRIX} rows. Merge levels with zoo.merge_contacts."
+        )
     if not isinstance(contacts, Mapping):
         return {"": checked_matrix("contacts", contacts, levels)}
     if not contacts:

@@ -10,7 +10,8 @@ import xarray as xr
 from zoo.arrays import Seed
 from zoo.building.family import Family
 from zoo.data.dates import Moment
-from zoo.errors import InputError, warn
+from zoo.dynamics.expanded import levels_of
+from zoo.errors import InputError, warn, whole_number
 from zoo.results.changes import Changes
 from zoo.results.counterfactual import Question
 from zoo.results.counting import Counting
@@ -35,6 +36,9 @@ from zoo.results.scenario import Scenarios
 from zoo.results.scenario_limits import SAME_TIME
 from zoo.results.size_checks import warn_of_too_many
 from zoo.results.what_if import WhatIf, answer
+
+# A what-if keeps every level's course in every run, so it takes fewer draws where there are many.
+_FEW_LEVELS, _DRAWS_TIMES_LEVELS, _FEWEST_DRAWS = 4, 16_000, 200
 
 
 class FitFutures:
@@ -212,6 +216,7 @@ class FitFutures:
         *,
         until: Moment | None = None,
         rank_by: str = "infections",
+        draws: int | None = None,
         seed: Seed = None,
         progress: bool = True,
     ) -> WhatIf:
@@ -237,6 +242,9 @@ class FitFutures:
             runs go on until the data have ended, and the outbreak has in 99% of 200 trial draws.
         rank_by : str, default "infections"
             The row of `averted` of which the best alternative has the fewest.
+        draws : int, optional
+            The most posterior draws to run, evenly spaced in each chain. By default all are run,
+            but with more than four levels only 16,000 divided by their number, and at least 200.
         seed : int or numpy.random.Generator, optional
             For the random numbers. By default it is the fit's own, so a call repeats.
         progress : bool, default True
@@ -255,6 +263,12 @@ class FitFutures:
         >>> effect = fit.what_if(isolation, until="1978-03-01")
         >>> effect.averted.loc["infections", ["averted", "averted_q5", "averted_q95"]]
         """
+        count = max(
+            (len(levels_of(x.compartments) or [0]) for x in self._families.values()), default=1
+        )
+        if draws is None and count > _FEW_LEVELS:
+            draws = max(_DRAWS_TIMES_LEVELS // count, _FEWEST_DRAWS)
+        self = self if draws is None else self._thinned(whole_number("draws", draws))
         views = {name: self.outbreak(name) for name in self.outbreaks} or {"": self}
         questions = {}
         for name, view in views.items():

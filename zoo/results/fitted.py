@@ -417,6 +417,20 @@ class Fit(FitFutures, FitPlots, FitSensitivity):
         past = family.given_data(self._draws, self._own_generator())
         return self._primed(past)
 
+    def _thinned(self, most: int) -> "Fit":
+        """For predictions from at most so many draws, of which each chain has at least one."""
+        chains, draws = (self._posterior.sizes[x] for x in ("chain", "draw"))
+        if chains * draws <= most:
+            return self
+        kept = np.linspace(0, draws, max(most // chains, 1), endpoint=False).astype(int)
+        view = copy.copy(self)
+        view._tree = xr.DataTree.from_dict({"posterior": self._posterior.isel(draw=kept)})
+        view._views, view._deferred = {}, None
+        vars(view).pop("_draws", None)
+        if "_past" in vars(self):
+            view._past = self._past.take((draws * np.arange(chains)[:, None] + kept).ravel())
+        return view
+
     def _generator(self, seed: Seed) -> np.random.Generator:
         rng = np.random.default_rng([self._seed, 1]) if seed is None else generator(seed)
         return self._apart(rng)
