@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 from scipy.integrate import solve_ivp
 
 import zoo
@@ -68,3 +69,22 @@ def fit_at(model, values, draws=20):
     posterior = xr.Dataset(labelled(flat, model, samples), samples.coords)
     with warnings.catch_warnings(action="ignore", category=zoo.ZooWarning):  # draws that never move
         return zoo.Fit(model, xr.DataTree.from_dict({"posterior": posterior}), seed=0)
+
+
+def poisson(counts, means):
+    return np.nansum(stats.poisson.logpmf(counts, means))
+
+
+def both_likelihoods(model, values):
+    """The family's, and that of the PyMC graph."""
+    point = model.initial_point()
+    for name, x in values.items():
+        transform = model.rvs_to_transforms[model[name]]
+        x = (
+            transform.forward(x, *model[name].owner.inputs).eval(mode="FAST_COMPILE")
+            if transform
+            else x
+        )
+        point[model.rvs_to_values[model[name]].name] = np.asarray(x, float)
+    by_graph = model.compile_logp(model.observed_RVs, mode="FAST_COMPILE")(point)
+    return [zoo.log_likelihood(model, values), float(by_graph)]

@@ -69,7 +69,8 @@ class RowDistribution:
     Its methods take those as arrays over (draw, row), and then any `axes` of their own.
     """
 
-    def __init__(self, variable: Tensor, named: Collection[Tensor]) -> None:
+    def __init__(self, variable: Tensor, named: Collection[Tensor], table: bool) -> None:
+        """A `table` may be over (row, group), and its methods then take a cell for a row."""
         self.parameters: list[Tensor] = []
         self.axes: list[int] = []
         self._slots: list[Tensor] = []
@@ -78,7 +79,7 @@ class RowDistribution:
         if self.noise:  # from `zoo.observe`: a mean and a scale
             self.parameters, self.axes = variable.owner.inputs[2:4], [0, 0]
             return
-        if variable.ndim != 1 or variable.owner.op.ndim_supp:
+        if not 1 <= variable.ndim <= 1 + table or variable.owner.op.ndim_supp:
             raise NotImplementedError("it is not one independent value for each row")
         self._size = pt.lvector(shape=(2,))
         self._dist = rebuilt(variable, self._slot, tuple(self._size), named)

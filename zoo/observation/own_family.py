@@ -17,7 +17,13 @@ from zoo.compile.graphs import needed_by
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError
-from zoo.observation.own_column import OwnColumn, WrongLength, column_name, series_behind
+from zoo.observation.own_column import (
+    OwnColumn,
+    WrongLength,
+    column_groups,
+    column_name,
+    series_behind,
+)
 
 # A solver may leave a count a hair below zero, which is no mean for a distribution of counts.
 _SMALLEST = 1e-12
@@ -34,11 +40,12 @@ def with_own_columns(
     own: list[OwnColumn] = []
     left_out = {}
     for variable in variables:
-        name = column_name(variable, family.timeline.data.frame)
+        name = column_name(variable, family.timeline.data)
         prefixes = {note.prefix for note in series_behind(variable, model).values()}
         if name is None or prefix not in prefixes:
             continue
-        if name in [x.name for x in family.columns] + [x.name for x in own]:
+        taken = [*family.columns, *(column for x in own for column in x.columns)]
+        if column_groups(name, family).keys() & {column.name for column in taken}:
             continue
         if len(prefixes) > 1:
             left_out[name] = (
@@ -64,9 +71,12 @@ class OwnFamily(Family):
         self.schedule, self.independent_rows = base.schedule, base.independent_rows
         self.separate_columns = base.separate_columns
         self.deterministic = base.deterministic
-        self.columns = (*base.columns, *(x.column for x in own))
+        self.columns = (*base.columns, *(column for x in own for column in x.columns))
         self.independent_rows &= not any(column.running_total for column in self.columns)
-        self.left_out = {**left_out, **{x.name: x.no_future for x in own if x.no_future}}
+        self.left_out = {
+            **left_out,
+            **{c.name: x.no_future for x in own for c in x.columns if x.no_future},
+        }
         self.unchangeable = {
             name: f"The likelihood of {x.name!r} uses {name} itself, where a scenario would not "
             "reach it. Write the likelihood from the path's flows, or change another parameter."
@@ -79,12 +89,14 @@ class OwnFamily(Family):
     def observed(self) -> pd.DataFrame:
         frame = super().observed.copy()
         for x in self.own:
-            frame[x.name] = frame[x.name].where(np.isin(np.arange(len(frame)), x.rows))
+            names = [column.name for column in x.columns]
+            seen = np.isin(np.arange(len(frame) * len(names)), x.cells).reshape(len(frame), -1)
+            frame[names] = frame[names].where(seen)
         return frame
 
     @property
     def is_density(self) -> bool:
-        measured = (x.variable for x in self.own if not x.column.noise)
+        measured = (x.variable for x in self.own if not x.columns[0].noise)
         return super().is_density or any(x.dtype.startswith("float") for x in measured)
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
@@ -97,19 +109,29 @@ class OwnFamily(Family):
 
     def column_log_likelihood(self, name: str, draws: Draws, rng: np.random.Generator) -> Floats:
         terms = np.zeros((draws.count, len(self.timeline.rows)))
-        if x := next((x for x in self.own if x.name == name), None):
-            terms[:, x.rows] = self.own_terms(draws, rng)[x.variable.name]
-        else:
+        if any(name in (c.name, c.heading) for c in self.base.columns):
             terms[:, self.base.seen_rows] = self.base.column_log_likelihood(name, draws, rng)
+        for x in self.own:
+            if any(chosen := [name in (c.name, c.heading) for c in x.columns]):
+                terms += self._cell_terms(draws, rng, [x])[0][:, :, chosen].sum(axis=2)
         return terms[:, self.seen_rows]
 
     def own_terms(self, draws: Draws, rng: np.random.Generator) -> dict[str, Floats]:
         """The log-likelihood of each of the user's variables, over (draw, its rows)."""
-        paths, terms = self._knowing(self.base.replicate(draws, rng), draws), {}
-        for x in self.own:
+        terms = zip(self.own, self._cell_terms(draws, rng, self.own), strict=True)
+        return {x.variable.name: each[:, x.rows].sum(axis=2) for x, each in terms}
+
+    def _cell_terms(
+        self, draws: Draws, rng: np.random.Generator, own: Sequence[OwnColumn]
+    ) -> list[Floats]:
+        """The same over (draw, row, column), with 0 where nothing was observed."""
+        paths, terms = self._knowing(self.base.replicate(draws, rng), draws), []
+        for x in own:
             series = {name: paths[name][:, self.timeline.rows] for name in x.series}
             (found,) = x.log_probability(_values(paths, series, least=-np.inf))
-            terms[x.variable.name] = np.where(np.isnan(found), -np.inf, found)
+            cells = np.zeros((draws.count, len(self.timeline.rows) * len(x.columns)))
+            cells[:, x.cells] = np.where(np.isnan(found), -np.inf, found).reshape(draws.count, -1)
+            terms.append(cells.reshape(draws.count, -1, len(x.columns)))
         return terms
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
@@ -121,8 +143,7 @@ class OwnFamily(Family):
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
         future = _own_maps(self.base.advance(past, edges, rng))
         for x in self.own:
-            counts_cases = x.name == "cases" and x.column.is_flow
-            if x.no_future or (CASES_ALONE in past.carry and not counts_cases):
+            if x.no_future or (CASES_ALONE in past.carry and not x.counts_cases):
                 continue
             series = {name: future[name] for name in x.series}
             if x.looks_back:
@@ -130,7 +151,7 @@ class OwnFamily(Family):
                     series[name] = np.hstack([past.carry[f"earlier {name}"], values])
                     future.carry[f"earlier {name}"] = series[name]
             predicted = x.predicted(_values(past, series), slice(1 - len(edges), None), rng)
-            future.expected[x.name], future.reports[x.name] = predicted
+            _record(future, x, np.array(predicted))
         return future
 
     def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
@@ -155,23 +176,42 @@ class OwnFamily(Family):
         for x in self.own:
             spans = rows if x.looks_back or x.no_future else np.arange(len(paths.edges) - 1)
             series = {name: paths[name][:, spans] for name in x.series}
-            both = np.full((2, *paths.flows.shape[:2]), np.nan)
+            width, (draws, count) = len(x.columns), paths.flows.shape[:2]
+            cells = (spans[:, None] * width + np.arange(width)).ravel()
+            both = np.full((2, draws, count * width), np.nan)
             predicted = x.predicted(_values(paths, series), slice(None), rng)
-            both[:, :, rows[x.rows] if x.no_future else spans] = predicted
-            paths.expected[x.name], paths.reports[x.name] = both
+            both[:, :, cells[x.cells] if x.no_future else cells] = predicted
+            _record(paths, x, both)
             if x.looks_back:
                 paths.carry.update({f"earlier {name}": values for name, values in series.items()})
-            if x.name == "cases" and x.column.is_flow and not x.no_future:
-                # A final size needs the share that is reported, and the reports of no outbreak.
-                nothing = _values(paths, {name: 0 * values for name, values in series.items()})
-                background = np.ones((len(both[0]), 1))  # a count that can't be zero
-                with contextlib.suppress(InputError):
-                    background = x.predicted(nothing, slice(-1, None), rng)[0]
-                events = np.maximum(sum(series.values()), _SMALLEST).sum(axis=1)
-                reported = (predicted[0] - background).clip(0).sum(axis=1)
-                paths.carry["share cases"] = reported / events
-                paths.carry["background cases"] = background[:, 0]
+            if x.counts_cases and not x.no_future:
+                _note_share(paths, x, series, predicted[0].reshape(draws, -1, width), rng)
         return paths
+
+
+def _record(paths: Paths, own: OwnColumn, both: Floats) -> None:
+    """Put in the expected values and the reports, which are over (2, draw, cell)."""
+    for i, column in enumerate(own.columns):
+        paths.expected[column.name], paths.reports[column.name] = both[:, :, i :: len(own.columns)]
+
+
+def _note_share(
+    paths: Paths,
+    own: OwnColumn,
+    series: Mapping[str, Floats],
+    expected: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """A final size needs the share that is reported, and the reports of no outbreak."""
+    nothing = _values(paths, {name: 0 * values for name, values in series.items()})
+    background = np.ones(expected[:, 0].shape)  # a count that can't be zero
+    with contextlib.suppress(InputError):
+        background = own.predicted(nothing, slice(-1, None), rng)[0]
+    events = np.atleast_3d(np.maximum(sum(series.values()), _SMALLEST)).sum(axis=1)
+    reported = (expected - background[:, None]).clip(0).sum(axis=1)
+    for i, (column, members) in enumerate(zip(own.columns, own.members, strict=True)):
+        paths.carry[f"share {column.name}"] = reported[:, i] / events[:, members].sum(axis=1)
+        paths.carry[f"background {column.name}"] = background[:, i]
 
 
 def _own_maps(paths: Paths) -> Paths:

@@ -118,7 +118,7 @@ class Description:
         """A user's own likelihood may have been given a name that no result could hold."""
         require_variable_names(self.model)
         for family in self.families.values():
-            require_column_names([x.name for x in family.columns], family.timeline.data.frame)
+            require_column_names([x.heading for x in family.columns], family.timeline.data.frame)
 
     def require_likelihood(self) -> None:
         """Refuse a model whose data have no probability given its parameters alone."""

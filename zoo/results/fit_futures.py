@@ -116,7 +116,7 @@ class FitFutures:
                 f"No column can be forecast. {self._without_columns(family)} For the true flows "
                 "and compartments, give latent=True."
             )
-        for reason in family.left_out.values():
+        for reason in dict.fromkeys(family.left_out.values()):
             warn(f"A column is left out of the forecast. {reason}")
         warn_of_known_curves(family, edges[-1])
         future = forecast_paths(

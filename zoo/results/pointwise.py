@@ -43,7 +43,7 @@ def pointwise_terms(
         elif isinstance(family, OwnFamily):
             own = family.own_terms(draws, rng)
             for x in family.own:
-                rows = family.observed[x.name].dropna().index
+                rows = family.observed.index[x.rows]
                 dim = "time" if len(rows) == len(family.observed) else f"{x.name}_time"
                 rows = rows.rename(qualified(outbreak if len(families) > 1 else "", dim))
                 terms[x.variable.name] = by_chain(own[x.variable.name], posterior, rows)

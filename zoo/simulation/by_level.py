@@ -13,7 +13,7 @@ from zoo.dynamics.expanded import Expanded
 from zoo.dynamics.stages import Staged
 from zoo.dynamics.strata import Stratified, plain
 from zoo.errors import InputError, is_number, require_known, warn
-from zoo.simulation.inputs import finite_number, percentage, require_map
+from zoo.simulation.inputs import finite_number, percentage, require_map, warn_of_part_people
 
 _SAME_SIZE = 0.01
 
@@ -26,6 +26,7 @@ def as_run(
         return declared, parameters, _in_first_stages(declared, initial)
     initial = _in_first_stages(declared.within, require_map("initial", initial, declared.names))
     require_known("compartment", initial, declared.names)
+    warn_of_part_people({x: y for x, y in initial.items() if is_number(y)}, declared.sizes.sum())
     state = _state(declared, initial, whole)
     sizes = _sizes(declared, state)
     expanded, values = with_parameters(declared.like(sizes=sizes), parameters)

@@ -10,6 +10,7 @@ import numpy as np
 from zoo.arrays import Floats
 from zoo.counts import MAX_TIMES
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expanded import levels_of
 from zoo.dynamics.expressions import names_in
 from zoo.errors import InputError, is_number, require_known, warn
 from zoo.simulation.numeric import rate_function
@@ -71,7 +72,7 @@ def warn_of_part_people(sizes: Mapping[str, float], population: float) -> None:
         )
 
 
-def _sizes(given: Any, names: tuple[str, ...], whole: bool) -> dict[str, float]:
+def _sizes(given: Any, names: tuple[str, ...], whole: bool, as_typed: bool) -> dict[str, float]:
     """The people who are given by number make up whatever share the rest leave."""
     named = dict(given.items()) if hasattr(given, "items") else {}
     percents = {x: part for x in named if (part := percentage(x, named[x])) is not None}
@@ -84,7 +85,7 @@ def _sizes(given: Any, names: tuple[str, ...], whole: bool) -> dict[str, float]:
             "are given by number, like {'S': 6990, 'I': 10, 'R': '30%'} for 10,000 people."
         )
     # Sizes that add up to about 1 are all shares, which the equations take as they are.
-    if not whole and _MORE_THAN_SHARES < counted / left <= MAX_PEOPLE:
+    if as_typed and not whole and _MORE_THAN_SHARES < counted / left <= MAX_PEOPLE:
         warn_of_part_people(sizes, counted / left)
     return sizes | people_in(percents, counted / left, whole)
 
@@ -93,7 +94,8 @@ def initial_state(
     compartments: Compartments, initial: Mapping[str, float | str], whole_for: str = ""
 ) -> Floats:
     """Compartments left out are empty. `whole_for` names a method that counts whole people."""
-    sizes = _sizes(initial, compartments.names, bool(whole_for))
+    as_typed = levels_of(compartments) is None  # sharing people out among levels leaves fractions
+    sizes = _sizes(initial, compartments.names, bool(whole_for), as_typed)
     for name, size in sizes.items():
         if not 0 <= size <= MAX_PEOPLE:
             raise InputError(f"initial {name} is {size:g}. Give a size from 0 to {MAX_PEOPLE:g}.")

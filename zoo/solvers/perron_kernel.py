@@ -10,8 +10,8 @@ import numpy as np
 from zoo.arrays import Floats
 from zoo.compile.jit import inlined, kernel
 
-_POWER_STEPS, _INVERSE_STEPS = 40, 200
-_CLOSE, _LEAST = 1e-12, 1e-30
+_POWER_STEPS, _INVERSE_STEPS = 40, 400
+_CLOSE, _LEAST = 1e-12, 1e-150
 
 
 @inlined
