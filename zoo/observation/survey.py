@@ -104,7 +104,7 @@ class Survey:
             )
         known = tested.notna().to_numpy()
         ends = timeline.edges[1:][timeline.rows][known]
-        return Binomial(column, tuple(ends), tuple(tested[known]))
+        return Binomial(column, tuple(ends), tuple(tested[known]), self.tested)
 
 
 def is_bounded(prior: Prior) -> bool:
@@ -127,6 +127,7 @@ class Binomial(Noise):
     heading: str = ""
     ends: tuple[float, ...] = ()  # of the rows in which some were tested, in model time
     tested: tuple[float, ...] = ()
+    source: str | int = 0  # the column of the number tested, or that number
 
     counts = is_survey = True
 

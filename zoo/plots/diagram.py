@@ -1,6 +1,7 @@
 """A declaration's flow diagram: a box for each compartment and an arrow for each flow."""
 
 import collections
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.patches import FancyArrowPatch
 
 from zoo.arrays import Floats
+from zoo.dynamics import strata
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import names_in
 from zoo.dynamics.flow import Flow
@@ -23,6 +25,8 @@ _ROW, _STUB, _BEND = 1.7, 0.85, 0.55
 
 def plot_flows(compartments: Compartments, ax: Any = None) -> Figure:
     """People move from left to right. Births come from above, and deaths leave below."""
+    stages, caption = getattr(strata.within(compartments), "counts", {}), _caption(compartments)
+    compartments = strata.plain(compartments)
     labels = {flow: _label(flow) for flow in compartments.flows}
     box_width = 0.4 + 0.12 * max(map(len, compartments.names))
     gap = max(1.8, 0.5 + box_width + max(width for _, width in labels.values()))
@@ -37,6 +41,9 @@ def plot_flows(compartments: Compartments, ax: Any = None) -> Figure:
         box = {"boxstyle": "round,pad=0.6", "facecolor": (colour, 0.2), "edgecolor": colour}
         drawn = axes.text(place[0], place[1], name, size=14, ha="center", va="center", bbox=box)
         boxes[name] = drawn.get_bbox_patch()
+        if name in stages:
+            words, below = f"{stages[name]} stages", (place[0], place[1] - 0.16)
+            axes.text(*below, words, size=6, ha="center", va="center")
 
     extent = list(places.values())
     repeats: collections.Counter[tuple[str | None, str | None]] = collections.Counter()
@@ -69,11 +76,29 @@ def plot_flows(compartments: Compartments, ax: Any = None) -> Figure:
 
     margin = np.array([0.3 + box_width / 2, 0.55])
     low, high = np.min(extent, axis=0) - margin, np.max(extent, axis=0) + margin
+    if caption:
+        lines = [x for line in caption for x in textwrap.wrap(line, int(14 * (high - low)[0]))]
+        axes.text(
+            (low[0] + high[0]) / 2, low[1], plain("\n".join(lines)), size=9, ha="center", va="top"
+        )
+        low[1] -= 0.1 + 0.17 * len(lines)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
     if ax is None:
         figure.set_size_inches(*(high - low))
     return figure
+
+
+def _caption(declared: Compartments) -> list[str]:
+    """The diagram is of one level, so this says what the levels are."""
+    if not isinstance(declared, strata.Stratified):
+        return []
+    each = " × ".join(f"{len(x.labels)} levels of {x.name}" for x in declared.strata)
+    settings = f" ({', '.join(declared.settings)})" * bool(declared.settings)
+    mixing = f"over each level's contacts{settings}"
+    if not any(x.contacts for x in declared.strata):
+        mixing = "over everybody"
+    return [f"In each of {each}.", f"In new infections, the share infectious is taken {mixing}."]
 
 
 def _label(flow: Flow) -> tuple[str, float]:

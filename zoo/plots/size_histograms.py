@@ -20,8 +20,12 @@ def size_figure(
     when: str,
     at_risk: float,
     look: Look,
+    brief: bool = False,
 ) -> Figure:
-    """`when` says which rows `again` and `seen` add up, if they stop short of what `given` does."""
+    """`when` says which rows `again` and `seen` add up, if they stop short of what `given` does.
+
+    `brief` leaves the numbers out of the legend, for a panel that shares it with others.
+    """
     figure, (panel,) = panels(look.ax)
     alone, colour = look.is_alone(panel), look.colour([panel])
     sizes, when = given.values.ravel(), plain(f", {when}") if when else ""
@@ -40,12 +44,13 @@ def size_figure(
     for name, values, style in shown:
         low, median, high = np.quantile(values, [0.05, 0.5, 0.95])
         label = f"{look.name(name)}:{gap}{median:,.0f} (90%: {low:,.0f} to {high:,.0f})"
+        label = look.name(name) if brief else label
         panel.stairs(np.histogram(values, bins)[0] / len(values), bins, label=label, **style)
     if seen is not None:
-        label = f"Observed: {seen:,.0f}{when}"
+        label = f"Observed{when}" if brief else f"Observed: {seen:,.0f}{when}"
         panel.axvline(seen, color=DATA, linestyle="--", linewidth=1, label=label)
     if bins[-1] > at_risk + 1 and max(values.max() for _, values, _ in shown) > at_risk + 1:
-        label = f"People at risk: {at_risk:,.0f}"
+        label = "People at risk" if brief else f"People at risk: {at_risk:,.0f}"
         panel.axvline(at_risk, color="0.4", linestyle=":", linewidth=1.2, label=label)
     if np.ptp(np.diff(bins)) > 1:
         panel.set_xscale("log")

@@ -113,13 +113,18 @@ class Look:
             _TAKEN.setdefault(ax, []).append(to_hex(colour))
         return colour
 
-    def show_legend(self, ax: Axes, columns: int = 4) -> None:
-        """Above our own axes, where it can't cover the data. Inside a user's, under the title."""
+    def show_legend(self, ax: Axes, columns: int = 4, others: Sequence[Axes] = ()) -> None:
+        """Above our own axes, where it can't cover the data. Inside a user's, under the title.
+
+        It also explains the intervals of any surveys in the `others`.
+        """
         if not self.legend:
             return
         entries: dict[str, Any] = {}
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
+        for bars in (x for other in others for x in other.containers):
+            entries.setdefault(str(bars.get_label()), bars)
         if self.ax is None:
             place: dict[str, Any] = {
                 "loc": "lower left",

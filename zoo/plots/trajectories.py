@@ -6,13 +6,25 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from zoo.arrays import Floats
+from zoo.data.levels import Levels
 from zoo.errors import InputError, require_known, whole_number
-from zoo.plots.style import COLOURS, DATA, draw_bands, label_time, legend_beside, panels, plain
+from zoo.plots.grid import block, finish, level_panels
+from zoo.plots.style import (
+    COLOURS,
+    DATA,
+    Look,
+    draw_bands,
+    label_time,
+    legend_beside,
+    panels,
+    plain,
+)
 
 _LINE_STYLES: tuple[Any, ...] = ("-", "--", ":")
 
@@ -22,9 +34,19 @@ def _require_runs(runs: object) -> None:
         raise InputError(f"runs is a {type(runs).__name__}. Give the result of zoo.simulate.")
 
 
-def _paths(runs: xr.Dataset, name: str) -> Floats:
+def _levels(runs: xr.Dataset, name: str) -> Levels | None:
+    """Their dimensions come after time."""
     require_known("variable", [name], map(str, runs.data_vars))
-    return runs[name].transpose(..., "time").to_numpy().reshape(-1, runs.sizes["time"])
+    after = itertools.dropwhile(lambda dim: dim != "time", map(str, runs[name].dims))
+    dims = tuple(x for x in after if x not in ("time", "run", "chain", "draw"))
+    return Levels(dims, tuple(tuple(runs[x].values.tolist()) for x in dims)) if dims else None
+
+
+def _paths(runs: xr.Dataset, name: str, places: Any = slice(None)) -> Floats:
+    """Over (run, time), added up over the levels at these places."""
+    levels = _levels(runs, name)
+    values = runs[name].transpose(..., "time", *(levels.dims if levels else ())).to_numpy()
+    return values.reshape(-1, runs.sizes["time"], len(levels or [0]))[..., places].sum(axis=-1)
 
 
 def plot_runs(
@@ -32,6 +54,7 @@ def plot_runs(
     variables: str | Sequence[str] | None = None,
     *,
     paths: int = 0,
+    levels: Any = None,
     ax: Any = None,
 ) -> Figure:
     """Draw simulated runs over time, as a median with 50% and 90% bands.
@@ -46,8 +69,12 @@ def plot_runs(
         The compartments or flows to draw, by default all the compartments.
     paths : int, default 0
         How many of the first runs to add as thin lines.
-    ax : matplotlib.axes.Axes, optional
-        Axes to draw into. By default a new figure is made.
+    levels : label or list of labels, optional
+        With levels or groups, the panels to draw, such as ["North", "total"]. A band of ages is
+        added up, and a stratification's name gives each of its levels. By default they are the
+        total and up to 24 levels.
+    ax : Axes or list of Axes, optional
+        One axes for each panel. By default a new figure is made.
 
     Returns
     -------
@@ -66,10 +93,39 @@ def plot_runs(
     if variables is None:
         variables = [name for name in sizes if name in runs] or [*map(str, runs.data_vars)]
     names = [variables] if isinstance(variables, str) else list(variables)
-    drawn = {name: _paths(runs, name) for name in names}
-    times = runs["time"].to_numpy()
-    figure, (axes,) = panels(ax, height=3.8)
+    found = {_levels(runs, name) for name in names}
+    if len(found) > 1:
+        raise InputError("These variables have different levels. Draw them one at a time.")
+    unit = "People" if set(names) & set(sizes) else "People since the time before"
+    each, times = block(unit, next(iter(found), None), levels), runs["time"].to_numpy()
+    if not any(found):
+        figure, (axes,) = panels(ax, height=3.8)
+        keys, title = _draw_runs(axes, times, {name: _paths(runs, name) for name in names}, paths)
+        if title:
+            axes.set_title(title, loc="left")
+        legend_beside(axes, ax is None, keys)
+        axes.set_ylabel(unit)
+        return figure
+    figure, (grid,) = level_panels(ax, [each])
+    legends = [
+        _draw_runs(axes, times, {x: _paths(runs, x, view.places) for x in names}, paths)
+        for view, axes in zip(each.views, grid, strict=True)
+    ]
+    keys, title = max(legends, key=lambda legend: len(legend[0]))
+    for axes in grid:
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+    finish([each], [grid], Look(ax, legend=False))
+    if ax is None:
+        figure.legend(handles=keys, loc="outside upper center", ncols=6, frameon=False, title=title)
+    else:
+        legend_beside(grid[0], False, keys)
+    return figure
 
+
+def _draw_runs(
+    axes: Axes, times: Any, drawn: dict[str, Floats], paths: int
+) -> tuple[list[Any], str]:
+    """It gives the legend's keys, and a title."""
     keys: list[Any] = []
     varied = 0
     looks = itertools.cycle(itertools.product(_LINE_STYLES, COLOURS))
@@ -88,18 +144,17 @@ def plot_runs(
             Patch(color=COLOURS[-1], alpha=alpha, linewidth=0, label=f"{width}% of runs")
             for width, alpha in ((50, 0.45), (90, 0.15))
         ]
-        axes.set_title(f"Median of {varied:,} runs", loc="left")
-    legend_beside(axes, ax is None, keys)
-    axes.set_ylabel("People" if set(names) & set(sizes) else "People since the time before")
     axes.set_ylim(bottom=0)
     label_time(axes, times)
-    return figure
+    return keys, f"Median of {varied:,} runs" if varied else ""
 
 
 def plot_phase_plane(
     runs: xr.Dataset, x: str = "S", y: str = "I", *, paths: int = 30, ax: Any = None
 ) -> Figure:
     """Draw one variable of simulated runs against another, with where they start and end.
+
+    Any levels are added up. For one of them, give something like `runs.sel(age="65+")`.
 
     Parameters
     ----------

@@ -1,10 +1,11 @@
 """The figures of a fit over time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,77 +13,132 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from zoo.arrays import Floats
 from zoo.building.family import Family
+from zoo.building.paths import Paths
 from zoo.data.dates import DAY, EPOCH
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
+from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError
+from zoo.plots.grid import Block, block, finish, level_panels, panel_count
 from zoo.plots.style import COLOURS, DATA, Look, draw_bands, from_zero, label_time, panels, plain
-from zoo.plots.units import per_row, time_name
+from zoo.plots.units import time_name
 from zoo.results.changes import Changes
-from zoo.results.goodness import FittedColumn, autocorrelation
+from zoo.results.later_rows import later_tested
+from zoo.results.parts import grouping_of
+from zoo.results.shown_columns import column_blocks, fitted_by_name
 
 _IN_FORCE = "Scenario in force"
+_HELD_BACK = "Held back from the fit"
 
 
-def _flat(array: xr.DataArray) -> Floats:
-    return array.values.reshape(-1, *array.shape[2:])
+def _by_level(array: xr.DataArray) -> Floats:
+    """Over (draw, time, level), with one level if there are none."""
+    return array.values.reshape(array.shape[0] * array.shape[1], array.shape[2], -1)
 
 
-def _label_axes(panel: Axes, name: str, data: Outbreak, look: Look) -> None:
-    panel.set_ylabel(plain(name))
-    panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    label_time(panel, data.frame.index, time_name(data))
-    if look.ax is None:
-        panel.label_outer()
+def _axes(look: Look, blocks: Sequence[Block], height: float) -> tuple[Figure, list[list[Axes]]]:
+    if _have_levels(blocks):
+        return level_panels(look.ax, blocks)
+    figure, axes = panels(look.ax, panel_count(blocks), height=height)
+    return figure, [[x] for x in axes]
+
+
+def _have_levels(blocks: Sequence[Block]) -> bool:
+    return any(not x.views or x.views[0].title for x in blocks)
+
+
+def _finish(
+    blocks: Sequence[Block], axes: list[list[Axes]], data: Outbreak, look: Look, columns: int = 4
+) -> None:
+    for own in axes:
+        for panel in own:
+            panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+            label_time(panel, data.frame.index, time_name(data))
+    if _have_levels(blocks):
+        finish(blocks, axes, look)
+        return
+    for each, (panel,) in zip(blocks, axes, strict=True):
+        panel.set_ylabel(plain(each.name))
+        if look.ax is None:
+            panel.label_outer()
+    look.show_legend(axes[0][0], columns, [panel for (panel,) in axes[1:]])
 
 
 def columns_figure(
     family: Family,
-    columns: list[FittedColumn],
+    past: Paths,
     look: Look,
-    futures: Mapping[str, xr.Dataset] | None = None,
+    levels: Any = None,
+    futures: Mapping[str, Paths] | None = None,
     changes: Changes | None = None,
-    held_back: pd.DataFrame | None = None,
+    held_back: tuple[pd.DataFrame, object] | None = None,
 ) -> Figure:
     """The fit, followed by any forecasts, which go by their names in the legend.
 
-    `held_back` has the forecast's rows as they turned out.
+    `held_back` has the forecast's rows as they turned out, and the data that they are from.
     """
-    figure, axes = panels(look.ax, len(columns))
-    data, alone = family.timeline.data, look.is_alone(axes[0])
-    colour, is_flow = look.colour(axes), {x.name: x.is_flow for x in family.columns}
-    for panel, column in zip(axes, columns, strict=True):
-        draw_bands(panel, column.times, column.predicted, colour, look.name("Fit", main=True))
+    blocks, shown = column_blocks(family, levels)
+    figure, axes = _axes(look, blocks, 3.2)
+    every, timeline = [panel for own in axes for panel in own], family.timeline
+    alone, colour = look.is_alone(every[0]), look.colour(every)
+    by_name, is_small = fitted_by_name(family, past), any(len(x) > 1 for x in axes)
+    for panel, own in zip(every, (x for each in shown for x in each), strict=True):
+        fitted = own.fitted(by_name)
+        if course := own.course(past, fitted):
+            draw_bands(panel, *course, colour, look.name("Fit", main=True))
+        is_running = own.columns[0].running_total
+        so_far = sum(by_name[x].observed[-1] for x in own.names if x in by_name)
         for i, (name, future) in enumerate((futures or {}).items()):
-            if column.name in future:
-                ahead = _flat(future[column.name])
-                if column.running_total:
-                    ahead = column.observed[-1] + ahead.cumsum(axis=1)
+            if not family.left_out.keys() & own.names:
+                ahead = so_far + own.of(future).cumsum(axis=1) if is_running else own.of(future)
                 # Where colours tell fits apart, the style of line tells their forecasts apart.
                 shade, line = (COLOURS[1 + i], "-") if alone else (colour, ("--", ":")[i])
-                draw_bands(panel, future["time"].values, ahead, shade, look.name(name), line)
+                times = timeline.labels(future.edges[1:]).values
+                draw_bands(panel, times, ahead, shade, look.name(name), line)
         if futures and changes:
-            last = family.timeline.future(futures["Scenario"].sizes["time"])[-1]
-            draw_windows(panel, family.timeline, changes, last)
-        size = 3.5 if len(column.times) < 200 and look.ax is None else 2.5
-        panel.plot(column.times, column.observed, "o", color=DATA, markersize=size, label="Data")
-        if held_back is not None and column.name in held_back:
-            _draw_held_back(panel, held_back[column.name], column, size)
-        if column.observed.max() < 20 and not (column.observed % 1).any():
-            panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
-        unit = per_row(data) if is_flow[column.name] else "(people)"
-        name = column.label if column.running_total else f"{column.name} {unit}"
-        _label_axes(panel, name, data, look)
-    look.show_legend(axes[0], columns=4 if changes or look.label or held_back is not None else 5)
+            draw_windows(panel, timeline, changes, futures["Scenario"].edges[-1])
+        is_sparse = fitted and len(fitted.times) < 200 and look.ax is None
+        size = 2.0 if is_small else 3.5 if is_sparse else 2.5
+        if own.is_survey:
+            draw_survey(panel, own.seen(family.observed), own.tested())
+        elif fitted:
+            seen = fitted.observed
+            panel.plot(fitted.times, seen, "o", color=DATA, markersize=size, label="Data")
+            if seen.max() < 20 and not (seen % 1).any():
+                panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        if held_back is not None:
+            rows = own.seen(held_back[0])
+            if own.is_survey:
+                tested = later_tested(own.columns[0], held_back[1], rows.index)
+                draw_survey(panel, rows, tested, label=_HELD_BACK, markerfacecolor="white")
+            else:
+                rows = so_far + rows.cumsum(skipna=False) if is_running else rows
+                _draw_held_back(panel, rows.dropna(), size)
+    is_long = (
+        changes or look.label or held_back is not None or any(x[0].is_survey for x in shown if x)
+    )
+    _finish(blocks, axes, timeline.data, look, 4 if is_long else 5)
     return figure
 
 
-def _draw_held_back(panel: Axes, rows: pd.Series, column: FittedColumn, size: float) -> None:
-    if column.running_total:
-        rows = column.observed[-1] + rows.cumsum(skipna=False)
-    if len(seen := rows.dropna()):
+def _draw_held_back(panel: Axes, seen: pd.Series, size: float) -> None:
+    if len(seen):
         hollow: dict[str, Any] = {"color": DATA, "markerfacecolor": "white", "markersize": size + 1}
-        panel.plot(seen.index, seen, "o", label="Held back from the fit", **hollow)
+        panel.plot(seen.index, seen, "o", label=_HELD_BACK, **hollow)
+
+
+def draw_survey(panel: Axes, positive: pd.Series, tested: pd.Series, **style: Any) -> None:
+    """The percentage positive, with Clopper and Pearson's 95% interval."""
+    tested = tested.reindex(positive.index)
+    kept = positive.notna() & (tested > 0)
+    if not kept.any():
+        return
+    k, n = positive[kept].to_numpy(), tested[kept].to_numpy()
+    low = np.where(k > 0, scipy.stats.beta.ppf(0.025, k, n - k + 1), 0)
+    high = np.where(k < n, scipy.stats.beta.ppf(0.975, k + 1, n - k), 1)
+    reach = 100 * np.array([k / n - low, high - k / n])
+    style = {"label": "Survey, with 95% interval", "markersize": 5, "capsize": 3} | style
+    panel.errorbar(positive.index[kept], 100 * k / n, reach, fmt="D", color=DATA, **style)
 
 
 def draw_windows(panel: Axes, timeline: Timeline, changes: Changes, last: float) -> None:
@@ -104,64 +160,54 @@ def draw_windows(panel: Axes, timeline: Timeline, changes: Changes, last: float)
             panel.axvline(place(time), color="0.4", linestyle=":", label="Scenario moves people")
 
 
-def rt_figure(rt: xr.DataArray, data: Outbreak, look: Look) -> Figure:
-    figure, (panel,) = panels(look.ax)
-    draw_bands(
-        panel, rt["time"].values, _flat(rt), look.colour([panel]), look.name("Rt", main=True)
-    )
-    panel.axhline(1, color=DATA, linestyle="--", linewidth=1, label="Growth stops")
-    from_zero(panel)
-    _label_axes(panel, "Effective reproduction number" if look.ax is None else "Rt", data, look)
-    look.show_legend(panel)
+def rt_block(family: Family, levels: Any, name: str = "Rt") -> Block:
+    """Levels that infect each other have one Rt between them."""
+    grouping = grouping_of(family)
+    if grouping and not grouping.declared.separate and levels is not None:
+        raise InputError("These levels infect each other, so they have one Rt. Leave levels out.")
+    groups = grouping.levels if grouping and grouping.declared.separate else None
+    return block(name, groups, levels, adds=False)
+
+
+def rt_figure(rt: xr.DataArray, family: Family, look: Look, levels: Any = None) -> Figure:
+    each = rt_block(family, levels, "Effective reproduction number" if look.ax is None else "Rt")
+    figure, (axes,) = _axes(look, [each], 3.2)
+    colour, values = look.colour(axes), _by_level(rt)
+    for view, panel in zip(each.views, axes, strict=True):
+        own = values[..., view.places[0]]
+        draw_bands(panel, rt["time"].values, own, colour, look.name("Rt", main=True))
+        panel.axhline(1, color=DATA, linestyle="--", linewidth=1, label="Growth stops")
+        from_zero(panel)
+    _finish([each], [axes], family.timeline.data, look)
     return figure
 
 
-def states_figure(states: xr.Dataset, data: Outbreak, look: Look) -> Figure:
-    figure, axes = panels(look.ax, len(states), height=2.6)
-    frame, colour = data.frame, look.colour(axes)
-    for panel, (name, sizes) in zip(axes, states.items(), strict=True):
-        draw_bands(panel, frame.index, _flat(sizes), colour, look.name("Given the data", main=True))
-        if name in frame:
-            panel.plot(frame.index, frame[name], "o", color=DATA, markersize=3.5, label="Data")
-        _label_axes(panel, f"People in {name}", data, look)
-    look.show_legend(axes[0])
+def state_blocks(family: Family, names: Sequence[Any], levels: Any) -> list[Block]:
+    return [block(f"People in {x}", levels_of(family.compartments), levels) for x in names]
+
+
+def states_figure(states: xr.Dataset, family: Family, look: Look, levels: Any = None) -> Figure:
+    blocks, data = state_blocks(family, list(states), levels), family.timeline.data
+    figure, axes = _axes(look, blocks, 2.6)
+    colour = look.colour([panel for own in axes for panel in own])
+    for each, own, (name, sizes) in zip(blocks, axes, states.items(), strict=True):
+        values, label = _by_level(sizes), look.name("Given the data", main=True)
+        for view, panel in zip(each.views, own, strict=True):
+            draw_bands(panel, data.frame.index, values[..., view.places].sum(-1), colour, label)
+            if (seen := _counted(family, str(name), view.places)) is not None:
+                size = 3.5 if len(own) == 1 else 2
+                panel.plot(seen.index, seen, "o", color=DATA, markersize=size, label="Data")
+    _finish(blocks, axes, data, look)
     return figure
 
 
-def residual_figure(
-    columns: list[FittedColumn], data: Outbreak, rng: np.random.Generator, look: Look
-) -> Figure:
-    rows = min((len(column.times) for column in columns), default=0)
-    if rows < 3:
-        raise InputError("Residuals need a column with at least three observed rows.")
-    figure, (over_time, by_lag) = panels(look.ax, 2, height=2.8, sharex=False)
-    lags = np.arange(1, min(20, max(2, rows // 3)) + 1)
-    is_first, alone = not by_lag.containers, look.is_alone(over_time)
-    colour = look.colour([over_time])
-    for i, column in enumerate(columns):
-        scores = column.normal_scores(rng)
-        style: dict[str, Any] = {"color": COLOURS[i % len(COLOURS)] if alone else colour}
-        label = look.name(plain(column.label), main=len(columns) == 1)
-        marker = "o" if alone else "os^vD"[i % 5]
-        over_time.plot(column.times, scores, marker, markersize=3.5, label=label, **style)
-        by_lag.bar(lags, autocorrelation(scores, len(lags)), **style)
-    _side_by_side(by_lag)
-    if is_first:
-        for panel, reach in ((over_time, 1.96), (by_lag, 1.96 / np.sqrt(rows))):
-            label = "95% band if the model is right"
-            panel.axhspan(-reach, reach, color="0.9", zorder=0, label=label)
-            panel.axhline(0, color=DATA, linewidth=0.8)
-    over_time.set_ylabel("Residual (normal score)")
-    label_time(over_time, columns[0].times, time_name(data))
-    by_lag.set(xlabel="Lag (rows)", ylabel="Autocorrelation")
-    by_lag.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    look.show_legend(over_time)
-    return figure
-
-
-def _side_by_side(panel: Axes) -> None:
-    """Share each lag among its bars, which may be those of an earlier fit too."""
-    width = 0.7 / len(panel.containers)
-    for i, bars in enumerate(panel.containers):
-        for lag, bar in enumerate(bars, 1):
-            bar.set(x=lag - 0.35 + i * width, width=width)
+def _counted(family: Family, name: str, places: list[int]) -> pd.Series | None:
+    """The data's count of a compartment, if some groups make up exactly these levels."""
+    if (grouping := grouping_of(family)) is None:
+        return family.timeline.data.frame.get(name)
+    chosen = np.isin(np.arange(len(grouping.levels)), places)
+    groups = [x for x in grouping.having(name) if chosen[grouping.members[x]].all()]
+    if not groups or (grouping.matrix(groups).sum(axis=1) != chosen).any():
+        return None
+    each = [grouping.data[x].frame[name] for x in groups]
+    return pd.concat(each, axis=1).sum(axis=1, skipna=False)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from zoo.arrays import Seed
 from zoo.building.family import Family
+from zoo.building.paths import Paths
 from zoo.data.dates import Moment
 from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, warn, whole_number
@@ -107,6 +108,17 @@ class FitFutures:
         latent: bool,
         seed: Seed,
     ) -> xr.Dataset:
+        future = self._future(family, horizon, changes, latent, seed)
+        return as_dataset(family, future, self._posterior, latent)
+
+    def _future(
+        self: Any,
+        family: Family,
+        horizon: int | str,
+        changes: Changes | None,
+        latent: bool,
+        seed: Seed,
+    ) -> Paths:
         edges = family.timeline.future(horizon)
         if len(edges) * self._draws.count > room_for(family):
             longest = room_for(family) // self._draws.count - 1
@@ -119,10 +131,9 @@ class FitFutures:
         for reason in dict.fromkeys(family.left_out.values()):
             warn(f"A column is left out of the forecast. {reason}")
         warn_of_known_curves(family, edges[-1])
-        future = forecast_paths(
+        return forecast_paths(
             family, self._past, edges, changes, self._generator(seed), "The forecast"
         )
-        return as_dataset(family, future, self._posterior, latent)
 
     @joined(stacked)
     def final_size(

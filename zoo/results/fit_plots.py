@@ -10,15 +10,20 @@ import pandas as pd
 import xarray as xr
 
 from zoo.arrays import Seed
+from zoo.building.family import Family
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError, is_number, require_known, warn
 from zoo.results.counting import Counting
 from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
 from zoo.results.later_rows import later_rows
+from zoo.results.level_sizes import LevelCounting, counting_for
 from zoo.results.outbreaks import in_panels
+from zoo.results.parts import grouping_of
 from zoo.results.scenario import Scenarios
-from zoo.results.size_checks import Total, observed_total
+from zoo.results.size_checks import Total, level_totals, observed_total
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +37,42 @@ def _look(*options: Any) -> Look:
     return Look(*options)
 
 
+def _column_panels(fit: Any, *_: Any, levels: Any = None, **__: Any) -> int:
+    from zoo.results.shown_columns import column_blocks
+
+    return sum(map(len, column_blocks(fit._plotted(), levels)[1]))
+
+
+def _residual_panels(fit: Any, levels: Any = None, **_: Any) -> int:
+    return _column_panels(fit, levels=levels) + 1 if grouping_of(fit._plotted()) else 2
+
+
+def _state_panels(fit: Any, *names: str, levels: Any = None, **_: Any) -> int:
+    from zoo.results.figures import state_blocks
+
+    blocks = state_blocks(fit._require("be plotted"), fit._shown_states(names), levels)
+    return sum(len(x.views) for x in blocks)
+
+
+def _rt_panels(fit: Any, levels: Any = None, **_: Any) -> int:
+    from zoo.results.figures import rt_block
+
+    return len(rt_block(fit._require("give Rt"), levels).views)
+
+
+def _size_panels(fit: Any, of: str | None = None, levels: Any = None, **_: Any) -> int:
+    from zoo.results.level_size_figure import size_block
+
+    counting = counting_for(fit._require("give a final size"), of)
+    return len(size_block(counting, levels).views) if isinstance(counting, LevelCounting) else 1
+
+
+def _require_no_levels(levels: Any) -> None:
+    from zoo.plots.grid import block
+
+    block("", None, levels)
+
+
 class FitPlots:
     """Each method gives its figure, and takes the same four options.
 
@@ -39,10 +80,11 @@ class FitPlots:
     colour, so that several fits can share axes. `legend=False` draws no legend.
     """
 
-    @in_panels(lambda fit: len(fit._fitted_columns()))
+    @in_panels(_column_panels)
     def plot_fit(
         self: Any,
         *,
+        levels: Any = None,
         ax: Any = None,
         label: str | None = None,
         color: Any = None,
@@ -50,12 +92,17 @@ class FitPlots:
     ) -> Figure:
         """Draw each observed column over the bands that the fit predicts for it.
 
-        In a chain or a filter, each row is predicted from the rows before it.
+        In a chain or a filter, each row is predicted from the rows before it. A survey is drawn
+        as the share positive. A total has data only in the rows that no group left blank.
 
         Parameters
         ----------
+        levels : label or list of labels, optional
+            With levels or groups, the panels to draw, such as ["North", "total"]. A band of ages is
+            added up, and a stratification's name gives each of its levels. By default they are the
+            total and up to 24 levels.
         ax : Axes or list of Axes, optional
-            One axes for each observed column. By default a new figure is made.
+            One axes for each panel. By default a new figure is made.
         label : str, optional
             This fit's name in the legend, for when several fits share the axes.
         color : Matplotlib colour, optional
@@ -76,17 +123,24 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        columns, look = self._fitted_columns(), _look(ax, label, color, legend)
-        return figures.columns_figure(self._require("be plotted"), columns, look)
+        family, look = self._plotted(), _look(ax, label, color, legend)
+        return figures.columns_figure(family, self._past, look, levels)
 
-    @in_panels(lambda fit, *_: len(fit._fitted_columns()))
+    def _plotted(self: Any) -> Family:
+        family: Family = self._require("be set against the data")
+        if not family.columns:
+            raise InputError(f"There is no fit to show. {self._without_columns(family)}")
+        return family
+
+    @in_panels(_column_panels)
     def plot_forecast(
         self: Any,
         horizon: int | str,
         *,
         scenario: Scenarios | None = None,
-        held_back: Outbreak | Mapping[str, Outbreak] | None = None,
+        held_back: Outbreak | Panel | Mapping[str, Outbreak | Panel] | None = None,
         seed: Seed = None,
+        levels: Any = None,
         ax: Any = None,
         label: str | None = None,
         color: Any = None,
@@ -101,14 +155,18 @@ class FitPlots:
         scenario : Scenario or list of Scenario, optional
             Changes that start once the data have ended. The plot then has the baseline, the
             scenario, and the time that it is in force.
-        held_back : Outbreak or dict, optional
+        held_back : Outbreak, Panel or dict, optional
             Data that go on after the fitted rows, such as the outbreak before `.between(end=...)`
             cut it. Its later rows are drawn over the forecast, as open circles. For several
             outbreaks it is a dict by their names.
         seed : int or numpy.random.Generator, optional
             For the random numbers. By default it is the fit's own, so a call repeats.
+        levels : label or list of labels, optional
+            With levels or groups, the panels to draw, such as ["North", "total"]. A band of ages is
+            added up, and a stratification's name gives each of its levels. By default they are the
+            total and up to 24 levels.
         ax : Axes or list of Axes, optional
-            One axes for each observed column. By default a new figure is made.
+            One axes for each panel. By default a new figure is made.
         label : str, optional
             This fit's name in the legend, for when several fits share the axes.
         color : Matplotlib colour, optional
@@ -135,14 +193,15 @@ class FitPlots:
         changes, later = self._changes(scenario, family), self._later(held_back, horizon)
         if isinstance(seed, np.random.Generator):  # both forecasts need the same numbers
             seed = int(seed.integers(2**62))
-        futures = {"Baseline" if changes else "Forecast": self.forecast(horizon, seed=seed)}
-        if changes:
-            futures["Scenario"] = self._forecast(family, horizon, changes, False, seed)
-        return figures.columns_figure(family, self._fitted_columns(), look, futures, changes, later)
+        wanted = {"Baseline": None, "Scenario": changes} if changes else {"Forecast": None}
+        futures = {x: self._future(family, horizon, y, False, seed) for x, y in wanted.items()}
+        return figures.columns_figure(
+            self._plotted(), self._past, look, levels, futures, changes, later
+        )
 
-    def _later(self: Any, held_back: Any, horizon: int | str) -> pd.DataFrame | None:
+    def _later(self: Any, held_back: Any, horizon: int | str) -> tuple[pd.DataFrame, Any] | None:
         names = list(self._description.families)
-        if isinstance(held_back, Mapping):
+        if isinstance(held_back, Mapping) and not isinstance(held_back, Panel):
             require_known("outbreak", held_back, names)
             held_back = held_back.get(self.outbreaks[0])
         elif held_back is not None and len(names) > 1:
@@ -152,9 +211,9 @@ class FitPlots:
             )
         if held_back is None:
             return None
-        return later_rows(self._require("forecast"), held_back, horizon)
+        return later_rows(self._require("forecast"), held_back, horizon), held_back
 
-    @in_panels(lambda fit: 1)
+    @in_panels(_size_panels)
     def plot_final_size(
         self: Any,
         *,
@@ -162,6 +221,7 @@ class FitPlots:
         until: Moment | None = None,
         observed: float | None = None,
         seed: Seed = None,
+        levels: Any = None,
         ax: Any = None,
         label: str | None = None,
         color: Any = None,
@@ -180,11 +240,15 @@ class FitPlots:
             When the count stops. By default, when the outbreak has ended.
         observed : float, optional
             A final size that you know from elsewhere, to mark instead. The runs then go on as far
-            as the final size does.
+            as the final size does. With levels, it is that of everybody together.
         seed : int or numpy.random.Generator, optional
             For the random numbers. By default it is the fit's own, so a call repeats.
-        ax : matplotlib.axes.Axes, optional
-            Axes to draw into. By default a new figure is made.
+        levels : label or list of labels, optional
+            With levels or groups, the panels to draw, such as ["North", "total"]. A band of ages is
+            added up, and a stratification's name gives each of its levels. By default they are the
+            total and up to 24 levels.
+        ax : Axes or list of Axes, optional
+            One axes for each panel. By default a new figure is made.
         label : str, optional
             This fit's name in the legend, for when several fits share the axes.
         color : Matplotlib colour, optional
@@ -206,12 +270,38 @@ class FitPlots:
         if observed is not None and not (is_number(observed) and 0 <= observed < np.inf):
             raise InputError(f"observed is {observed!r}. Give the number of cases that there were.")
         family, look = self._require("give a final size"), _look(ax, label, color, legend)
-        counting, stop = Counting.chosen(family, of), stopping_time(family, until)
+        counting, stop = counting_for(family, of), stopping_time(family, until)
         if is_endless(family, until):
             warn(ENDLESS_CURVE)
         given = self._sizes(counting, False, stop, None, seed)
+        if isinstance(counting, LevelCounting):
+            return self._level_size_figure(counting, stop, given, seed, look, levels, observed)
+        _require_no_levels(levels)
         total = self._total(counting, stop, seed) if observed is None else Total(observed)
         return self._size_figure(counting, stop, given, total, seed, look)
+
+    def _level_size_figure(
+        self: Any,
+        counting: LevelCounting,
+        stop: float,
+        given: xr.DataArray,
+        seed: Seed,
+        look: Look,
+        levels: Any = None,
+        observed: float | None = None,
+    ) -> Figure:
+        from zoo.results.level_size_figure import level_size_figure, size_block
+
+        family, panels, totals = counting.family, size_block(counting, levels), []
+        reruns = "replicate" not in family.lacks
+        if observed is None and counting.total.column:
+            run = family.replicate(self._draws, self._generator(seed)) if reruns else None
+            totals = level_totals(counting, run, stop)
+        if not totals:
+            again = self._sizes(counting, True, stop, None, seed) if reruns else given
+            each = again.values.reshape(-1, len(counting.pairs)).T
+            totals = [Total(np.nan, again=x if reruns else None) for x in each]
+        return level_size_figure(counting, panels, given, totals, observed, self._past, look)
 
     def _total(self: Any, counting: Counting, stop: float, seed: Seed) -> Total | None:
         past = None if "given_data" in counting.family.lacks else self._past
@@ -235,10 +325,11 @@ class FitPlots:
         seen, when = (total.observed, total.when) if total else (None, "")
         return size_figure(given, again, seen, when, float(limit), look)
 
-    @in_panels(lambda fit: 1)
+    @in_panels(_rt_panels)
     def plot_rt(
         self: Any,
         *,
+        levels: Any = None,
         ax: Any = None,
         label: str | None = None,
         color: Any = None,
@@ -248,8 +339,10 @@ class FitPlots:
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Axes to draw into. By default a new figure is made.
+        levels : label or list of labels, optional
+            The groups of a `Panel` to draw, by default up to 24. Levels that mix have one Rt.
+        ax : Axes or list of Axes, optional
+            One axes for each panel. By default a new figure is made.
         label : str, optional
             This fit's name in the legend, for when several fits share the axes.
         color : Matplotlib colour, optional
@@ -270,13 +363,14 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        data = self._require("give Rt").timeline.data
-        return figures.rt_figure(self.rt(), data, _look(ax, label, color, legend))
+        family, look = self._require("give Rt"), _look(ax, label, color, legend)
+        return figures.rt_figure(self.rt(), family, look, levels)
 
-    @in_panels(lambda fit, *names: len(fit._shown_states(names)))
+    @in_panels(_state_panels)
     def plot_states(
         self: Any,
         *names: str,
+        levels: Any = None,
         ax: Any = None,
         label: str | None = None,
         color: Any = None,
@@ -288,8 +382,12 @@ class FitPlots:
         ----------
         *names : str
             The compartments, by default the infected ones.
+        levels : label or list of labels, optional
+            With levels or groups, the panels to draw, such as ["North", "total"]. A band of ages is
+            added up, and a stratification's name gives each of its levels. By default they are the
+            total and up to 24 levels.
         ax : Axes or list of Axes, optional
-            One axes for each compartment. By default a new figure is made.
+            One axes for each panel. By default a new figure is made.
         label : str, optional
             This fit's name in the legend, for when several fits share the axes.
         color : Matplotlib colour, optional
@@ -310,11 +408,13 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        shown, data = self._shown_states(names), self._require("be plotted").timeline.data
-        return figures.states_figure(self.states()[shown], data, _look(ax, label, color, legend))
+        shown, look = self._shown_states(names), _look(ax, label, color, legend)
+        return figures.states_figure(
+            self.states()[shown], self._require("be plotted"), look, levels
+        )
 
     def _shown_states(self: Any, names: Sequence[str]) -> list[str]:
-        declared = self._require("plot its states", "given_data").compartments
+        declared = plain(self._require("plot its states", "given_data").compartments)
         require_known("compartment", names, declared.names)
         return list(names or declared.roles.infected or declared.names)
 
@@ -357,10 +457,11 @@ class FitPlots:
         periods, look = self.hidden("infectious_periods"), _look(ax, label, color, legend)
         return infectious_periods_figure(periods, self.states()["I"], look)
 
-    @in_panels(lambda fit: 2)
+    @in_panels(_residual_panels)
     def plot_residuals(
         self: Any,
         *,
+        levels: Any = None,
         ax: Any = None,
         label: str | None = None,
         color: Any = None,
@@ -372,8 +473,12 @@ class FitPlots:
 
         Parameters
         ----------
-        ax : list of Axes, optional
-            Two axes to draw into. By default a new figure is made.
+        levels : label or list of labels, optional
+            With levels or groups, the panels to draw, such as ["North", "total"]. A band of ages is
+            added up, and a stratification's name gives each of its levels. By default they are the
+            total and up to 24 levels.
+        ax : Axes or list of Axes, optional
+            One axes for each panel. By default a new figure is made.
         label : str, optional
             This fit's name in the legend, for when several fits share the axes.
         color : Matplotlib colour, optional
@@ -392,8 +497,10 @@ class FitPlots:
 
         >>> figure = fit.plot_residuals()
         """
-        from zoo.results import figures
+        from zoo.results.residual_figure import level_residual_figure, residual_figure
 
-        columns, look = self._fitted_columns(), _look(ax, label, color, legend)
-        data = self._require("be plotted").timeline.data
-        return figures.residual_figure(columns, data, self._own_generator(), look)
+        family, look, rng = self._plotted(), _look(ax, label, color, legend), self._own_generator()
+        if grouping_of(family):
+            return level_residual_figure(family, self._past, rng, look, levels)
+        _require_no_levels(levels)
+        return residual_figure(self._fitted_columns(), family.timeline.data, rng, look)

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from zoo.building.columns import require_outbreak
+from zoo.building.columns import Column, as_rows
 from zoo.building.family import Family
 from zoo.data.dates import show
+from zoo.data.levels import indexed, some_of
 from zoo.errors import InputError
 from zoo.results.forecast import forecast_columns, is_among
 from zoo.results.scenario_limits import SAME_TIME
@@ -16,12 +17,14 @@ def later_rows(family: Family, data: object, horizon: int | str) -> pd.DataFrame
 
     Rows that are known to be incomplete are left blank, since no forecast is of those.
     """
-    timeline, later = family.timeline, require_outbreak(data)
+    timeline, later = family.timeline, as_rows(data)
     columns = [x.name for x in forecast_columns(family) if x.name in later.frame]
     if later.dated != timeline.data.dated or not columns:
+        names = some_of(x.name for x in family.columns) if len(family.columns) > 6 else ""
+        names = names or ", ".join(x.name for x in family.columns)
         raise InputError(
             "The rows that were held back must be dated or numbered as the fitted data are, and "
-            f"have one of their columns ({', '.join(x.name for x in family.columns)}). Give the "
+            f"have one of their columns ({names}). Give the "
             "outbreak from which the fitted rows were taken."
         )
     edges, ends = timeline.future(horizon), later.ends - timeline.origin
@@ -45,3 +48,12 @@ def later_rows(family: Family, data: object, horizon: int | str) -> pd.DataFrame
         same &= rows.index < later.incomplete_from
     times = timeline.labels(edges[1:])
     return rows[same].set_axis(times[spans[same]]).reindex(times)
+
+
+def later_tested(column: Column, data: object, times: pd.Index) -> pd.Series:
+    """How many were tested in those rows of a survey."""
+    source = column.noise.source
+    if not isinstance(source, str):
+        return pd.Series(float(source), times)
+    name = source if column.group is None else indexed(source, column.group)
+    return as_rows(data).frame.reindex(index=times, columns=[name])[name]

@@ -10,7 +10,7 @@ from zoo.dynamics.expanded import Expanded
 from zoo.results.changes import Changes
 from zoo.results.counting import Counting
 from zoo.results.final_size import require_countable, still_to_come
-from zoo.results.parts import group_parts, grouping_of, level_parts, total_part
+from zoo.results.parts import Part, group_parts, grouping_of, level_parts, total_part
 
 
 class LevelCounting:
@@ -36,6 +36,11 @@ class LevelCounting:
             self._parts = level_parts(family)
             self._each = [Counting(part, None) for part in self._parts]
 
+    @property
+    def pairs(self) -> list[tuple[Counting, Part]]:
+        """The count in each level or group, with the part that it is of."""
+        return list(zip(self._each, self._parts, strict=True))
+
     def sizes(
         self,
         past: Paths,
@@ -45,7 +50,7 @@ class LevelCounting:
         rng: np.random.Generator,
     ) -> Floats:
         """Over (draw, level or group)."""
-        pairs = list(zip(self._each, self._parts, strict=True))
+        pairs = self.pairs
         require_countable(pairs[0][0], pairs[0][1].of(past), stop)
 
         def count(paths: Paths) -> Floats:

@@ -65,7 +65,7 @@ def in_panels[F: Callable[..., Any]](count: Callable[..., int]) -> Callable[[F],
                 return method(fit, *arguments, ax=ax, **keywords)
             from zoo.plots.style import panels, plain
 
-            counts = {x: count(fit.outbreak(x), *arguments) for x in fit.outbreaks}
+            counts = {x: count(fit.outbreak(x), *arguments, **keywords) for x in fit.outbreaks}
             figure, axes = panels(ax, sum(counts.values()), sharex=False)
             for name, number in counts.items():
                 own, axes = axes[:number], axes[number:]

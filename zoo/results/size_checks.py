@@ -13,6 +13,7 @@ from zoo.plots.units import by_when, row_name
 from zoo.problem import Problem
 from zoo.results.counting import Counting, report_column
 from zoo.results.final_size import is_endless, left_out_earlier, running_on
+from zoo.results.level_sizes import LevelCounting
 
 _DRAWS, _ROWS_AHEAD = 400, 250
 _WANDERING_AHEAD = 28.0  # in model time: beyond that, a wandering curve is mostly its prior
@@ -61,6 +62,25 @@ def observed_total(
         return None
     again = counting.so_far(family.replicate(draws, rng), False, timeline.edges[last + 1])
     return Total(size, f"to {row_name(timeline, last)}", again)
+
+
+def level_totals(counting: LevelCounting, run: Paths | None, stop: float) -> list[Total]:
+    """What each group reported, and the same rows' sum in a `run` from time 0.
+
+    There are none if the data don't count what the final size does.
+    """
+    timeline, totals = counting.family.timeline, []
+    names = [part.sources[x.column.name][0].name for x, part in counting.pairs if x.column]
+    table = counting.family.observed[names][timeline.edges[timeline.rows] < stop - 1e-9]
+    if not (rows := np.flatnonzero(table.notna().any(axis=1))).size:
+        return []
+    when = f"to {row_name(timeline, timeline.rows[rows[-1]])}"
+    when += ", without blank rows" * bool(table.iloc[: rows[-1] + 1].isna().any(axis=None))
+    for (own, _), name in zip(counting.pairs, names, strict=True):
+        spans = timeline.rows[np.flatnonzero(table[name].notna())]
+        again = None if run is None else own.earlier + run.reports[name][:, spans].sum(axis=1)
+        totals.append(Total(own.earlier + float(table[name].sum()), when, again))
+    return totals
 
 
 def _anyone_infected(past: Paths) -> bool:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from zoo.arrays import Floats, Seed
 from zoo.building.paths import Paths
+from zoo.dynamics.expanded import levels_of
 from zoo.errors import require_known, warn
 from zoo.markup import card
 from zoo.progress import progress_bar
@@ -28,6 +29,7 @@ from zoo.results.what_if_notes import Runs, skewed_mean
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_LEVELS = 16  # rows of a printed table
 _SHOWN = {"baseline": "Baseline", "scenario": "Scenario", "averted": "Averted", "percent": "Share"}
 
 
@@ -134,7 +136,7 @@ class WhatIf:
         draws = {name: values for x in every for name, values in x.effects.draws.items()}
         return xr.Dataset({name: by_chain(x, self._coords) for name, x in draws.items()})
 
-    def plot(self, *names: str, ax: Any = None, legend: bool = True) -> Figure:
+    def plot(self, *names: str, levels: Any = None, ax: Any = None, legend: bool = True) -> Figure:
         """Draw the outbreak over time with and without the scenario, and then what is averted.
 
         Several alternatives have a line each, which is the median without the reports' noise.
@@ -144,8 +146,12 @@ class WhatIf:
         ----------
         *names : str
             Variables of `baseline` to draw. By default they are the observed columns.
+        levels : label or list of labels, optional
+            With levels or groups, the panels to draw, such as ["North", "total"]. A band of ages is
+            added up, and a stratification's name gives each of its levels. By default they are the
+            total and up to 24 levels.
         ax : list of Axes, optional
-            One axes for each of those, and one more. By default a new figure is made.
+            One axes for each panel of those, and one more. By default a new figure is made.
         legend : bool, default True
             Whether to draw the legend.
 
@@ -165,7 +171,7 @@ class WhatIf:
         require_known("series", names, map(str, self.baseline))
         key, words = self._rank_by, self._words[self._rank_by]
         averted = {name: self._without[key] - self._with[name][key] for name in self._names}
-        return what_if_figure(self._runs, names, averted, self.ranking, words, ax, legend)
+        return what_if_figure(self._runs, names, averted, self.ranking, words, ax, legend, levels)
 
     def _paths(self, alternative: str | None) -> dict[str, Paths]:
         """By outbreak. None stands for the baseline."""
@@ -229,7 +235,7 @@ class WhatIf:
 
     def _in_words(self) -> pd.DataFrame:
         """`averted` as a paper would print it or, for named alternatives, `ranking`."""
-        table = self.ranking if self._is_named else self.averted.rename(self._words)
+        table = self.ranking if self._is_named else self._briefly().rename(self._words)
         cells = {
             heading: [with_interval(row, name) for _, row in table.iterrows()]
             for name, heading in _SHOWN.items()
@@ -238,9 +244,51 @@ class WhatIf:
             cells["Chance of being best"] = [chance(x) for x in table["p_best"]]
         return pd.DataFrame(cells, table.index.rename(None))
 
+    def _level_rows(self) -> tuple[list[str], set[str]]:
+        """The rows of `averted` that are one level's infections, and one group's reports."""
+        infections, reports = [], set()
+        for name, runs in self._runs.items():
+            prefix, columns = name if len(self._runs) > 1 else "", runs.family.columns
+            levels = levels_of(runs.family.compartments)
+            infections += (
+                [qualified(prefix, x) for x in levels.names("infections")] if levels else []
+            )
+            own = (x.name for x in columns if x.group is not None)
+            reports |= {qualified(prefix, start + x) for x in own for start in ("", "reported_")}
+        return [x for x in infections if x in self._words], reports
+
+    def _shown_levels(self) -> list[str]:
+        """Those in which the best alternative makes the most difference, in their own order."""
+        rows, best = self._level_rows()[0], self._with[self._names[0]]
+        most = sorted(rows, key=lambda x: -abs(np.mean(self._without[x] - best[x])))
+        return [x for x in rows if x in most[:_MOST_LEVELS]]
+
+    def _briefly(self) -> pd.DataFrame:
+        infections, reports = self._level_rows()
+        totals = self.averted.drop([*infections, *reports], errors="ignore")
+        return self.averted.loc[[*totals.index, *self._shown_levels()]]
+
+    def _tables(self) -> list[pd.DataFrame]:
+        if not (self._is_named and (rows := self._shown_levels())):
+            return [self._in_words()]
+        cells = {
+            name: [with_interval(self.averted.loc[name].loc[x], "averted") for x in rows]
+            for name in self._names
+        }
+        by_level = pd.DataFrame(cells, [self._words[x] for x in rows])
+        return [self._in_words(), by_level.rename_axis(columns="Averted by")]
+
+    def _said(self) -> list[str]:
+        if (count := len(self._level_rows()[0])) <= _MOST_LEVELS:
+            return self.notes
+        shown = f"The {_MOST_LEVELS} of {count:,} levels that change most are shown"
+        return [f"{shown}. The table `averted` has them all.", *self.notes]
+
     def __repr__(self) -> str:
-        notes = (textwrap.fill(note, 100) for note in self.notes)
-        return "\n".join([self._heading, self._in_words().to_string(), "", *notes])
+        notes = (textwrap.fill(note, 100) for note in self._said())
+        tables = "\n\n".join(x.to_string() for x in self._tables())
+        return "\n".join([self._heading, tables, "", *notes])
 
     def _repr_html_(self) -> str:
-        return card(self._heading, self._in_words().to_html(border=0), self.notes)
+        tables = "".join(x.to_html(border=0) for x in self._tables())
+        return card(self._heading, tables, self._said())

@@ -13,17 +13,22 @@ from matplotlib.ticker import StrMethodFormatter
 
 from zoo.arrays import Floats
 from zoo.building.paths import Paths
+from zoo.dynamics.expanded import levels_of, parts_of
+from zoo.dynamics.strata import within
+from zoo.plots.grid import Block, View, block, finish, level_panels
 from zoo.plots.style import COLOURS, DATA, Look, draw_bands, label_time, panels, plain, wrapped
 from zoo.plots.units import per_row, time_name
 from zoo.results.averted import Outcome, chance, with_interval
 from zoo.results.description import qualified
-from zoo.results.figures import draw_windows
+from zoo.results.figures import draw_survey, draw_windows
 from zoo.results.forecast import forecast_columns, is_among, latent_name
+from zoo.results.parts import grouping_of
+from zoo.results.shown_columns import Shown, column_blocks
 from zoo.results.what_if_notes import Runs
 
 _BASELINE, _OTHERS = COLOURS[0], COLOURS[1:]
 _LINES = ("-", "--", ":", "-.")
-_PEOPLE = "(people)"
+_PEOPLE, _SO_FAR = "(people)", "since the start"
 _FEW = 1.0  # events in a row
 
 
@@ -35,21 +40,31 @@ def what_if_figure(
     words: str,
     ax: Any,
     legend: bool,
+    levels: Any = None,
 ) -> Figure:
     """`averted` has each alternative's draws of the outcome in `words`, best first."""
-    shown = []
+    blocks, shown = [], []
     for outbreak, each in runs.items():
         prefix = outbreak if len(runs) > 1 else ""
-        known = {qualified(prefix, name): x for name, x in _series(each).items()}
-        usual = [name for name, x in known.items() if x.kind == "reports"] or list(known)[:1]
-        shown += [
-            (each, name, known[name]) for name in dict.fromkeys(names or usual) if name in known
-        ]
-    figure, axes = panels(ax, len(shown) + 1, height=2.5, sharex=False)
+        known = {qualified(prefix, name): x for name, x in _series(each, levels).items()}
+        headings = [qualified(prefix, x.heading) for x in forecast_columns(each.family)]
+        for name in dict.fromkeys(names or headings or list(known)[:1]):
+            if name in known:
+                own, series = known[name]
+                # The bands of a case now and then would show nothing, so those are added up.
+                adds_up = bool(series) and all(_is_rare(each, x) for x in series)
+                blocks.append(own._replace(name=f"{name} {_SO_FAR if adds_up else own.name}"))
+                shown += [(each, x, adds_up) for x in series]
+    look, has_levels = Look(ax, legend=legend), any(grouping_of(x.family) for x in runs.values())
+    if has_levels:
+        figure, grid = level_panels(ax, [*blocks, Block("", [View("", [])])])
+        axes = [panel for own in grid for panel in own]
+    else:
+        figure, axes = panels(ax, len(shown) + 1, height=2.5, sharex=False)
     given = next(iter(runs.values())).scenarios
     colours = {name: _OTHERS[i % len(_OTHERS)] for i, name in enumerate(given)}
-    for panel, (each, name, series) in zip(axes, shown, strict=False):
-        _draw_course(panel, each, name, series, colours)
+    for panel, (each, series, adds_up) in zip(axes, shown, strict=False):
+        _draw_course(panel, each, series, adds_up, colours)
     if len(averted) > 1:
         _draw_ranking(axes[-1], averted, ranking, colours)
     else:
@@ -57,24 +72,51 @@ def what_if_figure(
         _draw_histogram(axes[-1], draws, ranking.iloc[0], colours[name])
     axes[-1].xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes[-1].set_xlabel(wrapped(axes[-1], plain(f"{words}: number averted")))
-    Look(ax, legend=legend).show_legend(axes[0], columns=3)
+    if has_levels:
+        finish(blocks, grid[:-1], look)
+        return figure
+    for panel, own in zip(axes, blocks, strict=False):
+        panel.set_ylabel(plain(own.name))
+    look.show_legend(axes[0], 3, axes[1 : len(shown)])
     return figure
 
 
-def _series(runs: Runs) -> dict[str, Outcome]:
-    """The variables of a what-if's Datasets. Their words are the unit that they are in."""
-    family = runs.family
+def _series(runs: Runs, levels: Any) -> dict[str, tuple[Block, list[Outcome | Shown]]]:
+    """The panels of each variable of a what-if's Datasets. A block's name is its unit."""
+    family, found = runs.family, dict[str, tuple[Block, list[Outcome | Shown]]]()
     declared, rate = family.compartments, per_row(family.timeline.data)
-    found = {
-        x.name: Outcome(rate if x.is_flow else _PEOPLE, (x.name,), "reports")
-        for x in forecast_columns(family)
-    }
-    found |= {latent_name(family, x): Outcome(rate, (x,), "flows") for x in declared.flow_names}
-    return found | {latent_name(family, x): Outcome(_PEOPLE, (x,), "peak") for x in declared.names}
+    columns = forecast_columns(family)
+    blocks, shown = column_blocks(family, levels, columns)
+    for heading, own, each in zip(
+        {x.heading: x for x in columns}.values(), blocks, shown, strict=True
+    ):
+        unit = rate if heading.is_flow else own.name.removeprefix(f"{heading.heading} ")
+        found[heading.heading] = (
+            own._replace(name=_PEOPLE if "running total" in unit else unit),
+            [*each],
+        )
+    for name, parts in parts_of(declared).items():
+        unit, kind = (rate, "flows") if name in within(declared).flow_names else (_PEOPLE, "peak")
+        own = block(unit, levels_of(declared), levels)
+        sums = (tuple(x for i in view.places for x in parts[i]) for view in own.views)
+        found[latent_name(family, name)] = own, [Outcome(unit, x, kind) for x in sums]
+    return found
+
+
+def _by_row(series: Outcome | Shown, paths: Paths) -> Floats:
+    return series.of(paths) if isinstance(series, Shown) else series.by_row(paths)
+
+
+def _is_rare(runs: Runs, series: Outcome | Shown) -> bool:
+    if isinstance(series, Shown):
+        is_flow = series.columns[0].is_flow and not series.columns[0].is_share
+    else:
+        is_flow = series.kind == "flows"
+    return is_flow and bool(_by_row(series, runs.baseline).mean(axis=0).max() < _FEW)
 
 
 def _draw_course(
-    panel: Axes, runs: Runs, name: str, series: Outcome, colours: Mapping[str, str]
+    panel: Axes, runs: Runs, series: Outcome | Shown, adds_up: bool, colours: Mapping[str, str]
 ) -> None:
     timeline, edges = runs.family.timeline, runs.baseline.edges
     # A last row that `until` cuts short would look like a fall.
@@ -82,12 +124,9 @@ def _draw_course(
     is_cut = is_short and not is_among(edges[-1:], timeline.edges)[0]
     rows = max(len(edges) - 1 - int(is_cut), 1)
     times = timeline.labels(edges[1 : rows + 1])
-    # The bands of a case now and then would show nothing, so those are added up.
-    is_flow = series.words != _PEOPLE
-    adds_up = is_flow and series.by_row(runs.baseline).mean(axis=0).max() < _FEW
 
     def drawn(paths: Paths) -> Floats:
-        values = series.by_row(paths)[:, :rows]
+        values = _by_row(series, paths)[:, :rows]
         return values.cumsum(axis=1) if adds_up else values
 
     def centre(paths: Paths) -> Floats:
@@ -107,14 +146,15 @@ def _draw_course(
         draw_bands(panel, times, drawn(paths), colours[alternative], _label(alternative))
         if changes.windows != [(timeline.edges[0], np.inf)] or changes.move_times:
             draw_windows(panel, timeline, changes, edges[-1])
-    if series.kind == "reports":
-        seen = runs.family.observed[series.series[0]]
+    if isinstance(series, Shown):
+        seen = series.seen(runs.family.observed)
         seen = (
             seen.reindex(times).cumsum(skipna=False) if adds_up else seen[seen.index <= times[-1]]
         )
-        if len(seen := seen.dropna()):
+        if series.is_survey:
+            draw_survey(panel, seen, series.tested())
+        elif len(seen := seen.dropna()):
             panel.plot(seen.index, seen, "o", color=DATA, markersize=2.5, label="Data")
-    panel.set_ylabel(plain(f"{name} {'since the start' if adds_up else series.words}"))
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     label_time(panel, times, time_name(timeline.data))
 
