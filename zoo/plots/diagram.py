@@ -42,8 +42,8 @@ def plot_flows(compartments: Compartments, ax: Any = None) -> Figure:
         drawn = axes.text(place[0], place[1], name, size=14, ha="center", va="center", bbox=box)
         boxes[name] = drawn.get_bbox_patch()
         if name in stages:
-            words, below = f"{stages[name]} stages", (place[0], place[1] - 0.16)
-            axes.text(*below, words, size=6, ha="center", va="center")
+            words, below = f"{stages[name]} stages", (place[0], place[1] - 0.36)
+            axes.text(*below, words, size=8, ha="center", va="center")
 
     extent = list(places.values())
     repeats: collections.Counter[tuple[str | None, str | None]] = collections.Counter()

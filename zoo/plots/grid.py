@@ -171,7 +171,8 @@ def finish(blocks: Sequence[Block], axes: Sequence[Sequence[Axes]], look: Look) 
         for panel in every:
             for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
                 entries.setdefault(label, handle)
-        style: dict[str, Any] = {"ncols": 4, "frameon": False, "fontsize": "small"}
+        across = 4 if max(map(len, entries), default=0) < 32 else 2
+        style: dict[str, Any] = {"ncols": across, "frameon": False, "fontsize": "small"}
         figure.legend(entries.values(), entries, loc="outside upper center", **style)
 
 

@@ -51,11 +51,14 @@ def simulate(
     parameters : dict or posterior
         By name, each a number, an array with one value for each run, a function of time, or one of
         `zoo.curves` with numbers for its priors. A whole posterior, such as
-        `fit.idata["posterior"]`, gives one run for each draw.
+        `fit.idata["posterior"]`, gives one run for each draw. With levels, a dict by label, a Series
+        or a list with a value for each level is by level, so give draws as a DataArray.
     initial : dict
         Each compartment's size at time `start`: a number, a share such as "30%", or an array with
         one number for each run. `N` is their sum. The susceptible must be given, and other
-        compartments that are left out are empty.
+        compartments that are left out are empty. With levels, a lone number is for each level,
+        sizes may be by level as parameters are, and the susceptible are by default everybody else.
+        People given for a compartment with stages start in its first.
     times : array_like
         Increasing times at which to report.
     method : str, default "ode"
@@ -82,6 +85,7 @@ def simulate(
     -------
     xarray.Dataset
         Over (`run`, `time`), each compartment's size and each flow's count since the time before.
+        Each stratification adds a dimension, and stages are added up.
 
     See Also
     --------

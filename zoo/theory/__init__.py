@@ -2,6 +2,7 @@
 
 from zoo.theory.gaussian import moments
 from zoo.theory.kolmogorov import forward
+from zoo.theory.level_shares import final_shares
 from zoo.theory.peaks import peak
 from zoo.theory.sizes import final_size, final_size_distribution, r0_from_final_size
 from zoo.theory.steady_states import equilibria
@@ -10,6 +11,7 @@ from zoo.theory.thresholds import extinction_probability, herd_immunity, outbrea
 __all__ = [
     "equilibria",
     "extinction_probability",
+    "final_shares",
     "final_size",
     "final_size_distribution",
     "forward",

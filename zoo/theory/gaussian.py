@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,26 +10,43 @@ from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.expanded import levels_of
+from zoo.dynamics.strata import plain
 from zoo.errors import require_known, warn
+from zoo.simulation.by_level import as_run
 from zoo.simulation.inputs import constants, initial_state, require_memory, time_edges
-from zoo.simulation.numeric import Function, numeric
+from zoo.simulation.numeric import Function, numeric, rate_function, rate_slopes
 from zoo.simulation.pilot import Pilot
 from zoo.theory.closures import CLOSURES, moment_equations
 from zoo.theory.integration import values_at
+from zoo.theory.levels import adding_up, require_size
 
+MAX_LNA, MAX_OTHER = 64, 20  # compartments, with levels
 _INSTEAD = "Use zoo.theory.forward, or zoo.simulate with method='gillespie'."
 
 
 @functools.cache
 def _slopes(compartments: Compartments, closure: str) -> Function:
+    if closure == "lna" and plain(compartments) is not compartments:
+        return functools.partial(_linear_noise, compartments, compartments.stoichiometry)
     equations = moment_equations(compartments, closure)
     return numeric(compartments, equations.unknowns, equations.slopes)
 
 
+def _linear_noise(declared: Compartments, change: Floats, t: Any, y: Floats, p: Floats) -> Floats:
+    """By matrices, since stages and levels make too many covariances to write out."""
+    size = len(change)
+    upper, covariance = np.triu_indices(size), np.empty((size, size))
+    covariance[upper] = covariance.T[upper] = y[size:]
+    rates = rate_function(declared)(t, y[:size], p)
+    spread = change @ rate_slopes(declared)(t, y[:size], p).reshape(-1, size) @ covariance
+    return np.append(change @ rates, (spread + spread.T + (change * rates) @ change.T)[upper])
+
+
 def moments(
     compartments: Compartments,
-    parameters: Mapping[str, float],
-    initial: Mapping[str, float],
+    parameters: Mapping[str, Any],
+    initial: Mapping[str, Any],
     times: ArrayLike,
     *,
     closure: str = "lna",
@@ -44,7 +62,7 @@ def moments(
     compartments : Compartments
         The disease, such as `models.SIR`.
     parameters : dict
-        A number for each parameter.
+        For each parameter a number, or one for each level.
     initial : dict
         The people in each compartment at the start, as in `zoo.simulate`.
     times : array_like
@@ -60,7 +78,7 @@ def moments(
     -------
     xarray.Dataset
         `means` over (`time`, `compartment`), and `covariances` over (`time`, `compartment`,
-        `other`).
+        `other`). Levels add a dimension such as `age` to both, and `other_age` to `covariances`.
 
     Examples
     --------
@@ -68,8 +86,10 @@ def moments(
     >>> found = zoo.theory.moments(models.SIR, rates, start, [4, 8])
     >>> found["covariances"].sel(compartment="I", other="I") ** 0.5  # the sd of I
     """
-    compartments = require_compartments(compartments)
+    compartments = require_compartments(compartments, levels=True)
     require_known("closure", [closure], CLOSURES)
+    require_size(compartments, f"the {closure} closure", MAX_LNA if closure == "lna" else MAX_OTHER)
+    compartments, parameters, initial = as_run(compartments, parameters, initial)
     x, edges = initial_state(compartments, initial), time_edges(times, start)
     p = constants(compartments, parameters, x, edges[0])
     size, slopes = len(x), _slopes(compartments, closure)
@@ -91,14 +111,24 @@ def moments(
 
     if doubt := _doubt(compartments, x, edges[1:], means, covariances):
         warn(f"The {closure} closure is not to be trusted here. {doubt} {_INSTEAD}")
-    names = list(compartments.names)
+    return _labelled(compartments, edges[1:], means, covariances).assign_attrs(closure=closure)
+
+
+def _labelled(
+    declared: Compartments, times: Floats, means: Floats, covariances: Floats
+) -> xr.Dataset:
+    """With stages added up, and a dimension for each kind of level."""
+    names, levels = list(plain(declared).names), levels_of(declared)
+    own = {"compartment": names} | (levels.coords if levels else {})
+    other = {"other" if dim == "compartment" else f"other_{dim}": x for dim, x in own.items()}
+    sums, shape = adding_up(declared).reshape(-1, means.shape[1]), [*map(len, own.values())]
+    covariances = (sums @ covariances @ sums.T).reshape(-1, *shape, *shape)
     return xr.Dataset(
         {
-            "means": (("time", "compartment"), means),
-            "covariances": (("time", "compartment", "other"), covariances),
+            "means": (("time", *own), (means @ sums.T).reshape(-1, *shape)),
+            "covariances": (("time", *own, *other), covariances),
         },
-        coords={"time": edges[1:], "compartment": names, "other": names},
-        attrs={"closure": closure},
+        coords={"time": times, **own, **other},
     )
 
 

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,13 +11,18 @@ from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats, Integers
 from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.expanded import levels_of
 from zoo.dynamics.roles import downstream
+from zoo.dynamics.strata import plain, within
 from zoo.errors import InputError, warn, whole_number
+from zoo.simulation.by_level import as_run
 from zoo.simulation.inputs import bad_rate, constants, initial_state, require_memory, time_edges
 from zoo.simulation.numeric import rate_function
 from zoo.theory.integration import values_at
+from zoo.theory.levels import members, require_size
 
 MAX_STATES = 600_000
+MAX_COMPARTMENTS = 64  # with levels
 # The solver's steps are as short as the wait in the busiest state, and each visits every state.
 MAX_WORK = 5e9
 _INSTEAD = "Use zoo.simulate with method='gillespie', or zoo.theory.moments."
@@ -25,8 +31,8 @@ _NEGLIGIBLE = 1e-6
 
 def forward(
     compartments: Compartments,
-    parameters: Mapping[str, float],
-    initial: Mapping[str, float],
+    parameters: Mapping[str, Any],
+    initial: Mapping[str, Any],
     times: ArrayLike,
     *,
     max_population: int | None = None,
@@ -42,7 +48,7 @@ def forward(
     compartments : Compartments
         The disease, such as `models.SIR`.
     parameters : dict
-        A number for each parameter.
+        For each parameter a number, or one for each level.
     initial : dict
         The whole number of people in each compartment at the start, as in `zoo.simulate`.
     times : array_like
@@ -57,7 +63,7 @@ def forward(
     -------
     xarray.DataArray
         The probability over (`time`, `state`), with each compartment's size as a coordinate of
-        `state`.
+        `state`. With levels, `I` is the total and `I[65+]` is one level's.
 
     Examples
     --------
@@ -66,7 +72,8 @@ def forward(
     >>> chances.groupby("I").sum()  # the distribution of I
     >>> (chances * chances["I"]).sum("state")  # its mean
     """
-    compartments = require_compartments(compartments)
+    require_size(require_compartments(compartments, levels=True), "forward", MAX_COMPARTMENTS)
+    compartments, parameters, initial = as_run(compartments, parameters, initial, whole=True)
     x, edges = initial_state(compartments, initial, "forward"), time_edges(times, start)
     p = constants(compartments, parameters, x, edges[0])
     if taken := {"state", "escaped"} & set(compartments.names):
@@ -128,7 +135,12 @@ def forward(
             f"The population passes max_population={ceiling} with probability "
             f"{solved[-1, -1]:.2g}, which is missing from the result. Raise max_population."
         )
-    coords = {name: ("state", states[:, i]) for i, name in enumerate(compartments.names)}
+    known, levels = plain(compartments).names, levels_of(compartments)
+    by_level = [x for name in known for x in levels.names(name)] if levels else []
+    coords = {
+        name: ("state", states[:, np.isin(compartments.names, members(compartments, name))].sum(1))
+        for name in dict.fromkeys([*known, *by_level, *compartments.names])
+    }
     return xr.DataArray(
         solved[:, :-1],
         dims=("time", "state"),
@@ -144,10 +156,15 @@ def _reachable(compartments: Compartments, x: Floats, ceiling: int) -> tuple[Int
         f"{MAX_STATES:,} states, which is the limit. {_INSTEAD}"
     )
     # One compartment's people alone can be spread in this many ways over those that they reach.
-    for name, size in zip(compartments.names, x.astype(int).tolist(), strict=True):
-        others = len(downstream(compartments.flows, name, ())) - 1
-        if math.comb(size + others, others) > MAX_STATES:
-            raise too_many
+    # Nobody changes level, so the levels' ways multiply.
+    one = within(compartments)
+    others = [len(downstream(one.flows, name, ())) - 1 for name in one.names]
+    ways = (
+        max(math.comb(size + k, k) for size, k in zip(level, others, strict=True))
+        for level in x.astype(int).reshape(len(others), -1).T.tolist()
+    )
+    if math.prod(ways) > MAX_STATES:
+        raise too_many
 
     changes = compartments.stoichiometry.T.astype(int).tolist()
     states = [tuple(x.astype(int).tolist())]

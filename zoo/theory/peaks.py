@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments, require_compartments
-from zoo.errors import InputError, positive_number, require_known, warn
+from zoo.dynamics.strata import plain
+from zoo.errors import InputError, positive_number, warn
+from zoo.simulation.by_level import as_run
 from zoo.simulation.inputs import constants, initial_state
 from zoo.simulation.numeric import rate_function
 from zoo.simulation.pilot import Pilot
 from zoo.theory.integration import integrate
+from zoo.theory.levels import members, named_state, require_size
 
+MAX_COMPARTMENTS = 1000  # with levels
 _FOR_EVER = 1e12
 _OVER = 1e-8  # of those infected at first
 
@@ -29,7 +34,7 @@ class Peak:
     size : float
         The number of people then, in the compartments that were asked about.
     state : dict
-        Every compartment's size then.
+        Every compartment's size then. With levels, each is a DataArray over them.
 
     Examples
     --------
@@ -40,13 +45,13 @@ class Peak:
 
     time: float
     size: float
-    state: dict[str, float]
+    state: dict[str, Any]
 
 
 def peak(
     compartments: Compartments,
-    parameters: Mapping[str, float],
-    initial: Mapping[str, float],
+    parameters: Mapping[str, Any],
+    initial: Mapping[str, Any],
     *,
     of: str | Sequence[str] | None = None,
     until: float | None = None,
@@ -58,11 +63,12 @@ def peak(
     compartments : Compartments
         The disease, such as `models.SIR`.
     parameters : dict
-        A number for each parameter.
+        For each parameter a number, or one for each level.
     initial : dict
         The people in each compartment at time 0, as in `zoo.simulate`.
     of : str or list of str, optional
-        The compartments to add up, by default the infectious ones.
+        The compartments to add up, by default the infectious ones. With levels, "I" is the total
+        and "I[65+]" is one level's.
     until : float, optional
         The last time to look at. By default the search ends with the outbreak. A disease that can
         persist, or whose rates depend on time, needs it.
@@ -78,14 +84,17 @@ def peak(
     >>> round(top.size, 2)
     78.32
     """
-    compartments = require_compartments(compartments)
+    require_size(require_compartments(compartments, levels=True), "a peak", MAX_COMPARTMENTS)
+    compartments, parameters, initial = as_run(compartments, parameters, initial)
     x, roles = initial_state(compartments, initial), compartments.roles
     p = constants(compartments, parameters, x)
-    chosen = roles.infectious if of is None else [of] if isinstance(of, str) else of
+    chosen = (
+        plain(compartments).roles.infectious if of is None else [of] if isinstance(of, str) else of
+    )
     if not chosen:
         raise InputError("Nobody is infectious in this declaration. Name a compartment with of=.")
-    require_known("compartment", chosen, compartments.names)
-    weights, infected = (np.isin(compartments.names, names) for names in (chosen, roles.infected))
+    added = [x for name in chosen for x in members(compartments, name)]
+    weights, infected = (np.isin(compartments.names, names) for names in (added, roles.infected))
     endless = InputError("This outbreak may never end. Give until=, the last time to look at.")
     if until is None and (compartments.can_persist or compartments.depends_on_time):
         raise endless
@@ -127,5 +136,4 @@ def peak(
             "peak. Give a later until=, or see zoo.theory.equilibria for where it settles."
         )
     state = path.sol(time).clip(0)
-    sizes = dict(zip(compartments.names, state.tolist(), strict=True))
-    return Peak(float(time), float(weights @ state), sizes)
+    return Peak(float(time), float(weights @ state), named_state(compartments, state))

@@ -7,6 +7,7 @@ found as surely as the millions, and no root is negative.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +15,19 @@ from scipy import linalg, optimize
 
 from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments, require_compartments
+from zoo.dynamics.expanded import Expanded, levels_of
 from zoo.dynamics.expressions import evaluate, names_in
 from zoo.dynamics.reproduction import disease_free_state, group_sizes
+from zoo.dynamics.strata import within
 from zoo.errors import InputError, positive_number
+from zoo.simulation.by_level import as_run
 from zoo.simulation.inputs import constants, initial_state
 from zoo.simulation.numeric import rate_function, rate_slopes
+from zoo.theory.levels import healthy_values, named_state, require_size
 
 type Mask = NDArray[np.bool_]
 
+MAX_COMPARTMENTS = 64  # with levels
 _STARTS = 16
 _VANISHED = 1e-11  # of the population
 
@@ -35,7 +41,8 @@ class Equilibrium:
     kind : {"disease-free", "endemic"}
         Whether anybody is infected in it.
     state : dict
-        Each compartment's size. With births, a tally such as the dead is infinite.
+        Each compartment's size. With births, a tally such as the dead is infinite. With levels,
+        each is a DataArray over them.
     eigenvalues : array of complex
         Those of the Jacobian, with the largest real part first. They leave out the zero that each
         conserved total brings.
@@ -50,15 +57,15 @@ class Equilibrium:
     """
 
     kind: str  # "disease-free" or "endemic"
-    state: dict[str, float]
+    state: dict[str, Any]
     eigenvalues: NDArray[np.complex128]  # largest real part first
     stable: bool  # no eigenvalue has a positive real part
 
 
 def equilibria(
     compartments: Compartments,
-    parameters: Mapping[str, float],
-    population: float | Mapping[str, float],
+    parameters: Mapping[str, Any],
+    population: float | Mapping[str, Any] | None = None,
 ) -> list[Equilibrium]:
     """Find the equilibria of a declaration's ODE, and whether they are stable.
 
@@ -70,10 +77,10 @@ def equilibria(
     compartments : Compartments
         The disease, with rates that don't depend on time.
     parameters : dict
-        A number for each parameter.
-    population : float or dict
+        For each parameter a number, or one for each level.
+    population : float or dict, optional
         The number of people or, where there are several susceptible groups, a state that gives
-        their sizes.
+        their sizes. Levels have their own sizes, so with those leave it out or give a state.
 
     Returns
     -------
@@ -87,7 +94,11 @@ def equilibria(
     >>> round(endemic.state["I"])
     600
     """
-    compartments = require_compartments(compartments)
+    require_size(require_compartments(compartments, levels=True), "equilibria", MAX_COMPARTMENTS)
+    if levels_of(compartments) and not isinstance(population, Mapping | None):
+        raise InputError("The levels' sizes set the population. Leave it out.")
+    if levels_of(compartments) or isinstance(population, Mapping):
+        compartments, parameters, population = as_run(compartments, parameters, population or {})
     if compartments.depends_on_time:
         raise InputError(
             "These rates depend on t, so there is no equilibrium. Declare them with a constant in "
@@ -111,7 +122,7 @@ def equilibria(
     return found + [system.describe("endemic", state) for state in endemic]
 
 
-def _reference_state(compartments: Compartments, population: float | Mapping[str, float]) -> Floats:
+def _reference_state(compartments: Compartments, population: Any) -> Floats:
     if isinstance(population, Mapping):
         state = initial_state(compartments, population)
         positive_number("The sum of population", float(state.sum()))
@@ -137,8 +148,10 @@ class _System:
         drifts = self.change @ self.rates(self.shares.T * p[-1] / len(x))
         self.conserved = linalg.null_space(drifts.T, rcond=1e-13).T
         # With births, a tally such as the dead can grow for ever while all else is steady.
-        active = {name for f in compartments.flows for name in (f.source, *names_in(f.rate))}
-        self.tallies = np.array([None in active and n not in active for n in compartments.names])
+        one = within(compartments)
+        active = {name for f in one.flows for name in (f.source, *names_in(f.rate))}
+        tallies = [None in active and n not in active for n in one.names]
+        self.tallies = np.repeat(tallies, len(x) // len(tallies))
 
     def rates(self, state: Floats) -> Floats:
         return np.nan_to_num(rate_function(self.compartments)(0, state, self.p))
@@ -162,13 +175,21 @@ class _System:
             occupied = occupied & (entered | ~left)
         return occupied
 
-    def disease_free(self, infected: Mask) -> Floats | None:
+    def _by_formula(self) -> Floats:
         compartments = self.compartments
+        if isinstance(compartments, Expanded):
+            sizes, count = healthy_values(compartments, self.x, self.p), len(compartments.levels)
+            return np.concatenate(
+                [sizes.get(x, 0) * np.ones(count) for x in compartments.within.names]
+            )
         values = dict(zip((*compartments.parameters, "N"), self.p, strict=True))
         values |= group_sizes(compartments, dict(zip(compartments.names, self.x, strict=True)))
         sizes = disease_free_state(compartments)
         with np.errstate(all="ignore"):
-            state = np.array([evaluate(sizes[name], values) for name in compartments.names])
+            return np.array([evaluate(sizes[name], values) for name in compartments.names])
+
+    def disease_free(self, infected: Mask) -> Floats | None:
+        state = self._by_formula()
         if (state >= 0).all() and np.allclose(*self.traffic(state), rtol=1e-9, atol=0):
             return state
         # No formula, as with logistic births; or no such state, as with imported cases.
@@ -210,8 +231,8 @@ class _System:
                 f"The rates have no slope at the {kind} equilibrium, so it has no eigenvalues. "
                 "Avoid powers below 1 of a compartment that can be empty."
             )
-        within = linalg.null_space(self.conserved)
-        eigenvalues = np.sort_complex(linalg.eigvals(within.T @ self.change @ slopes @ within))
+        free = linalg.null_space(self.conserved)
+        eigenvalues = np.sort_complex(linalg.eigvals(free.T @ self.change @ slopes @ free))
         eigenvalues[np.abs(eigenvalues) < 1e-13 * np.abs(slopes).max()] = 0
-        sizes = dict(zip(self.compartments.names, state.tolist(), strict=True))
+        sizes = named_state(self.compartments, state)
         return Equilibrium(kind, sizes, eigenvalues[::-1], bool((eigenvalues.real <= 0).all()))

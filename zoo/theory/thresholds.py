@@ -1,5 +1,6 @@
 """Whether an outbreak takes off: R0, herd immunity, and the branching process of its first days."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,38 +8,50 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from zoo.dynamics.compartments import Compartments, require_compartments
-from zoo.dynamics.expressions import Expression
 from zoo.dynamics.reproduction import basic_reproduction, has_reproduction_number
+from zoo.dynamics.strata import Stratified, plain
 from zoo.errors import InputError
 from zoo.theory.arguments import amounts, together, unwrapped
+from zoo.theory.level_r0 import r0_number, times_contacts
 
 
-def r0(compartments: Compartments) -> Expression:
-    """Derive the formula of R0, as the spectral radius of the next-generation matrix.
+def r0(compartments: Compartments, parameters: Mapping[str, Any] | None = None) -> Any:
+    """Work out R0, as the spectral radius of the next-generation matrix.
 
     Parameters
     ----------
     compartments : Compartments
-        The disease, such as `models.SIR`.
+        The disease, such as `models.SIR`. It may have stages and levels.
+    parameters : dict, optional
+        For each parameter a number, or one for each level, to get R0 as a number. Add the sizes of
+        any several susceptible groups, under their own names. The time is 0.
 
     Returns
     -------
-    sympy.Expr
-        Its symbols are plain `sympy.Symbol(name)`, so `.subs(parameters)` puts in values. With
-        several susceptible groups, their sizes stay in it under their own names, and so does `t`
-        where rates depend on it.
+    sympy.Expr or float
+        Without `parameters`, the formula. Its symbols are plain `sympy.Symbol(name)`, so `.subs`
+        puts in values. With several susceptible groups, their sizes stay in it under their own
+        names, and so does `t` where rates depend on it. With levels, it takes them all to have the
+        same parameters, and each setting's multiplier to be 1.
 
     Examples
     --------
     >>> zoo.theory.r0(models.SEIRD)
     beta/(gamma + mu)
+    >>> zoo.theory.r0(models.SIR, {"beta": 0.5, "gamma": 0.2})
+    2.5
     """
-    expression = basic_reproduction(require_compartments(compartments))
+    compartments = require_compartments(compartments, levels=True)
+    expression = basic_reproduction(plain(compartments))  # stages change no mean time
     if not has_reproduction_number(compartments):
         raise InputError(
             "This declaration's rates have no slope at the disease-free state, so R0 is undefined. "
             "Make new infections proportional to the infectious when those are few."
         )
+    if parameters is not None:
+        return r0_number(compartments, expression, parameters)
+    if isinstance(compartments, Stratified):
+        return times_contacts(compartments, expression)
     return expression
 
 
