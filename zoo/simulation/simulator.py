@@ -51,8 +51,8 @@ def simulate(
     parameters : dict or posterior
         By name, each a number, an array with one value for each run, a function of time, or one of
         `zoo.curves` with numbers for its priors. A whole posterior, such as
-        `fit.idata["posterior"]`, gives one run for each draw. With levels, a dict by label, a Series
-        or a list with a value for each level is by level, so give draws as a DataArray.
+        `fit.idata["posterior"]`, gives one run for each draw. With levels, a dict, a Series or a
+        list with a value for each level is by level, so give draws as a DataArray.
     initial : dict
         Each compartment's size at time `start`: a number, a share such as "30%", or an array with
         one number for each run. `N` is their sum. The susceptible must be given, and other

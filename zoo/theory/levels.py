@@ -23,7 +23,7 @@ def require_size(declared: Compartments, what: str, most: int) -> None:
     ) > most:
         raise InputError(
             f"{len(levels):,} levels make {size:,} compartments, and the limit for {what} is "
-            f"{most:,}. Merge levels with zoo.merge_contacts, use fewer stages, or use zoo.simulate."
+            f"{most:,}. Merge levels with zoo.merge_contacts, or use zoo.simulate."
         )
 
 
@@ -40,7 +40,7 @@ def members(declared: Compartments, name: str) -> list[str]:
 
 
 def adding_up(declared: Compartments) -> Floats:
-    """1 where the engine's compartment is a stage of another, over (compartment, level, its own)."""
+    """1 at the stages of each compartment, over (compartment, level, engine's compartment)."""
     parts = parts_of(declared)
     rows = [[np.isin(declared.names, x) for x in parts[name]] for name in plain(declared).names]
     return np.array(rows, float)
