@@ -14,6 +14,7 @@ import zoo
 from zoo import models
 from zoo.building.draws import Draws, Evaluator
 from zoo.inference.labels import labelled
+from zoo.observation.blanks import without_blanks
 
 OUTSIDE = Path(__file__).parents[2] / "shared" / "outside"
 needs_outside = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the real files")
@@ -64,8 +65,9 @@ def fit_at(model, values, draws=20):
     flat = {
         x: np.broadcast_to(y, (2 * draws, *np.shape(y))).astype(float) for x, y in values.items()
     }
-    derived = Evaluator(model.deterministics, model)(Draws(flat, 2 * draws))
-    flat |= {x.name: y for x, y in zip(model.deterministics, derived, strict=True)}
+    derived = without_blanks(model).deterministics
+    found = Evaluator(derived, model)(Draws(flat, 2 * draws))
+    flat |= {x.name: y for x, y in zip(derived, found, strict=True)}
     posterior = xr.Dataset(labelled(flat, model, samples), samples.coords)
     with warnings.catch_warnings(action="ignore", category=zoo.ZooWarning):  # draws that never move
         return zoo.Fit(model, xr.DataTree.from_dict({"posterior": posterior}), seed=0)

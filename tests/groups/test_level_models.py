@@ -281,8 +281,10 @@ def test_a_table_under_a_likelihood_of_ones_own_is_forecast(blanks):
     def likelihood(cases):
         pm.NegativeBinomial("cases", shares * cases, 1e4, observed=data.frame["cases"])
 
-    with pytest.warns(pm.exceptions.ImputationWarning) if blanks else contextlib.nullcontext():
-        fit = fit_at(own(data, likelihood), {"beta": 0.06}, draws=200)
+    imputing = pytest.warns(pm.exceptions.ImputationWarning) if blanks else contextlib.nullcontext()
+    with imputing, np.errstate(invalid="ignore"):  # PyMC casts a blank before it masks it
+        model = own(data, likelihood)
+    fit = fit_at(model, {"beta": 0.06}, draws=200)
     exact = np.nansum(stats.nbinom.logpmf(counts, 1e4, 1e4 / (1e4 + shares * CASES[:50])), axis=1)
     (terms,) = fit.idata["log_likelihood"].data_vars.values()
     assert terms.values[0, 0] == pytest.approx(exact, abs=1e-2)
