@@ -71,6 +71,10 @@ FIGURES = {
     "Gillespie": "simulation.batches MAX_EVENTS",
     "Steps of a simulation": "simulation.simulator MAX_STEPS_A_RUN MAX_STEPS",
     "`theory.forward`": "theory.kolmogorov MAX_STATES MAX_WORK",
+    "Compartments over": "theory.level_r0 MAX_COMPARTMENTS; theory.peaks MAX_COMPARTMENTS; "
+    "theory.steady_states MAX_COMPARTMENTS; theory.kolmogorov MAX_COMPARTMENTS; "
+    "theory.gaussian MAX_LNA MAX_OTHER",
+    "Panels of": "plots.grid MAX_PANELS",
     "Evaluations": "theory.integration _MAX_EVALUATIONS",
     "`theory.final_size_distribution`": "theory.sizes MAX_POPULATION",
 }

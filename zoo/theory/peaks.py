@@ -18,7 +18,7 @@ from zoo.simulation.pilot import Pilot
 from zoo.theory.integration import integrate
 from zoo.theory.levels import members, named_state, require_size
 
-MAX_COMPARTMENTS = 1000  # with levels
+MAX_COMPARTMENTS = 100  # with levels
 _FOR_EVER = 1e12
 _OVER = 1e-8  # of those infected at first
 
