@@ -145,7 +145,12 @@ def require_sir(compartments: Compartments) -> None:
     def described(flows: tuple[Flow, ...]) -> list[tuple[object, ...]]:
         return [(flow.source, flow.target, flow.name, flow.expression) for flow in flows]
 
-    if described(require_compartments(compartments).flows) != described(_SIR):
+    if plain(require_compartments(compartments)) is not compartments:
+        raise InputError(
+            "This process is written for SIR with an exponential infectious period, and the "
+            "declaration has stages. Use zoo.trajectory, blocks.kalman or blocks.particle."
+        )
+    if described(compartments.flows) != described(_SIR):
         raise InputError(
             "This process is written for the two flows of models.SIR, and the declaration has "
             "others. Use zoo.trajectory, blocks.kalman or blocks.particle, which take any."

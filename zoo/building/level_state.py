@@ -120,7 +120,11 @@ def level_state(
 
 
 def _unknown_infected(grouping: Grouping, earlier: EarlierCases) -> dict[str, Any]:
-    declared, sizes, bands = plain(grouping.declared), grouping.declared.sizes, _seeded(grouping)
+    declared, sizes, bands = (
+        plain(grouping.declared),
+        grouping.declared.sizes,
+        seeded_apart(grouping),
+    )
     centres = {label: earlier.log_infected(members) for label, members in bands.items()}
     unknown = declared.roles.infected if max(centres.values()) > 1 else declared.roles.infectious
     priors = {
@@ -131,7 +135,7 @@ def _unknown_infected(grouping: Grouping, earlier: EarlierCases) -> dict[str, An
     return dict.fromkeys(unknown, priors)
 
 
-def _seeded(grouping: Grouping) -> dict[Any, Mask]:
+def seeded_apart(grouping: Grouping) -> dict[Any, Mask]:
     """The sets of levels that each have an unknown number infected at time 0.
 
     Levels that mix freely soon forget where infection began, so the data can tell only the total.

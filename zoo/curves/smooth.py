@@ -49,7 +49,7 @@ class Smooth(Curve):
         The sd by which the logarithm strays from that of the level.
     level : prior or float, optional
         What it wanders around. By default it has the declaration's prior for the parameter.
-    returns_to : float, optional
+    returns_to : float or dict by level, optional
         A value that it is drawn to after the data, in place of its level. It is drawn there over
         about half its length, and strays from it with an sd of 0.2. That shapes forecasts, and no
         estimate.
@@ -67,7 +67,7 @@ class Smooth(Curve):
     length: Any = None
     amplitude: Any = "LogNormal(-0.9, 0.4)"
     level: Any = None
-    returns_to: float | None = None
+    returns_to: Any = None
 
     def track(self, of: Varying, timeline: Timeline) -> Track:
         period = timeline.data.period
@@ -106,12 +106,20 @@ class Smooth(Curve):
         memory = {"level": level, "amplitude": amplitude, "length": length}
         memory |= {"shift": shift[-2], "slope": shift[-1]}
         if self.returns_to is not None:
-            later = pt.as_tensor(np.float64(positive_number("returns_to", self.returns_to)))
+            later = pt.as_tensor(self._later(of))
             gap = pt.log(level / later * ((1 - later) / (1 - level) if of.is_share else 1))
             memory |= {"level": later, "shift": shift[-2] + gap, "length": _RETURN_LENGTH * length}
             memory["amplitude"] = pt.as_tensor(np.float64(_RETURN_AMPLITUDE))
         levels = mark_smoothing(of.shifted(level, shift[:-2]), [amplitude, length], level)
         return Track(timeline.edges[1:-1], levels, memory)
+
+    def _later(self, of: Varying) -> Any:
+        keyed = of.levels and of.levels.keyed("returns_to", self.returns_to)
+        if not (of.levels and keyed):
+            return np.float64(positive_number("returns_to", self.returns_to))
+        members = of.levels.bands("returns_to", keyed, whole=True)
+        values = np.array([positive_number("returns_to", x) for x in keyed.values()], float)
+        return values[np.argmax(members, axis=0)]
 
     def ahead(
         self,
