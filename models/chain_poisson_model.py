@@ -12,16 +12,17 @@ from zoo.models import SIR
 PRIORS = {"beta": "Gamma(0.01, 0.01)", "gamma": "Gamma(0.01, 0.01)"}
 
 
-def suits(data: zoo.Outbreak) -> list[dict[str, Any]]:
+def suits(data: zoo.Outbreak | zoo.Panel) -> list[dict[str, Any]]:
     """`zoo.fit_all` gives it the other models' priors, since vague ones spoil the evidence."""
-    if data.period > 1 or data.unit not in ("day", "hour", None):
+    rows = next(iter(data.values())) if isinstance(data, zoo.Panel) else data
+    if rows.period > 1 or rows.unit not in ("day", "hour", None):
         raise zoo.InputError("It needs daily rows, which are short beside the infectious period.")
     return [{"priors": SIR.priors}]
 
 
 @zoo.factory(suits=suits)
 def chain_poisson(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     *,
     priors: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | str | None = None,
@@ -44,8 +45,9 @@ def chain_poisson(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         Every case, and perhaps every removal, with no blank or absent rows.
+        The groups of a panel are separate outbreaks that share their parameters.
     priors : dict, optional
         A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
     initial : dict or str, optional

@@ -11,20 +11,23 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-def suits(data: zoo.Outbreak) -> None:
+def suits(data: zoo.Outbreak | zoo.Panel) -> None:
     """`zoo.fit_all` tries it on short series of counts that are nearly normal."""
     if not (usual := data.frame.mean().max()) >= 5:
         raise zoo.InputError(f"It needs counts of 5 or more a row, and these average {usual:.2g}.")
-    if (span := data.periods.sum()) > 30 or len(data) > 30:
+    if isinstance(data, zoo.Panel) and len(data) > 3:
+        raise zoo.InputError(f"One filter follows all the groups, and {len(data):,} are too many.")
+    rows = next(iter(data.values())) if isinstance(data, zoo.Panel) else data
+    if (span := rows.periods.sum()) > 30 or len(rows) > 30:
         raise zoo.InputError(
-            f"It is slow past 30 rows or 30 units of time, and these are {len(data):,} rows that "
+            f"It is slow past 30 rows or 30 units of time, and these are {len(rows):,} rows that "
             f"cover {span:,.0f}. kalman assumes much the same."
         )
 
 
 @zoo.factory(suits=suits)
 def diffusion_bridge(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     compartments: zoo.Compartments = SIR,
     *,
     priors: Mapping[str, Any] | None = None,
@@ -55,8 +58,9 @@ def diffusion_bridge(
 
     Parameters
     ----------
-    data : Outbreak
-        The counts over time, and the population.
+    data : Outbreak or Panel
+        The counts over time, and the population. The groups of a panel are the levels of a
+        stratified declaration, or else separate outbreaks that share their parameters.
     compartments : Compartments, default models.SIR
         The disease, as flows between compartments.
     priors : dict, optional

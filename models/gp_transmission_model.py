@@ -11,7 +11,7 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-def suits(data: zoo.Outbreak) -> None:
+def suits(data: zoo.Outbreak | zoo.Panel) -> None:
     """`zoo.fit_all` tries it where there are rows enough to show a change."""
     if (rows := len(data.frame.dropna(how="all"))) < 12:
         raise zoo.InputError(f"It needs 12 rows or more to learn a curve, and there are {rows}.")
@@ -19,7 +19,7 @@ def suits(data: zoo.Outbreak) -> None:
 
 @zoo.factory(suits=suits)
 def gp_transmission(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     compartments: zoo.Compartments = SIR,
     *,
     parameter: str = "beta",
@@ -27,7 +27,7 @@ def gp_transmission(
     priors: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | str | None = None,
     observe: str | Sequence[str] | Mapping[str, str] | None = None,
-    noise: str | Mapping[str, str] = "negbin",
+    noise: str | zoo.Survey | Mapping[str, Any] = "negbin",
     reporting: Mapping[str, zoo.Reporting] | None = None,
     time_zero: str | datetime.date | float | None = None,
     rtol: float = 1e-4,
@@ -46,8 +46,9 @@ def gp_transmission(
 
     Parameters
     ----------
-    data : Outbreak
-        The counts over time, and the population.
+    data : Outbreak or Panel
+        The counts over time, and the population. The groups of a panel are the levels of a
+        stratified declaration, or else separate outbreaks that share their parameters.
     compartments : Compartments, default models.SIR
         The disease, as flows between compartments.
     parameter : str, default "beta"
@@ -58,15 +59,16 @@ def gp_transmission(
         your own in `priors`, it keeps to its fitted level. No estimate depends on it.
     priors : dict, optional
         A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
+        Levels or groups share one curve, unless `{"beta": zoo.Pooled()}` gives each its own.
     initial : dict or str, optional
         The people in each compartment at time 0, as in `zoo.trajectory`. By default every infected
         compartment is estimated, from a prior around the first counts.
     observe : str, list or dict, optional
         The columns to fit, by default all that are named after a flow or a compartment. See
         `zoo.observe`.
-    noise : str or dict, default "negbin"
-        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", or a dict of them
-        by column. See `zoo.observe`.
+    noise : str, Survey or dict, default "negbin"
+        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", a `zoo.Survey`,
+        or a dict of them by column. See `zoo.observe`.
     reporting : dict, optional
         A `zoo.Reporting` by column. By default, daily counts get a weekday effect if they span four
         weeks or have days with no reports. `{}` turns that off.

@@ -11,7 +11,7 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-def suits(data: zoo.Outbreak) -> None:
+def suits(data: zoo.Outbreak | zoo.Panel) -> None:
     """`zoo.fit_all` tries it where counts are large enough to be nearly normal."""
     if not (usual := data.frame.mean().max()) >= 5:
         raise zoo.InputError(f"It needs counts of 5 or more a row, and these average {usual:.2g}.")
@@ -19,7 +19,7 @@ def suits(data: zoo.Outbreak) -> None:
 
 @zoo.factory(suits=suits)
 def kalman(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     compartments: zoo.Compartments = SIR,
     *,
     closure: str = "lna",
@@ -51,8 +51,9 @@ def kalman(
 
     Parameters
     ----------
-    data : Outbreak
-        The counts over time, and the population.
+    data : Outbreak or Panel
+        The counts over time, and the population. The groups of a panel are the levels of a
+        stratified declaration, or else separate outbreaks that share their parameters.
     compartments : Compartments, default models.SIR
         The disease, as flows between compartments.
     closure : {"lna", "normal", "linear"}, default "lna"

@@ -13,14 +13,14 @@ from zoo.models import SIR
 PRIORS = {"beta": "LogNormal(0, 5)", "gamma": "LogNormal(0, 5)"}
 
 
-def suits(data: zoo.Outbreak) -> list[dict[str, Any]]:
+def suits(data: zoo.Outbreak | zoo.Panel) -> list[dict[str, Any]]:
     """`zoo.fit_all` gives it the other models' priors, since vague ones spoil the evidence."""
     return [{"priors": SIR.priors}]
 
 
 @zoo.factory(suits=suits)
 def markov_counts(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     *,
     priors: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | str | None = None,
@@ -39,8 +39,9 @@ def markov_counts(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The columns `S` and `I`, counted without error. A row gives both or neither.
+        The groups of a panel are separate outbreaks that share their parameters.
     priors : dict, optional
         A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
     initial : dict or str, optional

@@ -12,14 +12,14 @@ from zoo.models import SIR
 PRIORS = {"beta": "LogNormal(0, 100)", "gamma": "LogNormal(0, 100)"}
 
 
-def suits(data: zoo.Outbreak) -> list[dict[str, Any]]:
+def suits(data: zoo.Outbreak | zoo.Panel) -> list[dict[str, Any]]:
     """`zoo.fit_all` gives it the other models' priors, since vague ones spoil the evidence."""
     return [{"priors": SIR.priors}]
 
 
 @zoo.factory(suits=suits)
 def one_step_ode(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     *,
     priors: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | str | None = None,
@@ -41,8 +41,9 @@ def one_step_ode(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         Every case, and perhaps every removal, with no blank or absent rows.
+        The groups of a panel are separate outbreaks that share their parameters.
     priors : dict, optional
         A prior or a fixed number by name, in place of the default. See `zoo.parameters`.
     initial : dict or str, optional

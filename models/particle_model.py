@@ -11,20 +11,22 @@ from zoo import blocks
 from zoo.models import SIR
 
 
-def suits(data: zoo.Outbreak) -> None:
+def suits(data: zoo.Outbreak | zoo.Panel) -> None:
     """`zoo.fit_all` tries it where chance matters, and a filter can follow the counts."""
     if (usual := data.frame.mean().max()) > 500:
         raise zoo.InputError(
             f"It needs counts of up to 500 a row, and these average {usual:,.0f}. kalman allows "
             "for chance in large counts."
         )
-    if len(data) > 100:
-        raise zoo.InputError(f"It is slow past 100 rows, and there are {len(data):,}.")
+    if isinstance(data, zoo.Panel) and len(data) > 3:
+        raise zoo.InputError(f"One filter follows all the groups, and {len(data):,} are too many.")
+    if len(data.frame) > 100:
+        raise zoo.InputError(f"It is slow past 100 rows, and there are {len(data.frame):,}.")
 
 
 @zoo.factory(suits=suits)
 def particle(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     compartments: zoo.Compartments = SIR,
     *,
     priors: Mapping[str, Any] | None = None,
@@ -53,8 +55,9 @@ def particle(
 
     Parameters
     ----------
-    data : Outbreak
-        The counts over time, and the population.
+    data : Outbreak or Panel
+        The counts over time, and the population. The groups of a panel are the levels of a
+        stratified declaration, or else separate outbreaks that share their parameters.
     compartments : Compartments, default models.SIR
         The disease, as flows between compartments.
     priors : dict, optional

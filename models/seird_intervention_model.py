@@ -40,22 +40,23 @@ def declaration(shape: str) -> Compartments:
     )
 
 
-def suits(data: zoo.Outbreak) -> None:
+def suits(data: zoo.Outbreak | zoo.Panel) -> None:
     """`zoo.fit_all` tries it on data like those that its priors were chosen for."""
-    if not {"cases", "deaths"} <= set(data.frame) or data.unit not in ("day", None):
+    rows = next(iter(data.values())) if isinstance(data, zoo.Panel) else data
+    if not {"cases", "deaths"} <= set(rows.frame) or rows.unit not in ("day", None):
         raise zoo.InputError("It needs columns of cases and deaths, with time in days.")
 
 
 @zoo.factory(suits=suits)
 def seird_intervention(
-    data: zoo.Outbreak,
+    data: zoo.Outbreak | zoo.Panel,
     *,
-    intervention: str | datetime.date | float | None = None,
+    intervention: str | datetime.date | float | Mapping[Any, Any] | None = None,
     shape: str = "logistic",
     priors: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | str | None = None,
     observe: str | Sequence[str] | Mapping[str, str] | None = None,
-    noise: str | Mapping[str, str] = "negbin",
+    noise: str | zoo.Survey | Mapping[str, Any] = "negbin",
     reporting: Mapping[str, zoo.Reporting] | None = None,
     time_zero: str | datetime.date | float | None = None,
     rtol: float = 1e-6,
@@ -73,11 +74,12 @@ def seird_intervention(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The counts over time, usually of `cases` and `deaths`, and the population.
-    intervention : date or float, optional
+        The groups of a panel are separate outbreaks that share their parameters.
+    intervention : date, float or dict, optional
         Its date or its model time. By default it is estimated, from a prior that is uniform over
-        the data.
+        the data. A dict has one for each group of a panel.
     shape : {"logistic", "exponential"}, default "logistic"
         "logistic" is the curve above, which is halfway down at the intervention. With
         "exponential", β is `beta0` until the intervention and then decays to `beta1` at rate `q`
@@ -115,19 +117,35 @@ def seird_intervention(
     """
     seird = declaration(shape)
     initial = blocks.one_case(data, initial, "E")
-    timeline, _ = blocks.starting_point(data, seird, initial, time_zero)
-    when: float | str = f"Uniform(0, {timeline.end})"
-    if intervention is not None:
-        when = timeline.time("intervention", intervention)
-        if (priors or {}).get("intervention", when) != when:
-            raise InputError("intervention is given both as an option and as a prior. Keep one.")
-        if not 0 <= when <= timeline.end:
+    # The groups of a panel have the same rows, and only a named `initial` can move time 0.
+    rows = next(iter(data.values())) if isinstance(data, zoo.Panel) else data
+    named = initial if isinstance(initial, str) else None
+    timeline, _ = blocks.starting_point(rows, seird, named, time_zero)
+
+    def model_time(moment: Any) -> float:
+        time = timeline.time("intervention", moment)
+        if not 0 <= time <= timeline.end:
             warnings.warn(
-                f"intervention={intervention!r} is at model time {when:g}, outside the data (0 to "
+                f"intervention={moment!r} is at model time {time:g}, outside the data (0 to "
                 f"{timeline.end:g}), so its effect rests on the priors. Check the date.",
                 zoo.ZooWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
+        return time
+
+    when: Any = f"Uniform(0, {timeline.end})"
+    if intervention is not None:
+        times = (
+            {x: model_time(y) for x, y in intervention.items()}
+            if isinstance(intervention, Mapping)
+            else model_time(intervention)
+        )
+        if (priors or {}).get("intervention", times) != times:
+            raise InputError("intervention is given both as an option and as a prior. Keep one.")
+        if isinstance(times, dict):
+            priors = {**(priors or {}), "intervention": times}
+        else:
+            when = times
     seird = Compartments(*seird.flows, priors=seird.priors | {"intervention": when})
 
     with pm.Model() as model:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.attaching import attach
 from zoo.building.chosen import chosen_priors
-from zoo.building.columns import require_outbreak
+from zoo.building.columns import as_rows
 from zoo.building.dimensions import dimension
 from zoo.building.draws import Evaluator, starting_values
 from zoo.building.dynamics import Dynamics, require_sir
@@ -18,6 +19,7 @@ from zoo.building.reproduction_number import require_r0
 from zoo.building.variables import data_variable, with_starts
 from zoo.compile.ops import Tensor
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel, in_group
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import require_known
@@ -28,12 +30,13 @@ from zoo.observation.observed import observed_variable
 from zoo.processes.chain import checks
 from zoo.processes.chain.family import OBSERVED, Chain, ChainFamily
 from zoo.processes.chain.rows_kernel import BINOMIAL, POISSON, SOLVED
+from zoo.processes.separate import Group, Separate, known_starts, separate_groups_of
 
 _KINDS = {"poisson": POISSON, "binomial": BINOMIAL, "solved": SOLVED}
 
 
 def chain(
-    data: Outbreak,
+    data: Outbreak | Panel,
     compartments: Compartments,
     values: Mapping[str, Any],
     *,
@@ -49,7 +52,7 @@ def chain(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         Every case, and perhaps every removal, with no blank or absent rows.
     compartments : Compartments
         `models.SIR`, with any priors.
@@ -75,15 +78,20 @@ def chain(
     require_sir(sir := compartments)
     model, kind = pm.modelcontext(None), _KINDS[law]
     # Samplers start where a row changes the state only a little.
-    longest = max(require_outbreak(data).periods.max(), 1)
+    longest = max(as_rows(data).periods.max(), 1)
     values = with_starts(values, {"beta": 0.2 / longest, "gamma": 0.1 / longest})
     if "initial_I" not in chosen_priors().offered:
         initial = one_case(data, initial, "I")
     require_r0(sir, values)
     dynamics = Dynamics(data, sir, values, initial, observe=observe, whole=True)
+    if groups := separate_groups_of(dynamics):
+        _chain_each(dynamics, groups, sir, kind, observe)
+        return
     timeline, schedule, start = dynamics.timeline, dynamics.schedule, dynamics.start
     columns = checks.counted_columns(timeline, sir, observe)
     checks.require_usable_unknowns(timeline, kind, columns, values)
+    if checks.counts_whole_people(kind, columns):
+        checks.require_known_state()
 
     rows = Chain.of(sir, kind, len(columns))
     counts = timeline.data.frame[[column.name for column in columns]]
@@ -103,7 +111,34 @@ def chain(
         inputs = [start, *schedule.at_zero.values()]
         informed = {x: n for x, n in informed.items() if enters_once(schedule.at_zero[x], inputs)}
         conjugate = _declare_rates(model, values, informed, timeline, states)
-    attach(ChainFamily(sir, timeline, columns, rows, start, schedule, conjugate))
+    attach(ChainFamily(sir, timeline, columns, rows, tensors, schedule, conjugate))
+
+
+def _chain_each(
+    dynamics: Dynamics, groups: list[Group], sir: Compartments, kind: int, observe: Observe
+) -> None:
+    """A chain for each group of a panel."""
+    model, schedule, members = pm.modelcontext(None), dynamics.schedule, []
+    edges, begun = data_variable("edges", dynamics.timeline.edges), starting_values(model)
+    whole_people = False
+    for group in groups:
+        timeline, tensors = group.timeline, (group.start, group.pieces, schedule.knots)
+        first = [x[0] for x in Evaluator(tensors)(begun)]
+        with in_group(group.label):
+            columns = checks.counted_columns(timeline, sir, observe)
+            if not whole_people and (whole_people := checks.counts_whole_people(kind, columns)):
+                known_starts(dynamics)
+            # Only a fixed rate can be out of its range where the sampler starts.
+            rates = dict(zip(sir.parameters, map(pt.constant, first[1][0]), strict=False))
+            checks.require_usable_unknowns(timeline, kind, columns, rates)
+            rows = Chain.of(sir, kind, len(columns))
+            counts = timeline.data.frame[[column.name for column in columns]].to_numpy()
+            terms, _, states, _ = rows.follow(*first, timeline.edges, counts)
+            checks.require_possible(timeline, sir, kind, columns, states, terms)
+        name = group.named(OBSERVED)
+        observed_variable(name, rows, *tensors, edges, value=data_variable(name, counts))
+        members.append(ChainFamily(sir, timeline, columns, rows, tensors, schedule, False))
+    attach(Separate(dynamics, members, (x.named(OBSERVED) for x in groups)))
 
 
 def _declare_rates(

@@ -83,8 +83,14 @@ def require_usable_unknowns(
         if value is not None and not 0 < value <= most:
             wanted = "a probability above 0, up to 1" if most == 1 else "a rate above zero"
             raise InputError(f"{name} is fixed at {value:g}. Give {wanted}.")
-    if kind != BINOMIAL and len(columns) == 1:
-        return
+
+
+def counts_whole_people(kind: int, columns: tuple[Column, ...]) -> bool:
+    return kind == BINOMIAL or len(columns) > 1
+
+
+def require_known_state() -> None:
+    chosen = chosen_priors()
     for name in "SIR":
         size = chosen.used.get(f"initial_{name}", 0.0)
         if not (isinstance(size, float) and size.is_integer()):

@@ -1,5 +1,6 @@
 """The chains: each row is predicted from the SIR state that the earlier counts imply."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -99,16 +100,19 @@ class ChainFamily(Family):
         timeline: Timeline,
         columns: tuple[Column, ...],
         law: Chain,
-        start: Tensor,
+        tensors: Sequence[Tensor],
         schedule: Schedule,
         conjugate: bool,
     ) -> None:
-        """`conjugate` says that Gibbs sampling can draw every free variable."""
+        """`tensors` are the start, the pieces and the knots.
+
+        `conjugate` says that Gibbs sampling can draw every free variable.
+        """
         self.compartments, self.timeline, self.columns, self.law = sir, timeline, columns, law
         self.schedule = schedule
         self.step_length = 0 if law.kind == SOLVED else timeline.data.period
         self.samplers = ("gibbs",) * conjugate + Family.samplers
-        self._evaluate = Evaluator([start, schedule.pieces, schedule.knots])
+        self._evaluate = Evaluator(list(tensors))
 
     @property
     def observed_names(self) -> tuple[str, ...]:

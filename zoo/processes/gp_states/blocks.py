@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zoo.building.attaching import attach
-from zoo.building.columns import Column
+from zoo.building.columns import Column, require_outbreak
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
@@ -16,8 +16,9 @@ from zoo.building.variables import Priors, data_variable, offer_priors
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
-from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.compartments import Compartments, require_compartments
 from zoo.dynamics.expressions import names_in
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError, positive_number, require_known
 from zoo.observation.adding import add_columns, assemble
 from zoo.observation.columns import Observe
@@ -102,6 +103,13 @@ def gp_states(
     ...     values = {"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5}
     ...     zoo.blocks.gp_states(school, models.SIR, values, initial={"I": 1})
     """
+    require_outbreak(data)
+    if plain(require_compartments(compartments)) is not compartments:
+        raise InputError(
+            "gp_states gives each compartment a Gaussian process, and no data could tell the "
+            "stages of one apart. Give it the declaration without stages, or use models.ode or "
+            "models.kalman."
+        )
     require_known("form", [form], FORMS)
     if hyperparameters is None:
         hyperparameters = "widened" if form == "matching" else "fitted"

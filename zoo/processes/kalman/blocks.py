@@ -1,5 +1,6 @@
 """The public block that observes a declaration through a Kalman filter."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,21 +12,26 @@ from zoo.building.initial import Initial
 from zoo.building.variables import data_variable
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel, in_group
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.strata import within
 from zoo.errors import InputError, require_known
 from zoo.observation.adding import add_columns, assemble
 from zoo.observation.columns import Observe
+from zoo.observation.layer import Inputs, Observation
 from zoo.observation.likelihood import observe_jointly
 from zoo.observation.noise import ROW_BY_ROW
+from zoo.observation.observed import observed_variable
 from zoo.observation.reporting import Reporting
-from zoo.processes.kalman.checks import require_regular, warn_of_small_counts
+from zoo.processes.kalman.checks import require_regular, require_room, warn_of_small_counts
 from zoo.processes.kalman.family import KalmanFamily
 from zoo.processes.kalman.law import KalmanFilter
+from zoo.processes.separate import Group, Separate, separate_groups_of
 from zoo.theory.closures import CLOSURES, moment_equations
 
 
 def kalman(
-    data: Outbreak,
+    data: Outbreak | Panel,
     compartments: Compartments,
     values: Mapping[str, Any],
     *,
@@ -42,7 +48,7 @@ def kalman(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The counts over time, and the population.
     compartments : Compartments
         The disease, such as `models.SIR`.
@@ -77,7 +83,9 @@ def kalman(
     """
     require_known("closure", [closure], CLOSURES)
     dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe)
-    declared = dynamics.compartments
+    groups = separate_groups_of(dynamics)
+    declared = within(dynamics.compartments) if groups else dynamics.compartments
+    require_room(declared)
     moment_equations(declared, closure, declared.flow_names)  # it may refuse the closure
     observed = add_columns(dynamics, observe, noise, reporting, ROW_BY_ROW)
     observation, inputs = assemble(dynamics, observed)
@@ -87,15 +95,52 @@ def kalman(
             "reporting delay. Leave the delay out, or use models.diffusion_bridge or "
             "models.particle."
         )
-    require_regular(observation, closure)
+    if not groups:
+        require_regular(observation, closure)
     warn_of_small_counts(dynamics.timeline.data, observation.columns)
 
-    process, edges = KalmanFilter(observation, closure), dynamics.timeline.edges
-    layout = {
+    if groups:
+        members = [_filter_of(x, dynamics, observation, inputs, closure) for x in groups]
+        attach(Separate(dynamics, members, (x.named(KalmanFilter.joint_name) for x in groups)))
+        return
+    process = KalmanFilter(observation, closure)
+    fixed = [data_variable(name, array) for name, array in _layout(observation).items()]
+    observe_jointly(observation, process.name, process, *inputs, *fixed)
+    attach(KalmanFamily(process, dynamics.schedule, inputs))
+
+
+def _layout(observation: Observation) -> dict[str, Any]:
+    edges = observation.timeline.edges
+    return {
         "edges": edges,
         "cells": np.flatnonzero(observation.seen),
         "days": observation.days_of_week(edges),
     }
-    fixed = [data_variable(name, array) for name, array in layout.items()]
-    observe_jointly(observation, process.name, process, *inputs, *fixed)
-    attach(KalmanFamily(process, dynamics.schedule, inputs))
+
+
+def _filter_of(
+    group: Group, dynamics: Dynamics, whole: Observation, inputs: Inputs, closure: str
+) -> KalmanFamily:
+    """Add the observed variable of one of several separate groups, and give its family."""
+    declared: Any = dynamics.compartments
+    places = [i for i, column in enumerate(whole.columns) if column.group == group.label]
+    columns = tuple(
+        dataclasses.replace(
+            column,
+            name=column.heading,
+            weights=tuple((declared.unindexed[name], x) for name, x in column.weights),
+            group=None,
+        )
+        for column in (whole.columns[i] for i in places)
+    )
+    own = Observation(declared.within, group.timeline, columns)
+    with in_group(group.label):
+        if not (columns and own.seen.any()):
+            raise InputError("None of the observed columns has a value. Leave this group out.")
+        require_regular(own, closure)
+    process, name = KalmanFilter(own, closure), group.named(KalmanFilter.joint_name)
+    inputs = Inputs(group.start, group.pieces, inputs.knots, *(x[places] for x in inputs[3:]))
+    fixed = [data_variable(group.named(key), array) for key, array in _layout(own).items()]
+    value = data_variable(f"{name}_values", own.values[own.seen])
+    observed_variable(name, process, *inputs, *fixed, value=value)
+    return KalmanFamily(process, dynamics.schedule, inputs)

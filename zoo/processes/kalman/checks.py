@@ -1,27 +1,47 @@
 """When a Gaussian model of an outbreak should not be used, or not be believed."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from zoo.building.columns import Column
 from zoo.data.dates import show
+from zoo.data.levels import indexed
 from zoo.data.outbreak import Outbreak
+from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError, warn
 from zoo.observation.layer import Observation
 from zoo.problem import Problem
 
+MAX_FILTERED = 21  # compartments and flows, where stages or levels multiply them
 _SMALL_COUNT = 5
 # Data have strayed if this share of their rows lies outside nearly all the replicated outbreaks.
 _STRAYED_SHARE, _TAIL = 0.2, 0.002
 
 
+def require_room(declared: Compartments) -> None:
+    """An equation is written out and compiled for every pair of them."""
+    size = len(declared.names) + len(declared.flows)
+    if size > MAX_FILTERED and plain(declared) is not declared:
+        raise InputError(
+            f"With its stages and levels, the declaration has {size:,} compartments and flows. The "
+            "Kalman filter follows the covariance of every pair, and takes at most "
+            f"{MAX_FILTERED}. Use fewer stages or coarser levels, or models.ode."
+        )
+
+
 def warn_of_small_counts(data: Outbreak, columns: Sequence[Column]) -> None:
+    """Of a column's groups, only the first that is small is named."""
+    named = set()
     for column in columns:
         values = data.frame[column.name].dropna()
-        if (small := int((values < _SMALL_COUNT).sum())) > len(values) / 2:
+        if (small := int((values < _SMALL_COUNT).sum())) > len(
+            values
+        ) / 2 and column.heading not in named:
+            named.add(column.heading)
             warn(
                 f"Column {column.name!r} is below {_SMALL_COUNT} in {small} of its {len(values)} "
                 "rows, which is too few for a Gaussian approximation. Use models.particle, or for "
@@ -56,15 +76,27 @@ def require_regular(observation: Observation, closure: str) -> None:
             )
 
 
+def _series(
+    observed: xr.Dataset, predicted: xr.Dataset
+) -> Iterator[tuple[str, xr.DataArray, xr.DataArray]]:
+    """Each column in each of its groups, with its predictions."""
+    for name, values in observed.data_vars.items():
+        dims = values.dims[1:]
+        for cell in itertools.product(*(values[dim].values.tolist() for dim in dims)):
+            at = dict(zip(dims, cell, strict=True))
+            label = indexed(str(name), cell if len(cell) > 1 else cell[0]) if cell else str(name)
+            yield label, values.sel(at), predicted[name].sel(at)
+
+
 def strayed_problems(idata: xr.DataTree) -> list[Problem]:
     """A filter or a Gaussian process follows any data closely, row by row, so a misfit may show
     only when the outbreak is run again from time 0."""
     if "posterior_predictive" not in idata.children:
         return []
     found, predicted = [], idata["posterior_predictive"].to_dataset()
-    for name, observed in idata["observed_data"].data_vars.items():
+    for name, observed, replicated in _series(idata["observed_data"].to_dataset(), predicted):
         seen = observed.notnull().values
-        again = predicted[name].values.reshape(-1, len(seen))[:, seen]
+        again = replicated.values.reshape(-1, len(seen))[:, seen]
         again = again[np.isfinite(again).all(axis=1)]
         if not len(again):
             continue

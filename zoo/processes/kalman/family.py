@@ -9,6 +9,8 @@ import xarray as xr
 from zoo.arrays import Floats, for_kernel
 from zoo.building.draws import Draws
 from zoo.building.paths import Paths
+from zoo.dynamics.expanded import levels_of, parts_of
+from zoo.dynamics.strata import plain
 from zoo.problem import Problem
 from zoo.processes.kalman.checks import strayed_problems
 from zoo.processes.kalman.law import KalmanFilter
@@ -53,17 +55,21 @@ class KalmanFamily(ProcessFamily[KalmanFilter]):
 
     def hidden(self, name: str, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
         """The normal distribution of each compartment and flow, as `I` and `I_sd` and the like."""
-        rows, centres, spreads = self.timeline.rows, [], []
+        declared, rows, centres, spreads = self.compartments, self.timeline.rows, [], []
+        one, parts, levels = plain(declared), parts_of(declared), levels_of(declared)
+        names, state = (*one.names, *one.flow_names), (*declared.names, *declared.flow_names)
+        # The variance of a sum of stages has their covariances in it.
+        sums = np.array([np.isin(state, stages) for x in names for stages in parts[x]], float)
         for _, _, means, covariances in self._filtered(draws):
             if name == "smoothed":
-                means, covariances = smooth(means, covariances, self.compartments.stoichiometry)
-            centres.append(means[:, rows])
-            spreads.append(np.sqrt(covariances.diagonal(axis1=2, axis2=3)[:, rows].clip(0)))
-        centre, spread = np.concatenate(centres), np.concatenate(spreads)
-        variables = {}
-        for i, state in enumerate((*self.compartments.names, *self.compartments.flow_names)):
-            variables[state] = (("draw", "time"), centre[:, :, i])
-            variables[f"{state}_sd"] = (("draw", "time"), spread[:, :, i])
+                means, covariances = smooth(means, covariances, declared.stoichiometry)
+            centres.append(means[:, rows] @ sums.T)
+            spreads.append(np.sqrt((sums @ covariances[:, rows] * sums).sum(axis=-1).clip(0)))
+        found = (np.split(np.concatenate(x), len(names), axis=-1) for x in (centres, spreads))
+        variables, dims = {}, ("draw", "time")
+        for own, centre, spread in zip(names, *found, strict=True):
+            for key, x in {own: centre, f"{own}_sd": spread}.items():
+                variables[key] = levels.labelled(x, dims) if levels else (dims, x[..., 0])
         return xr.Dataset(variables, {"time": self.timeline.data.frame.index.values})
 
     def problems(self, idata: xr.DataTree) -> list[Problem]:

@@ -11,6 +11,7 @@ from zoo.building.columns import require_outbreak
 from zoo.building.earlier import earlier_at_zero
 from zoo.building.initial import Initial, starting_point
 from zoo.data.dates import Moment
+from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, is_number, require_known, whole_number
@@ -44,6 +45,15 @@ def whole_state(given: Mapping[str, Any], population: int, earlier: float) -> Fl
     return np.array([state.get(name, 0) for name in "SIR"], float)
 
 
+def require_census(data: Outbreak) -> None:
+    if absent := [name for name in ("S", "I") if name not in data.frame]:
+        raise InputError(
+            f"This model needs columns S and I, but the data have no {' or '.join(absent)}. "
+            "For other columns, use models.kalman or models.particle."
+        )
+    data.require_counts(("S", "I"), _NOISY)
+
+
 @dataclass(frozen=True, eq=False)
 class Census:
     """`states` are (S, I) at time 0 and at each row that was seen, which lie at these `edges`."""
@@ -57,16 +67,14 @@ class Census:
     def of(
         cls, data: object, sir: Compartments, initial: Initial, time_zero: Moment | None
     ) -> "Census":
-        outbreak = require_outbreak(data)
-        if absent := [name for name in ("S", "I") if name not in outbreak.frame]:
-            raise InputError(
-                f"This model needs columns S and I, but the data have no {' or '.join(absent)}. "
-                "For other columns, use models.kalman or models.particle."
-            )
-        outbreak.require_counts(("S", "I"), _NOISY)
+        require_census(outbreak := require_outbreak(data))
         initial = "first_row" if initial is None else initial
         timeline, given = starting_point(outbreak, sir, initial, time_zero)
         start = whole_state(given, outbreak.population, earlier_at_zero(timeline, time_zero))
+        return cls.starting(timeline, start)
+
+    @classmethod
+    def starting(cls, timeline: Timeline, start: Floats) -> "Census":
         counts = timeline.data.frame[["S", "I"]].to_numpy()
         blanks = np.isnan(counts).sum(axis=1)
         if (blanks == 1).any() or blanks.all():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import grad_undefined
 
@@ -13,8 +14,8 @@ from zoo.arrays import Floats
 from zoo.building.attaching import attach
 from zoo.building.columns import Column
 from zoo.building.dimensions import dimension
-from zoo.building.draws import Draws
-from zoo.building.dynamics import require_sir
+from zoo.building.draws import Draws, Evaluator, starting_values
+from zoo.building.dynamics import Dynamics, require_sir
 from zoo.building.initial import Initial
 from zoo.building.paths import Paths
 from zoo.building.variables import data_variable, with_starts
@@ -22,12 +23,20 @@ from zoo.compile.kernels import Kernels
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel, in_group
 from zoo.dynamics.compartments import Compartments
 from zoo.observation.observed import observed_variable
 from zoo.processes.markov_sir import counts_kernel as markov_counts_kernel
-from zoo.processes.markov_sir.census import Census
+from zoo.processes.markov_sir.census import Census, require_census, whole_state
 from zoo.processes.markov_sir.counts_kernel import between, transitions
-from zoo.processes.markov_sir.family import MarkovSir, constant_rates, run_from
+from zoo.processes.markov_sir.family import (
+    MarkovSir,
+    constant_rates,
+    require_constant,
+    require_positive,
+    run_from,
+)
+from zoo.processes.separate import Separate, known_starts, separate_groups_of
 
 
 class Transitions(KernelOp):
@@ -103,7 +112,7 @@ class MarkovCounts(MarkovSir):
 
 
 def markov_counts(
-    data: Outbreak,
+    data: Outbreak | Panel,
     compartments: Compartments,
     values: Mapping[str, Any],
     *,
@@ -116,7 +125,7 @@ def markov_counts(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The columns `S` and `I`, counted without error. A row gives both or neither.
     compartments : Compartments
         `models.SIR`, with any priors.
@@ -136,6 +145,9 @@ def markov_counts(
     ...     zoo.blocks.markov_counts(eyam, models.SIR, values)
     """
     require_sir(sir := compartments)
+    if isinstance(data, Panel):
+        _count_each(data, sir, values, initial, time_zero)
+        return
     census = Census.of(data, sir, initial, time_zero)
     start, values = data_variable("start", census.start), with_starts(values, census.rough_rates())
     beta, gamma = constant_rates(sir, values, census.timeline, start.sum())
@@ -145,3 +157,31 @@ def markov_counts(
     times = data_variable("times", census.times)
     observed_variable("counts", Counts(sir), beta, gamma, start, times, value=value, dims=dims)
     attach(family)
+
+
+def _count_each(
+    data: Panel, sir: Compartments, values: Mapping[str, Any], initial: Initial, zero: Moment | None
+) -> None:
+    """The same for each group of a panel."""
+    for label, own in data.items():
+        with in_group(label):
+            require_census(own)
+    initial = "first_row" if initial is None else initial
+    dynamics = Dynamics(data, sir, values, initial, zero, whole=True)
+    require_constant(sir, dynamics.schedule)
+    groups, members = separate_groups_of(dynamics), []
+    begun = starting_values(pm.modelcontext(None))
+    for group, state in zip(groups, known_starts(dynamics), strict=True):
+        rates = [group.pieces[0, sir.parameters.index(name)] for name in ("beta", "gamma")]
+        with in_group(group.label):
+            # Only a fixed rate can be out of its range where the sampler starts.
+            for name, first in zip(("beta", "gamma"), Evaluator(rates)(begun), strict=True):
+                require_positive(name, pt.constant(first))
+            sizes = dict(zip(sir.names, state.tolist(), strict=True))
+            start = whole_state(sizes, group.timeline.data.population, 0)
+            census = Census.starting(group.timeline, start)
+        known = {"start": start, "times": census.times, "counts": census.states[1:]}
+        *given, value = (data_variable(group.named(name), x) for name, x in known.items())
+        observed_variable(group.named("counts"), Counts(sir), *rates, *given, value=value)
+        members.append(MarkovCounts(sir, census, rates))
+    attach(Separate(dynamics, members, (x.named("counts") for x in groups)))

@@ -30,6 +30,12 @@ def constant_rates(
 ) -> tuple[Tensor, Tensor]:
     """Add R0 to the model in context, and give β and γ, which must be constant and above zero."""
     schedule = Schedule(sir, values, timeline, population)
+    require_constant(sir, schedule)
+    add_r0(sir, schedule.at_zero, {"S": population, "I": 0, "R": 0}, population)
+    return schedule.at_zero["beta"], schedule.at_zero["gamma"]
+
+
+def require_constant(sir: Compartments, schedule: Schedule) -> None:
     if schedule.varies:
         raise InputError(
             "The exact likelihood needs constant rates, but a prior is a curve. "
@@ -38,13 +44,11 @@ def constant_rates(
     require_r0(sir, schedule.at_zero)
     for name, value in schedule.at_zero.items():
         require_positive(name, value)
-    add_r0(sir, schedule.at_zero, {"S": population, "I": 0, "R": 0}, population)
-    return schedule.at_zero["beta"], schedule.at_zero["gamma"]
 
 
 def require_positive(name: str, value: Tensor) -> None:
-    if getattr(value, "data", 1) <= 0:
-        raise InputError(f"{name} is fixed at {float(value.data):g}. Give a number above zero.")
+    if (least := np.min(getattr(value, "data", 1))) <= 0:
+        raise InputError(f"{name} is fixed at {least:g}. Give a number above zero.")
 
 
 def run_from(

@@ -17,6 +17,7 @@ from zoo.building.starts import starting_at
 from zoo.counts import limited
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, positive_number, whole_number
 from zoo.observation.adding import add_columns, assemble
@@ -40,6 +41,7 @@ _BUDGET = 500_000
 _LIMIT = 2e9
 _MAX_STORED = 2e7  # particles times cells
 _DEFAULT_PARTICLES = 1000
+MAX_IN_A_PARTICLE = 200  # compartments and flows, over all the levels
 _REFUSED = ROW_BY_ROW | {
     "none": "almost no particle would match a row. Use noise='poisson' or, for exact counts, "
     "models.markov_counts, models.chain_binomial or models.diffusion_bridge"
@@ -47,7 +49,7 @@ _REFUSED = ROW_BY_ROW | {
 
 
 def particle(
-    data: Outbreak,
+    data: Outbreak | Panel,
     compartments: Compartments,
     values: Mapping[str, Any],
     *,
@@ -66,7 +68,7 @@ def particle(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The counts over time, and the population.
     compartments : Compartments
         The disease, such as `models.SIR`.
@@ -101,10 +103,14 @@ def particle(
     ...     zoo.blocks.particle(school, models.SIR, values, initial={"I": 1}, particles=200)
     """
     dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe, whole=True)
+    _require_room(dynamics)
     for name, size in dynamics.state.items():
-        if isinstance(size, pt.TensorConstant) and float(size.data) % 1:
+        if (
+            isinstance(size, pt.TensorConstant)
+            and (broken := np.extract(size.data % 1, size.data)).size
+        ):
             raise InputError(
-                f"initial gives {name} = {float(size.data):g}, but this model counts whole people. "
+                f"initial gives {name} = {broken[0]:g}, but this model counts whole people. "
                 "Round it, or give a share like '30%', or a prior."
             )
     if step is None:
@@ -116,7 +122,7 @@ def particle(
 
 
 def diffusion_bridge(
-    data: Outbreak,
+    data: Outbreak | Panel,
     compartments: Compartments,
     values: Mapping[str, Any],
     *,
@@ -135,7 +141,7 @@ def diffusion_bridge(
 
     Parameters
     ----------
-    data : Outbreak
+    data : Outbreak or Panel
         The counts over time, and the population.
     compartments : Compartments
         The disease, such as `models.SIR`.
@@ -170,6 +176,7 @@ def diffusion_bridge(
     ...     zoo.blocks.diffusion_bridge(school, models.SIR, values, initial={"I": 1}, substeps=4)
     """
     dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe)
+    _require_room(dynamics)
     if dynamics.schedule.varies:
         raise InputError(
             "diffusion_bridge needs constant parameters, but a prior is a curve. Write the change "
@@ -182,6 +189,16 @@ def diffusion_bridge(
     require_reachable(process)
     warn_of_small_counts(observation)
     _add_filter(BridgeFamily, process, dynamics, inputs, particles)
+
+
+def _require_room(dynamics: Dynamics) -> None:
+    size = len(dynamics.compartments.names) + len(dynamics.compartments.flows)
+    if dynamics.grouping and size > MAX_IN_A_PARTICLE:
+        raise InputError(
+            f"Over all its levels or groups, the model has {size:,} compartments and flows. Each "
+            f"particle holds them all, and the limit is {MAX_IN_A_PARTICLE}. Merge levels, or use "
+            "models.ode, or for separate groups models.kalman."
+        )
 
 
 def _steps_per_row(dynamics: Dynamics) -> int:

@@ -13,6 +13,8 @@ from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws
 from zoo.data.dates import DAY
 from zoo.data.timeline import subdivide
+from zoo.dynamics.expanded import labelled
+from zoo.dynamics.strata import plain
 from zoo.errors import InputError, warn
 from zoo.observation.layer import Observation
 from zoo.processes.particle.bridge_step import DiffusionBridge
@@ -76,10 +78,9 @@ class BridgeFamily(ParticleFamily):
         times = self.timeline.labels(edges)
         if self.timeline.data.dated:
             times = (pd.Timestamp(0) + pd.Index(edges + self.timeline.origin) * DAY).round("s")
-        sizes = {
-            compartment: (("draw", "time"), paths[:, :, i])
-            for i, compartment in enumerate(self.compartments.names)
-        }
+        declared = self.compartments
+        series = dict(zip(declared.names, np.moveaxis(paths, -1, 0), strict=True))
+        sizes = {x: labelled(declared, series, x, ("draw", "time")) for x in plain(declared).names}
         return xr.Dataset(sizes, {"time": times})
 
     def finer(self, step: float) -> str:
@@ -107,7 +108,11 @@ def require_reachable(bridge: Bridge) -> None:
 
 
 def warn_of_small_counts(observation: Observation) -> None:
+    """Of a column's groups, only the first that is small is named."""
+    named = set()
     for column, exact in zip(observation.columns, observation.exact, strict=True):
+        if column.heading in named:
+            continue
         values = observation.timeline.data.frame[column.name]
         if exact and values.min() < _SMALL:
             row = observation.timeline.row_name(int(values.argmin()))
@@ -116,6 +121,7 @@ def warn_of_small_counts(observation: Observation) -> None:
             found = f"never passes {values.max():g}"
         else:
             continue
+        named.add(column.heading)
         warn(
             f"Column {column.name!r} {found}, which is too small for a diffusion's Gaussian "
             f"approximation. Use {_WHOLE_PEOPLE}."
