@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 from scipy.integrate import solve_ivp
 
 import zoo
 from zoo import models
 from zoo.building.draws import Draws, Evaluator
 from zoo.inference.labels import labelled
+from zoo.observation.blanks import without_blanks
 
 OUTSIDE = Path(__file__).parents[2] / "shared" / "outside"
 needs_outside = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the real files")
@@ -63,8 +65,28 @@ def fit_at(model, values, draws=20):
     flat = {
         x: np.broadcast_to(y, (2 * draws, *np.shape(y))).astype(float) for x, y in values.items()
     }
-    derived = Evaluator(model.deterministics, model)(Draws(flat, 2 * draws))
-    flat |= {x.name: y for x, y in zip(model.deterministics, derived, strict=True)}
+    derived = without_blanks(model).deterministics
+    found = Evaluator(derived, model)(Draws(flat, 2 * draws))
+    flat |= {x.name: y for x, y in zip(derived, found, strict=True)}
     posterior = xr.Dataset(labelled(flat, model, samples), samples.coords)
     with warnings.catch_warnings(action="ignore", category=zoo.ZooWarning):  # draws that never move
         return zoo.Fit(model, xr.DataTree.from_dict({"posterior": posterior}), seed=0)
+
+
+def poisson(counts, means):
+    return np.nansum(stats.poisson.logpmf(counts, means))
+
+
+def both_likelihoods(model, values):
+    """The family's, and that of the PyMC graph."""
+    point = model.initial_point()
+    for name, x in values.items():
+        transform = model.rvs_to_transforms[model[name]]
+        x = (
+            transform.forward(x, *model[name].owner.inputs).eval(mode="FAST_COMPILE")
+            if transform
+            else x
+        )
+        point[model.rvs_to_values[model[name]].name] = np.asarray(x, float)
+    by_graph = model.compile_logp(model.observed_RVs, mode="FAST_COMPILE")(point)
+    return [zoo.log_likelihood(model, values), float(by_graph)]
