@@ -100,6 +100,7 @@ def summary(table: pd.DataFrame, by: str | Sequence[str] = ("column", "horizon")
         What `zoo.backtest` or `zoo.scores.hubverse` returned.
     by : str or list of str, default ("column", "horizon")
         The table's columns to group by. A table from `hubverse` has no `column`, so give others.
+        That of a `Panel` has a `group`, and by default all the groups are averaged together.
 
     Returns
     -------

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ from zoo.arrays import Floats
 from zoo.building.columns import Column
 from zoo.building.paths import Paths
 from zoo.data.events import Events
+from zoo.data.levels import indexed
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError
 from zoo.simulation.batches import gillespie_many
@@ -23,15 +26,22 @@ OTHER_DATA = (
 
 
 def refilled(
-    like: Outbreak | Events, timeline: Timeline, seen: pd.DataFrame, reports: Mapping[str, Floats]
-) -> Outbreak:
+    like: Outbreak | Panel | Events,
+    timeline: Timeline,
+    seen: pd.DataFrame,
+    reports: Mapping[str, Floats],
+) -> Any:
     """`like`, with the first run's `reports` wherever `seen` has a value."""
     new = pd.DataFrame({name: reports[name][0, timeline.rows] for name in seen}, seen.index)
     return replaced(like, {name: new[name][seen[name].notna()] for name in seen}, seen)
 
 
-def replaced(like: Outbreak | Events, new: Mapping[str, pd.Series], old: pd.DataFrame) -> Outbreak:
+def replaced(
+    like: Outbreak | Panel | Events, new: Mapping[str, pd.Series], old: pd.DataFrame
+) -> Any:
     """Blanks, other columns and other rows, such as one that gives the first state, stay."""
+    if isinstance(like, Panel):
+        return _replaced_by_group(like, new, old)
     if not isinstance(like, Outbreak):
         raise InputError(OTHER_DATA)
     data = copy.deepcopy(like)
@@ -47,6 +57,19 @@ def replaced(like: Outbreak | Events, new: Mapping[str, pd.Series], old: pd.Data
             )
         data.frame.loc[rows, name] = values
     return data
+
+
+def _replaced_by_group(like: Panel, new: Mapping[str, pd.Series], old: pd.DataFrame) -> Panel:
+    if not set(new) <= set(like._wide().frame):
+        raise InputError(OTHER_DATA)
+    groups = {}
+    for label, data in like.items():
+        own = {flat: name for name in data.frame if (flat := indexed(name, label)) in new}
+        values = {name: new[flat] for flat, name in own.items()}
+        groups[label] = replaced(data, values, old[list(own)].rename(columns=own))
+    panel = copy.copy(like)
+    panel._groups = groups
+    return panel
 
 
 def gillespie_reports(

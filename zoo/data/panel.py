@@ -433,6 +433,14 @@ class Wide(Outbreak):
         return whole
 
 
+def flattened(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with a `column` and perhaps a `group`, with its columns named as `Wide` has them."""
+    if "group" not in table:
+        return table
+    names = list(map(indexed, table["column"], table["group"]))
+    return table.assign(column=names).drop(columns="group")
+
+
 @contextmanager
 def in_group(label: Label | None) -> Iterator[None]:
     """Have an error say which group it is about."""

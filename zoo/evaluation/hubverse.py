@@ -1,6 +1,6 @@
 """A forecast as the table that a hubverse forecast hub takes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import xarray as xr
 
 from zoo.arrays import Floats
 from zoo.data.dates import DAY, Moment, show, to_date
+from zoo.data.levels import some_of, spelt
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel, in_group
 from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.evaluation.hub_tasks import Hub, Task, Tasks
@@ -22,12 +24,12 @@ def to_hubverse(
     forecast: xr.Dataset,
     *,
     reference_date: Moment,
-    location: str,
+    location: str | Mapping[Any, str] | None = None,
     target: str,
     column: str = "cases",
     output_type: str = "quantile",
     samples: int = 100,
-    observed: Outbreak | None = None,
+    observed: Outbreak | Panel | None = None,
     tasks: Tasks | None = None,
 ) -> pd.DataFrame:
     """Turn a forecast into the weekly table that a hubverse forecast hub takes.
@@ -41,15 +43,18 @@ def to_hubverse(
         The result of `Fit.forecast`, for daily or weekly rows with dates.
     reference_date : date
         Horizon 0 is the week that ends on this day. Weekly rows must end on the same weekday.
-    location, target : str
-        The place and the quantity, as the hub spells them.
+    location : str or dict, optional
+        The place, as the hub spells it. The groups of a forecast are each a place: give a dict from
+        their labels to the hub's names, or leave it out to use the labels.
+    target : str
+        The quantity, as the hub spells it.
     column : str, default "cases"
         The variable of the forecast to give.
     output_type : {"quantile", "sample"}, default "quantile"
         Quantiles at the 23 levels of `zoo.scores.LEVELS`, or whole trajectories.
     samples : int, default 100
         How many trajectories, with `output_type="sample"`.
-    observed : Outbreak, optional
+    observed : Outbreak or Panel, optional
         The daily data, whose last days complete the forecast's first week.
     tasks : str, path or dict, optional
         A hub's tasks.json, or its contents. The table then has that hub's columns, levels, horizons
@@ -73,10 +78,34 @@ def to_hubverse(
     """
     require_known("output_type", [output_type], ("quantile", "sample"))
     reference = to_date("reference_date", reference_date)
+    if places := _places(forecast, column, location):
+        tables = []
+        for label, (place, own) in places.items():
+            if observed is not None and not isinstance(observed, Panel):
+                raise InputError("The forecast has groups, so observed must be the fitted Panel.")
+            with in_group(label):
+                tables.append(
+                    to_hubverse(
+                        own,
+                        reference_date=reference,
+                        location=place,
+                        target=target,
+                        column=column,
+                        output_type=output_type,
+                        samples=samples,
+                        observed=None if observed is None else observed[label],
+                        tasks=tasks,
+                    )
+                )
+        return pd.concat(tables, ignore_index=True)
     for name, text in (("location", location), ("target", target)):
         if not isinstance(text, str) or not text:
             raise InputError(f"{name} is {text!r}. Give it as text, as the hub spells it.")
-    fixed = {"location": location, "reference_date": show(reference), "target": target}
+    fixed: dict[str, Any] = {
+        "location": location,
+        "reference_date": show(reference),
+        "target": target,
+    }
     hub = None if tasks is None else Hub(tasks, fixed, output_type)
     draws = _by_week(_draws(forecast, column), reference, observed)
     values = draws.to_numpy(float).clip(min=0)  # normal noise can go below zero, and a count can't
@@ -112,6 +141,29 @@ def to_hubverse(
     return pd.concat(parts, ignore_index=True)
 
 
+def _places(forecast: Any, column: str, location: Any) -> dict[Any, tuple[str, xr.Dataset]]:
+    """By label, each group's name in the hub and its forecast. It is empty with no groups."""
+    if not isinstance(forecast, xr.Dataset) or column not in forecast:
+        return {}
+    dims = [x for x in forecast[column].dims if x not in ("chain", "draw", "time")]
+    if not dims or forecast[column].ndim != len(dims) + 3:
+        return {}
+    if len(dims) > 1 or isinstance(location, str):
+        raise InputError(
+            f"The forecast of {column} is by {' and '.join(map(str, dims))}, and a hub takes one "
+            "series for each location. Add up what is not a place, as in "
+            f"forecast.sum({dims[0]!r}, keep_attrs=True). For groups that are places, leave "
+            "location out, or give a dict from their labels to the hub's names."
+        )
+    labels = forecast[dims[0]].values.tolist()
+    names = {x: spelt(x) for x in labels} if location is None else location
+    if not isinstance(names, Mapping | pd.Series) or any(x not in names for x in labels):
+        raise InputError(f"location must be a dict with a name for each of {some_of(labels)}.")
+    if len({str(names[x]) for x in labels}) < len(labels):
+        raise InputError("Two groups have the same location. Give each its own, or add them up.")
+    return {x: (names[x], forecast[[column]].sel({dims[0]: x}, drop=True)) for x in labels}
+
+
 def _samples(values: Floats, count: int) -> Floats:
     available = values.shape[1]
     if count > available:
@@ -136,7 +188,7 @@ def _draws(forecast: xr.Dataset, column: str) -> xr.DataArray:
     return draws.sortby("time").transpose("time", "chain", "draw")
 
 
-def _by_week(draws: xr.DataArray, reference: pd.Timestamp, data: Outbreak | None) -> pd.DataFrame:
+def _by_week(draws: xr.DataArray, reference: pd.Timestamp, data: Any) -> pd.DataFrame:
     """A row for each whole week, by its last day, and a column for each draw."""
     rows = pd.DataFrame(draws.values.reshape(len(draws), -1), draws.indexes["time"])
     period = _period(draws)

@@ -13,11 +13,14 @@ from zoo.building.draws import Draws
 from zoo.building.family import Family
 from zoo.building.specification import Specification
 from zoo.data.events import Events
+from zoo.data.levels import indexed
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.errors import InputError, require_known
 from zoo.evaluation.calibration.given_values import GivenValues
 from zoo.evaluation.calibration.simulating import SIMULATORS, Data, Simulator
 from zoo.results.description import Description
+from zoo.results.parts import group_parts
 
 
 def simulate_data(
@@ -36,7 +39,8 @@ def simulate_data(
         Any model with observed variables, from a factory or of your own.
     parameters : dict, optional
         Values by name, as `fit.summary()` names them, or one draw of a posterior. Any that is left
-        out is drawn from its prior, unless that is too vague to draw from.
+        out is drawn from its prior, unless that is too vague to draw from. One that differs between
+        levels takes a dict or a Series by label.
     seed : int or numpy.random.Generator, optional
         The same seed gives the same result. By default each call differs.
     condition : callable, optional
@@ -48,7 +52,7 @@ def simulate_data(
 
     Returns
     -------
-    Outbreak, Events or dict
+    Outbreak, Panel, Events or dict
         Data that are ready to fit. Their `truth` has the value of every parameter, given or drawn,
         and of those that follow from them, such as `R0`. A model with several outbreaks or further
         data gives a dict: each outbreak under its name in `fit.outbreaks`, and each further
@@ -82,12 +86,21 @@ def simulate_data(
     note = _note(given, simulated.truth)
 
     def finished(name: str, data: Any) -> Any:
-        if not isinstance(data, Outbreak | Events):
+        if not isinstance(data, Outbreak | Panel | Events):
             return data
-        data = copy.copy(data)
-        if isinstance(data, Outbreak):
-            _clear_real_counts(data, name, simulate)
-            data.notes, data.as_published, data._incomplete = (note,), None, None
+        data = data._each(copy.copy) if isinstance(data, Panel) else copy.copy(data)
+        groups: Mapping[Any, Any] = data if isinstance(data, Panel) else {None: data}
+        family = simulate.families.get(name)
+        parts = group_parts(family) if family else {}
+        for label, rows in groups.items():
+            if not isinstance(rows, Outbreak):
+                continue
+            if family:
+                own = parts.get(label) if parts else family
+                rows.frame = _simulated_part(rows.frame.copy(), own) if own else rows.frame * np.nan
+            else:
+                _clear_real_counts(rows, label, simulate.columns[name])
+            rows.notes, rows.as_published, rows._incomplete = (note,), None, None
         data.truth = dict(truth)
         return data
 
@@ -101,19 +114,18 @@ def _own_data(model: pm.Model, described: Description) -> dict[str, Data]:
     found: dict[str, Any] = {name: x.timeline.given for name, x in described.families.items()}
     if found or not (call := Specification.of(model)):
         return found
-    data = [x for x in call.arguments.values() if isinstance(x, Outbreak | Events)]
+    data = [x for x in call.arguments.values() if isinstance(x, Outbreak | Panel | Events)]
     return {"": data[0]} if len(data) == 1 else {}
 
 
-def _clear_real_counts(data: Outbreak, outbreak: str, simulate: Simulator) -> None:
+def _clear_real_counts(data: Outbreak, label: Any, columns: Mapping[str, Any]) -> None:
     """Real counts beside simulated ones would mislead the next model that is fitted to them."""
     frame = data.frame.copy()
-    if family := simulate.families.get(outbreak):
-        data.frame = _simulated_part(frame, family)
-        return
     # A user's own likelihood may read other columns as covariates, so those stay.
-    for old in simulate.columns[outbreak].values():
-        frame[old.name] = frame[old.name].where(frame.index.isin(old.index) | _leading(frame, old))
+    names = {x if label is None else indexed(x, label): x for x in frame}
+    for old in columns.values():
+        if name := names.get(old.name):
+            frame[name] = frame[name].where(frame.index.isin(old.index) | _leading(frame, old))
     data.frame = frame
 
 
@@ -127,6 +139,8 @@ def _simulated_part(frame: Any, family: Family) -> Any:
     if not set(names) <= set(frame):  # it sees only a total, and has written out what that implies
         declared = family.compartments
         return frame[[x for x in frame if x in (*declared.names, *declared.flow_names)]]
+    # How many a survey tested is its design, and no outcome.
+    names += [x.noise.tested_column for x in family.columns if x.noise and x.noise.is_survey]
     leading = _leading(frame, family.observed)
     for name in frame.columns.difference(names):
         frame[name] = frame[name].where(leading & (name in family.compartments.names))

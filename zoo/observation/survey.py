@@ -104,7 +104,8 @@ class Survey:
             )
         known = tested.notna().to_numpy()
         ends = timeline.edges[1:][timeline.rows][known]
-        return Binomial(column, tuple(ends), tuple(tested[known]))
+        source = self.tested if isinstance(self.tested, str) else ""
+        return Binomial(column, tuple(ends), tuple(tested[known]), source)
 
 
 def is_bounded(prior: Prior) -> bool:
@@ -127,6 +128,7 @@ class Binomial(Noise):
     heading: str = ""
     ends: tuple[float, ...] = ()  # of the rows in which some were tested, in model time
     tested: tuple[float, ...] = ()
+    tested_column: str = ""  # where the data hold those numbers, if they do
 
     counts = is_survey = True
 

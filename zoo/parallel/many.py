@@ -9,6 +9,7 @@ from typing import Any
 import pymc as pm
 
 from zoo.arrays import Seed
+from zoo.data.panel import Panel
 from zoo.errors import InputError, warn
 from zoo.parallel.jobs import Job, describe, pass_on_warnings, run_jobs, whole_fit
 from zoo.results.fitted import Fit
@@ -63,6 +64,12 @@ def fit_many(
     >>> fits = zoo.fit_many(kinds, seed=1)
     >>> fits["normal"].summary().loc["R0"]
     """
+    if isinstance(models, Panel):
+        raise InputError(
+            "fit_many takes models, and was given a Panel. For a separate fit to each group, give "
+            "{str(label): models.ode(data) for label, data in panel.items()}. For one fit to "
+            "them all, use zoo.fit(models.ode(panel))."
+        )
     if not isinstance(models, Mapping):
         raise InputError(f"models is a {type(models).__name__}. Give {{'name': model, ...}}.")
     for name, model in models.items():

@@ -8,28 +8,32 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
+from zoo.building.columns import as_rows
+from zoo.data.levels import indexed, spelt
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel, flattened
 from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known
-from zoo.plots.style import COLOURS, DATA, Look, label_time, panels, plain
+from zoo.plots.style import COLOURS, DATA, Look, label_time, new_figure, panels, panels_in, plain
 from zoo.plots.units import per_row, time_name
 
 _NEEDED = ("origin", "column", "time", "q5", "q25", "q50", "q75", "q95")
 # Bands are cut off at this multiple of the data's peak, so that one wild forecast hides nothing.
 _TALLEST = 2.5
+MAX_PANELS = 60
 
 
-def plot_backtest(table: pd.DataFrame, data: Outbreak, *, ax: Any = None) -> Figure:
+def plot_backtest(table: pd.DataFrame, data: Outbreak | Panel, *, ax: Any = None) -> Figure:
     """Draw each forecast of a backtest over what happened.
 
     Parameters
     ----------
     table : pandas.DataFrame
         What `zoo.backtest` returned.
-    data : Outbreak
+    data : Outbreak or Panel
         The data that it was given.
     ax : Axes or list of Axes, optional
-        One axes for each observed column. By default a new figure is made.
+        One axes for each observed column of each group. By default a new figure is made.
 
     Returns
     -------
@@ -42,13 +46,21 @@ def plot_backtest(table: pd.DataFrame, data: Outbreak, *, ax: Any = None) -> Fig
 
     >>> figure = zoo.plots.plot_backtest(table, school)
     """
-    if not (isinstance(table, pd.DataFrame) and len(table) and isinstance(data, Outbreak)):
-        raise InputError("Give the table from zoo.backtest, and then the Outbreak that it was of.")
+    if not (isinstance(table, pd.DataFrame) and len(table) and isinstance(data, Outbreak | Panel)):
+        raise InputError(
+            "Give the table from zoo.backtest, and then the Outbreak or Panel that it was of."
+        )
     require_known("column of scores", _NEEDED, map(str, table.columns))
-    names = list(table["column"].unique())
+    if ("group" in table) != isinstance(data, Panel):
+        raise InputError("Only one of the table and the data has groups. Give the backtest's data.")
+    groups = table["group"] if "group" in table else [None] * len(table)
+    shown = list(dict.fromkeys(zip(table["column"], groups, strict=True)))
+    names = [heading if group is None else indexed(heading, group) for heading, group in shown]
+    figure_is_grid = "group" in table and ax is None
+    table, data = flattened(table), as_rows(data)
     require_known("column", names, data.frame.columns)
-    figure, axes = panels(ax, len(names))
-    for panel, name in zip(axes, names, strict=True):
+    figure, axes = _grid(len(names)) if figure_is_grid else panels(ax, len(names))
+    for panel, name, (heading, group) in zip(axes, names, shown, strict=True):
         rows = table[table["column"] == name]
         seen = data.frame[name].loc[: rows["time"].max()]
         for number, (origin, forecast) in enumerate(rows.groupby("origin")):
@@ -56,14 +68,32 @@ def plot_backtest(table: pd.DataFrame, data: Outbreak, *, ax: Any = None) -> Fig
         size = 3.5 if len(seen) < 200 else 2
         panel.plot(seen.index, seen, "o", color=DATA, markersize=size, label="What happened")
         cut = cut_off_bands(panel, seen, rows)
-        unit = "(people)" if is_size(name) else per_row(data)
-        panel.set_ylabel(f"{plain(name)} {unit}{cut}")
+        unit = "(people)" if is_size(heading) else per_row(data)
+        panel.set_ylabel(f"{plain(heading)} {unit}{cut}")
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         label_time(panel, seen.index, time_name(data))
-        if ax is None:
+        if group is not None:
+            panel.set_title(plain(spelt(group)), loc="left")
+        elif ax is None:
             panel.label_outer()
-    Look(ax).show_legend(axes[0], columns=5)
+    if figure_is_grid:
+        figure.legend(
+            *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
+        )
+    else:
+        Look(ax).show_legend(axes[0], columns=5)
     return figure
+
+
+def _grid(count: int) -> tuple[Figure, list[Axes]]:
+    if count > MAX_PANELS:
+        raise InputError(
+            f"This plot would have {count:,} panels, and can have {MAX_PANELS}. Give it the rows "
+            "of some groups, like table[table['group'].isin(some)]."
+        )
+    across = min(count, 2)
+    figure = new_figure(0.6 + 2.4 * -(-count // across))
+    return figure, panels_in(figure, count, across, sharex=True)
 
 
 def cut_off_bands(panel: Axes, seen: pd.Series, rows: pd.DataFrame) -> str:

@@ -31,7 +31,9 @@ def draw_forecast(panel: Axes, data: Outbreak, rows: pd.DataFrame) -> None:
         style = {"color": COLOURS[0], "alpha": alpha, "linewidth": 0, "label": label}
         panel.fill_between(rows["time"], rows[low], rows[high], **style)  # type: ignore[arg-type]
     panel.set_title(f"Up to {show(cutoff)}{cut_off_bands(panel, seen, rows)}", fontsize="small")
-    panel.set_ylabel(f"{plain(name)} {'(people)' if is_size(name) else per_row(data)}")
+    panel.set_ylabel(
+        f"{plain(name)} {'(people)' if is_size(name.partition('[')[0]) else per_row(data)}"
+    )
     panel.yaxis.set_major_formatter("{x:,.10g}")
     panel.tick_params(labelsize="small")
     label_time(panel, seen.index, time_name(data))

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from zoo.arrays import Seed, generator
 from zoo.building.chosen import chosen_priors
 from zoo.building.draws import Draws
+from zoo.data.levels import some_of
 from zoo.errors import InputError, unknown
 from zoo.results.description import Description
 from zoo.results.implied import IMPLIED
+from zoo.results.level_values import in_level_order, levels_in
 
 
 def log_likelihood(
@@ -28,7 +30,8 @@ def log_likelihood(
         A model with observed variables, and no `Potential`.
     parameters : dict
         A number or an array, on its natural scale, for each quantity that has a prior. Arrays
-        broadcast against each other.
+        broadcast against each other. One that differs between levels takes a dict or a Series by
+        label, or an array whose last axis is the levels.
     seed : int or numpy.random.Generator, optional
         It matters only where the likelihood is a Monte Carlo estimate, as in `models.particle`.
 
@@ -61,12 +64,18 @@ def _as_draws(model: pm.Model, given: Mapping[str, ArrayLike]) -> tuple[Draws, t
     priors = chosen_priors(model).used
     free = {rv.name: rv.ndim for rv in model.free_RVs}
     values = {}
-    for name, value in dict(given).items():
+    for name, value in (given := in_level_order(model, dict(given))).items():
         try:
             array = np.asarray(value, float)
         except (TypeError, ValueError):
             raise InputError(f"{name} is {value!r}. Give a number or an array of them.") from None
         if name in free:
+            levels = levels_in(model, name)
+            if levels and array.shape[-len(levels.shape) :] != levels.shape:
+                raise InputError(
+                    f"{name} has a value for each level. Give a dict with those of "
+                    f"{some_of(levels.cells)}."
+                )
             values[name] = array
         elif IMPLIED.fullmatch(str(name)) and name not in priors and free.keys() <= given.keys():
             continue  # it came along with the rest of a fit's posterior

@@ -10,11 +10,13 @@ from zoo.building.attaching import family_of
 from zoo.building.chosen import require_priors_used
 from zoo.building.marks import require_model
 from zoo.compile.graphs import UNCOMPILED, needed_by
+from zoo.data.levels import indexed
 from zoo.errors import InputError, warn
 from zoo.inference.curvature import falls, shortened
 from zoo.inference.modes import ValuesOnly, candidates, local_maxima, principal_axes
 from zoo.inference.sweeps import BlockDensity
 from zoo.observation.blanks import without_blanks
+from zoo.results.level_values import levels_in
 
 _OPTIMISATIONS = 24
 # Differences span this many standard errors: few enough for the curvature at the maximum itself.
@@ -80,7 +82,9 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
             "lies on a bound, or other values fit as well, so there is no standard error. Fix the "
             "value with priors=, or use zoo.fit."
         )
-    table = table.rename_axis("parameter").sort_index(key=lambda x: x != "R0", kind="stable")
+    table = table.rename_axis("parameter").sort_index(
+        key=lambda x: ~x.str.match(r"R0($|\[)"), kind="stable"
+    )
     table.attrs["log_likelihood"] = float(logp)
     return table
 
@@ -104,25 +108,32 @@ def _require_plain_likelihood(model: pm.Model) -> None:
         rv.name
         for rv in free
         if "float" not in rv.dtype
-        or (family and rv.ndim)
+        or (family and rv.ndim and not levels_in(model, rv.name))
         or set(needed_by(rv.owner.inputs)) & set(free)
     ]
     if hidden:
         raise InputError(
             f"This model has hidden or discrete values ({', '.join(hidden)}), which a likelihood "
             "must integrate out and not maximise. Use zoo.fit, or a model without them."
+            + " In place of Pooled, give a dict with a prior for each level."
+            * any(levels_in(model, name) is not None for name in hidden)
         )
 
 
 def _quantities(model: pm.Model, target: BlockDensity, positions: Floats) -> pd.DataFrame:
     """The parameters' elements and the scalars derived from them, with a row for each position."""
-    variables = [*model.free_RVs, *(x for x in model.deterministics if not x.ndim)]
+    derived = (x for x in model.deterministics if not x.ndim or levels_in(model, x.name))
+    variables = [*model.free_RVs, *derived]
     outputs = model.replace_rvs_by_values(variables)
     natural = pytensor.function(model.value_vars, outputs, mode=UNCOMPILED)
     with np.errstate(all="ignore"):
         each = [natural(*target.unflatten(position).values()) for position in positions]
     columns = {}
     for variable, values in zip(variables, map(np.array, zip(*each, strict=True)), strict=True):
-        for index in np.ndindex(values.shape[1:]):
-            columns[variable.name + (str(list(index)) if index else "")] = values[:, *index]
+        levels = levels_in(model, variable.name)
+        for place, index in enumerate(np.ndindex(values.shape[1:])):
+            name = variable.name + (str(list(index)) if index else "")
+            columns[indexed(variable.name, levels.cells[place]) if levels else name] = values[
+                :, *index
+            ]
     return pd.DataFrame(columns, dtype=float)

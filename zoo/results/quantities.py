@@ -3,27 +3,36 @@
 Two estimates may be set side by side only if those words and their unit of time are the same.
 """
 
-import functools
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 
 from zoo.arrays import Floats
+from zoo.building.columns import as_rows
 from zoo.building.family import Family
 from zoo.data.dates import Moment
 from zoo.data.events import Events
+from zoo.data.levels import Levels, indexed, spelt
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
+from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, require_known, unknown
 from zoo.plots.units import by_when, row_name
 from zoo.results.counting import KINDS, Counting
 from zoo.results.final_size import is_endless, running_on, stopping_time
 from zoo.results.fitted import Fit
 from zoo.results.implied import IMPLIED, implied, varies
+from zoo.results.labelling import by_chain
+from zoo.results.level_sizes import counting_for
+from zoo.results.level_values import levels_in
+from zoo.results.summary import single_numbers
 
 #: Those that need more than the posterior. Any scalar of the posterior can be asked for too.
 NAMES = (
@@ -65,20 +74,31 @@ def quantity_names(given: str | Iterable[str] | None, of: str | None) -> list[st
     return list(dict.fromkeys(names))
 
 
+def without_label(name: str) -> str:
+    """`R0` of `R0[North]`."""
+    return name.partition("[")[0] if name.endswith("]") else name
+
+
 def require_quantities(names: list[str] | None, models: Iterable[Callable[[], pm.Model]]) -> None:
     """Find a misspelt name before the models are fitted. They are built only if that is needed."""
-    if others := [x for x in names or () if x not in NAMES and not IMPLIED.fullmatch(x)]:
+    plain = map(without_label, names or ())
+    if others := [x for x in plain if x not in NAMES and not IMPLIED.fullmatch(x)]:
         with warnings.catch_warnings(action="ignore"):  # each is built again when it is fitted
-            variables = [x for build in models for x in build().unobserved_RVs]
-        known = [*NAMES, *(x.name for x in variables if x.name and not x.ndim)]
+            built = [build() for build in models]
+        known = list(NAMES)
+        for model in built:
+            single = (x for x in model.unobserved_RVs if not x.ndim or levels_in(model, x.name))
+            known += [without_label(x.name) for x in single if x.name]
         require_known("quantity", others, dict.fromkeys(known))
 
 
-def require_until(data: Outbreak | Events, until: Moment | None) -> None:
+def require_until(data: Outbreak | Panel | Events, until: Moment | None) -> None:
     """Find one that is no time at all before the models are fitted."""
     if until is not None:
         with warnings.catch_warnings(action="ignore"):  # each fit warns for itself
-            Timeline.of(data.binned() if isinstance(data, Events) else data).time("until", until)
+            Timeline.of(data.binned() if isinstance(data, Events) else as_rows(data)).time(
+                "until", until
+            )
 
 
 def interval(name: str, draws: Floats, weights: Floats | None = None) -> dict[str, float]:
@@ -89,13 +109,32 @@ def interval(name: str, draws: Floats, weights: Floats | None = None) -> dict[st
 
 
 def scalars(fit: Fit) -> list[str]:
-    return [str(name) for name, x in fit._posterior.items() if x.ndim == 2]
+    return list(single_numbers(fit._posterior))
 
 
 def _parameter(name: str, draws: Floats, meaning: str, unit: str | None = None) -> Quantity:
     if np.ptp(draws) > 1e-9 * np.abs(draws).max():
         return Quantity(draws, meaning, unit)
     return Quantity(draws, meaning, unit, f"Its {name} is assumed, not estimated.", is_assumed=True)
+
+
+def _by_label(values: xr.DataArray) -> dict[str, Floats]:
+    """The draws of each level. With no levels they are under the empty label."""
+    values = values.transpose(..., "chain", "draw")
+    labels = itertools.product(*(values[x].values.tolist() for x in values.dims[:-2]))
+    draws = values.values.reshape(-1, values.sizes["chain"] * values.sizes["draw"])
+    return dict(zip(map(spelt, labels), draws, strict=True))
+
+
+def _added(sizes: xr.DataArray, label: str) -> Floats:
+    """The people of one group, or with no label of them all."""
+    each = _by_label(sizes)
+    if not label:
+        return np.asarray(np.sum(list(each.values()), axis=0))
+    if "" in each:
+        raise InputError(f"It counts everybody together, and so has no number for {label!r}.")
+    require_known("group", [label], each)
+    return each[label]
 
 
 class Quantities:
@@ -108,6 +147,7 @@ class Quantities:
         self, fit: Fit, of: str | None, until: Moment | None, seed: int | None, now: str = ""
     ) -> None:
         self.fit, self.of, self.until, self.seed, self.now = fit, of, until, seed, now
+        self._peaks: dict[str, tuple[Floats, Floats]] = {}
 
     def each(self, names: Sequence[str]) -> tuple[dict[str, Quantity], dict[str, InputError]]:
         """Those that this fit gives, and why it gives none of the others."""
@@ -119,32 +159,65 @@ class Quantities:
                 missing[name] = error
         return found, missing
 
-    def _one(self, name: str) -> Quantity:
-        family = self.fit._description.family
+    def _one(self, asked: str) -> Quantity:
+        family, name = self.fit._description.family, without_label(asked)
+        label = asked[len(name) + 1 : -1]
+        where = f" in {label}" * bool(label)
         match name:
             case "Rt":
-                return Quantity(self.fit.rt().values[..., -1].ravel(), f"Rt at {self._now}")
+                now = self._of_level(name, label, self.fit.rt().isel(time=-1))
+                return Quantity(now, f"Rt{where} at {self._now}")
             case "infectious_period" | "latent_period" if family:
-                return self._period(name)
+                return self._period(name, label)
             case "infected":
-                counting = Counting.chosen(self._family, "infections")
+                counting = counting_for(self._family, "infections")
                 sizes = self.fit._sizes(counting, False, self._family.timeline.end, None, self.seed)
-                return Quantity(sizes.values.ravel(), f"People infected up to {self._now}")
+                return Quantity(_added(sizes, label), f"People infected{where} up to {self._now}")
             case "final_size":
                 self._require_an_end()
                 sizes = self.fit.final_size(of=self.of, until=self.until, seed=self.seed)
-                return Quantity(sizes.values.ravel(), sizes.attrs["long_name"])
+                return Quantity(_added(sizes, label), sizes.attrs["long_name"] + where)
             case "peak" | "peak_time":
-                return self._peak(name)
-        if name not in scalars(self.fit):
-            choices = [x for x in dict.fromkeys([*NAMES, *scalars(self.fit)]) if x != name]
-            raise unknown("quantity", name, choices)
-        draws = self.fit._posterior[name].transpose("chain", "draw").values.ravel()
+                return self._peak(name, label)
+        single = single_numbers(self.fit._posterior)
+        if asked in single:
+            draws = single[asked].transpose("chain", "draw").values.ravel()
+        elif name in map(without_label, single) and name in self.fit._posterior:
+            draws = self._of_level(name, label, self.fit._posterior[name])
+        else:
+            choices = [x for x in dict.fromkeys([*NAMES, *single]) if x != asked]
+            raise unknown("quantity", asked, choices)
         if name != "R0":
-            return _parameter(name, draws, name, family.timeline.data.unit if family else None)
+            return _parameter(asked, draws, asked, family.timeline.data.unit if family else None)
         if family and varies(family):
-            return Quantity(draws, name, remark="Its R0 is that at time 0.")
-        return _parameter(name, draws, name)
+            return Quantity(draws, asked, remark="Its R0 is that at time 0.")
+        return _parameter(asked, draws, asked)
+
+    def _of_level(self, name: str, label: str, values: xr.DataArray) -> Floats:
+        """A value that the levels share is that of each one."""
+        each = _by_label(values)
+        if label and "" in each:
+            declared: Any = self._family.compartments
+            self._require_level(label)
+            if name in ("R0", "Rt") and not declared.stratified.separate:
+                raise InputError(f"Its levels mix, so they have one {name}. Ask for {name!r}.")
+            return each[""]
+        if not label and label not in each:
+            raise InputError(
+                f"Its {name} differs between groups. Ask for that of one, like "
+                f"{indexed(name, next(iter(each)))!r}."
+            )
+        require_known("group", [label], each)
+        return each[label]
+
+    @property
+    def _levels(self) -> Levels | None:
+        return levels_of(self._family.compartments)
+
+    def _require_level(self, label: str) -> None:
+        if self._levels is None:
+            raise InputError(f"It has no groups, and so none called {label!r}.")
+        require_known("group", [label], map(spelt, self._levels.cells))
 
     @property
     def _family(self) -> Family:
@@ -158,10 +231,13 @@ class Quantities:
     def _now(self) -> str:
         return self.now or row_name(self._family.timeline, self._family.timeline.rows[-1])
 
-    def _period(self, name: str) -> Quantity:
+    def _period(self, name: str, label: str) -> Quantity:
         words = name.replace("_", " ")
         if (draws := implied(self._family, self.fit._past).get(name)) is None:
             raise InputError(f"It has no {words}.")
+        levels = self._levels if draws.ndim > 1 else None
+        draws = self._of_level(name, label, by_chain(draws, self.fit._posterior, levels=levels))
+        words += f" in {label}" * bool(label)
         return _parameter(words, draws, f"Mean {words}, in {self._unit}s")
 
     def _require_an_end(self) -> None:
@@ -174,8 +250,7 @@ class Quantities:
                 "stop."
             )
 
-    @functools.cached_property
-    def _highest(self) -> tuple[Floats, Floats]:
+    def _highest(self, label: str) -> tuple[Floats, Floats]:
         """The most who are infectious at the end of any row, past or to come, and when."""
         self._require_an_end()
         family, past = self._family, self.fit._past
@@ -184,6 +259,10 @@ class Quantities:
             raise InputError("Nobody in its declaration is infectious, so it has no peak.")
         family.require("advance")
         infectious = [name in declared.roles.infectious for name in declared.names]
+        if label:
+            self._require_level(label)
+            own = [name.endswith(indexed("", label)) for name in declared.names]
+            infectious = np.logical_and(infectious, own).tolist()
         everyone = np.arange(len(past.states))
         most, when = np.full(len(everyone), -np.inf), np.zeros(len(everyone))
         future = running_on(
@@ -198,9 +277,11 @@ class Quantities:
             when[draws[higher]] = paths.edges[people.argmax(axis=1)][higher]
         return most, when
 
-    def _peak(self, name: str) -> Quantity:
+    def _peak(self, name: str, label: str) -> Quantity:
         """A highest point at either end of the time that is looked at is no peak."""
-        (most, when), timeline = self._highest, self._family.timeline
+        if label not in self._peaks:
+            self._peaks[label] = self._highest(label)
+        (most, when), timeline = self._peaks[label], self._family.timeline
         stop = stopping_time(self._family, self.until)
         first, last = np.mean(when <= timeline.edges[0]), np.mean(when >= stop - 1e-9)
         if first > _MOSTLY:
@@ -212,8 +293,11 @@ class Quantities:
             for share, where in ((first, "where the data begin"), (last, "at until"))
             if share > _SOME
         ]
-        limit = ", since the data begin" * bool(timeline.data.earlier_cases)
+        given = timeline.given
+        groups = given.values() if isinstance(given, Panel) else [timeline.data]
+        limit = ", since the data begin" * any(x.earlier_cases for x in groups)
         limit = limit if stop == np.inf else f" {by_when(timeline, stop)}{limit}"
+        limit = f" in {label}" * bool(label) + limit
         if name == "peak":
             return Quantity(most, f"Most people infectious at once{limit}", None, " ".join(remarks))
         meaning = f"{self._unit.capitalize()}s from {self._now} to the peak{limit}"

@@ -18,6 +18,7 @@ from zoo.inference.settings import USUAL, Settings
 from zoo.problem import Problem
 from zoo.results.deferred import POINTWISE
 from zoo.results.description import Description
+from zoo.results.level_values import levels_in
 from zoo.results.total_likelihood import total_likelihood
 
 if TYPE_CHECKING:
@@ -196,7 +197,8 @@ def _names(fit: FitSensitivity, quantities: Sequence[str] | None) -> list[str]:
         return names
     hidden = {rv.name for rv in fit._description.auxiliary}
     shown = {str(name): x.ndim for name, x in posterior.items() if name not in hidden}
-    scalars = [name for name, axes in shown.items() if axes == 2]
+    model = fit._description.model
+    scalars = [name for name, axes in shown.items() if axes == 2 or levels_in(model, name)]
     return sorted(scalars or shown, key=lambda name: name != "R0")
 
 

@@ -13,14 +13,23 @@ import pymc as pm
 
 from zoo import scores
 from zoo.arrays import Floats, Seed
-from zoo.building.columns import require_outbreak
+from zoo.building.columns import as_rows
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel, flattened
 from zoo.data.timeline import Timeline
 from zoo.errors import warn
 from zoo.evaluation.backtests.baseline import flat_baseline
 from zoo.evaluation.backtests.origins import Origins, known_at, origin_rows
-from zoo.evaluation.backtests.refits import QUANTILES, builder, fit_name, refit, require_factory
+from zoo.evaluation.backtests.refits import (
+    QUANTILES,
+    builder,
+    column_draws,
+    column_keys,
+    fit_name,
+    refit,
+    require_factory,
+)
 from zoo.parallel.jobs import Job
 from zoo.results.fitted import Fit
 
@@ -32,12 +41,13 @@ _BASELINE_SEED = 0
 class _Forecast:
     draws: dict[str, Floats]  # by column, over (step, draw)
     is_flow: dict[str, bool]
+    keys: dict[str, dict[str, Any]]  # its heading and its group
     problems: Sequence[str]
 
 
 def backtest(
-    factory: Callable[[Outbreak], pm.Model],
-    data: Outbreak,
+    factory: Callable[[Any], pm.Model],
+    data: Outbreak | Panel,
     *,
     origins: Origins,
     horizon: int | str,
@@ -58,8 +68,8 @@ def backtest(
     factory : callable
         A function from data to a model, such as `models.ode`. Give it options with
         `functools.partial` or a lambda.
-    data : Outbreak
-        The whole series.
+    data : Outbreak or Panel
+        The whole series. A group is scored from the first origin by which it has a report.
     origins : int or list
         The last row of each fit. A plain number is a count of fits, spread evenly from a third of
         the rows to the last that has a whole horizon after it.
@@ -85,7 +95,8 @@ def backtest(
         A row for each `origin`, `column` and `horizon`, where 1 is the row after the origin. It has
         the `time` and `period` that were forecast, what was `observed`, the quantiles `q5` to
         `q95`, the scores `wis`, `crps`, `coverage_50` and `coverage_90`, the flat baseline's
-        `baseline_wis`, and the fit's `problems`.
+        `baseline_wis`, and the fit's `problems`. With a `Panel` there is a row for each `group`
+        too. A `Survey` is not scored.
 
     See Also
     --------
@@ -102,24 +113,29 @@ def backtest(
     [1, 2, 3, 1, 2, 3]
     """
     require_factory(factory, "origin")
-    rows = origin_rows(require_outbreak(data), origins, horizon)
-    known = {fit_name(data.frame.index[row]): known_at(data, row) for row in rows}
+    whole = as_rows(data)
+    rows = origin_rows(whole, origins, horizon)
+    known = {fit_name(whole.frame.index[row]): known_at(data, row) for row in rows}
     keep = functools.partial(_forecast, horizon)
     jobs = {name: Job(builder(factory, x, forecasts=True), keep) for name, x in known.items()}
     running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
     lost = "the scores leave it out"
     forecasts, failures = refit(jobs, sampling, "origin", lost, out=out, **running)
     table = pd.DataFrame(
-        [row for name, x in forecasts.items() for row in _scored(x, known[name], data, horizon)]
+        [
+            row
+            for name, x in forecasts.items()
+            for row in _scored(x, as_rows(known[name]), whole, horizon)
+        ]
     )
     table.attrs["failures"] = failures
-    _warn_of_unscored(table, data)
+    _warn_of_unscored(table, whole)
     return table
 
 
 def _warn_of_unscored(table: pd.DataFrame, data: Outbreak) -> None:
     missed = set()
-    for (origin, name), rows in table.groupby(["origin", "column"]):
+    for (origin, name), rows in flattened(table).groupby(["origin", "column"]):
         seen = data.frame[name].loc[origin : rows["time"].max()].iloc[1:].dropna()
         if len(seen) > rows["observed"].count():
             missed.add(origin)
@@ -134,9 +150,13 @@ def _warn_of_unscored(table: pd.DataFrame, data: Outbreak) -> None:
 
 def _forecast(horizon: int | str, result: Fit, seed: int) -> _Forecast:
     forecast, family = result.forecast(horizon, seed=seed), result._description.family
-    is_flow = {column.name: column.is_flow for column in family.columns} if family else {}
-    draws = {name: forecast[name].values.reshape(-1, forecast.sizes["time"]).T for name in is_flow}
-    return _Forecast(draws, is_flow, result.problems)
+    found = column_draws(family, forecast) if family else []
+    return _Forecast(
+        {column.name: draws for column, draws in found},
+        {column.name: column.is_flow for column, _ in found},
+        {column.name: column_keys(column) for column, _ in found},
+        result.problems,
+    )
 
 
 def _scored(
@@ -154,6 +174,8 @@ def _scored(
     row_ending = {end: row for row, end in enumerate(ends)}
     table = []
     for name, draws in forecast.draws.items():
+        if "group" in forecast.keys[name] and known.frame[name].isna().all():
+            continue  # the group has not begun, so nobody would have forecast it
         is_flow, rng = forecast.is_flow[name], np.random.default_rng(_BASELINE_SEED)
         flat = flat_baseline(known, name, is_flow, len(times), rng)
         if flat is not None and is_flow:
@@ -166,7 +188,12 @@ def _scored(
                 first = int(starts[row]) if is_flow else first
             baseline = None if flat is None else flat[first:step].sum(axis=0)
             table.append(
-                {"origin": known.frame.index[-1], "column": name, "horizon": step, "time": time}
+                {
+                    "origin": known.frame.index[-1],
+                    **forecast.keys[name],
+                    "horizon": step,
+                    "time": time,
+                }
                 | {"period": float(lengths[first:step].sum())}
                 | _scores(observed, draws[first:step].sum(axis=0), baseline)
                 | {"problems": "\n".join(forecast.problems)}

@@ -10,6 +10,7 @@ import pandas as pd
 from zoo.data.corrections import redistribute_corrections
 from zoo.data.dates import Moment, show
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, whole_number
 
@@ -88,8 +89,10 @@ def _spread(data: Outbreak, count: int, reach: float) -> list[int]:
     return sorted(np.linspace(last, first, count).round().astype(int).tolist())
 
 
-def known_at(data: Outbreak, row: int) -> Outbreak:
+def known_at(data: Outbreak | Panel, row: int) -> Any:
     """The rows up to that one, with only the corrections that had been published by then."""
+    if isinstance(data, Panel):
+        return data._each(lambda group: _group_known_at(group, row))
     published = data.frame if data.as_published is None else data.as_published
     frame = then = published.iloc[: row + 1]
     earlier = data.earlier_cases
@@ -103,6 +106,13 @@ def known_at(data: Outbreak, row: int) -> Outbreak:
     known = data.between(end=data.frame.index[row])
     known.frame, known.earlier_cases, known.notes = frame.copy(), float(earlier), ()
     known.as_published = None if frame.equals(then) else then.copy()
+    return known
+
+
+def _group_known_at(data: Outbreak, row: int) -> Outbreak:
+    known: Outbreak = known_at(data, row)
+    if known.earlier_rows is None and known.frame.isna().all(axis=None):
+        known.earlier_cases = 0.0  # they were first heard of with its first row
     return known
 
 

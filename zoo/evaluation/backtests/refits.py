@@ -6,12 +6,18 @@ from typing import Any
 
 import pandas as pd
 import pymc as pm
+import xarray as xr
 
+from zoo.arrays import Floats
+from zoo.building.columns import Column, as_rows
+from zoo.building.family import Family
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.errors import InputError, warn
 from zoo.parallel.jobs import Job, describe, pass_on_warnings, run_jobs
 from zoo.results.description import Description
+from zoo.results.forecast import forecast_columns
 
 #: Those of a forecast that the tables hold, by column.
 QUANTILES = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -55,15 +61,36 @@ def refit(
     return kept, failures
 
 
+def scored_columns(family: Family) -> list[Column]:
+    """A survey is left out, since nobody knows beforehand how many it will test."""
+    return [x for x in forecast_columns(family) if not (x.noise and x.noise.is_survey)]
+
+
+def column_draws(family: Family, forecast: xr.Dataset) -> list[tuple[Column, Floats]]:
+    """Each column of each group, over (step, draw)."""
+    found: list[tuple[Column, Floats]] = []
+    columns = scored_columns(family)
+    for heading in dict.fromkeys(x.heading for x in columns):
+        each = [x for x in columns if x.heading == heading]
+        values = forecast[heading].transpose(..., "time", "chain", "draw").values
+        found += zip(each, values.reshape(len(each), forecast.sizes["time"], -1), strict=True)
+    return found
+
+
+def column_keys(column: Column) -> dict[str, Any]:
+    """What names it in a table."""
+    return {"column": column.heading} | ({} if column.group is None else {"group": column.group})
+
+
 def builder(
-    factory: Callable[[Outbreak], pm.Model], known: Outbreak, forecasts: bool
+    factory: Callable[..., pm.Model], known: Outbreak | Panel, forecasts: bool
 ) -> Callable[[], pm.Model]:
     """What saw other data, or can't make the `forecasts` that are needed, is refused unsampled."""
     return functools.partial(_built, factory, known, forecasts)
 
 
-def _built(factory: Callable[[Outbreak], pm.Model], known: Outbreak, forecasts: bool) -> pm.Model:
-    model = factory(known)
+def _built(factory: Callable[..., pm.Model], data: Outbreak | Panel, forecasts: bool) -> pm.Model:
+    model, known = factory(data), as_rows(data)
     family = Description(model).family
     if not forecasts and (family is None or "given_data" in family.lacks):
         return model
@@ -73,6 +100,11 @@ def _built(factory: Callable[[Outbreak], pm.Model], known: Outbreak, forecasts: 
         raise InputError(
             "This model has no observed columns to forecast. Build it with a factory of the zoo, "
             "or with one zoo.trajectory and a likelihood that is named after its column."
+        )
+    if forecasts and not scored_columns(family):
+        raise InputError(
+            "This model observes only surveys, which are not scored, since their future size is "
+            "unknown. Observe a column of counts too."
         )
     if forecasts:
         family.require("given_data", "advance")
@@ -88,6 +120,7 @@ def _built(factory: Callable[[Outbreak], pm.Model], known: Outbreak, forecasts: 
         if name not in known.frame or not known.frame[name].reindex(used.index).equals(used):
             raise InputError(
                 f"The factory fitted other values of {name!r} than it was given, so its forecast "
-                "can't be set against the data. Rename or change columns beforehand."
+                "can't be set against the data. Rename or change columns, or add groups up, "
+                "beforehand."
             )
     return model

@@ -15,10 +15,12 @@ import pymc as pm
 import xarray as xr
 
 from zoo.arrays import Seed
-from zoo.building.columns import require_outbreak
+from zoo.building.columns import as_rows
+from zoo.building.family import Family
 from zoo.data.dates import Moment
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, warn
 from zoo.evaluation.backtests.origins import (
@@ -28,12 +30,22 @@ from zoo.evaluation.backtests.origins import (
     known_at,
     require_horizon,
 )
-from zoo.evaluation.backtests.refits import QUANTILES, builder, fit_name, refit, require_factory
+from zoo.evaluation.backtests.refits import (
+    QUANTILES,
+    builder,
+    column_draws,
+    column_keys,
+    fit_name,
+    refit,
+    require_factory,
+    scored_columns,
+)
 from zoo.evaluation.backtests.story import Story
 from zoo.parallel.jobs import Job
 from zoo.results.counting import Counting
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
+from zoo.results.parts import grouping_of, total_part
 from zoo.results.quantities import (
     Quantities,
     Quantity,
@@ -62,7 +74,7 @@ class _Snapshot:
 
 def sequential(
     factory: Callable[..., pm.Model],
-    data: Outbreak | Events,
+    data: Outbreak | Panel | Events,
     *,
     cutoffs: Origins = 5,
     quantities: str | Iterable[str] | None = None,
@@ -83,7 +95,7 @@ def sequential(
     factory : callable
         A function from data to a model, such as `models.ode`. Give it options with
         `functools.partial` or a lambda.
-    data : Outbreak or Events
+    data : Outbreak, Panel or Events
         The whole outbreak. For `Events` the factory must take `until`, as `models.removal_times`
         does.
     cutoffs : int or list, default 5
@@ -129,7 +141,7 @@ def sequential(
     """
     require_factory(factory, "cut-off")
     asked = quantity_names(quantities, of)
-    rows = data.binned() if isinstance(data, Events) else require_outbreak(data)
+    rows = data.binned() if isinstance(data, Events) else as_rows(data)
     require_until(rows, until)
     if horizon is not None:
         require_horizon(rows, horizon)
@@ -152,9 +164,9 @@ def sequential(
 
 
 def _builder(
-    factory: Callable[..., pm.Model], data: Outbreak | Events, rows: Outbreak, row: int
+    factory: Callable[..., pm.Model], data: Outbreak | Panel | Events, rows: Outbreak, row: int
 ) -> Callable[[], pm.Model]:
-    if isinstance(data, Outbreak):
+    if not isinstance(data, Events):
         return builder(factory, known_at(data, row), forecasts=False)
     if "until" not in inspect.signature(factory).parameters:
         raise InputError(
@@ -187,32 +199,37 @@ def _snapshot(
     names = asked or list(dict.fromkeys([*free[:_MOST_PARAMETERS], *_USUAL]))
     found, missing = Quantities(fit, of, until, seed, now="the cut-off").each(names)
     family, forecast, counted = fit._description.family, None, None
-    columns = [x for x in family.columns if x.name not in family.left_out] if family else []
-    if family and columns and not family.lacks.keys() & {"given_data", "advance"}:
-        forecast = _quantiles(fit.forecast(horizon, seed=seed))
+    if family and scored_columns(family) and not family.lacks.keys() & {"given_data", "advance"}:
+        forecast = _quantiles(family, fit.forecast(horizon, seed=seed))
     if family and "final_size" in found and "given_data" not in family.lacks:
-        counting = Counting.chosen(family, of)
+        whole = total_part(family) if grouping_of(family) else None
+        counting = Counting.chosen(whole or family, of)
         if counting.column:
-            counted = counting.column.name, float(np.median(counting.at_start(fit._past)))
+            before = counting.at_start(whole.of(fit._past) if whole else fit._past)
+            counted = counting.column.name, float(np.median(before))
     reasons = {key: str(error) for key, error in missing.items()}
     chains = fit._posterior.sizes["chain"]
     return _Snapshot(found, reasons, chains, forecast, counted, fit.problems)
 
 
-def _quantiles(forecast: xr.Dataset) -> pd.DataFrame:
+def _quantiles(family: Family, forecast: xr.Dataset) -> pd.DataFrame:
     tables = []
-    for name, values in forecast.items():
-        draws = values.values.reshape(-1, values.sizes["time"])
-        levels = np.quantile(draws, list(QUANTILES.values()), axis=0, method="inverted_cdf")
-        columns = {"column": name, "time": values.indexes["time"]}
-        tables.append(pd.DataFrame(columns | dict(zip(QUANTILES, levels, strict=True))))
+    for column, draws in column_draws(family, forecast):
+        levels = np.quantile(draws, list(QUANTILES.values()), axis=1, method="inverted_cdf")
+        columns = {key: [x] * len(draws) for key, x in column_keys(column).items()}
+        times = {"time": forecast.indexes["time"]}
+        tables.append(pd.DataFrame(columns | times | dict(zip(QUANTILES, levels, strict=True))))
     return pd.concat(tables)
 
 
-def _total(data: Outbreak | Events, last: _Snapshot) -> float | None:
+def _total(data: Outbreak | Panel | Events, last: _Snapshot) -> float | None:
     """What the final size counts, in all the data."""
     if isinstance(data, Events):
         return len(data)
+    if isinstance(data, Panel):
+        if not all(last.counted and last.counted[0] in x.frame for x in data.values()):
+            return None
+        data = data.total()
     if last.counted is None or last.counted[0] not in data.frame:
         return None
     # The final size fills in blank and absent rows, and the data then have no total to match it.
@@ -242,5 +259,7 @@ def _story(
     ]
     parts = [x.forecast.assign(cutoff=label) for label, x in kept.items() if x.forecast is not None]
     forecasts = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-    forecasts = forecasts.reindex(columns=["cutoff", "column", "time", *QUANTILES])
+    forecasts = forecasts.reindex(
+        columns=["cutoff", "column", *["group"] * ("group" in forecasts), "time", *QUANTILES]
+    )
     return Story(table, draws, forecasts, failures, data, total)

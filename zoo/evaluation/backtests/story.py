@@ -10,9 +10,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import flattened
 from zoo.errors import InputError
 from zoo.markup import card
 from zoo.plots.estimates import written
+from zoo.plots.past_forecasts import MAX_PANELS
 from zoo.plots.sequence import draw_estimates, draw_forecast
 from zoo.plots.style import grid_of_panels, new_figure, panels_in
 
@@ -131,7 +133,13 @@ class Story:
         cutoffs = self.forecasts["cutoff"].unique()
         spread = cutoffs[np.linspace(0, len(cutoffs) - 1, most).round().astype(int)]
         chosen = self.forecasts[self.forecasts["cutoff"].isin(spread)]
-        return [rows for _, rows in chosen.groupby(["column", "cutoff"])]
+        shown = [rows for _, rows in flattened(chosen).groupby(["column", "cutoff"])]
+        if "group" in chosen and len(shown) > MAX_PANELS:
+            raise InputError(
+                f"These groups and cut-offs would need {len(shown):,} panels, and a plot can have "
+                f"{MAX_PANELS}. Use plot_estimates(), or draw some of the rows of .forecasts."
+            )
+        return shown
 
     def _draw_forecasts(self, axes: Any, shown: list[pd.DataFrame], own: Any) -> None:
         for panel, rows in zip(axes, shown, strict=True):

@@ -14,6 +14,7 @@ from zoo.building.chosen import chosen_priors, require_priors_used
 from zoo.counts import limited
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.errors import InputError, require_known, warn
 from zoo.evaluation.calibration.journal import Journal
 from zoo.evaluation.calibration.outcome import FEWEST_RUNS, Calibration
@@ -53,7 +54,7 @@ def calibrate(
     factory : callable
         A function from data to a model with informative priors, such as
         `functools.partial(models.ode, priors=...)`.
-    data : Outbreak or Events
+    data : Outbreak, Panel or Events
         What simulated data are to be like: their population, rows, columns and blanks.
     runs : int
         The number of replicates, at least 10. With 200, an sd that is out by a third is caught more
@@ -136,8 +137,8 @@ def _check(factory: object, data: object, condition: object) -> None:
             f"factory is a {type(factory).__name__}, but a model is built afresh for each "
             "replicate. Give a function of the data, such as lambda data: models.ode(data, ...)."
         )
-    if not isinstance(data, Outbreak | Events):
-        raise InputError(f"data is a {type(data).__name__}. Give an Outbreak or Events.")
+    if not isinstance(data, Outbreak | Panel | Events):
+        raise InputError(f"data is a {type(data).__name__}. Give an Outbreak, a Panel or Events.")
     if condition is not None and not callable(condition):
         raise InputError(
             f"condition is a {type(condition).__name__}. Give a function, like "

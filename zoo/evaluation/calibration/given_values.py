@@ -4,16 +4,19 @@ import contextlib
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.building.chosen import all_chosen
 from zoo.building.draws import Draws, Evaluator, starting_values
 from zoo.compile.graphs import needed_by
+from zoo.data.levels import some_of
 from zoo.errors import InputError, unknown
 from zoo.evaluation.calibration.prior import JointDraw, too_vague
 from zoo.problem import listed
 from zoo.results.description import Description, qualified
 from zoo.results.implied import IMPLIED
+from zoo.results.level_values import in_level_order, levels_in, with_labels
 
 
 class GivenValues:
@@ -35,7 +38,16 @@ class GivenValues:
         self._derived = {
             x.name: x for x in model.deterministics if not others & set(needed_by([x]))
         }
-        named = {str(name): _numbers(str(name), value) for name, value in given.items()}
+        given = in_level_order(model, given)
+        for name, fixed in self._fixed_by_level().items():
+            if name in given and not pd.Series(fixed).sort_index().equals(
+                pd.Series(given.pop(name), dtype=float).sort_index()
+            ):
+                raise InputError(
+                    f"{name} is fixed at {fixed} in this model. To simulate with other values, "
+                    "build the model with those in priors."
+                )
+        named = {name: _numbers(name, value) for name, value in given.items()}
         self.values = {name: named.pop(name) for name in self._free if name in named}
         self.left_out = [name for name in self._free if name not in self.values]
         self._require_shapes()
@@ -65,10 +77,16 @@ class GivenValues:
         """The parameters of one draw, the fixed ones, and the scalars that follow from them."""
         found = {name: truth[name][0] for name in self._free}
         found |= {name: x for name, x in self._fixed().items() if name not in found}
-        if scalars := [x for x in self._derived.values() if not x.ndim]:
+        model = self._described.model
+        if scalars := [x for x in self._derived.values() if not x.ndim or levels_in(model, x.name)]:
             values = Evaluator(scalars, self._described.model)(truth)
             found |= {x.name: value[0] for x, value in zip(scalars, values, strict=True)}
-        return {name: x if np.ndim(x) else float(x) for name, x in found.items()}
+        found = {k: with_labels(model, k, x) if np.ndim(x) else float(x) for k, x in found.items()}
+        return {name: pd.Series(x, name=name) for name, x in self._fixed_by_level().items()} | found
+
+    def _fixed_by_level(self) -> dict[str, dict[Any, float]]:
+        by_level = {name: x for name, x in self._priors.items() if isinstance(x, dict)}
+        return {k: x for k, x in by_level.items() if all(isinstance(y, float) for y in x.values())}
 
     def _fixed(self) -> dict[str, float]:
         return {name: x for name, x in self._priors.items() if isinstance(x, float)}
@@ -82,6 +100,11 @@ class GivenValues:
         example = starting_values(self._described.model) if shaped else None
         for name, value in self.values.items():
             shape = example[name].shape[1:] if example else ()
+            if value.shape != shape and (levels := levels_in(self._described.model, name)):
+                raise InputError(
+                    f"{name} has a value for each level. Give a dict with one number for each of "
+                    f"{some_of(levels.cells)}."
+                )
             if value.shape != shape:
                 wanted = f"an array of shape {shape}" if shape else "one number"
                 raise InputError(

@@ -14,18 +14,20 @@ import pymc as pm
 from pytensor.tensor.variable import TensorVariable
 
 from zoo.arrays import Floats
+from zoo.building.columns import as_rows
 from zoo.building.draws import Draws
 from zoo.building.family import Family
 from zoo.building.refilling import replaced
 from zoo.compile.graphs import needed_by
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.errors import InputError
 from zoo.evaluation.calibration.prior import JointDraw, parameters_of, require_informative
 from zoo.observation.own_family import OwnFamily
 from zoo.results.description import Description
 
-type Data = Outbreak | Events
+type Data = Outbreak | Panel | Events
 
 SIMULATORS = ("model", "gillespie")
 _MOST_TRIES = 1000
@@ -162,8 +164,8 @@ def _columns_of(
     """A variable holds a column if it has the same values, and by preference the same name."""
     unused: dict[tuple[str, str], pd.Series] = {}
     for outbreak, like in likes.items():
-        if isinstance(like, Outbreak):
-            unused |= {(outbreak, name): like.frame[name].dropna() for name in like.frame}
+        if not isinstance(like, Events):
+            unused |= {(outbreak, str(k)): x.dropna() for k, x in as_rows(like).frame.items()}
         if isinstance(family := described.families.get(outbreak), OwnFamily):
             # Such a likelihood may leave out some rows, as that which gives the first state.
             rows = {x.name: family.observed[x.name].dropna() for x in family.columns}

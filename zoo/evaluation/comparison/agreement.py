@@ -20,7 +20,15 @@ from zoo.plots.estimates import AVERAGE
 from zoo.problem import listed
 from zoo.progress import progress_bar
 from zoo.results.fitted import Fit
-from zoo.results.quantities import NAMES, Quantities, Quantity, interval, quantity_names, scalars
+from zoo.results.quantities import (
+    NAMES,
+    Quantities,
+    Quantity,
+    interval,
+    quantity_names,
+    scalars,
+    without_label,
+)
 
 USUAL = ("R0", "Rt", "infectious_period", "peak", "peak_time", "final_size")
 # An average needs this much of the weight. Models with less have been ruled out by the data.
@@ -172,8 +180,9 @@ def _check(fits: Mapping[str, Fit], asked: list[str] | None) -> None:
     if AVERAGE in fits:
         raise InputError(f"{AVERAGE!r} is the name of the table's first row. Rename that fit.")
     known = dict.fromkeys([*NAMES, *(name for fit in fits.values() for name in scalars(fit))])
+    known |= dict.fromkeys(map(without_label, known))
     for name in asked or ():
-        if name not in known:
+        if without_label(name) not in known:
             raise unknown("quantity", name, known)
 
 

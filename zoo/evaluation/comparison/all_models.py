@@ -14,6 +14,7 @@ import pandas as pd
 from zoo.arrays import Seed
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.errors import InputError, positive_number, warn
 from zoo.evaluation.comparison.candidates import Choice, Factories, choose
 from zoo.markup import card
@@ -89,7 +90,7 @@ class Fits(dict[str, Fit]):
 
 
 def fit_all(
-    data: Outbreak | Events,
+    data: Outbreak | Panel | Events,
     *,
     factories: Factories = None,
     minutes: float | None = MINUTES,
@@ -104,7 +105,7 @@ def fit_all(
 
     Parameters
     ----------
-    data : Outbreak or Events
+    data : Outbreak, Panel or Events
         The outbreak. `Events` are counted by row for the models that need that.
     factories : list or dict, optional
         Which to try, as functions or names, or a dict of functions by name. By default they are the

@@ -11,10 +11,11 @@ import numpy as np
 import pymc as pm
 
 from zoo import catalogue
-from zoo.building.columns import require_outbreak
+from zoo.building.columns import as_rows
 from zoo.building.restating import spelt_out
 from zoo.data.events import Events
 from zoo.data.outbreak import MAX_BINS, Outbreak
+from zoo.data.panel import Panel
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, positive_number, require_known, warn
 from zoo.parallel.jobs import describe
@@ -33,7 +34,7 @@ class Candidate:
     """One call of a factory."""
 
     factory: Factory
-    data: Outbreak | Events
+    data: Outbreak | Panel | Events
     keywords: dict[str, Any]
     notes: tuple[str, ...] = ()  # how the call differs from what the user gave
     unused: tuple[str, ...] = ()  # the user's priors of parameters that it lacks
@@ -50,10 +51,11 @@ class Choice:
     failed: dict[str, str] = field(default_factory=dict)
 
 
-def choose(data: Outbreak | Events, factories: Factories, options: Mapping[str, Any]) -> Choice:
+def choose(
+    data: Outbreak | Panel | Events, factories: Factories, options: Mapping[str, Any]
+) -> Choice:
     """Every model is built here, so that bad input is refused before any is sampled."""
-    if not isinstance(data, Events):
-        require_outbreak(data)
+    unit = None if isinstance(data, Events) else as_rows(data).unit
     choice = Choice()
     found = _factories(factories, choice)
     keywords = (x for factory in found.values() for x in list(_parameters(factory).values())[1:])
@@ -71,9 +73,9 @@ def choose(data: Outbreak | Events, factories: Factories, options: Mapping[str, 
         )
         raise InputError(f"No model suits these data and options. What each one needs:{reasons}")
     _require_used(options, choice.candidates, data)
-    if isinstance(data, Outbreak) and data.unit not in ("day", None) and "priors" not in options:
+    if unit not in ("day", None) and "priors" not in options:
         warn(
-            f"Time is in {data.unit}s, but the default priors suit rates per day, so a model may "
+            f"Time is in {unit}s, but the default priors suit rates per day, so a model may "
             "lose for its priors alone. Give priors (--prior), or fit data.with_rates_per('day')."
         )
     choice.candidates = dict(sorted(choice.candidates.items(), key=lambda item: item[1].is_slow))
@@ -81,7 +83,7 @@ def choose(data: Outbreak | Events, factories: Factories, options: Mapping[str, 
 
 
 def _require_used(
-    options: Mapping[str, Any], candidates: Mapping[str, Candidate], data: Outbreak | Events
+    options: Mapping[str, Any], candidates: Mapping[str, Candidate], data: Outbreak | Panel | Events
 ) -> None:
     """An option or a prior that reaches no model would be ignored in silence."""
     calls, those = candidates.values(), f"the models that suit these data ({listed(candidates)})"
@@ -122,7 +124,11 @@ def _factories(given: Factories, choice: Choice) -> dict[str, Factory]:
 
 
 def _add(
-    choice: Choice, name: str, factory: Factory, data: Outbreak | Events, options: Mapping[str, Any]
+    choice: Choice,
+    name: str,
+    factory: Factory,
+    data: Outbreak | Panel | Events,
+    options: Mapping[str, Any],
 ) -> None:
     def attempt[T](label: str, work: Callable[[], T]) -> T | None:
         try:
@@ -139,7 +145,7 @@ def _add(
 
 
 def _calls(
-    name: str, factory: Factory, given: Outbreak | Events, options: Mapping[str, Any]
+    name: str, factory: Factory, given: Outbreak | Panel | Events, options: Mapping[str, Any]
 ) -> dict[str, Candidate]:
     takes, data, notes = _parameters(factory), given, []
     own = {key: x for key, x in options.items() if key in takes or _is_open_ended(factory)}
@@ -172,7 +178,7 @@ def _calls(
     return calls
 
 
-def _variants(factory: Factory, data: Outbreak | Events) -> Sequence[Mapping[str, Any]]:
+def _variants(factory: Factory, data: Outbreak | Panel | Events) -> Sequence[Mapping[str, Any]]:
     suits = getattr(factory, "suits", None)
     answer = suits(data) if suits else None
     if answer is None or isinstance(answer, bool | np.bool_):
@@ -235,7 +241,7 @@ def _takes_events(factory: Factory, events: Events, keywords: Mapping[str, Any])
 
 
 def _defaults(
-    factory: Factory, given: Outbreak | Events, data: Outbreak | Events
+    factory: Factory, given: Outbreak | Panel | Events, data: Outbreak | Panel | Events
 ) -> dict[str, Any]:
     """What the data settle, so that the models explain the same numbers.
 

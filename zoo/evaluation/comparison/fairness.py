@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.dates import show
+from zoo.data.levels import some_of
 from zoo.errors import InputError, require_known
 from zoo.evaluation.comparison.target import parts
 from zoo.results.description import Description
@@ -42,7 +43,7 @@ def require_same_data(models: Mapping[str, Description], column: str | None = No
     first, *others = models
     for name in others:
         pair = {first: models[first], name: models[name]}
-        difference = _other_times(pair) or _other_rows(pair, column)
+        difference = _other_times(pair) or _other_groups(pair, column) or _other_rows(pair, column)
         if difference := difference or (_other_values(pair) if column is None else None):
             raise InputError(f"Only fits to the same data can be compared, but {difference}")
 
@@ -95,6 +96,25 @@ def _other_times(pair: Mapping[str, Description]) -> str | None:
     if times[counted] != times[timed]:
         return f"{counted!r} and {timed!r} saw other times. Give both the same, and until."
     return None
+
+
+def _other_groups(pair: Mapping[str, Description], column: str | None) -> str | None:
+    """The probability of a sum is not that of its parts."""
+    groups = {
+        name: dict.fromkeys(x.group for x in described.family.columns if x.group is not None)
+        for name, described in pair.items()
+        if described.family
+    }
+    if column is not None or len({frozenset(x) for x in groups.values()}) < 2:
+        return None
+    first, second = (
+        f"{name!r} is fitted to " + (f"the groups {some_of(x)}" if x else "one series")
+        for name, x in groups.items()
+    )
+    return (
+        f"{first}, and {second}. Fit both to one Panel, or both to its total. A stratified model "
+        "can be fitted to coarser groups than its levels."
+    )
 
 
 def _other_rows(pair: Mapping[str, Description], column: str | None) -> str | None:

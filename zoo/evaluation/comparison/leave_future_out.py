@@ -10,6 +10,7 @@ import copy
 import dataclasses
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -23,6 +24,7 @@ from zoo.building.family import Family
 from zoo.building.specification import Specification
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import Panel
 from zoo.errors import InputError, ZooWarning, whole_number
 from zoo.evaluation.comparison.estimators import bridge, effective_share, log_mean
 from zoo.evaluation.comparison.scored import Scored, error_problems
@@ -60,9 +62,7 @@ def earlier_model(described: Description, rows: int) -> pm.Model:
     name, data = next(iter(specification.arguments.items()))
     last = _family(described).likelihood_index[rows - 1]
     # Blanks keep the timeline, and with it a curve's knots and a filter's steps.
-    blanked = copy.copy(data)
-    blanked.frame = data.frame.copy()
-    blanked.frame.loc[data.frame.index > last] = np.nan
+    blanked = _blank_after(data, last)
     with warnings.catch_warnings(), np.errstate(invalid="ignore"):  # PyMC casts blanks
         warnings.simplefilter("ignore", ZooWarning)  # they were given for the whole data
         warnings.simplefilter("ignore", ImputationWarning)  # the blanks are ours, and left out
@@ -80,6 +80,15 @@ def earlier_model(described: Description, rows: int) -> pm.Model:
     if _shapes(earlier) != _shapes(described.model):
         raise _another_model(last)
     return earlier
+
+
+def _blank_after(data: Outbreak | Panel, last: Any) -> Any:
+    if isinstance(data, Panel):
+        return data._each(lambda group: _blank_after(group, last))
+    blanked = copy.copy(data)
+    blanked.frame = data.frame.copy()
+    blanked.frame.loc[data.frame.index > last] = np.nan
+    return blanked
 
 
 def score_lfo(
@@ -207,7 +216,7 @@ def _specification(described: Description) -> Specification:
             "Leaving the future out fits the model again, but no factory built it as it stands. "
             "Build it in a function marked @zoo.factory, or compare by 'evidence'."
         )
-    if not isinstance(next(iter(call.arguments.values()), None), Outbreak):
+    if not isinstance(next(iter(call.arguments.values()), None), Outbreak | Panel):
         raise InputError(
             "Leaving the future out needs rows of counts over time, and this model was given "
             "other data. Compare by 'evidence'."
