@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import zoo
-from tests.ages import BY_AGE, DAYS, SIZES, TRUTH, by_scipy, fit_at, panel_of, town
+from tests.ages import BY_AGE, DAYS, SIZES, TRUTH, by_scipy, fit_at, needs_outside, panel_of, town
+from tests.states import ten_states
 from zoo import models
 from zoo.evaluation.backtests.origins import known_at
 from zoo.results.quantities import Quantities
@@ -218,7 +219,7 @@ def test_a_stratified_model_of_totals_simulates_totals():
 
 def test_calibration_ranks_each_groups_value():
     factory = functools.partial(model_of, beta=zoo.Pooled("0.4 to 0.6", sd="0.1 to 0.2"))
-    result = zoo.calibrate(factory, apart(10), runs=2, workers=1, **QUICK)
+    result = zoo.calibrate(factory, apart(10), runs=10, workers=1, **QUICK)
     assert "beta[65+]" in result.summary().index
 
 
@@ -239,13 +240,21 @@ def test_sensitivity_reports_each_group_and_replaces_a_pool():
 def test_fit_all_keeps_the_models_that_take_a_panel():
     options = {"priors": {"gamma": 0.25}, "workers": 1} | KNOWN | QUICK
     fits = zoo.fit_all(apart(12), factories=["ode", "one_step_ode"], **options)
-    assert any(name.startswith("ode") for name in fits.fits)
-    assert not fits.failed
+    assert any(name.startswith("ode") for name in fits)
+    assert "failed" not in set(fits.tried["status"])
 
 
 def test_fit_many_says_what_to_do_with_a_panel():
     with pytest.raises(zoo.InputError, match="separate fit to each group"):
         zoo.fit_many(apart())
+
+
+@needs_outside
+def test_ten_pooled_states_converge_on_the_defaults():
+    priors = {"beta": zoo.Pooled("LogNormal(-1, 1)"), "gamma": 0.2}
+    model = models.ode(ten_states().between("2020-03-15"), priors=priors)
+    fit = zoo.fit(model, seed=1, cores=1, progress=False)
+    assert not [x for x in fit.problems if x.kind == "sampler"]
 
 
 def test_groups_are_a_hubs_locations():
