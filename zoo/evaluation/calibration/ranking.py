@@ -9,9 +9,11 @@ import xarray as xr
 from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws, Evaluator
 from zoo.compile.graphs import needed_by
+from zoo.data.levels import indexed
 from zoo.evaluation.calibration.prior import parameters_of
 from zoo.inference.mixing import diagnostics
 from zoo.results.description import Description
+from zoo.results.level_values import levels_in
 
 #: Parameters alone can't tell the posterior from the prior, so this is ranked as well.
 LOG_LIKELIHOOD = "log-likelihood"
@@ -97,6 +99,9 @@ def _quantities(model: pm.Model, draws: Draws) -> dict[str, Floats]:
         found = dict(zip([x.name for x in derived], Evaluator(derived, model)(draws), strict=True))
     for rv in parameters:
         values = draws[rv.name].reshape(draws.count, -1)
+        levels = levels_in(model, rv.name)
         for i in dict.fromkeys([0, values.shape[1] // 2, values.shape[1] - 1]):
-            found[f"{rv.name}[{i}]" if rv.ndim else rv.name] = values[:, i]
+            found[indexed(rv.name, levels.cells[i] if levels else i) if rv.ndim else rv.name] = (
+                values[:, i]
+            )
     return {name: np.asarray(x, float) for name, x in found.items()}
