@@ -122,7 +122,8 @@ class Simulator:
     def _data(self, truth: Draws, rng: np.random.Generator) -> Any:
         parts: dict[str, Any] = {}
         for name, family in self.families.items():
-            parts[name] = family.simulate(self._likes[name], truth, rng, self._gillespie)
+            like: Any = self._likes[name]  # a Panel only for a family that takes one
+            parts[name] = family.simulate(like, truth, rng, self._gillespie)
             if parts[name] is None:
                 return None
         for name, columns in self.columns.items():
