@@ -131,6 +131,11 @@ class Binomial(Noise):
 
     counts = is_survey = True
 
+    @property
+    def tested_column(self) -> str:
+        """Where the data hold the numbers tested, if they do."""
+        return self.source if isinstance(self.source, str) else ""
+
     def scales(self, carry: Mapping[str, Floats], column: str, edges: Floats) -> Floats:
         latest = np.searchsorted(self.ends, edges[1:] + 1e-9) - 1
         return np.array(self.tested or [0.0])[latest.clip(0)]
