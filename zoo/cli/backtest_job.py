@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from zoo import scores
-from zoo.building.columns import require_outbreak
+from zoo.building.columns import as_rows, require_counts
 from zoo.cli.data_options import LoadedData
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
@@ -30,10 +30,10 @@ def run_backtest(
     workers: int | None,
     folder: ResultsFolder,
 ) -> None:
-    data = require_outbreak(loaded.data)
+    data = require_counts(loaded.data)
     for note in loaded.notes:
         print(note, file=sys.stderr)
-    rows = origin_rows(data, options["origins"], options["horizon"])
+    rows = origin_rows(as_rows(data), options["origins"], options["horizon"])
     fits = SavedFits([fit_name(data.frame.index[row]) for row in rows])
     with folder.writing("backtest", [*_FILES, *fits.files]) as run:
         with kept_warnings() as cautions:
@@ -59,7 +59,7 @@ def _write(
     write_csv(table.set_index("origin"), run.path("scores.csv"))
     write_csv(by_horizon, run.path("summary.csv"))
     plt.switch_backend("agg")
-    plot = png(plot_backtest(table, require_outbreak(loaded.data)))
+    plot = png(plot_backtest(table, require_counts(loaded.data)))
     problems = table.groupby("origin")["problems"].first()
     page = render_page(
         "backtest.html",

@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
-    call = model_options.model_call(arguments.model, arguments)
     loaded = data_options.load_data(arguments)
+    call = model_options.model_call(arguments.model, arguments, loaded.data)
     options = {
         "runs": arguments.runs,
         "simulator": arguments.simulator,

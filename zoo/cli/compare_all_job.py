@@ -77,7 +77,7 @@ def _check(loaded: LoadedData, running: Options, sampling: Options, scoring: Opt
         raise InputError("--first-rows is for models that you name. Give --model, or leave it out.")
     if "column" in scoring:
         data = loaded.data.binned() if isinstance(loaded.data, Events) else loaded.data
-        require_known("column", [scoring["column"]], data.frame.columns)
+        require_known("column", [scoring["column"]], data.frame.columns.unique(0))
 
 
 def _call(candidate: Candidate, loaded: LoadedData) -> str:

@@ -4,8 +4,8 @@ With no --model, every model that suits the data is fitted, within --minutes. Ea
 under the output folder, so the same command goes on from where it stopped.
 
 Each --model is [NAME=]MODEL[:STRUCTURE], which may be followed, inside the same quotes, by its own
---compartments, --prior and --set. Outside the quotes, those apply to every model. DATA may instead
-be fit.nc files that 'zoo fit' wrote, with no --model.
+--compartments, --stages, --stratify, --contacts, --prior and --set. Outside the quotes, those apply
+to every model. DATA may instead be fit.nc files that 'zoo fit' wrote, with no --model.
 
 examples:
   zoo compare influenza_boarding_school_1978
@@ -31,7 +31,10 @@ _HEAD = re.compile(r"(?:(?P<name>[^=]+)=)?(?P<model>\w+)(?::(?P<structure>\w+))?
 
 class _OwnOptions(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"In --model, {message}. It takes --compartments, --prior and --set.")
+        raise InputError(
+            f"In --model, {message}. It takes --compartments, --prior and --set, and also "
+            "--stages, --stratify and --contacts."
+        )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,8 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     sampling = sampling_keywords(arguments) | {"seed": scoring["seed"]}
     if not arguments.model:
-        options, running = model_options.model_keywords(arguments), _running(arguments)
         loaded = data_options.load_data(arguments)
+        options, running = model_options.model_keywords(arguments, loaded.data), _running(arguments)
         from zoo.cli.compare_all_job import compare_all
 
         compare_all(loaded, options, running | sampling, scoring, asking, folder)
@@ -87,8 +90,8 @@ def run(arguments: argparse.Namespace) -> None:
     if given := list(_running(arguments)):
         flag = given[0].replace("factories", "only")
         raise InputError(f"--{flag} is for trying every model. Leave it out, or leave out --model.")
-    calls = _calls(arguments)
     loaded = data_options.load_data(arguments)
+    calls = _calls(arguments, loaded.data)
     from zoo.cli.compare_job import fit_and_compare
 
     fit_and_compare(loaded, calls, sampling, scoring, asking, folder)
@@ -121,10 +124,10 @@ def _require_only_saved_fits(arguments: argparse.Namespace) -> None:
         raise InputError(f"Saved fits are compared as they are, so leave out --{flag}.")
 
 
-def _calls(arguments: argparse.Namespace) -> dict[str, ModelCall]:
+def _calls(arguments: argparse.Namespace, data: Any) -> dict[str, ModelCall]:
     calls = {}
     for text in arguments.model or ():
-        name, call = _call(text, arguments)
+        name, call = _call(text, arguments, data)
         if name in calls:
             raise InputError(
                 f"Two models are called {name!r}. Name them, as in --model 'other={call.factory}'."
@@ -138,7 +141,7 @@ def _calls(arguments: argparse.Namespace) -> dict[str, ModelCall]:
     return calls
 
 
-def _call(text: str, shared: argparse.Namespace) -> tuple[str, ModelCall]:
+def _call(text: str, shared: argparse.Namespace, data: Any) -> tuple[str, ModelCall]:
     head, *rest = re.split(r"\s+(?=-)", text.strip(), maxsplit=1)
     if not (found := _HEAD.fullmatch(head)):
         raise InputError(
@@ -154,7 +157,9 @@ def _call(text: str, shared: argparse.Namespace) -> tuple[str, ModelCall]:
     if found["structure"] and own.compartments:
         raise InputError(f"--model {text!r} gives its compartments twice. Keep one.")
     own.compartments = found["structure"] or own.compartments or shared.compartments
-    for key in ("prior", "set"):
+    own.stratify, own.contacts = own.stratify or shared.stratify, own.contacts or shared.contacts
+    for key in ("prior", "set", "stages"):
         merged = pairs(f"--{key}", getattr(shared, key)) | pairs(f"--{key}", getattr(own, key))
         setattr(own, key, [f"{name}={value}" for name, value in merged.items()])
-    return encodable(found["name"] or text).strip(), model_options.model_call(found["model"], own)
+    call = model_options.model_call(found["model"], own, data)
+    return encodable(found["name"] or text).strip(), call

@@ -8,24 +8,27 @@ from typing import TYPE_CHECKING, Any
 
 from zoo import datasets
 from zoo.cli.options import named_files, pairs
+from zoo.cli.side_tables import SIZE_PARTS, sizes_from, table_parts
 from zoo.errors import InputError, ZooWarning, unknown
 
 if TYPE_CHECKING:
     from zoo.data.events import Events
     from zoo.data.outbreak import Outbreak
+    from zoo.data.panel import Panel
 
 _READ_OPTIONS = (
     "population", "time", "columns", "where", "sum_over", "period", "week_ends", "cumulative",
     "dayfirst", "corrections", "line_list", "sheet", "decimal", "encoding", "rates_per",
-    "row_unit", "absent",
+    "row_unit", "absent", "by",
 )  # fmt: skip
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet")
 
 
 @dataclass(frozen=True)
 class LoadedData:
     """A command's data. `code` is a Python expression that gives the same data."""
 
-    data: "Outbreak | Events"
+    data: "Outbreak | Panel | Events"
     name: str
     code: str
     credit: str = ""
@@ -45,7 +48,13 @@ def add_data_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
     add = parser.add_argument_group("choosing and reading the data").add_argument
     add("--start", metavar="DATE", help="the first row to use: 2020-03-31, or a row's number")
     add("--end", metavar="DATE", help="the last row to use; a line list is zero up to it")
-    add("--population", metavar="N", help="the number of people at risk; needed to fit a file")
+    add(
+        "--population",
+        metavar="N",
+        help="the number of people at risk; needed to fit a file. With --by, a heading, or a file "
+        "like 'people.csv; label=HEADING'",
+    )
+    add("--by", metavar="HEADING", action="append", help="keep these groups apart; at most twice")
     add(
         "--time",
         metavar="HEADING",
@@ -99,7 +108,7 @@ def load_data(arguments: argparse.Namespace) -> LoadedData:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ZooWarning)
             loaded = _prepared(arguments)
-        cut_off = getattr(loaded.data, "incomplete_from", None) is None
+        cut_off = getattr(rows_of(loaded.data), "incomplete_from", None) is None
         return loaded
     finally:
         for item in caught:
@@ -107,12 +116,19 @@ def load_data(arguments: argparse.Namespace) -> LoadedData:
                 warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
 
 
+def rows_of(data: Any) -> Any:
+    """A panel as one table, with columns like `cases[North]`. Other data stay as they are."""
+    from zoo.data.panel import Panel
+
+    return data._wide() if isinstance(data, Panel) else data
+
+
 def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> LoadedData | None:
     """The same data without --end, or None if they have no later rows or can't be read twice."""
     from zoo.data.dates import labels, show
     from zoo.data.outbreak import Outbreak
 
-    words, fitted = arguments.data, loaded.data
+    words, fitted = arguments.data, rows_of(loaded.data)
     can_repeat = words[0] in datasets.names() or len(named_files(words)) >= len(words)
     if arguments.end is None or not can_repeat or not isinstance(fitted, Outbreak):
         return None
@@ -122,9 +138,8 @@ def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> Loaded
         if arguments.bin is not None and words[0] in datasets.names():
             changes["week_ends"] = None
         whole = _prepared(argparse.Namespace(**vars(arguments) | changes))
-        assert isinstance(whole.data, Outbreak)
         length = fitted.period if arguments.bin is not None else 0
-        later = (whole.data.ends[-1] - fitted.ends[-1]).round(6)
+        later = (rows_of(whole.data).ends[-1] - fitted.ends[-1]).round(6)
         if later <= 0 or later < length:
             return None
         if not length:
@@ -190,11 +205,15 @@ def _bundled(name: str, options: dict[str, Any]) -> LoadedData:
 
 
 def _from_files(source: str | dict[str, str], options: dict[str, Any]) -> LoadedData:
+    if "by" in options:
+        options = options | {"population": _group_sizes(options.get("population"))}
     if "population" not in options:
         raise InputError("Give --population, the number of people at risk, to read a file.")
     from zoo.reading.reader import read
 
     data = read(source, **options)
+    if isinstance(sizes := options["population"], dict):
+        options = options | {"population": {x: y for x, y in sizes.items() if x in data}}
     keywords = "".join(f", {key}={value!r}" for key, value in options.items())
     name = Path(source if isinstance(source, str) else next(iter(source.values()))).stem
     picked = [value for value in options.get("where", {}).values() if isinstance(value, str)]
@@ -202,11 +221,25 @@ def _from_files(source: str | dict[str, str], options: dict[str, Any]) -> Loaded
     return LoadedData(data, title, f"zoo.read({source!r}{keywords})", notes=data.notes)
 
 
+def _group_sizes(given: Any) -> Any:
+    """The heading of the populations, or each group's own."""
+    if not isinstance(given, str):
+        raise InputError(
+            "With --by, each group has its own population. Give --population the heading of a "
+            "column that has them, or a file, as in --population 'people.csv; label=HEADING'."
+        )
+    source, keywords = table_parts("--population", given, SIZE_PARTS)
+    is_file = named_files([source]) or Path(source).suffix.lower() in _TABLE_ENDINGS
+    if keywords or is_file or source.startswith("{"):
+        return sizes_from("--population", source, keywords)
+    return given
+
+
 def _then(loaded: LoadedData, flag: str, method: str, *values: Any, **keywords: Any) -> LoadedData:
     """The data after a method of Outbreak, and the code that calls it."""
     from zoo.data.outbreak import Outbreak
 
-    if not isinstance(loaded.data, Outbreak):
+    if not isinstance(rows_of(loaded.data), Outbreak):
         raise InputError(
             f"{loaded.name} holds a time for each case, not rows, so leave out {flag}."
         )
@@ -251,7 +284,7 @@ def _read_options(arguments: argparse.Namespace) -> dict[str, Any]:
     for key, value in options.items():
         if key in ("population", "period"):
             options[key] = _number(value)
-        elif key in ("time", "sum_over"):
+        elif key in ("time", "sum_over", "by"):
             options[key] = _lone(value)
         elif key in ("columns", "where"):
             options[key] = _gathered(f"--{key.removesuffix('s')}", value)

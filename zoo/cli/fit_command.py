@@ -35,8 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
-    call = model_options.model_call(arguments.model, arguments)
     loaded = data_options.load_data(arguments)
+    call = model_options.model_call(arguments.model, arguments, loaded.data)
     sampling = sampling_keywords(arguments) | {"seed": seed_of(arguments)}
     until = None if arguments.until is None else literal(arguments.until)
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from zoo.building.attaching import family_of
 from zoo.cli import headlines
-from zoo.cli.data_options import LoadedData
+from zoo.cli.by_group import adds_up, flat_name, quantile_table, split, stacked
+from zoo.cli.data_options import LoadedData, rows_of
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, script_opening
 from zoo.cli.report import Findings, render_report
@@ -22,15 +22,14 @@ from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.errors import InputError, ZooWarning
 from zoo.files import write_csv, write_whole
 from zoo.plots.style import Look
-from zoo.results.counting import Counting
 from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
 from zoo.results.fitted import Fit
 from zoo.results.fitting import fit
 from zoo.results.later_rows import later_rows
+from zoo.results.level_sizes import LevelCounting, counting_for
 
 PLOTS = ("fit", "forecast", "final_size", "rt", "residuals")
 _FILES = ("fit.nc", "summary.csv", "forecast.csv", "rt.csv", "report.html")
-_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,10 @@ class FitJob:
             )
             write_whole(run.path("report.html"), page.encode())
 
-        print(*findings.headlines, *filter(None, [findings.held_back]), sep="\n", end="\n\n")
+        overall = [line for line in findings.headlines if not line.group]
+        print(*overall, *filter(None, [findings.held_back]), sep="\n", end="\n\n")
+        for group, lines in headlines.by_group(findings.headlines).items():
+            print(group, *lines.values(), sep="\n  ", end="\n\n")
         shown = summary.rename({"R0": headlines.r0_name(result._description.family)})
         print(shown.to_string(float_format="{:.4g}".format), end="\n\n")
         print("\n".join(f"Problem: {x}" for x in result.problems) or "No problems found.")
@@ -92,7 +94,7 @@ class FitJob:
             with kept_warnings():  # the final size gives them again, for the report
                 family.timeline.time("--until", self.until)
         if family.columns:
-            Counting.chosen(family, self.of)
+            counting_for(family, self.of)
         return horizon
 
     def _findings(self, result: Fit, summary: pd.DataFrame, horizon: str) -> Findings:
@@ -107,21 +109,23 @@ class FitJob:
                     findings.left_out.append(str(reason))
 
         plt.switch_backend("agg")
+        rts: dict[str, pd.DataFrame] = {}
         with if_possible():
-            rt = result.rt()
-            findings.rt = quantile_table(rt).assign(
-                p_above_1=(rt > 1).mean(("chain", "draw")).values
-            )
+            rts = {
+                label: quantile_table(rt).assign(p_above_1=(rt > 1).mean(("chain", "draw")).values)
+                for label, rt in split(result.rt()).items()
+            }
+            findings.rt = stacked({(label,): table for label, table in rts.items()}, [])
             findings.plots["rt"] = png(result.plot_rt())
-        findings.headlines += headlines.reproduction_headlines(family, summary, findings.rt)
+        findings.headlines += headlines.reproduction_headlines(family, summary, rts)
         if family:
             findings.headlines += headlines.period_headlines(family, result._fitted().implied)
         with if_possible():
             findings.plots["fit"] = png(result.plot_fit())
         with if_possible():
             forecast = result.forecast(horizon, seed=seed)
-            tables = {name: quantile_table(draws) for name, draws in forecast.items()}
-            findings.forecast = pd.concat(tables, names=["column"])
+            tables = {key: quantile_table(draws) for key, draws in _columns(forecast).items()}
+            findings.forecast = stacked(tables, ["column"])
             later = self._add_held_back(result, forecast, horizon, findings)
             findings.headlines += headlines.forecast_headlines(
                 result._require("forecast"), forecast, later
@@ -144,22 +148,36 @@ class FitJob:
         try:
             if (whole := self.read_whole()) is None:
                 return None
-            later = later_rows(result._require("forecast"), whole.data, horizon)
+            later = later_rows(result._require("forecast"), rows_of(whole.data), horizon)
         except InputError as reason:
             findings.left_out.append(f"The rows after --end are not drawn. {reason}")
             return None
         if later.isna().all(axis=None) or findings.forecast is None:
             return None
-        findings.whole, findings.held_back = whole, headlines.held_back_words(forecast, later)
-        findings.forecast["held_back"] = pd.concat(dict(later.items()), names=["column"])
+        columns = _columns(forecast)
+        flat = xr.Dataset({flat_name(*key): draws for key, draws in columns.items()})
+        findings.whole, findings.held_back = whole, headlines.held_back_words(flat, later)
+        seen = {key: later.reindex(columns=[flat_name(*key)]) for key in columns}
+        tables = {key: x.set_axis(["held_back"], axis=1) for key, x in seen.items()}
+        findings.forecast["held_back"] = stacked(tables, ["column"])["held_back"]
         return later
 
     def _add_final_size(self, result: Fit, findings: Findings) -> None:
         family, seed = result._require("give a final size"), self.sampling["seed"]
         if is_endless(family, self.until):
             raise InputError(ENDLESS_CURVE)
-        counting, stop = Counting.chosen(family, self.of), stopping_time(family, self.until)
+        counting, stop = counting_for(family, self.of), stopping_time(family, self.until)
         sizes = result._sizes(counting, False, stop, None, seed)
+        if isinstance(counting, LevelCounting):
+            column = counting.total.column
+            found = headlines.level_size_headlines(
+                sizes, not column or adds_up(family, column.name)
+            )
+            findings.final_size = next((line for line in found if not line.group), None)
+            findings.headlines += found
+            plot = result.plot_final_size(of=self.of, until=self.until, seed=seed)
+            findings.plots["final_size"] = png(plot)
+            return
         total, observed = result._total(counting, stop, seed), ""
         if total:
             observed = f"Observed: {total.observed:,.0f} {total.when}".rstrip() + "."
@@ -208,13 +226,9 @@ def _without_dask_clusters() -> Iterator[None]:
         del sys.modules["distributed"]
 
 
-def quantile_table(draws: xr.DataArray) -> pd.DataFrame:
-    has_gaps = bool(draws.isnull().any())  # skipping them is several times slower
-    with np.errstate(invalid="ignore"):  # Rt is infinite if nobody recovers
-        table = draws.quantile(_LEVELS, ("chain", "draw"), skipna=has_gaps).T.to_pandas()
-    table.columns = [f"q{100 * level:g}" for level in _LEVELS]
-    table.insert(0, "mean", draws.mean(("chain", "draw")).to_pandas())
-    return table
+def _columns(forecast: xr.Dataset) -> dict[tuple[str, ...], xr.DataArray]:
+    """By name and group."""
+    return {(str(x), label): own for x in forecast for label, own in split(forecast[x]).items()}
 
 
 def _write_findings(findings: Findings, run: Run) -> None:

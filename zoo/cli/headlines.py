@@ -1,6 +1,6 @@
 """The few numbers that `zoo fit` leads with, each with its unit and its date."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,11 @@ import xarray as xr
 
 from zoo.arrays import Floats
 from zoo.building.family import Family
+from zoo.cli.by_group import adds_up, flat_name, split
 from zoo.cli.pages import figure
 from zoo.data.dates import DAY, show
+from zoo.data.levels import spelt
+from zoo.dynamics.expanded import levels_of
 from zoo.plots.units import row_name
 from zoo.results.implied import varies
 
@@ -20,10 +23,25 @@ class Headline(NamedTuple):
     value: str  # the median
     interval: str  # 90%, or nothing for a value that is fixed or known
     remark: str = ""
+    group: str = ""  # the level or group that it is of, or nothing for everybody
 
     def __str__(self) -> str:
         interval = f" (90% interval {self.interval})" if self.interval else ""
         return f"{self.name}: {self.value}{interval}. {self.remark}".rstrip()
+
+
+def by_group(lines: Iterable[Headline]) -> dict[str, dict[str, Headline]]:
+    """Those of single levels or groups, by label and then by name."""
+    found: dict[str, dict[str, Headline]] = {}
+    for line in lines:
+        if line.group:
+            found.setdefault(line.group, {})[line.name] = line
+    return found
+
+
+def _labels(family: Family | None) -> list[str]:
+    levels = levels_of(family.compartments) if family else None
+    return list(map(spelt, levels.cells)) if levels else []
 
 
 def transmission_varies(family: Family | None) -> bool:
@@ -41,18 +59,22 @@ def _headline(name: str, row: pd.Series, unit: str = "", remark: str = "") -> He
 
 
 def reproduction_headlines(
-    family: Family | None, summary: pd.DataFrame, rt: pd.DataFrame | None
+    family: Family | None, summary: pd.DataFrame, rts: Mapping[str, pd.DataFrame]
 ) -> list[Headline]:
     """The present comes first where transmission varies, since R0 then describes only the start."""
     found, changing = [], transmission_varies(family)
-    if "R0" in summary.index:
+    for label in [x for x in ("", *_labels(family)) if flat_name("R0", x) in summary.index]:
         remark = ""
         if family and changing:
             start = show(family.timeline.labels(family.timeline.edges[:1] + 1e-3)[0])
             when = f" on {start}" if family.timeline.data.dated else " at the start"
             remark = f"It describes transmission{when}, and not the present."
-        found.append(_headline(r0_name(family), summary.loc["R0"], remark=remark))
-    if family and rt is not None:
+        line = _headline(r0_name(family), summary.loc[flat_name("R0", label)], remark=remark)
+        found.append(line._replace(group=label))
+    if family is None:
+        return found
+    present = []
+    for label, rt in rts.items():
         timeline, last = family.timeline, rt.iloc[-1]
         chance = last["p_above_1"]
         odds = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
@@ -61,8 +83,8 @@ def reproduction_headlines(
             seen = row_name(timeline, timeline.rows[family.seen_rows][-1])
             remark += f" The last row with data is {seen}."
         name = f"Rt {_now(family)}"
-        found.insert(0 if changing else len(found), _headline(name, last, remark=remark))
-    return found
+        present.append(_headline(name, last, remark=remark)._replace(group=label))
+    return present + found if changing else found + present
 
 
 def time_unit(family: Family | None) -> str:
@@ -78,9 +100,12 @@ def period_headlines(family: Family, implied: Mapping[str, Floats]) -> list[Head
             name = f"{name} {_now(family)}"
         elif "_time" in key:
             remark = "This is among people who are all susceptible."
-        levels = _levels(implied[key])
-        unit = time_unit(family) + "s" * (figure(levels["q50"]) != "1")
-        found.append(_headline(name, levels, unit, remark))
+        draws = implied[key]
+        each = zip(_labels(family), draws.T, strict=True) if draws.ndim > 1 else [("", draws)]
+        for label, own in each:
+            levels = _levels(own)
+            unit = time_unit(family) + "s" * (figure(levels["q50"]) != "1")
+            found.append(_headline(name, levels, unit, remark)._replace(group=label))
     return found
 
 
@@ -98,7 +123,7 @@ def row_names(family: Family | None, summary: pd.DataFrame) -> dict[str, str]:
     """How the summary's rows are headed in a report."""
     names, unit = {"R0": r0_name(family)}, time_unit(family)
     for key in summary.index:
-        if _is_duration(key):
+        if _is_duration(key.partition("[")[0]):
             names[key] = f"{key} ({unit}s)"
         elif key.startswith("growth_rate"):
             names[key] = f"{key} (per {unit})"
@@ -109,6 +134,16 @@ def size_headline(sizes: xr.DataArray, observed: str) -> Headline:
     low, middle, high = (f"{x:,.0f}" for x in sizes.quantile([0.05, 0.5, 0.95]).values)
     value = f"{middle} {sizes.attrs['units']} {sizes.attrs['until']}"
     return Headline("Final size", value, "" if low == high else f"{low} to {high}", observed)
+
+
+def level_size_headlines(sizes: xr.DataArray, has_total: bool) -> list[Headline]:
+    """The total is taken draw by draw, so its interval is its own."""
+    each = split(sizes)
+    found = [size_headline(own, "")._replace(group=label) for label, own in each.items()]
+    if "" in each or not has_total:
+        return found
+    total = xr.concat(list(each.values()), "part").sum("part", keep_attrs=True)
+    return [size_headline(total, "")._replace(name="Final size, in all"), *found]
 
 
 def forecast_headlines(
@@ -127,16 +162,28 @@ def forecast_headlines(
         over = f"in {row} {last}" if first == last else f"in {row}s {first} to {last}"
         at = f"at the end of {row} {last}"
     for name, draws in forecast.items():
-        if draws.attrs["counts"] == "flow":
-            what, values, when = name, draws.sum("time"), over
-        else:
-            what, values, when = f"people in {name}", draws.isel(time=-1), at
-        remark, levels = "", _levels(values.values).round()
-        if later is not None and name in later:
-            rows = later[name] if draws.attrs["counts"] == "flow" else later[name].iloc[-1:]
-            if rows.notna().all():
-                remark = f"The rows that were held back have {figure(rows.sum())}."
-        found.append(_headline(f"Forecast of {what}", levels, when, remark))
+        is_flow, each = draws.attrs["counts"] == "flow", split(draws)
+        is_share = any(x.is_share for x in family.columns if x.heading == name)
+        what = f"Forecast of {name if is_flow or is_share else f'people in {name}'}"
+        parts = {(what, label): [label] for label in each}
+        if "" not in each and adds_up(family, str(name)):
+            parts[f"{what}, in all", ""] = list(each)
+        counted = slice(None) if is_flow else slice(-1, None)
+        for (title, group), labels in parts.items():
+            values = np.sum(
+                [each[x].isel(time=counted).sum("time", skipna=False) for x in labels], axis=0
+            )
+            if np.isnan(values).any():  # a survey that has no people to test
+                continue
+            remark, levels = "", _levels(values)
+            if later is not None:
+                rows = later.reindex(columns=[flat_name(name, x) for x in labels]).iloc[counted]
+                if rows.notna().all(axis=None):
+                    remark = f"The rows that were held back have {figure(rows.sum().sum())}."
+            line = _headline(
+                title, levels if is_share else levels.round(), over if is_flow else at, remark
+            )
+            found.append(line._replace(group=group))
     return found
 
 

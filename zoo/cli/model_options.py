@@ -1,11 +1,15 @@
 """The arguments that say how to call a model's factory."""
 
 import argparse
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
 from zoo import catalogue
-from zoo.cli.options import compartments, literal, pairs
+from zoo.cli.curve_text import model_value
+from zoo.cli.level_options import add_level_arguments, has_levels, with_levels
+from zoo.cli.options import compartments, pairs
+from zoo.cli.python_text import as_python
 from zoo.errors import InputError, unknown
 
 
@@ -23,11 +27,7 @@ class ModelCall:
 
 
 def as_code(keywords: dict[str, Any]) -> list[str]:
-    known = {id(catalogue.find_structure(name)): name for name in catalogue.STRUCTURES}
-    return [
-        f"{key}=models.{known[id(value)]}" if id(value) in known else f"{key}={value!r}"
-        for key, value in keywords.items()
-    ]
+    return [f"{key}={as_python(value)}" for key, value in keywords.items()]
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,12 +37,14 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a structure from 'zoo list', or flows like 'cases: S -> I: beta*S*I/N; ...'",
     )
+    add_level_arguments(add)
     add(
         "--prior",
         metavar="NAME=TEXT",
         action="append",
         help="a number to fix a parameter, or a prior: 'beta=LogNormal(-1, 1)', 'R0=1.5 to 3', "
-        "'infectious_period=Gamma(mean=5, sd=1)'",
+        "'infectious_period=Gamma(mean=5, sd=1)', 'beta=Pooled(Smooth())', or for one level "
+        "'gamma.65+=0.2'",
     )
     add(
         "--set",
@@ -53,13 +55,28 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def model_call(factory: str, arguments: argparse.Namespace) -> ModelCall:
+def model_call(factory: str, arguments: argparse.Namespace, data: Any) -> ModelCall:
     if factory not in catalogue.entries():
         raise unknown("model", factory, catalogue.entries())
-    return ModelCall(factory, model_keywords(arguments))
+    return ModelCall(factory, model_keywords(arguments, data, factory))
 
 
-def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+def _usual_compartments(factory: str | None) -> Any:
+    taken = inspect.signature(catalogue.find_factory(factory)).parameters if factory else None
+    if taken is not None and "compartments" not in taken:
+        raise InputError(
+            f"{factory} has compartments of its own, so it takes no --stages or --stratify. Use a "
+            "model that takes --compartments, such as ode."
+        )
+    usual = taken["compartments"].default if taken else None
+    if not hasattr(usual, "stratify"):
+        raise InputError("Say what has the stages or levels, as in --compartments SEIR.")
+    return usual
+
+
+def model_keywords(
+    arguments: argparse.Namespace, data: Any, factory: str | None = None
+) -> dict[str, Any]:
     keywords: dict[str, Any] = {}
     if arguments.compartments:
         keywords["compartments"] = compartments(arguments.compartments)
@@ -72,7 +89,10 @@ def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
             place = place.setdefault(parent, {}) if isinstance(place, dict) else place
         if not isinstance(place, dict) or last in place:
             raise InputError(f"{key.partition('.')[0]} is given in two ways. Keep one.")
-        place[last] = compartments(text) if key == "compartments" else literal(text)
+        place[last] = compartments(text) if key == "compartments" else model_value(text)
     if isinstance(keywords.get("observe"), str):
         keywords["observe"] = [name.strip() for name in keywords["observe"].split(",")]
+    if has_levels(arguments):
+        declared = keywords.get("compartments") or _usual_compartments(factory)
+        keywords["compartments"] = with_levels(declared, arguments, data)
     return keywords

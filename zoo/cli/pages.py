@@ -36,7 +36,8 @@ def png(plot: Figure, dpi: int = 130) -> bytes:
 def script_opening(loaded: LoadedData, models: str) -> str:
     """The imports and data with which a report's Python begins, given the code for its models."""
     own = "Compartments, Flow, " if "Compartments(" in models else ""
-    return f"import zoo\nfrom zoo import {own}datasets, models\n\n{_reading(loaded.code)}\n"
+    pandas = "import pandas as pd\n" if "pd." in models else ""
+    return f"{pandas}import zoo\nfrom zoo import {own}datasets, models\n\n{_reading(loaded.code)}\n"
 
 
 def _reading(code: str) -> str:

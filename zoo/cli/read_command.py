@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         _check_destination(arguments.out, arguments.data)
     preview = arguments.population is None and arguments.data[0] not in datasets.names()
-    if preview:
+    if preview and not arguments.by:
         arguments.population = str(ANY_POPULATION)
     with warnings.catch_warnings(record=True) as caught:
         loaded = load_data(arguments)

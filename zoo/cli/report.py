@@ -9,11 +9,12 @@ import pandas as pd
 
 from zoo import catalogue
 from zoo.building.chosen import chosen_priors
-from zoo.cli.data_options import LoadedData
-from zoo.cli.headlines import Headline, row_names, time_unit, transmission_varies
+from zoo.cli.data_options import LoadedData, rows_of
+from zoo.cli.headlines import Headline, by_group, row_names, time_unit, transmission_varies
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import render_page
 from zoo.data.outbreak import Outbreak
+from zoo.dynamics.strata import plain, within
 from zoo.plots.units import per_row, row_name
 from zoo.results.efficiency import recorded_work
 from zoo.results.fitted import Fit
@@ -39,6 +40,21 @@ def priors_in_words(model: Any) -> dict[str, str]:
     return {name: f"fixed at {x:g}" if isinstance(x, float) else str(x) for name, x in used.items()}
 
 
+def _declared(family: Any) -> Any:
+    return getattr(family.compartments, "stratified", family.compartments)
+
+
+def _levels_in_words(family: Any) -> list[str]:
+    """What the flows of the plain declaration leave unsaid."""
+    declared = _declared(family) if family else None
+    stages = getattr(within(declared), "sums", {}) if declared else {}
+    said = [f"{name} has {len(x)} stages." for name, x in stages.items() if len(x) > 1]
+    if declared and hasattr(declared, "levels"):
+        mixing = "Nobody infects another group." if declared.separate else "They infect each other."
+        said.append(f"{declared.levels.described}, and each has these flows. {mixing}")
+    return said
+
+
 def render_report(
     fit: Fit,
     loaded: LoadedData,
@@ -48,7 +64,7 @@ def render_report(
     code: str,
     title: str | None,
 ) -> str:
-    data, summary, family = loaded.data, fit.summary(), fit._description.family
+    data, summary, family = rows_of(loaded.data), fit.summary(), fit._description.family
     if isinstance(data, Outbreak):
         table = data.frame
     else:
@@ -60,19 +76,23 @@ def render_report(
     if family and isinstance(data, Outbreak) and "given_data" not in family.lacks:
         period = " to ".join(row_name(family.timeline, x) for x in family.timeline.rows[[0, -1]])
     if family:
-        units = {x.name: per_row(family.timeline.data) for x in family.columns if x.is_flow}
+        units = {x.heading: per_row(family.timeline.data) for x in family.columns if x.is_flow}
+    groups = by_group(findings.headlines)
     words = loaded.name.replace("_", " ").split()
     return render_page(
         "report.html",
         title=title or " ".join(word[0].upper() + word[1:] for word in words),
         period=period,
         units=units,
+        groups=groups,
+        group_columns=list(dict.fromkeys(name for lines in groups.values() for name in lines)),
+        levels=_levels_in_words(family),
         time_unit=time_unit(family),
         varies=transmission_varies(family),
         names=row_names(family, summary),
         model=call.factory,
         about=catalogue.entries()[call.factory].summary,
-        flows=family.compartments.flows if family else (),
+        flows=plain(_declared(family)).flows if family else (),
         loaded=loaded,
         table=table,
         summary=summary,

@@ -4,12 +4,20 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from zoo.cli.options import encodable
+from zoo.cli.options import encodable, literal, names_in
 from zoo.errors import InputError, unknown
 
 _TIMES, _CHANGES = ("start", "end"), ("scale", "set", "shift", "move")
+_PARTS = (*_TIMES, *_CHANGES, "levels", "vaccinate", "efficacy", "uptake")
+_USUAL = {
+    "move": "S->R=30%",
+    "levels": "65+",
+    "vaccinate": "500",
+    "efficacy": "0.9",
+    "uptake": "0.8",
+}
 _EXAMPLE = "'start 2020-03-16; scale beta=0.5'"
-_NAME = re.compile(rf"([^;]*?):\s*(?=(?:{'|'.join((*_TIMES, *_CHANGES))})\s)")
+_NAME = re.compile(rf"([^;]*?):\s*(?=(?:{'|'.join(_PARTS)})\s)")
 _NUMBER = re.compile(r"[-+]?(\d{1,15}\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
 
 type Keywords = dict[str, Any]
@@ -43,19 +51,22 @@ def _keywords(text: str) -> Keywords:
     keywords: Keywords = {}
     for part in filter(None, map(str.strip, text.split(";"))):
         word, rest = [*part.split(maxsplit=1), ""][:2]
-        if word not in (*_TIMES, *_CHANGES):
+        if word not in _PARTS:
             remedy = f"Write the parts like {_EXAMPLE}."
-            raise unknown("part of --scenario,", word, (*_TIMES, *_CHANGES), remedy)
+            raise unknown("part of --scenario,", word, _PARTS, remedy)
         name, value, place = word, rest, keywords
         if word in _CHANGES:
             name, _, value = (x.strip() for x in rest.partition("="))
             place = keywords.setdefault(word, {})
         if not (name and value):
-            usual = {"move": "S->R=30%"}.get(word, "beta=0.5" if word in _CHANGES else "2020-03-16")
+            usual = _USUAL.get(word, "beta=0.5" if word in _CHANGES else "2020-03-16")
             raise InputError(f"--scenario has {part!r}. Write it like '{word} {usual}'.")
         if name in place:
             raise InputError(f"--scenario {text!r} gives {name!r} twice. Give it once.")
-        place[name] = number_or_text(value)
+        if value.startswith(("{", "[")):  # by level
+            place[name] = literal(value)
+        else:
+            place[name] = names_in(value) if word == "levels" else number_or_text(value)
     if "start" not in keywords:
         raise InputError(f"--scenario {text!r} has no start. Write it like {_EXAMPLE}.")
     return keywords

@@ -13,7 +13,8 @@ is reliable, and otherwise by fitting again.
 import argparse
 
 from zoo._cache import expanded
-from zoo.cli.options import literal, output_folder, pairs
+from zoo.cli.curve_text import model_value
+from zoo.cli.options import output_folder, pairs
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 from zoo.errors import InputError
 
@@ -76,5 +77,5 @@ def _alternatives(texts: list[str]) -> dict[str, dict[str, object]]:
         if name.strip() in found:
             raise InputError(f"Two alternatives are called {name.strip()!r}. Rename one.")
         given = pairs("--alternative", filter(str.strip, priors.split(";")))
-        found[name.strip()] = {parameter: literal(prior) for parameter, prior in given.items()}
+        found[name.strip()] = {parameter: model_value(prior) for parameter, prior in given.items()}
     return found

@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
-    call = model_options.model_call(arguments.model, arguments)
     loaded = data_options.load_data(arguments)
+    call = model_options.model_call(arguments.model, arguments, loaded.data)
     options = {"cutoffs": count_or_rows(arguments.cutoffs), **quantity_keywords(arguments)}
     if arguments.horizon is not None:
         options["horizon"] = literal(arguments.horizon)

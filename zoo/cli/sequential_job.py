@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 from zoo import catalogue
-from zoo.cli.data_options import LoadedData
+from zoo.cli.data_options import LoadedData, rows_of
 from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall, as_code
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
@@ -30,7 +30,7 @@ def run_sequential(
     workers: int | None,
     folder: ResultsFolder,
 ) -> None:
-    rows = loaded.data.binned() if isinstance(loaded.data, Events) else loaded.data
+    rows = loaded.data.binned() if isinstance(loaded.data, Events) else rows_of(loaded.data)
     for note in loaded.notes:
         print(note, file=sys.stderr)
     labels = rows.frame.index[cutoff_rows(rows, options["cutoffs"])]

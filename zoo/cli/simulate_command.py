@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 from zoo._cache import expanded
 from zoo.cli import options
 from zoo.cli.curve_text import number_or_curve
+from zoo.cli.level_options import add_level_arguments, with_levels
 from zoo.counts import MAX_TIMES
 from zoo.errors import InputError, positive_number
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("compartments", help="a name from 'zoo list', or flows like 'S -> I: RATE; I -> R: RATE'")
+    add_level_arguments(add)
     add(
         "--set",
         action="append",
@@ -59,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     read = [arguments.from_fit] if arguments.from_fit else []
     folder = options.output_folder(arguments.out, read) if arguments.out else None
-    compartments = options.compartments(arguments.compartments)
+    compartments = with_levels(options.compartments(arguments.compartments), arguments)
     running = functools.partial(
         simulate,
         compartments,
@@ -116,8 +118,22 @@ def _times(until: float, every: float) -> Any:
     return np.append(np.round(np.arange(math.ceil(rows * (1 - 1e-9))) * every, digits), until)
 
 
+def _series(runs: Any, names: Any) -> dict[str, Any]:
+    """Each over (run, time): for everybody, and then for any levels."""
+    dims, found = [x for x in runs.dims if x not in ("run", "time")], {}
+    for name in names:
+        found[name] = runs[name].sum(dims) if dims else runs[name]
+        if dims:
+            from zoo.cli.by_group import flat_name, split
+
+            found |= {flat_name(name, label): x for label, x in split(runs[name]).items()}
+    return found
+
+
 def _print_summary(compartments: Any, runs: Any) -> None:
     import numpy as np
+
+    from zoo.dynamics.strata import plain
 
     def shown(value: float) -> str:
         return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
@@ -131,11 +147,11 @@ def _print_summary(compartments: Any, runs: Any) -> None:
     several = f", median (5% to 95%) of {count:,} runs" if count > 1 else ""
     print(f"Method {runs.attrs['method']}{step}{several}")
     sizes = [["Compartment", "Peak", "Time of peak", f"At time {float(runs['time'][-1]):g}"]]
-    for name in compartments.names:
-        path = runs[name]
+    for name, path in _series(runs, plain(compartments).names).items():
         sizes.append([name, *map(spread, (path.max("time"), path.idxmax("time"), path[:, -1]))])
     totals = [["Flow", "Total"]]
-    totals += [[name, spread(runs[name].sum("time"))] for name in compartments.flow_names]
+    flows = _series(runs, plain(compartments).flow_names)
+    totals += [[name, spread(path.sum("time"))] for name, path in flows.items()]
     for table in (sizes, totals):
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         print()
@@ -150,7 +166,7 @@ def _write(compartments: Any, runs: Any, files: "Run") -> None:
     from zoo.plots import plot_runs
     from zoo.simulation.batches import WHOLE_PEOPLE
 
-    table = runs.to_dataframe(dim_order=["run", "time"])
+    table = runs.to_dataframe(dim_order=list(dict.fromkeys(["run", "time", *runs.dims])))
     whole = runs.attrs["method"] in WHOLE_PEOPLE
     counts = dict.fromkeys(runs.data_vars, "int64")
     write_csv(table.astype(counts) if whole else table, files.path("runs.csv"))

@@ -44,10 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
-    call = model_options.model_call(arguments.model, arguments)
     values = {name: literal(text) for name, text in pairs("--value", arguments.value).items()}
     least = None if arguments.at_least is None else whole_number("--at-least", arguments.at_least)
     loaded, seed = data_options.load_data(arguments), seed_of(arguments)
+    call = model_options.model_call(arguments.model, arguments, loaded.data)
 
     import matplotlib.pyplot as plt
     import pandas as pd
@@ -61,8 +61,9 @@ def run(arguments: argparse.Namespace) -> None:
     for note in loaded.notes:
         print(note, file=sys.stderr)
     with folder.writing("simulate-data", _FILES) as files:
+        model = call.build(loaded.data)
         fake = simulate_data(
-            call.build(loaded.data),
+            model,
             values,
             seed=seed,
             condition=None if least is None else lambda data: _size(data) >= least,
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
                 f"{call.factory} has several sets of data, which one table can't hold. Use "
                 "zoo.simulate_data in Python."
             )
-        truth = pd.DataFrame({"value": _by_element(fake.truth)}).rename_axis("parameter")
+        truth = pd.DataFrame({"value": _by_element(fake.truth, model)}).rename_axis("parameter")
         write_csv(written_table(fake).convert_dtypes(), files.path("data.csv"))
         write_csv(truth, files.path("truth.csv"))
         plt.switch_backend("agg")
@@ -87,11 +88,19 @@ def _size(data: Any) -> float:
     return float(data.frame.sum().max() if hasattr(data, "frame") else len(data))
 
 
-def _by_element(truth: dict[str, Any]) -> dict[str, float]:
+def _by_element(truth: dict[str, Any], model: Any) -> dict[str, float]:
+    """An element is named by its level where it has one, and otherwise by its position."""
     import numpy as np
 
-    return {
-        f"{name}{list(place) if place else ''}": float(x)
-        for name, value in truth.items()
-        for place, x in np.ndenumerate(value)
-    }
+    from zoo.building.attaching import family_of
+    from zoo.dynamics.expanded import levels_of
+
+    family = family_of(model)
+    levels = levels_of(family.compartments) if family else None
+    coords, found = levels.coords if levels else {}, {}
+    for name, value in truth.items():
+        dims = model.named_vars_to_dims.get(name) or [None] * np.ndim(value)
+        for place, x in np.ndenumerate(np.asarray(value)):
+            own = [coords[d][i] if d in coords else i for d, i in zip(dims, place, strict=True)]
+            found[f"{name}[{', '.join(map(str, own))}]" if own else name] = float(x)
+    return found

@@ -9,6 +9,10 @@ one piece of text, in quotes, whose parts are separated by semicolons:
   set gamma=0.5      give a parameter a value
   shift NAME=-14     add to a parameter
   move S->R=30%      move a share, or a number of people, at the start
+  levels 65+, 20-64  act only in these levels or groups; for a vaccine, the order of priority
+  vaccinate 500      so many people a day, with 'efficacy 0.9' and 'uptake 0.8' if you like
+
+With levels, 'scale school=0' closes a setting, and 'scale contacts=0.3' cuts them all.
 
 An uncertain effect is a distribution, as in 'scale beta=0.3 to 0.6'. Several --scenario act
 together. To rank alternatives, begin each with 'NAME:'. Those with the same name act together.
@@ -70,8 +74,8 @@ def run(arguments: argparse.Namespace) -> None:
             f"{arguments.model!r} is not a saved fit, whose name ends in .nc, and no data follow "
             "it. Give a fit, as in results/fit.nc, or a model and its data."
         )
-    call = model_options.model_call(arguments.model, arguments)
     loaded, seed = data_options.load_data(arguments), seed_of(arguments)
+    call = model_options.model_call(arguments.model, arguments, loaded.data)
     sampling = sampling_keywords(arguments) | {"seed": seed}
     from zoo.cli.what_if_job import WhatIfJob
 

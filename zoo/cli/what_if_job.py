@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from zoo.building.attaching import family_of
+from zoo.cli.by_group import quantile_table, split, stacked
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings, quantile_table
+from zoo.cli.fit_job import kept_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.options import encodable
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
@@ -185,11 +186,12 @@ def _over_time(effect: WhatIf) -> pd.DataFrame:
     runs: dict[tuple[str, str], xr.Dataset] = {("baseline", ""): effect.baseline}
     runs |= {("scenario", name): effect._dataset(name) for name in effect._names}
     tables = {
-        (*run, name): quantile_table(draws.dropna("time", how="all"))
+        (*run, str(name), label): quantile_table(own.dropna("time", how="all"))
         for run, series in runs.items()
         for name, draws in series.items()
+        for label, own in split(draws).items()
     }
-    return pd.concat(tables, names=["run", "alternative", "series"])
+    return stacked(tables, ["run", "alternative", "series"])
 
 
 def _in_words(keywords: Keywords, timeline: Timeline) -> str:
@@ -204,5 +206,15 @@ def _in_words(keywords: Keywords, timeline: Timeline) -> str:
         for option, phrase in _PHRASES.items()
         for name, amount in keywords.get(option, {}).items()
     ]
+    levels = keywords.get("levels")
+    among = ", ".join(map(str, levels)) if isinstance(levels, list) else levels
+    if "vaccinate" in keywords:
+        order = f" in the order {among}," if among else ""
+        changes.append(
+            f"vaccinate {keywords['vaccinate']} people per {timeline.data.unit or 'time unit'},"
+            f"{order} with an efficacy of {keywords.get('efficacy', 1)} and an uptake of "
+            f"{keywords.get('uptake', 1)}"
+        )
+    where = f", in {among}" if among else ""
     until = f" until {when('end')}" if "end" in keywords else ""
-    return f"From {when('start')}{until}: {'; '.join(changes) or 'change nothing'}."
+    return f"From {when('start')}{until}{where}: {'; '.join(changes) or 'change nothing'}."

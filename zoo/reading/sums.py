@@ -280,7 +280,7 @@ def _repeated(
     apart = ""
     if len(options.by) < 2:
         by = [*options.by, best] if options.by else best
-        apart = f" To keep them apart as the groups of a Panel, give zoo.read by={by!r}."
+        apart = f" To keep them apart as the groups of a Panel, set {setting('by', by)}."
     if wholes := find_wholes(labels, keys["time"].to_numpy(), values):
         found += f" {_told(wholes, best, table.name)} Adding them all may count people twice."
         alone = wholes.covers_all and len(wholes.labels) == 1

@@ -1,0 +1,61 @@
+"""A model's keywords as Python, for the script with which a report ends."""
+
+import dataclasses
+from typing import Any
+
+from zoo import catalogue
+
+
+def as_python(value: Any) -> str:
+    """Sizes, contacts and series are written out, so the script needs none of their files."""
+    import pandas as pd
+
+    from zoo.building.curve import Curve
+    from zoo.dynamics.compartments import Compartments
+
+    if isinstance(value, Compartments):
+        return _declaration(value)
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key!r}: {as_python(x)}' for key, x in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_python, value))}]"
+    if isinstance(value, pd.Series | pd.DataFrame):
+        index = repr(value.index.tolist())
+        if isinstance(value.index, pd.DatetimeIndex):
+            index = f"pd.to_datetime({value.index.astype(str).tolist()!r})"
+        cells = value.tolist() if isinstance(value, pd.Series) else value.to_dict("list")
+        return f"pd.{type(value).__name__}({cells!r}, {index})"
+    if dataclasses.is_dataclass(value):
+        own = ((x, getattr(value, x.name)) for x in dataclasses.fields(value) if x.init)
+        given = (f"{x.name}={as_python(y)}" for x, y in own if repr(y) != repr(x.default))
+        home = "zoo.curves" if isinstance(value, Curve) else "zoo"
+        return f"{home}.{type(value).__name__}({', '.join(given)})"
+    return repr(value)
+
+
+def _declaration(declared: Any) -> str:
+    from zoo.dynamics.stages import Staged, unstaged
+    from zoo.dynamics.strata import Stratified
+
+    if isinstance(declared, Stratified):
+        return _declaration(declared.within) + "".join(
+            _stratum(declared, place) for place in range(len(declared.strata))
+        )
+    if isinstance(declared, Staged):
+        counts = (f"{name}={len(x)}" for name, x in declared.sums.items() if len(x) > 1)
+        return f"{_declaration(unstaged(declared))}.stages({', '.join(counts)})"
+    named = (x for x in catalogue.STRUCTURES if catalogue.find_structure(x) is declared)
+    return next((f"models.{name}" for name in named), repr(declared))
+
+
+def _stratum(declared: Any, place: int) -> str:
+    stratum, levels = declared.strata[place], declared.levels
+    people = declared.sizes.reshape(*levels.shape[: place + 1], -1).sum(axis=-1)
+    columns = people.reshape(-1, len(stratum.labels)).T if place else people
+    sizes = repr(dict(zip(stratum.labels, columns.tolist(), strict=True)))
+    if place:
+        earlier = type(levels)(levels.dims[:place], levels.labels[:place])
+        sizes = f"pd.DataFrame({sizes}, {list(earlier.cells)!r})"
+    matrices = {setting: list(map(list, x)) for setting, x in stratum.contacts}
+    contacts = f", {matrices.get('', matrices)!r}" if matrices else ""
+    return f".stratify({stratum.name!r}, {sizes}{contacts})"
