@@ -14,7 +14,7 @@ import xarray as xr
 from zoo.building.attaching import family_of
 from zoo.cli import headlines
 from zoo.cli.by_group import adds_up, flat_name, quantile_table, split, stacked
-from zoo.cli.data_options import LoadedData, rows_of
+from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, script_opening
 from zoo.cli.report import Findings, render_report
@@ -148,7 +148,7 @@ class FitJob:
         try:
             if (whole := self.read_whole()) is None:
                 return None
-            later = later_rows(result._require("forecast"), rows_of(whole.data), horizon)
+            later = later_rows(result._require("forecast"), whole.data, horizon)
         except InputError as reason:
             findings.left_out.append(f"The rows after --end are not drawn. {reason}")
             return None
