@@ -29,6 +29,7 @@ from zoo.cli.curve_text import model_value
 from zoo.cli.main import main
 from zoo.cli.pages import script_opening
 from zoo.cli.scenario_options import read_scenarios
+from zoo.results.efficiency import CPU_SECONDS
 
 DATA = ["town.csv", "--by", "age", "--population", "people.csv"]
 CONTACTS = ["--contacts", "contacts.csv; by=setting"]
@@ -65,7 +66,7 @@ def called(*words):
 def fitted(monkeypatch, values, *words):
     def known(model, **_):
         result = fit_at(model, values)
-        result.idata["sample_stats"] = xr.DataTree()
+        result.idata["sample_stats"] = xr.DataTree(xr.Dataset(attrs={CPU_SECONDS: 1.0}))
         return result
 
     monkeypatch.setattr(fit_job, "fit", known)
@@ -108,6 +109,11 @@ def test_bad_input_is_refused_with_its_remedy(words, said, capsys, tmp_path):
     assert main(["fit", "ode", *words]) == 2
     assert said in capsys.readouterr().err
     assert not (tmp_path / "ran").exists() and not (tmp_path / "results").exists()
+
+
+def test_the_file_of_populations_is_not_written_over(capsys):
+    assert main(["read", *DATA, "--out", "people.csv"]) == 2
+    assert "is being read" in capsys.readouterr().err
 
 
 def test_priors_as_text():

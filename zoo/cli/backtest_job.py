@@ -70,6 +70,7 @@ def _write(
         origins=len(problems),
         by_horizon=by_horizon,
         by_origin=scores.summary(table, ["column", "origin"]),
+        by_group=scores.summary(table, ["column", "group"]) if "group" in table else None,
         problems={origin: text.splitlines() for origin, text in problems.items() if text},
         plot=plot,
         code=_code(loaded, call, options),

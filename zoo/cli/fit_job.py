@@ -49,6 +49,7 @@ class FitJob:
             model = self.call.build(self.loaded.data)
         for line in (*self.loaded.notes, *(f"Warning: {caution}" for caution in cautions)):
             print(line, file=sys.stderr)
+        cautions += self.call.cautions
         horizon = self._checked_horizon(model)
         with folder.writing("fit", [*_FILES, *(f"{name}.png" for name in PLOTS)]) as run:
             with kept_warnings() as raised:

@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,15 @@ from zoo.cli.curve_text import model_value
 from zoo.cli.level_options import add_level_arguments, has_levels, with_levels
 from zoo.cli.options import compartments, pairs
 from zoo.cli.python_text import as_python
-from zoo.errors import InputError, unknown
+from zoo.errors import InputError, ZooWarning, unknown
 
 
 @dataclass(frozen=True)
 class ModelCall:
     factory: str
     keywords: dict[str, Any]
+    #: What was warned of in reading sizes, contacts and series, for the report.
+    cautions: tuple[str, ...] = ()
 
     def build(self, data: Any) -> Any:
         return catalogue.find_factory(self.factory)(data, **self.keywords)
@@ -58,7 +61,12 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 def model_call(factory: str, arguments: argparse.Namespace, data: Any) -> ModelCall:
     if factory not in catalogue.entries():
         raise unknown("model", factory, catalogue.entries())
-    return ModelCall(factory, model_keywords(arguments, data, factory))
+    with warnings.catch_warnings(record=True) as caught:
+        keywords = model_keywords(arguments, data, factory)
+    for item in caught:
+        warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+    ours = (str(x.message) for x in caught if issubclass(x.category, ZooWarning))
+    return ModelCall(factory, keywords, tuple(ours))
 
 
 def _usual_compartments(factory: str | None) -> Any:

@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
-        _check_destination(arguments.out, arguments.data)
+        sizes = (arguments.population or "").partition(";")[0].strip()
+        _check_destination(arguments.out, [*arguments.data, sizes])
     preview = arguments.population is None and arguments.data[0] not in datasets.names()
     if preview and not arguments.by:
         arguments.population = str(ANY_POPULATION)

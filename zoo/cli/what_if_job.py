@@ -69,6 +69,7 @@ class WhatIfJob:
         for note in loaded.notes:
             print(note, file=sys.stderr)
         _say(cautions)
+        cautions += call.cautions
         if family := family_of(model):  # whatever can be refused is, before the sampling
             with kept_warnings():
                 question = Question(self._asked(), family, self.until, _TRIAL_DRAWS, 0)
@@ -185,7 +186,7 @@ def _over_time(effect: WhatIf) -> pd.DataFrame:
     """Quantiles of each series in each row. The baseline's `alternative` is blank."""
     runs: dict[tuple[str, str], xr.Dataset] = {("baseline", ""): effect.baseline}
     runs |= {("scenario", name): effect._dataset(name) for name in effect._names}
-    tables = {
+    tables: dict[tuple[str, ...], pd.DataFrame] = {
         (*run, str(name), label): quantile_table(own.dropna("time", how="all"))
         for run, series in runs.items()
         for name, draws in series.items()
