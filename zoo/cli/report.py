@@ -85,7 +85,7 @@ def render_report(
         period=period,
         units=units,
         groups=groups,
-        group_columns=list(dict.fromkeys(name for lines in groups.values() for name in lines)),
+        group_columns={x.name: x.value.partition(" ")[2] for x in findings.headlines if x.group},
         levels=_levels_in_words(family),
         time_unit=time_unit(family),
         varies=transmission_varies(family),
