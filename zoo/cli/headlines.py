@@ -163,8 +163,9 @@ def forecast_headlines(
         at = f"at the end of {row} {last}"
     for name, draws in forecast.items():
         is_flow, each = draws.attrs["counts"] == "flow", split(draws)
-        is_share = any(x.is_share for x in family.columns if x.heading == name)
-        what = f"Forecast of {name if is_flow or is_share else f'people in {name}'}"
+        if any(x.is_share for x in family.columns if x.heading == name):
+            continue  # a survey's positives say nothing without the number tested
+        what = f"Forecast of {name if is_flow else f'people in {name}'}"
         parts = {(what, label): [label] for label in each}
         if "" not in each and adds_up(family, str(name)):
             parts[f"{what}, in all", ""] = list(each)
@@ -173,16 +174,12 @@ def forecast_headlines(
             values = np.sum(
                 [each[x].isel(time=counted).sum("time", skipna=False) for x in labels], axis=0
             )
-            if np.isnan(values).any():  # a survey that has no people to test
-                continue
             remark, levels = "", _levels(values)
             if later is not None:
                 rows = later.reindex(columns=[flat_name(name, x) for x in labels]).iloc[counted]
                 if rows.notna().all(axis=None):
                     remark = f"The rows that were held back have {figure(rows.sum().sum())}."
-            line = _headline(
-                title, levels if is_share else levels.round(), over if is_flow else at, remark
-            )
+            line = _headline(title, levels.round(), over if is_flow else at, remark)
             found.append(line._replace(group=group))
     return found
 
