@@ -58,9 +58,14 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def model_call(factory: str, arguments: argparse.Namespace, data: Any) -> ModelCall:
+def require_model(factory: str) -> None:
+    """Asked before the data are read, which may be slow."""
     if factory not in catalogue.entries():
         raise unknown("model", factory, catalogue.entries())
+
+
+def model_call(factory: str, arguments: argparse.Namespace, data: Any) -> ModelCall:
+    require_model(factory)
     with warnings.catch_warnings(record=True) as caught:
         keywords = model_keywords(arguments, data, factory)
     for item in caught:

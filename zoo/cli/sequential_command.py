@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
+    model_options.require_model(arguments.model)
     loaded = data_options.load_data(arguments)
     call = model_options.model_call(arguments.model, arguments, loaded.data)
     options = {"cutoffs": count_or_rows(arguments.cutoffs), **quantity_keywords(arguments)}

@@ -46,6 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
     values = {name: literal(text) for name, text in pairs("--value", arguments.value).items()}
     least = None if arguments.at_least is None else whole_number("--at-least", arguments.at_least)
+    model_options.require_model(arguments.model)
     loaded, seed = data_options.load_data(arguments), seed_of(arguments)
     call = model_options.model_call(arguments.model, arguments, loaded.data)
 

@@ -74,6 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
             f"{arguments.model!r} is not a saved fit, whose name ends in .nc, and no data follow "
             "it. Give a fit, as in results/fit.nc, or a model and its data."
         )
+    model_options.require_model(arguments.model)
     loaded, seed = data_options.load_data(arguments), seed_of(arguments)
     call = model_options.model_call(arguments.model, arguments, loaded.data)
     sampling = sampling_keywords(arguments) | {"seed": seed}
