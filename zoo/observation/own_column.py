@@ -165,10 +165,11 @@ class OwnColumn:
             x[~np.isnan(x)] for x in (data.frame[y].to_numpy() for y in (as_given, ordered))
         )
         if np.array_equal(seen, wrong) and not np.array_equal(seen, right):
+            levels = some_of(x for x in self._groups.values() if x is not None)
             raise WrongLength(
-                f"{self.variable.name!r} observes the groups in the panel's order, but the path has "
-                f"the levels in the order of their sizes: {some_of(x for x in self._groups.values() if x is not None)}. "
-                f"Put the columns of panel.frame[{self.name!r}] in that order."
+                f"{self.variable.name!r} observes the groups in the panel's order, but the path "
+                f"has the levels in the order of their sizes: {levels}. Put the columns of "
+                f"panel.frame[{self.name!r}] in that order."
             )
 
     def _uses_earlier_rows(self) -> bool:

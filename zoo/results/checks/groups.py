@@ -7,6 +7,7 @@ from zoo.building.paths import Paths
 from zoo.data.levels import Label, some_of, spelt
 from zoo.errors import InputError
 from zoo.problem import Problem
+from zoo.progress import progress_bar
 from zoo.results.checks.earlier_cases import earlier_case_problems
 from zoo.results.checks.misfit import misfit_problems
 from zoo.results.checks.rows import row_problems
@@ -14,6 +15,7 @@ from zoo.results.goodness import fitted_columns
 from zoo.results.parts import group_parts, grouping_of
 
 MOST_GROUPS = 3  # whose problems of one kind are spelt out
+_QUICK = 10  # groups that are checked with no progress bar
 
 
 def column_problems(family: Family, past: Paths) -> list[Problem]:
@@ -24,17 +26,20 @@ def column_problems(family: Family, past: Paths) -> list[Problem]:
     return found
 
 
-def group_problems(family: Family, past: Paths) -> list[Problem]:
+def group_problems(family: Family, past: Paths, progress: bool) -> list[Problem]:
     """Each says which group it is in. Past the first few groups, only their labels are given."""
     grouping, by_kind = grouping_of(family), dict[str, dict[Label | None, list[Problem]]]()
-    for label, part in group_parts(family).items():
-        own = part.of(past)
-        found = column_problems(part, own)
-        if grouping and part.timeline.data.frame.notna().any(axis=None):
-            with contextlib.suppress(InputError):
-                found += earlier_case_problems(part, own, grouping.declared.separate)
-        for problem in found:
-            by_kind.setdefault(problem.kind, {}).setdefault(label, []).append(problem)
+    parts = group_parts(family)
+    with progress_bar(progress and len(parts) > _QUICK, len(parts)) as report:
+        for done, (label, part) in enumerate(parts.items()):
+            report("Checking each group", done)
+            own = part.of(past)
+            found = column_problems(part, own)
+            if grouping and part.timeline.data.frame.notna().any(axis=None):
+                with contextlib.suppress(InputError):
+                    found += earlier_case_problems(part, own, grouping.declared.separate)
+            for problem in found:
+                by_kind.setdefault(problem.kind, {}).setdefault(label, []).append(problem)
     said = []
     for groups in by_kind.values():
         for label, problems in list(groups.items())[:MOST_GROUPS]:

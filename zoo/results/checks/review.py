@@ -57,7 +57,7 @@ def review(
         deferred.add(*_groups_read(family))
         tree = for_outbreak(idata, (column.heading for column in family.columns), prefix)
         own = [as_problem(x, "approximation") for x in family.problems(tree)]
-        own += _against_data(outbreak, rng)
+        own += _against_data(outbreak, rng, deferred.progress)
         outbreak = _as_a_whole(outbreak)
         family = outbreak.family
         chosen = all_chosen(model).get(name, ChosenPriors(name))
@@ -85,14 +85,14 @@ def _groups_read(family: Family) -> tuple[str, ...]:
     return (PREDICTIONS,) if check.__module__.startswith("zoo.") else (POINTWISE, PREDICTIONS)
 
 
-def _against_data(outbreak: Fitted, rng: np.random.Generator) -> list[Problem]:
+def _against_data(outbreak: Fitted, rng: np.random.Generator, progress: bool) -> list[Problem]:
     family, past = outbreak.family, outbreak.past
     if outbreak.failure and family.columns:
         return [Problem(f"The fit was not checked against the data. {outbreak.failure}", "misfit")]
     if past is None or not family.columns:
         return []
     has_levels = isinstance(family.compartments, Expanded)
-    found = group_problems(family, past) if has_levels else column_problems(family, past)
+    found = group_problems(family, past, progress) if has_levels else column_problems(family, past)
     with contextlib.suppress(InputError):  # the forecast itself will give the reason
         if not has_levels:
             found += earlier_case_problems(family, past)
