@@ -137,8 +137,8 @@ def draw_survey(panel: Axes, positive: pd.Series, tested: pd.Series, **style: An
     low = np.where(k > 0, scipy.stats.beta.ppf(0.025, k, n - k + 1), 0)
     high = np.where(k < n, scipy.stats.beta.ppf(0.975, k + 1, n - k), 1)
     reach = 100 * np.array([k / n - low, high - k / n])
-    style = {"label": "Survey, with 95% interval", "markersize": 5, "capsize": 3} | style
-    panel.errorbar(positive.index[kept], 100 * k / n, reach, fmt="D", color=DATA, **style)
+    usual: dict[str, Any] = {"label": "Survey, with 95% interval", "markersize": 5, "capsize": 3}
+    panel.errorbar(positive.index[kept], 100 * k / n, reach, fmt="D", color=DATA, **usual | style)
 
 
 def draw_windows(panel: Axes, timeline: Timeline, changes: Changes, last: float) -> None:

@@ -63,8 +63,8 @@ def what_if_figure(
         figure, axes = panels(ax, len(shown) + 1, height=2.5, sharex=False)
     given = next(iter(runs.values())).scenarios
     colours = {name: _OTHERS[i % len(_OTHERS)] for i, name in enumerate(given)}
-    for panel, (each, series, adds_up) in zip(axes, shown, strict=False):
-        _draw_course(panel, each, series, adds_up, colours)
+    for panel, (each, course, adds_up) in zip(axes, shown, strict=False):
+        _draw_course(panel, each, course, adds_up, colours)
     if len(averted) > 1:
         _draw_ranking(axes[-1], averted, ranking, colours)
     else:
