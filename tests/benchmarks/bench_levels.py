@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import resource
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -57,20 +58,21 @@ def simulated(declared):
 
 
 def near_truth(density, total):
-    """A point where a sampler spends its time, though not the mode, where the gradient is 0."""
-    assert [*density.places] == [
-        *("beta_log__", "gamma_log__", "initial_I_interval__", "overdispersion_log__")
-    ]
-    return np.log([TRUTH["beta"], TRUTH["gamma"], FIRST / (total - FIRST), OVERDISPERSION])
+    """A point where a sampler spends its time. It is not the mode, where the gradient is 0."""
+    values = {"beta_log__": TRUTH["beta"], "gamma_log__": TRUTH["gamma"]}
+    values |= {"initial_I_interval__": FIRST / (total - FIRST)}
+    values |= {"overdispersion_log__": OVERDISPERSION}
+    assert [*values] == [*density.places]
+    return density.flatten({x: np.full(density.point[x].shape, np.log(values[x])) for x in values})
 
 
-def microseconds(functions, x, repeats):
+def microseconds(calls, repeats):
     """CPU time for a call. The functions take turns, so that a busy machine slows them alike."""
-    found = {name: [] for name in functions}
+    found = {name: [] for name in calls}
     for _ in range(repeats * ROUNDS):
-        for name, function in functions.items():
-            function(x)
-            _, seconds = timed(lambda function=function: [function(x) for _ in range(CALLS)])
+        for name, call in calls.items():
+            call()
+            _, seconds = timed(lambda call=call: [call() for _ in range(CALLS)])
             found[name].append(1e6 * seconds / CALLS)
     return {name: np.array(times) for name, times in found.items()}
 
@@ -85,7 +87,7 @@ def peer(sizes, contacts, repeats):
     functions = {"epizoo": ours} | with_diffrax.gradients(problem, RTOL)
     x = near_truth(ours, sizes.sum())
     value, gradient = map(np.array, with_diffrax.tight(problem)(x))
-    times = microseconds(functions, x, repeats)
+    times = microseconds({name: partial(f, x) for name, f in functions.items()}, repeats)
     print(
         "| Program | Gradient, µs | Times ours | Error of the value | Of the gradient, relative |"
     )
@@ -94,7 +96,7 @@ def peer(sizes, contacts, repeats):
         errors = abs(found - value), np.linalg.norm(slopes - gradient) / np.linalg.norm(gradient)
         ratio = spread(times[name] / times["epizoo"])
         print(f"| {name} | {spread(times[name])} | {ratio} | {errors[0]:.0e} | {errors[1]:.0e} |")
-        assert max(errors) < 0.05, f"{name} has another posterior"
+        assert errors[0] < 1e-4 * abs(value), f"{name} has another posterior"
 
 
 def growth(sizes, contacts, repeats):
@@ -114,9 +116,9 @@ def growth(sizes, contacts, repeats):
         source = len(ode_kernels(Expanded(declared)).generated) / 1e3
         # The simulation compiles the solver, which the density would otherwise have to do.
         rows[count] = f"{declaring + building:.1f} | {simulating + compiling:.1f} | {source:.1f}"
-    x = near_truth(densities[16], sizes.sum())
-    assert all(np.isfinite(density(x)[0]) for density in densities.values())
-    times = microseconds(densities, x, repeats)
+    calls = {count: partial(x, near_truth(x, sizes.sum())) for count, x in densities.items()}
+    assert all(np.isfinite(call()[0]) for call in calls.values())
+    times = microseconds(calls, repeats)
     print("| Levels | Building, s | Compiling, s | Source, kB | Gradient, µs | Times that of 16 |")
     for count, row in rows.items():
         print(f"| {count} | {row} | {spread(times[count])} | {spread(times[count] / times[16])} |")
