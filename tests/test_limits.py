@@ -26,6 +26,12 @@ FIGURES = {
     "Periods from": "data.timeline MAX_SPANS",
     "Rows made": "data.outbreak MAX_BINS",
     "Groups in": "data.panel MAX_GROUPS",
+    "Stages of": "dynamics.stages MAX_STAGES",
+    "Levels ×": "dynamics.strata MAX_SIZE",
+    "Rows of a contact": "dynamics.strata MAX_MATRIX",
+    "Compartments of all": "dynamics.expanded MAX_WRITTEN_OUT",
+    "A campaign": "results.vaccination MAX_ROWS",
+    "Sets of levels": "results.scenario_targets MAX_CUTS",
     "A reporting": "observation.reporting _LONGEST_DELAY",
     "The text": "dynamics.expressions _MAX_LENGTH",
     "A number": "dynamics.complexity MAX_NUMBER",
@@ -65,6 +71,10 @@ FIGURES = {
     "Gillespie": "simulation.batches MAX_EVENTS",
     "Steps of a simulation": "simulation.simulator MAX_STEPS_A_RUN MAX_STEPS",
     "`theory.forward`": "theory.kolmogorov MAX_STATES MAX_WORK",
+    "Compartments over": "theory.level_r0 MAX_COMPARTMENTS; theory.peaks MAX_COMPARTMENTS; "
+    "theory.steady_states MAX_COMPARTMENTS; theory.kolmogorov MAX_COMPARTMENTS; "
+    "theory.gaussian MAX_LNA MAX_OTHER",
+    "Panels of": "plots.grid MAX_PANELS",
     "Evaluations": "theory.integration _MAX_EVALUATIONS",
     "`theory.final_size_distribution`": "theory.sizes MAX_POPULATION",
 }

@@ -104,7 +104,7 @@ class Survey:
             )
         known = tested.notna().to_numpy()
         ends = timeline.edges[1:][timeline.rows][known]
-        return Binomial(column, tuple(ends), tuple(tested[known]))
+        return Binomial(column, tuple(ends), tuple(tested[known]), self.tested)
 
 
 def is_bounded(prior: Prior) -> bool:
@@ -127,8 +127,14 @@ class Binomial(Noise):
     heading: str = ""
     ends: tuple[float, ...] = ()  # of the rows in which some were tested, in model time
     tested: tuple[float, ...] = ()
+    source: str | int = 0  # the column of the number tested, or that number
 
     counts = is_survey = True
+
+    @property
+    def tested_column(self) -> str:
+        """Where the data hold the numbers tested, if they do."""
+        return self.source if isinstance(self.source, str) else ""
 
     def scales(self, carry: Mapping[str, Floats], column: str, edges: Floats) -> Floats:
         latest = np.searchsorted(self.ends, edges[1:] + 1e-9) - 1
