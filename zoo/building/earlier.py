@@ -17,7 +17,7 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.flow import Flow
 from zoo.dynamics.roles import downstream
-from zoo.errors import warn
+from zoo.errors import InputError, warn
 
 #: The share of the population that moves an estimate, if it is wrongly taken to be susceptible.
 MANY = 0.03
@@ -92,6 +92,13 @@ class EarlierCases:
         self._home: str | None = None
         self._placed: Tensor = None
 
+    def in_all(self) -> "EarlierCases":
+        return EarlierCases(self._declared, float(np.sum(self._count)))
+
+    def where(self) -> Any:
+        """Which levels have any."""
+        return np.asarray(self._count) > 0
+
     def choose_home(self, stated: Collection[str]) -> None:
         immune, susceptible = immune_compartments(self._declared), self._declared.roles.susceptible
         settled = {*susceptible, *(["R"] if "R" in immune else immune)} & set(stated)
@@ -134,6 +141,12 @@ class EarlierCases:
         A path is solved before it is observed, so this changes the graph in place.
         """
         if self._placed is not None and column.name == "cases":
+            if column.formula:
+                raise InputError(
+                    f"There were cases before the first row, and {column.formula.expression} does "
+                    "not say how many people those were. Say who is immune at time 0, like "
+                    f"initial={{{self._home!r}: '20%'}}, or fit all the rows."
+                )
             self._placed.owner.inputs[0] = self._people(column, share)
 
     def _people(self, column: Column | None, share: Tensor) -> Tensor:

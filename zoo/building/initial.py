@@ -156,7 +156,7 @@ def initial_state(
         if read_prior(name, wanted[name]) != read_prior(name, given[name]):
             raise InputError(f"Both initial and priors give {name} at time 0. Keep one of them.")
     wanted |= given
-    _warn_of_shares({x: wanted[x] for x in wanted if "%" not in str(written[x])}, population)
+    warn_of_shares({x: wanted[x] for x in wanted if "%" not in str(written[x])}, population)
     earlier.choose_home(wanted)
     if not wanted.keys() & set(roles.infected):
         # In mid-outbreak there are people at every stage of infection.
@@ -187,20 +187,24 @@ def initial_state(
     return {name: pt.cast(state.get(name, 0.0), "float64") for name in compartments.names}
 
 
-def _warn_of_shares(given: Mapping[str, Any], population: int) -> None:
-    """Numbers and priors below one person, which were more likely meant as shares."""
+def warn_of_shares(given: Mapping[str, Any], population: int) -> bool:
+    """Whether there are numbers or priors below one person, more likely meant as shares."""
     read = {
         name: read_prior(f"initial_{name}", x)
         for name, x in given.items()
         if not isinstance(x, Curve)
     }
-    warn_of_part_people({name: x for name, x in read.items() if isinstance(x, float)}, population)
+    numbers = {name: x for name, x in read.items() if isinstance(x, float)}
+    warn_of_part_people(numbers, population)
+    found = any(0 < x < 1 for x in numbers.values())
     for name, prior in read.items():
         if isinstance(prior, Prior) and is_below_one(prior):
+            found = True
             warn(
                 f"The prior {prior} puts less than one person in {name} at time 0. For a share of "
                 f"the population, write it like initial={{{name!r}: '20% to 40%'}}."
             )
+    return found
 
 
 def _unplaced(fixed: dict[str, float], population: int, infected: tuple[str, ...]) -> float:

@@ -13,7 +13,7 @@ from zoo.building.chosen import chosen_priors
 from zoo.building.curve import Curve, mark_smoothing
 from zoo.building.dimensions import level_dims
 from zoo.building.names import require_new
-from zoo.building.pooling import Pooled, differs_by_level
+from zoo.building.pooling import Pooled, differs_by_level, typical
 from zoo.building.priors import Prior, dist_of_each, may_be_negative, read_prior
 from zoo.building.starts import starting_at
 from zoo.building.variables import is_a_share, median_if_skewed, variable
@@ -37,7 +37,7 @@ def level_variable(
         return variable(name, default, start)
     if isinstance(given, Pooled):
         chosen.used[name] = given
-        return _pooled(name, given, None if differs_by_level(default) else default, start, levels)
+        return _pooled(name, given, typical(default), start, levels)
     keyed = levels.keyed(name, given) or {}
     members = levels.bands(name, keyed, whole=True)
     return band_variable(name, keyed, members, levels)[np.argmax(members, axis=0)]

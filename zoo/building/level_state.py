@@ -1,6 +1,7 @@
 """The state at time 0 of a model with levels. Each compartment is a vector over them."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,25 +10,25 @@ import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.chosen import chosen_priors
-from zoo.building.earlier import EarlierCases, before_first_row
+from zoo.building.earlier import EarlierCases, before_first_row, immune_compartments
 from zoo.building.grouping import Grouping
 from zoo.building.implied_state import EARLIER_ROWS, ImpliedState
-from zoo.building.initial import Initial, as_people, starting_point
+from zoo.building.initial import Initial, as_people, starting_point, warn_of_shares
 from zoo.building.level_priors import band_variable, level_variable
-from zoo.building.pooling import Pooled
+from zoo.building.pooling import Pooled, with_each
 from zoo.building.priors import interval_ends, is_unnamed_dist, read_prior
 from zoo.building.variables import variable
 from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment
-from zoo.data.levels import EVERYBODY, Label, Levels, Mask
+from zoo.data.levels import EVERYBODY, Label, Levels, Mask, some_of
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, cases_before, in_group
+from zoo.data.panel import Panel, in_group
 from zoo.data.timeline import Timeline
 from zoo.dynamics.strata import plain
 from zoo.errors import InputError, require_known, warn
 from zoo.simulation.by_level import shared_out
-from zoo.simulation.inputs import percentage, warn_of_part_people
+from zoo.simulation.inputs import percentage
 
 _KEEP_TO_THEMSELVES = 0.75  # the share of contacts that are within a level
 
@@ -49,7 +50,7 @@ def level_starting_point(
     state: dict[str, dict[Any, float]] = {}
     for label, own in grouping.data.items():
         with in_group(label):
-            if initial == EARLIER_ROWS and zero is None:
+            if isinstance(initial, str) and initial == EARLIER_ROWS and zero is None:
                 implied = ImpliedState.of(own, one, observe)
                 timeline, sizes = Timeline.of(own), implied.sizes
             else:
@@ -69,7 +70,7 @@ def earlier_by_level(grouping: Grouping) -> Floats:
     sizes, found = grouping.declared.sizes, np.zeros(len(grouping.levels))
     for label in grouping.having("cases"):
         data, members = grouping.data[label], grouping.members[label]
-        count = before_first_row(data) if label is None or cases_before(data) else 0
+        count = before_first_row(data)
         if count < data.population:
             found[members] = shared_out(count, sizes[members], False)
     return found
@@ -96,6 +97,7 @@ def level_state(
         )
     state = {}
     for name, prior in wanted.items():
+        _require_every_level(grouping, name, prior, earlier)
         state[name] = _people(grouping, name, prior, whole)
         # A saved call is given the priors that it used, and must not then have this one twice.
         chosen.used[f"initial_{name}"] = prior
@@ -103,6 +105,9 @@ def level_state(
             del chosen.used[f"initial_{name}"]
     fixed = {name: x for name, x in state.items() if isinstance(x, np.ndarray)}
     left = _unplaced(grouping, fixed)
+    earlier.in_all().warn_if_not_added(
+        {x: y.sum() for x, y in fixed.items()}, round(grouping.declared.sizes.sum())
+    )
     state = {name: pt.as_tensor(x) for name, x in state.items()}
     immune = [name for name in declared.names if name not in (*wanted, *roles.infected)]
     if missing:
@@ -157,10 +162,38 @@ def seeded_apart(grouping: Grouping) -> dict[Any, Mask]:
     return dict(zip(labels, levels.required("The sizes have", labels), strict=True))
 
 
+def _require_every_level(grouping: Grouping, name: str, given: Any, earlier: EarlierCases) -> None:
+    """A level that is left out has nobody there, which would overrule what it should have."""
+    declared, levels = plain(grouping.declared), grouping.levels
+    if (keyed := levels.keyed(f"initial_{name}", given)) is None:
+        return
+    absent = ~np.any(levels.bands(f"initial_{name}", keyed, whole=False), axis=0)
+    if name in declared.roles.susceptible:
+        why = "the susceptible"
+    elif name in immune_compartments(declared)[:1]:
+        why, absent = "those immune, earlier cases included,", absent & earlier.where()
+    else:
+        return
+    if absent.any():
+        raise InputError(
+            f"initial gives {name} for some levels, but not for "
+            f"{some_of(itertools.compress(levels.cells, absent))}. Give {why} in those too, or "
+            f"leave {name} out."
+        )
+
+
 def _people(grouping: Grouping, name: str, given: Any, whole: bool) -> Tensor:
     """An array where every number is fixed. A band's people are shared out by its levels' sizes."""
     levels, sizes, own = grouping.levels, grouping.declared.sizes, f"initial_{name}"
+    each: list[Any] = []
+    with_each(given, each.append)
+    typed = (x for x in each if not isinstance(x, pt.Variable) and "%" not in str(x))
+    for x in typed:
+        if warn_of_shares({name: x}, round(sizes.sum())):
+            break
     if isinstance(given, Pooled):
+        if "%" in str(given.prior):
+            return level_variable(f"{own}_share", given) * sizes
         return level_variable(own, given)
     if isinstance(given, pt.Variable) and not is_unnamed_dist(given):
         return over_levels(own, given, grouping) * np.ones(len(levels))
@@ -184,11 +217,8 @@ def _people(grouping: Grouping, name: str, given: Any, whole: bool) -> Tensor:
     values = [read_prior(own, x) for x in people.values()]
     if all(isinstance(x, float) for x in values):
         found = np.zeros(len(levels))
-        for value, among, x in zip(values, members, keyed.values(), strict=True):
+        for value, among in zip(values, members, strict=True):
             found[among] = shared_out(value, sizes[among], whole)
-            if not isinstance(x, str) and 0 < value < 1 and x is given:
-                warn_of_part_people({name: value}, sizes.sum())
-                given = None
         return found
     parts = np.array([among * sizes / sizes[among].sum() for among in members])
     if len(values) == 1:

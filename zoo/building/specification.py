@@ -114,7 +114,14 @@ class Specification:
     def _pinned(self) -> dict[str, Any]:
         if "priors" not in self.arguments:
             return self.arguments
-        return self.arguments | {"priors": self.priors | spelt_out(self.arguments["priors"])}
+        given = spelt_out(self.arguments["priors"])
+        # A factory may have put a curve of its own inside a Pooled, which is what must be kept.
+        given = {
+            x: y
+            for x, y in given.items()
+            if not isinstance(self.priors.get(x), Pooled) or not isinstance(y, Pooled)
+        }
+        return self.arguments | {"priors": self.priors | given}
 
     def to_json(self) -> str:
         fields = {name: value for name, value in vars(self).items() if name != "function"}

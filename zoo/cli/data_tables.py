@@ -30,10 +30,9 @@ def _group_headings(panel: Any) -> list[str]:
 
 
 def _warn_of_losses(panel: Any) -> None:
-    from zoo.data.panel import cases_before
 
     lost = {
-        "the cases before their first row": any(map(cases_before, panel.values())),
+        "the cases before their first row": any(x.earlier_cases for x in panel.values()),
         "which rows are incomplete": panel._wide().incomplete_from is not None,
     }
     if any(lost.values()):

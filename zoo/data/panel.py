@@ -27,6 +27,7 @@ from zoo.errors import InputError, ZooWarning, require_known, unknown, warn
 from zoo.markup import card
 
 MAX_GROUPS = 5000
+_MANY_EARLIER = 0.01  # of a group's people
 # A group is taken for the total of the others if it is this close to them, in this many counts.
 _SAME, _ENOUGH = 0.02, 20
 
@@ -162,7 +163,7 @@ class Panel(Mapping[Any, Outbreak]):
 
         whole = copy.copy(groups[0])
         whole.frame, whole.population = added([x.frame for x in groups]), self.population
-        whole.earlier_cases = sum(cases_before(x) for x in groups)
+        whole.earlier_cases = sum(x.earlier_cases for x in groups)
         published = [x.frame if x.as_published is None else x.as_published for x in groups]
         corrected = any(x.as_published is not None for x in groups)
         whole.as_published = added(published) if corrected else None
@@ -460,18 +461,6 @@ def check_group_count(count: int) -> None:
         )
 
 
-def cases_before(data: Outbreak) -> float:
-    """A group's cases before the panel's first row.
-
-    Those of a group that starts late fell in its blank rows, where a model makes its own.
-    """
-    if "cases" not in data.frame or data.frame["cases"].iloc[:2].notna().any():
-        return data.earlier_cases
-    before = data.earlier_rows
-    was_seen = before is not None and "cases" in before and before["cases"].notna().any()
-    return data.earlier_cases if was_seen else 0
-
-
 @contextmanager
 def gathering(sentences: list[str]) -> Iterator[None]:
     """Add our warnings to the list, in place of showing them."""
@@ -554,12 +543,20 @@ def _aligned(groups: Mapping[Label, Outbreak]) -> dict[Label, Outbreak]:
             "that end together, as with period= or data.binned(7, week_ends='saturday')."
         )
     lengths = lengths[~lengths.index.duplicated()]
-    return {label: _on(x, lengths.index, lengths.to_numpy()) for label, x in groups.items()}
+    return {label: _on(label, x, lengths.index, lengths.to_numpy()) for label, x in groups.items()}
 
 
-def _on(data: Outbreak, index: pd.Index, lengths: Floats) -> Outbreak:
+def _on(label: Label, data: Outbreak, index: pd.Index, lengths: Floats) -> Outbreak:
     moved = copy.copy(data)
     moved.frame, moved._lengths = data.frame.reindex(index).copy(), lengths
+    if data.earlier_cases and index[0] < data.frame.index[0]:
+        note = (
+            f"The {data.earlier_cases:,.0f} cases before {show(data.frame.index[0])} are left out, "
+            "since they may have come in the blank rows, where a model makes its own."
+        )
+        moved.earlier_cases, moved.notes = 0, (*data.notes, note)
+        if data.earlier_cases > _MANY_EARLIER * data.population:
+            warn(f"In {spelt(label)}: {note} To keep them, start every group at that row.")
     if data.as_published is not None:
         moved.as_published = data.as_published.reindex(index)
     if data.earlier_rows is not None:

@@ -93,8 +93,7 @@ def add_columns(
         each.parts = _parts(dynamics, each, surveys.get(name))
         if dynamics.implied:
             dynamics.implied.require_counted_in_full(each.column, each.share)
-        if not each.column.formula:
-            dynamics.earlier.allow_for(each.column, _in_each_level(dynamics, each))
+        dynamics.earlier.allow_for(each.column, _in_each_level(dynamics, each))
     warn_of_implausible(whole, columns, declared)
     return list(found.values())
 
@@ -154,7 +153,7 @@ def _add_formula(
             f"Column {each.column.name!r} counts {formula.expression}, which this model can't "
             f"take, because {refused['formula']}."
         )
-    formula = formula.by_level(each.column.name) if differs else formula
+    formula = formula.by_level() if differs else formula
     each.column = dataclasses.replace(each.column, formula=formula)
     each.known |= {OWN_PARAMETER + name: own[name] for name in mine}
 

@@ -48,10 +48,10 @@ class Formula:
             one, two = (evaluate(self.expression, x) for x in (point, doubled))
         return bool(np.isclose(two, one * 2**power, rtol=1e-9, atol=0))
 
-    def by_level(self, column: str) -> "Formula":
+    def by_level(self) -> "Formula":
         if not (self.rises_as(1) or self.rises_as(0)):
             raise InputError(
-                f"Column {column!r} counts {self.expression}, with a parameter that differs "
+                f"A column counts {self.expression}, with a parameter that differs "
                 "between levels. That is neither a count, which could be added up over them, nor a "
                 "share. Make each term proportional to a flow, a compartment or N."
             )
@@ -93,8 +93,11 @@ class Formula:
         for name in self.people:
             parts = (parts_of(declared)[name][i] for i in members)
             values[name] = np.stack([sum(paths[x] for x in stages) for stages in parts], axis=-1)
+        # A scenario may have made a parameter differ between levels.
+        differs = any(values[name].shape[-1] > 1 for name in self.others)
+        formula = self.by_level() if differs and self.way == "totals" else self
         with np.errstate(all="ignore"):
-            found = self.value(values | {"t": paths.edges[1:, None]}, np.ones((len(members), 1)))
+            found = formula.value(values | {"t": paths.edges[1:, None]}, np.ones((len(members), 1)))
         return np.asarray(found[..., 0])
 
 

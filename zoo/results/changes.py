@@ -104,7 +104,10 @@ class Changes:
                     yield name, among, x
 
         factors, zeros = [], []
-        for name, among, x in each(scale):
+        alike: dict[tuple[Any, str], tuple[Mask, Any]] = {}
+        for name, among, x in each(scale):  # so that a contact between two such levels is cut once
+            alike[name, repr(x)] = among | alike.get((name, repr(x)), (among, x))[0], x
+        for (name, _), (among, x) in alike.items():
             target, spared = targets.factor(name, among)
             factors.append((target, self._factor(name, x)))
             zeros += [(spared, 0.0)] if spared else []

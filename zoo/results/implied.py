@@ -15,7 +15,7 @@ from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.data.dates import show
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.expanded import Expanded, levels_of
+from zoo.dynamics.expanded import Expanded, levels_of, parts_of
 from zoo.dynamics.expressions import evaluate
 from zoo.dynamics.reproduction import (
     disease_free_state,
@@ -23,6 +23,7 @@ from zoo.dynamics.reproduction import (
     has_reproduction_number,
     linearised,
 )
+from zoo.dynamics.strata import plain
 from zoo.problem import listed
 from zoo.results.description import qualified
 from zoo.results.labelling import by_chain
@@ -86,7 +87,13 @@ def implied_where_defined(family: Family, past: Paths) -> dict[str, Floats]:
         return _implied_with_levels(family, declared, past)
     with np.errstate(all="ignore"):
         values = values_at(family, past)
-        found = periods(declared, values) | _immune_periods(declared, values)
+        # Stages keep the mean times, which are said under the old names.
+        whole = values | {
+            x: sum(values[y] for y in parts_of(declared)[x][0])
+            for x in plain(declared).names
+            if x not in values
+        }
+        found = periods(plain(declared), whole) | _immune_periods(plain(declared), whole)
         transmission, transition, _ = linearised(declared, False)
         change = np.nan_to_num(_numeric(transmission - transition, values), posinf=0, neginf=0)
         rate = np.linalg.eigvals(change).real.max(axis=1)

@@ -20,7 +20,7 @@ from zoo.building.grouping import Grouping
 from zoo.building.paths import Paths
 from zoo.data.levels import Label, Mask
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Wide, cases_before
+from zoo.data.panel import Wide
 from zoo.dynamics.expanded import Expanded
 
 
@@ -109,7 +109,7 @@ class Part(Family):
 def _own_rows(grouping: Grouping, label: Label | None, share: float = 1) -> Outbreak:
     """A group's data, or those of some share of its people."""
     data = copy.copy(grouping.data[label])
-    data.earlier_cases = share * (data.earlier_cases if label is None else cases_before(data))
+    data.earlier_cases = share * data.earlier_cases
     data.population = round(share * data.population)
     return data
 
@@ -159,5 +159,5 @@ def total_part(family: Family) -> Part:
         each = rows.frame[[x.name for x in columns if x.heading == name]]
         data.frame[name] = each.sum(axis=1, skipna=False)
     data.population = round(grouping.declared.sizes.sum())
-    data.earlier_cases = sum(cases_before(grouping.data[x]) for x in grouping.having("cases"))
+    data.earlier_cases = sum(grouping.data[x].earlier_cases for x in grouping.having("cases"))
     return Part(family, everybody, data, columns)

@@ -19,6 +19,7 @@ from zoo.building.paths import Paths
 from zoo.data.levels import Mask
 from zoo.data.timeline import Timeline
 from zoo.dynamics.expanded import Expanded, parts_of
+from zoo.dynamics.roles import downstream
 from zoo.dynamics.strata import plain
 from zoo.errors import InputError, is_number, positive_number
 from zoo.results.effects import Effect, Effects, value_in
@@ -127,6 +128,10 @@ def _compartments(family: Family) -> tuple[tuple[str, ...], str]:
     has_own = "V" in declared.names and "V" not in roles.infected
     protected = "V" if has_own else "R" if "R" in immune else None
     susceptible = tuple(x for x in roles.susceptible if x != protected)
+    if len(susceptible) > 1:  # not mosquitoes, who never join the immune people
+        susceptible = tuple(
+            x for x in susceptible if downstream(declared.flows, x, ()) & {"R", "V"}
+        )
     if protected is None or not susceptible:
         raise InputError(
             "vaccinate takes susceptible people to a compartment called V, or else to R, and this "

@@ -26,7 +26,9 @@ def as_run(
         return declared, parameters, _in_first_stages(declared, initial)
     initial = _in_first_stages(declared.within, require_map("initial", initial, declared.names))
     require_known("compartment", initial, declared.names)
-    warn_of_part_people({x: y for x, y in initial.items() if is_number(y)}, declared.sizes.sum())
+    typed = ((x, (declared.levels.keyed(x, y) or {"": y}).values()) for x, y in initial.items())
+    parts = {name: x for name, each in typed for x in each if is_number(x) and 0 < x < 1}
+    warn_of_part_people(parts, declared.sizes.sum())
     state = _state(declared, initial, whole)
     sizes = _sizes(declared, state)
     expanded, values = with_parameters(declared.like(sizes=sizes), parameters)
@@ -74,7 +76,8 @@ def _split(levels: Levels, name: str, value: Any, whole: bool) -> list[tuple[Mas
     if hasattr(value, "_by_label"):  # a known curve for each level
         keyed = value._by_label()
     elif isinstance(value, xr.DataArray):
-        if dims := [x for x in levels.dims if x in value.dims]:
+        own = (*levels.dims, *(x for x in value.dims if str(x).endswith("_band")))
+        if dims := [x for x in own if x in value.dims]:
             each = value.stack(_level=dims)
             keyed = {
                 label if len(dims) > 1 else label[0]: each.isel(_level=i, drop=True)
@@ -109,7 +112,7 @@ def _state(declared: Stratified, initial: dict[str, Any], whole: bool) -> dict[s
     levels, sizes, state = declared.levels, declared.sizes, {}
     for name, given in initial.items():
         each: list[Any] = [0.0] * len(levels)
-        found = _split(levels, f"initial {name}", given, False)
+        found = _split(levels, f"initial {name}", given, name in declared.roles.susceptible)
         for members, x in found or [(row, given) for row in np.eye(len(levels), dtype=bool)]:
             parts: Any = sizes[members]
             if (percent := percentage(name, x)) is not None:
