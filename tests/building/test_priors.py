@@ -70,7 +70,7 @@ def test_any_prior_can_be_cut_off():
         ("Normal(gamma, 1)", "distribution of numbers"),
         ("Normal(open('x'), 1)", "Unknown function 'open'"),
         ("__import__('os').system('true')", "Unknown distribution"),
-        ([1, 2], "Give a number"),
+        (object(), "Give a number"),
         (np.nan, "finite"),
     ],
 )

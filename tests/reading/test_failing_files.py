@@ -105,4 +105,4 @@ def test_a_mistyped_year_is_named_with_its_row():
 def test_a_label_is_offered_and_not_a_count():
     with pytest.raises(zoo.InputError, match="They differ in 'sexe';") as caught:
         read("code_offered", columns={"deaths": "dc"})
-    assert [key for key, _, _ in advice(str(caught.value))] == ["where"]
+    assert [key for key, _, _ in advice(str(caught.value))] == ["where", "by"]

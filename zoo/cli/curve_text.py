@@ -64,7 +64,7 @@ def _value(node: ast.expr) -> Any:
     if not isinstance(node, ast.Call):
         return ast.literal_eval(node)
     name = ast.unparse(node.func).removeprefix("zoo.").removeprefix("curves.")
-    if not name.isidentifier():
+    if not (name.isidentifier() and name[0].isupper()):
         raise ValueError(name)
     if name not in _KINDS:
         return ast.unparse(node)

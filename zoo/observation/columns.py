@@ -74,7 +74,7 @@ def warn_of_implausible(
 ) -> None:
     for column in columns:
         values = data.frame[column.name]
-        if not values.dropna().any() and not column.noise.is_survey:
+        if not values.dropna().any() and not (column.noise and column.noise.is_survey):
             warn(
                 f"Column {column.name!r} is zero in every row. If it was not recorded, leave it "
                 "out with observe=, since zeros are evidence that nothing happened."

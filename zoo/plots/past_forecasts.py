@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from zoo.building.columns import as_rows
 from zoo.data.levels import indexed, spelt
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel, flattened
@@ -57,7 +56,7 @@ def plot_backtest(table: pd.DataFrame, data: Outbreak | Panel, *, ax: Any = None
     shown = list(dict.fromkeys(zip(table["column"], groups, strict=True)))
     names = [heading if group is None else indexed(heading, group) for heading, group in shown]
     figure_is_grid = "group" in table and ax is None
-    table, data = flattened(table), as_rows(data)
+    table, data = flattened(table), data._wide() if isinstance(data, Panel) else data
     require_known("column", names, data.frame.columns)
     figure, axes = _grid(len(names)) if figure_is_grid else panels(ax, len(names))
     for panel, name, (heading, group) in zip(axes, names, shown, strict=True):

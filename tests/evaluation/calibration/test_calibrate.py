@@ -164,7 +164,7 @@ def with_term(add):
     [
         ({"factory": "ode"}, "Give a function of the data"),
         ({"factory": lambda data: None}, "Have it return its model"),
-        ({"data": DAILY.frame}, "Give an Outbreak or Events"),
+        ({"data": DAILY.frame}, "Give an Outbreak, a Panel or Events"),
         ({"runs": 3}, "runs must be a whole number of 10"),
         ({"simulator": "gilespie"}, "did you mean 'gillespie'"),
         ({"draw": 5}, "did you mean 'draws'"),

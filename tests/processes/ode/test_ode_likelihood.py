@@ -147,7 +147,7 @@ def test_a_users_own_likelihood_on_the_path():
         ({"observe": ["case"]}, "did you mean 'cases'"),
         ({"observe": []}, "No column is observed"),
         ({"observe": {"cases": "removal"}}, "did you mean 'removals'"),
-        ({"observe": {"cases": "cases * I"}}, "Give a sum"),
+        ({"observe": {"cases": "2"}}, "Give a sum"),
         ({"observe": {"cases": "cases + I"}}, "adds flows to compartments"),
         ({"noise": "poison"}, "did you mean 'poisson'"),
         ({"noise": "none"}, "no scatter of its own"),
