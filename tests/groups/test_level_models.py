@@ -22,6 +22,7 @@ from tests.ages import (
     town,
 )
 from zoo import Pooled, curves, models
+from zoo.building.specification import Specification
 from zoo.compile.density import Density
 
 TOWN = town()
@@ -311,3 +312,11 @@ def test_ones_own_table_in_another_order_than_the_levels_is_refused():
     model = own(data, lambda x: pm.Poisson("cases", x, observed=data.frame["cases"]))
     with pytest.raises(zoo.InputError, match="in the panel's order"):
         zoo.fit(model)
+
+
+@pytest.mark.parametrize("name", ["beta", "beta_level"])
+def test_a_pooled_default_curve_is_saved_as_it_was_used(name):
+    saved = Specification.of(models.gp_transmission(town(20), priors={name: Pooled()}))
+    again = Specification.of(Specification.from_json(saved.to_json()).build())
+    assert again.priors["beta"] == saved.priors["beta"]
+    assert again.priors["beta"].prior.returns_to == again.priors["gamma"]

@@ -153,3 +153,8 @@ def test_a_what_if_can_take_fewer_draws():
 def test_a_scenario_with_no_meaning_is_refused(fit, options, message):
     with pytest.raises(zoo.InputError, match=message):
         fit.what_if(Scenario(10, **options), until="time 30", progress=False)
+
+
+def test_the_same_cut_named_for_every_level_is_one_cut(fit):
+    each = Scenario(10, scale={"contacts": dict.fromkeys(SIZES.index, 0.7)})
+    assert infections(fit, each) == pytest.approx(under(0.7 * CONTACTS), rel=1e-5)
