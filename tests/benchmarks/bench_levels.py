@@ -20,6 +20,7 @@ from zoo import models
 from zoo.compile.density import Density
 from zoo.dynamics.expanded import Expanded
 from zoo.solvers.ode import RTOL, ode_kernels
+from zoo.solvers.ode_kernel import SMALLEST
 
 OUTSIDE = Path(__file__).parents[3] / "shared" / "outside"
 DAYS, REGIONS, FIRST, OVERDISPERSION = 120, 10, 320, 0.05
@@ -84,7 +85,7 @@ def peer(sizes, contacts, repeats):
     counts, panel = simulated(by_age)
     ours = Density(models.ode(panel, by_age, priors=PRIORS))
     problem = counts, by_age.sizes, contacts.to_numpy(), TRUTH["alpha"]
-    functions = {"epizoo": ours} | with_diffrax.gradients(problem, RTOL)
+    functions = {"epizoo": ours} | with_diffrax.gradients(problem, RTOL, RTOL * SMALLEST)
     x = near_truth(ours, sizes.sum())
     value, gradient = map(np.array, with_diffrax.tight(problem)(x))
     times = microseconds({name: partial(f, x) for name, f in functions.items()}, repeats)

@@ -18,7 +18,7 @@ ADJOINTS = {
 }
 
 
-def log_posterior(counts, sizes, contacts, alpha, solver, adjoint, rtol, steps):
+def log_posterior(counts, sizes, contacts, alpha, solver, adjoint, rtol, atol, steps):
     """Of beta, gamma, initial_I and overdispersion, on PyMC's unconstrained scales."""
     days, total, per_person = len(counts), sizes.sum(), contacts / sizes
     log_factorials = gammaln(counts + 1.0)
@@ -40,7 +40,7 @@ def log_posterior(counts, sizes, contacts, alpha, solver, adjoint, rtol, steps):
             jnp.stack([(1 - share) * sizes, nobody, share * sizes, nobody]),
             jnp.exp(x[:2]),
             saveat=diffrax.SaveAt(ts=jnp.arange(days + 1.0)),
-            stepsize_controller=diffrax.PIDController(rtol=rtol, atol=rtol),
+            stepsize_controller=diffrax.PIDController(rtol=rtol, atol=atol),
             adjoint=adjoint,
             max_steps=steps,
         )
@@ -63,11 +63,11 @@ def _with_gradient(density, forward):
     return lambda x: jax.block_until_ready(both(x))
 
 
-def gradients(problem, rtol):
+def gradients(problem, rtol, atol):
     """A function that gives the value and the gradient, for each solver and adjoint."""
     return {
         f"diffrax, {name}, {way}": _with_gradient(
-            log_posterior(*problem, solver, adjoint, rtol, MOST_STEPS), way == "forward"
+            log_posterior(*problem, solver, adjoint, rtol, atol, MOST_STEPS), way == "forward"
         )
         for name, solver in SOLVERS.items()
         for way, adjoint in ADJOINTS.items()
@@ -76,5 +76,6 @@ def gradients(problem, rtol):
 
 def tight(problem):
     """The same by an eighth-order method at a tolerance of 1e-13, to measure errors against."""
-    density = log_posterior(*problem, diffrax.Dopri8(), diffrax.ForwardMode(), 1e-13, 10_000)
+    method = diffrax.Dopri8(), diffrax.ForwardMode()
+    density = log_posterior(*problem, *method, 1e-13, 1e-13, 10_000)
     return _with_gradient(density, forward=True)
