@@ -320,3 +320,11 @@ def test_a_pooled_default_curve_is_saved_as_it_was_used(name):
     again = Specification.of(Specification.from_json(saved.to_json()).build())
     assert again.priors["beta"] == saved.priors["beta"]
     assert again.priors["beta"].prior.returns_to == again.priors["gamma"]
+
+
+def test_the_period_of_a_staged_compartment_is_that_of_all_its_stages():
+    model = models.ode(
+        town(20).total(), models.SIRS.stages(R=3), initial={"I": 10}, noise="poisson"
+    )
+    fit = fit_at(model, {"beta": 0.5, "gamma": 0.25, "omega": 1 / 90}, draws=4)
+    assert "period in R 90 days" in fit.idata["posterior"].attrs["implied"]

@@ -158,3 +158,21 @@ def test_a_scenario_with_no_meaning_is_refused(fit, options, message):
 def test_the_same_cut_named_for_every_level_is_one_cut(fit):
     each = Scenario(10, scale={"contacts": dict.fromkeys(SIZES.index, 0.7)})
     assert infections(fit, each) == pytest.approx(under(0.7 * CONTACTS), rel=1e-5)
+
+
+def test_a_formula_column_follows_the_levels_that_a_scenario_changes():
+    rows = town(20).total().frame
+    data = zoo.Outbreak(rows.assign(out=rows["cases"] // 2), 100_000)
+    observe = {"cases": "cases", "out": "gamma * I"}
+    model = models.ode(data, BY_AGE, observe=observe, initial={"I": 10}, noise="poisson")
+    nobody_old_recovers = Scenario(20, scale={"gamma": 0}, levels="65+")
+    found = fit_at(model, TRUTH, draws=200).forecast(1, scenario=nobody_old_recovers, seed=1)
+    gamma = np.where(OLD, 0, TRUTH["gamma"])
+
+    def slopes(t, x):
+        new = TRUTH["beta"] * x[:3] * (CONTACTS @ (x[3:] / N))
+        return np.concatenate([-new, new - gamma * x[3:]])
+
+    end = solve_ivp(slopes, (20, 21), by_scipy([20.0])[:2].ravel(), rtol=1e-10).y[3:, -1]
+    expected = gamma @ end
+    assert float(found["out"].mean()) == pytest.approx(expected, abs=4 * np.sqrt(expected / 400))
