@@ -6,7 +6,7 @@ from typing import Any
 from zoo.data.events import Events
 from zoo.data.levels import Label, indexed
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel
+from zoo.data.panel import Panel, one_table
 from zoo.errors import InputError
 
 
@@ -106,4 +106,4 @@ def require_counts(data: object) -> Outbreak | Panel:
 
 def as_rows(data: object) -> Outbreak:
     """Either one as a single table."""
-    return data._wide() if isinstance(data, Panel) else require_outbreak(data)
+    return one_table(require_counts(data))

@@ -21,9 +21,10 @@ from zoo.building.variables import variable
 from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor
 from zoo.data.dates import Moment
+from zoo.data.group_messages import in_group
 from zoo.data.levels import EVERYBODY, Label, Levels, Mask, some_of
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, in_group
+from zoo.data.panel import Panel, one_table
 from zoo.data.timeline import Timeline
 from zoo.dynamics.strata import plain
 from zoo.errors import InputError, require_known, warn
@@ -37,7 +38,7 @@ def level_starting_point(
     data: Outbreak | Panel, grouping: Grouping, initial: Initial, zero: Moment | None, observe: Any
 ) -> tuple[Timeline, dict[str, Any], ImpliedState | None]:
     """As `starting_point`. A state that the rows give is worked out for each group."""
-    one, rows = plain(grouping.declared), data._wide() if isinstance(data, Panel) else data
+    one, rows = plain(grouping.declared), one_table(data)
     source = data if isinstance(data, Panel) else None
     if isinstance(initial, Mapping | None):
         require_known("compartment", initial or {}, one.names)

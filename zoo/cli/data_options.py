@@ -118,9 +118,9 @@ def load_data(arguments: argparse.Namespace) -> LoadedData:
 
 def rows_of(data: Any) -> Any:
     """A panel as one table, with columns like `cases[North]`. Other data stay as they are."""
-    from zoo.data.panel import Panel
+    from zoo.data.panel import one_table
 
-    return data._wide() if isinstance(data, Panel) else data
+    return one_table(data)
 
 
 def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> LoadedData | None:

@@ -1,10 +1,7 @@
 """Several outbreaks on one time axis."""
 
 import copy
-import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,6 +9,7 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.dates import Moment, show
+from zoo.data.group_messages import in_group
 from zoo.data.levels import (
     EVERYBODY,
     Label,
@@ -23,7 +21,7 @@ from zoo.data.levels import (
     spelt,
 )
 from zoo.data.outbreak import Outbreak
-from zoo.errors import InputError, ZooWarning, require_known, unknown, warn
+from zoo.errors import InputError, require_known, unknown, warn
 from zoo.markup import card
 
 MAX_GROUPS = 5000
@@ -434,6 +432,10 @@ class Wide(Outbreak):
         return whole
 
 
+def one_table(data: Outbreak | Panel) -> Outbreak:
+    return Wide(data) if isinstance(data, Panel) else data
+
+
 def flattened(table: pd.DataFrame) -> pd.DataFrame:
     """A table with a `column` and perhaps a `group`, with its columns named as `Wide` has them."""
     if "group" not in table:
@@ -442,55 +444,12 @@ def flattened(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(column=names).drop(columns="group")
 
 
-@contextmanager
-def in_group(label: Label | None) -> Iterator[None]:
-    """Have an error say which group it is about."""
-    try:
-        yield
-    except InputError as error:
-        if label is None:
-            raise
-        raise InputError(f"In {spelt(label)}: {error}") from None
-
-
 def check_group_count(count: int) -> None:
     if count > MAX_GROUPS:
         raise InputError(
             f"There are {count:,} groups, and a Panel holds at most {MAX_GROUPS:,}. Add them up "
             "into larger ones, or keep only some."
         )
-
-
-@contextmanager
-def gathering(sentences: list[str]) -> Iterator[None]:
-    """Add our warnings to the list, in place of showing them."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ZooWarning)
-        yield
-    for one in caught:
-        if issubclass(one.category, ZooWarning):
-            sentences.append(str(one.message))
-        else:
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
-
-
-def warn_once(by_group: Mapping[Label, list[str]]) -> None:
-    """One warning for the sentences of all the groups that differ only in numbers and dates."""
-    kinds: dict[frozenset[str], dict[Label, list[str]]] = {}
-    for label, sentences in by_group.items():
-        for sentence in sentences:
-            words = frozenset(word.rstrip("s") for word in re.findall(r"[^\W\d]+", sentence))
-            kinds.setdefault(words - {"and", "more"}, {}).setdefault(label, []).append(sentence)
-    for said in kinds.values():
-        (first, own), *others = said.items()
-        text = " ".join(own)
-        if len(said) == len(by_group) and all(theirs == own for _, theirs in others):
-            warn(text)
-        elif others:
-            alike = some_of(label for label, _ in others)
-            warn(f"In {first!r}: {text} It is much the same in {alike}: see each group's notes.")
-        else:
-            warn(f"In {first!r}: {text}")
 
 
 def _total_among(labels: list[Label], counts: Floats) -> Label | None:

@@ -9,9 +9,10 @@ import xarray as xr
 
 from zoo.arrays import Floats
 from zoo.data.dates import DAY, Moment, show, to_date
+from zoo.data.group_messages import in_group
 from zoo.data.levels import some_of, spelt
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, in_group
+from zoo.data.panel import Panel
 from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.evaluation.hub_tasks import Hub, Task, Tasks

@@ -15,8 +15,9 @@ from zoo.building.dynamics import Dynamics
 from zoo.building.level_priors import level_variable
 from zoo.building.level_state import over_levels
 from zoo.compile.ops import Tensor
+from zoo.data.group_messages import in_group
 from zoo.data.levels import Label, Levels, indexed, some_of
-from zoo.data.panel import Wide, in_group
+from zoo.data.panel import Wide
 from zoo.dynamics.expanded import Expanded, parts_of
 from zoo.dynamics.expressions import evaluate
 from zoo.dynamics.strata import plain

@@ -10,7 +10,7 @@ from matplotlib.ticker import StrMethodFormatter
 
 from zoo.data.levels import indexed, spelt
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, flattened
+from zoo.data.panel import Panel, flattened, one_table
 from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known
 from zoo.plots.style import COLOURS, DATA, Look, label_time, new_figure, panels, panels_in, plain
@@ -56,7 +56,7 @@ def plot_backtest(table: pd.DataFrame, data: Outbreak | Panel, *, ax: Any = None
     shown = list(dict.fromkeys(zip(table["column"], groups, strict=True)))
     names = [heading if group is None else indexed(heading, group) for heading, group in shown]
     figure_is_grid = "group" in table and ax is None
-    table, data = flattened(table), data._wide() if isinstance(data, Panel) else data
+    table, data = flattened(table), one_table(data)
     require_known("column", names, data.frame.columns)
     figure, axes = _grid(len(names)) if figure_is_grid else panels(ax, len(names))
     for panel, name, (heading, group) in zip(axes, names, shown, strict=True):

@@ -10,9 +10,10 @@ import pandas as pd
 
 from zoo.data.dates import Moment, labels
 from zoo.data.frames import rows_between
+from zoo.data.group_messages import gathering, warn_once
 from zoo.data.levels import Label
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, gathering, warn_once
+from zoo.data.panel import Panel
 from zoo.data.units import rates_warning
 from zoo.errors import InputError, require_known, warn, whole_number
 from zoo.reading.alignment import align

@@ -18,8 +18,9 @@ from zoo.building.initial import Initial, one_case
 from zoo.building.reproduction_number import require_r0
 from zoo.building.variables import data_variable, with_starts
 from zoo.compile.ops import Tensor
+from zoo.data.group_messages import in_group
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, in_group
+from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import require_known

@@ -11,8 +11,9 @@ from zoo.building.dynamics import Dynamics
 from zoo.building.initial import Initial
 from zoo.building.variables import data_variable
 from zoo.data.dates import Moment
+from zoo.data.group_messages import in_group
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, in_group
+from zoo.data.panel import Panel
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.strata import within
 from zoo.errors import InputError, require_known

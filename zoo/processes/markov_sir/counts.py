@@ -22,8 +22,9 @@ from zoo.building.variables import data_variable, with_starts
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.data.dates import Moment
+from zoo.data.group_messages import in_group
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, in_group
+from zoo.data.panel import Panel
 from zoo.dynamics.compartments import Compartments
 from zoo.observation.observed import observed_variable
 from zoo.processes.markov_sir import counts_kernel as markov_counts_kernel
