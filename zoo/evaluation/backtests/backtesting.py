@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from zoo import scores
 from zoo.arrays import Floats, Seed
 from zoo.building.columns import as_rows
 from zoo.data.dates import show
@@ -24,7 +23,6 @@ from zoo.evaluation.backtests.baseline import flat_baseline
 from zoo.evaluation.backtests.days import known_then, origin_days, rows_behind, scorable
 from zoo.evaluation.backtests.origins import Origins
 from zoo.evaluation.backtests.refits import (
-    QUANTILES,
     builder,
     column_draws,
     column_keys,
@@ -32,6 +30,7 @@ from zoo.evaluation.backtests.refits import (
     refit,
     require_factory,
 )
+from zoo.evaluation.backtests.scoring import score_draws
 from zoo.parallel.jobs import Job
 from zoo.results.fitted import Fit
 
@@ -212,26 +211,7 @@ def _scored(forecast: _Forecast, origin: _Origin, data: Outbreak) -> list[dict[s
                     "time": time,
                 }
                 | {"period": float(lengths[first:step].sum())}
-                | _scores(observed, draws[first:step].sum(axis=0), baseline)
+                | score_draws(observed, draws[first:step].sum(axis=0), baseline)
                 | {"problems": "\n".join(forecast.problems)}
             )
     return table
-
-
-def _scores(observed: float, draws: Floats, baseline: Floats | None) -> dict[str, float]:
-    def quantiles(samples: Floats) -> Floats:
-        return np.quantile(samples, scores.LEVELS, method="inverted_cdf")  # as in to_hubverse
-
-    def wis(samples: Floats) -> float:
-        return float(scores.wis(observed, quantiles(samples), scores.LEVELS))
-
-    at = dict(zip(scores.LEVELS, quantiles(draws), strict=True))
-    return {
-        "observed": observed,
-        **{label: float(at[level]) for label, level in QUANTILES.items()},
-        "wis": wis(draws),
-        "crps": float(scores.crps(observed, draws)),
-        "coverage_50": float(scores.coverage(observed, at[0.25], at[0.75])),
-        "coverage_90": float(scores.coverage(observed, at[0.05], at[0.95])),
-        "baseline_wis": np.nan if baseline is None else wis(baseline),
-    }

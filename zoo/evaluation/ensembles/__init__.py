@@ -1,0 +1,1 @@
+"""Pooling the forecasts of several fits."""
