@@ -29,6 +29,7 @@ from zoo.parallel.executors import run_all
 from zoo.parallel.identity import file_names, fingerprint, own_seed
 from zoo.parallel.processes import OutOfTime
 from zoo.parallel.worker import Outcome, portable
+from zoo.problem import listed
 from zoo.results import storage
 from zoo.results.fitted import Fit, load
 from zoo.results.fitting import fit
@@ -41,8 +42,20 @@ _FINGERPRINT = "fingerprint"  # an attribute of the saved tree
 class Job:
     """How to build a model, and what to keep of its fit, given a seed for any more draws."""
 
-    build: Callable[[], pm.Model]
-    keep: Callable[[Fit, int], Any]
+    build: Callable[..., "pm.Model | Ready"]
+    keep: Callable[[Any, int], Any]
+    is_seeded: bool = False  # whether `build` is given a seed
+
+
+@dataclass(frozen=True)
+class Ready:
+    """What a job may build in place of a model. It needs no fit, and goes straight to `keep`."""
+
+    result: Any
+
+
+class _NothingToFit(InputError):
+    """It would be the same for every job, so the first stops the rest."""
 
 
 @dataclass
@@ -62,9 +75,12 @@ class _Task:
     seeded: bool  # without a seed, any earlier run without one will do
     saving: bool
     saved: str | None  # the fingerprint of the fit on disk
+    given: tuple[str, ...]  # the sampling options that the caller named
 
     def __call__(self) -> _Done:
-        model, done = self.job.build(), _Done()
+        model, done = self.build(), _Done()
+        if isinstance(model, Ready):
+            return self.without_a_fit(model)
         mark = self.mark(model) if self.saving else None
         if mark and mark == self.saved:
             return _Done(resumed=True)
@@ -78,6 +94,23 @@ class _Task:
             done.error = portable(error)
         return done
 
+    def build(self) -> Any:
+        return self.job.build(self.seed) if self.job.is_seeded else self.job.build()
+
+    def without_a_fit(self, ready: Ready) -> _Done:
+        if self.given:
+            raise _NothingToFit(
+                f"There is no model to sample, so {listed(self.given)} would do nothing: the "
+                "function does its own fitting. Set the sampling inside it, or return a model."
+            )
+        if self.saving:
+            raise _NothingToFit(
+                "out keeps the fits of models, and this function does its own fitting, so a rerun "
+                "could not tell whether it had changed. Leave out out, and save the table."
+            )
+        kept = self.keep(ready.result)
+        return _Done(kept=cloudpickle.dumps(kept), problems=tuple(getattr(kept, "problems", ())))
+
     def mark(self, model: pm.Model) -> str | None:
         with contextlib.suppress(InputError):  # saving it will give the reason
             return fingerprint(model, self.sampling, self.seed if self.seeded else None)
@@ -86,10 +119,10 @@ class _Task:
     def is_saved(self) -> bool:
         """Asked in the caller's process, of a task that no worker had time to look at."""
         with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-            return bool(self.saved) and self.mark(self.job.build()) == self.saved
+            return bool(self.saved) and self.mark(self.build()) == self.saved
         return False
 
-    def keep(self, result: Fit) -> Any:
+    def keep(self, result: Any) -> Any:
         return self.job.keep(result, own_seed(self.seed, "keep"))
 
 
@@ -120,6 +153,7 @@ def run_jobs(
             seeded=seed is not None,
             saving=out is not None,
             saved=_saved_fingerprint(paths.get(name)),
+            given=tuple(sampling),
         )
         for name, job in jobs.items()
     }
@@ -127,6 +161,8 @@ def run_jobs(
     running = run_all(tasks, executor, workers, "Fits" if progress else None, seconds)
     with contextlib.closing(running):
         for name, outcome in running:
+            if isinstance(outcome.error, _NothingToFit):
+                raise InputError(str(outcome.error))
             outcomes[name] = outcome
             if outcome.value and outcome.value.file:
                 _write(outcome, paths[name])
@@ -244,7 +280,7 @@ def _opened(outcome: Outcome, task: _Task, path: Path | None) -> Outcome:
             if done.resumed and path:
                 result = load(path)
                 if result.model is None:  # no factory built it
-                    result = load(path, model=task.job.build())
+                    result = load(path, model=task.build())
                 result.idata.attrs.pop(_FINGERPRINT, None)
                 done.problems = tuple(result.problems)
                 opened.value = task.keep(result)
@@ -253,5 +289,7 @@ def _opened(outcome: Outcome, task: _Task, path: Path | None) -> Outcome:
         except Exception as error:  # one failure loses nothing else
             opened.error = error
     warned = [*outcome.warned, *((str(item.message), item.category) for item in caught)]
-    opened.warned = [item for item in dict.fromkeys(warned) if item[0] not in done.problems]
+    # An ensemble's problems begin with the name of the member, which warned without it.
+    said = {*done.problems, *(x.partition(": ")[2] for x in done.problems if ": " in x)}
+    opened.warned = [item for item in dict.fromkeys(warned) if item[0] not in said]
     return opened

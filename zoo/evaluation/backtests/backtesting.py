@@ -1,18 +1,16 @@
 """Refitting a model at past dates, and scoring what it would have forecast."""
 
 import copy
-import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 
-from zoo.arrays import Floats, Seed
+from zoo.arrays import Seed
 from zoo.building.columns import as_rows
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
@@ -21,29 +19,14 @@ from zoo.data.timeline import Timeline
 from zoo.errors import warn
 from zoo.evaluation.backtests.baseline import flat_baseline
 from zoo.evaluation.backtests.days import known_then, origin_days, rows_behind, scorable
+from zoo.evaluation.backtests.forecast_draws import Forecast
+from zoo.evaluation.backtests.forecasters import forecast_job
 from zoo.evaluation.backtests.origins import Origins
-from zoo.evaluation.backtests.refits import (
-    builder,
-    column_draws,
-    column_keys,
-    fit_name,
-    refit,
-    require_factory,
-)
+from zoo.evaluation.backtests.refits import fit_name, refit, require_factory
 from zoo.evaluation.backtests.scoring import score_draws
-from zoo.parallel.jobs import Job
-from zoo.results.fitted import Fit
 
 # The baseline belongs to the data: every model and seed is measured against the same one.
 _BASELINE_SEED = 0
-
-
-@dataclass(frozen=True)
-class _Forecast:
-    draws: dict[str, Floats]  # by column, over (step, draw)
-    is_flow: dict[str, bool]
-    keys: dict[str, dict[str, Any]]  # its heading and its group
-    problems: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -57,7 +40,7 @@ class _Origin:
 
 
 def backtest(
-    factory: Callable[[Any], pm.Model],
+    factory: Callable[..., Any],
     data: Outbreak | Panel,
     *,
     origins: Origins,
@@ -80,8 +63,14 @@ def backtest(
     Parameters
     ----------
     factory : callable
-        A function from data to a model, such as `models.ode`. Give it options with
-        `functools.partial` or a lambda.
+        A function of the data. Give it options with `functools.partial` or a lambda. It may return:
+
+        - a model, as `models.ode` does, which is then fitted;
+        - a `Fit`, an ensemble, or any object whose `.forecast(horizon)` gives a Dataset like that
+          of `Fit.forecast`. The method is given `seed=` if it takes one, and the function is if it
+          requires one;
+        - such a Dataset, if it requires a `horizon`, as `zoo.forecast` does. It is given `seed=`
+          and `progress=False` if it takes them.
     data : Outbreak or Panel
         The whole series. A group is scored from the first origin by which it has a report.
     origins : int or list
@@ -98,20 +87,22 @@ def backtest(
         Without an executor, the number of local processes. By default there is one for each core.
     out : str or path, optional
         A folder in which each fit is saved, and from which a rerun takes it. By default none is
-        saved.
+        saved. It is only for a factory that returns a model.
     progress : bool, default True
         Whether to show a progress bar.
     **sampling
-        Options of `zoo.fit` for every fit, such as `draws`, `tune`, `chains` and `sampler`.
+        Options of `zoo.fit` for every fit, such as `draws`, `tune`, `chains` and `sampler`. They
+        too are only for a factory that returns a model.
 
     Returns
     -------
     pandas.DataFrame
         A row for each `origin`, `column` and `horizon`, where 1 is the row after the origin. It has
         the `time` and `period` that were forecast, what was `observed`, the quantiles `q5` to
-        `q95`, the scores `wis`, `crps`, `coverage_50` and `coverage_90`, the flat baseline's
-        `baseline_wis`, and the fit's `problems`. With a `Panel` there is a row for each `group`
-        too. A `Survey` is not scored.
+        `q95`, the scores `wis`, `wis_log` and `crps`, the parts of the WIS (`dispersion`,
+        `overprediction` and `underprediction`), `coverage_50`, `coverage_90` and `coverage_95`, the
+        flat baseline's `baseline_wis` and `baseline_wis_log`, and the fit's `problems`. With a
+        `Panel` there is a row for each `group` too. A `Survey` is not scored.
 
     See Also
     --------
@@ -137,8 +128,7 @@ def backtest(
         stands[name] = _Origin(
             day, rows, behind, behind + len(Timeline.of(rows).future(horizon)) - 1
         )
-        keep = functools.partial(_forecast, stands[name].steps)
-        jobs[name] = Job(builder(factory, known, forecasts=True), keep)
+        jobs[name] = forecast_job(factory, known, stands[name].steps)
     running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
     lost = "the scores leave it out"
     forecasts, failures = refit(jobs, sampling, "origin", lost, out=out, **running)
@@ -165,18 +155,7 @@ def _warn_of_unscored(table: pd.DataFrame, data: Outbreak) -> None:
         warn("Nothing was observed within the horizon, so nothing was scored. Move the origins.")
 
 
-def _forecast(horizon: int | str, result: Fit, seed: int) -> _Forecast:
-    forecast, family = result.forecast(horizon, seed=seed), result._description.family
-    found = column_draws(family, forecast) if family else []
-    return _Forecast(
-        {column.name: draws for column, draws in found},
-        {column.name: column.is_flow for column, _ in found},
-        {column.name: column_keys(column) for column, _ in found},
-        result.problems,
-    )
-
-
-def _scored(forecast: _Forecast, origin: _Origin, data: Outbreak) -> list[dict[str, Any]]:
+def _scored(forecast: Forecast, origin: _Origin, data: Outbreak) -> list[dict[str, Any]]:
     known = origin.known
     timeline = Timeline.of(known)
     edges = timeline.future(origin.steps)

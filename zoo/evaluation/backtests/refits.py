@@ -63,7 +63,11 @@ def refit(
 
 def scored_columns(family: Family) -> list[Column]:
     """A survey is left out, since nobody knows beforehand how many it will test."""
-    return [x for x in forecast_columns(family) if not (x.noise and x.noise.is_survey)]
+    return [x for x in forecast_columns(family) if not is_survey(x)]
+
+
+def is_survey(column: Column) -> bool:
+    return bool(column.noise and column.noise.is_survey)
 
 
 def column_draws(family: Family, forecast: xr.Dataset) -> list[tuple[Column, Floats]]:
@@ -82,18 +86,21 @@ def column_keys(column: Column) -> dict[str, Any]:
     return {"column": column.heading} | ({} if column.group is None else {"group": column.group})
 
 
-def builder(
-    factory: Callable[..., pm.Model], known: Outbreak | Panel, forecasts: bool
-) -> Callable[[], pm.Model]:
-    """What saw other data, or can't make the `forecasts` that are needed, is refused unsampled."""
-    return functools.partial(_built, factory, known, forecasts)
+def builder(factory: Callable[..., pm.Model], known: Outbreak | Panel) -> Callable[[], pm.Model]:
+    """A model that saw other data is refused unsampled."""
+    return functools.partial(_built, factory, known)
 
 
-def _built(factory: Callable[..., pm.Model], data: Outbreak | Panel, forecasts: bool) -> pm.Model:
-    model, known = factory(data), as_rows(data)
-    family = Description(model).family
+def _built(factory: Callable[..., pm.Model], data: Outbreak | Panel) -> pm.Model:
+    require_fitted_to(Description(model := factory(data)), data, forecasts=False)
+    return model
+
+
+def require_fitted_to(described: Description, data: Outbreak | Panel, forecasts: bool) -> None:
+    """Refuse a model that saw other data, or can't make the `forecasts` that are needed."""
+    family, known = described.family, as_rows(data)
     if not forecasts and (family is None or "given_data" in family.lacks):
-        return model
+        return
     if forecasts and family and family.left_out:
         raise InputError(f"A column can't be forecast. {' '.join(family.left_out.values())}")
     if family is None or (forecasts and not family.columns):
@@ -123,4 +130,3 @@ def _built(factory: Callable[..., pm.Model], data: Outbreak | Panel, forecasts: 
                 "can't be set against the data. Rename or change columns, or add groups up, "
                 "beforehand."
             )
-    return model

@@ -176,7 +176,7 @@ def _builder(
     day: Any,
 ) -> Callable[[], pm.Model]:
     if not isinstance(data, Events):
-        return builder(factory, known, forecasts=False)
+        return builder(factory, known)
     if "until" not in inspect.signature(factory).parameters:
         raise InputError(
             "For Events, the factory is told the cut-off as until=, which this one does not take. "
