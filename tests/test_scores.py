@@ -7,6 +7,7 @@ from scipy import stats
 
 import zoo
 from zoo import scores
+from zoo.evaluation.backtests.scoring import score_draws
 
 FIVE = [0.1, 0.25, 0.5, 0.75, 0.9]
 OUTSIDE = Path(__file__).parents[2] / "shared" / "outside"
@@ -43,6 +44,46 @@ def test_wis_follows_its_definition_by_intervals():
         for y, row in zip(observed, quantiles, strict=True)
     ]
     assert scores.wis(observed, quantiles, scores.LEVELS) == pytest.approx(expected)
+
+
+def test_the_parts_follow_their_definition_and_add_up():
+    rng = np.random.default_rng(2)
+    y, quantiles = rng.normal(0, 2, 50), np.sort(rng.normal(size=(50, 23)))
+    low, median, high = quantiles[:, :11].T, quantiles[:, 11], quantiles[:, :11:-1].T
+    parts = scores.wis_parts(y, quantiles[:, ::-1], scores.LEVELS[::-1])
+    totals = {
+        "dispersion": np.array(scores.LEVELS[:11]) @ (high - low),
+        "overprediction": (low - y).clip(0).sum(axis=0) + (median - y).clip(0) / 2,
+        "underprediction": (y - high).clip(0).sum(axis=0) + (y - median).clip(0) / 2,
+    }
+    for name, total in totals.items():
+        assert parts[name] == pytest.approx(total / 11.5)
+    assert sum(parts.values()) == pytest.approx(scores.wis(y, quantiles, scores.LEVELS))
+    no_median = 5, [1, 2], [0.25, 0.75]
+    assert sum(scores.wis_parts(*no_median).values()) == pytest.approx(scores.wis(*no_median))
+
+
+def test_the_log_scale():
+    at = dict(zip(FIVE, np.log([1, 1, 3, 6, 10]), strict=True))
+    given = [4, -1], [-3, 0, 2, 5, 9], FIVE
+    logged = pytest.approx([wis_by_intervals(np.log(5), at), np.nan], nan_ok=True)
+    assert scores.wis(*given, log=True) == logged
+    assert sum(scores.wis_parts(*given, log=True).values()) == logged
+    assert scores.crps(0, [9, 9], log=True) == pytest.approx(np.log(10))
+
+
+def test_a_backtests_row_and_its_summary():
+    row = score_draws(97.0, np.arange(1.0, 100), np.full(9, 48.0))
+    at = {level: np.log1p(np.ceil(99 * level)) for level in scores.LEVELS}
+    assert row["wis_log"] == pytest.approx(wis_by_intervals(np.log(98), at))
+    assert (row["coverage_90"], row["coverage_95"], row["overprediction"]) == (0, 1, 0)
+    assert row["baseline_wis_log"] == pytest.approx(np.log(2))
+    table = pd.DataFrame([row, score_draws(5.0, np.ones(9), None)]).assign(horizon=1)
+    means = scores.summary(table, "horizon").loc[1]
+    assert means["relative_wis_log"] == pytest.approx(row["wis_log"] / np.log(2))
+    assert means["dispersion"] + means["underprediction"] == pytest.approx(means["wis"])
+    released = "forecasts wis crps coverage_50 coverage_90 baseline_wis relative_wis skill"
+    assert " ".join(means.index[:8]) == released
 
 
 def test_crps_of_a_normal_has_its_closed_form():

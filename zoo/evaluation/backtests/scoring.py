@@ -5,22 +5,26 @@ import numpy as np
 from zoo import scores
 from zoo.arrays import Floats
 from zoo.evaluation.backtests.refits import QUANTILES
+from zoo.scores.rules import FIRST_SCORES, LATER_SCORES, quantile_scores
 
 
 def score_draws(observed: float, draws: Floats, baseline: Floats | None) -> dict[str, float]:
     def quantiles(samples: Floats) -> Floats:
         return np.quantile(samples, scores.LEVELS, method="inverted_cdf")  # as in to_hubverse
 
-    def wis(samples: Floats) -> float:
-        return float(scores.wis(observed, quantiles(samples), scores.LEVELS))
+    def baseline_wis(log: bool) -> float:
+        if baseline is None:
+            return np.nan
+        return float(scores.wis(observed, quantiles(baseline), scores.LEVELS, log=log))
 
-    at = dict(zip(scores.LEVELS, quantiles(draws), strict=True))
+    ours = quantiles(draws)
+    at = dict(zip(scores.LEVELS, ours, strict=True))
+    found = quantile_scores(observed, ours, scores.LEVELS) | {"crps": scores.crps(observed, draws)}
     return {
         "observed": observed,
         **{label: float(at[level]) for label, level in QUANTILES.items()},
-        "wis": wis(draws),
-        "crps": float(scores.crps(observed, draws)),
-        "coverage_50": float(scores.coverage(observed, at[0.25], at[0.75])),
-        "coverage_90": float(scores.coverage(observed, at[0.05], at[0.95])),
-        "baseline_wis": np.nan if baseline is None else wis(baseline),
+        **{name: float(found[name]) for name in FIRST_SCORES},
+        "baseline_wis": baseline_wis(log=False),
+        **{name: float(found[name]) for name in LATER_SCORES},
+        "baseline_wis_log": baseline_wis(log=True),
     }
