@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import zoo
 from tests.evaluation.test_hubverse import EXAMPLE, forecast
@@ -114,6 +115,57 @@ def test_another_hubs_columns_levels_and_types():
 def test_another_required_location_is_warned_of():
     with pytest.warns(zoo.ZooWarning, match="also requires location US"):
         hub(rules(task({"location": {"required": ["US"], "optional": ["06"]}})))
+
+
+def places(*codes):
+    one = forecast(DATE, 4, step=7)
+    return xr.concat([one + 100 * i for i in range(len(codes))], pd.Index(codes, name="group"))
+
+
+def test_a_panels_samples_are_joint_where_the_hub_wants_that():
+    needed = {"location": {"required": ["06", "US"]}}
+    tasks = rules(task(needed, samples={"compound_taskid_set": ["origin_date"]}))
+    table = hub(tasks, places("06", "US"), location=None, output_type="sample")
+    paths = table.pivot(index=["output_type_id", "horizon"], columns="location", values="value")
+    assert len(paths) == 400
+    assert (paths["US"] - paths["06"] == 100).all()
+
+
+def test_the_rules_are_read_and_warned_of_once(tmp_path, monkeypatch):
+    file, loads, read = tmp_path / "tasks.json", json.loads, []
+    file.write_text(json.dumps(rules(task({"horizon": optional(0, 1)}))))
+    monkeypatch.setattr(json, "loads", lambda text: read.append(text) or loads(text))
+    with pytest.warns(zoo.ZooWarning, match="^The hub's horizon") as said:
+        hub(file, places("06", "US"), location=None, output_type=["quantile", "sample"])
+    assert (len(read), len(said)) == (1, 1)
+
+
+def test_a_week_that_incomplete_days_fill_is_warned_of():
+    days = pd.date_range(end="2024-12-31", periods=9)
+    data = zoo.Outbreak(pd.DataFrame({"cases": 20}, days), incomplete_from=days[-1])
+    with pytest.warns(zoo.ZooWarning, match="begins on 2024-12-29 includes days that are not all"):
+        hub(None, forecast("2025-01-01", 4), observed=data)
+
+
+def test_whole_samples_are_written_as_such_beside_fractional_quantiles():
+    both = task()
+    both["output_type"]["sample"]["value"] = {"type": "integer"}
+    table = hub(rules(both), forecast(DATE, 4, step=7) + 0.25, output_type=["quantile", "sample"])
+    written = pd.read_csv(io.StringIO(table.to_csv()), dtype=str).set_index("output_type")["value"]
+    assert written["sample"].str.isdecimal().all()
+    assert written["quantile"].str.endswith(".25").all()
+
+
+@needs_flusight
+def test_the_date_and_the_target_can_come_from_the_rules():
+    counts = places("06", "US")
+    for draws, target in ((counts, "wk inc flu hosp"), (counts / 1e3, "wk inc flu prop ed visits")):
+        table = zoo.to_hubverse(draws, tasks=FLUSIGHT)
+        assert set(zip(table["target"], table["reference_date"], strict=True)) == {(target, DATE)}
+    with pytest.raises(zoo.InputError, match=r"which target.*'wk inc flu hosp', 'wk inc flu prop"):
+        zoo.to_hubverse(counts * 0, tasks=FLUSIGHT)
+    with pytest.raises(zoo.InputError, match="end on 2024-06-29, which is 140 days before"):
+        zoo.to_hubverse(forecast("2024-07-06", 4, step=7), tasks=FLUSIGHT, location="06")
 
 
 @pytest.mark.parametrize(

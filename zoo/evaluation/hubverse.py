@@ -9,13 +9,13 @@ import xarray as xr
 
 from zoo.arrays import Floats
 from zoo.data.dates import DAY, Moment, show, to_date
-from zoo.data.group_messages import in_group
+from zoo.data.group_messages import gathering, in_group, warn_once
 from zoo.data.levels import some_of, spelt
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known, warn, whole_number
-from zoo.evaluation.hub_tasks import Hub, Task, Tasks
+from zoo.evaluation.hub_tasks import Hub, Rules, Task, Tasks
 from zoo.scores import LEVELS
 
 _WEEK = 7
@@ -24,11 +24,11 @@ _WEEK = 7
 def to_hubverse(
     forecast: xr.Dataset,
     *,
-    reference_date: Moment,
+    reference_date: Moment | None = None,
     location: str | Mapping[Any, str] | None = None,
-    target: str,
+    target: str | None = None,
     column: str = "cases",
-    output_type: str = "quantile",
+    output_type: str | Sequence[str] = "quantile",
     samples: int = 100,
     observed: Outbreak | Panel | None = None,
     tasks: Tasks | None = None,
@@ -41,18 +41,20 @@ def to_hubverse(
     Parameters
     ----------
     forecast : xarray.Dataset
-        The result of `Fit.forecast`, for daily or weekly rows with dates.
-    reference_date : date
-        Horizon 0 is the week that ends on this day. Weekly rows must end on the same weekday.
+        The result of `zoo.forecast` or `Fit.forecast`, for daily or weekly rows with dates.
+    reference_date : date, optional
+        Horizon 0 is the week that ends on this day. Weekly rows must end on the same weekday. With
+        `tasks`, the default is the hub's first after the data.
     location : str or dict, optional
         The place, as the hub spells it. The groups of a forecast are each a place: give a dict from
         their labels to the hub's names, or leave it out to use the labels.
-    target : str
-        The quantity, as the hub spells it.
+    target : str, optional
+        The quantity, as the hub spells it. With `tasks`, the default is the hub's only weekly
+        target that could have the forecast's values.
     column : str, default "cases"
         The variable of the forecast to give.
-    output_type : {"quantile", "sample"}, default "quantile"
-        Quantiles at the 23 levels of `zoo.scores.LEVELS`, or whole trajectories.
+    output_type : {"quantile", "sample"} or list, default "quantile"
+        Quantiles at the 23 levels of `zoo.scores.LEVELS`, whole trajectories, or a list of both.
     samples : int, default 100
         How many trajectories, with `output_type="sample"`.
     observed : Outbreak or Panel, optional
@@ -77,38 +79,50 @@ def to_hubverse(
     >>> len(hub)
     23
     """
-    require_known("output_type", [output_type], ("quantile", "sample"))
+    kinds: list[Any] = list(output_type) if isinstance(output_type, list | tuple) else [output_type]
+    require_known("output_type", kinds or [kinds], ("quantile", "sample"))
+    rules = None if tasks is None else Rules(tasks)
+    places = _places(forecast, column, location) or {None: (location, forecast)}
+    if None not in places and observed is not None and not isinstance(observed, Panel):
+        raise InputError("The forecast has groups, so observed must be the fitted Panel.")
+    first = _draws(next(iter(places.values()))[1], column)
+    if rules and target is None:
+        target = rules.target_for(forecast[column].to_numpy())
+    target = _text("target", target)
+    if rules and reference_date is None:
+        reference_date = rules.date_after(target, first.indexes["time"][0] - _period(first) * DAY)
     reference = to_date("reference_date", reference_date)
-    if places := _places(forecast, column, location):
-        tables = []
-        for label, (place, own) in places.items():
-            if observed is not None and not isinstance(observed, Panel):
-                raise InputError("The forecast has groups, so observed must be the fitted Panel.")
-            with in_group(label):
-                tables.append(
-                    to_hubverse(
-                        own,
-                        reference_date=reference,
-                        location=place,
-                        target=target,
-                        column=column,
-                        output_type=output_type,
-                        samples=samples,
-                        observed=None if observed is None else observed[label],
-                        tasks=tasks,
-                    )
-                )
-        return pd.concat(tables, ignore_index=True)
-    for name, text in (("location", location), ("target", target)):
-        if not isinstance(text, str) or not text:
-            raise InputError(f"{name} is {text!r}. Give it as text, as the hub spells it.")
-    fixed: dict[str, Any] = {
-        "location": location,
-        "reference_date": show(reference),
-        "target": target,
-    }
-    hub = None if tasks is None else Hub(tasks, fixed, output_type)
-    draws = _by_week(_draws(forecast, column), reference, observed)
+    names = {_text("location", place) for place, _ in places.values()}
+    tables: list[pd.DataFrame] = []
+    said: dict[Any, list[str]] = {label: [] for label in places}
+    for label, (place, own) in places.items():
+        fixed = {"location": str(place), "reference_date": show(reference), "target": target}
+        with in_group(label), gathering(said[label]):
+            hubs = {x: Hub(rules, fixed, x, names) if rules else None for x in kinds}
+            seen = (
+                observed[label] if isinstance(observed, Panel) and label is not None else observed
+            )
+            draws = _by_week(_draws(own, column), reference, seen)
+            tables += [_table(draws, fixed, x, samples, hub) for x, hub in hubs.items()]
+    for sentence in dict.fromkeys(said.pop(None, ())):
+        warn(sentence)
+    warn_once({label: list(dict.fromkeys(x)) for label, x in said.items()})
+    if len({x["value"].dtype for x in tables}) > 1:  # or whole numbers would be written as 12.0
+        tables = [x.astype({"value": object}) for x in tables]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _text(name: str, given: object) -> str:
+    if not isinstance(given, str) or not given:
+        raise InputError(f"{name} is {given!r}. Give it as text, as the hub spells it.")
+    return given
+
+
+def _table(
+    draws: pd.DataFrame, fixed: Mapping[str, str], output_type: str, samples: int, hub: Hub | None
+) -> pd.DataFrame:
+    """One place's weeks, as one type of output."""
+    location, reference = fixed["location"], pd.Timestamp(fixed["reference_date"])
     values = draws.to_numpy(float).clip(min=0)  # normal noise can go below zero, and a count can't
     weeks = pd.DataFrame(
         {
@@ -116,7 +130,7 @@ def to_hubverse(
             "reference_date": fixed["reference_date"],
             "horizon": (draws.index - reference).days.astype("int64") // _WEEK,
             "target_end_date": draws.index.strftime("%Y-%m-%d"),
-            "target": target,
+            "target": fixed["target"],
             "output_type": output_type,
         }
     )
@@ -142,7 +156,7 @@ def to_hubverse(
     return pd.concat(parts, ignore_index=True)
 
 
-def _places(forecast: Any, column: str, location: Any) -> dict[Any, tuple[str, xr.Dataset]]:
+def _places(forecast: Any, column: str, location: Any) -> dict[Any, tuple[Any, xr.Dataset]]:
     """By label, each group's name in the hub and its forecast. It is empty with no groups."""
     if not isinstance(forecast, xr.Dataset) or column not in forecast:
         return {}
@@ -250,6 +264,11 @@ def _with_days_before(rows: pd.DataFrame, days: int, data: Outbreak, column: str
         raise InputError(
             f"observed has no daily count of {column} for {show(seen.isna().idxmax())}, so that "
             "week can't be completed. Leave out observed to drop the week."
+        )
+    if days and data.incomplete_from is not None and data.incomplete_from <= wanted[-1]:
+        warn(
+            f"The week that begins on {show(wanted[0])} includes days that are not all reported "
+            "yet, so its forecast is too low. Forecast from data that end before those days."
         )
     return pd.concat(
         [pd.DataFrame(seen.to_numpy()[:, None].repeat(rows.shape[1], 1), wanted), rows]
