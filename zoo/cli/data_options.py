@@ -1,6 +1,7 @@
 """The arguments that name a command's data: a bundled outbreak, or files and how to read them."""
 
 import argparse
+import contextlib
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -159,8 +160,8 @@ def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> Loaded
         # Longer rows are counted back from the last, so that must end where one of theirs does.
         last = fitted._times[-1] + later // length * fitted._lengths[-1]
         end = show(labels([last], True)[0]) if fitted.dated else float(last)
-        whole = _then(whole, "--bin", "between", None, end)
-        return _then(whole, "--bin", "binned", _number(arguments.bin))
+        whole = then(whole, "--bin", "between", None, end)
+        return then(whole, "--bin", "binned", _number(arguments.bin))
 
 
 def _prepared(arguments: argparse.Namespace) -> LoadedData:
@@ -175,23 +176,23 @@ def _prepared(arguments: argparse.Namespace) -> LoadedData:
         unit = options.pop("rates_per", None)
         loaded = _bundled(words[0], options)
         if unit is not None:
-            loaded = _then(loaded, "--rates-per", "with_rates_per", unit)
+            loaded = then(loaded, "--rates-per", "with_rates_per", unit)
     else:
         # A backlog is spread before the cut, since it may have been reported after --end.
         done = _widened(window, [row for rows in (*spreads, *blanks) for row in rows])
         given = {key: row for key, row in done.items() if row is not None}
         loaded = _from_files(_source(words), options | given)
     if arguments.as_of is not None:
-        loaded = _then(loaded, "--as-of", "as_of", _number(arguments.as_of))
+        loaded = then(loaded, "--as-of", "as_of", _number(arguments.as_of))
     for rows in spreads:
-        loaded = _then(loaded, "--spread", "spread", *rows)
+        loaded = then(loaded, "--spread", "spread", *rows)
     for rows in blanks:
-        loaded = _then(loaded, "--blank", "blanked", *rows)
+        loaded = then(loaded, "--blank", "blanked", *rows)
     if window != done:
-        loaded = _then(loaded, "--start and --end", "between", *window.values())
+        loaded = then(loaded, "--start and --end", "between", *window.values())
     if arguments.bin is not None:
         weeks = {"week_ends": arguments.week_ends} if arguments.week_ends else {}
-        loaded = _then(loaded, "--bin", "binned", _number(arguments.bin), **weeks)
+        loaded = then(loaded, "--bin", "binned", _number(arguments.bin), **weeks)
     return loaded
 
 
@@ -220,7 +221,7 @@ def _bundled(name: str, options: dict[str, Any]) -> LoadedData:
 
 def _from_files(source: str | dict[str, str], options: dict[str, Any]) -> LoadedData:
     if "by" in options and "population" in options:
-        options = options | {"population": _group_sizes(options["population"])}
+        options = options | {"population": _group_sizes(options["population"], options["by"])}
     from zoo.reading.reader import read
 
     data = read(source, **options)
@@ -233,7 +234,7 @@ def _from_files(source: str | dict[str, str], options: dict[str, Any]) -> Loaded
     return LoadedData(data, title, f"zoo.read({source!r}{keywords})", notes=data.notes)
 
 
-def _group_sizes(given: Any) -> Any:
+def _group_sizes(given: Any, by: str | list[str]) -> Any:
     """The heading of the populations, or each group's own."""
     if not isinstance(given, str):
         raise InputError(
@@ -243,11 +244,17 @@ def _group_sizes(given: Any) -> Any:
     source, keywords = table_parts("--population", given, SIZE_PARTS)
     is_file = named_files([source]) or Path(source).suffix.lower() in _TABLE_ENDINGS
     if keywords or is_file or source.startswith("{"):
-        return sizes_from("--population", source, keywords)
+        try:
+            return sizes_from("--population", source, keywords)
+        except InputError:
+            # Of several columns of labels, the one that is meant has the data's own heading.
+            with contextlib.suppress(InputError):
+                return sizes_from("--population", source, {"label": by} | keywords)
+            raise
     return given
 
 
-def _then(loaded: LoadedData, flag: str, method: str, *values: Any, **keywords: Any) -> LoadedData:
+def then(loaded: LoadedData, flag: str, method: str, *values: Any, **keywords: Any) -> LoadedData:
     """The data after a method of Outbreak, and the code that calls it."""
     from zoo.data.outbreak import Outbreak
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import filecmp
+import fnmatch
 import os
 import shutil
 import sys
@@ -25,10 +26,13 @@ class ResultsFolder:
     inputs: tuple[Path, ...] = ()
 
     @contextlib.contextmanager
-    def writing(self, command: str, names: Iterable[str]) -> Iterator["Run"]:
-        """Refuse at once unless `names` may be written. They go in together when the block ends."""
+    def writing(self, command: str, names: Iterable[str], keep: str = "") -> Iterator["Run"]:
+        """Refuse at once unless `names` may be written. They go in together when the block ends.
+
+        An earlier run's files that match the pattern `keep` stay, unless they are among `names`.
+        """
         folder = self.path.resolve()
-        run = Run(self, folder, folder / WORK / command, tuple(names))
+        run = Run(self, folder, folder / WORK / command, tuple(names), keep)
         with _to_ourselves(folder, self.path):
             settle(folder)
             run.replaceable()
@@ -50,6 +54,7 @@ class Run:
     folder: Path
     staging: Path
     names: tuple[str, ...]
+    keep: str = ""
     written: set[str] = field(default_factory=set)
     resumed: set[str] = field(default_factory=set)
 
@@ -102,6 +107,7 @@ class Run:
             # Another command's fits may have taken hours, and this run may build on them.
             read = any(_among(self.folder / name, self.out.inputs) for name in files)
             stale |= files.keys() if maker == command and not read else files.keys() & self.names
+        stale -= set(fnmatch.filter(stale, self.keep)) - set(self.names)
         kept = {x: {k: v for k, v in files.items() if k not in stale} for x, files in runs.items()}
         write_list(self.staging, kept | {command: kept[command] | new})
         swap(self.folder, self.staging, stale)

@@ -222,8 +222,7 @@ class Report:
     @property
     def dates(self) -> str:
         rows, known = self.question.rows, self.loaded.data.known_on  # type: ignore[union-attr]
-        last = f"{'' if rows.dated else 'row '}{show(rows.frame.index[-1])}"
-        return f"Counts up to {last}{f', as known on {show(known)}' if known is not None else ''}."
+        return words.dates_in_words(rows, known)
 
     @property
     def code(self) -> str:

@@ -1,11 +1,13 @@
 """A situation in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from zoo.data.dates import show
+from zoo.data.outbreak import Outbreak
 from zoo.plots.style import COLOURS
 from zoo.problem import listed
 
@@ -76,6 +78,11 @@ def cells(row: Mapping[str, Any]) -> dict[str, Cell]:
     return found | {"speed": speed, "chance": Cell("" if pd.isna(chance) else odds(chance))}
 
 
+def dates_in_words(rows: Outbreak, known: Any) -> str:
+    last = f"{'' if rows.dated else 'row '}{show(rows.frame.index[-1])}"
+    return f"Counts up to {last}{f', as known on {show(known)}' if known is not None else ''}."
+
+
 def course_in_words(row: Mapping[str, Any]) -> str:
     """What a row of `Fit.situation` means."""
     shown, trend = cells(row), trend_of(row["P(Rt > 1)"])
@@ -111,10 +118,12 @@ def counts_in_words(row: Mapping[str, Any], column: str, recent: str, ahead: str
     return " ".join(said)
 
 
-def places_in_words(trends: pd.Series) -> list[str]:
+def places_in_words(
+    trends: pd.Series, order: Sequence[str] = (*TRENDS, NOT_ESTIMATED)
+) -> list[str]:
     """A line for each trend that some place has."""
     said = []
-    for trend in (*TRENDS, NOT_ESTIMATED):
+    for trend in order:
         if names := list(trends.index[trends == trend]):
             count = f"{len(names)} of {len(trends)} places"
             if len(names) > _MOST_NAMED:

@@ -1,5 +1,6 @@
 """A forecast as a fan, after the rows that led up to it."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -34,10 +35,11 @@ class Series(NamedTuple):
     times: pd.Index
     draws: Floats  # over (draw, time)
     is_flow: bool
+    name: str  # what a reader calls the column
 
     @property
     def unit(self) -> str:
-        return f"{self.column} {per_row(self.data) if self.is_flow else '(people)'}"
+        return f"{self.name} {per_row(self.data) if self.is_flow else '(people)'}"
 
 
 def plot_forecast(
@@ -113,7 +115,7 @@ def series_of(forecast: xr.Dataset, data: Outbreak | Panel) -> list[Series]:
             own, paths = groups.get(group), values[place].reshape(-1, len(times))
             matches = own is not None and name in own.frame and np.isfinite(paths).all()
             if own is not None and matches and own.dated == (times.dtype.kind == "M"):
-                found.append(Series(str(name), group, group, own, times, paths, is_flow))
+                found.append(Series(str(name), group, group, own, times, paths, is_flow, str(name)))
     if not found:
         raise InputError(
             "The forecast has no draws of any column and group of these data. Give the draws "
@@ -147,7 +149,7 @@ def draw_forecast(panel: Axes, one: Series, rows: int | None = None, size: float
     past = past.tail(rows or max(_FEWEST_SHOWN, _HORIZONS_SHOWN * len(one.times)))
     later = counts[counts.index >= one.times[0]].dropna()
     panel.plot(past.index, past, "o-", color=DATA, markersize=size, linewidth=0.5, label="Data")
-    draw_bands(panel, one.times.values, one.draws, COLOURS[1], "Forecast")
+    draw_bands(panel, one.times.values, one.draws, COLOURS[0], "Forecast")
     if len(later):
         style: dict[str, Any] = {"color": DATA, "markersize": size + 1, "markerfacecolor": "white"}
         panel.plot(later.index, later, "o", label="What happened", **style)
@@ -169,5 +171,5 @@ def draw_forecast(panel: Axes, one: Series, rows: int | None = None, size: float
     is_whole = not (seen % 1).any()
     panel.yaxis.set_major_locator(MaxNLocator(5, integer=is_whole, steps=[1, 2, 5, 10]))
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    panel.set_ylabel(plain(one.unit))
+    panel.set_ylabel(plain(textwrap.fill(one.unit, 28)))
     label_time(panel, one.times, time_name(one.data))
