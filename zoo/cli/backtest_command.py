@@ -3,6 +3,7 @@
 example:
   zoo backtest ode influenza_boarding_school_1978 --set initial.I=1 --origins 4 --horizon 3
 
+Several models, as in renewal,gp_transmission, are scored beside their ensemble with equal weights.
 Each fit is saved under the output folder, so the same command goes on from where it stopped.
 """
 
@@ -18,7 +19,11 @@ from zoo.cli.sampling_options import (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a model's name (see 'zoo list')")
+    parser.add_argument(
+        "model",
+        metavar="MODEL",
+        help="a model's name (see 'zoo list'), or several separated by commas",
+    )
     data_options.add_data_arguments(parser)
     model_options.add_model_arguments(parser)
     group = parser.add_argument_group("origins, sampling and output")
@@ -36,9 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
-    model_options.require_model(arguments.model)
+    names = list(dict.fromkeys(name.strip() for name in arguments.model.split(",")))
+    for name in names:
+        model_options.require_model(name)
     loaded = data_options.load_data(arguments)
-    call = model_options.model_call(arguments.model, arguments, loaded.data)
+    calls = [model_options.model_call(name, arguments, loaded.data) for name in names]
     options = {
         "origins": count_or_rows(arguments.origins),
         "horizon": int(arguments.horizon) if arguments.horizon.isdecimal() else arguments.horizon,
@@ -48,4 +55,4 @@ def run(arguments: argparse.Namespace) -> None:
 
     from zoo.cli.backtest_job import run_backtest
 
-    run_backtest(loaded, call, options, arguments.workers, folder)
+    run_backtest(loaded, calls, options, arguments.workers, folder)

@@ -14,48 +14,98 @@ from zoo.cli.model_options import ModelCall
 from zoo.cli.pages import as_keywords, png, render_page, script_opening
 from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.cli.saved_fits import SavedFits
-from zoo.evaluation.backtests.backtesting import backtest
-from zoo.evaluation.backtests.days import origin_days
+from zoo.errors import InputError
+from zoo.evaluation.backtests.backtesting import PastForecasts, past_forecasts, score_table
+from zoo.evaluation.backtests.days import Data, origin_days
 from zoo.evaluation.backtests.refits import fit_name
+from zoo.evaluation.ensembles.past_pools import equal_pool
 from zoo.files import write_csv, write_whole
 from zoo.plots.past_forecasts import plot_backtest
+from zoo.problem import listed
 
 _FILES = ("scores.csv", "summary.csv", "backtest.png", "report.html")
+_POOL = "ensemble"
 
 
 def run_backtest(
     loaded: LoadedData,
-    call: ModelCall,
+    calls: list[ModelCall],
     options: dict[str, Any],
     workers: int | None,
     folder: ResultsFolder,
 ) -> None:
-    data = require_counts(loaded.data)
+    data, is_pool = require_counts(loaded.data), len(calls) > 1
     for note in loaded.notes:
         print(note, file=sys.stderr)
-    days = origin_days(data, options["origins"], options["horizon"])
-    fits = SavedFits(list(map(fit_name, days)))
-    with folder.writing("backtest", [*_FILES, *fits.files]) as run:
-        with kept_warnings() as cautions:
-            table = backtest(call.build, data, workers=workers, out=fits.resume(run), **options)
+    days = list(map(fit_name, origin_days(data, options["origins"], options["horizon"])))
+    prefixes = {x.factory: f"{x.factory}-" * is_pool for x in calls}
+    fits = SavedFits([prefix + day for prefix in prefixes.values() for day in days])
+    with folder.writing("backtest", [*_FILES, *["models.csv"] * is_pool, *fits.files]) as run:
+        past, cautions = {}, list[str]()
+        running = {"workers": workers, "out": fits.resume(run)}
+        for call in calls:
+            name, whose = call.factory, f"{call.factory}: " * is_pool
+            try:
+                with kept_warnings() as said:
+                    past[name] = _forecasts(call, data, options, prefix=prefixes[name], **running)
+            except InputError as error:
+                error.args = (f"{whose}{error}",)
+                raise
+            cautions += [whose + x for x in said]
+            fits.drop(run, [prefixes[name] + day for day in past[name].failures])
+        with kept_warnings() as said:
+            tables = {name: score_table(x) for name, x in past.items()}
+            table = tables[calls[0].factory]
+            if is_pool:
+                table = tables[_POOL] = score_table(equal_pool(past))
+        cautions += dict.fromkeys(said)
         for caution in cautions:
             print(f"Warning: {caution}", file=sys.stderr)
-        fits.drop(run, table.attrs["failures"])
-        _write(table, loaded, call, options, cautions, run)
-    by_horizon = scores.summary(table)
-    print(by_horizon.to_string(float_format="{:.4g}".format), "", *_verdicts(table), sep="\n")
+        by_model = _compared(tables, run) if is_pool else None
+        _write(table, by_model, loaded, calls, options, cautions, run)
+    shown = scores.summary(table) if by_model is None else by_model
+    verdicts = _verdicts(table, is_pool)
+    print(shown.to_string(float_format="{:.4g}".format), "", *verdicts, sep="\n")
     print(f"Wrote {folder.path / 'report.html'}, with the tables, the plot and the fits beside it.")
+
+
+def _forecasts(
+    call: ModelCall, data: Data, options: dict[str, Any], **running: Any
+) -> PastForecasts:
+    when = options["origins"], options["horizon"]
+    running |= {"seed": options["seed"], "executor": None, "progress": True}
+    return past_forecasts(call.build, data, *when, _sampling(options), **running)
+
+
+def _sampling(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: x for key, x in options.items() if key not in ("origins", "horizon", "seed")}
+
+
+def _compared(tables: dict[str, pd.DataFrame], run: Run) -> pd.DataFrame:
+    """Write every model's scores, and average those from the origins that all of them have."""
+    together = pd.concat(tables, names=["model"]).droplevel(1)
+    write_csv(together, run.path("models.csv"))
+    shared = set.intersection(*(set(x["origin"]) for x in tables.values()))
+    if not shared:
+        raise InputError(
+            "At no origin could every model be fitted, so they can't be compared. Backtest each "
+            "alone to see why, or give other --origins."
+        )
+    rows = together[together["origin"].isin(shared)].reset_index()
+    return scores.summary(rows, ["column", "model"])
 
 
 def _write(
     table: pd.DataFrame,
+    by_model: pd.DataFrame | None,
     loaded: LoadedData,
-    call: ModelCall,
+    calls: list[ModelCall],
     options: dict[str, Any],
     cautions: list[str],
     run: Run,
 ) -> None:
-    by_horizon, verdicts = scores.summary(table), _verdicts(table)
+    names = listed(x.factory for x in calls)
+    by_horizon, verdicts = scores.summary(table), _verdicts(table, by_model is not None)
     write_csv(table.set_index("origin"), run.path("scores.csv"))
     write_csv(by_horizon, run.path("summary.csv"))
     plt.switch_backend("agg")
@@ -63,7 +113,8 @@ def _write(
     problems = table.groupby("origin")["problems"].first()
     page = render_page(
         "backtest.html",
-        model=call.factory,
+        model=names if by_model is None else f"the ensemble of {names}",
+        by_model=by_model,
         loaded=loaded,
         verdicts=verdicts,
         cautions=cautions,
@@ -73,14 +124,14 @@ def _write(
         by_group=scores.summary(table, ["column", "group"]) if "group" in table else None,
         problems={origin: text.splitlines() for origin, text in problems.items() if text},
         plot=plot,
-        code=_code(loaded, call, options),
+        code=_code(loaded, calls, options),
     )
     for name, content in (("backtest.png", plot), ("report.html", page.encode())):
         write_whole(run.path(name), content)
 
 
-def _verdicts(table: pd.DataFrame) -> list[str]:
-    verdicts = []
+def _verdicts(table: pd.DataFrame, is_pool: bool) -> list[str]:
+    verdicts, whose = [], "ensemble's " * is_pool
     for name, row in scores.summary(table, "column").iterrows():
         ratio = row["relative_wis"]
         if 0 <= ratio < float("inf"):
@@ -89,14 +140,26 @@ def _verdicts(table: pd.DataFrame) -> list[str]:
         else:
             skill = "not measured against the flat baseline, which has no score or a perfect one"
         verdicts.append(
-            f"The forecasts of {name} were {skill}. Their 90% intervals held "
+            f"The {whose}forecasts of {name} were {skill}. Their 90% intervals held "
             f"{row['coverage_90']:.0%} of {row['forecasts']:.0f} observations."
         )
     return verdicts
 
 
-def _code(loaded: LoadedData, call: ModelCall, options: dict[str, Any]) -> str:
-    return script_opening(loaded, call.code()) + (
-        f"table = zoo.backtest(lambda data: {call.code()}, data, {as_keywords(options)})\n"
+def _code(loaded: LoadedData, calls: list[ModelCall], options: dict[str, Any]) -> str:
+    factory, definition = f"lambda data: {calls[0].code()}", ""
+    if len(calls) > 1:
+        sampling = _sampling(options)
+        options = {key: x for key, x in options.items() if key not in sampling}
+        each = "".join(f"        {x.factory!r}: {x.code()},\n" for x in calls)
+        fitting = f"seed=seed, {as_keywords(sampling | {'cores': 1, 'progress': False})}"
+        factory = "pool"
+        definition = (
+            f"\ndef pool(data, seed):\n    built = {{\n{each}    }}\n"
+            f"    fits = {{name: zoo.fit(x, {fitting}) for name, x in built.items()}}\n"
+            "    return zoo.ensemble(fits)\n\n"
+        )
+    return script_opening(loaded, " ".join(x.code() for x in calls)) + (
+        f"{definition}table = zoo.backtest({factory}, data, {as_keywords(options)})\n"
         "zoo.scores.summary(table)\n"
     )

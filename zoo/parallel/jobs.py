@@ -141,10 +141,14 @@ def run_jobs(
     workers: int | None,
     progress: bool,
     seconds: float = math.inf,
+    prefix: str = "",
 ) -> dict[str, Outcome]:
-    """What was kept of each fit, or its error. Its own `problems` are not among its warnings."""
+    """What was kept of each fit, or its error. Its own `problems` are not among its warnings.
+
+    Files in `out` begin with the `prefix`, so that runs with the same names can share it.
+    """
     settings, root = sampling_settings(sampling, out), int(generator(seed).integers(2**62))
-    paths = {} if out is None else _paths(out, jobs)
+    paths = {} if out is None else _paths(out, jobs, prefix)
     tasks = {
         name: _Task(
             job,
@@ -229,9 +233,9 @@ def writable_folder(out: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def _paths(out: str | os.PathLike[str], jobs: Mapping[str, Job]) -> dict[str, Path]:
-    folder = writable_folder(out)
-    return {name: folder / file for name, file in file_names(jobs).items()}
+def _paths(out: str | os.PathLike[str], jobs: Mapping[str, Job], prefix: str) -> dict[str, Path]:
+    folder, files = writable_folder(out), file_names([prefix + name for name in jobs])
+    return {name: folder / files[prefix + name] for name in jobs}
 
 
 def _saved_fingerprint(path: Path | None) -> str | None:

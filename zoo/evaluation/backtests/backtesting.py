@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -15,28 +15,18 @@ from zoo.building.columns import as_rows
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel, flattened
-from zoo.data.timeline import Timeline
 from zoo.errors import warn
 from zoo.evaluation.backtests.baseline import flat_baseline
-from zoo.evaluation.backtests.days import known_then, origin_days, rows_behind, scorable
+from zoo.evaluation.backtests.days import known_then, origin_days, scorable
 from zoo.evaluation.backtests.forecast_draws import Forecast
 from zoo.evaluation.backtests.forecasters import forecast_job
 from zoo.evaluation.backtests.origins import Origins
 from zoo.evaluation.backtests.refits import fit_name, refit, require_factory
 from zoo.evaluation.backtests.scoring import score_draws
+from zoo.evaluation.backtests.targets import Origin, targets
 
 # The baseline belongs to the data: every model and seed is measured against the same one.
 _BASELINE_SEED = 0
-
-
-@dataclass(frozen=True)
-class _Origin:
-    """Of the `steps` to forecast, the first `behind` had ended by the `day` but were not known."""
-
-    day: Any
-    known: Outbreak
-    behind: int
-    steps: int
 
 
 def backtest(
@@ -119,23 +109,46 @@ def backtest(
     [1, 2, 3, 1, 2, 3]
     """
     require_factory(factory, "origin")
-    whole = copy.copy(as_rows(data))
-    whole.frame, jobs, stands = scorable(data), {}, {}
+    running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
+    return score_table(
+        past_forecasts(factory, data, origins, horizon, sampling, out=out, **running)
+    )
+
+
+@dataclass(frozen=True)
+class PastForecasts:
+    """All but the data are by the name of the origin."""
+
+    data: Outbreak | Panel
+    origins: dict[str, Origin]
+    forecasts: dict[str, Forecast]
+    failures: dict[str, str]
+
+
+def past_forecasts(
+    factory: Callable[..., Any],
+    data: Outbreak | Panel,
+    origins: Origins,
+    horizon: int | str,
+    sampling: Mapping[str, Any],
+    **running: Any,
+) -> PastForecasts:
+    jobs, stands = {}, {}
     for day in origin_days(data, origins, horizon):
         known, name = known_then(data, day), fit_name(day)
-        rows = as_rows(known)
-        behind = rows_behind(rows, day)
-        stands[name] = _Origin(
-            day, rows, behind, behind + len(Timeline.of(rows).future(horizon)) - 1
-        )
+        stands[name] = Origin.on(day, known, horizon)
         jobs[name] = forecast_job(factory, known, stands[name].steps)
-    running = {"seed": seed, "executor": executor, "workers": workers, "progress": progress}
-    lost = "the scores leave it out"
-    forecasts, failures = refit(jobs, sampling, "origin", lost, out=out, **running)
+    forecasts, failures = refit(jobs, sampling, "origin", "the scores leave it out", **running)
+    return PastForecasts(data, stands, forecasts, failures)
+
+
+def score_table(past: PastForecasts) -> pd.DataFrame:
+    whole = copy.copy(as_rows(past.data))
+    whole.frame = scorable(past.data)
     table = pd.DataFrame(
-        [row for name, x in forecasts.items() for row in _scored(x, stands[name], whole)]
+        [row for name, x in past.forecasts.items() for row in _scored(x, past.origins[name], whole)]
     )
-    table.attrs["failures"] = failures
+    table.attrs["failures"] = past.failures
     _warn_of_unscored(table, whole)
     return table
 
@@ -155,42 +168,21 @@ def _warn_of_unscored(table: pd.DataFrame, data: Outbreak) -> None:
         warn("Nothing was observed within the horizon, so nothing was scored. Move the origins.")
 
 
-def _scored(forecast: Forecast, origin: _Origin, data: Outbreak) -> list[dict[str, Any]]:
-    known = origin.known
-    timeline = Timeline.of(known)
-    edges = timeline.future(origin.steps)
-    times, lengths = timeline.labels(edges[1:]), np.diff(edges).round(9)
-    # Where each row of the data begins and ends, counted in the forecast's steps.
-    steps, padded = np.arange(len(edges) + 1), np.append(edges, edges[-1] + lengths[-1])
-    starts, ends = (
-        np.interp(x - timeline.origin, padded, steps).round(6)
-        for x in (data.ends - data.periods, data.ends)
-    )
-    row_ending = {end: row for row, end in enumerate(ends)}
-    table = []
-    for name, draws in forecast.draws.items():
-        if "group" in forecast.keys[name] and known.frame[name].isna().all():
-            continue  # the group has not begun, so nobody would have forecast it
+def _scored(forecast: Forecast, origin: Origin, data: Outbreak) -> list[dict[str, Any]]:
+    table, lengths, problems = [], origin.lengths, "\n".join(forecast.problems)
+    for name, each in targets(forecast, origin, data):
         is_flow, rng = forecast.is_flow[name], np.random.default_rng(_BASELINE_SEED)
-        flat = flat_baseline(known, name, is_flow, len(times), rng)
+        flat = flat_baseline(origin.known, name, is_flow, origin.steps, rng)
         if flat is not None and is_flow:
-            flat = flat * (lengths / known.period).round(6)[:, None]  # months differ in length
-        for step, time in enumerate(times[origin.behind :], origin.behind + 1):
-            row, observed, first = row_ending.get(step), np.nan, step - 1
-            if row is not None and (not is_flow or starts[row].is_integer()):
-                observed = data.frame[name].iloc[row]
-                # A count that covers several steps is set against their sum.
-                first = int(starts[row]) if is_flow else first
-            baseline = None if flat is None else flat[first:step].sum(axis=0)
+            flat = flat * (lengths / origin.known.period).round(6)[:, None]  # months differ
+        for target in each:
+            draws = forecast.draws[name][target.steps].sum(axis=0)
+            baseline = None if flat is None else flat[target.steps].sum(axis=0)
             table.append(
-                {
-                    "origin": origin.day,
-                    **forecast.keys[name],
-                    "horizon": step - origin.behind,
-                    "time": time,
-                }
-                | {"period": float(lengths[first:step].sum())}
-                | score_draws(observed, draws[first:step].sum(axis=0), baseline)
-                | {"problems": "\n".join(forecast.problems)}
+                {"origin": origin.day, **forecast.keys[name]}
+                | {"horizon": target.horizon, "time": target.time}
+                | {"period": float(lengths[target.steps].sum())}
+                | score_draws(target.observed, draws, baseline)
+                | {"problems": problems}
             )
     return table

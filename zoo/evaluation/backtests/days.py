@@ -40,13 +40,33 @@ def origin_days(data: Data, origins: Origins, horizon: int | str) -> list[Any]:
     reach = require_horizon(rows, horizon) / rows._scale
     if not isinstance(origins, numbers.Number):
         return _listed(data, origins, "origin", rows._times[-1] - 1e-8)
-    complete = rows._times[scorable(data).notna().any(axis=1).to_numpy()]
-    days = _to_spread_over(data)
+    return _spread(rows, _usable(data, reach, scorable(data)), "origins", origins, first=0)
+
+
+def recent_days(data: Data, count: int, horizon: int | str) -> list[Any]:
+    """At most so many origins with a whole horizon of complete rows after them.
+
+    They are the latest that are a horizon apart, or closer together if there is no room for that.
+    """
+    rows = as_rows(data)
+    reach = require_horizon(rows, horizon) / rows._scale
+    days = _usable(data, reach, scorable(data, declared=True))
+    if len(days) > count:
+        first = min(np.searchsorted(days, days[-1] - (count - 1) * reach - 1e-8), len(days) - count)
+        days = days[np.linspace(len(days) - 1, first, count).round().astype(int)[::-1]]
+    return labels(days, rows.dated).tolist()
+
+
+def _usable(data: Data, reach: float, counts: Any) -> Floats:
+    """The days from a third of the rows to the last that has a whole horizon of `counts`."""
+    rows = as_rows(data)
+    complete = rows._times[counts.notna().any(axis=1).to_numpy()]
+    days = _to_spread_over(data) if is_revised(data) else rows._times
     # A horizon is counted from the last row that has ended.
     ended = rows._times[np.searchsorted(rows._times, days + 1e-8) - 1]
     days = days[ended + reach <= np.max(complete, initial=-np.inf) + 1e-8]
-    third = rows._times[max(FEWEST_ROWS, -(-len(rows) // 3)) - 1]
-    return _spread(rows, days[days >= third], "origins", origins, first=0)
+    third = rows._times[min(max(FEWEST_ROWS, -(-len(rows) // 3)), len(rows)) - 1]
+    return np.asarray(days[days >= third])
 
 
 def cutoff_days(data: Data, cutoffs: Origins) -> list[Any]:
@@ -86,11 +106,14 @@ def rows_behind(known: Outbreak, day: Any) -> int:
     return int((edges[1:] <= timeline.end + wait + 1e-8).sum())
 
 
-def scorable(data: Data) -> Any:
-    """The latest counts, as one table. Rows that revisions show to be incomplete are blank."""
+def scorable(data: Data, declared: bool = False) -> Any:
+    """The latest counts, as one table. Rows that revisions show to be incomplete are blank.
+
+    With `declared`, so are those that are said to be, in data without revisions.
+    """
 
     def complete(group: Outbreak) -> Outbreak:
-        if group._history is None or group.incomplete_from is None:
+        if (group._history is None and not declared) or group.incomplete_from is None:
             return group
         return group.blanked(group.incomplete_from, group.frame.index[-1])
 

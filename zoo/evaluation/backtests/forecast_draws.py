@@ -18,6 +18,7 @@ from zoo.data.repairs import is_size
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError
 from zoo.evaluation.backtests.days import Data
+from zoo.problem import Problem
 
 DIMS = ("chain", "draw", "time")
 
@@ -28,13 +29,15 @@ class Forecast:
     is_flow: dict[str, bool]
     keys: dict[str, dict[str, Any]]  # its heading and its group
     problems: Sequence[str]
+    seed: int = 0  # that it was made with
 
 
 def texts(given: Any) -> list[str]:
     """NetCDF gives a list of one text back as that text."""
     if isinstance(given, str):
         return [given] if given else []
-    return list(map(str, given)) if isinstance(given, Iterable) else []
+    each = given if isinstance(given, Iterable) else ()
+    return [x if isinstance(x, Problem) else str(x) for x in each]
 
 
 def require_dataset(forecast: Any) -> xr.Dataset:
@@ -52,6 +55,15 @@ def require_draws(array: xr.DataArray) -> None:
             f"The forecast of {array.name} holds {array.dtype} over {dict(array.sizes)}. Give "
             "draws, as numbers over (chain, draw, time) and any groups. One chain will do."
         )
+
+
+def finite(name: str, draws: Floats) -> Floats:
+    if bad := int((~np.isfinite(draws)).any(axis=0).sum()):
+        raise InputError(
+            f"In the forecast of {name}, {bad:,} of {draws.shape[1]:,} draws are blank or "
+            "infinite, so it can't be scored. Give a number in every draw."
+        )
+    return draws
 
 
 def is_flow(array: xr.DataArray) -> bool:
@@ -107,13 +119,7 @@ def of_dataset(
             )
         for group, draws in _by_group(array, known).items():
             name = heading if group is None else indexed(heading, group)
-            if not np.isfinite(draws).all():
-                raise InputError(
-                    f"In the forecast of {name}, {(~np.isfinite(draws)).any(axis=0).sum():,} of "
-                    f"{draws.shape[1]:,} draws are blank or infinite, so it can't be scored. Give "
-                    "a number in every draw."
-                )
-            found.draws[name], found.is_flow[name] = draws, is_flow(array)
+            found.draws[name], found.is_flow[name] = finite(name, draws), is_flow(array)
             found.keys[name] = {"column": heading} | ({} if group is None else {"group": group})
     return found
 

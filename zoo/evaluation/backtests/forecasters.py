@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pymc as pm
@@ -11,7 +11,7 @@ import xarray as xr
 
 from zoo.errors import InputError
 from zoo.evaluation.backtests.days import Data
-from zoo.evaluation.backtests.forecast_draws import Forecast, of_dataset, texts
+from zoo.evaluation.backtests.forecast_draws import Forecast, finite, of_dataset, texts
 from zoo.evaluation.backtests.refits import column_draws, column_keys, is_survey, require_fitted_to
 from zoo.parallel.jobs import Job, Ready
 from zoo.results.description import Description
@@ -104,11 +104,12 @@ def _forecast(known: Data, steps: int, made: Any, seed: int) -> Forecast:
     if isinstance(made, Fit) and (family := made._description.family):
         found = column_draws(family, forecast)
         return Forecast(
-            {column.name: draws for column, draws in found},
+            {column.name: finite(column.name, draws) for column, draws in found},
             {column.name: column.is_flow for column, _ in found},
             {column.name: column_keys(column) for column, _ in found},
             problems,
+            seed,
         )
     families = [fit._description.family for fit in fits_in(made)]
     surveys = {x.heading for each in families if each for x in each.columns if is_survey(x)}
-    return of_dataset(forecast, known, steps, problems, surveys)
+    return replace(of_dataset(forecast, known, steps, problems, surveys), seed=seed)

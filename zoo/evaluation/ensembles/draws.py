@@ -1,6 +1,7 @@
 """The linear pool of several forecasts, made of their own draws."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -32,19 +33,13 @@ def pooled(
     alike = reconciled(forecasts)
     largest = max(alike.values(), key=_count)
     shape, total = (largest.sizes["chain"], largest.sizes["draw"]), _count(largest)
-    member = rng.permutation(np.repeat(np.arange(len(alike)), _apportioned(shares, total)))
-    places = [np.flatnonzero(member == k) for k in range(len(alike))]
-    # No draw is taken twice until all of a member's have been taken once.
-    taken = [
-        np.resize(rng.permutation(_count(x)), len(place))
-        for x, place in zip(alike.values(), places, strict=True)
-    ]
+    member, draw = chosen_draws([_count(x) for x in alike.values()], shares, rng)
     arrays = {}
     for name, first in next(iter(alike.values())).items():
         each = [x[name].values for x in alike.values()]
         values = np.empty((total, *first.shape[2:]), np.result_type(*each))
-        for own, place, draws in zip(each, places, taken, strict=True):
-            values[place] = own[np.unravel_index(draws, own.shape[:2])]
+        for k, own in enumerate(each):
+            values[member == k] = own[np.unravel_index(draw[member == k], own.shape[:2])]
         coords = {dim: first.indexes[dim] for dim in first.dims[2:] if dim in first.indexes}
         values = values.reshape(*shape, *first.shape[2:])
         arrays[name] = xr.DataArray(values, coords, first.dims, attrs=first.attrs)
@@ -54,6 +49,22 @@ def pooled(
         {"chain": range(shape[0]), "draw": range(shape[1]), "member": (DIMS[:2], names)},
         {"members": list(alike), "weights": shares.tolist()},
     )
+
+
+def chosen_draws(
+    counts: Sequence[int], shares: Floats, rng: np.random.Generator
+) -> tuple[Integers, Integers]:
+    """For each draw of the pool, its member and which of that member's draws it is."""
+    wanted = _apportioned(shares, max(counts))
+    # No draw is taken twice until all of a member's have been taken once.
+    draws = [np.resize(rng.permutation(x), n) for x, n in zip(counts, wanted, strict=True)]
+    order = rng.permutation(max(counts))
+    return np.repeat(np.arange(len(counts)), wanted)[order], np.concatenate(draws)[order]
+
+
+def shuffler(seed: int) -> np.random.Generator:
+    """For choosing draws, apart from the stream that the members made them with."""
+    return np.random.default_rng([seed, 2])
 
 
 def reconciled(forecasts: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
@@ -79,7 +90,7 @@ def _like(array: xr.DataArray, name: str, first: xr.DataArray, leader: str) -> x
         )
 
     times = [times_of(x) for x in (array, first)]
-    periods = [x.attrs.get("period") for x in (array, first)]
+    periods: list[Any] = [x.attrs.get("period") for x in (array, first)]
     if not same_times(*times):
         remedy = "Fit them all to rows of one length, which end with the same row."
         raise differing(f"has {span(times[0])}", f"has {span(times[1])}", remedy)
