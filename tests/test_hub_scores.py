@@ -153,6 +153,7 @@ def test_a_peak_with_no_date_is_not_scored():
         (forecast().assign(value=np.nan).to_csv(index=False), "finite"),
         (forecast().assign(reference_date="1/6/2024").to_csv(index=False), "days or months"),
         (forecast().assign(output_type="quantiles").to_csv(index=False), "'quantiles' is not"),
+        (forecast().assign(model_id="").to_csv(index=False), "model_id is blank in row 2"),
         (forecast().assign(model_id="team-a").to_csv(index=False), "repeats forecasts"),
     ],
     ids=lambda text: text[:20],
@@ -206,9 +207,9 @@ def test_the_command_ranks_each_target_and_reports(tmp_path, capsys):
     assert main(words) == main(words) == 0
     out, err = capsys.readouterr()
     ratio = sum(expected()) / sum(expected(2))
-    verdict = f"team-a did best of 3 models, with a relative skill of {ratio:.2f} by WIS. 1 beat"
+    verdict = f"team-a did best of 3 models, with a relative skill of {ratio:.2f} by WIS."
     page = Path("scores/report.html").read_text(encoding="utf-8")
-    assert verdict in out and verdict in page
+    assert f"{verdict} Of them, 1 beat team-b." in out and verdict in page
     assert "Left out team-d/" in err and "Left out team-d/" in page
     assert "<b>" not in page and str(tmp_path) not in page
     ranking = pd.read_csv("scores/ranking.csv").query("target == 'flu'")

@@ -47,7 +47,8 @@ class _Ranking:
         if skill.empty:
             return f"For {self.target}, the models could not be ranked."
         best = skill.index[skill <= skill.min() * (1 + 1e-9)]
-        beaten = f" {(skill < 1 - 1e-9).sum()} beat {self.baseline}." if self.baseline else ""
+        better = (skill < 1 - 1e-9).sum()
+        beaten = f" Of them, {better or 'none'} beat {self.baseline}." if self.baseline else ""
         return (
             f"For {self.target}, {' and '.join(best)} did best of {len(skill)} models, with a "
             f"relative skill of {skill.min():.2f} by {name}.{beaten}"

@@ -73,7 +73,7 @@ def plot_ranking(ranking: pd.DataFrame, *, ax: Any = None) -> Figure:
     if is_relative:
         axes.axvline(1, color=DATA, linewidth=0.8, linestyle=":")
     behind = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
-    for place, end, value in zip(places, drawn, shown[measure], strict=True):
+    for place, (end, value) in enumerate(zip(drawn, shown[measure], strict=True)):
         text = f"{value:.2f}" if is_relative else number(value)
         text = "not ranked" if np.isnan(value) else text + " (bar cut)" * bool(value > edge)
         axes.text(end + edge / 100, place, text, va="center", fontsize="small", bbox=behind)

@@ -164,6 +164,9 @@ def _read(file: HubFile, target: str | None, met: set[str]) -> pd.DataFrame:
     found = pd.DataFrame({"output_type": kinds, "target": labels(table, "target")})
     table = table.rows(_wanted(found, target, met))
     columns = {name: labels(table, name) for name in table.cells if name not in _OUTPUT}
+    for name in ("model_id", "target", "location"):
+        if name in columns and (blank := columns[name].isna()).any():
+            raise InputError(f"Its {name} is blank in row {blank.idxmax()}. Fill it in.")
     kinds = kinds.loc[table.cells.index]
     is_quantile = kinds == "quantile"
     names = labels(table, "output_type_id")
