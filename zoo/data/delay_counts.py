@@ -18,6 +18,7 @@ from zoo.data.revisions import UNDATED, Revisions
 from zoo.errors import InputError, whole_number
 
 MAX_CELLS = 50_000_000
+_LONGEST_GAP = 60  # rows between versions
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,8 @@ def triangle_of(
     undated, negative = by_row(row[~dated], added[~dated]), by_row(row, (-added).clip(min=0))
     row, added = row[dated], added[dated]
     delay = (periods.of_day(reported[dated]) - periods.rows[row]).clip(min=0)
-    unbroken = periods.unbroken()
+    overdue = _overdue(history, column, times, periods)
+    unbroken = np.minimum(periods.unbroken(), overdue[0] - 1)
     netted = _netted(row, added)
     timed = delay <= unbroken[row]
     if max_delay is None:
@@ -89,7 +91,9 @@ def triangle_of(
 
     within, delays = delay < width, np.arange(width)
     counts = np.where(delays <= unbroken[:, None], cells(within & timed, netted), np.nan)
-    cumulative = np.where(periods.observed(width), cells(within, added).cumsum(axis=1), np.nan)
+    observed = periods.observed(width)
+    observed &= (delays < overdue[0][:, None]) | (delays >= overdue[1][:, None])
+    cumulative = np.where(observed, cells(within, added).cumsum(axis=1), np.nan)
     is_late = ~within & (unbroken[row] >= width - 1)
     is_untimed = ~timed & ~is_late
     late, untimed = (by_row(row[x], netted[x]) for x in (is_late, is_untimed))
@@ -97,6 +101,31 @@ def triangle_of(
         column.index, totals, counts, cumulative, periods.ages, periods.offset,
         negative, late, undated, untimed, periods.fresh(width),
     )  # fmt: skip
+
+
+def _overdue(
+    history: Revisions, column: pd.Series, times: Floats, periods: ReportPeriods
+) -> tuple[Integers, Integers]:
+    """For each row, the delay at which a version first left it out, and that of its publication.
+
+    A version that lacked a row as old as today's latest says nothing of that row. Taken for a zero,
+    it would make the latest row seem mostly still to come. Other rows have two huge delays.
+    """
+    never = np.full(len(times), MAX_CELLS)
+    if history.shown is None or column.isna().all():
+        return never, never
+    shown = (history.shown[column.name].to_numpy() > 0) & np.isin(history.times, times)
+    rows, first = np.unique(np.searchsorted(times, history.times[shown]), return_index=True)
+    published = np.zeros(len(times), np.int64)
+    published[rows] = periods.of_day(history.reported[shown][first]) - periods.rows[rows]
+    youngest = periods.ages[column.notna().to_numpy()].min()
+    delays = np.arange(max(min(published.max(), youngest + _LONGEST_GAP), 1))
+    missed = periods.fresh(len(delays)) & periods.observed(len(delays))
+    missed &= (delays >= youngest) & (delays < published[:, None])
+    is_overdue = missed.any(axis=1)
+    return np.where(is_overdue, missed.argmax(axis=1), never), np.where(
+        is_overdue, published, never
+    )
 
 
 def _netted(row: Integers, added: Floats) -> Floats:

@@ -71,6 +71,8 @@ def learn_shares(
     late = sum(x.late.sum() for x in triangles) / max(np.nansum(totals), 1e-9)
     changed = np.flatnonzero((np.abs(steps) > 0).any(axis=(0, 1)))
     ages = np.where(np.isnan(totals), max_delay, [x.ages for x in triangles])
+    # Where no row was seen so young and again later, it is taken for the youngest that was.
+    ages = np.maximum(ages, np.isfinite(steps).any(axis=(0, 1)).argmax())
     if not len(changed) or ages.min() >= min(changed[-1] + 1 + _TAIL, max_delay):
         none = np.zeros(totals.shape)
         return KnownShares(none + 1, none, none, none[..., None][..., :0], none, none, late, 0)
