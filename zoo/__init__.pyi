@@ -28,8 +28,10 @@ from .evaluation.comparison.agreement import agreement as agreement
 from .evaluation.comparison.all_models import fit_all as fit_all
 from .evaluation.comparison.evidence import log_evidence as log_evidence
 from .evaluation.comparison.ranking import compare as compare
+from .evaluation.ensembles.pooling import ensemble as ensemble
 from .evaluation.hubverse import to_hubverse as to_hubverse
 from .evaluation.simulated_data import simulate_data as simulate_data
+from .forecasting.default import forecast as forecast
 from .observation.reporting import Reporting as Reporting
 from .observation.survey import Survey as Survey
 from .parallel.many import fit_many as fit_many

@@ -23,6 +23,7 @@ from zoo.building.variables import data_variable, variable
 from zoo.data.timeline import Timeline
 from zoo.observation.allowing import known_shares
 from zoo.observation.observed import observed_variable
+from zoo.processes.autoregression.blocks import GrowthRegression
 from zoo.processes.chain.blocks import chain
 from zoo.processes.cori.blocks import cori
 from zoo.processes.delay.blocks import delay
@@ -42,6 +43,7 @@ __all__ = [
     "Draws",
     "Evaluator",
     "Family",
+    "GrowthRegression",
     "Paths",
     "Timeline",
     "attach",

@@ -23,7 +23,9 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, unknown
 
-type Ability = Literal["log_likelihood", "replicate", "given_data", "advance", "final_size"]
+type Ability = Literal[
+    "log_likelihood", "replicate", "given_data", "advance", "final_size", "dynamics"
+]
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ class Family(abc.ABC):
     takes_blanks: bool = True
     #: Whether it deals with incomplete rows in a way of its own, and so needs no warning of them.
     reads_revisions: bool = False
+    #: Whether its own `problems` judge the rows, in place of the checks for models of a disease.
+    checks_own_rows: bool = False
     #: The samplers that are correct for this model. "auto" takes the first.
     samplers: tuple[str, ...] = ("nuts", "adaptive_metropolis", "random_walk")
     #: Whether its posterior has one mode and is near normal, so that NUTS needs less care.
@@ -481,7 +485,8 @@ class Family(abc.ABC):
         Parameters
         ----------
         *abilities : str
-            Any of "log_likelihood", "replicate", "given_data", "advance" and "final_size".
+            Any of "log_likelihood", "replicate", "given_data", "advance" and "final_size", or
+            "dynamics", which a model lacks if it has no Rt, states or scenarios.
         """
         for ability in abilities:
             if ability in self.lacks:

@@ -374,7 +374,8 @@ class Panel(Mapping[Any, Outbreak]):
                 warn(
                     f"Group {label!r} seems to be the total of the others in {name!r}, so a "
                     "model would count those people twice. Leave it out, as in "
-                    f"zoo.Panel({{k: v for k, v in panel.items() if k != {label!r}}})."
+                    f"zoo.Panel({{k: v for k, v in panel.items() if k != {label!r}}}). "
+                    "zoo.forecast allows for it."
                 )
                 return
 

@@ -85,13 +85,14 @@ class FitFutures:
         >>> forecast = fit.forecast(7)
         >>> forecast["I"].quantile([0.05, 0.5, 0.95], ("chain", "draw"))
         """
-        family = self._require("forecast", "given_data", "advance")
+        family = self._require("forecast", "given_data", "advance", *["dynamics"] * bool(latent))
         return self._forecast(family, horizon, self._changes(scenario, family), latent, seed)
 
     def _changes(self: Any, scenario: Scenarios | None, family: Family) -> Changes | None:
         """Scenarios for a run that starts where the data end."""
         if scenario is None:
             return None
+        family.require("dynamics")
         changes, end = Changes(scenario, family, self._draws.count, self._seed), family.timeline.end
         if changes.start < end - SAME_TIME:
             raise InputError(
@@ -179,7 +180,7 @@ class FitFutures:
 
         >>> fit.final_size(of="infections").quantile([0.05, 0.5, 0.95])
         """
-        family = self._require("give a final size")
+        family = self._require("give a final size", "dynamics")
         counting, stop = counting_for(family, of), stopping_time(family, until)
         changes = self._changes(scenario, family)
         if is_endless(family, until):
@@ -285,6 +286,6 @@ class FitFutures:
         views = {name: self.outbreak(name) for name in self.outbreaks} or {"": self}
         questions = {}
         for name, view in views.items():
-            family = view._require("answer a what-if", "given_data", "advance")
+            family = view._require("answer a what-if", "given_data", "advance", "dynamics")
             questions[name] = Question(scenario, family, until, self._draws.count, self._seed)
         return answer(views, questions, rank_by, seed, progress)

@@ -52,20 +52,20 @@ def _residual_panels(fit: Any, levels: Any = None, **_: Any) -> int:
 def _state_panels(fit: Any, *names: str, levels: Any = None, **_: Any) -> int:
     from zoo.results.figures import state_blocks
 
-    blocks = state_blocks(fit._require("be plotted"), fit._shown_states(names), levels)
+    blocks = state_blocks(fit._require("be plotted", "dynamics"), fit._shown_states(names), levels)
     return sum(len(x.views) for x in blocks)
 
 
 def _rt_panels(fit: Any, levels: Any = None, **_: Any) -> int:
     from zoo.results.figures import rt_block
 
-    return len(rt_block(fit._require("give Rt"), levels).views)
+    return len(rt_block(fit._require("give Rt", "dynamics"), levels).views)
 
 
 def _size_panels(fit: Any, of: str | None = None, levels: Any = None, **_: Any) -> int:
     from zoo.results.level_size_figure import size_block
 
-    counting = counting_for(fit._require("give a final size"), of)
+    counting = counting_for(fit._require("give a final size", "dynamics"), of)
     return len(size_block(counting, levels).views) if isinstance(counting, LevelCounting) else 1
 
 
@@ -273,7 +273,10 @@ class FitPlots:
         """
         if observed is not None and not (is_number(observed) and 0 <= observed < np.inf):
             raise InputError(f"observed is {observed!r}. Give the number of cases that there were.")
-        family, look = self._require("give a final size"), _look(ax, label, color, legend)
+        family, look = (
+            self._require("give a final size", "dynamics"),
+            _look(ax, label, color, legend),
+        )
         counting, stop = counting_for(family, of), stopping_time(family, until)
         if is_endless(family, until):
             warn(ENDLESS_CURVE)
@@ -369,7 +372,7 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        family, look = self._require("give Rt"), _look(ax, label, color, legend)
+        family, look = self._require("give Rt", "dynamics"), _look(ax, label, color, legend)
         return figures.rt_figure(self.rt(), family, look, levels)
 
     @in_panels(_state_panels)
@@ -416,11 +419,11 @@ class FitPlots:
 
         shown, look = self._shown_states(names), _look(ax, label, color, legend)
         return figures.states_figure(
-            self.states()[shown], self._require("be plotted"), look, levels
+            self.states()[shown], self._require("be plotted", "dynamics"), look, levels
         )
 
     def _shown_states(self: Any, names: Sequence[str]) -> list[str]:
-        declared = plain(self._require("plot its states", "given_data").compartments)
+        declared = plain(self._require("plot its states", "given_data", "dynamics").compartments)
         require_known("compartment", names, declared.names)
         return list(names or declared.roles.infected or declared.names)
 

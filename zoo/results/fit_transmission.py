@@ -34,7 +34,7 @@ class FitTransmission:
 
         >>> (fit.rt() > 1).mean(("chain", "draw"))  # the chance that it is above 1
         """
-        family = self._require("give Rt", "given_data")
+        family = self._require("give Rt", "given_data", "dynamics")
         rt = family.reproduction(self._past, family.timeline.rows)
         return self._by_row(family, rt).rename("Rt")
 
@@ -58,7 +58,7 @@ class FitTransmission:
 
         >>> fit.growth_rate().median(("chain", "draw"))
         """
-        family = self._require("give a growth rate", "given_data")
+        family = self._require("give a growth rate", "given_data", "dynamics")
         rates = growth_per_day(family, self._past, family.timeline.rows)
         return self._by_row(family, rates).rename("growth_rate")
 
@@ -80,7 +80,7 @@ class FitTransmission:
 
         >>> fit.flows()["infections"].median(("chain", "draw"))
         """
-        family = self._require("give its flows", "given_data")
+        family = self._require("give its flows", "given_data", "dynamics")
         declared = plain(family.compartments)
         found = {name: self._past[name][:, family.timeline.rows] for name in declared.flow_names}
         if infections := declared.roles.infections:
@@ -106,7 +106,7 @@ class FitTransmission:
 
         >>> fit.situation()[["Rt", "P(Rt > 1)", "halving_time"]]
         """
-        family = self._require("give the situation", "given_data")
+        family = self._require("give the situation", "given_data", "dynamics")
         last, levels = family.timeline.rows[-1:], levels_of(family.compartments)
         rt = family.reproduction(self._past, last)[:, 0]
         growth = growth_per_day(family, self._past, last)[:, 0]

@@ -273,7 +273,7 @@ class Fit(FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmission):
 
         >>> fit.states()["S"].median(("chain", "draw"))
         """
-        family = self._require("give its states", "given_data")
+        family = self._require("give its states", "given_data", "dynamics")
         rows, times = family.timeline.rows, family.timeline.data.frame.index
         names, levels = plain(family.compartments).names, levels_of(family.compartments)
         return xr.Dataset({x: self._by_chain(self._past[x][:, rows], times, levels) for x in names})

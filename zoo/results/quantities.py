@@ -221,7 +221,7 @@ class Quantities:
 
     @property
     def _family(self) -> Family:
-        return self.fit._require("give this quantity", "given_data")
+        return self.fit._require("give this quantity", "given_data", "dynamics")
 
     @property
     def _unit(self) -> str:
@@ -241,7 +241,7 @@ class Quantities:
         return _parameter(words, draws, f"Mean {words}, in {self._unit}s")
 
     def _require_an_end(self) -> None:
-        family = self.fit._require("give this quantity")
+        family = self.fit._require("give this quantity", "dynamics")
         if is_endless(family, self.until) or (
             self.until is None and family.compartments.can_persist
         ):

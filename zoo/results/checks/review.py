@@ -93,7 +93,7 @@ def _against_data(outbreak: Fitted, rng: np.random.Generator, progress: bool) ->
     family, past = outbreak.family, outbreak.past
     if outbreak.failure and family.columns:
         return [Problem(f"The fit was not checked against the data. {outbreak.failure}", "misfit")]
-    if past is None or not family.columns:
+    if past is None or not family.columns or family.checks_own_rows:
         return []
     has_levels = isinstance(family.compartments, Expanded)
     found = group_problems(family, past, progress) if has_levels else column_problems(family, past)

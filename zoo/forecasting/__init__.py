@@ -1,0 +1,1 @@
+"""The default forecast, which picks models of the zoo and pools them."""

@@ -1,0 +1,1 @@
+"""A statistical model of the growth from one row to the next, pooled across groups."""

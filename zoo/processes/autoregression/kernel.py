@@ -1,0 +1,238 @@
+"""What the autoregression remembers of each series, and its step from one row to the next.
+
+Each series has a level, which is the log of its count with the noise smoothed out, and running
+averages of how that level has grown. The terms of the regression are made of those. They depend on
+the earlier counts alone and on no unknown, which is why the regression is conjugate.
+
+Growth is on the fourth-root scale, 4 × ((count / level)^¼ − 1). That is the log of the ratio when
+the ratio is near 1, but a large error can't compound into an absurd count.
+
+Time is in weeks, or in rows where those are longer, and `step` is the length of a row. The
+constants were chosen by forecasting past outbreaks, as the manual describes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from zoo.arrays import Floats
+from zoo.compile.jit import called, inlined, kernel
+
+#: Added to every count, so that zero has a logarithm.
+OFFSET = 1.5
+#: The terms that follow from a series' own counts, and those that compare it with the others.
+OWN_TERMS = (
+    *("drift", "last_growth", "trend", "rise", "excess", "height", "burden"),
+    *("trend_at_peak", "slowing_at_peak"),
+)
+POOLED_TERMS = ("pooled_growth", "pooled_trend", "pooled_excess", "pooled_height")
+TERMS = len(OWN_TERMS) + len(POOLED_TERMS)
+
+# What is remembered of each series. The effects of the seven weekdays come last.
+ROWS, LEVEL, GROWTH, TREND, EXCESS, USUAL, PEAK, BURDEN, NOISE, GAIN, GAP, WEEKDAYS = range(12)
+MEMORY = WEEKDAYS + 7
+
+# A row's gain is this variance as a share of itself plus the row's own, which has two parts.
+_LEVEL_VARIANCE, _NOISE_WEIGHT = 0.4, 0.33
+# The variance of growth: the least in a week, and the weight of the series' recent noise.
+_LEAST_VARIANCE, _NOISE_SHARE = 0.015, 0.21
+_OUTLIER = 3.0  # standard deviations, beyond which a surprise adds no more to the noise
+_HALF_WEIGHT = 30.0  # the count at which a series has half a say in the pooled terms
+_LEAST_WEEKDAY_GAIN = 0.2
+_FLOOR = math.log(OFFSET)
+
+
+class Smoothing(NamedTuple):
+    """What depends on the length of a row, which is `step`."""
+
+    step: float
+    # How far one row moves each running average.
+    growth: float
+    trend: float
+    noise: float
+    burden: float
+    usual: float
+    followed: float  # the share of the trend that the level follows before it sees a row
+    poisson_weight: float
+    first_noise: float
+
+
+def smoothing(step: float) -> Smoothing:
+    """Single days are erratic, so trends are believed less readily in them than in weeks."""
+    is_daily = step < 0.5
+    weeks = np.array([0.75 if is_daily else 1 / 3, 2, 5, 8, 52])
+    rest = (0.25, 0.8, 1.0) if is_daily else (0.5, 2.0, 0.04)
+    return Smoothing(float(step), *(-np.expm1(-step / weeks)).tolist(), *rest)
+
+
+@inlined
+def _within(x: float, limit: float) -> float:
+    return min(max(x, -limit), limit)
+
+
+@inlined
+def growth_of(ratio: float) -> float:
+    return 4 * (math.sqrt(math.sqrt(ratio)) - 1)
+
+
+@inlined
+def count_of(base: float, growth: float) -> float:
+    return max(base * max(1 + growth / 4, 0.0) ** 4 - OFFSET, 0.0)
+
+
+@called
+def _describe(
+    memory: Floats, step: float, weekday: int, terms: Floats, bases: Floats, variances: Floats
+) -> None:
+    """Fill in each series' terms for the next row, the count that it grows from, and its noise."""
+    total = growth = trend = excess = height = 0.0
+    for i in range(len(memory)):
+        own = memory[i]
+        bases[i] = level = math.exp(own[LEVEL])
+        weight = level / (level + _HALF_WEIGHT) * own[GAIN] / (1 + own[GAP]) ** 2
+        total += weight
+        growth += weight * own[GROWTH]
+        trend += weight * own[TREND]
+        excess += weight * own[EXCESS]
+        height += weight * (own[LEVEL] - own[USUAL])
+    total = max(total, 1e-12)
+    for i in range(len(memory)):
+        own, x = memory[i], terms[i]
+        peak = max(own[PEAK], bases[i])
+        nearness = bases[i] / peak * math.sqrt(bases[i] / peak)
+        x[0], x[1], x[2], x[3], x[4] = 1, own[GROWTH], own[TREND], max(own[TREND], 0), own[EXCESS]
+        x[5], x[6] = _within(own[LEVEL] - own[USUAL], 3.0), own[BURDEN] / peak
+        x[7], x[8] = own[TREND] * nearness, min(own[GROWTH] - own[TREND], 0) * nearness
+        x[9], x[10] = growth / total - own[GROWTH], trend / total - own[TREND]
+        x[11] = excess / total - own[EXCESS]
+        x[12] = _within(height / total - own[LEVEL] + own[USUAL], 3.0)
+        for k in range(TERMS):
+            x[k] *= step
+        if weekday >= 0:
+            bases[i] *= math.exp(own[WEEKDAYS + weekday])
+        steady = _LEAST_VARIANCE * step * (1 + own[GAP])
+        variances[i] = steady + _NOISE_SHARE * own[NOISE] + 1 / bases[i]
+
+
+@called
+def _remember(memory: Floats, counts: Floats, weekday: int, by: Smoothing) -> None:
+    """Take in one row."""
+    for i in range(len(memory)):
+        own, count = memory[i], counts[i] + OFFSET
+        if own[ROWS] == 0:  # zeros before the first case say nothing of growth
+            if count >= OFFSET:
+                own[LEVEL] = own[USUAL] = math.log(count)
+                own[PEAK], own[NOISE], own[GAP] = count, by.first_noise, 0
+                own[ROWS], own[GAIN] = (1.0, 0.5) if count > OFFSET else (0.0, 0.0)
+            continue
+        before = own[LEVEL]
+        own[LEVEL], own[EXCESS] = max(before + by.followed * own[TREND] * by.step, _FLOOR), 0
+        if count >= OFFSET:
+            _correct(own, count, weekday, by)
+        else:
+            own[GAP] += 1
+        growth, level = _within(own[LEVEL] - before, 1.0) / by.step, math.exp(own[LEVEL])
+        own[GROWTH] += by.growth * (growth - own[GROWTH])
+        own[TREND] += by.trend * (growth - own[TREND])
+        own[BURDEN] += by.burden * (level - own[BURDEN])
+        own[USUAL] += max(by.usual, 1 / own[ROWS]) * (own[LEVEL] - own[USUAL])
+        own[PEAK] = max(own[PEAK], level)
+
+
+@inlined
+def _correct(own: Floats, count: float, weekday: int, by: Smoothing) -> None:
+    """Move the level towards the count, as a Kalman filter would: less far in a noisy series."""
+    expected = math.exp(own[LEVEL] + (own[WEEKDAYS + weekday] if weekday >= 0 else 0.0))
+    ratio, poisson = count / expected, 2 / (count + expected)
+    usual = math.sqrt(own[NOISE] + poisson + _LEAST_VARIANCE * by.step)
+    surprise = _within(growth_of(ratio), _OUTLIER * usual)
+    rate = max(by.noise, 1 / (own[ROWS] + 2))
+    own[NOISE] = max(own[NOISE] + rate * (surprise**2 - poisson - own[NOISE]), 0)
+    signal = _LEVEL_VARIANCE * by.step * (1 + own[GAP])
+    own[GAIN] = signal / (signal + by.poisson_weight * poisson + _NOISE_WEIGHT * own[NOISE])
+    # On the square-root scale, neither a zero nor a backlog drags the level far.
+    moved = 2 * math.log1p(own[GAIN] * (math.sqrt(ratio) - 1))
+    own[LEVEL], own[EXCESS] = max(own[LEVEL] + moved, _FLOOR), _within(math.log(ratio) - moved, 1.0)
+    if weekday >= 0:
+        learnt = max(_LEAST_WEEKDAY_GAIN, 1 / (own[ROWS] / 7 + 3)) * own[EXCESS]
+        for day in range(7):
+            own[WEEKDAYS + day] += learnt * ((day == weekday) - 1 / 7)
+    own[ROWS], own[GAP] = own[ROWS] + 1, 0
+
+
+def new_memory(series: int) -> Floats:
+    memory = np.zeros((series, MEMORY))
+    memory[:, [LEVEL, USUAL]] = _FLOOR
+    return memory
+
+
+@kernel
+def follow(memory: Floats, counts: Floats, weekdays: Floats, by: Smoothing, found: Floats) -> None:
+    """Go through `counts`, which are over (row, series) with NaN for a blank.
+
+    `found` is over (row, series, …) for the last rows. It gets the terms, and then the base, the
+    variance, the level and the number of earlier rows.
+    """
+    series, first = len(memory), len(counts) - len(found)
+    terms, bases, variances = np.empty((series, TERMS)), np.empty(series), np.empty(series)
+    for t in range(len(counts)):
+        if t >= first:
+            _describe(memory, by.step, int(weekdays[t]), terms, bases, variances)
+            for i in range(series):
+                row = found[t - first, i]
+                for k in range(TERMS):
+                    row[k] = terms[i, k]
+                row[TERMS], row[TERMS + 1] = bases[i], variances[i]
+                row[TERMS + 2], row[TERMS + 3] = math.exp(memory[i, LEVEL]), memory[i, ROWS]
+        _remember(memory, counts[t], int(weekdays[t]), by)
+
+
+@kernel
+def run_on(
+    memories: Floats,
+    weekdays: Floats,
+    by: Smoothing,
+    effects: Floats,
+    shared: Floats,
+    errors: Floats,
+    most: Floats,
+    reports: Floats,
+    expected: Floats,
+) -> Floats:
+    """Draw further rows over (draw, row, series), and move each draw's memory on through them.
+
+    `shared` is what the season and the shock add to every series, over (draw, row), and `errors`
+    are those of a series with a variance of 1. `expected` is filled in with the medians.
+
+    `reports` is empty for the future. For rows that are partly reported, it has what each seems to
+    come to, the variance of that per count, its relative variance, a normal error and the least
+    that it can be. The model's draw is then moved towards the reports, by Matheron's rule.
+    """
+    draws, rows, series = errors.shape
+    counts = np.empty((draws, rows, series))
+    terms, bases, variances = np.empty((series, TERMS)), np.empty(series), np.empty(series)
+    for n in range(draws):
+        for t in range(rows):
+            _describe(memories[n], by.step, int(weekdays[t]), terms, bases, variances)
+            for i in range(series):
+                mean = shared[n, t]
+                for k in range(TERMS):
+                    mean += effects[n, k] * terms[i, k]
+                expected[n, t, i] = middle = min(count_of(bases[i], mean), most[i])
+                count = count_of(bases[i], mean + math.sqrt(variances[i]) * errors[n, t, i])
+                if len(reports):
+                    seems, binomial, relative, error, least = reports[n, t, i]
+                    size = middle + OFFSET
+                    doubt = size * binomial + size**2 * relative
+                    trust = 1 / (1 + doubt / (size**2 * variances[i]))
+                    count += trust * (seems + math.sqrt(doubt) * error - count)
+                    count = least if count < least else count  # a blank stays NaN
+                counts[n, t, i] = most[i] if count > most[i] else np.rint(count)
+            _remember(memories[n], counts[n, t], int(weekdays[t]), by)
+    return counts
+
+
+def counts_of(bases: Floats, growth: Floats, most: float) -> Floats:
+    """`count_of` for arrays, up to a ceiling."""
+    return (bases * np.square(np.square((1 + growth / 4).clip(0))) - OFFSET).clip(0, most)
