@@ -40,6 +40,7 @@ _GAMMAS = _rates((1, 2), (1, 4), "Gamma"), _rates((1.5, 2.5), (2, 9), "Gamma")
 
 CASES = {
     "attack_rate": Case(_ABAKALIKI, {"R0": "LogNormal(0, 1)"}, {"R0": "LogNormal(0.3, 0.8)"}),
+    "autoregression": Case(_SCHOOL, {"trend": "Normal(0.4, 0.1)"}, {"trend": "Normal(0.3, 0.2)"}),
     "chain_binomial": Case(
         _EARLY_KIKWIT,
         {"beta": "Gamma(1, 2)", "gamma": "Beta(1, 4)"},

@@ -1,5 +1,6 @@
 """Running examples with short chains, on one core. With FULL_EXAMPLES=1 they keep their length."""
 
+import inspect
 import os
 import re
 import warnings
@@ -12,6 +13,7 @@ SHORT = {} if os.environ.get("FULL_EXAMPLES") else {"draws": 100, "tune": 100, "
 OF_SHORT_CHAINS = (
     "chains disagree|too few effective draws|draws diverged|Read the problems of these fits"
 )
+_QUIETLY = {"workers": 1, "progress": False}
 FEWER_RUNS = {"runs": 10} if SHORT else {}
 
 
@@ -30,8 +32,12 @@ def shorten(monkeypatch, single_fits=True):
 
     def shortened(function, **changes):
         def run(*given, **options):
+            # What is not a model is not sampled by the function, which would refuse the lengths.
+            first = given[0] if given else None
+            own = callable(first) and {"horizon", "seed"} & set(inspect.signature(first).parameters)
+            short = {} if own else SHORT
             with warnings.catch_warnings(record=True, action="always") as caught:
-                result = function(*given, **options | SHORT | changes, workers=1, progress=False)
+                result = function(*given, **options | short | changes | _QUIETLY)
             assert all(re.search(OF_SHORT_CHAINS, str(warning.message)) for warning in caught)
             return result
 

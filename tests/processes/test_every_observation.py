@@ -34,7 +34,7 @@ PROCESSES = {
 # These take data of one fixed kind: exact sizes, a final size, or the time of each removal.
 FIXED = ("markov_counts", "attack_rate", "removal_times")
 # These estimate one thing about cases, with a likelihood of their own.
-ESTIMATES = ("cori", "delay", "nowcast", "severity")
+ESTIMATES = ("autoregression", "cori", "delay", "nowcast", "severity")
 # These are `ode` with a declaration or priors of their own.
 SPECIAL_CASES = ("seird_intervention", "gp_transmission")
 

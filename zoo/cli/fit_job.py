@@ -174,7 +174,7 @@ class FitJob:
         return later
 
     def _add_final_size(self, result: Fit, findings: Findings) -> None:
-        family, seed = result._require("give a final size"), self.sampling["seed"]
+        family, seed = result._require("give a final size", "dynamics"), self.sampling["seed"]
         if is_endless(family, self.until):
             raise InputError(ENDLESS_CURVE)
         counting, stop = counting_for(family, self.of), stopping_time(family, self.until)

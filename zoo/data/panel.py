@@ -359,6 +359,11 @@ class Panel(Mapping[Any, Outbreak]):
         changed._groups = aligned(groups)
         return changed
 
+    def _only(self, labels: Iterable[Label]) -> "Panel":
+        kept = copy.copy(self)
+        kept._groups = {label: self._groups[label] for label in labels}
+        return kept
+
     @property
     def _columns(self) -> list[str]:
         return list(dict.fromkeys(name for data in self.values() for name in data.frame))

@@ -1,6 +1,5 @@
 """A group that is the total of the others, as a hub's national row is."""
 
-import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,9 +45,8 @@ class Total:
             found.add(label)
         if len(found) != 1:
             return None
-        others, label = copy.copy(data), found.pop()
-        others._groups = {x: own for x, own in data.items() if x != label}
-        return cls(label, data, others)
+        label = found.pop()
+        return cls(label, data, data._only(x for x in labels if x != label))
 
     def added_to(self, forecast: xr.Dataset) -> xr.Dataset:
         arrays, most = {}, self.panel[self.label].population

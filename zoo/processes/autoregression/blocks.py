@@ -111,7 +111,10 @@ class GrowthRegression:
             )
         self._faults = [x for own in self._designs for x in checks.data_problems(own, each)]
         self._faults += checks.history_problems(self._designs[0])
-        recent = unlimited(given.between(first.frame.index[kept]) if kept else given)
+        begun, recent = {x for own in counts for x in own.groups}, given
+        if isinstance(given, Panel):
+            recent = given._only(x for x in given if x in begun)
+        recent = unlimited(recent.between(first.frame.index[kept]) if kept else recent)
         self._timeline = dataclasses.replace(Timeline.of(as_rows(recent)), source=given)
 
         self.names, self.shocks = table.names, int(table.rows[-1] + 1) * (len(each) > 1)

@@ -16,7 +16,7 @@ from zoo.processes.autoregression.design import Design
 from zoo.processes.autoregression.kernel import OFFSET
 from zoo.processes.autoregression.season import APART
 
-_FEW_ROWS = 12
+_FEW_ROWS, _FEW_WEEKS = 12, 3
 _UNLIKELY = 0.005  # for one series, and less for each of many
 
 
@@ -35,10 +35,10 @@ def data_problems(design: Design, groups: Mapping[Label | None, Outbreak]) -> It
         yield Problem(
             f"There is no count of {name}{_where(absent)}, so no forecast either.", "data"
         )
-    if (negative := counts.negative[places]).any():
+    if (negative := counts.negative[places][-_FEW_ROWS:]).any():  # older ones hardly matter
         yield Problem(
             f"{name} is negative{among(negative.any(axis=0))}, last in row "
-            f"{show(index[negative.any(axis=1)][-1])}. Such rows are taken as blank. To move each "
+            f"{show(index[-_FEW_ROWS:][negative.any(axis=1)][-1])}. Such rows are taken as blank. To move each "
             "correction into earlier rows, read the file with corrections='redistribute'.",
             "data",
         )
@@ -50,10 +50,12 @@ def data_problems(design: Design, groups: Mapping[Label | None, Outbreak]) -> It
             f"on from earlier rows, as far back as {show(oldest)}, and is less sure.",
             "data",
         )
-    if (is_short := np.isfinite(counts.seen).sum(axis=0) < _FEW_ROWS).all():
+    few = max(_FEW_ROWS, round(_FEW_WEEKS / counts.grid.step))
+    if np.isfinite(counts.seen).sum(axis=0).max() < few:
         yield Problem(
-            f"There are fewer than {_FEW_ROWS} rows of {name}{among(is_short)}, so the forecast "
-            "rests on how other outbreaks have behaved. Forecast again as rows come in.",
+            f"There are fewer than {few} rows of {name}, so the forecast rests on how other "
+            "outbreaks have behaved. One that is new and growing fast may well outrun it. Set it "
+            "beside the forecast of models.renewal, and forecast again as rows come in.",
             "prior",
         )
     if counts.known is None and any(has_revisions(x, name) for x in groups.values()):

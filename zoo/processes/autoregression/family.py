@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -30,7 +30,7 @@ from zoo.processes.autoregression.design import Design, Table
 from zoo.processes.autoregression.step import Conjugate, RegressionGibbs
 
 # It only gives the groups their labels. The model has no compartments.
-_DECLARED = Compartments(Flow(None, "Reported", "1", name="reports"))
+_DECLARED = Compartments(Flow(None, "Count", "growth", name="reports"))
 _NO_DISEASE = (
     "autoregression follows the counts, and knows nothing of the disease. It has no Rt, states, "
     "scenarios or final size. Use fit.forecast(), or fit models.renewal or models.ode for those."
@@ -116,7 +116,8 @@ class Autoregression(Family):
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         """Each row is predicted from those before it. The first of a series is taken as given."""
-        expected, reports, carry, spans = {}, {}, {}, len(self.timeline.edges) - 1
+        expected, reports, carry = (dict[str, Floats]() for _ in range(3))
+        spans = len(self.timeline.edges) - 1
         for design in self._designs:
             counts, values = design.counts, self._drawn(draws, design)
             rows = counts.grid.places[-len(self.timeline.rows) :]
@@ -211,7 +212,7 @@ def _mean_growth(design: Design, effects: Floats, rows: slice) -> Floats:
 
 def _errors(sd: Floats, nu: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
     sd, nu = (x.reshape(-1, *(1,) * len(shape)) for x in (sd, nu))
-    return cast(Floats, sd * rng.standard_t(nu, (len(sd), *shape)))
+    return sd * rng.standard_t(nu, (len(sd), *shape))
 
 
 def _run_on(

@@ -38,6 +38,7 @@ _LEVEL_VARIANCE, _NOISE_WEIGHT = 0.4, 0.33
 # The variance of growth: the least in a week, and the weight of the series' recent noise.
 _LEAST_VARIANCE, _NOISE_SHARE = 0.015, 0.21
 _OUTLIER = 3.0  # standard deviations, beyond which a surprise adds no more to the noise
+_FIRST_ROWS = 8  # until about so many, a level rests on too little to be held against a new row
 _HALF_WEIGHT = 30.0  # the count at which a series has half a say in the pooled terms
 _LEAST_WEEKDAY_GAIN = 0.2
 _FLOOR = math.log(OFFSET)
@@ -62,8 +63,8 @@ def smoothing(step: float) -> Smoothing:
     """Single days are erratic, so trends are believed less readily in them than in weeks."""
     is_daily = step < 0.5
     weeks = np.array([0.75 if is_daily else 1 / 3, 2, 5, 8, 52])
-    rest = (0.25, 0.8, 1.0) if is_daily else (0.5, 2.0, 0.04)
-    return Smoothing(float(step), *(-np.expm1(-step / weeks)).tolist(), *rest)
+    rest = (0.25, 0.8, 2.25) if is_daily else (0.5, 2.0, 0.04)
+    return Smoothing._make([float(step), *(-np.expm1(-step / weeks)).tolist(), *rest])
 
 
 @inlined
@@ -133,8 +134,8 @@ def _remember(memory: Floats, counts: Floats, weekday: int, by: Smoothing) -> No
         else:
             own[GAP] += 1
         growth, level = _within(own[LEVEL] - before, 1.0) / by.step, math.exp(own[LEVEL])
-        own[GROWTH] += by.growth * (growth - own[GROWTH])
-        own[TREND] += by.trend * (growth - own[TREND])
+        own[GROWTH] += max(by.growth, 1 / own[ROWS]) * (growth - own[GROWTH])
+        own[TREND] += max(by.trend, 1 / own[ROWS]) * (growth - own[TREND])
         own[BURDEN] += by.burden * (level - own[BURDEN])
         own[USUAL] += max(by.usual, 1 / own[ROWS]) * (own[LEVEL] - own[USUAL])
         own[PEAK] = max(own[PEAK], level)
@@ -150,7 +151,8 @@ def _correct(own: Floats, count: float, weekday: int, by: Smoothing) -> None:
     rate = max(by.noise, 1 / (own[ROWS] + 2))
     own[NOISE] = max(own[NOISE] + rate * (surprise**2 - poisson - own[NOISE]), 0)
     signal = _LEVEL_VARIANCE * by.step * (1 + own[GAP])
-    own[GAIN] = signal / (signal + by.poisson_weight * poisson + _NOISE_WEIGHT * own[NOISE])
+    gain = signal / (signal + by.poisson_weight * poisson + _NOISE_WEIGHT * own[NOISE])
+    own[GAIN] = max(gain, _FIRST_ROWS / (_FIRST_ROWS + own[ROWS]))
     # On the square-root scale, neither a zero nor a backlog drags the level far.
     moved = 2 * math.log1p(own[GAIN] * (math.sqrt(ratio) - 1))
     own[LEVEL], own[EXCESS] = max(own[LEVEL] + moved, _FLOOR), _within(math.log(ratio) - moved, 1.0)

@@ -43,7 +43,7 @@ class Grid:
 
     def weekdays(self, rows: Integers) -> Floats:
         """Which of the seven each is, or -1 if the rows are not days."""
-        return rows % 7.0 if self.length == 1 else np.full(len(rows), -1.0)
+        return (rows % 7 if self.length == 1 else np.full(len(rows), -1)).astype(float)
 
     def days_of(self, rows: Integers) -> Floats:
         """For rows after the data too."""
