@@ -12,13 +12,13 @@ from zoo import blocks
 # The mean and the sd of each effect's normal prior. They were chosen by forecasting past outbreaks
 # of several diseases, and are narrow on purpose: one season's own rows teach it the wrong lessons.
 EFFECTS = {
-    "drift": (0.007, 0.002),
+    "drift": (0, 0.002),
     "last_growth": (0.26, 0.04),
     "trend": (0.41, 0.04),  # growth over the last few weeks
     "rise": (0.23, 0.016),  # the trend, where it is upwards
     "excess": (0.1, 0.4),  # the last count above the level
     "height": (-0.033, 0.005),  # the level above that of the past year
-    "burden": (-0.05, 0.013),  # the last two months, as a share of the highest level yet
+    "burden": (-0.1, 0.013),  # the last two months above that, as a share of the highest level yet
     "trend_at_peak": (-0.47, 0.01),  # near that highest level, a trend fades sooner
     "slowing_at_peak": (0.63, 0.03),  # and slowing growth goes on slowing
     "pooled_growth": (0.25, 0.05),  # these four are the mean of all groups, less the group's own

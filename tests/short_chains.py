@@ -38,7 +38,8 @@ def shorten(monkeypatch, single_fits=True):
             short = {} if own else SHORT
             with warnings.catch_warnings(record=True, action="always") as caught:
                 result = function(*given, **options | short | changes | _QUIETLY)
-            assert all(re.search(OF_SHORT_CHAINS, str(warning.message)) for warning in caught)
+            said = [str(warning.message) for warning in caught]
+            assert all(re.search(OF_SHORT_CHAINS, x) for x in said), said
             return result
 
         monkeypatch.setattr(zoo, function.__name__, run)

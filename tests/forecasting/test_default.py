@@ -48,8 +48,8 @@ def test_it_names_its_members_and_is_laid_out_like_a_fits_forecast(tmp_path):
     assert result["cases"].dims == ("chain", "draw", "time", "group")
     assert result["time"].to_index().equals(weeks(4, "2024-02-03"))
     assert result["cases"].attrs == {"period": 7, "counts": "flow"}
-    assert result.attrs["members"] == ["usual", "flexible", "no season"]
-    assert result.attrs["weights"] == [0.5, 0.25, 0.25]
+    assert result.attrs["members"] == ["usual", "flexible", "no peak", "no season"]
+    assert result.attrs["weights"] == [0.5, 0.25, 0.125, 0.125]
     assert (result["member"] == "usual").mean() == 0.5
     result.to_netcdf(tmp_path / "forecast.nc")
     assert xr.load_dataset(tmp_path / "forecast.nc").equals(result)
@@ -63,9 +63,10 @@ def test_nothing_after_an_origin_changes_a_forecast_from_it():
     other.loc[origin:] = other.loc[origin:].iloc[::-1].to_numpy() * 7
 
     def quantiles(data, past):
-        method = functools.partial(zoo.forecast, history=past)
         options = {"origins": [origin], "horizon": 3, "seed": 1, "workers": 1, "progress": False}
-        return quietly(zoo.backtest, method, data, **options)[["q5", "q50", "q95", "observed"]]
+        return quietly(zoo.backtest, zoo.forecast, data, history=past, **options)[
+            ["q5", "q50", "q95", "observed"]
+        ]
 
     for read in (panel, functools.partial(versions, first_share=0.8)):
         first, second = quantiles(read(table), past), quantiles(read(changed), other)
@@ -129,11 +130,26 @@ def test_no_forecast_is_above_the_population():
 
 def test_a_last_row_that_looks_unreported_is_named():
     values = counts()["a"]
-    assert not said(forecast(series(values)), "The last row")
+    assert not said(forecast(series(values)), "the rows before it")
     values.iloc[-1] = 3
     assert said(forecast(series(values)), "far below what the rows before it led to: 3 against")
     blanked = forecast(series(values, incomplete_from=values.index[-1]))
     assert medians(blanked)[0] > values.iloc[-2] / 2
+
+
+def test_a_total_that_has_lost_a_group_is_not_given_it_back():
+    table = counts(size=2000)
+    table.iloc[-6:, 0] = np.nan
+    table["US"] = table.sum(axis=1)
+    found = medians(forecast(panel(table), 1)).isel(time=0)
+    assert float(found.sel(group="US")) == pytest.approx(table["US"].iloc[-1], rel=0.25)
+
+
+def test_continued_growth_is_within_the_interval_and_is_warned_of():
+    course = (5 * 1.5 ** np.arange(20)).round()
+    result = forecast(series(course[:16]))
+    assert (result["cases"].quantile(0.99, ("chain", "draw")) > course[16:]).all()
+    assert said(result, "at its highest yet")
 
 
 def test_a_years_odd_days_and_months_of_different_lengths_are_even_rows():
@@ -165,7 +181,7 @@ def test_a_member_that_fails_is_named_and_left_out(monkeypatch):
         result = zoo.forecast(series(counts()["a"]), 2, history=history(), seed=1)
     assert any("left out. no season: FloatingPointError" in str(x.message) for x in caught)
     assert result.attrs["left_out"] == ["no season: FloatingPointError: overflow"]
-    assert result.attrs["weights"] == pytest.approx([2 / 3, 1 / 3])
+    assert result.attrs["weights"] == pytest.approx([4 / 7, 2 / 7, 1 / 7])
 
 
 def test_a_history_with_nothing_before_the_origin_and_a_long_horizon_are_problems():

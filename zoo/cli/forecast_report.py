@@ -74,7 +74,8 @@ class Report:
             own.sort(key=lambda x: -x.latest if x.since is not None else 1)
         self.outlooks = [x for own in self.columns.values() for x in own]
         self.members = dict(zip(forecast.attrs["members"], forecast.attrs["weights"], strict=True))
-        self.problems, self.left_out = forecast.attrs["problems"], forecast.attrs["left_out"]
+        self.left_out = forecast.attrs["left_out"]
+        self.problems = [x.removeprefix("all: ") for x in forecast.attrs["problems"]]
 
     def _named(self, group: str) -> str:
         name = self.question.hub.names.get(group, group) if self.question.hub else group

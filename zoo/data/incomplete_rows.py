@@ -16,7 +16,11 @@ _FEW_MISSING = 4  # with fewer still to come, the rows are as good as complete
 
 
 def first_incomplete_row(
-    history: Revisions, frame: pd.DataFrame, lengths: Floats, known_on: float
+    history: Revisions,
+    frame: pd.DataFrame,
+    lengths: Floats,
+    known_on: float,
+    enough: float = COMPLETE,
 ) -> Any:
     """The label of the first row whose cases, or first revised column, are short. Or None."""
     name = "cases" if "cases" in history.columns else history.columns[0]
@@ -35,7 +39,7 @@ def first_incomplete_row(
         if not 0 < eventual - then <= _STRAYS:
             shares[ages == age] = (then + 1) / (eventual + 1)
     # With few versions, one odd revision can make a single old age look short.
-    short = (shares < COMPLETE) & np.isfinite(found.totals)
+    short = (shares < enough) & np.isfinite(found.totals)
     short &= short[::-1].cumsum()[::-1] > 0.5 * np.isfinite(found.totals)[::-1].cumsum()[::-1]
     if not short.any():
         return None

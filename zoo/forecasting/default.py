@@ -18,13 +18,24 @@ from zoo.data.units import DAYS
 from zoo.errors import InputError, warn
 from zoo.evaluation.ensembles.draws import pooled
 from zoo.forecasting.totals import Total
+from zoo.inference.settings import Usual
 from zoo.parallel.jobs import describe
 from zoo.processes.autoregression.season import APART
 from zoo.progress import progress_bar
 from zoo.results.fitting import fit
 
 MAX_HORIZON = 366  # rows
-_SAMPLING: dict[str, Any] = {"draws": 500, "tune": 50, "chains": 4, "cores": 1, "progress": False}
+# As a default would be, the chains are lengthened if they need it.
+_SAMPLING: dict[str, Any] = {
+    "draws": Usual(500),
+    "tune": 50,
+    "chains": 4,
+    "cores": 1,
+    "progress": False,
+}
+_NO_PEAK = {"last_growth": "Normal(0.35, 0.04)", "trend": "Normal(0.5, 0.04)"} | dict.fromkeys(
+    ("rise", "height", "burden", "trend_at_peak", "slowing_at_peak"), 0
+)
 _TRIED_DAYS, _TRIED_ROWS = 28, 4
 
 
@@ -40,10 +51,11 @@ def forecast(
 ) -> xr.Dataset:
     """Forecast the next rows of one series or of many places, with nothing to choose.
 
-    It pools up to three fits of `models.autoregression`. "usual" has half the weight. "flexible"
-    has priors three times as wide, so that it learns more from these data. "no season" ignores the
-    time of year, in case this year is unlike the others. Rows that revisions show to be incomplete
-    are allowed for. A group that is the total of the others is forecast as their sum.
+    It pools up to four fits of `models.autoregression`. "usual" has half the weight. "flexible" has
+    wider priors, so that it learns more from these data. In "no peak" a trend goes on, however high
+    it gets. "no season" ignores the time of year, in case this year is unlike the others. Rows that
+    revisions show to be incomplete are allowed for. A group that is the total of the others is
+    forecast as their sum.
 
     No forecast can foresee a new variant, a new measure or a change in reporting. Read its
     `attrs["problems"]`, and see how it did on your series with `zoo.backtest(zoo.forecast, ...)`.
@@ -85,7 +97,7 @@ def forecast(
     >>> parish = datasets.load("covid_jefferson_parish_2020")
     >>> forecast = zoo.forecast(parish, "2w", seed=1)
     >>> forecast.attrs["members"]
-    ['usual', 'flexible']
+    ['usual', 'flexible', 'no peak']
     >>> forecast["cases"].sum("time").quantile([0.05, 0.5, 0.95])
     """
     rows = next(iter(data.values())) if isinstance(data, Panel) else require_counts(data)
@@ -127,8 +139,9 @@ def forecast(
 def _members(rows: Outbreak, history: Any) -> dict[str, tuple[float, dict[str, Any]]]:
     """By name, each one's weight and its options."""
     members: dict[str, tuple[float, dict[str, Any]]] = {
-        "usual": (2, {"history": history}),
-        "flexible": (1, {"history": history, "flexibility": 3}),
+        "usual": (4, {"history": history}),
+        "flexible": (2, {"history": history, "flexibility": 3}),
+        "no peak": (1, {"history": history, "priors": _NO_PEAK}),
     }
     if rows.dated and (history is not None or rows.ends[-1] - rows.ends[0] > APART):
         members["no season"] = 1, {"priors": {"season": 0, "calendar": 0}}

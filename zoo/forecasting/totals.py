@@ -11,7 +11,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.data.panel_totals import total_among
 
-_RECENT = 8  # rows
+_RECENT, _STOPPED = 8, 3  # rows
 _SAME = 0.02
 
 
@@ -40,7 +40,9 @@ class Total:
                 return None
             own, every = counts[labels.index(label), -_RECENT:], counts[:, -_RECENT:]
             apart = np.nansum(np.abs(np.nansum(every, axis=0) - 2 * own))
-            if not apart < _SAME * np.nansum(own):
+            # It no longer holds a group that has stopped reporting, which their sum would.
+            has_stopped = np.isnan(every[:, -_STOPPED:]).all(axis=1) & (counts > 0).any(axis=1)
+            if has_stopped.any() or not apart < _SAME * np.nansum(own):
                 return None
             found.add(label)
         if len(found) != 1:

@@ -97,7 +97,8 @@ def check_headings(table: Table, columns: dict[str, list[str]], days: float, not
             if vocabulary.is_derived(heading):
                 notes.warn(
                     f"{told}, which names a rate or an average, but a model takes each number for "
-                    "a count of people. Choose the counts with columns (--column)."
+                    "a count of people. Choose the counts with columns (--column). Only the "
+                    "default forecast takes rates."
                 )
             elif vocabulary.window(heading) > days:
                 notes.warn(

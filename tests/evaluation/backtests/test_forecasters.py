@@ -139,7 +139,7 @@ def test_a_forecast_that_does_not_fit_the_data_is_refused(change, message):
         (partial(persistence, horizon=3), {}, "not told how far"),
         (lambda data, horizon: exact(places(), horizon), {}, "own argument"),
         (lambda data, horizon: exact(data, horizon).expand_dims(age=2), {}, "no groups"),
-        (persistence, {"draws": 100}, "draws would do nothing"),
+        (persistence, {"chains": 2}, "chains would do nothing"),
         (Persistence, {"out": "fits"}, "Leave out out"),
     ],
 )

@@ -41,6 +41,13 @@ def test_the_historys_scale_order_and_empty_columns_do_not_matter():
     np.testing.assert_allclose(terms_of(other, weeks(20)), terms_of(table, weeks(20)), atol=1e-9)
 
 
+def test_a_history_whose_columns_end_their_weeks_on_different_days():
+    table = history()
+    mixed = pd.concat([table["north"], table["south"].shift(1, "D")], axis=1, sort=True)
+    found, plain = (terms_of(x, weeks(52))[:, 0] for x in (mixed, table))
+    np.testing.assert_allclose(found, plain, atol=0.03 * plain.max())
+
+
 def test_a_dip_that_the_history_has_each_new_year_is_forecast():
     dates = weeks(52 * 10, "2022-12-31")
     past = pd.DataFrame({"x": np.where((dates.month == 1) & (dates.day <= 7), 0.5, 1)}, dates)
@@ -97,6 +104,7 @@ def test_weekdays_go_on_into_the_forecast():
         ({"history": history().rename(lambda x: f"{x:%d/%m/%Y}")}, "labelled by dates"),
         ({"history": pd.concat([history()] * 2)}, "several rows for"),
         ({"history": history().assign(state="Texas")}, "'Texas' .* not a number"),
+        ({"history": history().assign(day=NOW)}, "not a number"),
         ({"holidays": "Atlantis"}, "no calendar"),
         ({"holidays": "GB-XYZ"}, "ENG"),
         ({"holidays": 5}, "list of dates"),

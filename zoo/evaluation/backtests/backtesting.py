@@ -16,10 +16,10 @@ from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel, flattened
 from zoo.errors import warn
-from zoo.evaluation.backtests.baseline import flat_baseline
+from zoo.evaluation.backtests.baseline import flat_baseline, without_young_rows
 from zoo.evaluation.backtests.days import known_then, origin_days, scorable
 from zoo.evaluation.backtests.forecast_draws import Forecast
-from zoo.evaluation.backtests.forecasters import forecast_job
+from zoo.evaluation.backtests.forecasters import forecast_job, with_own_options
 from zoo.evaluation.backtests.origins import Origins
 from zoo.evaluation.backtests.refits import fit_name, refit, require_factory
 from zoo.evaluation.backtests.scoring import score_draws
@@ -82,7 +82,8 @@ def backtest(
         Whether to show a progress bar.
     **sampling
         Options of `zoo.fit` for every fit, such as `draws`, `tune`, `chains` and `sampler`. They
-        too are only for a factory that returns a model.
+        too are only for a factory that returns a model. A function such as `zoo.forecast` takes its
+        own keywords here instead, such as `history`.
 
     Returns
     -------
@@ -133,6 +134,7 @@ def past_forecasts(
     sampling: Mapping[str, Any],
     **running: Any,
 ) -> PastForecasts:
+    factory, sampling = with_own_options(factory, sampling)
     jobs, stands = {}, {}
     for day in origin_days(data, origins, horizon):
         known, name = known_then(data, day), fit_name(day)
@@ -170,9 +172,10 @@ def _warn_of_unscored(table: pd.DataFrame, data: Outbreak) -> None:
 
 def _scored(forecast: Forecast, origin: Origin, data: Outbreak) -> list[dict[str, Any]]:
     table, lengths, problems = [], origin.lengths, "\n".join(forecast.problems)
+    settled = without_young_rows(origin.known)
     for name, each in targets(forecast, origin, data):
         is_flow, rng = forecast.is_flow[name], np.random.default_rng(_BASELINE_SEED)
-        flat = flat_baseline(origin.known, name, is_flow, origin.steps, rng)
+        flat = flat_baseline(settled, name, is_flow, origin.steps, rng)
         if flat is not None and is_flow:
             flat = flat * (lengths / origin.known.period).round(6)[:, None]  # months differ
         for target in each:

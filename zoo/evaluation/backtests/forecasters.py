@@ -27,6 +27,15 @@ def forecast_job(factory: Callable[..., Any], known: Data, steps: int) -> Job:
     )
 
 
+def with_own_options(
+    factory: Callable[..., Any], options: Mapping[str, Any]
+) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """A function such as `zoo.forecast` is given the options that it names. The rest are left."""
+    own = _taken(factory, **options) if _requires(factory, "horizon") else {}
+    rest = {key: x for key, x in options.items() if key not in own}
+    return functools.partial(factory, **own) if own else factory, rest
+
+
 def can_forecast(thing: object) -> bool:
     return callable(getattr(thing, "forecast", None))
 

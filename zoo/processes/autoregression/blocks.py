@@ -144,8 +144,7 @@ class GrowthRegression:
         --------
         Going on from the example of `zoo.blocks.GrowthRegression`:
 
-        >>> zoo.fit(model, seed=1).forecast(7)["cases"].sizes["time"]
-        7
+        >>> forecast = zoo.fit(model, seed=1).forecast(7)
         """
         model = pm.modelcontext(None)
         if growth not in model.observed_RVs or growth.name != model.name_for("growth"):

@@ -1,22 +1,27 @@
 """What a user should know before acting on an autoregression's forecast."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from zoo.arrays import Floats
 from zoo.data.dates import show
-from zoo.data.levels import Label, some_of, spelt
+from zoo.data.levels import Label, some_of
 from zoo.data.outbreak import Outbreak
 from zoo.observation.known_shares import has_revisions
 from zoo.problem import Problem
 from zoo.processes.autoregression.design import Design
-from zoo.processes.autoregression.kernel import OFFSET
+from zoo.processes.autoregression.kernel import OFFSET, counts_of
+from zoo.processes.autoregression.rows import Counts
 from zoo.processes.autoregression.season import APART
 
 _FEW_ROWS, _FEW_WEEKS = 12, 3
+_LATEST = 3  # rows that weigh on a forecast enough to be looked at
+_ENOUGH, _SOARING = 20, 2  # cases, and a ratio
 _UNLIKELY = 0.005  # for one series, and less for each of many
 
 
@@ -24,13 +29,14 @@ def _where(labels: list[Any]) -> str:
     return "" if labels == [None] else f" in {some_of(labels)}"
 
 
+def _among(counts: Counts, mask: Any) -> str:
+    chosen = [x for x, is_chosen in zip(counts.groups, mask, strict=True) if is_chosen]
+    return _where(chosen) if chosen else ""
+
+
 def data_problems(design: Design, groups: Mapping[Label | None, Outbreak]) -> Iterator[Problem]:
     counts, index = design.counts, next(iter(groups.values())).frame.index
-    name, labels, places = counts.name, np.array([*counts.groups, None], object), counts.grid.places
-
-    def among(mask: Any) -> str:
-        return _where(labels[:-1][mask].tolist())
-
+    name, places, among = counts.name, counts.grid.places, functools.partial(_among, counts)
     if absent := [x for x, own in groups.items() if name in own.frame and x not in counts.groups]:
         yield Problem(
             f"There is no count of {name}{_where(absent)}, so no forecast either.", "data"
@@ -38,18 +44,27 @@ def data_problems(design: Design, groups: Mapping[Label | None, Outbreak]) -> It
     if (negative := counts.negative[places][-_FEW_ROWS:]).any():  # older ones hardly matter
         yield Problem(
             f"{name} is negative{among(negative.any(axis=0))}, last in row "
-            f"{show(index[-_FEW_ROWS:][negative.any(axis=1)][-1])}. Such rows are taken as blank. To move each "
-            "correction into earlier rows, read the file with corrections='redistribute'.",
+            f"{show(index[-_FEW_ROWS:][negative.any(axis=1)][-1])}. Such rows are taken as "
+            "blank. To move each correction into earlier rows, read the file with "
+            "corrections='redistribute'.",
             "data",
         )
-    if (is_stale := np.isnan(counts.seen[-1]) & ~counts.negative[-1]).any():
-        seen = np.isfinite(counts.seen[places][:, is_stale])
-        oldest = index[len(index) - 1 - seen[::-1].argmax(axis=0).max()]
+    blanks = (np.isnan(counts.seen)[::-1].cumprod(axis=0) * ~counts.held[::-1]).sum(axis=0)
+    if (is_stale := (blanks > 0) & ~counts.negative[-1]).any():
+        rows = "The last row has" if blanks.max() == 1 else f"Up to {blanks.max()} last rows have"
         yield Problem(
-            f"The last row has no complete count of {name}{among(is_stale)}, so the forecast goes "
-            f"on from earlier rows, as far back as {show(oldest)}, and is less sure.",
+            f"{rows} no complete count of {name}{among(is_stale)}, so the forecast goes on from "
+            "earlier rows, and is less sure.",
             "data",
         )
+    if counts.closed.any():
+        yield Problem(
+            f"On some weekdays {name}{among(counts.closed.any(axis=0))} has lately been zero or "
+            "blank every time. Those days are forecast as 0, with their cases in the next report. "
+            "The intervals may be too narrow, so better forecast weeks, with .binned(7) (--bin 7).",
+            "data",
+        )
+    yield from course_problems(counts)
     few = max(_FEW_ROWS, round(_FEW_WEEKS / counts.grid.step))
     if np.isfinite(counts.seen).sum(axis=0).max() < few:
         yield Problem(
@@ -79,28 +94,76 @@ def history_problems(design: Design) -> Iterator[Problem]:
         )
 
 
-def odd_last_rows(design: Design, means: Floats, sds: Floats, nu: float) -> Iterator[Problem]:
-    """`means` and `sds` are those of the last row's growth, as the rows before it predict it."""
-    counts = design.counts
-    seen, bases = counts.eventual[-1], design.bases[-1]
+def course_problems(counts: Counts) -> Iterator[Problem]:
+    """Of a series that has only ever risen, as a new outbreak's does and a running total's too."""
+    seen = counts.eventual
+    week = max(min(round(1 / counts.grid.step), len(seen) // 4), 1)
+    weeks = seen[len(seen) % week :].reshape(-1, week, seen.shape[1])
+    weeks = pd.DataFrame(weeks.sum(axis=1)).ffill(limit=1)
+    last = weeks.tail(4)
+    is_soaring = (last.diff() > 0).sum().eq(3) & last.tail(1).ge(weeks.max()).all()
+    is_soaring &= last.max().ge(np.maximum(_SOARING * last.min(), _ENOUGH))
+    if is_soaring.any():
+        yield Problem(
+            f"{counts.name}{_among(counts, is_soaring)} is at its highest yet, and has lately more "
+            "than doubled. Most outbreaks slow down from there, and "
+            "so does the forecast's median. If nothing is slowing this one, go by the upper "
+            "limits, or fit models.renewal.",
+            "approximation",
+        )
+    steps = pd.DataFrame(seen).ffill().diff()
+    if (never_falls := (steps > 0).sum().ge(_FEW_ROWS) & ~(steps < 0).any() & ~is_soaring).any():
+        yield Problem(
+            f"{counts.name}{_among(counts, never_falls)} never falls. If it is a running total, "
+            "the forecast is wrong: read the file with cumulative=True (--cumulative).",
+            "data",
+        )
+
+
+def odd_rows(
+    design: Design, means: Floats, sds: Floats, nu: float, index: pd.Index
+) -> Iterator[Problem]:
+    """The first of each series' latest rows that is far from what the rows before it predict.
+
+    `means` and `sds` are those of the growth in the design's rows, which `index` labels.
+    """
+    counts, bases = design.counts, design.bases
+    seen = counts.eventual[design.first :]
     scores = (4 * (((seen + OFFSET) / bases) ** 0.25 - 1) - means) / sds
-    limit = stats.t.isf(_UNLIKELY / len(seen) ** 0.25, nu)
-    expected = (bases * (1 + means / 4).clip(0) ** 4 - OFFSET).clip(0)
+    expected = counts_of(bases, means, np.inf)
+    limit = stats.t.isf(_UNLIKELY / seen.shape[1] ** 0.25, nu)
+
+    def from_the_end(mask: Any) -> Any:
+        return mask[::-1].cumsum(axis=0)[::-1]
+
+    is_odd = (np.abs(scores) > limit) & (from_the_end(np.isfinite(seen)) <= _LATEST)
+    # Reports that have stopped may show as zeros, however long ago that began.
+    is_silent = (seen == 0) & (from_the_end(seen > 0) == 0)
+    is_odd |= is_silent & (expected >= _ENOUGH)
+    is_odd &= design.predicted & (np.maximum(seen, expected) >= _ENOUGH / 2)
+    is_odd &= ~counts.closed.any(axis=0)
+    rows, groups = is_odd.argmax(axis=0), np.arange(seen.shape[1])
     causes = {
         -1: ("below", "not fully reported, blank it with .blanked (--blank)"),
         1: ("above", "a backlog, share it out with .spread (--spread)"),
     }
     for side, (word, remedy) in causes.items():
-        if (odd := design.predicted[-1] & (side * scores > limit)).any():
-            i = int(np.where(odd, side * scores, 0).argmax())
-            worst = f" in {spelt(label)}" if odd.sum() > 1 and (label := counts.groups[i]) else ""
-            values = [f"{x[i] * counts.units[-1]:,.4g}" for x in (seen, expected)]
-            if counts.unit == 1:
-                values = [f"{x[i] * counts.units[-1]:,.0f}" for x in (seen, expected)]
-            yield Problem(
-                f"The last row of {counts.name}"
-                f"{_where([x for x, is_odd in zip(counts.groups, odd, strict=True) if is_odd])} is "
-                f"far {word} what the rows before it led to: {values[0]} against about "
-                f"{values[1]}{worst}. The forecast follows it. If it is {remedy}.",
-                "data",
-            )
+        sizes = np.where(is_odd.any(axis=0), side * scores[rows, groups], 0)
+        if not (odd := sizes > 0).any():
+            continue
+        row = rows[i := int(sizes.argmax())]
+        label = index[np.searchsorted(counts.grid.places[-len(index) :], design.first + row)]
+        unit, form = counts.units[design.first + row, i], ",.0f" if counts.unit[i] == 1 else ".3g"
+        since = ", and it has been 0 ever since" * bool(
+            is_silent[row:, i].sum() > 1 and side < 0 and is_silent[row, i]
+        )
+        others = f" Recent rows are like that{_among(counts, odd & (groups != i))} too." * int(
+            odd.sum() > 1
+        )
+        yield Problem(
+            f"Row {show(label)} of {counts.name}{_among(counts, groups == i)} is far {word} what "
+            f"the rows before it led to: {seen[row, i] * unit:{form}} against about "
+            f"{expected[row, i] * unit:{form}}{since}.{others} The forecast takes it as true. If "
+            f"it is {remedy}.",
+            "data",
+        )

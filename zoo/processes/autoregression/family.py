@@ -25,7 +25,8 @@ from zoo.dynamics.strata import separate_groups
 from zoo.errors import InputError
 from zoo.problem import Problem
 from zoo.processes.autoregression import kernel
-from zoo.processes.autoregression.checks import odd_last_rows
+from zoo.processes.autoregression.batches import gathered
+from zoo.processes.autoregression.checks import odd_rows
 from zoo.processes.autoregression.design import Design, Table
 from zoo.processes.autoregression.step import Conjugate, RegressionGibbs
 
@@ -109,9 +110,10 @@ class Autoregression(Family):
         found, draws = list(self._faults), Draws.of(idata["posterior"].to_dataset())
         for x in self._designs:
             usual = Values(*(np.median(each, axis=0) for each in self._drawn(draws, x)))
-            means = _mean_growth(x, usual.effects[None], slice(-1, None))[0, 0]
-            sds = np.sqrt(usual.sd**2 * x.variances[-1] + usual.shock_sd**2)
-            found += odd_last_rows(x, means, sds, usual.nu)
+            own, by_date = np.split(usual.effects, [kernel.TERMS])
+            means = x.terms @ own + (x.date_terms(x.rows) @ by_date)[:, None]
+            sds = np.sqrt(usual.sd**2 * x.variances + usual.shock_sd**2)
+            found += odd_rows(x, means, sds, usual.nu, self.timeline.data.frame.index)
         return found
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
@@ -122,22 +124,21 @@ class Autoregression(Family):
             counts, values = design.counts, self._drawn(draws, design)
             rows = counts.grid.places[-len(self.timeline.rows) :]
             shocks = _errors(values.shock_sd, values.shock_nu, (len(rows),), rng)
-            shares = counts.by_row("shares", 1)[rows] * counts.units[rows, None]
+            shares = counts.by_row("shares", 1)[rows] * counts.units[rows]
             at, by_date = rows - design.first, design.date_terms(rows)
             shared = values.effects[:, kernel.TERMS :] @ by_date.T
             for i, column in enumerate(_columns(design)):
                 means = shared + values.effects[:, : kernel.TERMS] @ design.terms[at, i].T
                 errors = _errors(values.sd, values.nu, (len(rows),), rng)
                 noisy = means + shocks + np.sqrt(design.variances[at, i]) * errors
-                given = np.nan_to_num(counts.seen[rows, i]) * counts.units[rows]
+                given = np.nan_to_num(counts.seen[rows, i]) * counts.units[rows, i]
                 for found, growth in ((expected, means), (reports, noisy)):
                     count = kernel.counts_of(design.bases[at, i], growth, counts.most[i])
-                    count *= shares[:, i]
-                    count = count.round() if found is reports and counts.unit == 1 else count
+                    count = np.where(design.predicted[at, i], count * shares[:, i], given)
+                    count = gathered(count, counts.held[rows, i])
+                    is_whole = found is reports and counts.unit[i] == 1
                     found[column.name] = np.full((draws.count, spans), np.nan)
-                    found[column.name][:, self.timeline.rows] = np.where(
-                        design.predicted[at, i], count, given
-                    )
+                    found[column.name][:, self.timeline.rows] = count.round() if is_whole else count
             own = {f"{key} {counts.name}": np.array(x) for key, x in values._asdict().items()}
             memories = np.tile(design.memory, (draws.count, 1, 1))
             unfinished = np.arange(counts.complete, len(counts.grid))
@@ -158,10 +159,15 @@ class Autoregression(Family):
             drawn, means = _run_on(design, values, memories, rows, None, rng)
             # Months differ in length.
             lengths = 1 if is_size(counts.name) else (np.diff(edges) / period).round(6)[:, None]
-            drawn, means = (np.minimum(x * lengths, counts.most) for x in (drawn, means))
+            # The days since the last batch are taken to be like the first that is forecast.
+            held, days = counts.closed[rows % 7], counts.held[::-1].cumprod(axis=0).sum(axis=0)
+            drawn, means = (
+                np.minimum(gathered(x * lengths, held, days * x[:, 0]), counts.most)
+                for x in (drawn, means)
+            )
             for i, column in enumerate(_columns(design)):
-                expected[column.name] = means[..., i] * counts.unit
-                reports[column.name] = drawn[..., i].round() * counts.unit
+                expected[column.name] = means[..., i] * counts.unit[i]
+                reports[column.name] = drawn[..., i].round() * counts.unit[i]
         return self._paths(edges, expected, reports, carry)
 
     def _paths(self, edges: Floats, expected: Any, reports: Any, carry: Any) -> Paths:
@@ -180,12 +186,15 @@ class Autoregression(Family):
     def nowcast(self, draws: Draws, past: Paths, rng: np.random.Generator) -> dict[str, Floats]:
         found = {name: np.tile(x.to_numpy(), (draws.count, 1)) for name, x in self.observed.items()}
         for design in self._designs:
-            counts = design.counts
+            counts, pending = design.counts, design.counts.by_row("pending")
             rows = counts.grid.places[counts.grid.places >= counts.complete]
             drawn = past.carry[f"eventual {counts.name}"][:, rows - counts.complete]
             for i, column in enumerate(_columns(design) if len(rows) else ()):
-                is_open = counts.by_row("pending")[rows, i] > 0
-                last, own = found[column.name][:, -len(rows) :], drawn[..., i] * counts.units[rows]
+                is_open = (pending[rows, i] > 0) & ~counts.closed[:, i].any()
+                last, own = (
+                    found[column.name][:, -len(rows) :],
+                    drawn[..., i] * counts.units[rows, i],
+                )
                 last[:] = np.where(is_open & np.isfinite(own), own, last)
         return found
 
@@ -202,12 +211,6 @@ def _columns(design: Design) -> list[Column]:
         own, flow = (x if group is None else indexed(x, group) for x in (name, "reports"))
         found.append(Column(own, ((flow, 1.0),), not is_size(name), group=group))
     return found
-
-
-def _mean_growth(design: Design, effects: Floats, rows: slice) -> Floats:
-    """Over (draw, row, group)."""
-    shared = effects[:, kernel.TERMS :] @ design.date_terms(design.rows[rows]).T
-    return shared[..., None] + np.inner(effects[:, : kernel.TERMS], design.terms[rows])
 
 
 def _errors(sd: Floats, nu: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -227,8 +230,17 @@ def _run_on(
     counts, grid = design.counts, design.counts.grid
     shared = values.effects[:, kernel.TERMS :] @ design.date_terms(rows).T
     shared += _errors(values.shock_sd, values.shock_nu, (len(rows),), rng)
-    errors = _errors(values.sd, values.nu, (len(rows), len(counts.groups)), rng)
+    errors = _errors(np.ones(len(shared)), values.nu, (len(rows), len(counts.groups)), rng)
     reported = np.empty((0, 0, 0, 5)) if reported is None else np.ascontiguousarray(reported)
     by, expected = kernel.smoothing(grid.step), np.empty(errors.shape)
-    given = values.effects, shared, errors, counts.most, reported, expected
+    given = (
+        values.effects,
+        shared,
+        np.array(values.sd),
+        errors,
+        counts.most,
+        reported,
+        expected,
+        rng,
+    )
     return kernel.run_on(memories, grid.weekdays(rows), by, *given), expected

@@ -30,7 +30,8 @@ POOLED_TERMS = ("pooled_growth", "pooled_trend", "pooled_excess", "pooled_height
 TERMS = len(OWN_TERMS) + len(POOLED_TERMS)
 
 # What is remembered of each series. The effects of the seven weekdays come last.
-ROWS, LEVEL, GROWTH, TREND, EXCESS, USUAL, PEAK, BURDEN, NOISE, GAIN, GAP, WEEKDAYS = range(12)
+ROWS, LEVEL, GROWTH, TREND, EXCESS, USUAL, PEAK, BURDEN, NOISE, GAIN = range(10)
+GAP, ZEROS, WEEKDAYS = range(10, 13)  # the first two count the latest blanks and zeros
 MEMORY = WEEKDAYS + 7
 
 # A row's gain is this variance as a share of itself plus the row's own, which has two parts.
@@ -40,6 +41,7 @@ _LEAST_VARIANCE, _NOISE_SHARE = 0.015, 0.21
 _OUTLIER = 3.0  # standard deviations, beyond which a surprise adds no more to the noise
 _FIRST_ROWS = 8  # until about so many, a level rests on too little to be held against a new row
 _HALF_WEIGHT = 30.0  # the count at which a series has half a say in the pooled terms
+_STRAYS = 0.15  # cases in a row that come whatever the level is, until zeros make them unlikely
 _LEAST_WEEKDAY_GAIN = 0.2
 _FLOOR = math.log(OFFSET)
 
@@ -102,8 +104,11 @@ def _describe(
         own, x = memory[i], terms[i]
         peak = max(own[PEAK], bases[i])
         nearness = bases[i] / peak * math.sqrt(bases[i] / peak)
-        x[0], x[1], x[2], x[3], x[4] = 1, own[GROWTH], own[TREND], max(own[TREND], 0), own[EXCESS]
-        x[5], x[6] = _within(own[LEVEL] - own[USUAL], 3.0), own[BURDEN] / peak
+        # The offset stands for cases that could yet come, and a run of zeros makes those unlikely.
+        alive = 1 - OFFSET * own[ZEROS] / (1 + own[ZEROS]) / bases[i]
+        x[0], x[1], x[2], x[3] = alive, own[GROWTH], own[TREND], max(own[TREND], 0)
+        x[4], x[5] = own[EXCESS], alive * _within(own[LEVEL] - own[USUAL], 3.0)
+        x[6] = alive * (own[BURDEN] - math.exp(own[USUAL])) / peak
         x[7], x[8] = own[TREND] * nearness, min(own[GROWTH] - own[TREND], 0) * nearness
         x[9], x[10] = growth / total - own[GROWTH], trend / total - own[TREND]
         x[11] = excess / total - own[EXCESS]
@@ -113,7 +118,7 @@ def _describe(
         if weekday >= 0:
             bases[i] *= math.exp(own[WEEKDAYS + weekday])
         steady = _LEAST_VARIANCE * step * (1 + own[GAP])
-        variances[i] = steady + _NOISE_SHARE * own[NOISE] + 1 / bases[i]
+        variances[i] = alive**2 * (steady + _NOISE_SHARE * own[NOISE]) + alive / bases[i]
 
 
 @called
@@ -121,10 +126,13 @@ def _remember(memory: Floats, counts: Floats, weekday: int, by: Smoothing) -> No
     """Take in one row."""
     for i in range(len(memory)):
         own, count = memory[i], counts[i] + OFFSET
+        if count >= OFFSET:
+            own[ZEROS] = own[ZEROS] + 1 if count == OFFSET else 0
         if own[ROWS] == 0:  # zeros before the first case say nothing of growth
             if count >= OFFSET:
                 own[LEVEL] = own[USUAL] = math.log(count)
-                own[PEAK], own[NOISE], own[GAP] = count, by.first_noise, 0
+                own[PEAK] = own[BURDEN] = count
+                own[NOISE] = by.first_noise
                 own[ROWS], own[GAIN] = (1.0, 0.5) if count > OFFSET else (0.0, 0.0)
             continue
         before = own[LEVEL]
@@ -136,7 +144,7 @@ def _remember(memory: Floats, counts: Floats, weekday: int, by: Smoothing) -> No
         growth, level = _within(own[LEVEL] - before, 1.0) / by.step, math.exp(own[LEVEL])
         own[GROWTH] += max(by.growth, 1 / own[ROWS]) * (growth - own[GROWTH])
         own[TREND] += max(by.trend, 1 / own[ROWS]) * (growth - own[TREND])
-        own[BURDEN] += by.burden * (level - own[BURDEN])
+        own[BURDEN] += max(by.burden, 1 / own[ROWS]) * (level - own[BURDEN])
         own[USUAL] += max(by.usual, 1 / own[ROWS]) * (own[LEVEL] - own[USUAL])
         own[PEAK] = max(own[PEAK], level)
 
@@ -190,6 +198,16 @@ def follow(memory: Floats, counts: Floats, weekdays: Floats, by: Smoothing, foun
         _remember(memory, counts[t], int(weekdays[t]), by)
 
 
+@inlined
+def _beyond_poisson(variance: float, base: float, alive: float, sd: float) -> float:
+    """The scale of an error in growth, without what a Poisson draw of the count will add.
+
+    A t error in its place would be cut off at zero, and so lift small counts from row to row.
+    """
+    poisson = max(base - OFFSET, 0) / base**2
+    return math.sqrt(sd**2 * max(variance - alive / base, 0) + max(sd**2 - 0.5, 0) * poisson)
+
+
 @kernel
 def run_on(
     memories: Floats,
@@ -197,15 +215,17 @@ def run_on(
     by: Smoothing,
     effects: Floats,
     shared: Floats,
+    sds: Floats,
     errors: Floats,
     most: Floats,
     reports: Floats,
     expected: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
     """Draw further rows over (draw, row, series), and move each draw's memory on through them.
 
     `shared` is what the season and the shock add to every series, over (draw, row), and `errors`
-    are those of a series with a variance of 1. `expected` is filled in with the medians.
+    are standard t draws. `expected` is filled in with the medians.
 
     `reports` is empty for the future. For rows that are partly reported, it has what each seems to
     come to, the variance of that per count, its relative variance, a normal error and the least
@@ -222,7 +242,10 @@ def run_on(
                 for k in range(TERMS):
                     mean += effects[n, k] * terms[i, k]
                 expected[n, t, i] = middle = min(count_of(bases[i], mean), most[i])
-                count = count_of(bases[i], mean + math.sqrt(variances[i]) * errors[n, t, i])
+                alive = terms[i, 0] / by.step
+                spread = _beyond_poisson(variances[i], bases[i], alive, sds[n])
+                rate = count_of(bases[i], mean + spread * errors[n, t, i]) + _STRAYS * alive
+                count = float(rng.poisson(min(rate, most[i])))
                 if len(reports):
                     seems, binomial, relative, error, least = reports[n, t, i]
                     size = middle + OFFSET

@@ -1,7 +1,6 @@
 """The data as the autoregression takes them: even rows, in counts, with their incomplete part."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,13 @@ from zoo.data.outbreak import Outbreak
 from zoo.data.repairs import is_size
 from zoo.data.units import DAYS
 from zoo.observation.known_shares import KnownShares, has_revisions, learn_shares, shifted
+from zoo.processes.autoregression.batches import Mask, closed_weekdays, shared_out
 
-_AS_COUNTS = 300.0  # what the usual value of a rate or a percentage is taken to be worth
+_AS_COUNTS = (
+    1000.0,
+    20.0,
+)  # the least that a rate's usual value and its lowest are taken to be worth
+_MOSTLY = 0.8
 _LARGEST = 1e15
 _HARDLY_KNOWN = 0.5  # a share of a row, below which the terms treat it as a blank
 
@@ -60,11 +64,14 @@ class Counts:
     groups: list[Label | None]
     #: What is reported so far, in whole units and for a row of the usual length.
     seen: Floats
-    #: What one of those is in the data's own terms, for each row of the grid.
+    #: What one of those is in the data's own terms: by group, and then for each row's length.
+    unit: Floats
     units: Floats
-    unit: float
     most: Floats
-    negative: Any  # a mask of the rows that were blanked for being below zero
+    negative: Mask  # the rows that were blanked for being below zero
+    #: The weekdays on which nothing is reported, and the rows whose cases are in a later one.
+    closed: Mask
+    held: Mask
     known: KnownShares | None
     grid: Grid
 
@@ -86,15 +93,17 @@ class Counts:
         negative = np.zeros(values.shape, bool)
         values[grid.places] = np.column_stack([cls.usable(x, name) for x in each])
         negative[grid.places] = np.column_stack([x.frame[name] < 0 for x in each])
-        is_whole = not (np.nan_to_num(values) % 1).any()
-        unit = 1.0 if is_whole else float(np.median(values[values > 0])) / _AS_COUNTS
-        units = np.full(len(grid), unit)
+        unit = np.array([_unit(x[np.isfinite(x)]) for x in values.T])
+        units = np.tile(unit, (len(grid), 1))
         if not is_size(name):
-            units[grid.places] *= each[0].periods / each[0].period
-        most = np.array([x.population or np.inf for x in each]) / unit
+            units[grid.places] *= (each[0].periods / each[0].period)[:, None]
+        most = np.floor(np.array([x.population or np.inf for x in each]) / unit).clip(max=_LARGEST)
         known = learn_shares(each, name) if any(has_revisions(x, name) for x in each) else None
-        seen, most = values / units[:, None], np.floor(most).clip(max=_LARGEST)
-        return cls(name, list(groups), seen, units, unit, most, negative, known, grid)
+        seen = values / units
+        closed = closed_weekdays(seen) & (grid.length == 1 and not is_size(name))
+        held = closed[np.arange(len(grid)) % 7] & ~(seen > 0)
+        arrays = shared_out(seen, held), unit, units, most, negative, closed, held
+        return cls(name, list(groups), *arrays, known, grid)
 
     def by_row(self, part: str, fill: float = 0.0) -> Floats:
         """One of the arrays of `KnownShares`, on the grid."""
@@ -133,3 +142,13 @@ class Counts:
             np.where(withdrawn > 1e-6, 0, seen),
         )
         return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def _unit(values: Floats) -> float:
+    """What one case is worth in a series, which for a rate or a percentage has to be guessed."""
+    positive = values[values > 0]
+    if not len(positive) or np.mean(positive % 1 == 0) >= _MOSTLY:
+        return 1.0
+    if len(positive) < len(values):  # where there can be none, the least is likely one case
+        return float(max(positive.min(), np.median(positive) / _LARGEST**0.5))
+    return float(min(np.median(positive) / _AS_COUNTS[0], positive.min() / _AS_COUNTS[1]))

@@ -91,6 +91,14 @@ def history_season(history: pd.DataFrame) -> Season:
     values = values.where(values >= 0)
     values = values.loc[:, values.mean() > 0]
     days = np.asarray((history.index - EPOCH) / DAY)
+    gaps = [np.median(np.diff(days[x])) for x in values.notna().to_numpy().T if x.sum() > 1]
+    if gaps and np.median(np.diff(days)) < 6 <= np.median(gaps):
+        # The columns' weeks end on different days, so each is a line of the same week.
+        weeks = (days - days[0]) // 7
+        days, values = (
+            pd.Series(days).groupby(weeks).mean().to_numpy(),
+            values.groupby(weeks).mean(),
+        )
     return Season.of(days, values.to_numpy(), 0.1 * values.mean().to_numpy(), doubt=0.5)
 
 
@@ -111,6 +119,7 @@ def known_history(history: Any, last: pd.Timestamp) -> pd.DataFrame:
             f"history has several rows for {show(history.index[history.index.duplicated()][0])}. "
             f"{wanted}, as its .pivot method makes from a long table."
         )
+    history = history.astype(dict.fromkeys(history.select_dtypes(["datetime", "timedelta"]), str))
     numbers = history.apply(pd.to_numeric, errors="coerce").astype(float)
     if len(words := np.argwhere((numbers.isna() & history.notna()).to_numpy())):
         row, column = words[0]
