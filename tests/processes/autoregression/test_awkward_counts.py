@@ -28,6 +28,11 @@ def test_a_flat_series_stays_flat():
     np.testing.assert_allclose(np.median(paths(series([1000] * 30), 4), axis=0), 1000, rtol=0.06)
 
 
+def test_tomorrow_follows_days_of_steady_doubling():
+    course = (5 * 2 ** (np.arange(25) / 3)).round()
+    assert np.median(paths(daily(course[:-1]), 1)) == pytest.approx(course[-1], rel=0.15)
+
+
 def test_an_outbreak_that_has_ended_stays_so():
     wave = np.random.default_rng(0).poisson(200 * np.exp(-0.5 * ((np.arange(80) - 40) / 10) ** 2))
     assert np.mean(paths(daily([*wave, *[0] * 60]), 28).sum(axis=1) == 0) > 0.8

@@ -106,9 +106,8 @@ def course_problems(counts: Counts) -> Iterator[Problem]:
     if is_soaring.any():
         yield Problem(
             f"{counts.name}{_among(counts, is_soaring)} is at its highest yet, and has lately more "
-            "than doubled. Most outbreaks slow down from there, and "
-            "so does the forecast's median. If nothing is slowing this one, go by the upper "
-            "limits, or fit models.renewal.",
+            "than doubled. Most outbreaks slow down from there, and so does the forecast's median. "
+            "If nothing is slowing this one, go by the upper limits, or fit models.renewal.",
             "approximation",
         )
     steps = pd.DataFrame(seen).ffill().diff()
@@ -154,12 +153,9 @@ def odd_rows(
         row = rows[i := int(sizes.argmax())]
         label = index[np.searchsorted(counts.grid.places[-len(index) :], design.first + row)]
         unit, form = counts.units[design.first + row, i], ",.0f" if counts.unit[i] == 1 else ".3g"
-        since = ", and it has been 0 ever since" * bool(
-            is_silent[row:, i].sum() > 1 and side < 0 and is_silent[row, i]
-        )
-        others = f" Recent rows are like that{_among(counts, odd & (groups != i))} too." * int(
-            odd.sum() > 1
-        )
+        since = ", and it has been 0 ever since" if is_silent[row:-1, i][:1].any() else ""
+        others = _among(counts, odd & (groups != i))
+        others = others and f" Recent rows are like that{others} too."
         yield Problem(
             f"Row {show(label)} of {counts.name}{_among(counts, groups == i)} is far {word} what "
             f"the rows before it led to: {seen[row, i] * unit:{form}} against about "

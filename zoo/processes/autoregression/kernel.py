@@ -107,7 +107,8 @@ def _describe(
         # The offset stands for cases that could yet come, and a run of zeros makes those unlikely.
         alive = 1 - OFFSET * own[ZEROS] / (1 + own[ZEROS]) / bases[i]
         x[0], x[1], x[2], x[3] = alive, own[GROWTH], own[TREND], max(own[TREND], 0)
-        x[4], x[5] = own[EXCESS], alive * _within(own[LEVEL] - own[USUAL], 3.0)
+        x[4] = own[EXCESS] / step  # it corrects the level, and so is no rate like the others
+        x[5] = alive * _within(own[LEVEL] - own[USUAL], 3.0)
         x[6] = alive * (own[BURDEN] - math.exp(own[USUAL])) / peak
         x[7], x[8] = own[TREND] * nearness, min(own[GROWTH] - own[TREND], 0) * nearness
         x[9], x[10] = growth / total - own[GROWTH], trend / total - own[TREND]
@@ -116,7 +117,7 @@ def _describe(
         for k in range(TERMS):
             x[k] *= step
         if weekday >= 0:
-            bases[i] *= math.exp(own[WEEKDAYS + weekday])
+            bases[i] *= math.exp(alive * own[WEEKDAYS + weekday])
         steady = _LEAST_VARIANCE * step * (1 + own[GAP])
         variances[i] = alive**2 * (steady + _NOISE_SHARE * own[NOISE]) + alive / bases[i]
 
