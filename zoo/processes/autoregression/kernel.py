@@ -84,6 +84,12 @@ def count_of(base: float, growth: float) -> float:
     return max(base * max(1 + growth / 4, 0.0) ** 4 - OFFSET, 0.0)
 
 
+@inlined
+def _alive(own: Floats, level: float) -> float:
+    """The share of the level that can grow. A run of zeros takes the offset out of it."""
+    return 1 - OFFSET * own[ZEROS] / (1 + own[ZEROS]) / level
+
+
 @called
 def _describe(
     memory: Floats, step: float, weekday: int, terms: Floats, bases: Floats, variances: Floats
@@ -104,8 +110,7 @@ def _describe(
         own, x = memory[i], terms[i]
         peak = max(own[PEAK], bases[i])
         nearness = bases[i] / peak * math.sqrt(bases[i] / peak)
-        # The offset stands for cases that could yet come, and a run of zeros makes those unlikely.
-        alive = 1 - OFFSET * own[ZEROS] / (1 + own[ZEROS]) / bases[i]
+        alive = _alive(own, bases[i])
         x[0], x[1], x[2], x[3] = alive, own[GROWTH], own[TREND], max(own[TREND], 0)
         x[4] = own[EXCESS] / step  # it corrects the level, and so is no rate like the others
         x[5] = alive * _within(own[LEVEL] - own[USUAL], 3.0)
@@ -153,7 +158,9 @@ def _remember(memory: Floats, counts: Floats, weekday: int, by: Smoothing) -> No
 @inlined
 def _correct(own: Floats, count: float, weekday: int, by: Smoothing) -> None:
     """Move the level towards the count, as a Kalman filter would: less far in a noisy series."""
-    expected = math.exp(own[LEVEL] + (own[WEEKDAYS + weekday] if weekday >= 0 else 0.0))
+    expected = math.exp(own[LEVEL])
+    if weekday >= 0:
+        expected *= math.exp(_alive(own, expected) * own[WEEKDAYS + weekday])
     ratio, poisson = count / expected, 2 / (count + expected)
     usual = math.sqrt(own[NOISE] + poisson + _LEAST_VARIANCE * by.step)
     surprise = _within(growth_of(ratio), _OUTLIER * usual)
