@@ -76,7 +76,7 @@ def plot_forecast(
 
     Examples
     --------
-    >>> weeks = datasets.load("covid_ecuador_weekly_2020_2023").between("2022-03-01", "2022-09-30")
+    >>> weeks = datasets.load("covid_ecuador_weekly_2020_2023").between("2022-09-01", "2023-02-05")
     >>> so_far = weeks.between(end="2023-01-08")
     >>> figure = zoo.plots.plot_forecast(zoo.forecast(so_far, 4, seed=1), weeks)
     """
