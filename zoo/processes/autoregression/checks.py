@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from zoo.arrays import Floats
 from zoo.data.dates import show
@@ -130,7 +130,7 @@ def odd_rows(
     seen = counts.eventual[design.first :]
     scores = (4 * (((seen + OFFSET) / bases) ** 0.25 - 1) - means) / sds
     expected = counts_of(bases, means, np.inf)
-    limit = stats.t.isf(_UNLIKELY / seen.shape[1] ** 0.25, nu)
+    limit = -special.stdtrit(nu, _UNLIKELY / seen.shape[1] ** 0.25)
 
     def from_the_end(mask: Any) -> Any:
         return mask[::-1].cumsum(axis=0)[::-1]
