@@ -88,7 +88,7 @@ def scores(places="all", only=""):
 
 def one_round(copies):
     """FluSight's 53 places on the data of 10 January 2024, so many times over."""
-    warnings.simplefilter("ignore", zoo.ZooWarning)
+    warnings.simplefilter("ignore", zoo.ZooWarning)  # only the cost is measured here
     one = list(forecast_series.flusight("2023-24"))[13]()
     zoo.forecast(one.data["US"], 4, progress=False)  # which compiles
     data = one.data
@@ -106,7 +106,7 @@ def cost():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", zoo.ZooWarning)
+    warnings.simplefilter("ignore", zoo.ZooWarning)  # the forecasts' problems are counted instead
     parts = {"scores": scores, "cost": cost, "one_round": one_round}
     for part in sys.argv[1:2] or ["scores", "cost"]:
         parts[part](*sys.argv[2:])

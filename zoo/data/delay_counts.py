@@ -72,8 +72,8 @@ def triangle_of(
     undated, negative = by_row(row[~dated], added[~dated]), by_row(row, (-added).clip(min=0))
     row, added = row[dated], added[dated]
     delay = (periods.of_day(reported[dated]) - periods.rows[row]).clip(min=0)
-    overdue = _overdue(history, column, times, periods)
-    unbroken = np.minimum(periods.unbroken(), overdue[0] - 1)
+    left_out, published = _overdue(history, column, times, periods)
+    unbroken = np.minimum(periods.unbroken(), left_out - 1)
     netted = _netted(row, added)
     timed = delay <= unbroken[row]
     if max_delay is None:
@@ -92,7 +92,7 @@ def triangle_of(
     within, delays = delay < width, np.arange(width)
     counts = np.where(delays <= unbroken[:, None], cells(within & timed, netted), np.nan)
     observed = periods.observed(width)
-    observed &= (delays < overdue[0][:, None]) | (delays >= overdue[1][:, None])
+    observed &= (delays < left_out[:, None]) | (delays >= published[:, None])
     cumulative = np.where(observed, cells(within, added).cumsum(axis=1), np.nan)
     is_late = ~within & (unbroken[row] >= width - 1)
     is_untimed = ~timed & ~is_late

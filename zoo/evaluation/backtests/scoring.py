@@ -12,12 +12,11 @@ def score_draws(observed: float, draws: Floats, baseline: Floats | None) -> dict
     def quantiles(samples: Floats) -> Floats:
         return np.quantile(samples, scores.LEVELS, method="inverted_cdf")  # as in to_hubverse
 
-    def baseline_wis(log: bool) -> float:
-        if baseline is None:
-            return np.nan
-        return float(scores.wis(observed, quantiles(baseline), scores.LEVELS, log=log))
+    ours, flat = quantiles(draws), None if baseline is None else quantiles(baseline)
 
-    ours = quantiles(draws)
+    def baseline_wis(log: bool) -> float:
+        return np.nan if flat is None else float(scores.wis(observed, flat, scores.LEVELS, log=log))
+
     at = dict(zip(scores.LEVELS, ours, strict=True))
     found = quantile_scores(observed, ours, scores.LEVELS) | {"crps": scores.crps(observed, draws)}
     return {

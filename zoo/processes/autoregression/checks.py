@@ -15,7 +15,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.observation.known_shares import has_revisions
 from zoo.problem import Problem
 from zoo.processes.autoregression.design import Design
-from zoo.processes.autoregression.kernel import OFFSET, counts_of
+from zoo.processes.autoregression.kernel import counts_of, growth_to
 from zoo.processes.autoregression.rows import Counts
 from zoo.processes.autoregression.season import APART
 
@@ -128,7 +128,7 @@ def odd_rows(
     """
     counts, bases = design.counts, design.bases
     seen = counts.eventual[design.first :]
-    scores = (4 * (((seen + OFFSET) / bases) ** 0.25 - 1) - means) / sds
+    scores = (growth_to(seen, bases) - means) / sds
     expected = counts_of(bases, means, np.inf)
     limit = -special.stdtrit(nu, _UNLIKELY / seen.shape[1] ** 0.25)
 

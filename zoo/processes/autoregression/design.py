@@ -101,8 +101,7 @@ class Table:
         for i, x in enumerate(designs):
             row = np.nonzero(x.used)[0]
             terms.append(np.hstack([x.terms[x.used][:, : len(names)], x.date_terms(x.rows)[row]]))
-            ratios = (x.counts.eventual[x.first :] + kernel.OFFSET) / x.bases
-            growth.append(4 * (ratios[x.used] ** 0.25 - 1))
+            growth.append(kernel.growth_to(x.counts.eventual[x.first :], x.bases)[x.used])
             variances.append(x.variances[x.used])
             rows.append(row + i * len(x.rows))
         numbers = np.unique(np.concatenate(rows), return_inverse=True)[1]

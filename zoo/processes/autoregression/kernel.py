@@ -266,6 +266,11 @@ def run_on(
     return counts
 
 
+def growth_to(counts: Floats, bases: Floats) -> Floats:
+    """`growth_of` for arrays, from each base to its count."""
+    return 4 * (((counts + OFFSET) / bases) ** 0.25 - 1)
+
+
 def counts_of(bases: Floats, growth: Floats, most: float) -> Floats:
     """`count_of` for arrays, up to a ceiling."""
     return (bases * np.square(np.square((1 + growth / 4).clip(0))) - OFFSET).clip(0, most)
