@@ -19,8 +19,13 @@ def _catalogue() -> dict[str, dict[str, Any]]:
     return tomllib.loads(Path(__file__).with_name("catalogue.toml").read_text(encoding="utf-8"))
 
 
-def names() -> list[str]:
+def names(kind: str = "outbreaks") -> list[str]:
     """List the bundled data sets.
+
+    Parameters
+    ----------
+    kind : {"outbreaks", "studies"}, default "outbreaks"
+        Those that follow an outbreak over time, or the tables of other studies.
 
     Returns
     -------
@@ -32,7 +37,8 @@ def names() -> list[str]:
     >>> "ebola_kikwit_1995" in datasets.names()
     True
     """
-    return list(_catalogue())
+    require_known("kind of data set", [kind], ("outbreaks", "studies"))
+    return [name for name, x in _catalogue().items() if ("study" in x) == (kind == "studies")]
 
 
 def describe(name: str) -> dict[str, Any]:
@@ -53,7 +59,7 @@ def describe(name: str) -> dict[str, Any]:
     >>> datasets.describe("influenza_boarding_school_1978")["population"]
     763
     """
-    require_known("data set", [name], names())
+    require_known("data set", [name], _catalogue())
     return {key: _catalogue()[name][key] for key in ("title", "population", "credit", "caveats")}
 
 
@@ -78,5 +84,5 @@ def load(name: str) -> "Outbreak | Events":
     """
     from zoo.datasets._tables import prepare  # pandas is too slow to import for a listing
 
-    require_known("data set", [name], names())
+    require_known("data set", [name], _catalogue())
     return prepare(Path(__file__).with_name(f"{name}.csv"), _catalogue()[name])

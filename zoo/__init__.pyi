@@ -40,6 +40,7 @@ from .processes.ode.blocks import observe as observe
 from .processes.ode.blocks import trajectory as trajectory
 from .reading.contacts import read_contacts as read_contacts
 from .reading.reader import read as read
+from .reading.typed_table import read_table as read_table
 from .results.batch_means import batch_means_mcse as batch_means_mcse
 from .results.cori_posterior import cori_posterior as cori_posterior
 from .results.fitted import Fit as Fit

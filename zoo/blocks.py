@@ -24,10 +24,14 @@ from zoo.data.timeline import Timeline
 from zoo.observation.allowing import known_shares
 from zoo.observation.observed import observed_variable
 from zoo.processes.autoregression.blocks import GrowthRegression
+from zoo.processes.catalytic.blocks import catalytic
 from zoo.processes.chain.blocks import chain
+from zoo.processes.chain_sizes.blocks import chain_sizes
 from zoo.processes.cori.blocks import cori
 from zoo.processes.delay.blocks import delay
 from zoo.processes.gp_states.blocks import gp_states
+from zoo.processes.households.blocks import households
+from zoo.processes.individual.blocks import individual
 from zoo.processes.kalman.blocks import kalman
 from zoo.processes.markov_sir.attack_rate import attack_rate
 from zoo.processes.markov_sir.counts import markov_counts
@@ -48,13 +52,17 @@ __all__ = [
     "Timeline",
     "attach",
     "attack_rate",
+    "catalytic",
     "chain",
+    "chain_sizes",
     "cori",
     "daily_weights",
     "data_variable",
     "delay",
     "diffusion_bridge",
     "gp_states",
+    "households",
+    "individual",
     "kalman",
     "known_shares",
     "markov_counts",

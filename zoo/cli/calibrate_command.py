@@ -16,6 +16,7 @@ from zoo.cli.sampling_options import (
     sampling_keywords,
     seed_of,
 )
+from zoo.cli.study_data import load_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
     model_options.require_model(arguments.model)
-    loaded = data_options.load_data(arguments)
+    loaded = load_for([arguments.model], arguments)
     call = model_options.model_call(arguments.model, arguments, loaded.data)
     options = {
         "runs": arguments.runs,

@@ -24,6 +24,7 @@ from zoo.cli.model_options import ModelCall
 from zoo.cli.options import encodable, is_saved_fit, names_in, other_flag, output_folder, pairs
 from zoo.cli.quantity_options import add_quantity_arguments, quantity_keywords
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
+from zoo.cli.study_data import load_for
 from zoo.errors import InputError, require_known, whole_number
 
 _HEAD = re.compile(r"(?:(?P<name>[^=]+)=)?(?P<model>\w+)(?::(?P<structure>\w+))?")
@@ -90,7 +91,8 @@ def run(arguments: argparse.Namespace) -> None:
     if given := list(_running(arguments)):
         flag = given[0].replace("factories", "only")
         raise InputError(f"--{flag} is for trying every model. Leave it out, or leave out --model.")
-    loaded = data_options.load_data(arguments)
+    heads = (_HEAD.fullmatch(_head_and_rest(text)[0]) for text in arguments.model)
+    loaded = load_for([head["model"] for head in heads if head], arguments)
     calls = _calls(arguments, loaded.data)
     from zoo.cli.compare_job import fit_and_compare
 
@@ -141,8 +143,12 @@ def _calls(arguments: argparse.Namespace, data: Any) -> dict[str, ModelCall]:
     return calls
 
 
+def _head_and_rest(text: str) -> list[str]:
+    return re.split(r"\s+(?=-)", text.strip(), maxsplit=1)
+
+
 def _call(text: str, shared: argparse.Namespace, data: Any) -> tuple[str, ModelCall]:
-    head, *rest = re.split(r"\s+(?=-)", text.strip(), maxsplit=1)
+    head, *rest = _head_and_rest(text)
     if not (found := _HEAD.fullmatch(head)):
         raise InputError(
             f"--model is {text!r}. Write it like ode, ode:SEIR or 'tight=ode --set noise=poisson'."

@@ -14,6 +14,7 @@ from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.files import write_csv, write_whole
 from zoo.plots.comparison import CLOSE, OTHER_KINDS, SCORE_NAMES, plot_comparison
 from zoo.plots.estimates import plot_agreement, written
+from zoo.processes.estimate import Estimate
 from zoo.results.fitted import Fit
 
 FILES = ("comparison.csv", "comparison.png", "agreement.csv", "agreement.png", "report.html")
@@ -140,12 +141,12 @@ class Comparison:
     def _described(self, name: str) -> dict[str, Any]:
         result = self.fits[name]
         family = result._description.family
-        drawable = family and family.columns and "given_data" not in family.lacks
+        has_path = family and family.columns and "given_data" not in family.lacks
         return {
             "call": (self.calls or {}).get(name),
             "summary": result.summary(),
             "problems": result.problems,
-            "picture": png(result.plot_fit()) if drawable else None,
+            "picture": png(result.plot_fit()) if has_path or isinstance(family, Estimate) else None,
             "priors": priors_in_words(result.model),
         }
 

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,8 @@ from zoo.cli.side_tables import SIZE_PARTS, sizes_from, table_parts
 from zoo.errors import InputError, ZooWarning, unknown
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from zoo.data.events import Events
     from zoo.data.outbreak import Outbreak
     from zoo.data.panel import Panel
@@ -29,7 +32,7 @@ _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet")
 class LoadedData:
     """A command's data. `code` is a Python expression that gives the same data."""
 
-    data: "Outbreak | Panel | Events"
+    data: "Outbreak | Panel | Events | pd.DataFrame"
     name: str
     code: str
     credit: str = ""
@@ -128,6 +131,14 @@ def load_data(arguments: argparse.Namespace) -> LoadedData:
                 warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
 
 
+def other_data_flag(arguments: argparse.Namespace, usable: Collection[str]) -> str | None:
+    """The first flag for the data that was given, and is not among these."""
+    add_data_arguments(parser := argparse.ArgumentParser())
+    flags = [x for x in vars(parser.parse_args(["FILE"])) if x not in ("data", *usable)]
+    given = (x for x in flags if getattr(arguments, x) is not None)
+    return next((x.replace("_", "-").replace("columns", "column") for x in given), None)
+
+
 def rows_of(data: Any) -> Any:
     """A panel as one table, with columns like `cases[North]`. Other data stay as they are."""
     from zoo.data.panel import one_table
@@ -165,7 +176,7 @@ def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> Loaded
 
 
 def _prepared(arguments: argparse.Namespace) -> LoadedData:
-    words, options = arguments.data, _read_options(arguments)
+    words, options = arguments.data, read_options(arguments)
     spreads = [_rows("--spread", rows, least=2) for rows in arguments.spread or ()]
     blanks = [_rows("--blank", rows, least=1) for rows in arguments.blank or ()]
     window = {"start": _number(arguments.start), "end": _number(arguments.end)}
@@ -174,7 +185,7 @@ def _prepared(arguments: argparse.Namespace) -> LoadedData:
         if arguments.bin is not None:
             options.pop("week_ends", None)
         unit = options.pop("rates_per", None)
-        loaded = _bundled(words[0], options)
+        loaded = bundled(words[0], options)
         if unit is not None:
             loaded = then(loaded, "--rates-per", "with_rates_per", unit)
     else:
@@ -210,7 +221,7 @@ def _widened(window: dict[str, Any], rows: list[Any]) -> dict[str, Any]:
     }
 
 
-def _bundled(name: str, options: dict[str, Any]) -> LoadedData:
+def bundled(name: str, options: dict[str, Any]) -> LoadedData:
     if options:
         flag = next(iter(options)).replace("_", "-").replace("columns", "column")
         raise InputError(f"{name} is bundled and ready to fit, so leave out --{flag}.")
@@ -288,11 +299,16 @@ def _source(words: list[str]) -> str | dict[str, str]:
             )
         return pairs("DATA", words)
     if not Path(first).exists() and Path(first).stem == first:
+        if first in datasets.names("studies"):
+            raise InputError(
+                f"{first} is the table of a study, and has no counts over time. Give it to "
+                "'zoo fit' with the model of that study."
+            )
         raise unknown("data set", first, datasets.names(), "Or give the path of a file.")
     return first
 
 
-def _read_options(arguments: argparse.Namespace) -> dict[str, Any]:
+def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `zoo.read` that were given."""
     options = {key: getattr(arguments, key) for key in _READ_OPTIONS}
     options = {key: value for key, value in options.items() if value is not None}

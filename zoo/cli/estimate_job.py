@@ -1,4 +1,4 @@
-"""What `zoo fit` does for a delay or a fatality, which has no course over time to report."""
+"""What `zoo fit` does for a delay, a fatality or a study, which has no counts over time to show."""
 
 import argparse
 import sys
@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from zoo import catalogue
+from zoo.building.attaching import family_of
 from zoo.building.draws import Draws
 from zoo.cli import data_options, model_options
 from zoo.cli.data_options import LoadedData
@@ -17,11 +18,15 @@ from zoo.cli.headlines import Headline, by_group
 from zoo.cli.options import output_folder, pairs
 from zoo.cli.pages import as_keywords, figure, png, render_page, script_opening
 from zoo.cli.report import priors_in_words
+from zoo.cli.results_folder import Run
 from zoo.cli.sampling_options import sampling_keywords, seed_of
+from zoo.cli.study_data import load_for
 from zoo.data.levels import spelt
 from zoo.errors import InputError
 from zoo.files import write_csv, write_whole
-from zoo.processes.delay.estimate import Estimate
+from zoo.processes.estimate import Estimate
+from zoo.processes.study import Study
+from zoo.results.fitted import Fit
 from zoo.results.fitting import fit
 
 _FILES = ["fit.nc", "summary.csv", "fit.png", "report.html"]
@@ -29,9 +34,10 @@ _FILES = ["fit.nc", "summary.csv", "fit.png", "report.html"]
 
 def run_estimate(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
-    _require_absent(
-        arguments, ["horizon", "until", "final_size"], f"{arguments.model} has no forecast"
-    )
+    for name in ("horizon", "until", "final_size"):
+        if getattr(arguments, name) is not None:
+            flag = name.replace("_", "-")
+            raise InputError(f"{arguments.model} has no forecast, so leave out --{flag}.")
     loaded = _loaded(arguments)
     call = model_options.model_call(arguments.model, arguments, loaded.data)
     if isinstance(loaded.data, str) and arguments.dayfirst is not None:
@@ -41,7 +47,8 @@ def run_estimate(arguments: argparse.Namespace) -> None:
         model = call.build(loaded.data)
     for line in (*loaded.notes, *(f"Warning: {caution}" for caution in cautions)):
         print(line, file=sys.stderr)
-    with folder.writing("fit", _FILES) as run:
+    study = family if isinstance(family := family_of(model), Study) else None
+    with folder.writing("fit", [*_FILES, *(study.files if study else ())]) as run:
         with kept_warnings() as raised:
             result = fit(model, **sampling)
         cautions += [*call.cautions, *(x for x in raised if x not in result.problems)]
@@ -49,8 +56,10 @@ def run_estimate(arguments: argparse.Namespace) -> None:
         write_csv(summary := result.summary(), run.path("summary.csv"))
         plt.switch_backend("agg")
         write_whole(run.path("fit.png"), plot := png(result.plot_fit()))
-        family: Any = result._require("be reported")
-        lines, notes = _headlines(family, result._draws), [*loaded.notes, *family.notes]
+        fitted: Any = result._require("be reported")
+        pictures = _write_further(fitted, result, run) if study else {}
+        lines = _headlines(fitted, Draws.of(result._posterior))
+        notes = list(dict.fromkeys([*loaded.notes, *fitted.notes]))
         code = f"model = {call.code()}\nfit = zoo.fit(model, {as_keywords(sampling)})\n"
         words = loaded.name.replace("_", " ").split()
         page = render_page(
@@ -58,13 +67,14 @@ def run_estimate(arguments: argparse.Namespace) -> None:
             title=arguments.title or " ".join(word[0].upper() + word[1:] for word in words),
             model=call.factory,
             about=catalogue.entries()[call.factory].summary,
-            assumed=family.assumed,
+            assumed=fitted.assumed,
             converged=all(problem.kind != "sampler" for problem in result.problems),
             problems=result.problems,
             cautions=cautions,
             lines=lines,
             groups=by_group(lines),
             plot=plot,
+            pictures=pictures,
             summary=summary,
             priors=priors_in_words(model),
             notes=notes,
@@ -76,25 +86,28 @@ def run_estimate(arguments: argparse.Namespace) -> None:
         print(*filter(None, [group, *own.values()]), sep="\n  " if group else "\n", end="\n\n")
     print(summary.to_string(float_format="{:.4g}".format), end="\n\n")
     print("\n".join(f"Problem: {x}" for x in result.problems) or "No problems found.")
-    for note in notes[len(loaded.notes) :]:
+    for note in (x for x in notes if x not in loaded.notes):
         print(note)
     print(f"Wrote {folder.path / 'report.html'}, with the table, plot and fit.nc beside it.")
 
 
-def _require_absent(arguments: argparse.Namespace, names: list[str], why: str) -> None:
-    for name in names:
-        if getattr(arguments, name) is not None:
-            flag = name.replace("_", "-").replace("columns", "column")
-            raise InputError(f"{why}, so leave out --{flag}.")
+def _write_further(study: Study, result: Fit, run: Run) -> dict[str, bytes]:
+    """The study's own tables and figures. It gives the figures by their captions."""
+    for name, table in study.tables(result).items():
+        write_csv(table, run.path(name))
+    pictures = {}
+    for name, (caption, drawn) in study.figures(result).items():
+        pictures[caption] = png(drawn)
+        write_whole(run.path(name), pictures[caption])
+    return pictures
 
 
 def _loaded(arguments: argparse.Namespace) -> LoadedData:
     """A table of pairs of dates is read by the model itself, so its data are the file's name."""
     if not pairs("--set", arguments.set).keys() & {"first", "second"}:
-        return data_options.load_data(arguments)
-    data_options.add_data_arguments(parser := argparse.ArgumentParser())
-    unused = [x for x in vars(parser.parse_args(["FILE"])) if x not in ("data", "dayfirst")]
-    _require_absent(arguments, unused, "A table of pairs of dates is read whole")
+        return load_for([arguments.model], arguments)
+    if flag := data_options.other_data_flag(arguments, ["dayfirst"]):
+        raise InputError(f"A table of pairs of dates is read whole, so leave out --{flag}.")
     if len(arguments.data) > 1:
         raise InputError("Pairs of dates come from one file. Put quotes round a name with spaces.")
     source: Any = arguments.data[0]

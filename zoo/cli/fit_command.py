@@ -12,6 +12,7 @@ import functools
 from zoo.cli import data_options, model_options
 from zoo.cli.options import literal, output_folder
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
+from zoo.cli.study_data import takes_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if arguments.model in ("delay", "severity"):  # they have no course over time to report
+    # These have no course over time to report.
+    if arguments.model in ("delay", "severity") or takes_table(arguments.model):
         from zoo.cli.estimate_job import run_estimate
 
         run_estimate(arguments)

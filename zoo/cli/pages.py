@@ -22,6 +22,8 @@ from zoo.plots.estimates import number
 
 figure = number
 
+_READERS = ("zoo.read", "zoo.read_table")
+
 
 def png(plot: Figure, dpi: int = 130) -> bytes:
     """Closes the figure."""
@@ -43,7 +45,7 @@ def script_opening(loaded: LoadedData, models: str) -> str:
 def _reading(code: str) -> str:
     """A report is passed around, so it names files without saying where its author keeps them."""
     calls = (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call))
-    sources = [call.args[0] for call in calls if ast.unparse(call.func) == "zoo.read"]
+    sources = [call.args[0] for call in calls if ast.unparse(call.func) in _READERS]
     given = ast.literal_eval(sources[0]) if sources else {}
     files = [given] if isinstance(given, str) else list(given.values())
     if not any(Path(file).is_absolute() for file in files):

@@ -6,7 +6,7 @@ example:
 
 DATA only says what the simulated data are to be like: their rows, columns, blanks and population.
 A parameter with no --value is drawn from its prior. It writes data.csv, which 'zoo fit' reads,
-truth.csv with the value of every parameter, and data.png.
+truth.csv with the value of every parameter, and data.png if the data are not a study's table.
 """
 
 import argparse
@@ -16,7 +16,9 @@ from typing import Any
 from zoo.cli import data_options, model_options
 from zoo.cli.options import literal, output_folder, pairs
 from zoo.cli.sampling_options import seed_of
+from zoo.cli.study_data import load_for
 from zoo.errors import InputError, whole_number
+from zoo.problem import listed
 
 _FILES = ("data.csv", "truth.csv", "data.png")
 
@@ -47,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
     values = {name: literal(text) for name, text in pairs("--value", arguments.value).items()}
     least = None if arguments.at_least is None else whole_number("--at-least", arguments.at_least)
     model_options.require_model(arguments.model)
-    loaded, seed = data_options.load_data(arguments), seed_of(arguments)
+    loaded, seed = load_for([arguments.model], arguments), seed_of(arguments)
     call = model_options.model_call(arguments.model, arguments, loaded.data)
 
     import matplotlib.pyplot as plt
@@ -75,17 +77,28 @@ def run(arguments: argparse.Namespace) -> None:
                 f"{call.factory} has several sets of data, which one table can't hold. Use "
                 "zoo.simulate_data in Python."
             )
-        truth = pd.DataFrame({"value": _by_element(fake.truth, model)}).rename_axis("parameter")
-        write_csv(written_table(fake).convert_dtypes(), files.path("data.csv"))
+        if is_table := isinstance(fake, pd.DataFrame):
+            table = fake.set_index(fake.columns[0])
+            about = f"A table of {len(fake):,} rows"
+            values, notes = fake.attrs["truth"], fake.attrs["notes"]
+        else:
+            table, about = written_table(fake), repr(fake)
+            values, notes = fake.truth, getattr(fake, "notes", ())
+            plt.switch_backend("agg")
+            write_whole(files.path("data.png"), png(plot_simulated(fake, loaded.data)))
+        truth = pd.DataFrame({"value": _by_element(values, model)}).rename_axis("parameter")
+        write_csv(table.convert_dtypes(), files.path("data.csv"))
         write_csv(truth, files.path("truth.csv"))
-        plt.switch_backend("agg")
-        write_whole(files.path("data.png"), png(plot_simulated(fake, loaded.data)))
-    print(f"{fake!r}, from seed {seed}", *getattr(fake, "notes", ()), "", sep="\n")
+    print(f"{about}, from seed {seed}", *notes, "", sep="\n")
     print(truth.rename_axis(None).to_string(float_format="{:.4g}".format, max_rows=30))
-    print(f"\nWrote data.csv, truth.csv and data.png to {folder.path}")
+    print(f"\nWrote {listed(_FILES[:2] if is_table else _FILES)} to {folder.path}")
 
 
 def _size(data: Any) -> float:
+    if hasattr(data, "columns"):  # a study's table
+        if "case" not in data:
+            raise InputError("This study has no early extinction to pass over. Drop --at-least.")
+        return float(data["case"].sum())
     return float(data.frame.sum().max() if hasattr(data, "frame") else len(data))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from numpy.typing import ArrayLike
 
@@ -53,11 +54,12 @@ def simulate_data(
 
     Returns
     -------
-    Outbreak, Panel, Events or dict
+    Outbreak, Panel, Events, DataFrame or dict
         Data that are ready to fit. Their `truth` has the value of every parameter, given or drawn,
-        and of those that follow from them, such as `R0`. A model with several outbreaks or further
-        data gives a dict: each outbreak under its name in `fit.outbreaks`, and each further
-        observed variable's values under its own.
+        and of those that follow from them, such as `R0`. A study's table has that in
+        `attrs["truth"]`. A model with several outbreaks or further data gives a dict: each outbreak
+        under its name in `fit.outbreaks`, and each further observed variable's values under its
+        own.
 
     Examples
     --------
@@ -87,6 +89,8 @@ def simulate_data(
     note = _note(given, simulated.truth)
 
     def finished(name: str, data: Any) -> Any:
+        if isinstance(data, pd.DataFrame):
+            data.attrs = {"truth": dict(truth), "notes": (note,)}
         if not isinstance(data, Outbreak | Panel | Events):
             return data
         data = data._each(copy.copy) if isinstance(data, Panel) else copy.copy(data)

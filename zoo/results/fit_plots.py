@@ -17,7 +17,8 @@ from zoo.data.panel import Panel
 from zoo.dynamics.strata import plain
 from zoo.errors import InputError, is_number, require_known, warn
 from zoo.observation.incomplete import as_reported
-from zoo.processes.delay.estimate import Estimate
+from zoo.processes.estimate import Estimate
+from zoo.processes.study import Study
 from zoo.results.counting import Counting
 from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
 from zoo.results.later_rows import later_rows
@@ -42,6 +43,8 @@ def _look(*options: Any) -> Look:
 def _column_panels(fit: Any, *_: Any, levels: Any = None, **__: Any) -> int:
     from zoo.results.shown_columns import column_blocks
 
+    if isinstance(family := fit._require("be set against the data"), Study):
+        return family.panels
     return sum(map(len, column_blocks(fit._plotted(), levels)[1]))
 
 
@@ -125,14 +128,17 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        family, look = self._plotted(), _look(ax, label, color, legend)
+        family, look = self._require("be set against the data"), _look(ax, label, color, legend)
+        if isinstance(family, Study):
+            _require_no_levels(levels)
         if isinstance(family, Estimate):
             return family.figure(self._draws, self._own_generator(), look, levels)
-        return figures.columns_figure(family, self._past, look, levels)
+        return figures.columns_figure(self._plotted(), self._past, look, levels)
 
     def _plotted(self: Any) -> Family:
         family: Family = self._require("be set against the data")
         if not family.columns:
+            family.require("given_data")
             raise InputError(f"There is no fit to show. {self._without_columns(family)}")
         return family
 

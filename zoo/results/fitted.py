@@ -42,6 +42,7 @@ from zoo.results.outbreaks import joined, merged, tabled
 from zoo.results.sameness import saved_model
 from zoo.results.sensitivity import FitSensitivity
 from zoo.results.storage import Signature
+from zoo.results.studies import add_derived
 from zoo.results.summary import note_level_dims, summarise
 
 
@@ -111,6 +112,7 @@ class Fit(FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmission):
         outbreaks = {name: self.outbreak(name)._fitted() for name in self.outbreaks}
         self.problems = review(deferred, outbreaks, sampler_problems, rng)
         add_implied(self._tree, sampled, {k: (x.family, x.implied) for k, x in outbreaks.items()})
+        add_derived(self._tree, self._description, self._draws, self._own_generator())
         for problem in self.problems:
             warn(problem)
 
@@ -306,7 +308,8 @@ class Fit(FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmission):
         """
         family = self._require("give hidden quantities")
         require_known("hidden quantity", [name], family.hidden_names)
-        return split_chains(family.hidden(name, self._draws, self._own_generator()), self._tree)
+        found = family.hidden(name, self._draws, self._own_generator())
+        return split_chains(found, self._posterior)
 
     @joined(tabled)
     def goodness(self) -> pd.DataFrame:
@@ -432,10 +435,7 @@ class Fit(FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmission):
         return schedule.remembering(past, self._draws) if schedule else past
 
     def _fitted_columns(self) -> list[FittedColumn]:
-        family = self._require("be set against the data")
-        if not family.columns:
-            raise InputError(f"There is no fit to show. {self._without_columns(family)}")
-        return fitted_columns(family, self._past)
+        return fitted_columns(self._plotted(), self._past)
 
     def _by_chain(
         self, values: Any, time: pd.Index | None = None, levels: Levels | None = None

@@ -18,13 +18,14 @@ from zoo.inference.labels import labelled
 from zoo.observation.incomplete import as_reported
 from zoo.results.description import Description, qualified
 from zoo.results.labelling import columns_by_chain, observed_arrays
+from zoo.results.studies import prefixed, studies
 
 
-def split_chains(flat: xr.Dataset, idata: xr.DataTree) -> xr.Dataset:
+def split_chains(flat: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset:
     """Turn a dimension `draw` that runs through all chains into (chain, draw)."""
     if "draw" not in flat.dims:
         return flat
-    coords: dict[str, Any] = {name: idata["posterior"][name].values for name in ("chain", "draw")}
+    coords: dict[str, Any] = {name: posterior[name].values for name in ("chain", "draw")}
     flat = flat.drop_vars("draw", errors="ignore").rename_dims(draw="sample")
     if flat.sizes["sample"] != len(coords["chain"]) * len(coords["draw"]):  # a subset of them
         return flat.rename_dims(sample="draw")
@@ -42,6 +43,8 @@ def add_data(
         for family, prefix, table in _tables(described)
         for name, values in observed_arrays(family, str(table.index.name)).items()
     }
+    for study, prefix in studies(described):
+        observed |= prefixed(study.seen(), prefix)
     further = [] if described.stale else described.further
     observed |= labelled({rv.name: described.values(rv) for rv in further}, model)
     if observed and (described.variables or "observed_data" not in idata.children):
@@ -65,6 +68,9 @@ def predictions(
                 rows = {x: reports.pop(x)[:, family.timeline.rows] for x in table}
                 found = columns_by_chain(family, family.columns, rows, posterior, table.index)
                 predicted |= {qualified(prefix, name): x for name, x in found.items()}
+    for study, prefix in studies(described):
+        with contextlib.suppress(InputError):
+            predicted |= prefixed(split_chains(study.predict(draws, rng), posterior), prefix)
     if further := [] if described.stale else described.further:
         # Any observed variable that they depend on keeps its values.
         known = with_observed(model, described.frozen)
@@ -78,7 +84,8 @@ def predictions(
 def _tables(described: Description) -> Iterator[tuple[Family, str, pd.DataFrame]]:
     """Each outbreak that has data, with the prefix of its names in the tree."""
     for outbreak in described.variables:
-        family = described.families[outbreak]
+        if not (family := described.families[outbreak]).columns:
+            continue
         prefix = outbreak if len(described.variables) > 1 else ""
         time = qualified(prefix, str(family.observed.index.name))
         yield family, prefix, family.observed.rename_axis(time)

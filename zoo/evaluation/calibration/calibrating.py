@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 
 from zoo.arrays import Seed, generator
+from zoo.building.attaching import family_of
 from zoo.building.chosen import chosen_priors, require_priors_used
 from zoo.counts import limited
 from zoo.data.events import Events
@@ -23,6 +24,7 @@ from zoo.evaluation.calibration.simulating import SIMULATORS, Data, from_the_pri
 from zoo.parallel.executors import run_all
 from zoo.parallel.identity import fingerprint, own_seed
 from zoo.parallel.jobs import describe, sampling_settings, writable_folder
+from zoo.processes.study import Study
 
 # If this many fits fail before any succeeds, the rest would too.
 _PATIENCE = 5
@@ -54,8 +56,9 @@ def calibrate(
     factory : callable
         A function from data to a model with informative priors, such as
         `functools.partial(models.ode, priors=...)`.
-    data : Outbreak, Panel or Events
-        What simulated data are to be like: their population, rows, columns and blanks.
+    data : Outbreak, Panel, Events or DataFrame
+        What simulated data are to be like: their population, rows, columns and blanks, or the
+        design of a study.
     runs : int
         The number of replicates, at least 10. With 200, an sd that is out by a third is caught more
         often than not.
@@ -99,7 +102,7 @@ def calibrate(
     >>> found = zoo.calibrate(factory, like, runs=200, seed=1, draws=200, tune=200, chains=2)
     >>> print(found.verdict)
     """
-    _check(factory, data, condition)
+    _check(factory, condition)
     runs = limited("runs", runs, FEWEST_RUNS)
     if step is not None:
         sampling |= {"step": step, "target_accept": None}  # which only the default NUTS takes
@@ -108,6 +111,8 @@ def calibrate(
     model, root = factory(data), int(generator(seed).integers(2**62))
     if not isinstance(model, pm.Model):
         raise InputError(f"The factory returned {type(model).__name__}. Have it return its model.")
+    if not (isinstance(data, Outbreak | Panel | Events) or isinstance(family_of(model), Study)):
+        raise InputError(f"data is a {type(data).__name__}. Give an Outbreak, a Panel or Events.")
     require_priors_used(model)
     simulate = from_the_prior(model, data, simulator == "gillespie", condition)
     replicates = [
@@ -131,14 +136,12 @@ def calibrate(
     return calibration
 
 
-def _check(factory: object, data: object, condition: object) -> None:
+def _check(factory: object, condition: object) -> None:
     if not callable(factory) or isinstance(factory, pm.Model):
         raise InputError(
             f"factory is a {type(factory).__name__}, but a model is built afresh for each "
             "replicate. Give a function of the data, such as lambda data: models.ode(data, ...)."
         )
-    if not isinstance(data, Outbreak | Panel | Events):
-        raise InputError(f"data is a {type(data).__name__}. Give an Outbreak, a Panel or Events.")
     if condition is not None and not callable(condition):
         raise InputError(
             f"condition is a {type(condition).__name__}. Give a function, like "

@@ -6,6 +6,8 @@ import hashlib
 import json
 from pathlib import Path
 
+import pandas as pd
+
 from zoo.data.events import Events
 from zoo.errors import InputError
 from zoo.evaluation.calibration.ranking import Ranked
@@ -45,7 +47,10 @@ class Journal:
 
     def _mark(self, replicate: Replicate) -> str:
         data, truth = replicate.simulated.data, replicate.simulated.truth
-        values = data.removal_times if isinstance(data, Events) else data.frame.to_numpy()
+        if isinstance(data, pd.DataFrame):
+            values = pd.util.hash_pandas_object(data).to_numpy()
+        else:
+            values = data.removal_times if isinstance(data, Events) else data.frame.to_numpy()
         digest = hashlib.sha256(f"{self._fingerprint} {replicate.seed}".encode())
         for array in (values, *truth.values()):
             digest.update(array.tobytes())

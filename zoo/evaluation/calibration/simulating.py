@@ -27,7 +27,7 @@ from zoo.evaluation.calibration.prior import JointDraw, parameters_of, require_i
 from zoo.observation.own_family import OwnFamily
 from zoo.results.description import Description
 
-type Data = Outbreak | Panel | Events
+type Data = Outbreak | Panel | Events | pd.DataFrame
 
 SIMULATORS = ("model", "gillespie")
 _MOST_TRIES = 1000
@@ -173,7 +173,7 @@ def _columns_of(
     """A variable holds a column if it has the same values, and by preference the same name."""
     unused: dict[tuple[str, str], pd.Series] = {}
     for outbreak, like in likes.items():
-        if not isinstance(like, Events):
+        if isinstance(like, Outbreak | Panel):
             unused |= {(outbreak, str(k)): x.dropna() for k, x in as_rows(like).frame.items()}
         if isinstance(family := described.families.get(outbreak), OwnFamily):
             # Such a likelihood may leave out some rows, as that which gives the first state.

@@ -206,7 +206,7 @@ def _refit(
 
 
 def _family(described: Description) -> Family:
-    if described.whole is None:
+    if described.whole is None or not described.whole.columns:
         raise InputError(
             "Leaving the future out needs one outbreak whose rows are all of the data. Compare by "
             "'evidence' or 'loo'."

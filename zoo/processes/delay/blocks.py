@@ -20,10 +20,10 @@ from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.errors import InputError, is_number, require_known, whole_number
 from zoo.observation.observed import observed_variable
-from zoo.processes.delay.estimate import by_group, groups_of
 from zoo.processes.delay.family import OBSERVED, DelayFamily, Truncated
 from zoo.processes.delay.pairs import NEVER, Pairs, from_revisions
 from zoo.processes.delay.tables import from_table
+from zoo.processes.estimate import by_group, groups_of
 
 _PRIOR = "LogNormal(1.5, 1.2)"
 

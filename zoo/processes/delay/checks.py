@@ -8,8 +8,8 @@ import numpy as np
 from zoo.arrays import Floats
 from zoo.building.draws import Draws
 from zoo.problem import Problem
-from zoo.processes.delay.estimate import by_each_group
 from zoo.processes.delay.pairs import NEVER
+from zoo.processes.estimate import by_each_group
 
 _FEW = 30  # cases
 _UNSEEN = 0.15  # of the distribution

@@ -28,8 +28,8 @@ from zoo.dynamics.flow import Flow
 from zoo.errors import InputError
 from zoo.problem import Problem
 from zoo.processes.delay.checks import delay_problems
-from zoo.processes.delay.estimate import Estimate, Finding, lacking
 from zoo.processes.delay.pairs import Pairs
+from zoo.processes.estimate import Estimate, Finding, lacking
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,7 +1,6 @@
 """Pairs of dates from a table with a line for each case."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,11 +9,10 @@ from zoo.building.recording import record_as
 from zoo.data.dates import DAY, EPOCH, labels, to_label
 from zoo.errors import InputError, warn
 from zoo.processes.delay.pairs import NEVER, pair_table
-from zoo.reading.cells import each, is_undated
-from zoo.reading.clocks import read_clock
 from zoo.reading.options import Notes, Options, listing, several
 from zoo.reading.sources import open_table
 from zoo.reading.table import Table
+from zoo.reading.typed_table import read_days
 
 MAX_PAIRS = 200_000  # each is kept in a saved fit
 
@@ -31,7 +29,7 @@ def from_table(
             "with zoo.read(time=, reported=) (--time, --reported), which counts the cases by day."
         )
     windows = [_headings(table, *x) for x in (("first", first), ("second", second))]
-    times, dated = _times(table, list(dict.fromkeys(windows[0] + windows[1])), options, notes)
+    times, dated = read_days(table, list(dict.fromkeys(windows[0] + windows[1])), options, notes)
     for sentence in notes.warnings:
         warn(sentence)
     # A saved fit keeps only these columns, so it needs no file and holds nobody's name.
@@ -62,23 +60,3 @@ def _headings(table: Table, option: str, given: Any) -> list[str]:
             f"columns of its first day and its last. It has {listing(table.headings, 20)}."
         )
     return [table.find(str(x).strip(), option) for x in (names[0], names[-1])]
-
-
-def _times(
-    table: Table, headings: list[str], options: Options, notes: Notes
-) -> tuple[pd.DataFrame, bool]:
-    """They are read as one column, so that a day and a month have the same order in all."""
-    name = " and ".join(headings)
-    cells = pd.concat([table.cells[x] for x in headings], ignore_index=True).rename(name)
-    clock = read_clock(replace(table, cells=cells.to_frame()), [name], options, notes)
-    wrong = clock.times.isna() & ~each(cells, is_undated, bool)
-    wrong |= (clock.times % 1 > 0) | (clock.times.abs() > 1e6) | bool(clock.coded)
-    if wrong.any():
-        column, line = divmod(int(wrong.argmax()), len(table.cells))
-        cell = table.cell(headings[column], table.cells.index[line], cells[wrong].iloc[0])
-        raise InputError(
-            f"{cell}, which is not a day like the others. Write every day like 2020-03-31, or "
-            "every one as a whole number."
-        )
-    times = clock.times.to_numpy(float).reshape(len(headings), -1).T
-    return pd.DataFrame(times, table.cells.index, headings), clock.dated

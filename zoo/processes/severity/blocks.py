@@ -16,7 +16,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.errors import InputError, warn
 from zoo.observation.observed import observed_variable
-from zoo.processes.delay.estimate import by_group, groups_of
+from zoo.processes.estimate import by_group, groups_of
 from zoo.processes.severity.due import FLOOR, due_in, reported_shares
 from zoo.processes.severity.family import Outcomes, SeverityFamily
 

@@ -34,7 +34,7 @@ from zoo.dynamics.expanded import Expanded
 from zoo.dynamics.flow import Flow
 from zoo.dynamics.strata import separate_groups
 from zoo.problem import Problem
-from zoo.processes.delay.estimate import Estimate, Finding, by_each_group, groups_of, lacking
+from zoo.processes.estimate import Estimate, Finding, by_each_group, groups_of, lacking
 from zoo.processes.severity.due import FLOOR, Due, scatter
 
 if TYPE_CHECKING:

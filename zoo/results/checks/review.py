@@ -14,6 +14,7 @@ from zoo.dynamics.expanded import Expanded
 from zoo.errors import InputError
 from zoo.inference.convergence import sampling_problems
 from zoo.problem import Problem, as_problem
+from zoo.processes.study import Study
 from zoo.results.checks import assumptions
 from zoo.results.checks.earlier_cases import earlier_case_problems
 from zoo.results.checks.groups import MOST_GROUPS, column_problems, group_problems
@@ -84,7 +85,7 @@ def review(
 def _groups_read(family: Family) -> tuple[str, ...]:
     """What its own `problems` may look at. None of ours reads the likelihood, but a user's may."""
     check = type(family).problems
-    if check is Family.problems:
+    if check is Family.problems or isinstance(family, Study):
         return ()
     return (PREDICTIONS,) if check.__module__.startswith("zoo.") else (POINTWISE, PREDICTIONS)
 

@@ -1,0 +1,42 @@
+"""A command's data, for the models that take a table and not counts over time."""
+
+import argparse
+import inspect
+from collections.abc import Iterable
+from pathlib import Path
+
+from zoo import catalogue, datasets
+from zoo.cli import data_options
+from zoo.cli.data_options import LoadedData
+from zoo.errors import InputError
+
+_TABLE_OPTIONS = ("columns", "where", "dayfirst", "sheet", "decimal", "encoding")
+
+
+def takes_table(model: str) -> bool:
+    """Its first argument says so, which lets a user's own factory do the same."""
+    if model not in catalogue.entries():
+        return False
+    first, *_ = inspect.signature(catalogue.find_factory(model)).parameters.values()
+    return "DataFrame" in str(first.annotation) and "Outbreak" not in str(first.annotation)
+
+
+def load_for(models: Iterable[str], arguments: argparse.Namespace) -> LoadedData:
+    """Whichever kind of data these models take."""
+    words, studies = arguments.data, [x for x in models if takes_table(x)]
+    if not studies or (len(words) == 1 and words[0] in datasets.names()):
+        return data_options.load_data(arguments)
+    if flag := data_options.other_data_flag(arguments, _TABLE_OPTIONS):
+        remedy = "Give --set population=N." if flag == "population" else "Pick rows with --where."
+        raise InputError(f"{studies[0]} reads its table whole, so leave out --{flag}. {remedy}")
+    if len(words) > 1:
+        raise InputError(f"{studies[0]} reads one file. Put quotes round a name with spaces.")
+    if words[0] in datasets.names("studies"):
+        return data_options.bundled(words[0], data_options.read_options(arguments))
+    from zoo.reading.typed_table import read_table
+
+    options = data_options.read_options(arguments)
+    table = read_table(words[0], **options)
+    keywords = "".join(f", {key}={value!r}" for key, value in options.items())
+    code = f"zoo.read_table({words[0]!r}{keywords})"
+    return LoadedData(table, Path(words[0]).stem, code, notes=table.attrs["notes"])

@@ -1,0 +1,5 @@
+"""Placeholder."""
+
+
+def catalytic() -> None:
+    """Placeholder."""

@@ -1,0 +1,5 @@
+"""Placeholder."""
+
+
+def chain_sizes() -> None:
+    """Placeholder."""

@@ -1,0 +1,5 @@
+"""Placeholder."""
+
+
+def households() -> None:
+    """Placeholder."""

@@ -1,0 +1,5 @@
+"""Placeholder."""
+
+
+def individual() -> None:
+    """Placeholder."""

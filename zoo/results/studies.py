@@ -1,0 +1,37 @@
+"""What the fit of a study adds to its ArviZ tree."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from zoo.building.draws import Draws
+from zoo.processes.study import Study
+from zoo.results.description import Description, qualified
+from zoo.results.labelling import by_chain
+
+
+def studies(described: Description) -> Iterator[tuple[Study, str]]:
+    """Each one that has data, with the prefix of its names in the tree."""
+    for name in described.variables:
+        if isinstance(family := described.families[name], Study):
+            yield family, name if len(described.variables) > 1 else ""
+
+
+def prefixed(found: xr.Dataset, prefix: str) -> dict[str, xr.DataArray]:
+    """Its dimensions are renamed too, since another study may have other labels along them."""
+    own = [x for x in dict.fromkeys([*found.dims, *found.variables]) if x not in ("chain", "draw")]
+    renamed = found.rename({x: qualified(prefix, str(x)) for x in own}) if prefix else found
+    return {str(name): x for name, x in renamed.items()}
+
+
+def add_derived(
+    idata: xr.DataTree, described: Description, draws: Draws, rng: np.random.Generator
+) -> None:
+    posterior, found = idata["posterior"].to_dataset(), {}
+    for name in described.variables:
+        if isinstance(family := described.families[name], Study):
+            for key, values in family.derived(draws, rng).items():
+                found[qualified(name, key)] = by_chain(values, posterior)
+    if found:
+        idata["posterior"] = xr.DataTree(posterior.assign(found))
