@@ -1,4 +1,4 @@
-"""Ten published outbreaks, ready to fit. `describe` gives each one's credit and caveats."""
+"""Published outbreaks and studies, ready to fit. `describe` gives their credits and caveats."""
 
 import functools
 import tomllib
@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from zoo.errors import require_known
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from zoo.data.events import Events
     from zoo.data.outbreak import Outbreak
 
@@ -47,7 +49,7 @@ def describe(name: str) -> dict[str, Any]:
     Parameters
     ----------
     name : str
-        One of `datasets.names()`.
+        One of `datasets.names()` or `datasets.names("studies")`.
 
     Returns
     -------
@@ -63,19 +65,19 @@ def describe(name: str) -> dict[str, Any]:
     return {key: _catalogue()[name][key] for key in ("title", "population", "credit", "caveats")}
 
 
-def load(name: str) -> "Outbreak | Events":
-    """Load a bundled outbreak, with its columns named as the models expect.
+def load(name: str) -> "Outbreak | Events | pd.DataFrame":
+    """Load a bundled outbreak or study, with its columns named as the models expect.
 
     Parameters
     ----------
     name : str
-        One of `datasets.names()`.
+        One of `datasets.names()` or `datasets.names("studies")`.
 
     Returns
     -------
-    Outbreak or Events
+    Outbreak, Events or DataFrame
         Counts over time or, for "measles_hagelloch_1861" and "smallpox_abakaliki_1967", one time
-        for each case.
+        for each case. A study is a table.
 
     Examples
     --------

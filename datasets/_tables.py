@@ -12,8 +12,10 @@ from zoo.data.outbreak import Outbreak
 _CORRECTIONS = {"missing": blank_corrections, "redistribute": redistribute_corrections}
 
 
-def prepare(path: Path, entry: dict[str, Any]) -> Outbreak | Events:
+def prepare(path: Path, entry: dict[str, Any]) -> Outbreak | Events | pd.DataFrame:
     table = pd.read_csv(path)
+    if "study" in entry:
+        return table
     if "events" in entry:
         return Events(table[entry["events"]], entry["population"])
     table = table.set_index(entry["time"]).loc[entry.get("start") :]

@@ -17,9 +17,10 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nCompartments\n  {', '.join(catalogue.STRUCTURES)}\n\nGeneration times")
     for name, time in published().items():
         print(f"  {name:20} {time}")
-    print("\nData")
-    for name in datasets.names():
-        about = datasets.describe(name)
-        print(f"  {name:32} {about['title']}")
-        if arguments.credits:
-            print(f"      {about['credit']}\n      {about['caveats']}")
+    for heading, kind in ("Data", "outbreaks"), ("Studies", "studies"):
+        print(f"\n{heading}")
+        for name in datasets.names(kind):
+            about = datasets.describe(name)
+            print(f"  {name:32} {about['title']}")
+            if arguments.credits:
+                print(f"      {about['credit']}\n      {about['caveats']}")

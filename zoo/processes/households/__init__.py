@@ -1,1 +1,1 @@
-"""Placeholder."""
+"""The household model of Longini and Koopman."""
