@@ -4,6 +4,7 @@ from zoo.inference.adaptive_metropolis import AdaptiveMetropolis
 from zoo.inference.conjugate_gamma import ConjugateGamma
 from zoo.inference.random_walk import RandomWalk
 from zoo.processes.gp_states.step import StateGibbs
+from zoo.processes.individual.step import IndividualTimes
 from zoo.processes.particle.bridge_step import DiffusionBridge
 from zoo.processes.particle.step import ParticleMetropolis
 from zoo.processes.removal_times.step import InfectionTimes
@@ -12,6 +13,7 @@ __all__ = [
     "AdaptiveMetropolis",
     "ConjugateGamma",
     "DiffusionBridge",
+    "IndividualTimes",
     "InfectionTimes",
     "ParticleMetropolis",
     "RandomWalk",

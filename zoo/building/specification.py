@@ -187,7 +187,10 @@ def _encode(value: Any) -> Any:
         case Revisions():
             return {"type": "Revisions", "value": value.as_lists()}
         case Events():
-            return typed("Events", removal_times=value.removal_times, population=value.population)
+            own = {"removal_times": value.removal_times}
+            if (people := value.people) is not None:
+                own = {"removal_times": people["removal"].to_numpy(), "people": people}
+            return typed("Events", **own, population=value.population)
         case Stratified():
             return typed("Stratified", within=value.within, strata=value.strata, sizes=value.sizes)
         case Stratum():

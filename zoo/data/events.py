@@ -24,11 +24,16 @@ class Events:
         normal.
     population : int
         The number of people at risk, the cases included.
+    people : DataFrame, optional
+        A row for each person, with their household, other dates and so on, for `models.individual`.
+        `removal_times` then has a time for each row, which is blank for those who escaped.
 
     Attributes
     ----------
     removal_times : array
         The times, in order.
+    people : DataFrame or None
+        The table, with the times as its column `removal`.
     truth : dict
         The parameters that made simulated data. It is empty for real ones.
 
@@ -40,9 +45,16 @@ class Events:
 
     truth: Mapping[str, Any] = MappingProxyType({})
 
-    def __init__(self, removal_times: ArrayLike, population: int) -> None:
+    people: pd.DataFrame | None = None
+
+    def __init__(
+        self, removal_times: ArrayLike, population: int, *, people: pd.DataFrame | None = None
+    ) -> None:
         self.population = whole_number("population", population)
         given = np.asarray(removal_times)
+        if people is not None:
+            self.people = _with_removals(people, removal_times, self.population)
+            given = self.people["removal"].dropna().to_numpy()
         if given.dtype.kind not in "iuf":
             numeric = given.dtype.kind == "O" and given.ndim == 1
             given = pd.to_numeric(given, errors="coerce") if numeric else np.empty(0)
@@ -110,3 +122,24 @@ class Events:
             f"in a population of {self.population:,}"
         )
         return card(heading, f"<p>{', '.join(shown)}</p>")
+
+
+def _with_removals(people: Any, times: Any, population: int) -> pd.DataFrame:
+    if not isinstance(people, pd.DataFrame) or np.shape(times) != (len(people),):
+        raise InputError(
+            "people must be a DataFrame, and removal_times must have a time for each of its rows. "
+            "Give NaN for those who escaped."
+        )
+    if len(people) > population:
+        raise InputError(
+            f"There are {len(people):,} people in a population of {population:,}. The population "
+            "must include them all."
+        )
+    table = people.assign(removal=times)
+    dated = table.filter(["infection", "onset"]).notna().any(axis=1)
+    if (undated := dated & table["removal"].isna()).any():
+        raise InputError(
+            f"Row {table.index[undated][0]} of people is a case with no removal time, which Events "
+            "can't hold. Give the table itself to models.individual, which takes missing dates."
+        )
+    return table

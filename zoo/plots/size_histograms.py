@@ -21,6 +21,7 @@ def size_figure(
     at_risk: float,
     look: Look,
     brief: bool = False,
+    name: str = "Given the data",
 ) -> Figure:
     """`when` says which rows `again` and `seen` add up, if they stop short of what `given` does.
 
@@ -29,7 +30,6 @@ def size_figure(
     figure, (panel,) = panels(look.ax)
     alone, colour = look.is_alone(panel), look.colour([panel])
     sizes, when = given.values.ravel(), plain(f", {when}") if when else ""
-    name = "Given the data"
     if again is not None and np.allclose(again, sizes, rtol=1e-9, atol=0.01):
         name, again = "Given the data, or run again", None
     bins = _bins(sizes if again is None else np.append(sizes, again), seen, panel)

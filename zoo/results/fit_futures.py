@@ -180,6 +180,8 @@ class FitFutures:
 
         >>> fit.final_size(of="infections").quantile([0.05, 0.5, 0.95])
         """
+        if self._is_by_case and scenario is None:
+            return self._sizes_by_case(of, replicate, until, seed)
         family = self._require("give a final size", "dynamics")
         counting, stop = counting_for(family, of), stopping_time(family, until)
         changes = self._changes(scenario, family)

@@ -279,10 +279,11 @@ class FitPlots:
         """
         if observed is not None and not (is_number(observed) and 0 <= observed < np.inf):
             raise InputError(f"observed is {observed!r}. Give the number of cases that there were.")
-        family, look = (
-            self._require("give a final size", "dynamics"),
-            _look(ax, label, color, legend),
-        )
+        look = _look(ax, label, color, legend)
+        if self._is_by_case:
+            _require_no_levels(levels)
+            return self._size_figure_by_case(of, until, observed, seed, look)
+        family = self._require("give a final size", "dynamics")
         counting, stop = counting_for(family, of), stopping_time(family, until)
         if is_endless(family, until):
             warn(ENDLESS_CURVE)
@@ -378,8 +379,11 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        family, look = self._require("give Rt", "dynamics"), _look(ax, label, color, legend)
-        return figures.rt_figure(self.rt(), family, look, levels)
+        look = _look(ax, label, color, legend)
+        if self._is_by_case:
+            _require_no_levels(levels)
+            return self._rt_figure_by_case(look)
+        return figures.rt_figure(self.rt(), self._require("give Rt", "dynamics"), look, levels)
 
     @in_panels(_state_panels)
     def plot_states(

@@ -26,7 +26,8 @@ class FitTransmission:
         -------
         xarray.DataArray
             Rt over (`chain`, `draw`, `time`). The separate groups of a `Panel` have one each.
-            Levels that infect each other have one between them.
+            Levels that infect each other have one between them. For `models.individual` it is by
+            `person`: how many people each case infects, with any who are still to come.
 
         Examples
         --------
@@ -34,6 +35,8 @@ class FitTransmission:
 
         >>> (fit.rt() > 1).mean(("chain", "draw"))  # the chance that it is above 1
         """
+        if self._is_by_case:
+            return self._rt_by_case()
         family = self._require("give Rt", "given_data", "dynamics")
         rt = family.reproduction(self._past, family.timeline.rows)
         return self._by_row(family, rt).rename("Rt")

@@ -28,6 +28,7 @@ from zoo.results.deferred import POINTWISE, PREDICTIONS, Deferred
 from zoo.results.description import Description
 from zoo.results.display import fit_html
 from zoo.results.efficiency import efficiency_table
+from zoo.results.fit_cases import FitCases
 from zoo.results.fit_futures import FitFutures
 from zoo.results.fit_nowcast import FitNowcast
 from zoo.results.fit_plots import FitPlots
@@ -46,7 +47,7 @@ from zoo.results.studies import add_derived
 from zoo.results.summary import note_level_dims, summarise
 
 
-class Fit(FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmission):
+class Fit(FitCases, FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmission):
     """A model with its posterior draws, and everything that can be asked of the two.
 
     `zoo.fit` and `zoo.load` return one. Make one yourself only to wrap the result of your own
@@ -289,6 +290,7 @@ class Fit(FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmission):
         name : str
             It depends on the model:
 
+            - `individual` has "times", and "routes" with each case's chance of each;
             - `kalman` has "filtered" and "smoothed";
             - `diffusion_bridge` has "paths";
             - `gp_states` has "states", "derivatives" and "hyperparameters";

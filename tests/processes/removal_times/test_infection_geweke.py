@@ -6,17 +6,20 @@ single update of each such draw, which is the sharper test, since the draws are 
 """
 
 import inspect
+from types import FunctionType
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from tests.small_outbreaks import simulate_cases
+from zoo.inference import swept_kernel
+from zoo.inference.swept_kernel import TABLE_REACH
 from zoo.processes.removal_times import sweep_kernel
 from zoo.results.batch_means import batch_means
 
 POPULATION = 7
-LOGS = np.linspace(-sweep_kernel.TABLE_REACH, sweep_kernel.TABLE_REACH, 4001)
+LOGS = np.linspace(-TABLE_REACH, TABLE_REACH, 4001)
 LEADS = np.exp(LOGS)
 LOG_NORMAL = stats.norm.logpdf(LOGS, 0.3, 0.5)
 NONE = np.empty(0)
@@ -112,7 +115,9 @@ def edited(right, wrong):
     assert source.count(right) == 1
     scope = {}
     exec(source.replace(right, wrong).replace("@kernel\n", "").replace("@inlined\n", ""), scope)
-    scope |= {name: scope[name].py_func for name in ("count_before", "move", "moving")}
+    for name in ("count_before", "move", "moving", "accepts", "jitter", "log_prior"):
+        scope[name] = scope[name].py_func
+    scope["new_rate"] = FunctionType(scope["new_rate"].py_func.__code__, vars(swept_kernel) | scope)
     return scope["run_sweeps"]
 
 

@@ -10,8 +10,7 @@ times. So by default a draw is many sweeps, each a random mixture of these moves
 - β, γ and the time of the first infection are updated;
 - all periods are stretched at once, with β and γ scaled to match (after Neal and Roberts 2005).
 
-The sweeps take Gamma priors as they are, and any other from a table. They are reversible, so
-where they differ from the model their result is a proposal, which the model's own density judges.
+The sweeps are reversible, so they can take any prior by way of `zoo.inference.swept`.
 """
 
 from collections.abc import Sequence
@@ -135,12 +134,9 @@ class InfectionTimes(Step):
             self.as_published and target.exact,  # taking turns is not reversible
             self.rng,
         )
-        if target.exact:
-            return target.updated(point, times, scalars), [{"accepted": accepted}]
         with np.errstate(all="ignore"):
             proposed = target.updated(point, times, scalars)
-            ratio = target.remainder(proposed) - target.remainder(point)
-        if self.rng.standard_exponential() > -ratio:
+        if target.keeps(proposed, point, self.rng):
             return proposed, [{"accepted": accepted}]
         return point, [{"accepted": 0.0}]
 

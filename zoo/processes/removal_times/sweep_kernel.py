@@ -1,8 +1,7 @@
 """The moves of `InfectionTimes`. Each is reversible, and so is a sweep that picks them at random.
 
 `scalars` are β, γ and the lead, which is the time from the first infection to the first removal.
-The prior of scalar i is the Gamma whose shape and rate are `gammas[i]`. If those are zero, it is
-`tables[i]`: the log-density of log x, at even steps.
+The prior of scalar i is `gammas[i]` or `tables[i]`, as in `zoo.inference.swept_kernel`.
 """
 
 import math
@@ -11,6 +10,7 @@ import numpy as np
 
 from zoo.arrays import Floats, Integers
 from zoo.compile.jit import inlined, kernel
+from zoo.inference.swept_kernel import SMALLEST, accepts, jitter, log_prior, new_rate
 from zoo.processes.removal_times.infection_kernel import (
     count_before,
     move,
@@ -20,49 +20,9 @@ from zoo.processes.removal_times.infection_kernel import (
 )
 
 BETA, GAMMA, LEAD = 0, 1, 2
-TABLE_REACH = 20.0  # of log x, on each side of zero
-_SMALLEST = 1e-300  # a vague prior that met no events has mass below the smallest float
 _STRETCHES = 1.5  # in each sweep
 # Beyond so many cases they grow in proportion, being cheap beside a sweep's single moves.
 _MANY_CASES = 250
-
-
-@inlined
-def _log_prior(gamma: Floats, table: Floats, x: float) -> float:
-    """The density of log x."""
-    log_density = gamma[0] * math.log(x) - gamma[1] * x
-    if len(table):
-        at = min(max(0.5 + 0.5 * math.log(x) / TABLE_REACH, 0.0), 1 - 1e-12) * (len(table) - 1)
-        log_density += table[int(at)] + (at - int(at)) * (table[int(at) + 1] - table[int(at)])
-    return log_density
-
-
-@inlined
-def _accepts(log_ratio: float, rng: np.random.Generator) -> bool:
-    return log_ratio >= 0 or rng.standard_exponential() > -log_ratio
-
-
-@inlined
-def _jitter(rng: np.random.Generator) -> float:
-    """A symmetric step, now and then a hundred times shorter, in case the prior is that narrow."""
-    return 2.4 * rng.standard_normal() * math.exp(-5 * rng.random() ** 3)
-
-
-@inlined
-def _new_rate(
-    rate: float,
-    events: int,
-    exposure: float,
-    gamma: Floats,
-    table: Floats,
-    rng: np.random.Generator,
-) -> float:
-    if not len(table):
-        return max(rng.standard_gamma(gamma[0] + events) / (gamma[1] + exposure), _SMALLEST)
-    step = _jitter(rng) / math.sqrt(events + 1)
-    new = rate * math.exp(step)
-    ratio = _log_prior(gamma, table, new) - _log_prior(gamma, table, rate)
-    return new if _accepts(ratio + events * step - (new - rate) * exposure, rng) else rate
 
 
 @inlined
@@ -152,7 +112,7 @@ def run_sweeps(
             end = removals[j] if j < cases else horizon
             old, new = times[j], horizon
             # The proposal is uniform, or else the exponential period that the model expects.
-            pull = _SMALLEST**0.5 if as_published else max(gamma, _SMALLEST**0.5)
+            pull = SMALLEST**0.5 if as_published else max(gamma, SMALLEST**0.5)
             within = -math.expm1(-pull * (end - start))
             if change >= 0:
                 new = end + math.log1p(-rng.random() * within) / pull
@@ -178,7 +138,7 @@ def run_sweeps(
                 fewer = infected + min(change, 0)
                 pressure = beta * (population - fewer) / population
                 ratio += change * math.log(pressure * within / pull / (fewer - cases + 1))
-            if not _accepts(ratio, rng):
+            if not accepts(ratio, rng):
                 continue
             accepted += 1
             move(order, infectious, place, to, new, gone)
@@ -203,18 +163,18 @@ def run_sweeps(
             if not free[which]:
                 continue
             if which == BETA:
-                beta = _new_rate(beta, infected - 1, contact, gammas[BETA], tables[BETA], rng)
+                beta = new_rate(beta, infected - 1, contact, gammas[BETA], tables[BETA], rng)
             elif which == GAMMA:
-                gamma = _new_rate(gamma, cases, illness, gammas[GAMMA], tables[GAMMA], rng)
+                gamma = new_rate(gamma, cases, illness, gammas[GAMMA], tables[GAMMA], rng)
             else:
                 alone = (population - 1) / population
-                new = start + _jitter(rng) / (beta * alone + gamma)
+                new = start + jitter(rng) / (beta * alone + gamma)
                 if not new < min(removals[0], order[1] if infected > 1 else math.inf):
                     continue
                 lead, new_lead = removals[0] - start, removals[0] - new
                 ratio = (beta * alone + gamma) * (new - start) + math.log(lead / new_lead)
-                ratio += _log_prior(gammas[LEAD], tables[LEAD], new_lead)
-                if _accepts(ratio - _log_prior(gammas[LEAD], tables[LEAD], lead), rng):
+                ratio += log_prior(gammas[LEAD], tables[LEAD], new_lead)
+                if accepts(ratio - log_prior(gammas[LEAD], tables[LEAD], lead), rng):
                     times[index] = order[0] = new
                     contact, illness = contact + alone * (start - new), illness + start - new
 
@@ -248,9 +208,9 @@ def run_sweeps(
             ):
                 if after != before:
                     ratio += events * math.log(after / before)
-                    ratio += _log_prior(gammas[which], tables[which], after)
-                    ratio -= _log_prior(gammas[which], tables[which], before)
-            if _accepts(ratio, rng):
+                    ratio += log_prior(gammas[which], tables[which], after)
+                    ratio -= log_prior(gammas[which], tables[which], before)
+            if accepts(ratio, rng):
                 beta, gamma, index = new_beta, new_gamma, first
                 contact, illness, log_sources = new_contact, new_illness, new_sources
                 for k in range(infected):

@@ -1,0 +1,166 @@
+"""The step method of `models.individual`.
+
+Hidden periods and their distribution hold each other tightly, so moving them in turn mixes slowly.
+A draw is therefore a random mixture of these sweeps:
+
+- each person is offered new times, a short step, or the place of the index case;
+- each infection is put down to a route, and the rates are updated;
+- the periods' means and shapes move, and the times stay;
+- a mean or a shape moves, and a random share of the periods follows it (Neal and Roberts 2005);
+- the scale of a route by distance moves, with its rate.
+"""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+
+from zoo._pymc import Competence, Step, own_generator, value_variables
+from zoo.arrays import Floats
+from zoo.compile.graphs import UNCOMPILED
+from zoo.compile.ops import Tensor
+from zoo.counts import limited
+from zoo.errors import InputError
+from zoo.inference import claims
+from zoo.inference.sweeps import Point
+from zoo.inference.swept import LOGS, SweptScalars, observations_of, stands_alone
+from zoo.processes.individual.density_kernel import EARLIEST, PERIODS, RATES
+from zoo.processes.individual.law import ARRAYS, Transmission, arrays_of
+from zoo.processes.individual.people import hidden_people
+from zoo.processes.individual.sweep_kernel import PEOPLE, run_sweeps
+
+_SWEEPS = 10
+_SETTLING = 10  # sweeps of the times alone, with which a chain leaves the first possible ones
+
+
+class IndividualTimes(Step):
+    """Metropolis updates of the hidden `times` and the parameters of `models.individual`.
+
+    One person's update costs time in proportion to the number of people. The periods' means and
+    shapes are moved both with the times held, and with some of the periods following them.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        By default they are the times, and every parameter that has a prior of its own. The times
+        are always updated.
+    model : pymc.Model, optional
+        By default, the model in context.
+    sweeps : int, default 10
+        The sweeps in a draw. Each is one kind of move, for every person or parameter.
+    rng : int or numpy.random.Generator, optional
+        The step's random numbers. `pm.sample` replaces them with each chain's own.
+    initial_point, compile_kwargs, blocked : optional
+        PyMC passes these to the steps that it makes. Leave them out.
+
+    References
+    ----------
+    O'Neill and Roberts (1999); Neal and Roberts (2005).
+
+    Examples
+    --------
+    >>> with models.individual(datasets.load("smallpox_abakaliki_1967")):
+    ...     idata = pm.sample(step=zoo.steps.IndividualTimes(sweeps=5))
+    """
+
+    name = "individual_times"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (np.float64, [])}
+
+    def __init__(
+        self,
+        vars: Sequence[Tensor] | None = None,
+        *,
+        model: pm.Model | None = None,
+        sweeps: int = _SWEEPS,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: Any = None,
+        blocked: bool = True,
+    ) -> None:
+        model = pm.modelcontext(model)
+        times = _times_in(model)
+        given, movable = times.owner.inputs[2:-1], swept_variables(model, times)
+        if vars is not None:
+            own = [model.values_to_rvs[x] for x in value_variables(vars, model)]
+            if stray := [x.name for x in own if x not in movable]:
+                raise InputError(
+                    f"IndividualTimes can't update {', '.join(stray)}. Use another step."
+                )
+            movable = [x for x in movable if x in own or x is times]
+        self.vars, self.sweeps = value_variables(movable, model), limited("sweeps", sweeps)
+        self._name = model.rvs_to_values[times].name if times in movable else None
+        records = observations_of(model, times)
+        if self._name and not records:
+            raise InputError("This model's cases are no longer observed. Build it afresh.")
+        self._target = target = SweptScalars(model, given[ARRAYS:], movable, [times, *records])
+        values = [np.asarray(x.eval(mode=UNCOMPILED)) for x in given[:ARRAYS]]
+        self._start, bounds, network, clock = arrays_of(values)
+        hidden = hidden_people(bounds, int(clock[EARLIEST]))
+        self._data = hidden, bounds, network, clock
+        tables = np.array([x if len(x) else 0 * LOGS for x in target.tables])
+        self._priors = target.free, target.gammas, tables
+        self._shares = shares_of_sweeps(len(hidden) > 0, target.free)
+        self.rng, self._starting = own_generator(rng), False
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self._starting = tune > 0
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        if self._starting:
+            point, self._starting = self._dispersed(point), False
+        proposed, accepted = self._swept(point, self._shares, self.sweeps)
+        if self._target.keeps(proposed, point, self.rng):
+            return proposed, [{"accepted": accepted}]
+        return point, [{"accepted": 0.0}]
+
+    def _swept(self, point: Point, shares: Floats, sweeps: int) -> tuple[Point, float]:
+        times = np.array(point[self._name] if self._name else self._start, float)
+        theta = self._target.scalars(point)
+        accepted = run_sweeps(times, theta, *self._data, self._priors, shares, sweeps, self.rng)
+        with np.errstate(all="ignore"):
+            moved = self._target.with_values(point, theta)
+        return {**moved, self._name: times} if self._name else moved, accepted
+
+    def _dispersed(self, point: Point) -> Point:
+        """PyMC starts every chain at one point, from which R-hat would mean little."""
+        if self._name and not np.array_equal(point[self._name], self._start):
+            return point  # the user chose it
+        theta = self._target.scalars(point)
+        with np.errstate(all="ignore"):
+            factors = np.exp(self.rng.uniform(-0.7, 0.7, len(theta)))
+            moved = self._target.with_values(point, theta * factors)
+            point = moved if np.isfinite(self._target.remainder(moved)) else point
+            if self._name:
+                moved, _ = self._swept(point, np.eye(len(self._shares))[PEOPLE], _SETTLING)
+            return moved if np.isfinite(self._target.remainder(moved)) else point
+
+    @classmethod
+    def competence(cls, var: Tensor, has_grad: bool) -> Competence:
+        return claims.competence(cls, var)
+
+
+def shares_of_sweeps(has_hidden: bool, free: Any) -> Floats:
+    """The chance of each kind of sweep, which is 0 where it has nothing to move."""
+    periods, scales = free[PERIODS:RATES].any(), free[(len(free) + RATES) // 2 :].any()
+    shares = np.array([4 * has_hidden, 2, 2 * periods, 2 * (has_hidden and periods), 2 * scales])
+    return shares / shares.sum()
+
+
+def swept_variables(model: pm.Model, times: Tensor) -> list[Tensor]:
+    """The free variables that the sweeps can move, any hidden times among them."""
+    theta = times.owner.inputs[2 + ARRAYS : -1]
+    return [
+        x for x in model.free_RVs if x is times or (x in theta and stands_alone(model, x, theta))
+    ]
+
+
+def _times_in(model: pm.Model) -> Tensor:
+    found = [x for x in model.basic_RVs if isinstance(getattr(x.owner.op, "law", 0), Transmission)]
+    if len(found) != 1:
+        raise InputError(
+            f"IndividualTimes updates one outbreak of individuals, but found {len(found)}. Put all "
+            "the people in one table, and keep them apart with the routes."
+        )
+    return found[0]
