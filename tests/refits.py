@@ -41,6 +41,12 @@ _GAMMAS = _rates((1, 2), (1, 4), "Gamma"), _rates((1.5, 2.5), (2, 9), "Gamma")
 CASES = {
     "attack_rate": Case(_ABAKALIKI, {"R0": "LogNormal(0, 1)"}, {"R0": "LogNormal(0.3, 0.8)"}),
     "autoregression": Case(_SCHOOL, {"trend": "Normal(0.4, 0.1)"}, {"trend": "Normal(0.3, 0.2)"}),
+    "catalytic": Case(
+        pd.DataFrame({"age": [1.5, 4, 8, 15, 30], "positive": [6, 20, 33, 45, 57], "tested": 60}),
+        {"force": "LogNormal(-3, 1.5)"},
+        {"force": "LogNormal(-2, 1)"},
+        {"breaks": [5], "sensitivity": 0.98},
+    ),
     "chain_binomial": Case(
         _EARLY_KIKWIT,
         {"beta": "Gamma(1, 2)", "gamma": "Beta(1, 4)"},
@@ -48,6 +54,13 @@ CASES = {
         _CHAIN,
     ),
     "chain_poisson": Case(_EARLY_KIKWIT, *_GAMMAS, _CHAIN),
+    "chain_sizes": Case(
+        pd.DataFrame(
+            {"size": [1, 2, 4, 9, 3, 20], "chains": [40, 8, 3, 2, 2, 1], "finished": [*"yyynyn"]}
+        ),
+        {"R0": "LogNormal(0, 1)"},
+        {"R0": "LogNormal(-0.3, 0.8)"},
+    ),
     "cori": Case(
         _KIKWIT.between("1995-04-15", "1995-05-31"),
         {"Rt": "Gamma(1, 0.2)"},
@@ -66,6 +79,11 @@ CASES = {
         datasets.load("covid_jefferson_parish_2020").between("2020-03-15", "2020-04-27"),
         {"gamma": "LogNormal(-1.7, 0.2)"},
         {"gamma": "LogNormal(-1.5, 0.15)"},
+    ),
+    "households": Case(
+        datasets.load("influenza_tecumseh_households"),
+        {"secondary": "Beta(2, 5)"},
+        {"secondary": "Beta(3, 9)"},
     ),
     "kalman": _IN_SCHOOL,
     "markov_counts": Case(
@@ -106,17 +124,18 @@ def build(name, variant=None):
     case = CASES[name]
     priors = case.other_priors if variant == "priors" else case.priors
     changed = _changed_events if isinstance(case.data, zoo.Events) else _changed_outbreak
-    changed = _changed_pairs if isinstance(case.data, pd.DataFrame) else changed
+    changed = _changed_table if isinstance(case.data, pd.DataFrame) else changed
     data = changed(case.data, variant)
     if name == "nowcast":
         data = zoo.read(data, time="ill", reported="seen", line_list=True).as_of(data["ill"].max())
     return getattr(models, name)(data, priors=priors, **case.options)
 
 
-def _changed_pairs(table, variant):
-    return {"counts": table.assign(seen=table["seen"] + 1), "length": table[:-8]}.get(
-        variant, table
-    )
+def _changed_table(table, variant):
+    if variant == "counts":
+        name = next(x for x in ("seen", "positive", "chains", "households") if x in table)
+        return table.assign(**{name: table[name] + 1})
+    return table[: -min(8, len(table) * 2 // 5)] if variant == "length" else table
 
 
 def _changed_events(data, variant):

@@ -35,6 +35,8 @@ PROCESSES = {
 FIXED = ("markov_counts", "attack_rate", "removal_times")
 # These estimate one thing about cases, with a likelihood of their own.
 ESTIMATES = ("autoregression", "cori", "delay", "nowcast", "severity")
+# These take the table of a study, and no counts over time.
+STUDIES = ("catalytic", "chain_sizes", "households")
 # These are `ode` with a declaration or priors of their own.
 SPECIAL_CASES = ("seird_intervention", "gp_transmission")
 
@@ -88,7 +90,7 @@ def build(process, observation):
 
 
 def test_the_table_has_every_model():
-    assert {*PROCESSES, *FIXED, *ESTIMATES, *SPECIAL_CASES} == set(catalogue.entries())
+    assert {*PROCESSES, *FIXED, *ESTIMATES, *STUDIES, *SPECIAL_CASES} == set(catalogue.entries())
 
 
 @pytest.mark.parametrize("observation", OBSERVATIONS)

@@ -105,14 +105,19 @@ def _size(data: Any) -> float:
 def _by_element(truth: dict[str, Any], model: Any) -> dict[str, float]:
     """An element is named by its level where it has one, and otherwise by its position."""
     import numpy as np
+    import pandas as pd
 
     from zoo.building.attaching import family_of
+    from zoo.data.levels import indexed
     from zoo.dynamics.expanded import levels_of
 
     family = family_of(model)
     levels = levels_of(family.compartments) if family else None
     coords, found = levels.coords if levels else {}, {}
     for name, value in truth.items():
+        if not levels and isinstance(value, pd.Series):
+            found |= {indexed(name, label): float(value[label]) for label in value.index}
+            continue
         dims = model.named_vars_to_dims.get(name) or [None] * np.ndim(value)
         for place, x in np.ndenumerate(np.asarray(value)):
             own = [coords[d][i] if d in coords else i for d, i in zip(dims, place, strict=True)]

@@ -37,8 +37,9 @@ class Convergence:
     energy_fraction: float = math.inf  # the lowest E-BFMI of any chain
 
     @classmethod
-    def of(cls, idata: xr.DataTree, free: Iterable[str]) -> Self:
-        posterior, free = idata["posterior"].to_dataset(), set(free)
+    def of(cls, idata: xr.DataTree, free: Iterable[str], unchecked: Iterable[str] = ()) -> Self:
+        posterior = idata["posterior"].to_dataset().drop_vars(list(unchecked), errors="ignore")
+        free = set(free)
         found = cls(total=posterior.sizes["chain"] * posterior.sizes["draw"])
         for name, variable in posterior.items():
             if variable.ndim == 2 or name in free:
@@ -85,9 +86,11 @@ class Convergence:
         return self.energy_fraction < _MIN_ENERGY_FRACTION
 
 
-def sampling_problems(idata: xr.DataTree, free: Iterable[str]) -> list[Problem]:
+def sampling_problems(
+    idata: xr.DataTree, free: Iterable[str], unchecked: Iterable[str] = ()
+) -> list[Problem]:
     """Each remedy goes beyond what was tried, which `zoo.fit` records with its statistics."""
-    found, said = Convergence.of(idata, free), []
+    found, said = Convergence.of(idata, free, unchecked), []
     tried = idata["sample_stats"].attrs if "sample_stats" in idata.children else {}
     drawn = idata["posterior"].sizes["draw"] * int(tried.get("thin", 1))
     more = f"draws={_rounded_up(drawn * np.clip(2 * found.shortfall, 2, 20))}"

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 #: Past so many units, those of the pointwise log-likelihood are added up into so many folds.
 MOST_TERMS = 2000
 _CHECKED_DRAWS = 1000
+_BATCH = 250
 
 
 class Study(Estimate):
@@ -43,6 +44,8 @@ class Study(Estimate):
     panels = 1
     #: The names of the files of its `tables` and `figures`.
     files: tuple[str, ...] = ()
+    #: Those of its `derived` numbers whose R-hat and effective sample size would mislead.
+    unchecked: tuple[str, ...] = ()
 
     def __init__(self, model: str, table: pd.DataFrame, outcomes: Sequence[str]) -> None:
         self.model, self.table, self._outcomes = model, table, list(outcomes)
@@ -124,12 +127,17 @@ class IndependentUnits(Study):
         """The log-likelihood of one unit of each kind, over (draw, kind)."""
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
-        chances = self.log_chances(draws)[:, : self._members.shape[0]]
-        return np.asarray(chances @ self._members)
+        kinds = self._members.shape[0]
+        return np.vstack([self.log_chances(x)[:, :kinds] @ self._members for x in batches(draws)])
 
     @property
     def likelihood_index(self) -> pd.Index:
         return pd.RangeIndex(1, self._members.shape[1] + 1, name=self._unit)
+
+
+def batches(draws: Draws) -> list[Draws]:
+    """A few at a time, so that an array over (draw, kind) stays small."""
+    return [draws.take(slice(i, i + _BATCH)) for i in range(0, draws.count, _BATCH)]
 
 
 def some_draws(draws: Draws, most: int = _CHECKED_DRAWS) -> Draws:

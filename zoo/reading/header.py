@@ -44,7 +44,8 @@ def header_row(grid: pd.DataFrame, name: str) -> int:
     best = max(filled[:-1], key=merit)
     if not merit(best)[0]:
         raise InputError(
-            f"{name} has no row of headings. Add one above the data, such as 'date,cases'."
+            f"{name} has no row of headings. Add one above the data, with a name for each column, "
+            "such as 'date,cases'."
         )
     return best
 

@@ -1,7 +1,7 @@
 """The columns that a study's model needs, checked, with errors that name the row."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from zoo.arrays import Floats, Integers
 from zoo.errors import InputError
-from zoo.reading.cells import fold, words
+from zoo.reading.cells import each, fold, is_total, words
 from zoo.reading.numbers import is_numeric, to_number
 from zoo.reading.options import listing, setting
 from zoo.reading.typed_table import read_table
@@ -17,6 +17,9 @@ from zoo.reading.typed_table import read_table
 type Tabular = pd.DataFrame | str | os.PathLike[str]
 
 _LARGEST_COUNT = 10**12
+#: The rows from which a pattern in a table is no accident.
+TELLING_ROWS = 10
+_COUNT_WORDS = {"count", "counts", "freq", "frequency", "n", "number", "weight", "weights"}
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), 1.0)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "0"), 0.0)
 
@@ -34,16 +37,15 @@ class StudyTable:
                 f"{self._needs}, but it was given {type(source).__name__}. Give a DataFrame or "
                 "the name of a file."
             )
-        rows = len(source) if isinstance(source, pd.DataFrame) else 0
-        if rows <= most:
-            self.frame = read_table(source)
-            rows = len(self.frame)
-        if rows > most:
-            raise InputError(
-                f"The table has {rows:,} rows, and models.{model} takes at most {most:,}. {instead}"
-            )
+        if isinstance(source, pd.DataFrame):
+            require_few_rows(len(source), model, most, instead)
+        self.frame = read_table(source)
+        require_few_rows(len(self.frame), model, most, instead)
         self.name: str = self.frame.attrs["name"]
         self.notes: list[str] = list(self.frame.attrs["notes"])
+        self.refuse(
+            _totals(self.frame), lambda _: "the numbers add up the rows above", "Leave totals out."
+        )
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -68,15 +70,50 @@ class StudyTable:
             )
         return self.frame[heading]
 
+    def unused(self, used: Iterable[str]) -> list[str]:
+        """The headings of the other columns."""
+        found = {self.find(x) for x in used}
+        return [str(x) for x in self.frame if x not in found]
+
+    def unused_counts(self, used: Iterable[str]) -> list[str]:
+        """Those of them that hold whole numbers, and don't merely number the rows."""
+        columns = {x: self.frame[x].dropna() for x in self.unused(used)}
+        return [
+            heading
+            for heading, x in columns.items()
+            if x.dtype.kind == "f" and len(x) and not (x % 1).any()
+            if not (len(x) > 2 and (np.diff(np.sort(x)) == 1).all())
+        ]
+
+    def require_no_counts(
+        self, name: str, used: Iterable[str], is_tally: bool, synonyms: Iterable[str] = ()
+    ) -> None:
+        """Counts of `name` under another heading would be ignored, with a plausible answer.
+
+        `is_tally` says that the rows look like those of a table of counts, whatever its headings.
+        """
+        spare, telling = self.unused_counts(used), {name, *synonyms}
+        named = [x for x in spare if set(words(x)) <= _COUNT_WORDS or telling & set(words(x))]
+        if suspects := named or (spare if is_tally else []):
+            raise InputError(
+                f"There is no column {name} in {self.name}, but {suspects[0]!r} seems to count "
+                f"them. If so, read it with zoo.read_table and "
+                f"{setting('columns', {name: suspects[0]})}. If each row stands for just one, add "
+                f"a column called {name} that holds 1."
+            )
+
     def refuse(self, wrong: Any, fault: Callable[[int], str], remedy: str = "Mend it.") -> None:
         """Raise for the first row that is `wrong`. `fault` is given that row's position."""
-        if len(places := np.flatnonzero(wrong)):
-            others = listing(self.frame.index[places[1:]], 5)
-            more = f" Row{'s' * (len(places) > 2)} {others} too." if others else ""
-            raise InputError(
-                f"In row {self.frame.index[places[0]]} of {self.name}, {fault(int(places[0]))}."
-                f"{more} {remedy}"
-            )
+        if np.any(wrong):
+            raise self.error(wrong, fault, remedy)
+
+    def error(self, wrong: Any, fault: Callable[[int], str], remedy: str) -> InputError:
+        first, *rest = np.flatnonzero(wrong)
+        others = listing(self.frame.index[rest], 5)
+        more = f" The same goes for row{'s' * (len(rest) > 1)} {others}." if rest else ""
+        return InputError(
+            f"In row {self.frame.index[first]} of {self.name}, {fault(int(first))}.{more} {remedy}"
+        )
 
     def numbers(self, name: str, *, blanks: bool = False) -> Floats:
         """NaN stands for a blank, if those are allowed."""
@@ -112,6 +149,32 @@ class StudyTable:
     def texts(self, name: str) -> list[str | None]:
         """Each cell as a label, or None if it is blank."""
         return [None if pd.isna(x) else label_text(x) for x in self.column(name)]
+
+
+def require_few_rows(rows: int, model: str, most: int, instead: str) -> None:
+    if rows > most:
+        raise InputError(
+            f"The table has {rows:,} rows, and models.{model} takes at most {most:,}. {instead}"
+        )
+
+
+def _totals(frame: pd.DataFrame) -> np.ndarray:
+    """The rows that add up others: those that are labelled so, and a last one that has no label."""
+    numbers, found = frame.select_dtypes(float).to_numpy(), np.zeros(len(frame), bool)
+    for _, cells in frame.select_dtypes(object).items():
+        found |= each(cells.fillna(""), is_total, bool).to_numpy()
+    if found.all():
+        found[:] = False
+    # A label is not enough, since "all" or "total" may be a category.
+    sums = np.nancumsum(numbers * ~found[:, None], axis=0)
+    places = np.flatnonzero(found)
+    since_last = np.diff(sums[places], axis=0, prepend=0)
+    adds_up = (numbers[places] == sums[places]) | (numbers[places] == since_last)
+    has_parts = (np.diff(places, prepend=-1) > 2) | (places == len(frame) - 1)
+    found[places] = (adds_up & (numbers[places] > 1)).any(axis=1) & has_parts
+    if len(frame) > TELLING_ROWS and (filled := numbers[-1] > 1).any():
+        found[-1] |= (numbers[-1] == sums[-2])[filled].all() and not (numbers[-1] == 1).any()
+    return found
 
 
 def label_text(value: Any) -> str:

@@ -17,6 +17,7 @@ from zoo.reading.sources import Source, open_table
 from zoo.reading.spellings import is_date, without_clock
 from zoo.reading.table import Table
 
+MAX_ROWS = 1_000_000
 ROW = "row"  # the name of an index that holds each row's number in its file
 
 
@@ -67,8 +68,14 @@ def read_table(
     """
     reading = {"dayfirst": dayfirst, "sheet": sheet, "decimal": decimal, "encoding": encoding}
     options, notes = Options.checked(columns=columns, where=where, **reading), Notes()
-    table = _opened(source, options, notes)
-    frame = _typed(_renamed(pick(table, options, notes), options.columns), options, notes)
+    table = pick(_opened(source, options, notes), options, notes)
+    if len(table.cells) > MAX_ROWS:
+        raise InputError(
+            f"There are {len(table.cells):,} rows in {table.name}, and a study's table may have at "
+            f"most {MAX_ROWS:,}. Keep some with where, or count like rows in one. For so many "
+            "cases, count them by date with zoo.read, and fit models.renewal."
+        )
+    frame = _typed(_renamed(table, options.columns), options, notes)
     for sentence in notes.warnings:
         warn(sentence)
     frame.attrs = {"name": table.name, "notes": tuple(notes.sentences)}
@@ -107,6 +114,7 @@ def _typed(table: Table, options: Options, notes: Notes) -> pd.DataFrame:
             numbers = read_numbers(table, heading, notes)
             # Labels such as 1.1 and 1.10 differ only as text.
             is_label = numbers.nunique() < len(spellings) and not any("," in x for x in spellings)
+            is_label = is_label and table.decimal != ","
             found[heading] = texts if is_label else numbers
     return pd.DataFrame({heading: found[heading] for heading in table.headings})
 

@@ -29,7 +29,7 @@ SHORT = {"draws": 150, "tune": 200, "chains": 2}
 @dataclass(frozen=True)
 class Case:
     factory: Any
-    data: zoo.Outbreak | zoo.Events
+    data: zoo.Outbreak | zoo.Events | pd.DataFrame
     options: dict[str, Any] = field(default_factory=dict)  # of zoo.calibrate
     runs: int = 200
 
@@ -93,6 +93,33 @@ def exact_cases():
     waves = pd.DataFrame({"cases": 100}, pd.date_range("2024-01-07", periods=10, freq="7D"))
     smooth = partial(models.gp_transmission, priors={"gamma": 0.2})
     add("gp_transmission", smooth, zoo.Outbreak(waves, 1_000_000), "nuts")
+
+    homes = pd.DataFrame({"size": [2, 3, 4, 6], "infected": 1, "households": 25})
+    chances = {"community": "Beta(4, 20)", "secondary": "Beta(4, 16)"}
+    at_home = partial(models.households, priors=chances)
+    add("households", partial(at_home, design="community"), homes, "nuts")
+    add(
+        "households:index_by_size",
+        partial(at_home, design="index", secondary_by="size"),
+        homes,
+        "nuts",
+    )
+    add("households:at_least_one", partial(at_home, design="at_least_one"), homes, "nuts")
+
+    # R0 is above 1 in about a quarter of the draws, and then some chains never end.
+    offspring = {"R0": "LogNormal(-0.3, 0.45)", "k": "LogNormal(-0.5, 0.7)"}
+    branching = partial(models.chain_sizes, priors=offspring)
+    add("chain_sizes", branching, pd.DataFrame({"size": [1], "chains": 100}), "nuts")
+    cut = pd.DataFrame({"size": [2, 4, 30], "chains": [60, 10, 30], "finished": [1, 0, 0]})
+    unseen = partial(branching, smallest=2, detection="Beta(10, 10)")
+    add("chain_sizes:unfinished_unseen", unseen, cut, "nuts")
+
+    ages = pd.DataFrame({"age": ["1-4", "5-9", "10-14", "15-24", "25-44"], "positive": 0})
+    by_age = partial(models.catalytic, priors={"force": "LogNormal(-2.7, 0.5)"})
+    add("catalytic", by_age, ages.assign(tested=60), "nuts")
+    test = {"sensitivity": "Beta(45, 5)", "specificity": "Beta(95, 5)"}
+    fuller = partial(by_age, breaks=[10], waning="LogNormal(-4, 0.5)", **test)
+    add("catalytic:every_option", fuller, ages.assign(tested=60), "nuts")
     return found
 
 

@@ -1,1 +1,1 @@
-"""Placeholder."""
+"""The catalytic model of a serosurvey by age."""

@@ -1,1 +1,1 @@
-"""Placeholder."""
+"""The sizes of chains of transmission, from a branching process."""

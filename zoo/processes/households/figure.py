@@ -9,6 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from zoo.arrays import Integers
 from zoo.plots.style import Look, legend_inside, new_figure, panels, panels_in
 
+_MOST_LINES = 12  # in a panel. More would hide the bars, so they become a band
+
 
 def households_figure(family: Any, predicted: Integers, look: Look) -> Figure:
     """For each size, the households by their number infected, under what the fit predicts."""
@@ -31,10 +33,14 @@ def households_figure(family: Any, predicted: Integers, look: Look) -> Figure:
         low, high = np.quantile(drawn, [0.05, 0.95], axis=0, method="inverted_cdf")
         width = float(np.clip(20 / len(infected), 0.6, 2))
         if is_first:
-            panel.bar(infected, family.counts[own], 0.85, color="#c8c8c8", label="Observed")
+            panel.bar(infected, family.counts[own], 0.85, color="#b8b8b8", label="Observed")
         label, at = f"{look.name('Fit', main=True)}, mean", infected + shift
         panel.plot(at, drawn.mean(axis=0), "o", color=colour, markersize=2.5 * width, label=label)
-        panel.vlines(at, low, high, colour, linewidth=width, label="90% interval")
+        if len(infected) <= _MOST_LINES:
+            panel.vlines(at, low, high, colour, linewidth=width, label="90% interval")
+        else:
+            band: dict[str, Any] = {"step": "mid", "alpha": 0.15, "linewidth": 0}
+            panel.fill_between(infected, low, high, color=colour, label="90% interval", **band)
         count = f"{totals[place]:,} household{'s' * int(totals[place] != 1)}"
         panel.set_title(f"Size {sizes[place]}: {count}", fontsize="small", loc="left")
         panel.xaxis.set_major_locator(

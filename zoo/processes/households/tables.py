@@ -11,9 +11,7 @@ from zoo.errors import InputError
 from zoo.processes.households.covariates import covariate
 from zoo.processes.households.kernel import MAX_SIZE
 from zoo.processes.households.law import first_cells
-from zoo.reading.cells import words
-from zoo.reading.options import setting
-from zoo.reading.study_table import StudyTable, Tabular
+from zoo.reading.study_table import TELLING_ROWS, StudyTable, Tabular
 
 MAX_ROWS = 100_000
 MAX_HOUSEHOLDS = 1_000_000
@@ -21,9 +19,7 @@ MAX_KINDS = 10_000
 DESIGNS = ("community", "at_least_one", "index")
 INDEX = "index_cases"
 _LAYOUT = "the columns size and infected, and households if a row stands for several"
-_COUNTS = ("count", "counts", "freq", "frequency", "n_households", "number_of_households")
 _BY_INDEX = "design='index' (--set design=index)"
-_TELLING_ROWS = 10  # from which a pattern in a table's rows is no accident
 
 
 def read_households(
@@ -76,12 +72,15 @@ def read_households(
 
 def _counts(table: StudyTable, clean: pd.DataFrame, covariates: Sequence[str]) -> Integers:
     if table.find("households") is None:
-        _require_no_counts(table, clean, covariates)
+        # A list of small households repeats itself, and a table of counts never does.
+        is_long = len(clean) >= max(TELLING_ROWS, 2 * clean["size"].max())
+        used = "size", "infected", INDEX, *covariates
+        table.require_no_counts("households", used, is_long and not clean.duplicated().any())
         table.notes.append("There is no column called households, so each row is one household.")
         counts = np.ones(len(table), np.int64)
     else:
         counts = table.counts("households")
-    if len(counts) >= _TELLING_ROWS and (np.diff(counts) == 1).all():
+    if len(counts) >= TELLING_ROWS and (np.diff(counts) == 1).all():
         raise InputError(
             f"In {table.name}, households runs {counts[0]}, {counts[1]}, {counts[2]} and so on, "
             "like a label. It should say how many households each row stands for. If each row is "
@@ -95,22 +94,6 @@ def _counts(table: StudyTable, clean: pd.DataFrame, covariates: Sequence[str]) -
             f"at most {MAX_HOUSEHOLDS:,}. Fit a random sample of them, or each region apart."
         )
     return counts
-
-
-def _require_no_counts(table: StudyTable, clean: pd.DataFrame, covariates: Sequence[str]) -> None:
-    """Counts under another heading would be passed over, and the answer would look plausible."""
-    used = {table.find(x) for x in ("size", "infected", INDEX, *covariates)}
-    spare = [x for x in table.frame if x not in used and table.frame[x].dtype.kind in "fiu"]
-    named = [x for x in spare if words(str(x)) in map(words, _COUNTS)]
-    # A list of small households repeats itself, and a table of counts never does.
-    is_tally = len(clean) >= _TELLING_ROWS and clean["size"].max() <= len(clean) / 2
-    if suspects := named or (spare if is_tally and not clean.duplicated().any() else []):
-        raise InputError(
-            f"There is no column households in {table.name}, but {suspects[0]!r} seems to count "
-            f"them. If so, read it with zoo.read_table and "
-            f"{setting('columns', {'households': str(suspects[0])})}. If each row is one "
-            "household, add a column called households that holds 1."
-        )
 
 
 def _index_cases(table: StudyTable, infected: Integers, counted: np.ndarray) -> Integers:

@@ -52,15 +52,18 @@ def assumed_problems(family: Family, past: Paths, offered: Mapping[str, object])
     ]
 
 
-def set_by_priors_problem(estimate: str, parameters: list[Scored], growth_known: bool) -> Problem:
+def set_by_priors_problem(
+    estimate: str, parameters: list[Scored], growth_known: bool, is_study: bool
+) -> Problem:
     known = "tell only how fast the outbreak grows or shrinks" if growth_known else "say too little"
     priors, verb = ("priors", "set") if len(parameters) > 1 else ("prior", "sets")
-    is_of_rates = not all(x.is_nuisance for x in parameters)
+    is_of_rates = not (is_study or all(x.is_nuisance for x in parameters))
+    more = "collect more data" if is_study else "observe more columns"
     example = ", like priors={'infectious_period': '4 to 6'}" * is_of_rates
     return Problem(
         f"The {priors} of {listed(x.name for x in parameters)} {verb} {estimate} more than the "
         f"data do, since the data {known}. Fix what is known from other evidence, or give it a "
-        f"tight prior{example}; or observe more columns.",
+        f"tight prior{example}; or {more}.",
         "prior",
     )
 

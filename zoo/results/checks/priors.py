@@ -108,8 +108,12 @@ def scored(model: pm.Model, draws: Draws, rng: np.random.Generator) -> list[Scor
     return found
 
 
-def prior_problems(model: pm.Model, parameters: list[Scored], said: set[str]) -> list[Problem]:
+def prior_problems(
+    model: pm.Model, parameters: list[Scored], said: set[str], is_study: bool
+) -> list[Problem]:
     """`said` has the parameters that another problem has already named as set by their priors."""
+    more = "collect more data" if is_study else "observe more columns"
+    slips = "the units" if is_study else "the unit of time, the population and the initial state"
     found = [Problem(x, "prior") for x in _unused_r0(model)]
     far = [x for x in parameters if x.is_far_out and not x.smooths]
     uninformed = [
@@ -121,15 +125,15 @@ def prior_problems(model: pm.Model, parameters: list[Scored], said: set[str]) ->
         found.append(
             Problem(
                 f"The data barely inform {listed(uninformed)}, so what is estimated is mostly the "
-                "prior. Base that prior on other evidence, fix the value, or observe more columns.",
+                f"prior. Base that prior on other evidence, fix the value, or {more}.",
                 "prior",
             )
         )
     if far:
         found.append(
             Problem(
-                f"The data pull {listed(map(_described, far))} far outside the prior. Check the "
-                "unit of time, the population and the initial state, then widen the prior.",
+                f"The data pull {listed(map(_described, far))} far outside the prior. Check "
+                f"{slips}, then widen the prior.",
                 "prior",
             )
         )

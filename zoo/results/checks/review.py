@@ -51,7 +51,9 @@ def review(
 ) -> list[Problem]:
     described, idata, draws = deferred.described, deferred.tree, deferred.draws
     model = described.model
-    found = sampling_problems(idata, [rv.name for rv in model.free_RVs])
+    studies = {name: x.family for name, x in outbreaks.items() if isinstance(x.family, Study)}
+    unchecked = [qualified(name, x) for name, study in studies.items() for x in study.unchecked]
+    found = sampling_problems(idata, [rv.name for rv in model.free_RVs], unchecked)
     found += [as_problem(x, "sampler") for x in from_sampler]
     parameters, said = scored(model, draws, rng), set[str]()
     for name, outbreak in outbreaks.items():
@@ -71,7 +73,7 @@ def review(
         own += slip_problems(family, outbreak.implied, chosen)
         own += _set_by_priors(outbreak, draws.get(qualified(name, "R0")), parameters, said)
         found += [Problem(f"In {name}: {x}", x.kind) if len(outbreaks) > 1 else x for x in own]
-    found += prior_problems(model, parameters, said)
+    found += prior_problems(model, parameters, said, 0 < len(studies) == len(outbreaks))
     doubtful = any(x.kind == "misfit" for x in found) or any(
         not x.is_nuisance and (x.conflict > 2 or (x.is_known and x.spread > 0.5))
         for x in parameters
@@ -132,4 +134,5 @@ def _set_by_priors(
         return []
     said.update(x.name for x in blamed)
     growth_known = any(x.startswith(("doubling", "halving")) for x in outbreak.implied)
-    return [assumptions.set_by_priors_problem(name, blamed, growth_known)]
+    is_study = isinstance(outbreak.family, Study)
+    return [assumptions.set_by_priors_problem(name, blamed, growth_known, is_study)]

@@ -1,0 +1,61 @@
+"""What may be wrong with a fit to the sizes of chains."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import kl_div
+
+from zoo.problem import Problem
+from zoo.processes.chain_sizes.design import Design
+from zoo.processes.chain_sizes.sizes import Process
+
+_SURPRISING = 0.01
+_OUTBREAK = 100  # cases, by which a chain has usually met control or immunity
+
+
+def ending_problems(table: pd.DataFrame) -> list[Problem]:
+    """The model can explain the end of a large chain only by an R0 near 1."""
+    ended = table[table["finished"] == 1]
+    if ended.empty:
+        text = (
+            "No chain has finished, so the data give only a lower limit for R0, and the prior sets "
+            "the rest. Add the chains that died out, or fit the counts over time with "
+            "models.renewal."
+        )
+        return [Problem(text, "prior")]
+    largest = ended.loc[ended["size"].idxmax()]
+    size, cases = int(largest["size"]), int(ended["size"] @ ended["chains"])
+    if size < _OUTBREAK * largest["index_cases"] or 2 * size <= cases:
+        return []
+    text = (
+        f"One chain has {size:,} of the {cases:,} cases in finished chains. The model takes it to "
+        "have died out by chance, which holds R0 close to 1. If it is still going, or if control "
+        "or immunity ended it, R0 may be much higher: write no under finished for that chain."
+    )
+    return [Problem(text, "data")]
+
+
+def misfit_problems(design: Design, process: Process, rng: np.random.Generator) -> list[Problem]:
+    """The chains in each class of size, against those of new studies of the same design."""
+    seen, (expected, drawn) = design.counts, design.predict(process, rng)
+    usual, empty = expected.mean(axis=0), int(np.argmax(seen > 0))
+    if (drawn[:, :empty].sum(axis=1) == 0).mean() < _SURPRISING:
+        least = design.kinds["size"].min()
+        text = (
+            f"No chain has fewer than {least} cases, though the fit expects about "
+            f"{usual[:empty].sum():.0f} such chains. If they were not recorded, R0 and k are too "
+            f"high. Give smallest={least}."
+        )
+        return [Problem(text, "data")]
+    # Each class's part of the deviance, which is halved here.
+    gaps = kl_div(seen, usual)
+    if (kl_div(drawn, expected).sum(axis=1) >= gaps.sum() - 1e-9).mean() >= _SURPRISING:
+        return []
+    worst = int(gaps.argmax())
+    low, high = np.quantile(drawn[:, worst], [0.05, 0.95])
+    text = (
+        f"The fit does not reproduce the sizes of the chains. There are {seen[worst]:,.0f} of size "
+        f"{design.labels[worst]}, where it expects {low:,.0f} to {high:,.0f}. If small chains are "
+        "often missed, give detection or smallest. If settings or periods differ, fit each apart. "
+        "If k is fixed, estimate it."
+    )
+    return [Problem(text, "misfit")]
