@@ -34,7 +34,8 @@ def chain_sizes(
 
     Above R0 = 1 these add up to less than 1, since a chain may never end. An unfinished chain is at
     least its size, which includes that chance. Keep such chains in the data: those that died out
-    look, by themselves, exactly like chains with an R0 below 1.
+    look, by themselves, exactly like chains with an R0 below 1. If they are unfinished because the
+    study ended, and not at a set size, R0 tends to be too high, and a problem says so.
 
     The summary also has `share_causing_80`, the smallest share of cases who cause 80% of the
     infections, and `takeoff`, the chance that the chain from one imported case never ends.

@@ -52,7 +52,7 @@ def test_the_evidence_is_that_of_quadrature_and_other_data_are_not_compared():
     joint = stats.binom.pmf(SURVEY["positive"], 60, chances).prod(axis=1)
     exact = np.log(np.trapezoid(joint * stats.norm.pdf(logs, -3, 1.5), logs))
     found = zoo.log_evidence(fit, seed=1)
-    assert found.value == pytest.approx(exact, abs=4 * found.error)
+    assert found.estimate == pytest.approx(exact, abs=4 * found.se)
     other = zoo.fit(models.catalytic(SURVEY.assign(positive=[14, 33, 52])), seed=1, cores=1)
     with pytest.raises(zoo.InputError, match="positive"):
         zoo.compare({"one": fit, "other": other})

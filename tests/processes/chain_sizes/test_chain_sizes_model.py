@@ -126,7 +126,12 @@ def test_lone_cases_that_went_unrecorded_are_noticed_and_the_remedy_works():
 
 @pytest.mark.parametrize(
     ("finished", "words"),
-    [("yyyyy", "5,000 of the 5,005 .*write no"), ("yyyyn", None), ("nnnnn", "only a lower limit")],
+    [
+        ("yyyyy", "5,000 of the 5,005 .*write no"),
+        ("yyyyn", None),
+        ("yyynn", "100% of the cases.*too high"),
+        ("nnnnn", "only a lower limit"),
+    ],
 )
 def test_endings_that_would_mislead_are_named(finished, words):
     table = pd.DataFrame({"size": [1, 1, 1, 2, 5000], "finished": list(finished)})
@@ -150,10 +155,12 @@ def test_a_saved_fit_needs_no_file_and_can_be_plotted(tmp_path):
     like = models.chain_sizes(MIXED.assign(chains=5 * MIXED["chains"]), **options)
     table = zoo.simulate_data(like, point | {"detection": 0.5}, seed=1)
     table.assign(name="private").to_csv(file := tmp_path / "chains.csv", index=False)
-    fit = zoo.fit(models.chain_sizes(file, **options), seed=1, cores=1)
+    with pytest.warns(zoo.ZooWarning, match="Unfinished chains have"):
+        fit = zoo.fit(models.chain_sizes(file, **options), seed=1, cores=1)
     fit.save(tmp_path / "fit.nc")
     file.unlink()
     again = zoo.load(tmp_path / "fit.nc")
+    assert again.problems == fit.problems
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
     assert b"private" not in (tmp_path / "fit.nc").read_bytes()
     point["detection"] = 0.5

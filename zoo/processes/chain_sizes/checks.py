@@ -9,6 +9,7 @@ from zoo.processes.chain_sizes.design import Design
 from zoo.processes.chain_sizes.sizes import Process
 
 _SURPRISING = 0.01
+_MATERIAL = 0.1  # a share of the cases
 _OUTBREAK = 100  # cases, by which a chain has usually met control or immunity
 
 
@@ -32,6 +33,20 @@ def ending_problems(table: pd.DataFrame) -> list[Problem]:
         "or immunity ended it, R0 may be much higher: write no under finished for that chain."
     )
     return [Problem(text, "data")]
+
+
+def stopping_problems(table: pd.DataFrame) -> list[Problem]:
+    """To count a chain as at least its size is exact if all were followed to one set size."""
+    going = table[table["finished"] == 0]
+    share = going["size"] @ going["chains"] / (table["size"] @ table["chains"])
+    if share < _MATERIAL or going["size"].min() == table["size"].max():
+        return []
+    text = (
+        f"Unfinished chains have {share:.0%} of the cases, and each is taken to be at least its "
+        "size. If they are unfinished because the study ended, that tends to make R0 too high. To "
+        "check, fit only the chains that began early, whatever became of them."
+    )
+    return [Problem(text, "approximation")]
 
 
 def misfit_problems(design: Design, process: Process, rng: np.random.Generator) -> list[Problem]:

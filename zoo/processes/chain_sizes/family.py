@@ -93,8 +93,10 @@ class ChainSizesFamily(IndependentUnits):
 
     def check(self, draws: Draws, rng: np.random.Generator) -> list[Problem]:
         process = self.process(draws)
-        found = checks.ending_problems(self.table) if np.ptp(process.r0) else []
-        return found + checks.misfit_problems(self.design, process, rng)
+        found = checks.misfit_problems(self.design, process, rng)
+        if np.ptp(process.r0):
+            found += checks.ending_problems(self.table) or checks.stopping_problems(self.table)
+        return found
 
     def findings(self, draws: Draws) -> list[Finding]:
         r0, k, _ = self.process(draws)
