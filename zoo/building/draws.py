@@ -279,6 +279,8 @@ def prior_draws(
     for variable in model.free_RVs:
         if set(needed_by(variable.owner.inputs)) & set(model.free_RVs):
             continue
+        if hasattr(variable.owner.op, "law"):  # a hidden outbreak, whose parameters are all fixed
+            continue
         try:
             with np.errstate(all="ignore"), without_c():
                 many = change_dist_size(variable, (count,), expand=True)

@@ -86,6 +86,16 @@ class SweptScalars:
                 log_density -= np.interp(np.log(value), LOGS, table) - np.log(value)
         return log_density
 
+    def log_prior(self, point: Point) -> float:
+        """All of the log-density but that of `followed`, with the free scalars on a log scale."""
+        values, total = self.scalars(point), self.remainder(point)
+        for i in self.moved:
+            total += self.gammas[i] @ [np.log(values[i]), -values[i]]
+            total += (
+                np.interp(np.log(values[i]), LOGS, self.tables[i]) if len(self.tables[i]) else 0
+            )
+        return total
+
     def keeps(self, proposed: Point, point: Point, rng: np.random.Generator) -> bool:
         """Whether the model accepts where the sweeps went."""
         if self.exact:

@@ -96,7 +96,7 @@ class FitCases:
         family = self._individuals("give Rt")
         counts = replicates.case_reproduction(family, self._draws, self._own_generator())
         names = pd.Index(family.people.names[: family.people.cases], name="person")
-        return self._by_chain(counts, names).rename("Rt")  # type: ignore[no-any-return]
+        return self._by_chain(counts, names).rename("Rt")
 
     def _rt_figure_by_case(self: Any, look: Look) -> Figure:
         from zoo.processes.individual.figures import rt_figure
@@ -114,7 +114,7 @@ class FitCases:
             name += f" before {show(to_label('until', until, family.people.dated))}"
         sizes = replicates.final_sizes(family, self._draws, replicate, stop, self._generator(seed))
         about = {"long_name": name if until is not None else f"{name} in the end"}
-        return self._by_chain(sizes).rename("final_size").assign_attrs(about)  # type: ignore[no-any-return]
+        return self._by_chain(sizes).rename("final_size").assign_attrs(about)
 
     def _size_figure_by_case(
         self: Any, of: str | None, until: Any, observed: float | None, seed: Seed, look: Look

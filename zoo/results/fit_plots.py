@@ -473,6 +473,8 @@ class FitPlots:
         from zoo.plots.infectious_periods import infectious_periods_figure
 
         self._require("plot infectious periods")
+        if self._is_by_case:
+            raise InputError("This plot is for models.removal_times. Use fit.hidden('times').")
         periods, look = self.hidden("infectious_periods"), _look(ax, label, color, legend)
         return infectious_periods_figure(periods, self.states()["I"], look)
 

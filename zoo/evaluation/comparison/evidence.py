@@ -74,10 +74,11 @@ def score_evidence(target: Posterior, rng: np.random.Generator) -> Scored:
         raise InputError("The likelihood has no parameter to average over. Use zoo.log_likelihood.")
     if (exact := _closed_form(target, rng)) is not None:
         return Scored(exact, 0.0)
-    estimator = bridge_sampling if target.is_exact else importance_sampling
-    estimate, error = estimator(
-        functools.partial(target.log_density, rng=rng), target.positions, rng
-    )
+    given = functools.partial(target.log_density, rng=rng), target.positions, rng
+    if target.is_exact:
+        estimate, error = bridge_sampling(*given)
+    else:
+        estimate, error = importance_sampling(*given, target.is_dear)
     if not np.isfinite(estimate):
         raise InputError(
             "The data were impossible at every point tried near the posterior, so the evidence "

@@ -12,6 +12,7 @@ from zoo.data.dates import show
 from zoo.data.levels import some_of
 from zoo.errors import InputError, require_known
 from zoo.evaluation.comparison.target import parts
+from zoo.processes.study import Study
 from zoo.results.description import Description
 
 
@@ -83,6 +84,12 @@ def scale_cautions(models: Mapping[str, Description], column: str | None = None)
 
 def _other_times(pair: Mapping[str, Description]) -> str | None:
     """A likelihood of each case's time has other data than the table that it is plotted by."""
+    studies = [x for x in pair if any(isinstance(y, Study) for y in pair[x].families.values())]
+    if len(studies) == 1:
+        return (
+            f"only {studies[0]!r} explains a table of people, households or chains. Compare it "
+            "with other fits of the same factory."
+        )
     times = {
         name: sorted(x.case_times for x in described.families.values() if x.case_times)
         for name, described in pair.items()
@@ -94,7 +101,10 @@ def _other_times(pair: Mapping[str, Description]) -> str | None:
             "Fit both to data.binned()."
         )
     if times[counted] != times[timed]:
-        return f"{counted!r} and {timed!r} saw other times. Give both the same, and until."
+        return (
+            f"{counted!r} and {timed!r} saw other times, or were given another start or end. Give "
+            "both the same."
+        )
     return None
 
 

@@ -95,7 +95,8 @@ class Posterior:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.described = fit, fit._description
         self.model, families = self.described.model, self.described.families
-        self.is_exact = all(families[x].pointwise == "exact" for x in self.described.variables)
+        kinds = {families[x].pointwise for x in self.described.variables}
+        self.is_exact, self.is_dear = kinds <= {"exact"}, "absent" in kinds
         posterior = fit._posterior
         self.chains = posterior.sizes["chain"]
         everything = Draws.of(posterior)

@@ -12,8 +12,10 @@ from zoo.arrays import Floats, Integers
 from zoo.compile.jit import called, kernel
 from zoo.processes.individual.density_kernel import (
     BACKGROUND,
+    CASES,
     FIRST,
     INFECTION,
+    RATES,
     UNTIL,
     Network,
     log_infections,
@@ -27,6 +29,8 @@ from zoo.processes.individual.people_kernel import (
 )
 
 _CANDIDATES = 40
+_FEWEST_CASES = 20  # that the steps are counted for
+_LOWEST_FLOOR = 1e-12
 _NEVER = -1e4  # the log of a weight of zero, which can still be divided by
 
 
@@ -55,27 +59,25 @@ def _choose(
     return max(total - math.log(_CANDIDATES), _NEVER)
 
 
-@kernel
-def annealed_log_likelihood(
-    hidden: Integers,
+@called
+def _draw_apart(
+    times: Floats,
     bounds: Floats,
-    network: Network,
     theta: Floats,
     clock: Floats,
     floor: float,
-    steps: int,
-    moves: int,
+    spare: Floats,
     rng: np.random.Generator,
 ) -> float:
-    rows, people = len(bounds), network[1].shape[2]
-    times, pinned, spare = np.full((rows, 3), np.nan), np.empty(3), np.empty((4, 3))
-    work = np.empty(people), np.empty((2, rows)), np.empty((2, rows)), spare
-    estimate, odds, index, chosen = 0.0, -math.inf, -1, np.empty(3)
-    for j in range(rows):
-        own = _choose(times[j], spare[0], bounds, j, theta, clock, False, floor, rng)
+    """Times with no transmission, and the log of an estimate of their normalising constant."""
+    candidate, pinned, chosen = spare[0], spare[1], spare[2]
+    estimate, odds, index = 0.0, -math.inf, -1
+    for j in range(len(times)):
+        times[j, INFECTION] = math.nan
+        own = _choose(times[j], candidate, bounds, j, theta, clock, False, floor, rng)
         estimate += own
         if clock[FIRST] > -math.inf:
-            first = _choose(pinned, spare[0], bounds, j, theta, clock, True, floor, rng)
+            first = _choose(pinned, candidate, bounds, j, theta, clock, True, floor, rng)
             if first > _NEVER:
                 odds = np.logaddexp(odds, first - own)
                 if rng.standard_exponential() >= odds - first + own:
@@ -83,13 +85,42 @@ def annealed_log_likelihood(
                     copy(pinned, chosen)
     if index >= 0:
         copy(chosen, times[index])
-    estimate += odds if clock[FIRST] > -math.inf else -math.log(floor)
-    if np.isnan(times).any() or estimate == -math.inf:
+    for j in range(len(times)):
+        if math.isnan(times[j, INFECTION]):
+            return -math.inf
+    return estimate + (odds if clock[FIRST] > -math.inf else -math.log(floor))
+
+
+@kernel
+def annealed_log_likelihood(
+    hidden: Integers,
+    bounds: Floats,
+    network: Network,
+    theta: Floats,
+    clock: Floats,
+    effort: float,
+    rng: np.random.Generator,
+) -> float:
+    """The variance of the logarithm falls in proportion to the `effort`."""
+    rows, people, cases = len(bounds), network[1].shape[2], int(clock[CASES])
+    times, spare = np.zeros((rows, 3)), np.empty((4, 3))
+    work = np.empty(people), np.empty((2, rows)), np.empty((2, rows)), spare
+    # The best floor is about the rate at which the cases were infected. It comes from a draw of its
+    # own, since the estimate would be biased if it depended on the times that are annealed.
+    floor, background = _LOWEST_FLOOR, theta[BACKGROUND]
+    if _draw_apart(times, bounds, theta, clock, floor, spare, rng) > -math.inf:
+        refresh(times, network, theta, clock, work)
+        floor = max(floor, work[1][0, :cases].mean() + background)
+    if floor == _LOWEST_FLOOR:
+        floor = max(floor, theta[RATES : RATES + len(network[0])].sum() + background)
+    estimate = _draw_apart(times, bounds, theta, clock, floor, spare, rng)
+    if not estimate > -math.inf:
         return -math.inf
 
-    exposure, heat, background = refresh(times, network, theta, clock, work), 0.0, theta[BACKGROUND]
+    steps, moves = int(effort * max(cases, _FEWEST_CASES)), math.ceil(len(hidden) / 4)
+    exposure, heat = refresh(times, network, theta, clock, work), 0.0
     for step in range(1, steps + 1):
-        before, heat = heat, 1 - (1 - step / steps) ** 2
+        before, heat = heat, 1 - (1 - step / steps) ** 2.5
         for sign, each in (1, heat), (-1, before):
             rest = floor * (1 - each)
             density = log_infections(times, work[1], people, background, clock, each, rest)

@@ -28,7 +28,9 @@ from zoo.processes.individual.routes import Route, network_of, read_routes
 from zoo.processes.individual.step import IndividualTimes, swept_variables
 from zoo.reading.study_table import Tabular
 
-_PERIOD = "LogNormal(1.5, 1)"
+# A shape below 1 gives most people almost no period and a few a long one. That mimics a very
+# infectious case, and makes a mode of the posterior that no disease has.
+_PERIOD = {"period": "LogNormal(1.5, 1)", "shape": "LogNormal(1.5, 1, lower=1)"}
 # The middle of each rate's prior, in infections a day: by one case along one route, and among
 # everybody from outside.
 _BY_ROUTE, _FROM_OUTSIDE = 0.1, 0.02
@@ -83,7 +85,7 @@ def individual(
     start = possible_times(people, open_ways, has_background)
 
     network = network_of(list(ways.values()))
-    arrays = {"start": start, "bounds": people.bounds}
+    arrays: dict[str, Any] = {"start": start, "bounds": people.bounds}
     arrays |= dict(zip(("kinds", "marks", "starts", "links"), network, strict=True))
     given = {name: data_variable(name, x) for name, x in (arrays | {"clock": people.clock}).items()}
     dims = dimension("person", people.names[: len(start)]), dimension("event", EVENTS)
@@ -120,11 +122,11 @@ def _parameters(people: People, routes: Mapping[str, Route], background: bool) -
     outside = around(_FROM_OUTSIDE / len(people.names), 2)
     first = _positive("background", outside, may_be_zero=True) if background else 0.0
     periods = [
-        _positive(f"{period}_{part}", _PERIOD)
+        _positive(f"{period}_{part}", prior)
         if period == "infectious" or people.clock[EARLIEST] == INFECTION
         else 1.0
         for period in ("latent", "infectious")
-        for part in ("period", "shape")
+        for part, prior in _PERIOD.items()
     ]
     return [pt.as_tensor(x).astype("float64") for x in (first, *periods, *rates, *scales)]
 

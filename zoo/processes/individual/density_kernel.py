@@ -111,6 +111,15 @@ def time_at_risk(times: Floats, people: int, start: float, last: float) -> float
     return total
 
 
+@inlined
+def rate_at(
+    infection: float, force: float, background: float, clock: Floats, heat: float, floor: float
+) -> float:
+    """A person's factor in the density, which is 1 for somebody who has escaped."""
+    rate = heat * (force + background * (infection <= clock[LAST])) + floor
+    return rate if infection < clock[UNTIL] else 1.0
+
+
 @called
 def log_infections(
     times: Floats,
@@ -128,9 +137,8 @@ def log_infections(
     """
     index, total, product = index_case(times), 0.0, 1.0
     for j in range(len(times)):
-        infection = times[j, INFECTION]
-        if j != index and infection < clock[UNTIL]:
-            product *= heat * (forces[0, j] + background * (infection <= clock[LAST])) + floor
+        if j != index:
+            product *= rate_at(times[j, INFECTION], forces[0, j], background, clock, heat, floor)
             if not 1e-100 < product < 1e100:
                 total, product = total + math.log(product), 1.0
     if background > 0:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -26,7 +25,6 @@ from zoo.processes.individual.density_kernel import (
     EARLIEST,
     FIRST,
     INFECTION,
-    LAST,
     PERIODS,
     UNTIL,
     Network,
@@ -45,7 +43,7 @@ if TYPE_CHECKING:
 
 _INFECTING = "rate * S * I"  # for the diagram, which can't show the routes or Gamma periods
 _REMOVING = Flow("I", "R", "I / infectious_period", name="removals")
-_FEWEST_STEPS = 40  # of annealing
+_EFFORT = 10.0  # steps of annealing for each case
 
 
 class Trees(NamedTuple):
@@ -62,7 +60,7 @@ class Trees(NamedTuple):
 
 class Individuals(Study):
     independent_rows = False
-    samplers = ("gibbs",)
+    samplers: tuple[str, ...] = ("gibbs",)
     hidden_names = ("times", "routes")
     panels = 2
     files = ("infectors.csv", "rt.csv", "tree.png", "rt.png", "final_size.png")
@@ -142,14 +140,8 @@ class Individuals(Study):
         if not len(hidden):
             found = [log_density(*x, *self.network, clock) for x in self.each(draws)]
             return np.array(found)[:, None]
-        length = clock[LAST] - np.nanmin(people.recorded) or 1.0
-        floor = 2 * people.cases / len(people.names) / length
-        steps, moves = max(people.cases * 4, _FEWEST_STEPS), math.ceil(len(hidden) / 4)
         given = hidden, people.bounds, self.network
-        found = [
-            annealed_log_likelihood(*given, theta, clock, floor, steps, moves, rng)
-            for theta in self.theta(draws)
-        ]
+        found = [annealed_log_likelihood(*given, x, clock, _EFFORT, rng) for x in self.theta(draws)]
         return np.array(found)[:, None]
 
     def trees(self, draws: Draws, rng: np.random.Generator) -> Trees:
@@ -177,7 +169,7 @@ class Individuals(Study):
         return {name: (routes == i).sum(axis=1) / infected for i, name in sources.items()}
 
     def derived(self, draws: Draws, rng: np.random.Generator) -> dict[str, Floats]:
-        found = {}
+        found: dict[str, Floats] = {}
         if len(self.routes) + self.has_background > 1:
             found |= {f"share_{name}": x for name, x in self.shares(draws, rng).items()}
         if len(self.people.bounds) > self.people.cases:

@@ -70,6 +70,7 @@ def rt_figure(family: Any, draws: Draws, by_case: Floats, look: Look) -> Figure:
         panel.set_yticks(ticks, map(str, ticks))
     panel.set_ylim(bottom=-0.1)
     panel.set_ylabel("People infected by a case")
-    label_time(panel, times, "Time at which the case became infectious")
+    label_time(panel, times)
+    panel.set_xlabel("When the case became infectious")
     look.show_legend(panel)
     return figure

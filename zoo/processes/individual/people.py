@@ -96,10 +96,10 @@ class People:
                 _bound_removals(table, order[:cases], bounds, end)
         last = end if end < np.inf else np.nanmax(times) + width
         clock = np.array([first, end, last, earliest, column, cases], float)
-        names = (*(names[i] for i in order), *names[len(order) :])
+        names = [*(names[i] for i in order), *names[len(order) :]]
         is_whole = population is not None or cases < len(names)
         about = dated, origin, width, seen_at, is_whole
-        return cls(table, order, names, cases, times, bounds, clock, *about)
+        return cls(table, order, tuple(names), cases, times, bounds, clock, *about)
 
     @property
     def events(self) -> list[int]:

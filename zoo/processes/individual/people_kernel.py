@@ -18,6 +18,7 @@ from zoo.processes.individual.density_kernel import (
     EARLIEST,
     FIRST,
     INFECTION,
+    LAST,
     ONSET,
     PERIODS,
     REMOVAL,
@@ -28,6 +29,7 @@ from zoo.processes.individual.density_kernel import (
     index_case,
     log_infections,
     log_period,
+    rate_at,
     rates_from,
 )
 
@@ -220,10 +222,41 @@ def _put(
     return change
 
 
+@called
+def _gain(
+    k: int,
+    was: float,
+    times: Floats,
+    work: Work,
+    background: float,
+    clock: Floats,
+    heat: float,
+    floor: float,
+) -> float:
+    """The change in `log_infections` from moving person k, who neither was nor is the first."""
+    forces, trial, at = work[1][0], work[2][0], times[k, INFECTION]
+    total = -heat * background * (min(at, clock[LAST]) - min(was, clock[LAST]))
+    product = 1.0
+    for j in range(len(times)):
+        if trial[j] != forces[j] or j == k:
+            at = times[j, INFECTION]
+            product *= rate_at(at, trial[j], background, clock, heat, floor)
+            product /= rate_at(was if j == k else at, forces[j], background, clock, heat, floor)
+            if not 1e-100 < product < 1e100:
+                total, product = total + math.log(product), 1.0
+    return total + math.log(product)
+
+
 @inlined
 def copy(source: Floats, target: Floats) -> None:
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@inlined
+def _copy_forces(source: Floats, target: Floats) -> None:
+    copy(source[0], target[0])
+    copy(source[1], target[1])
 
 
 @inlined
@@ -255,6 +288,8 @@ def move_people(
     new, old, new_index, old_index = spare[0], spare[1], spare[2], spare[3]
     people, until, background, accepted = len(row), clock[UNTIL], theta[BACKGROUND], 0
     current = log_infections(times, forces, people, background, clock, heat, floor)
+    start = times[index_case(times), INFECTION]
+    _copy_forces(forces, trial)
     for _ in range(moves):
         k, index, choice = hidden[int(rng.random() * len(hidden))], -1, rng.random()
         copy(times[k], old)
@@ -273,17 +308,21 @@ def move_people(
             ratio = _slide(new, old, bounds, k, theta, clock, rng)
         if not ratio > -math.inf or _is_same(new, old):
             continue
-        copy(forces[0], trial[0])
-        copy(forces[1], trial[1])
         change = _put(k, new, times, network, theta, until, row, trial)
         if index >= 0:
             change += _put(index, new_index, times, network, theta, until, row, trial)
-        proposed = log_infections(times, trial, people, background, clock, heat, floor)
-        if accepts(ratio + proposed - current - heat * change, rng):
-            copy(trial[0], forces[0])
-            copy(trial[1], forces[1])
-            current, exposure, accepted = proposed, exposure + change, accepted + 1
+        is_first = min(old[INFECTION], new[INFECTION]) <= start
+        if is_first:
+            gain = log_infections(times, trial, people, background, clock, heat, floor) - current
         else:
+            gain = _gain(k, old[INFECTION], times, work, background, clock, heat, floor)
+        if accepts(ratio + gain - heat * change, rng):
+            _copy_forces(trial, forces)
+            current, exposure, accepted = current + gain, exposure + change, accepted + 1
+            if is_first:
+                start = times[index_case(times), INFECTION]
+        else:
+            _copy_forces(forces, trial)
             copy(old, times[k])
             if index >= 0:
                 copy(old_index, times[index])

@@ -4,7 +4,7 @@ A source can only help by being infectious sooner, so each person is infected as
 allow, in the manner of Dijkstra's shortest paths. If that fails, so does everything else.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def _grown(
     bounds, rows = people.bounds, len(people.bounds)
     soonest, sources, is_done = np.full(rows, np.inf), np.full(rows, -1), np.zeros(rows, bool)
 
-    def offer(source: int, joined: object, begins: float, ends: float) -> None:
+    def offer(source: int, joined: Any, begins: float, ends: float) -> None:
         at = np.maximum(lows, begins + tick)
         better = (at <= np.minimum(highs, ends)) & (at < soonest) & ~is_done & joined
         soonest[better], sources[better] = at[better], source
@@ -118,7 +118,7 @@ def _filled_in(people: People, tree: _Tree, usual: float, tick: float) -> Floats
     places = np.array(sorted(needed))
     last_child = np.full(len(times) + 1, -np.inf)
     np.maximum.at(last_child, tree.sources[places], tree.infections[places])
-    for person in places:
+    for person in places.tolist():
         onset = _onset(people, person, tree.infections[person], tick)
         removal = max(onset + usual, last_child[person] + tick)
         low, high = people.bounds[person, REMOVAL]

@@ -21,16 +21,17 @@ from zoo.processes.individual.density_kernel import (
 )
 from zoo.processes.individual.law import new_outbreak
 from zoo.processes.individual.people import EVENTS, People
-from zoo.processes.individual.spread_kernel import spread
+from zoo.processes.individual.spread_kernel import draw_course, spread
 
 _MOST_ROWS = 100
 
 
 def run_again(family: Any, draws: Draws, rng: np.random.Generator) -> Iterator[Floats]:
-    """Everybody's times, from each draw's own first case."""
+    """Everybody's times, from each draw's own first infection."""
     for own, theta in family.each(draws):
         times, index = np.full((len(family.people.names), 3), np.inf), own[:, INFECTION].argmin()
-        times[index], clock = own[index], family.clock
+        times[index, INFECTION], clock = own[index, INFECTION], family.clock
+        draw_course(times[index], theta, clock, rng)
         spread(times, own[index, INFECTION], clock[LAST], family.network, theta, clock, rng)
         yield times
 
@@ -74,15 +75,11 @@ def case_reproduction(family: Any, draws: Draws, rng: np.random.Generator) -> Fl
 def _edges(people: People) -> Floats:
     """Of rows from the first case found to the last, or to until. Days are kept whole."""
     first = np.nanmin(people.recorded[:, _counted(people)])
-    last = (
-        people.clock[LAST]
-        if people.clock[UNTIL] < np.inf
-        else np.nextafter(people.clock[LAST], np.inf) - people.width / 2
-    )
-    length = (last - first) / _MOST_ROWS or 1.0
+    span = people.clock[LAST] - first
+    length = span / _MOST_ROWS or 1.0
     length = np.ceil(length) if people.width else length
-    rows = max(int(np.ceil(round((last - first) / length, 6))), 1)
-    return np.append(first + length * np.arange(rows), people.clock[LAST] + 1e-9 * length)
+    rows = max(int(np.ceil(round(span / length, 6))), 1)
+    return np.append(first + length * np.arange(rows), people.clock[LAST])
 
 
 def _counted(people: People) -> int:

@@ -100,7 +100,7 @@ def spread(
                     at = begins + rng.standard_exponential() / row[j]
                     if at <= ends and at < due[j]:
                         due[j], infectors[j] = at, i
-        j = np.argmin(due)
+        j = int(np.argmin(due))
         if not waiting and due[j] < math.inf:
             times[j, INFECTION], due[j] = due[j], math.inf
             draw_course(times[j], theta, clock, rng)

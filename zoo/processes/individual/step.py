@@ -10,6 +10,7 @@ A draw is therefore a random mixture of these sweeps:
 - the scale of a route by distance moves, with its rate.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -25,13 +26,17 @@ from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.sweeps import Point
 from zoo.inference.swept import LOGS, SweptScalars, observations_of, stands_alone
+from zoo.processes.individual.annealing_kernel import annealed_log_likelihood
 from zoo.processes.individual.density_kernel import EARLIEST, PERIODS, RATES
 from zoo.processes.individual.law import ARRAYS, Transmission, arrays_of
 from zoo.processes.individual.people import hidden_people
-from zoo.processes.individual.sweep_kernel import PEOPLE, run_sweeps
+from zoo.processes.individual.sweep_kernel import PEOPLE, STRETCH, run_sweeps
 
-_SWEEPS = 10
+# The more periods are hidden, the more tightly they hold their mean and shape.
+_FEWEST_SWEEPS, _MOST_SWEEPS, _PEOPLE_FOR_A_SWEEP = 25, 60, 2
+_TUNING_SHARE = 0.25  # of the sweeps. Nothing is adapted, and the pilots have done the most
 _SETTLING = 10  # sweeps of the times alone, with which a chain leaves the first possible ones
+_MOST_PILOTS, _TUNING_FOR_A_PILOT, _PILOT_SWEEPS, _PILOT_EFFORT = 10, 100, 300, 3.0
 
 
 class IndividualTimes(Step):
@@ -47,8 +52,9 @@ class IndividualTimes(Step):
         are always updated.
     model : pymc.Model, optional
         By default, the model in context.
-    sweeps : int, default 10
-        The sweeps in a draw. Each is one kind of move, for every person or parameter.
+    sweeps : int, optional
+        The sweeps in a draw. Each is one kind of move, for every person or parameter. By default
+        there are from 25 to 60, by the number of people with hidden times.
     rng : int or numpy.random.Generator, optional
         The step's random numbers. `pm.sample` replaces them with each chain's own.
     initial_point, compile_kwargs, blocked : optional
@@ -72,7 +78,7 @@ class IndividualTimes(Step):
         vars: Sequence[Tensor] | None = None,
         *,
         model: pm.Model | None = None,
-        sweeps: int = _SWEEPS,
+        sweeps: int | None = None,
         rng: Any = None,
         initial_point: Point | None = None,
         compile_kwargs: Any = None,
@@ -88,7 +94,7 @@ class IndividualTimes(Step):
                     f"IndividualTimes can't update {', '.join(stray)}. Use another step."
                 )
             movable = [x for x in movable if x in own or x is times]
-        self.vars, self.sweeps = value_variables(movable, model), limited("sweeps", sweeps)
+        self.vars = value_variables(movable, model)
         self._name = model.rvs_to_values[times].name if times in movable else None
         records = observations_of(model, times)
         if self._name and not records:
@@ -97,20 +103,25 @@ class IndividualTimes(Step):
         values = [np.asarray(x.eval(mode=UNCOMPILED)) for x in given[:ARRAYS]]
         self._start, bounds, network, clock = arrays_of(values)
         hidden = hidden_people(bounds, int(clock[EARLIEST]))
+        usual = min(max(len(hidden) // _PEOPLE_FOR_A_SWEEP, _FEWEST_SWEEPS), _MOST_SWEEPS)
+        self.sweeps = usual if sweeps is None else limited("sweeps", sweeps)
         self._data = hidden, bounds, network, clock
         tables = np.array([x if len(x) else 0 * LOGS for x in target.tables])
         self._priors = target.free, target.gammas, tables
         self._shares = shares_of_sweeps(len(hidden) > 0, target.free)
-        self.rng, self._starting = own_generator(rng), False
+        self.rng, self._pilots, self._tuning = own_generator(rng), 0, 0
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
-        self._starting = tune > 0
+        self._tuning = tune
+        self._pilots = min(math.ceil(tune / _TUNING_FOR_A_PILOT), _MOST_PILOTS)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        if self._starting:
-            point, self._starting = self._dispersed(point), False
-        proposed, accepted = self._swept(point, self._shares, self.sweeps)
+        if self._pilots:
+            point, self._pilots = self._first(point), 0
+        self._tuning -= 1
+        sweeps = math.ceil(self.sweeps * _TUNING_SHARE) if self._tuning >= 0 else self.sweeps
+        proposed, accepted = self._swept(point, self._shares, sweeps)
         if self._target.keeps(proposed, point, self.rng):
             return proposed, [{"accepted": accepted}]
         return point, [{"accepted": 0.0}]
@@ -123,15 +134,38 @@ class IndividualTimes(Step):
             moved = self._target.with_values(point, theta)
         return {**moved, self._name: times} if self._name else moved, accepted
 
-    def _dispersed(self, point: Point) -> Point:
-        """PyMC starts every chain at one point, from which R-hat would mean little."""
+    def _first(self, point: Point) -> Point:
+        """The best of some short runs.
+
+        Cases come in generations, so a period of half the true length can explain their dates
+        better than any near it. A chain that started in such a mode would never leave it.
+        """
         if self._name and not np.array_equal(point[self._name], self._start):
             return point  # the user chose it
+        if not (self._shares[STRETCH] and self._name):
+            return self._dispersed(point)
+        best, highest = self._dispersed(point), -np.inf
+        for _ in range(self._pilots):
+            pilot, _ = self._swept(self._dispersed(point), self._shares, _PILOT_SWEEPS)
+            (hidden, bounds, network, clock), theta = self._data, self._target.scalars(pilot)
+            given = hidden, bounds, network, theta, clock, _PILOT_EFFORT, self.rng
+            with np.errstate(all="ignore"):
+                height = annealed_log_likelihood(*given) + self._target.log_prior(pilot)
+            if height > highest:
+                best, highest = pilot, height
+        return best
+
+    def _dispersed(self, point: Point) -> Point:
+        """PyMC starts every chain at one point, from which R-hat would mean little."""
         theta = self._target.scalars(point)
         with np.errstate(all="ignore"):
-            factors = np.exp(self.rng.uniform(-0.7, 0.7, len(theta)))
-            moved = self._target.with_values(point, theta * factors)
-            point = moved if np.isfinite(self._target.remainder(moved)) else point
+            for i in self._target.moved:  # one at a time, since a prior may rule the value out
+                trial = theta * np.exp(self.rng.uniform(-1, 1) * (np.arange(len(theta)) == i))
+                if np.isfinite(
+                    self._target.remainder(moved := self._target.with_values(point, trial))
+                ):
+                    point, theta = moved, trial
+            moved = point
             if self._name:
                 moved, _ = self._swept(point, np.eye(len(self._shares))[PEOPLE], _SETTLING)
             return moved if np.isfinite(self._target.remainder(moved)) else point
@@ -144,7 +178,7 @@ class IndividualTimes(Step):
 def shares_of_sweeps(has_hidden: bool, free: Any) -> Floats:
     """The chance of each kind of sweep, which is 0 where it has nothing to move."""
     periods, scales = free[PERIODS:RATES].any(), free[(len(free) + RATES) // 2 :].any()
-    shares = np.array([4 * has_hidden, 2, 2 * periods, 2 * (has_hidden and periods), 2 * scales])
+    shares = np.array([6 * has_hidden, 1, 4 * periods, 2 * (has_hidden and periods), 2 * scales])
     return shares / shares.sum()
 
 

@@ -1,6 +1,6 @@
 """The sweeps of `IndividualTimes`. Each is reversible, and so is a run that picks them at random.
 
-The prior of `theta[i]` is the sum of `gammas[i]` and `tables[i]`, as in `zoo.inference.swept_kernel`.
+The prior of `theta[i]` is in `gammas[i]` and `tables[i]`, as in `zoo.inference.swept_kernel`.
 Only those that are `free` are moved.
 """
 

@@ -55,7 +55,8 @@ def tree_figure(family: Any, draws: Draws, rng: np.random.Generator, look: Look)
     panel.margins(0.06, 0.04)
     panel.set_yticks([])
     panel.spines["left"].set_visible(False)
-    label_time(panel, moments, "Time at which the case became infectious")
+    label_time(panel, moments)
+    panel.set_xlabel("When the case became infectious")
     if look.legend:
         names = list(family.routes)
         keys = [Line2D([], [], color=_colour(r), label=plain(names[r])) for r in sorted({*routes})]
