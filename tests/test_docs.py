@@ -59,8 +59,9 @@ def table(page, heading):
 
 @pytest.fixture
 def short_chains(monkeypatch, page):
-    # These two would doubt what they work out from short chains.
-    shorten(monkeypatch, single_fits=page not in ("docs/comparison.md", "docs/sensitivity.md"))
+    # These would doubt what they work out from short chains.
+    whole = ("comparison", "sensitivity", "households", "chain-sizes", "serosurveys")
+    shorten(monkeypatch, single_fits=Path(page).stem not in whole)
 
 
 @pytest.mark.usefixtures("short_chains")
@@ -174,6 +175,8 @@ def models_with_every_option():
     yield "seird_intervention", models.seird_intervention(kikwit)
     yield "removal_times", models.removal_times(abakaliki, until=60, first_infection="Normal(0, 1)")
     yield "gp_states", models.gp_states(eyam)
+    survey = Specification.of(documented_example("catalytic")).arguments["data"]
+    yield "catalytic", models.catalytic(survey, waning=True)
 
 
 def test_every_variable_is_listed_with_its_default_prior():
@@ -204,11 +207,10 @@ def test_every_variable_is_listed_with_its_default_prior():
             assert listed is not None, f"{page} lacks {name}, of {factory}"
             given = name in (call.arguments["priors"] or {})
             if listed and listed[0].endswith(")") and not given:
-                assert isinstance(chosen_priors(model).used[name], Prior)
-                assert chosen_priors(model).used[name] == read_prior(name, listed[0]), (
-                    factory,
-                    name,
-                )
+                used = chosen_priors(model).used[name]
+                for prior in used.values() if isinstance(used, dict) else [used]:
+                    assert isinstance(prior, Prior)
+                    assert prior == read_prior(name, listed[0]), (factory, name)
     assert met >= {name for _, name in own} | shared.keys() - {
         name for x in catalogue.STRUCTURES for name in getattr(models, x).parameters
     }

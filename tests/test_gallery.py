@@ -108,7 +108,9 @@ def test_a_pages_code_runs_and_has_the_default_priors_that_it_lists(name, tmp_pa
     assert listed
     for parameter, prior in listed:
         if parameter in used and parameter not in (given or {}):
-            assert used[parameter] == read_prior(parameter, prior), parameter
+            own = used[parameter]
+            for each in own.values() if isinstance(own, dict) else [own]:
+                assert each == read_prior(parameter, prior), parameter
 
 
 def test_results_replace_only_what_lies_between_their_markers(tmp_path):

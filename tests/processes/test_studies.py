@@ -89,6 +89,7 @@ def test_compare_and_calibrate_read_a_file(
     ("words", "message"),
     [
         ("fit catalytic study.csv --start 2020-01-01", "leave out --start"),
+        ("fit catalytic study.csv --population 9", "leave out --population.\n"),
         ("fit catalytic study.csv --horizon 3", "has no forecast"),
         ("fit catalytic study.csv other.csv", "reads one file"),
         ("fit households study.csv", "no column 'size' in study.csv"),

@@ -27,8 +27,11 @@ def load_for(models: Iterable[str], arguments: argparse.Namespace) -> LoadedData
     if not studies or (len(words) == 1 and words[0] in datasets.names()):
         return data_options.load_data(arguments)
     if flag := data_options.other_data_flag(arguments, _TABLE_OPTIONS):
-        remedy = "Give --set population=N." if flag == "population" else "Pick rows with --where."
-        raise InputError(f"{studies[0]} reads its table whole, so leave out --{flag}. {remedy}")
+        remedy = " Pick rows with --where."
+        if flag == "population":
+            keywords = inspect.signature(catalogue.find_factory(studies[0])).parameters
+            remedy = " Give --set population=N." * (flag in keywords)
+        raise InputError(f"{studies[0]} reads its table whole, so leave out --{flag}.{remedy}")
     if len(words) > 1:
         raise InputError(f"{studies[0]} reads one file. Put quotes round a name with spaces.")
     if words[0] in datasets.names("studies"):

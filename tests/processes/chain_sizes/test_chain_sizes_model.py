@@ -144,7 +144,7 @@ def test_endings_that_would_mislead_are_named(finished, words):
 
 @pytest.mark.parametrize("method", ["evidence", "loo"])
 def test_poisson_offspring_misfit_and_lose_a_comparison(fit, method):
-    with pytest.warns(zoo.ZooWarning, match="does not reproduce the sizes"):
+    with pytest.warns(zoo.ZooWarning, match="does not reproduce the sizes.*Estimate k"):
         poisson = zoo.fit(models.chain_sizes(SIZES, priors={"k": 1e6}), seed=1, cores=1)
     table = zoo.compare({"poisson": poisson, "negbin": fit}, method=method, seed=1)
     assert list(table.index) == ["negbin", "poisson"]
@@ -159,8 +159,8 @@ def test_a_saved_fit_needs_no_file_and_can_be_plotted(tmp_path):
         fit = zoo.fit(models.chain_sizes(file, **options), seed=1, cores=1)
     fit.save(tmp_path / "fit.nc")
     file.unlink()
-    again = zoo.load(tmp_path / "fit.nc")
-    assert again.problems == fit.problems
+    with pytest.warns(zoo.ZooWarning, match="Unfinished chains have"):
+        again = zoo.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
     assert b"private" not in (tmp_path / "fit.nc").read_bytes()
     point["detection"] = 0.5

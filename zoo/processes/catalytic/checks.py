@@ -39,16 +39,22 @@ def misfit_problems(family: Any, draws: Draws, rng: np.random.Generator) -> list
         if (_gaps(own[3], own[2], own[1]).sum(axis=1) >= gaps.sum() - 1e-9).mean() < _SURPRISING:
             worst = int(gaps.argmax())
             low, high = np.quantile(own[3][:, worst], [0.05, 0.95])
-            remedy = "Let the force change with age, as in breaks=[5, 15]."
             text = (
                 f"The fit does not follow the survey. At age {family.labels(firsts)[worst]}, "
                 f"{own[0][worst]:,} of {own[1][worst]:,} are positive, where it expects {low:,.0f} "
-                f"to {high:,.0f}. {'Add or move breaks.' if family.bands else remedy} If "
-                "prevalence levels off below 100%, give sensitivity or waning. If people were "
-                "sampled in clusters, the intervals are too narrow."
+                f"to {high:,.0f}. {_untried(family, draws)} If people were sampled in clusters, "
+                "the intervals are too narrow."
             )
             return [Problem(text, "misfit")]
     return []
+
+
+def _untried(family: Any, draws: Draws) -> str:
+    rates, remedy = family.rates(draws), "Let the force change with age, as in breaks=[5, 15]."
+    remedy = "Add or move breaks." if family.bands else remedy
+    if rates.waning.any() or (rates.sensitivity < 1).any():
+        return remedy
+    return f"{remedy} If prevalence levels off below 100%, give sensitivity or waning."
 
 
 def _gaps(positive: Floats, expected: Floats, tested: Floats) -> Floats:

@@ -67,10 +67,13 @@ def misfit_problems(design: Design, process: Process, rng: np.random.Generator) 
         return []
     worst = int(gaps.argmax())
     low, high = np.quantile(drawn[:, worst], [0.05, 0.95])
+    remedies = ["If settings or periods differ, fit each apart."]
+    if process.detection is None:
+        remedies.insert(0, "If small chains are often missed, give detection.")
+    if not np.ptp(process.k):
+        remedies.insert(0, "Estimate k, which is fixed here.")
     text = (
         f"The fit does not reproduce the sizes of the chains. There are {seen[worst]:,.0f} of size "
-        f"{design.labels[worst]}, where it expects {low:,.0f} to {high:,.0f}. If small chains are "
-        "often missed, give detection or smallest. If settings or periods differ, fit each apart. "
-        "If k is fixed, estimate it."
+        f"{design.labels[worst]}, where it expects {low:,.0f} to {high:,.0f}. {' '.join(remedies)}"
     )
     return [Problem(text, "misfit")]
