@@ -113,7 +113,7 @@ def _by_element(truth: dict[str, Any], model: Any) -> dict[str, float]:
 
     family = family_of(model)
     levels = levels_of(family.compartments) if family else None
-    coords, found = levels.coords if levels else {}, {}
+    coords, found = levels.coords if levels else {}, dict[str, float]()
     for name, value in truth.items():
         if not levels and isinstance(value, pd.Series):
             found |= {indexed(name, label): float(value[label]) for label in value.index}

@@ -29,8 +29,8 @@ def load_for(models: Iterable[str], arguments: argparse.Namespace) -> LoadedData
     if flag := data_options.other_data_flag(arguments, _TABLE_OPTIONS):
         remedy = " Pick rows with --where."
         if flag == "population":
-            keywords = inspect.signature(catalogue.find_factory(studies[0])).parameters
-            remedy = " Give --set population=N." * (flag in keywords)
+            taken = inspect.signature(catalogue.find_factory(studies[0])).parameters
+            remedy = " Give --set population=N." * (flag in taken)
         raise InputError(f"{studies[0]} reads its table whole, so leave out --{flag}.{remedy}")
     if len(words) > 1:
         raise InputError(f"{studies[0]} reads one file. Put quotes round a name with spaces.")

@@ -99,7 +99,7 @@ class Design:
 
     def new_table(self, process: Process, rng: np.random.Generator) -> pd.DataFrame:
         """For one draw. Where a chain is left unfinished is drawn apart from its final size."""
-        last, parts = min(max(_FOLLOWED_TO, self._columns[0].max()) + 1, LARGEST), []
+        last, parts = min(max(_FOLLOWED_TO, int(self._columns[0].max())) + 1, LARGEST), []
         stops, shares = self._stops
         for cases, chains in self._groups.items():
             sizes = np.arange(max(cases, self.smallest), last + 1)

@@ -136,7 +136,7 @@ class HouseholdFamily(IndependentUnits):
             force = self._forces(some)[0].clip(1e-300)  # at 0, the next ratio is its limit
             from_outside = -np.expm1(-force) * kinds.at_risk
             if self.law.conditioned:
-                from_outside /= -np.expm1(-force * kinds.at_risk)
+                from_outside = from_outside / -np.expm1(-force * kinds.at_risk)
             expected = np.exp(self.log_chances(some)) @ cases
             shares.append(1 - from_outside @ kinds.totals / expected)
         return np.concatenate(shares).clip(0, 1).round(12)
