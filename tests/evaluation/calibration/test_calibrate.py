@@ -164,7 +164,8 @@ def with_term(add):
     [
         ({"factory": "ode"}, "Give a function of the data"),
         ({"factory": lambda data: None}, "Have it return its model"),
-        ({"data": DAILY.frame}, "Give an Outbreak, a Panel or Events"),
+        ({"data": DAILY.frame}, "needs an Outbreak, but was given DataFrame"),
+        ({"data": DAILY.frame, "factory": lambda data: pm.Model()}, "Give an Outbreak, a Panel or"),
         ({"runs": 3}, "runs must be a whole number of 10"),
         ({"simulator": "gilespie"}, "did you mean 'gillespie'"),
         ({"draw": 5}, "did you mean 'draws'"),
