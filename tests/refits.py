@@ -85,6 +85,9 @@ CASES = {
         {"secondary": "Beta(2, 5)"},
         {"secondary": "Beta(3, 9)"},
     ),
+    "individual": Case(
+        _ABAKALIKI, {"infectious_period": "5 to 20"}, {"infectious_period": "8 to 25"}
+    ),
     "kalman": _IN_SCHOOL,
     "markov_counts": Case(
         datasets.load("plague_eyam_1666"), _rates((0, 5), (0, 5)), _rates((1.5, 2), (1.2, 3))

@@ -53,6 +53,8 @@ FIGURES = {
     "`chain_sizes`": "processes.chain_sizes.tables MOST_ROWS MOST_CHAINS MOST_KINDS",
     "`catalytic`": "processes.catalytic.tables MOST_ROWS MOST_TESTED MOST_AGES; "
     "processes.catalytic.blocks MOST_BREAKS",
+    "`individual`": "processes.individual.people MAX_PEOPLE MAX_CASES; "
+    "processes.individual.routes MAX_ROUTES MAX_CONTACTS",
     "The text": "dynamics.expressions _MAX_LENGTH",
     "A number": "dynamics.complexity MAX_NUMBER",
     "Powers": "dynamics.complexity MAX_EXPONENT MAX_POWERS",

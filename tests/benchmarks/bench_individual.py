@@ -134,7 +134,7 @@ def broken(rng, fault):
         days[rng.random(120) < 0.3], options = np.nan, {"background": True}
     if fault.startswith("Half way"):
         until = np.nanmedian(days[:, 1]) // 1
-        days[days[:, 1] > until] = np.nan
+        days[days > until] = np.nan
         options = {"until": until} if fault.endswith("with until") else {}
     if fault == "One removal is a month late":
         days[rng.choice(np.flatnonzero(days[:, 2] > 0)), 2] += 30

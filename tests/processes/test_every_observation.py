@@ -36,7 +36,7 @@ FIXED = ("markov_counts", "attack_rate", "removal_times")
 # These estimate one thing about cases, with a likelihood of their own.
 ESTIMATES = ("autoregression", "cori", "delay", "nowcast", "severity")
 # These take the table of a study, and no counts over time.
-STUDIES = ("catalytic", "chain_sizes", "households")
+STUDIES = ("catalytic", "chain_sizes", "households", "individual")
 # These are `ode` with a declaration or priors of their own.
 SPECIAL_CASES = ("seird_intervention", "gp_transmission")
 

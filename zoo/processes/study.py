@@ -44,6 +44,8 @@ class Study(Estimate):
     panels = 1
     #: The names of the files of its `tables` and `figures`.
     files: tuple[str, ...] = ()
+    #: The names that its `derived` numbers may have.
+    derived_names: tuple[str, ...] = ()
     #: Those of its `derived` numbers whose R-hat and effective sample size would mislead.
     unchecked: tuple[str, ...] = ()
 

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-BLANKS = frozenset(
-    {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "x", "na", "n/a", "n.a.", "#n/a"}
-    | {"<na>", "nan", "nat", "null", "none", "nd", "n.d.", "nr", "missing", "unknown", "\\n"}
-    | {"no data", "not reported", "not available"}
+#: The blanks that don't suggest that there is a value, which nobody knows.
+EMPTY = frozenset(
+    {"", "-", "--", "---", "–", "—", ".", "..", "...", "na", "n/a", "n.a.", "#n/a", "<na>", "nan"}
+    | {"nat", "null", "none", "\\n"}
 )
+BLANKS = EMPTY | {"?", "x", "nd", "n.d.", "nr", "missing", "unknown", "no data", "not reported"}
+BLANKS |= {"not available"}
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totaal|totale|totaux|sum|summe|gesamt|insgesamt|overall)\b.*"
     r"|all( (ages|regions|areas|groups|sexes))?|both sexes|tous ages"

@@ -12,7 +12,7 @@ from zoo.errors import InputError
 from zoo.reading.cells import each, fold, is_total, words
 from zoo.reading.numbers import is_numeric, to_number
 from zoo.reading.options import listing, setting
-from zoo.reading.typed_table import read_table
+from zoo.reading.typed_table import WORDED, read_table
 
 type Tabular = pd.DataFrame | str | os.PathLike[str]
 
@@ -43,6 +43,7 @@ class StudyTable:
         require_few_rows(len(self.frame), model, most, instead)
         self.name: str = self.frame.attrs["name"]
         self.notes: list[str] = list(self.frame.attrs["notes"])
+        self._worded = self.frame.attrs.pop(WORDED)
         self.refuse(
             _totals(self.frame), lambda _: "the numbers add up the rows above", "Leave totals out."
         )
@@ -69,6 +70,10 @@ class StudyTable:
                 f"read it with zoo.read_table and {setting('columns', {name: 'HEADING'})}."
             )
         return self.frame[heading]
+
+    def is_worded(self, name: str) -> Any:
+        """Where a cell that is read as a blank held words, such as "unknown"."""
+        return self.frame.index.isin(self._worded.get(self.find(name), ()))
 
     def unused(self, used: Iterable[str]) -> list[str]:
         """The headings of the other columns."""

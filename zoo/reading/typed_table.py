@@ -8,7 +8,7 @@ import pandas as pd
 
 from zoo.data.dates import labels
 from zoo.errors import InputError, warn
-from zoo.reading.cells import clean, each, is_blank, is_undated, mostly_of_digits
+from zoo.reading.cells import EMPTY, clean, each, fold, is_blank, is_undated, mostly_of_digits
 from zoo.reading.clocks import read_clock
 from zoo.reading.numbers import is_numeric, read_numbers
 from zoo.reading.options import Notes, Options, listing
@@ -19,6 +19,7 @@ from zoo.reading.table import Table
 
 MAX_ROWS = 1_000_000
 ROW = "row"  # the name of an index that holds each row's number in its file
+WORDED = "worded"  # in its attrs
 
 
 def read_table(
@@ -75,10 +76,11 @@ def read_table(
             f"most {MAX_ROWS:,}. Keep some with where, or count like rows in one. For so many "
             "cases, count them by date with zoo.read, and fit models.renewal."
         )
-    frame = _typed(_renamed(table, options.columns), options, notes)
+    frame = _typed(table := _renamed(table, options.columns), options, notes)
     for sentence in notes.warnings:
         warn(sentence)
     frame.attrs = {"name": table.name, "notes": tuple(notes.sentences)}
+    frame.attrs[WORDED] = _worded(table, frame) | getattr(source, "attrs", {}).get(WORDED, {})
     return frame.rename_axis(ROW)
 
 
@@ -117,6 +119,16 @@ def _typed(table: Table, options: Options, notes: Notes) -> pd.DataFrame:
             is_label = is_label and table.decimal != ","
             found[heading] = texts if is_label else numbers
     return pd.DataFrame({heading: found[heading] for heading in table.headings})
+
+
+def _worded(table: Table, frame: pd.DataFrame) -> dict[str, tuple[int, ...]]:
+    """By heading, the rows in which words such as "unknown" stand for a number or a date."""
+    found = {}
+    for heading in frame.select_dtypes(exclude=object):
+        blanks = table.cells.loc[frame[heading].isna(), heading]
+        if len(rows := blanks.index[each(blanks, lambda text: fold(text) not in EMPTY, bool)]):
+            found[heading] = tuple(rows.tolist())
+    return found
 
 
 def _holds_dates(cells: pd.Series) -> bool:

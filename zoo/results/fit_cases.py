@@ -55,7 +55,9 @@ class FitCases:
         """Draw each case at its onset, with a line from its likeliest infector.
 
         It needs a fit of `models.individual`. A line has the colour of its route, and is fainter
-        the less sure it is. Up to 60 cases are all named, and otherwise those who infected most.
+        the less sure it is. Every doubtful link goes to the likeliest case, so count a case's
+        infections with `rt`, and not by its lines. Up to 60 cases are all named, and otherwise the
+        six whose chances of having infected others add up to the most.
 
         Parameters
         ----------

@@ -13,8 +13,8 @@ from zoo.building.draws import Draws
 from zoo.data.levels import some_of
 from zoo.errors import InputError, unknown
 from zoo.results.description import Description
-from zoo.results.implied import IMPLIED
 from zoo.results.level_values import in_level_order, levels_in
+from zoo.results.studies import is_added
 
 
 def log_likelihood(
@@ -48,7 +48,7 @@ def log_likelihood(
     (3,)
     """
     described = Description(model)
-    draws, shape = _as_draws(described.model, parameters)
+    draws, shape = _as_draws(described, parameters)
     if described.potentials or not model.observed_RVs:
         raise InputError(
             "The likelihood of this model can't be told from its prior, since it has a Potential "
@@ -60,7 +60,10 @@ def log_likelihood(
     return np.array(total).reshape(shape) if shape else float(np.ravel(total)[0])
 
 
-def _as_draws(model: pm.Model, given: Mapping[str, ArrayLike]) -> tuple[Draws, tuple[int, ...]]:
+def _as_draws(
+    described: Description, given: Mapping[str, ArrayLike]
+) -> tuple[Draws, tuple[int, ...]]:
+    model = described.model
     priors = chosen_priors(model).used
     free = {rv.name: rv.ndim for rv in model.free_RVs}
     values = {}
@@ -77,7 +80,7 @@ def _as_draws(model: pm.Model, given: Mapping[str, ArrayLike]) -> tuple[Draws, t
                     f"{some_of(levels.cells)}."
                 )
             values[name] = array
-        elif IMPLIED.fullmatch(str(name)) and name not in priors and free.keys() <= given.keys():
+        elif is_added(str(name), described) and name not in priors and free.keys() <= given.keys():
             continue  # it came along with the rest of a fit's posterior
         elif not isinstance(priors.get(name), float):
             raise unknown("parameter", name, free)

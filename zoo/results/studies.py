@@ -8,6 +8,7 @@ import xarray as xr
 from zoo.building.draws import Draws
 from zoo.processes.study import Study
 from zoo.results.description import Description, qualified
+from zoo.results.implied import IMPLIED
 from zoo.results.labelling import by_chain
 
 
@@ -23,6 +24,15 @@ def prefixed(found: xr.Dataset, prefix: str) -> dict[str, xr.DataArray]:
     own = [x for x in dict.fromkeys([*found.dims, *found.variables]) if x not in ("chain", "draw")]
     renamed = found.rename({x: qualified(prefix, str(x)) for x in own}) if prefix else found
     return {str(name): x for name, x in renamed.items()}
+
+
+def is_added(name: str, described: Description) -> bool:
+    """Whether a fit may add this to its posterior, beside the model's own variables."""
+    families = described.families.items()
+    own = (
+        qualified(key, x) for key, y in families if isinstance(y, Study) for x in y.derived_names
+    )
+    return bool(IMPLIED.fullmatch(name)) or name in own
 
 
 def add_derived(

@@ -22,6 +22,14 @@ EBOLA = {
     "infectious_period": "LogNormal(2, 0.2)",
     "fatality": "Beta(4, 2)",
 }
+BY_ROUTE = {
+    "rate_home": "LogNormal(-2, 0.5)",
+    "rate_near": "LogNormal(-2.7, 0.4)",
+    "scale_near": "LogNormal(0, 0.3)",
+    "infectious_period": "LogNormal(1.4, 0.3)",
+    "infectious_shape": "LogNormal(1.5, 0.5)",
+}
+LATENCY = {"latent_period": "LogNormal(1.4, 0.3)", "latent_shape": "LogNormal(1.5, 0.5)"}
 FLOWS, SIZES = ["cases", "removals"], ["S", "I"]
 SHORT = {"draws": 150, "tune": 200, "chains": 2}
 
@@ -40,6 +48,13 @@ def rows(columns, population, infectious, count, period):
     solved = zoo.simulate(models.SIR, {"beta": 0.5, "gamma": 0.2}, start, times)
     frame = pd.DataFrame({name: solved[name].values[0, 1:] // 1 for name in columns}, times[1:])
     return zoo.Outbreak(frame, population, period=period)
+
+
+def village(**dates):
+    """Ten homes of three. The dates only show which are recorded, and how often."""
+    home = np.arange(30) // 3
+    table = pd.DataFrame({"home": home, "x": home % 4, "y": home // 4})
+    return table.assign(**{name: pd.Series(days, dtype=float) for name, days in dates.items()})
 
 
 def published_sweep():
@@ -120,6 +135,16 @@ def exact_cases():
     test = {"sensitivity": "Beta(45, 5)", "specificity": "Beta(95, 5)"}
     fuller = partial(by_age, breaks=[10], waning="LogNormal(-4, 0.5)", **test)
     add("catalytic:every_option", fuller, ages.assign(tested=60), "nuts")
+
+    routes = {"home": "same home", "near": "distance x, y"}
+    named = partial(models.individual, routes=routes, priors=BY_ROUTE | LATENCY)
+    add("individual", named, village(onset=[0, 5, 6], removal=[4, 8, 9]), "gibbs")
+    outside = BY_ROUTE | LATENCY | {"background": "LogNormal(-6, 0.5)"}
+    going = partial(named, priors=outside, background=True, until=25)
+    gaps = village(onset=[0, 5, 6, None, 12], removal=[4, 8, None, 11, 15], removed=[1] * 5)
+    add("individual:until_missing_dates", going, gaps, "gibbs")
+    exact = village(removal=[4.5, 8.1, 9.2])
+    add("individual:removals", partial(named, priors=BY_ROUTE), exact, "gibbs")
     return found
 
 

@@ -124,6 +124,12 @@ def test_lone_cases_that_went_unrecorded_are_noticed_and_the_remedy_works():
     assert mended.summary().loc["R0", "q5"] < 0.50893 < mended.summary().loc["R0", "q95"]
 
 
+def test_a_table_that_stops_at_some_size_is_noticed():
+    small = TABLE[TABLE["size"] < 7]
+    with pytest.warns(zoo.ZooWarning, match="No chain has more than 6 cases.*still going"):
+        zoo.fit(models.chain_sizes(small.assign(chains=10 * small["chains"])), seed=1, cores=1)
+
+
 @pytest.mark.parametrize(
     ("finished", "words"),
     [

@@ -222,7 +222,15 @@ def test_an_outbreak_that_is_not_over_is_noticed_by_its_sudden_end():
     table, *_ = village(rng, homes=100, anywhere=0.002, least=200)
     table.loc[table["onset"] > table["onset"].nsmallest(70).iloc[-1], ["onset", "removal"]] = np.nan
     fit = quick(models.individual(table, ROUTES, priors=PERIODS), draws=100)
-    assert "If the outbreak is not over, give until=" in of_kind(fit, "misfit")
+    assert "The cases stop suddenly" in of_kind(fit, "misfit")
+
+
+def test_rates_that_change_are_noticed():
+    """One case a day, whether one person is infectious or twenty."""
+    days = np.arange(40.0)
+    table = pd.DataFrame({"infection": days + 0.5, "removal": 60.25 + days % 3})
+    fit = quick(models.individual(table, population=2000, until=40), draws=50)
+    assert "the rates were not constant" in of_kind(fit, "misfit")
 
 
 def test_a_table_of_cases_alone_is_doubted(dated):
@@ -240,6 +248,13 @@ def test_rates_can_be_tied_in_a_model_of_ones_own(dated):
     tied = quick(model, draws=1000).summary()
     error = np.hypot(2 * tied.loc["half", "mcse_batch"], plain.loc["rate_home", "mcse_batch"])
     assert abs(2 * tied.loc["half", "mean"] - plain.loc["rate_home", "mean"]) < 4 * error
+
+
+def test_a_whole_column_of_the_summary_can_be_simulated_from(early):
+    values = early.summary()["q50"].to_dict()
+    assert "share_home" in values
+    assert len(zoo.simulate_data(early.model, values, seed=1)) == 80
+    assert np.isfinite(zoo.log_likelihood(early.model, values, seed=1))
 
 
 def test_simulated_tables_can_be_fitted(early):

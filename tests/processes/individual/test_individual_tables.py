@@ -60,13 +60,21 @@ def test_a_frame_and_a_population_are_the_same_as_the_file(saved):
         ("2024-03-14", "2024-03-04", r"row 3 .*removal \(2024-03-04\) comes before the onset"),
         ("Cy,", "Ann,", "row 4 .*'Ann' is repeated from row 2"),
         ("Cy,", ",", "row 4 .*person is blank"),
-        ("2024-03-09", "soon", "row 3 .*soon"),
+        ("2024-03-09", "2024-13-09", "2024-13-09' in row 3"),
+        ("Di,2,", "Di,2,unknown", "row 5 .*may or may not be a case"),
         ("onset,removal", "start,stop", "onset"),
     ],
 )
 def test_a_bad_row_is_named(saved, right, wrong, said):
     with pytest.raises(zoo.InputError, match=said):
         models.individual(saved(CLEAN.replace(right, wrong)), ROUTES)
+
+
+def test_a_date_that_is_unknown_is_not_taken_for_an_escape(saved):
+    table = zoo.read_table(saved("who,ill\nAnn,1\nBob,9\nCy,?\nDi,\n"), columns={"onset": "ill"})
+    with pytest.raises(zoo.InputError, match=r"row 4 .*Add a column called case"):
+        models.individual(table)
+    assert len(models.individual(table.assign(case=[1, 1, 1, 0])).coords["person"]) == 3
 
 
 def test_a_case_that_no_route_reaches_is_named(saved):

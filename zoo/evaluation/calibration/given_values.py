@@ -15,8 +15,8 @@ from zoo.errors import InputError, unknown
 from zoo.evaluation.calibration.prior import JointDraw, too_vague
 from zoo.problem import listed
 from zoo.results.description import Description, qualified
-from zoo.results.implied import IMPLIED
 from zoo.results.level_values import in_level_order, levels_in, with_labels
+from zoo.results.studies import is_added
 
 
 class GivenValues:
@@ -136,7 +136,7 @@ class GivenValues:
                 f"In this model {name} follows from {listed(parents or ['fixed values'])}, so it "
                 f"can't be chosen. Leave it out, or build the model with a prior for {name}."
             )
-        elif self.left_out or not (IMPLIED.fullmatch(name) or self._is_hidden(name)):
+        elif self.left_out or not (is_added(name, self._described) or self._is_hidden(name)):
             # With every parameter given, such names came along with the rest of a posterior draw.
             raise unknown("parameter", name, self._free)
 

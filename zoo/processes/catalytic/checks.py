@@ -52,6 +52,7 @@ def misfit_problems(family: Any, draws: Draws, rng: np.random.Generator) -> list
 def _untried(family: Any, draws: Draws) -> str:
     rates, remedy = family.rates(draws), "Let the force change with age, as in breaks=[5, 15]."
     remedy = "Add or move breaks." if family.bands else remedy
+    remedy += " If the infection came in one recent epidemic, this model does not suit it."
     if rates.waning.any() or (rates.sensitivity < 1).any():
         return remedy
     return f"{remedy} If prevalence levels off below 100%, give sensitivity or waning."

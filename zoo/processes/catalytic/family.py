@@ -57,6 +57,7 @@ class CatalyticFamily(IndependentUnits):
     )
     #: Whether the user left it open what a whole age means.
     ages_are_assumed = False
+    derived_names = ("median_age",)
 
     def __init__(
         self, survey: Serosurvey, starts: Floats, bands: Sequence[str], rates: Rates

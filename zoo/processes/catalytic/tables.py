@@ -43,7 +43,7 @@ class Serosurvey(NamedTuple):
 
 
 def read_survey(data: Any, completed_years: bool | None) -> tuple[Serosurvey, StudyTable]:
-    instead = "Give a row for each age, with the numbers positive and tested."
+    instead = "Give models.catalytic a row for each age, with the numbers positive and tested."
     table = StudyTable(data, "catalytic", _LAYOUT, MOST_ROWS, instead)
     ages, youngest, oldest, note = _ages(table, completed_years)
     if is_grouped := bool(table.find("tested")):

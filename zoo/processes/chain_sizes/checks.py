@@ -53,7 +53,11 @@ def misfit_problems(design: Design, process: Process, rng: np.random.Generator) 
     """The chains in each class of size, against those of new studies of the same design."""
     seen, (expected, drawn) = design.counts, design.predict(process, rng)
     usual, empty = expected.mean(axis=0), int(np.argmax(seen > 0))
-    if (drawn[:, :empty].sum(axis=1) == 0).mean() < _SURPRISING:
+    # Each class's part of the deviance, which is halved here.
+    gaps = kl_div(seen, usual)
+    worst = int(gaps.argmax())
+    is_poor = (kl_div(drawn, expected).sum(axis=1) >= gaps.sum() - 1e-9).mean() < _SURPRISING
+    if (drawn[:, :empty].sum(axis=1) == 0).mean() < _SURPRISING or (is_poor and worst < empty):
         least = design.kinds["size"].min()
         text = (
             f"No chain has fewer than {least} cases, though the fit expects about "
@@ -61,15 +65,22 @@ def misfit_problems(design: Design, process: Process, rng: np.random.Generator) 
             f"high. Give smallest={least}."
         )
         return [Problem(text, "data")]
-    # Each class's part of the deviance, which is halved here.
-    gaps = kl_div(seen, usual)
-    if (kl_div(drawn, expected).sum(axis=1) >= gaps.sum() - 1e-9).mean() >= _SURPRISING:
+    larger = design.larger_chains(process)
+    if design.kinds["finished"].all() and np.exp(-larger).mean() < _SURPRISING:
+        text = (
+            f"No chain has more than {design.kinds['size'].max():,} cases, though the fit expects "
+            f"about {larger.mean():.0f} larger ones. If chains that were still going have been "
+            "left out, R0 is far too low. Add them, with no under finished."
+        )
+        return [Problem(text, "data")]
+    if not is_poor:
         return []
-    worst = int(gaps.argmax())
     low, high = np.quantile(drawn[:, worst], [0.05, 0.95])
     remedies = ["If settings or periods differ, fit each apart."]
     if process.detection is None:
         remedies.insert(0, "If small chains are often missed, give detection.")
+    if design.kinds["finished"].all():
+        remedies.insert(0, "If any chains were left out because they were still going, add them.")
     if not np.ptp(process.k):
         remedies.insert(0, "Estimate k, which is fixed here.")
     text = (

@@ -97,6 +97,13 @@ class Design:
             drawn += rng.multinomial(chains, chances)
         return expected, drawn
 
+    def larger_chains(self, process: Process) -> Floats:
+        """For each draw, how many chains are expected to outgrow the largest that was seen."""
+        sizes, total = [0, self._columns[0].max() + 1], np.zeros(len(process.r0))
+        for cases, chains in self._groups.items():
+            total += chains * np.exp(np.diff(self._tails(sizes, cases).log_chances(process))[:, 0])
+        return total
+
     def new_table(self, process: Process, rng: np.random.Generator) -> pd.DataFrame:
         """For one draw. Where a chain is left unfinished is drawn apart from its final size."""
         last, parts = min(max(_FOLLOWED_TO, int(self._columns[0].max())) + 1, LARGEST), []

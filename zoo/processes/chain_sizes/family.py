@@ -57,6 +57,7 @@ class ChainSizesFamily(IndependentUnits):
         "Each case is taken to infect a negative-binomial number of others, with the same R0 and "
         "k in every chain and generation."
     )
+    derived_names = ("share_causing_80", "takeoff")
     # It is mostly 0, and is as well sampled as R0 and k are.
     unchecked = ("takeoff",)
 

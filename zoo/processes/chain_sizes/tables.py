@@ -19,7 +19,10 @@ MOST_KINDS = 300
 COLUMNS = ("size", "chains", "finished", "index_cases")
 
 _LAYOUT = "the column size, and perhaps chains, finished and index_cases"
-_INSTEAD = "Give a row for each size, with the number of such chains under chains."
+_INSTEAD = (
+    "Give a row for each size, with the number of such chains under chains. Or count the cases by "
+    "date, and use models.renewal."
+)
 # Ignoring a column with one of these headings would give a wrong answer that looks right.
 _OF_ENDING = {"ongoing", "censored", "unfinished", "finished", "active", "status", "extinct"}
 _OF_ENDING |= {"ended", "complete", "completed", "closed"}
@@ -115,7 +118,7 @@ def _require_within_limits(clean: pd.DataFrame, name: str) -> None:
     if (total := clean["chains"].sum()) > MOST_CHAINS:
         raise InputError(
             f"There are {total:,} chains, and models.chain_sizes takes at most {MOST_CHAINS:,}. "
-            "Fit one place or one period at a time."
+            "Fit one place or one period at a time, or the cases by date with models.renewal."
         )
     unfinished = clean.loc[clean["finished"] == 0, ["size", "index_cases"]].drop_duplicates()
     if (kinds := max(len(unfinished), clean["index_cases"].nunique())) > MOST_KINDS:

@@ -116,8 +116,8 @@ def _any_outcome(family: Any, studies: Floats) -> Iterator[Problem]:
     if _side(terms.sum(axis=1)) > 0:
         worst = terms[0].argmax()
         yield Problem(
-            f"The fit does not match the table. Households with {family.infected[worst]} of "
-            f"{family.sizes[worst]} infected number {studies[0, worst]:,.0f}, and it expects "
+            f"The fit does not match the table. There are {studies[0, worst]:,.0f} households of "
+            f"size {family.sizes[worst]} with {family.infected[worst]} infected, where it expects "
             f"{expected[worst]:,.1f}. Look at plot_fit(), check the design, and try covariates in "
             "community_by or secondary_by.",
             "misfit",

@@ -45,6 +45,7 @@ class HouseholdFamily(IndependentUnits):
     compartments = Compartments(
         Flow("S", "I", "S * (community + secondary * I)", name="infected"), Flow("I", "R", "I")
     )
+    derived_names = ("share_at_home",)
 
     def __init__(
         self,

@@ -26,7 +26,10 @@ def read_households(
     source: Tabular, design: str | None, covariates: Sequence[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """The columns that the model uses, and notes on how they were read."""
-    instead = "Count like households in one row, with their number in a column called households."
+    instead = (
+        "Count like households in one row, with their number in a column called households. For "
+        "the share infected in a whole population, use models.attack_rate."
+    )
     table = StudyTable(source, "households", _LAYOUT, MAX_ROWS, instead)
     size, infected = table.counts("size", 1), table.counts("infected")
     table.refuse(

@@ -40,7 +40,8 @@ _MOST_NAMED = 5
 
 def individual_problems(family: Any, draws: Draws, rng: np.random.Generator) -> list[Problem]:
     each = list(family.each(some_draws(draws, _DRAWS)))
-    found = [*_odd_periods(family, each), *_uneven_spread(family, each), *_clusters(family, each)]
+    in_time = _sudden_end(family, each) or _uneven_spread(family, each)
+    found = [*_odd_periods(family, each), *in_time, *_clusters(family, each)]
     if not family.people.is_whole:
         found.append(
             Problem(
@@ -87,6 +88,29 @@ def _odd_periods(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem
     return found
 
 
+def _sudden_end(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem]:
+    """The chance of no further infection is exp(−the number expected after the last)."""
+    if family.clock[UNTIL] < np.inf:
+        return []
+    missing = []
+    for times, theta in each:
+        given, last = (times, ALL_ROUTES, family.network, theta), family.clock[LAST]
+        ends = times[:, INFECTION].max(), np.inf
+        before, in_all = (expected_infections(*given, end, last)[0] for end in ends)
+        missing.append(in_all - before)
+    if np.exp(-np.median(missing)) > _LEVEL:
+        return []
+    return [
+        Problem(
+            f"The cases stop suddenly: the fit expects about {np.median(missing):.0f} more "
+            "infections after the last. If the outbreak is not over, the rates and the latent "
+            "period are too low, so give until=, the last day on which cases were looked for. If "
+            "control measures ended it, give the day before they began.",
+            "misfit",
+        )
+    ]
+
+
 def _uneven_spread(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem]:
     """The expected number of infections, up to the time of the k-th, is Gamma(k)."""
     clock, parts = family.clock, min(_PARTS, (family.people.cases - 1) // _FEWEST_IN_PART)
@@ -112,13 +136,12 @@ def _uneven_spread(family: Any, each: list[tuple[Floats, Floats]]) -> list[Probl
         show, labels(np.floor(days) if family.people.width else days.round(1), family.people.dated)
     )
     when = f"From {first} on" if worst == parts - 1 else f"From {first} to {last}"
-    ending = " If the outbreak is not over, give until=." * bool(clock[UNTIL] == np.inf)
     return [
         Problem(
             f"{when} there were about {counts[:, worst].mean():.0f} infections, where the fit "
             f"expects {means[:, worst].mean():.0f}. So the rates were not constant: control "
             "measures, a very infectious case or a missing route can each do that. Read the rates "
-            f"as averages, and don't rely on the predicted sizes.{ending}",
+            "as averages, and don't rely on the predicted sizes.",
             "misfit",
         )
     ]

@@ -80,6 +80,7 @@ class Individuals(Study):
         self.clock, self.has_background = people.clock, has_background
         self._theta, self._hidden = Evaluator(theta), people.hidden
         self._name = pm.modelcontext(None).name_for("times")
+        self.derived_names = (*(f"share_{x}" for x in (*routes, BACKGROUND)), "unseen")
         self.notes = (*people.table.notes, *notes_on(people))
         # Likelihoods that start or stop at other times are those of other data.
         self.case_times = (people.clock[FIRST], people.clock[UNTIL], people.width)

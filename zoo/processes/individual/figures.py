@@ -28,7 +28,7 @@ def fit_figure(family: Any, draws: Draws, rng: np.random.Generator, look: Look) 
     least = int(seen.sum()) // 10
     name = "Run again"
     if 0.1 < (totals[:, -1] >= least).mean() < 0.99:
-        totals, name = totals[totals[:, -1] >= least], f"Runs that reach {least}"
+        totals, name = totals[totals[:, -1] >= least], f"Run again ({least}+ cases)"
     times = seen["time"].values
     draw_bands(curve, times, totals, colour, look.name(name, main=True))
     curve.plot(times, seen.cumsum(), ".", color=DATA, markersize=4, label="Data")
@@ -60,7 +60,7 @@ def rt_figure(family: Any, draws: Draws, by_case: Floats, look: Look) -> Figure:
     sums = np.pad(by_case.cumsum(axis=1), ((0, 0), (1, 0)))
     centres = np.convolve(onsets[order], np.full(width, 1 / width), "valid")
     averages = (sums[:, width:] - sums[:, :-width]) / width
-    name = look.name(f"Mean of {width} cases", main=True)
+    name = look.name(f"Rt over {width} cases", main=True)
     draw_bands(panel, people.moments(centres), averages, colour, name)
     panel.plot(times, by_case.mean(axis=0), ".", color=DATA, alpha=0.5, label=look.name("One case"))
     panel.axhline(1, color="0.4", linestyle="--", linewidth=1)

@@ -220,6 +220,12 @@ def _cases(table: StudyTable, times: Floats, seen_at: int, end: float) -> tuple[
         lambda _: "case is no, but the person has a date or was removed",
         "Give dates only to those who were infected.",
     )
+    table.refuse(
+        np.any([table.is_worded(x) for x in EVENTS], axis=0) & ~is_dated & np.isnan(said),
+        lambda _: "there are words in place of a date, so the person may or may not be a case",
+        "Add a column called case, with yes for each case whose dates are not known, and no for "
+        "each person who escaped.",
+    )
     is_case = (is_dated | (said == 1) | (removed == 1)) & ~(times[:, : seen_at + 1] >= end).any(1)
     times = np.where(is_case[:, None] & (times < end), times, np.nan)
     if not np.isfinite(times).any():

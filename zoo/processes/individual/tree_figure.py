@@ -40,7 +40,10 @@ def tree_figure(family: Any, draws: Draws, rng: np.random.Generator, look: Look)
     root: dict[str, Any] = {"marker": "s", "color": DATA, "linestyle": "", "markerfacecolor": "w"}
     panel.plot(moments[parents < 0], heights[parents < 0], markersize=size + 2, **root)
     children = np.bincount(parents[linked], minlength=cases)
-    named = np.argsort(-children)[: cases if cases <= _MOST_NAMED else _MOST_SPREADERS]
+    # The tree gives every doubtful link to one case, so its branches overstate who infected most.
+    named = np.argsort(-trees.by_person[:, :cases].sum(axis=0))[
+        : cases if cases <= _MOST_NAMED else _MOST_SPREADERS
+    ]
     for j in named:
         side = -1 if children[j] else 1  # where no line leaves
         panel.annotate(
@@ -54,7 +57,7 @@ def tree_figure(family: Any, draws: Draws, rng: np.random.Generator, look: Look)
         )
     panel.margins(0.06, 0.04)
     panel.set_yticks([])
-    panel.spines["left"].set_visible(False)
+    panel.spines[["left", "right", "top"]].set_visible(False)
     label_time(panel, moments)
     panel.set_xlabel("When the case became infectious")
     if look.legend:

@@ -14,6 +14,7 @@ from zoo.arrays import Floats
 from zoo.building.chosen import all_chosen
 from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, prior_draws
+from zoo.building.priors import read_prior
 from zoo.compile.graphs import needed_by
 from zoo.inference.modes import unconstrain
 from zoo.problem import Problem, listed
@@ -27,6 +28,7 @@ _KNOWN_WITHIN = 1.7
 # The priors set an estimate if they account for this share of its variance, and if moving them by
 # one sd moves its logarithm this far.
 _PRIORS_SHARE, _MATERIAL = 0.4, 0.12
+_FLAT = str(read_prior("chance", "Beta(1, 1)"))
 _LEVELS = (0.05, 0.16, 0.5, 0.84, 0.95)
 _NUISANCE = re.compile(r"(noise_)?(overdispersion|sigma)(_.+)?|initial_.+")
 
@@ -43,6 +45,7 @@ class Scored:
     posterior: Floats  # the same
     is_beyond_every_draw: bool
     is_default: bool
+    is_flat: bool  # over all that a chance can be
     smooths: bool  # whether it only says how rough a curve is
     is_nuisance: bool
 
@@ -101,6 +104,7 @@ def scored(model: pm.Model, draws: Draws, rng: np.random.Generator) -> list[Scor
                 posterior=np.quantile(draws[rv.name], _LEVELS),
                 is_beyond_every_draw=not prior.min() < np.median(posterior) < prior.max(),
                 is_default=is_ours and own not in chosen[prefix].offered,
+                is_flat=is_ours and str(chosen[prefix].used[own]) == _FLAT,
                 smooths=rv.name in smoothing,
                 is_nuisance=rv.name in smoothing or bool(is_ours and _NUISANCE.fullmatch(own)),
             )
@@ -144,7 +148,7 @@ def prior_problems(
 
 def is_in_conflict(x: Scored) -> bool:
     # Where the data overrule a prior, the conflict is harmless.
-    torn = x.conflict > _CONFLICT and abs(x.shift) * x.spread > 0.5
+    torn = x.conflict > _CONFLICT and abs(x.shift) * x.spread > 0.5 and not x.is_flat
     return not x.is_nuisance and (torn or x.is_far_out)
 
 
