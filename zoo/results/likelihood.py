@@ -66,7 +66,7 @@ def _as_draws(
     model = described.model
     priors = chosen_priors(model).used
     free = {rv.name: rv.ndim for rv in model.free_RVs}
-    values = {}
+    needed, values = free.keys() - {rv.name for rv in described.auxiliary}, {}
     for name, value in (given := in_level_order(model, dict(given))).items():
         try:
             array = np.asarray(value, float)
@@ -80,7 +80,7 @@ def _as_draws(
                     f"{some_of(levels.cells)}."
                 )
             values[name] = array
-        elif is_added(str(name), described) and name not in priors and free.keys() <= given.keys():
+        elif is_added(str(name), described) and name not in priors and needed <= given.keys():
             continue  # it came along with the rest of a fit's posterior
         elif not isinstance(priors.get(name), float):
             raise unknown("parameter", name, free)
