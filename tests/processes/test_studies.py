@@ -103,3 +103,32 @@ def test_a_command_refuses_what_a_study_cannot_use(words, message, tmp_path, mon
     SURVEY.to_csv("study.csv", index=False)
     assert main(words.split())
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("factory", "data", "options", "said"),
+    [
+        (
+            "households",
+            {"household_id": [1, 1, 2], "size": [2, 2, 1], "infected": [1, 0, 0]},
+            {},
+            "row 2 .*a row for each household",
+        ),
+        (
+            "chain_sizes",
+            {"Cluster": ["a", "b", "b"], "size": [1, 2, 2]},
+            {},
+            "row 3 .*a row for each chain",
+        ),
+        ("chain_sizes", pd.Series([1, 1, 1, 2, 5]).value_counts(), {}, "seems to count the chains"),
+        (
+            "households",
+            {"size": [4, 3], "infected": [3, 1], "primary_cases": [2, 1]},
+            {"design": "index"},
+            "'primary_cases', which would be ignored",
+        ),
+    ],
+)
+def test_rows_of_another_kind_are_refused(factory, data, options, said):
+    with pytest.raises(zoo.InputError, match=said):
+        getattr(models, factory)(pd.DataFrame(data) if isinstance(data, dict) else data, **options)

@@ -20,7 +20,7 @@ from zoo.cli.pages import as_keywords, figure, png, render_page, script_opening
 from zoo.cli.report import priors_in_words
 from zoo.cli.results_folder import Run
 from zoo.cli.sampling_options import sampling_keywords, seed_of
-from zoo.cli.study_data import load_for
+from zoo.cli.study_data import as_a_setting, load_for
 from zoo.data.levels import spelt
 from zoo.errors import InputError
 from zoo.files import write_csv, write_whole
@@ -37,7 +37,8 @@ def run_estimate(arguments: argparse.Namespace) -> None:
     for name in ("horizon", "until", "final_size"):
         if getattr(arguments, name) is not None:
             flag = name.replace("_", "-")
-            raise InputError(f"{arguments.model} has no forecast, so leave out --{flag}.")
+            remedy = as_a_setting(arguments.model, flag)
+            raise InputError(f"{arguments.model} has no forecast, so leave out --{flag}.{remedy}")
     loaded = _loaded(arguments)
     call = model_options.model_call(arguments.model, arguments, loaded.data)
     if isinstance(loaded.data, str) and arguments.dayfirst is not None:

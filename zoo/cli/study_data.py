@@ -21,16 +21,25 @@ def takes_table(model: str) -> bool:
     return "DataFrame" in str(first.annotation) and "Outbreak" not in str(first.annotation)
 
 
+def as_a_setting(model: str, flag: str) -> str:
+    """A sentence on the model's own argument, if it has one that does this flag's job."""
+    name = "until" if flag in ("end", "as-of") else flag
+    if name not in inspect.signature(catalogue.find_factory(model)).parameters:
+        return ""
+    if name == "until":
+        return " For the last day on which cases were looked for, give --set until=DATE."
+    return f" Give --set {name}=N."
+
+
 def load_for(models: Iterable[str], arguments: argparse.Namespace) -> LoadedData:
     """Whichever kind of data these models take."""
     words, studies = arguments.data, [x for x in models if takes_table(x)]
     if not studies or (len(words) == 1 and words[0] in datasets.names()):
         return data_options.load_data(arguments)
     if flag := data_options.other_data_flag(arguments, _TABLE_OPTIONS):
-        remedy = " Pick rows with --where."
-        if flag == "population":
-            taken = inspect.signature(catalogue.find_factory(studies[0])).parameters
-            remedy = " Give --set population=N." * (flag in taken)
+        remedy = as_a_setting(studies[0], flag) or " Pick rows with --where." * (
+            flag != "population"
+        )
         raise InputError(f"{studies[0]} reads its table whole, so leave out --{flag}.{remedy}")
     if len(words) > 1:
         raise InputError(f"{studies[0]} reads one file. Put quotes round a name with spaces.")

@@ -59,6 +59,8 @@ def labels(times: Any, dated: bool) -> pd.Index:
 
 
 def show(label: Any) -> str:
+    if isinstance(label, str):
+        return f"{label!r:.60}"
     return f"{label:%Y-%m-%d}" if isinstance(label, pd.Timestamp) else f"{label:g}"
 
 

@@ -107,6 +107,19 @@ class StudyTable:
                 f"a column called {name} that holds 1."
             )
 
+    def require_one_row_each(self, units: Iterable[str], used: Iterable[str]) -> None:
+        """A label such as household_id that repeats shows that the rows are people."""
+        unit, *_ = units = list(units)
+        for heading in self.unused(used):
+            said, labels = set(words(heading)), self.frame[heading]
+            if said & {*units} and said <= {*units, "id", "name", "code"}:
+                self.refuse(
+                    labels.duplicated() & labels.notna(),
+                    lambda _, x=heading: f"{x} is the same as in an earlier row",  # type: ignore[misc]
+                    f"Give a row for each {unit}, and not for each person. If the rows are "
+                    "different ones already, remove that column.",
+                )
+
     def refuse(self, wrong: Any, fault: Callable[[int], str], remedy: str = "Mend it.") -> None:
         """Raise for the first row that is `wrong`. `fault` is given that row's position."""
         if np.any(wrong):

@@ -1,5 +1,6 @@
 """A table that is no time series, with each column as numbers, dates or text."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,16 @@ import pandas as pd
 
 from zoo.data.dates import labels
 from zoo.errors import InputError, warn
-from zoo.reading.cells import EMPTY, clean, each, fold, is_blank, is_undated, mostly_of_digits
+from zoo.reading.cells import (
+    EMPTY,
+    clean,
+    each,
+    fold,
+    is_blank,
+    is_undated,
+    mostly_of_digits,
+    words,
+)
 from zoo.reading.clocks import read_clock
 from zoo.reading.numbers import is_numeric, read_numbers
 from zoo.reading.options import Notes, Options, listing
@@ -20,6 +30,8 @@ from zoo.reading.table import Table
 MAX_ROWS = 1_000_000
 ROW = "row"  # the name of an index that holds each row's number in its file
 WORDED = "worded"  # in its attrs
+_NAMING = {"id", "name", "person", "contact"}
+_CODE = re.compile(r"0\d+|\d{16,}")
 
 
 def read_table(
@@ -112,13 +124,18 @@ def _typed(table: Table, options: Options, notes: Notes) -> pd.DataFrame:
     for heading in (x for x in table.headings if x not in found):
         texts = each(table.cells[heading], lambda text: None if is_blank(text) else clean(text))
         found[heading], spellings = texts, texts.dropna().unique()
-        if all(map(is_numeric, spellings)):
+        if all(map(is_numeric, spellings)) and not _holds_names(heading, spellings):
             numbers = read_numbers(table, heading, notes)
             # Labels such as 1.1 and 1.10 differ only as text.
             is_label = numbers.nunique() < len(spellings) and not any("," in x for x in spellings)
             is_label = is_label and table.decimal != ","
             found[heading] = texts if is_label else numbers
     return pd.DataFrame({heading: found[heading] for heading in table.headings})
+
+
+def _holds_names(heading: str, spellings: Any) -> bool:
+    """As numbers, 007 and 1.10 would lose their zeros, and a long one its last digits."""
+    return any(x in _NAMING for x in words(heading)[-1:]) or any(map(_CODE.fullmatch, spellings))
 
 
 def _worded(table: Table, frame: pd.DataFrame) -> dict[str, tuple[int, ...]]:
@@ -143,8 +160,8 @@ def _dates(
     days, _ = read_days(table, headings, options, notes)
     for heading in headings:
         unread = table.cells.loc[days[heading].isna(), heading].unique()
-        if words := sorted({clean(text) for text in unread if not is_blank(text)}):
-            notes.warn(f"In {heading!r}, {listing(map(repr, words))} is read as no date.")
+        if said := sorted({clean(text) for text in unread if not is_blank(text)}):
+            notes.warn(f"In {heading!r}, {listing(map(repr, said))} is read as no date.")
     return {x: pd.Series(labels(days[x], dated=True), days.index) for x in headings}
 
 

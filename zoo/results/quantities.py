@@ -25,6 +25,7 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, require_known, unknown
 from zoo.plots.units import by_when, row_name
+from zoo.processes.study import Study
 from zoo.results.counting import KINDS, Counting
 from zoo.results.final_size import is_endless, running_on, stopping_time
 from zoo.results.fitted import Fit
@@ -164,6 +165,11 @@ class Quantities:
         label = asked[len(name) + 1 : -1]
         where = f" in {label}" * bool(label)
         match name:
+            case "final_size" if self.fit._is_by_case:
+                sizes = self.fit.final_size(of=self.of, until=self.until, seed=self.seed)
+                return Quantity(_added(sizes, label), sizes.attrs["long_name"])
+            case _ if isinstance(family, Study):
+                pass  # it has no course over time, and so only the numbers in its posterior
             case "Rt":
                 now = self._of_level(name, label, self.fit.rt().isel(time=-1))
                 return Quantity(now, f"Rt{where} at {self._now}")

@@ -11,6 +11,8 @@ import zoo
 from tests.reference import assert_converged, assert_matches, fit_with_problems
 from tests.villages import outbreak, same, village
 from zoo import datasets, models
+from zoo.processes.individual.annealing_kernel import annealed_log_likelihood
+from zoo.results.batch_means import batch_means
 from zoo.results.summary import summarise
 
 ABAKALIKI = datasets.load("smallpox_abakaliki_1967")
@@ -72,6 +74,11 @@ def test_a_fit_is_not_compared_with_one_that_names_nobody(abakaliki):
     other = quick(models.removal_times(ABAKALIKI), draws=50)
     with pytest.raises(zoo.InputError, match="only 'named' explains a table of people"):
         zoo.compare({"named": abakaliki, "other": other})
+    fewer = quick(
+        models.individual(zoo.Events(ABAKALIKI.removal_times, 119), first_infection=0), 50
+    )
+    with pytest.raises(zoo.InputError, match="'named' has the person 'unlisted 90'"):
+        zoo.compare({"named": abakaliki, "fewer": fewer})
     with pytest.raises(zoo.InputError, match="does not tell people apart"):
         other.infectors()
 
@@ -208,6 +215,40 @@ def test_homes_win_the_comparison_and_are_asked_for_where_they_are_left_out(date
     assert table.loc["homes", "weight"] > 0.99
     assert "Add a route 'same home'" in of_kind(fits["even"], "misfit")
     assert not of_kind(fits["homes"], "misfit")
+
+
+def test_two_first_cases_of_one_day_are_as_likely_to_be_first_and_are_doubted():
+    table = pd.DataFrame({"person": [*"abc"], "onset": [0, 0, None], "removal": [3, 3, None]})
+    fit = quick(models.individual(table, priors=PERIODS), draws=1000)
+    times = fit.idata["posterior"]["times"].sel(event="infection")
+    is_first = 1.0 * (times.sel(person="a") < times.sel(person="b"))
+    assert abs(is_first.mean() - 0.5) < 4 * batch_means(is_first.values) < 0.1
+    assert "too close together" in of_kind(fit, "data")
+
+
+def test_values_that_no_period_can_have_are_impossible(dated):
+    """A pilot run can end just outside a prior's bounds, which gives NaN."""
+    step = zoo.steps.IndividualTimes(model=models.individual(dated, ROUTES))
+    hidden, bounds, network, clock = step._data
+    for wrong in np.nan, np.inf, -1, 0:
+        theta, rng = np.array([0, 6, wrong, 4, 6, 0.1, 0.1, 1, 1.0]), np.random.default_rng(1)
+        assert annealed_log_likelihood(hidden, bounds, network, theta, clock, 3.0, rng) == -np.inf
+    bounded = {"latent_period": "Uniform(5.9, 6)", "latent_shape": "Uniform(9.9, 10)"}
+    fit = quick(models.individual(dated, ROUTES, priors=bounded), draws=50)
+    assert 5.9 < fit.summary().loc["latent_period", "mean"] < 6
+
+
+def test_a_traced_contact_may_still_be_incubating():
+    table = pd.DataFrame({"infection": [None, 3, None], "onset": [0, None, None]})
+    fit = quick(models.individual(table, until=4, priors=PERIODS), draws=50)
+    assert (fit.hidden("times")["onset"].sel(person="2") >= 5).all()
+    assert fit.final_size(seed=1).min() == 2
+
+
+def test_a_year_that_is_mistyped_is_blamed_on_its_own_row():
+    table = pd.DataFrame({"onset": [0, 9, 11, 10, 20, 29], "removal": [5, 13, 14, 15, 23, 399]})
+    fit = quick(models.individual(table, population=10, priors={"infectious_shape": 6}), draws=50)
+    assert "The infectious period of '6' (370) is far" in of_kind(fit, "data")
 
 
 def test_a_mistyped_date_is_named(dated):

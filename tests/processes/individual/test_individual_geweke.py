@@ -99,6 +99,8 @@ class Design:
         logs, second = np.log(theta[self.free > 0]), np.sort(own[:, 0])[:2]
         found = len(own), times[:, 0].argmin() == 0, np.log1p(np.ptp(second)), latent, infectious
         gaps = (np.log(np.diff(own) / theta[[1, 3]] + 1e-9) ** 2).mean(axis=0) * theta[[2, 4]]
+        ends = np.minimum(own[:, 2:], np.append(own[:, 0], [self.until] * (6 - len(own))))
+        found += (theta[6] * (ends - own[:, 1:2]).clip(0).sum(),)  # the exposure
         scores = (np.log(theta[PLACES_IN_THETA].clip(1e-9)) - MIDDLES)[
             self.free[PLACES_IN_THETA] > 0
         ]

@@ -127,10 +127,18 @@ def many():
         ),
         (
             {"infection": [None, 1, None], "onset": [0, None, None]},
+            lambda i, o, _: (o[0] == 0) & (i[1] == 1) & (o[1] > 3) & (o[2] > 3),
+        ),
+        (
+            {"infection": [None, 1, None], "onset": [0, None, None], "case": [1, 1, 0]},
             lambda i, o, _: (o[0] == 0) & (i[1] == 1) & (o[1] <= 3) & (o[2] > 3),
         ),
+        (
+            {"onset": [0, 2, None], "removal": [2, None, 11]},
+            lambda _, o, r: (o[0] == 0) & (o[1] == 2) & (o[2] > 3) & (r[0] == 2) & (r[1] > 3),
+        ),
     ],
-    ids=["onsets", "no date", "still ill", "removed on no date", "traced"],
+    ids=["onsets", "no date", "still ill", "removed on no date", "incubating", "traced", "later"],
 )
 def test_the_likelihood_of_days_is_how_often_they_are_simulated(many, columns, happened):
     share = happened(*many.T).mean()

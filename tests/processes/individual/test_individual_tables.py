@@ -63,6 +63,9 @@ def test_a_frame_and_a_population_are_the_same_as_the_file(saved):
         ("2024-03-09", "2024-13-09", "2024-13-09' in row 3"),
         ("Di,2,", "Di,2,unknown", "row 5 .*may or may not be a case"),
         ("onset,removal", "start,stop", "onset"),
+        ("onset,", "onset_date,", "'onset_date', which would be ignored"),
+        (",removal", ",Date of isolation", "no column 'removal'.*would be ignored"),
+        ("2024-03-", "202403", "20240301 looks like a date"),
     ],
 )
 def test_a_bad_row_is_named(saved, right, wrong, said):
@@ -75,6 +78,26 @@ def test_a_date_that_is_unknown_is_not_taken_for_an_escape(saved):
     with pytest.raises(zoo.InputError, match=r"row 4 .*Add a column called case"):
         models.individual(table)
     assert len(models.individual(table.assign(case=[1, 1, 1, 0])).coords["person"]) == 3
+
+
+@pytest.mark.parametrize(("heading", "said"), [("Ill", "no column 'case'"), ("immune", "row 5")])
+def test_a_column_that_would_change_who_was_at_risk_is_not_ignored(saved, heading, said):
+    table = zoo.read_table(saved(CLEAN)).assign(**{heading: ["no", "no", "no", "yes", "no"]})
+    with pytest.raises(zoo.InputError, match=said):
+        models.individual(table)
+
+
+@pytest.mark.parametrize("heading", ["person", "Patient ID", "Name"])
+@pytest.mark.parametrize(
+    "names", [("007", "008"), ("1.1", "1.10"), ("202403010000000001", "202403010000000002")]
+)
+def test_names_stay_as_they_are_written(saved, heading, names):
+    people = saved(f"{heading},onset\n5,0\n{names[0]},\n{names[1]},9\n")
+    contacts = saved(f"person,contact\n5,{names[1]}\n", "met.csv")
+    assert models.individual(people, {"met": f"contacts {contacts}"}).coords["person"] == (
+        "5",
+        names[1],
+    )
 
 
 def test_a_case_that_no_route_reaches_is_named(saved):
@@ -129,6 +152,7 @@ def test_a_bad_route_is_refused(saved, routes, said):
         ({"first_infection": "2024-03-05"}, "row 2 .*before first_infection"),
         ({"priors": {"background": 0.1}}, "background=True too"),
         ({"priors": {"latent_period": 0}}, "above 0"),
+        ({"exact": True}, "read to the day"),
         ({"background": 0.1}, "True or False"),
     ],
 )
@@ -165,3 +189,18 @@ def test_the_command_writes_who_infected_whom(saved, tmp_path, capsys):
     with pytest.warns(zoo.ZooWarning):  # three cases and short chains say little
         opened = zoo.load(out / "fit.nc")
     assert set(opened.infectors()["person"]) == {"Ann", "=1+1", "Cy"}
+
+
+def test_the_command_compares_routes(saved, tmp_path, capsys):
+    rivals = "--model", "even=individual", "--model", "homes=individual --set routes=home,everyone"
+    options = "--draws", "200", "--tune", "100", "--chains", "2", "--cores", "1", "--seed", "1"
+    main(["compare", str(saved(CLEAN)), *rivals, *options, "--out", str(tmp_path / "out")])
+    printed = capsys.readouterr().out
+    assert all(x in printed for x in ("even", "homes", "evidence", "infectious_period"))
+
+
+@pytest.mark.parametrize("flag", ["--until", "--end"])
+def test_the_command_says_how_to_give_the_last_day(saved, tmp_path, capsys, flag):
+    out = str(tmp_path / "out")
+    assert main(["fit", "individual", str(saved(CLEAN)), flag, "2024-03-10", "--out", out]) == 2
+    assert "--set until=" in capsys.readouterr().err

@@ -160,6 +160,8 @@ def _difference(first: str, ours: pd.DataFrame, second: str, theirs: pd.DataFram
         lone = [(row, first, second) for row in ours.index if row not in theirs.index]
         lone += [(row, second, first) for row in theirs.index if row not in ours.index]
         row, has, lacks = lone[0]
+        if isinstance(row, str):
+            return f"{has!r} has the person {show(row)} and {lacks!r} does not. Add them."
         return (
             f"{has!r} has row {show(row)} and {lacks!r} does not. Fit both to the same rows; "
             "initial='first_row' takes the first one out."

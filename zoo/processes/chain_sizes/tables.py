@@ -40,6 +40,7 @@ def read_chains(data: Any, smallest: int) -> tuple[pd.DataFrame, list[str]]:
     )
     size, ones = table.counts("size", 1), np.ones(len(table), np.int64)
     _refuse_lookalikes(table)
+    table.require_one_row_each(("chain", "cluster", "outbreak"), COLUMNS)
     chains = table.counts("chains") if table.find("chains") else ones
     index_cases = table.counts("index_cases", 1) if table.find("index_cases") else ones
     finished = table.answers("finished") if table.find("finished") else ones
@@ -79,6 +80,18 @@ def read_chains(data: Any, smallest: int) -> tuple[pd.DataFrame, list[str]]:
 def _as_table(data: Any) -> Any:
     if not isinstance(data, list | tuple | range | np.ndarray | pd.Series | pd.Index):
         return data
+    if (
+        isinstance(data, pd.Series)
+        and data.name == "count"
+        and data.index.name is None
+        and data.index.dtype.kind == "i"
+        and 1 in data.index
+    ):
+        raise InputError(
+            "This Series seems to count the chains of each size. If so, give "
+            "series.rename_axis('size').reset_index(name='chains'). If it does list their sizes, "
+            "give series.to_list()."
+        )
     if isinstance(data, pd.Series) and str(data.index.name).lower() == "size":
         raise InputError(
             "This Series is indexed by size, so it seems to count chains and not to list their "

@@ -11,6 +11,7 @@ from zoo.errors import InputError
 from zoo.processes.households.covariates import covariate
 from zoo.processes.households.kernel import MAX_SIZE
 from zoo.processes.households.law import first_cells
+from zoo.reading.cells import words
 from zoo.reading.study_table import TELLING_ROWS, StudyTable, Tabular
 
 MAX_ROWS = 100_000
@@ -44,8 +45,16 @@ def read_households(
     )
     clean = pd.DataFrame({"size": size, "infected": infected})
     clean["households"] = _counts(table, clean, covariates)
+    used = "size", "infected", "households", INDEX, *covariates
+    table.require_one_row_each(("household", "hh", "house", "home", "family"), used)
     counted = clean["households"].to_numpy() > 0
     if design == "index":
+        starts = [x for x in table.unused_counts(used) if {"index", "primary"} & {*words(x)}]
+        if starts and not table.find(INDEX) and (table.frame[starts[0]] <= infected).all():
+            raise InputError(
+                f"There is no column {INDEX} in {table.name}, but there is {starts[0]!r}, which "
+                f"would be ignored. To use it, rename it {INDEX}. Otherwise remove it."
+            )
         clean[INDEX] = _index_cases(table, infected, counted)
     elif table.find(INDEX):
         raise InputError(

@@ -15,6 +15,7 @@ from zoo.processes.individual.density_kernel import (
     CASES,
     FIRST,
     INFECTION,
+    PERIODS,
     RATES,
     UNTIL,
     Network,
@@ -102,6 +103,8 @@ def annealed_log_likelihood(
     rng: np.random.Generator,
 ) -> float:
     """The variance of the logarithm falls in proportion to the `effort`."""
+    if not (np.isfinite(theta).all() and theta.min() >= 0 and theta[PERIODS:RATES].min() > 0):
+        return -math.inf  # and a Gamma with no proper shape would be drawn for ever
     rows, people, cases = len(bounds), network[1].shape[2], int(clock[CASES])
     times, spare = np.zeros((rows, 3)), np.empty((4, 3))
     work = np.empty(people), np.empty((2, rows)), np.empty((2, rows)), spare

@@ -91,7 +91,7 @@ def individual(
     dims = dimension("person", people.names[: len(start)]), dimension("event", EVENTS)
     if len(people.hidden):
         times = hidden_times("times", len(start), *given.values(), *theta, dims=dims)
-        cases = data_variable("cases", 1.0 * (np.arange(len(start)) < people.cases))
+        cases = data_variable("cases", 1.0 * people.is_found)
         seen = times, given["bounds"], given["clock"]
         observed_variable("cases", Recorded(), *seen, value=cases, dims=dims[:1])
         claim(IndividualTimes, times, only=True)

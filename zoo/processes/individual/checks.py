@@ -18,6 +18,7 @@ from zoo.processes.individual.density_kernel import (
     EARLIEST,
     INFECTION,
     LAST,
+    ONSET,
     PERIODS,
     REMOVAL,
     SAME,
@@ -31,6 +32,7 @@ from zoo.reading.cells import words
 _DRAWS = 100
 _LEVEL = 0.005
 _PARTS, _FEWEST_IN_PART = 4, 4  # of the outbreak, and of infections
+_TOO_SOON = 0.25  # of the mean latent period
 _GAIN = 5.0  # in log-likelihood, that a further route must bring
 # Other columns may record what happened to a case, by which cases would seem to cluster.
 _SETTINGS = {"household", "hh", "house", "home", "family", "class", "classroom", "school", "ward"}
@@ -63,10 +65,15 @@ def _odd_periods(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem
     for period in range(int(family.clock[EARLIEST]), 2):
         mean, shape = (theta[:, PERIODS + 2 * period + i, None] for i in (0, 1))
         lengths = times[..., period + 1] - times[..., period]
-        below = special.gammainc(shape, lengths * shape / mean)
-        tails = 2 * people.cases * np.minimum(below, 1 - below)
-        if np.median(tails.min(axis=1)) > _LEVEL:
+        if period == 0 and (too_soon := _second_first_case(family, times, mean)):
+            found += too_soon
             continue
+        if np.median((tails := _tails(lengths, mean, shape)).min(axis=1)) > _LEVEL:
+            continue
+        # One wild period can drag the mean so far that all the others look odd.
+        middle = np.median(lengths, axis=1, keepdims=True)
+        if np.median((robust := _tails(lengths, middle, shape)).min(axis=1)) <= _LEVEL:
+            tails, mean = robust, middle
         blame = (tails <= _LEVEL).mean(axis=0)
         odd = np.argsort(-blame)[: min((blame > blame.max() / 2).sum(), _MOST_NAMED)]
         named = listed(
@@ -80,12 +87,38 @@ def _odd_periods(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem
             remedy += " If a case came from outside, give background=True."
         found.append(
             Problem(
-                f"The {('latent', 'infectious')[period]} period of {named} is far from the mean of "
+                f"The {('latent', 'infectious')[period]} period of {named} is far from the usual "
                 f"{np.median(mean):.3g}, which distorts its estimated mean and shape. {remedy}",
                 "data",
             )
         )
     return found
+
+
+def _tails(lengths: Floats, mean: Floats, shape: Floats) -> Floats:
+    """At most the chance that any of so many periods is as extreme as each."""
+    below = special.gammainc(shape, lengths * shape / mean)
+    return np.asarray(2 * lengths.shape[1] * np.minimum(below, 1 - below))
+
+
+def _second_first_case(family: Any, times: Floats, mean: Floats) -> list[Problem]:
+    """With no background, the second case must have been infected after the first one's onset."""
+    if family.has_background or family.people.cases < 2:
+        return []
+    onsets, latencies = times[..., ONSET], times[..., ONSET] - times[..., INFECTION]
+    first_two = np.sort(onsets, axis=1)[:, :2]
+    is_shortest = latencies.argmin(axis=1) == np.argsort(onsets, axis=1)[:, 1]
+    if np.mean(is_shortest & (np.diff(first_two) < _TOO_SOON * mean)[:, 0]) <= 0.5:
+        return []
+    named = listed(f"{family.people.names[i]!r:.60}" for i in np.argsort(onsets.mean(axis=0))[:2])
+    return [
+        Problem(
+            f"The first two cases, {named}, fell ill too close together for one to have infected "
+            "the other, but the model allows only one case from outside. That distorts the latent "
+            "period and the infectors. Give background=True.",
+            "data",
+        )
+    ]
 
 
 def _sudden_end(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem]:

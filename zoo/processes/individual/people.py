@@ -11,7 +11,16 @@ from zoo.data.dates import DAY, EPOCH, labels, show, to_label
 from zoo.data.events import Events
 from zoo.errors import InputError, whole_number
 from zoo.problem import listed
-from zoo.processes.individual.density_kernel import EARLIEST, INFECTION, ONSET, REMOVAL, UNTIL
+from zoo.processes.individual.density_kernel import (
+    EARLIEST,
+    INFECTION,
+    ONSET,
+    REMOVAL,
+    SEEN_AT,
+    UNTIL,
+)
+from zoo.processes.individual.lookalikes import refuse_lookalikes
+from zoo.reading.cells import words
 from zoo.reading.options import counted
 from zoo.reading.study_table import StudyTable
 
@@ -19,6 +28,9 @@ EVENTS = ("infection", "onset", "removal")
 MAX_PEOPLE, MAX_CASES = 5000, 2000
 _LAYOUT = "a row for each person, and dates under infection, onset or removal"
 _INSTEAD = "Count the cases by day and by group with zoo.read, and use models.particle or ode."
+_NAMING = {"id", "name", "patient", "participant", "subject"}
+_OF_A_NAME = _NAMING | {"person", "case", "full", "no", "number"}
+_AS_DIGITS = 1.5e7  # as in 15000101
 _MARGIN = 30  # days beyond the first and the last date, within which a case with none was infected
 
 
@@ -64,7 +76,13 @@ class People:
                 raise InputError(f"{name} is {given!r}. Give True or False.")
         table = StudyTable(data, "individual", _LAYOUT, MAX_PEOPLE, _INSTEAD)
         names = _names(table, population)
+        refuse_lookalikes(table)
         times, has, dated = _times(table)
+        if exact and dated:
+            raise InputError(
+                "Dates are read to the day, so they can't be exact. Leave out exact, or give each "
+                "time as a number of days, like 3.25."
+            )
         latent = bool(has[ONSET] if latent is None else latent)
         if not latent and has[INFECTION] and has[ONSET]:
             raise InputError(
@@ -91,7 +109,10 @@ class People:
         bounds = _bounds(times[:cases], rows, width, latent, end)
         if end < np.inf:
             bounds[cases:, column, 0] = end
-            bounds[:cases, column, 1] = np.minimum(bounds[:cases, column, 1], end)
+            is_waiting = _waiting(table, order[:cases], times[:cases], column) & (column > earliest)
+            own = bounds[:cases, column]
+            own[:, 1] = np.minimum(own[:, 1], end)
+            own[is_waiting] = end, np.inf
             if has[REMOVAL] and column < REMOVAL:
                 _bound_removals(table, order[:cases], bounds, end)
         last = end if end < np.inf else np.nanmax(times) + width
@@ -109,6 +130,11 @@ class People:
     @property
     def hidden(self) -> Integers:
         return hidden_people(self.bounds, int(self.clock[EARLIEST]))
+
+    @property
+    def is_found(self) -> Any:
+        """A traced contact may be a known case, and yet be found only after the data end."""
+        return self.bounds[:, int(self.clock[SEEN_AT]), 0] < self.clock[UNTIL]
 
     def in_order(self, values: Any, unlisted: Any) -> Any:
         """A column of the table for everybody."""
@@ -137,7 +163,11 @@ def hidden_people(bounds: Floats, earliest: int) -> Integers:
 
 def _names(table: StudyTable, population: int | None) -> list[str]:
     """By default a person goes by the number of their row."""
-    heading = next(filter(table.find, ("person", "id", "case_id")), None)
+    named = (x for x in table.frame if _NAMING & {*words(x)} and {*words(x)} <= _OF_A_NAME)
+    heading = next(filter(table.find, ("person", "id", "case_id")), None) or next(named, None)
+    table.notes += ["People go by the number of their row, since no column is called person."] * (
+        heading is None
+    )
     names: list[Any] = table.texts(heading) if heading else list(map(str, table.frame.index))
     table.refuse([x is None for x in names], lambda _: f"{heading} is blank", "Name everybody.")
     rows = dict(zip(reversed(names), reversed(table.frame.index), strict=True))
@@ -171,6 +201,15 @@ def _times(table: StudyTable) -> tuple[Floats, list[bool], bool]:
         if has[i] and (cells := table.column(name)).notna().any():
             kinds[name] = cells.dtype.kind == "M"
             times[:, i] = (cells - EPOCH) / DAY if kinds[name] else table.numbers(name, blanks=True)
+    if (
+        np.isfinite(times).any()
+        and np.nanmin(times) > _AS_DIGITS
+        and np.nanmax(times) < 2 * _AS_DIGITS
+    ):
+        raise InputError(
+            f"In {table.name}, {np.nanmin(times):.0f} looks like a date with no hyphens. Write "
+            "every date like 2020-03-31."
+        )
     if not kinds:
         raise InputError(f"Nobody in {table.name} has a date. Give each case at least one.")
     if len(set(kinds.values())) > 1:
@@ -226,7 +265,10 @@ def _cases(table: StudyTable, times: Floats, seen_at: int, end: float) -> tuple[
         "Add a column called case, with yes for each case whose dates are not known, and no for "
         "each person who escaped.",
     )
-    is_case = (is_dated | (said == 1) | (removed == 1)) & ~(times[:, : seen_at + 1] >= end).any(1)
+    # Somebody with no date of being found, and only later ones, may well have been found later.
+    is_later = (times[:, : seen_at + 1] >= end).any(axis=1)
+    is_later |= (times >= end).any(axis=1) & ~(times[:, seen_at:] < end).any(axis=1)
+    is_case = (is_dated | (said == 1) | (removed == 1)) & ~is_later
     times = np.where(is_case[:, None] & (times < end), times, np.nan)
     if not np.isfinite(times).any():
         raise InputError(f"No case has its {EVENTS[seen_at]} by until. Give a later one.")
@@ -252,6 +294,17 @@ def _bounds(times: Floats, rows: int, width: float, latent: bool, end: float) ->
     return bounds
 
 
+def _waiting(table: StudyTable, places: Integers, times: Floats, column: int) -> Any:
+    """Those who are known to be infected, and for whom the event in `column` is still to come."""
+    is_waiting = np.isfinite(times[:, :column]).any(axis=1) & np.isnan(times[:, column:]).all(
+        axis=1
+    )
+    for name in ("removed", "case") if column == ONSET else ("removed",):
+        if table.find(name):
+            is_waiting &= table.answers(name)[places] != 1
+    return is_waiting
+
+
 def _bound_removals(table: StudyTable, places: Integers, bounds: Floats, end: float) -> None:
     """A case with no removal by the end is still to be removed, unless `removed` says otherwise."""
     is_blank = table.column("removal").isna().to_numpy()
@@ -271,5 +324,10 @@ def notes_on(people: People) -> list[str]:
     if people.clock[UNTIL] == np.inf:
         notes.append("No until was given, so the outbreak is taken to be over.")
     else:
-        notes.append(f"A case is taken to be found at its {EVENTS[people.seen_at]}.")
+        last = people.clock[UNTIL] + people.origin - people.width
+        (day,) = labels([np.floor(last) if people.dated else last], people.dated)
+        notes.append(
+            f"Cases were looked for until {show(day)}, and each is taken to be found at its "
+            f"{EVENTS[people.seen_at]}."
+        )
     return notes

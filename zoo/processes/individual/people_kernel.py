@@ -37,7 +37,7 @@ from zoo.processes.individual.density_kernel import (
 type Work = tuple[Floats, Floats, Floats, Floats]
 
 NO_ANCHOR = 3
-_REDRAWS, _SWAPS = 0.7, 0.1  # as shares of the moves
+_EXCHANGES, _SWAPS, _REDRAWS = 0.05, 0.15, 0.7  # as cumulative shares of the moves
 
 
 @inlined
@@ -173,8 +173,24 @@ def _slide(
     new[INFECTION] = new[earliest]
     if not is_allowed(new, bounds, j, clock, is_pinned):
         return -math.inf
+    return _periods_ratio(new, old, theta, clock)
+
+
+@called
+def _take_over(
+    new: Floats, old: Floats, other: Floats, bounds: Floats, j: int, theta: Floats, clock: Floats
+) -> float:
+    """Person j takes another's infection and onset, and keeps their own removal."""
+    new[INFECTION], new[ONSET], new[REMOVAL] = other[INFECTION], other[ONSET], old[REMOVAL]
+    if not is_allowed(new, bounds, j, clock, new[INFECTION] == clock[FIRST]):
+        return -math.inf
+    return _periods_ratio(new, old, theta, clock)
+
+
+@inlined
+def _periods_ratio(new: Floats, old: Floats, theta: Floats, clock: Floats) -> float:
     ratio = 0.0
-    for period in range(earliest, 2):
+    for period in range(int(clock[EARLIEST]), 2):
         ratio += log_period(period, new[period + 1] - new[period], theta)
         ratio -= log_period(period, old[period + 1] - old[period], theta)
     return ratio
@@ -294,7 +310,15 @@ def move_people(
         k, index, choice = hidden[int(rng.random() * len(hidden))], -1, rng.random()
         copy(times[k], old)
         is_pinned = old[INFECTION] == clock[FIRST]
-        if choice < _SWAPS and clock[FIRST] > -math.inf:
+        if choice < _EXCHANGES:
+            # Of two first cases with one date, neither could come before the other by small steps.
+            if old[INFECTION] == start or old[INFECTION] >= until:
+                continue
+            index = index_case(times)
+            copy(times[index], old_index)
+            ratio = _take_over(new, old, old_index, bounds, k, theta, clock)
+            ratio += _take_over(new_index, old_index, old, bounds, index, theta, clock)
+        elif choice < _SWAPS and clock[FIRST] > -math.inf:
             # The time of the first infection is fixed, so another person can only take its place.
             if is_pinned:
                 continue

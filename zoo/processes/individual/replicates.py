@@ -101,7 +101,9 @@ def predicted_counts(family: Any, draws: Draws, rng: np.random.Generator) -> xr.
     edges, event = _edges(people), _counted(people)
     edges[0], seen = -np.inf, seen_counts(people)
     counts = np.array([np.histogram(x[:, event], edges)[0] for x in run_again(family, draws, rng)])
-    counts = rng.binomial(counts, seen["cases"].sum().item() / people.cases)
+    counts = rng.binomial(
+        counts, seen["cases"].sum().item() / max(people.is_found.sum(), seen["cases"].sum().item())
+    )
     return xr.Dataset({"cases": (("draw", "time"), counts)}, seen.coords)
 
 

@@ -15,7 +15,7 @@ from zoo.data.levels import some_of
 from zoo.errors import InputError
 from zoo.processes.individual.density_kernel import CONTACTS, DIFFERENT, DISTANCE, SAME, Network
 from zoo.processes.individual.people import People
-from zoo.reading.cells import fold
+from zoo.reading.cells import fold, words
 from zoo.reading.study_table import StudyTable
 
 MAX_ROUTES, MAX_CONTACTS = 20, 500_000
@@ -127,7 +127,7 @@ def by_label(text: str, people: People, kind: int) -> Route:
 def _by_distance(columns: tuple[str, ...], people: People) -> Route:
     if len(columns) != 2:
         raise InputError("Give the columns of two coordinates, as in 'distance x, y'.")
-    if any(fold(x) in ("lat", "latitude", "lon", "long", "lng", "longitude") for x in columns):
+    if any({"lat", "latitude", "lon", "long", "lng", "longitude"} & {*words(x)} for x in columns):
         raise InputError(
             "Degrees of latitude and longitude are not of one length. Give both in metres or "
             "kilometres, under other headings."
@@ -151,6 +151,12 @@ def _by_contacts(given: Any, source: Any, people: People) -> Route:
     table = StudyTable(source, "individual", layout, MAX_CONTACTS, instead)
     headings = [str(x) for x in table.frame if x != table.find("weight")]
     ends = headings if len(headings) == 2 else ["person", "contact"]
+    if any(table.column(x).dtype.kind == "f" and (table.column(x) % 1 > 0).any() for x in ends):
+        raise InputError(
+            "Names such as 1.10 would be read as numbers. Head them person and contact."
+        )
+    if unused := table.unused([*ends, "weight"]):
+        people.table.notes.append(f"Not used in {table.name}: {some_of(unused)}.")
     number = {name: i for i, name in enumerate(people.names)}
     names = [table.texts(x) for x in ends]
     for own in names:

@@ -147,10 +147,9 @@ class IndividualTimes(Step):
         best, highest = self._dispersed(point), -np.inf
         for _ in range(self._pilots):
             pilot, _ = self._swept(self._dispersed(point), self._shares, _PILOT_SWEEPS)
-            (hidden, bounds, network, clock), theta = self._data, self._target.scalars(pilot)
-            given = hidden, bounds, network, theta, clock, _PILOT_EFFORT, self.rng
-            with np.errstate(all="ignore"):
-                height = annealed_log_likelihood(*given) + self._target.log_prior(pilot)
+            with np.errstate(all="ignore"):  # it may have ended just outside a prior's bounds
+                given = *self._data[:3], self._target.scalars(pilot), self._data[3], _PILOT_EFFORT
+                height = annealed_log_likelihood(*given, self.rng) + self._target.log_prior(pilot)
             if height > highest:
                 best, highest = pilot, height
         return best
