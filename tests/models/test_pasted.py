@@ -47,9 +47,11 @@ def example(name, factory):
 
 def points_near_the_start(model):
     rng, start = np.random.default_rng(0), model.initial_point(random_seed=0)
+    # Individuals' times would leave the days that were recorded.
+    moved = {name for name, x in start.items() if x.dtype.kind == "f" and name != "times"}
     return [
         {
-            name: x * rng.uniform(0.99, 1.01, x.shape) if x.dtype.kind == "f" else x
+            name: x * rng.uniform(0.99, 1.01, x.shape) if name in moved else x
             for name, x in start.items()
         }
         for _ in range(2)

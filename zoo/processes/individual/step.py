@@ -66,7 +66,7 @@ class IndividualTimes(Step):
 
     Examples
     --------
-    >>> with models.individual(datasets.load("smallpox_abakaliki_1967")):
+    >>> with models.individual(datasets.load("smallpox_abakaliki_1967"), exact=False):
     ...     idata = pm.sample(step=zoo.steps.IndividualTimes(sweeps=5))
     """
 
