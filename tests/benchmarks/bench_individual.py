@@ -80,7 +80,7 @@ def beside_oesterle(fit):
 
 
 def scaling(repeats):
-    """Four in five of the people are cases at every size."""
+    """Nine in ten of the people are cases at every size."""
     for people in 200, 600, 2000:
         rng = np.random.default_rng(SEED)
         table, *_ = village(rng, people // 4, anywhere=0.4 / people, least=people // 2)
