@@ -126,6 +126,15 @@ def stands_alone(model: pm.Model, variable: Tensor, scalars: Sequence[Tensor]) -
     return uses == 1 and not free_ancestors(model, variable.owner.inputs)
 
 
+def sweepable(model: pm.Model, times: Tensor, scalars: Sequence[Tensor]) -> list[Tensor]:
+    """The free variables among these that compiled sweeps can move."""
+    return [
+        x
+        for x in model.free_RVs
+        if x is times or (x in scalars and stands_alone(model, x, scalars))
+    ]
+
+
 def observations_of(model: pm.Model, hidden: Tensor) -> list[Tensor]:
     """The zoo's observed variables that follow these hidden values."""
     ours = (x for x in model.observed_RVs if isinstance(x.owner.op, ObservedRV))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import itertools
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -137,9 +138,15 @@ class IndependentUnits(Study):
         return pd.RangeIndex(1, self._members.shape[1] + 1, name=self._unit)
 
 
-def batches(draws: Draws) -> list[Draws]:
+def batches(draws: Draws, size: int = _BATCH) -> list[Draws]:
     """A few at a time, so that an array over (draw, kind) stays small."""
-    return [draws.take(slice(i, i + _BATCH)) for i in range(0, draws.count, _BATCH)]
+    return [draws.take(slice(i, i + size)) for i in range(0, draws.count, size)]
+
+
+def band_labels(firsts: Sequence[int]) -> list[str]:
+    """Of whole numbers, from the first in each band: 1, 2-4 and 5+."""
+    pairs = itertools.pairwise(firsts)
+    return [*(f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in pairs), f"{firsts[-1]}+"]
 
 
 def some_draws(draws: Draws, most: int = _CHECKED_DRAWS) -> Draws:

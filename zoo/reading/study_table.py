@@ -120,6 +120,14 @@ class StudyTable:
                     "different ones already, remove that column.",
                 )
 
+    def ignored(self, name: str, heading: str, remedy: str = "") -> InputError:
+        """For a column that seems to be `name` under another heading."""
+        remedy = remedy or f"read it with zoo.read_table and {setting('columns', {name: heading})}"
+        return InputError(
+            f"There is no column {name!r} in {self.name}, but there is {heading!r}, which would be "
+            f"ignored. To use it, {remedy}. Otherwise remove it."
+        )
+
     def refuse(self, wrong: Any, fault: Callable[[int], str], remedy: str = "Mend it.") -> None:
         """Raise for the first row that is `wrong`. `fault` is given that row's position."""
         if np.any(wrong):
@@ -163,6 +171,10 @@ class StudyTable:
         found = np.array([np.nan if x is None else _ANSWERS.get(fold(x), -1) for x in texts])
         self.refuse(found < 0, lambda i: f"{name} is {texts[i]!r:.60}", "Write yes or no.")
         return found
+
+    def says_yes(self, name: str) -> list[bool]:
+        """For a column that may hold anything else too."""
+        return [x is not None and _ANSWERS.get(fold(x)) == 1 for x in self.texts(name)]
 
     def texts(self, name: str) -> list[str | None]:
         """Each cell as a label, or None if it is blank."""

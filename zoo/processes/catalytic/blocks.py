@@ -26,6 +26,7 @@ from zoo.observation.survey import Survey
 from zoo.processes.catalytic.family import OBSERVED, CatalyticFamily, Positives
 from zoo.processes.catalytic.prevalence import Rates
 from zoo.processes.catalytic.tables import read_survey
+from zoo.processes.study import band_labels
 
 MOST_BREAKS = 30
 _FORCE, _WANING = "LogNormal(-3, 1.5)", "LogNormal(-4, 1.5)"
@@ -113,10 +114,9 @@ def _band_labels(starts: Floats) -> list[str]:
     """In completed years, as in 0-4, 5-14 and 15+. A constant force has none."""
     if len(starts) == 1:
         return []
-    pairs = list(itertools.pairwise(starts))
     if (starts % 1).any():
-        return [*(f"{a:g} to <{b:g}" for a, b in pairs), f"{starts[-1]:g}+"]
-    return [*(f"{a:g}" if b == a + 1 else f"{a:g}-{b - 1:g}" for a, b in pairs), f"{starts[-1]:g}+"]
+        return [*(f"{a:g} to <{b:g}" for a, b in itertools.pairwise(starts)), f"{starts[-1]:g}+"]
+    return band_labels(starts.astype(int).tolist())
 
 
 def _rate(name: str, given: Any) -> Any:

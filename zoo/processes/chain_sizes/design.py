@@ -1,7 +1,6 @@
 """Which chains a study would record, and how far it would follow them."""
 
 import functools
-import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ import pandas as pd
 from zoo.arrays import Floats, Integers
 from zoo.processes.chain_sizes.sizes import Process, Tails
 from zoo.processes.chain_sizes.tables import COLUMNS, LARGEST
+from zoo.processes.study import band_labels
 
 _CLASSES = (1, 2, 3, 4, 5, 7, *(x * 10**power for power in range(1, 7) for x in (1, 2, 5)))
 _FOLLOWED_TO = 1000  # cases, at least, after which a simulated chain is left unfinished
@@ -72,9 +72,7 @@ class Design:
 
     @property
     def labels(self) -> list[str]:
-        firsts = self.classes.tolist()
-        pairs = itertools.pairwise(firsts)
-        return [*(f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in pairs), f"{firsts[-1]}+"]
+        return band_labels(self.classes.tolist())
 
     @property
     def counts(self) -> Floats:

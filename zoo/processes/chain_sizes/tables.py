@@ -7,7 +7,7 @@ import pandas as pd
 
 from zoo.errors import InputError
 from zoo.reading.cells import words
-from zoo.reading.options import listing, setting
+from zoo.reading.options import listing
 from zoo.reading.study_table import StudyTable, require_few_rows
 
 MOST_ROWS = 200_000
@@ -112,17 +112,10 @@ def _refuse_lookalikes(table: StudyTable) -> None:
     endings = [x for x in table.unused(COLUMNS) if _OF_ENDING & set(words(x))]
     starts = [x for x in table.unused_counts(COLUMNS) if _OF_STARTING & set(words(x))]
     if endings and not table.find("finished"):
-        name, heading = "finished", endings[0]
         remedy = "add a column finished, with yes for each chain that has ended, or else no"
-    elif starts and not table.find("index_cases"):
-        name, heading = "index_cases", starts[0]
-        remedy = f"read it with zoo.read_table and {setting('columns', {name: heading})}"
-    else:
-        return
-    raise InputError(
-        f"There is no column {name!r} in {table.name}, but there is {heading!r}, which would be "
-        f"ignored. To use it, {remedy}. Otherwise remove it."
-    )
+        raise table.ignored("finished", endings[0], remedy)
+    if starts and not table.find("index_cases"):
+        raise table.ignored("index_cases", starts[0])
 
 
 def _require_within_limits(clean: pd.DataFrame, name: str) -> None:

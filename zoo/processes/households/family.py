@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from zoo.processes.households.checks import household_problems
 from zoo.processes.households.covariates import Effect
 from zoo.processes.households.law import FinalSizes, drawn_counts
 from zoo.processes.households.tables import INDEX, Kinds
-from zoo.processes.study import IndependentUnits, some_draws
+from zoo.processes.study import IndependentUnits, batches, some_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,9 +93,8 @@ class HouseholdFamily(IndependentUnits):
         """The draws of each parameter, even of one that is fixed."""
         return dict(zip(self._names, self._values(draws), strict=True))
 
-    def _batches(self, draws: Draws) -> Iterator[Draws]:
-        step = max(_AT_ONCE // len(self.kinds.counts), 1)
-        return (draws.take(slice(i, i + step)) for i in range(0, draws.count, step))
+    def _batches(self, draws: Draws) -> list[Draws]:
+        return batches(draws, max(_AT_ONCE // len(self.kinds.counts), 1))
 
     def log_chances(self, draws: Draws) -> Floats:
         community, home = self._forces(draws)
@@ -112,8 +111,8 @@ class HouseholdFamily(IndependentUnits):
 
     def drawn(self, draws: Draws, rng: np.random.Generator) -> Integers:
         """The households of a new study, over (draw, outcome)."""
-        batches = self._batches(draws)
-        return np.concatenate([self._drawn_cells(x, rng) @ self._to_outcomes for x in batches])
+        parts = self._batches(draws)
+        return np.concatenate([self._drawn_cells(x, rng) @ self._to_outcomes for x in parts])
 
     def _labelled(self, counts: Integers, *dims: str) -> xr.Dataset:
         labels = [f"{j} of {size}" for j, size in zip(self.infected, self.sizes, strict=True)]

@@ -51,10 +51,7 @@ def read_households(
     if design == "index":
         starts = [x for x in table.unused_counts(used) if {"index", "primary"} & {*words(x)}]
         if starts and not table.find(INDEX) and (table.frame[starts[0]] <= infected).all():
-            raise InputError(
-                f"There is no column {INDEX} in {table.name}, but there is {starts[0]!r}, which "
-                f"would be ignored. To use it, rename it {INDEX}. Otherwise remove it."
-            )
+            raise table.ignored(INDEX, starts[0], f"rename it {INDEX}")
         clean[INDEX] = _index_cases(table, infected, counted)
     elif table.find(INDEX):
         raise InputError(

@@ -1,8 +1,6 @@
 """Columns of a table of people that would change the answer, were they under the right heading."""
 
-from zoo.errors import InputError
-from zoo.reading.cells import fold, words
-from zoo.reading.options import setting
+from zoo.reading.cells import words
 from zoo.reading.study_table import StudyTable
 
 _OF_TIMES = {
@@ -12,7 +10,6 @@ _OF_TIMES = {
 }
 _OF_A_TIME = {"date", "day", "time"}
 _OF_A_CASE = {"ill", "sick", "infected", "positive", "confirmed"}
-_YES = {"yes", "y", "true", "1"}
 
 
 def refuse_lookalikes(table: StudyTable) -> None:
@@ -22,9 +19,9 @@ def refuse_lookalikes(table: StudyTable) -> None:
         said, kind = set(words(heading)), table.frame[heading].dtype.kind
         if kind == "M" or (kind == "f" and said & _OF_A_TIME):
             for name in (x for x, hints in _OF_TIMES.items() if said & hints and not table.find(x)):
-                raise _ignored(table, name, heading)
+                raise table.ignored(name, heading)
         elif said & {"immune", *_OF_A_CASE}:
-            is_yes = [x is not None and fold(x) in _YES for x in table.texts(heading)]
+            is_yes = table.says_yes(heading)
             if "immune" in said:
                 table.refuse(
                     is_yes & is_undated,
@@ -32,12 +29,4 @@ def refuse_lookalikes(table: StudyTable) -> None:
                     "Leave out those who could not be infected.",
                 )
             elif not table.find("case") and (is_yes & is_undated).any():
-                raise _ignored(table, "case", heading)
-
-
-def _ignored(table: StudyTable, name: str, heading: str) -> InputError:
-    return InputError(
-        f"There is no column {name!r} in {table.name}, but there is {heading!r}, which would be "
-        f"ignored. To use it, read the table with zoo.read_table and "
-        f"{setting('columns', {name: heading})}. Otherwise remove it."
-    )
+                raise table.ignored("case", heading)

@@ -25,7 +25,7 @@ from zoo.counts import limited
 from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.sweeps import Point
-from zoo.inference.swept import LOGS, SweptScalars, observations_of, stands_alone
+from zoo.inference.swept import LOGS, SweptScalars, observations_of, sweepable
 from zoo.processes.individual.annealing_kernel import annealed_log_likelihood
 from zoo.processes.individual.density_kernel import EARLIEST, PERIODS, RATES
 from zoo.processes.individual.law import ARRAYS, Transmission, arrays_of
@@ -183,10 +183,7 @@ def shares_of_sweeps(has_hidden: bool, free: Any) -> Floats:
 
 def swept_variables(model: pm.Model, times: Tensor) -> list[Tensor]:
     """The free variables that the sweeps can move, any hidden times among them."""
-    theta = times.owner.inputs[2 + ARRAYS : -1]
-    return [
-        x for x in model.free_RVs if x is times or (x in theta and stands_alone(model, x, theta))
-    ]
+    return sweepable(model, times, times.owner.inputs[2 + ARRAYS : -1])
 
 
 def _times_in(model: pm.Model) -> Tensor:

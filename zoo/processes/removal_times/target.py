@@ -10,7 +10,7 @@ from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference.sweeps import Point
-from zoo.inference.swept import SweptScalars, free_ancestors, observations_of, stands_alone
+from zoo.inference.swept import SweptScalars, free_ancestors, observations_of, sweepable
 from zoo.processes.removal_times.infection_law import possible_times
 from zoo.processes.removal_times.sweep_kernel import LEAD
 
@@ -44,8 +44,4 @@ class SweepDensity(SweptScalars):
 def swept_variables(model: pm.Model, times: Tensor) -> list[Tensor]:
     """The free variables that the sweeps can move, the infection times among them."""
     scalars = times.owner.inputs[2:5]
-    return [
-        x
-        for x in model.free_RVs
-        if x is times or (x in scalars and stands_alone(model, x, scalars))
-    ]
+    return sweepable(model, times, scalars)
