@@ -49,10 +49,10 @@ FIGURES = {
     "Members of": "processes.households.kernel MAX_SIZE",
     "`households`": "processes.households.tables MAX_ROWS MAX_HOUSEHOLDS MAX_KINDS",
     "Ratios for": "processes.households.covariates MAX_RATIOS",
-    "One chain": "processes.chain_sizes.tables LARGEST MOST_INDEX_CASES",
-    "`chain_sizes`": "processes.chain_sizes.tables MOST_ROWS MOST_CHAINS MOST_KINDS",
-    "`catalytic`": "processes.catalytic.tables MOST_ROWS MOST_TESTED MOST_AGES; "
-    "processes.catalytic.blocks MOST_BREAKS",
+    "One chain": "processes.chain_sizes.tables LARGEST MAX_INDEX_CASES",
+    "`chain_sizes`": "processes.chain_sizes.tables MAX_ROWS MAX_CHAINS MAX_KINDS",
+    "`catalytic`": "processes.catalytic.tables MAX_ROWS MAX_TESTED MAX_AGES; "
+    "processes.catalytic.blocks MAX_BREAKS",
     "`individual`": "processes.individual.people MAX_PEOPLE MAX_CASES; "
     "processes.individual.routes MAX_ROUTES MAX_CONTACTS",
     "The text": "dynamics.expressions _MAX_LENGTH",
@@ -89,7 +89,7 @@ FIGURES = {
     "The search for a peak": "results.quantities _MAX_ROWS",
     "Estimates or": "plots.sensitivity MAX_ESTIMATES",
     "Units of time": "data.timeline MAX_SPANS",
-    "A calibration": "counts runs; evaluation.calibration.simulating _MOST_TRIES",
+    "A calibration": "counts runs; evaluation.calibration.simulating _MAX_TRIES",
     "A hub": "evaluation.hub_tasks MAX_BYTES",
     "`times`": "counts MAX_TIMES",
     "The result": "simulation.inputs MAX_BYTES",

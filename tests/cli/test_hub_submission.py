@@ -22,7 +22,7 @@ WEEKS = pd.date_range(end="2024-02-24", periods=12, freq="7D")
 @pytest.fixture(autouse=True)
 def few_pictures(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(forecast_report, "MOST_DRAWN", 1)
+    monkeypatch.setattr(forecast_report, "MAX_DRAWN", 1)
     monkeypatch.setattr(forecast_report, "_IN_OVERVIEW", 1)
 
 

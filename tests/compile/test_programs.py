@@ -18,7 +18,7 @@ from zoo.compile.function import CompiledFunction
 from zoo.compile.graphs import UNCOMPILED, data_behind
 from zoo.compile.layout import Layout
 from zoo.compile.prepared import Prepared, prepared
-from zoo.compile.program import MOST_WORK, interpreter
+from zoo.compile.program import MAX_WORK, interpreter
 
 DATA = np.random.default_rng(0).normal(size=(4, 6))
 NAMES = """exp log sqrt abs floor sin cos tanh sigmoid softplus log1mexp log1p expm1 gammaln psi erf
@@ -114,7 +114,7 @@ DECLINED = {
     "single precision": lambda x: x.astype("float32"),
     "complex numbers": lambda x: abs(x * 1j),
     "a matrix's inverse": lambda x: pt.linalg.inv(pt.diag(x)),
-    "too much work": lambda x: (x[:, None] * np.arange(float(MOST_WORK))).sum(),
+    "too much work": lambda x: (x[:, None] * np.arange(float(MAX_WORK))).sum(),
 }
 
 

@@ -12,7 +12,7 @@ from zoo.building.attaching import family_of
 from zoo.building.draws import Draws
 from zoo.cli.main import main
 from zoo.cli.study_data import takes_table
-from zoo.processes.study import MOST_TERMS
+from zoo.processes.study import MAX_TERMS
 
 SURVEY = pd.DataFrame({"age": [2.5, 8, 20], "positive": [13, 33, 52], "tested": 60})
 CHAINS = pd.DataFrame({"size": [1, 2, 3, 5, 12], "chains": [60, 9, 4, 2, 1]})
@@ -23,7 +23,7 @@ def test_the_terms_add_up_to_the_likelihood_even_in_folds(times):
     table = SURVEY.assign(positive=times * SURVEY["positive"], tested=times * 60)
     family, force = family_of(models.catalytic(table)), np.linspace(0.05, 0.2, 600)
     terms = family.log_likelihood(Draws({"force": force}, 600), None)
-    assert terms.shape == (600, min(180 * times, MOST_TERMS))
+    assert terms.shape == (600, min(180 * times, MAX_TERMS))
     assert family.likelihood_index.name == ("person" if times == 1 else "fold")
     chances = -np.expm1(-np.outer(force, table["age"]))
     exact = stats.binom.logpmf(table["positive"], 60 * times, chances).sum(axis=1)

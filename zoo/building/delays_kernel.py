@@ -14,7 +14,7 @@ from zoo.compile.jit import kernel
 
 GAMMA, LOGNORMAL, WEIBULL = 0, 1, 2
 _STEP = 1e-5  # of the logarithm of the sd
-_MOST_TERMS = 5000
+_MAX_TERMS = 5000
 
 
 @kernel
@@ -28,7 +28,7 @@ def _gamma_tails(shape: float, log_gamma: float, z: float) -> tuple[float, float
     front = math.exp(shape * math.log(z) - z - log_gamma)
     if z < shape + 1:
         term = total = 1 / shape
-        for n in range(1, _MOST_TERMS):
+        for n in range(1, _MAX_TERMS):
             term *= z / (shape + n)
             total += term
             if term < 1e-16 * total:
@@ -36,7 +36,7 @@ def _gamma_tails(shape: float, log_gamma: float, z: float) -> tuple[float, float
         return front * total, 1 - front * total, front
     base = z + 1 - shape
     term = total = ratio = 1 / base
-    for n in range(1, _MOST_TERMS):
+    for n in range(1, _MAX_TERMS):
         base += 2
         ratio = 1 / (base + n * (shape - n) * ratio)
         term *= base * ratio - 1

@@ -19,7 +19,7 @@ from zoo.evaluation.backtests.backtesting import backtest
 from zoo.evaluation.backtests.days import is_revised, scorable
 from zoo.problem import listed
 
-FEWEST_ROWS = 8  # with counts, up to an origin
+MIN_ROWS = 8  # with counts, up to an origin
 _LOW_COVERAGE = 0.7  # of 90% intervals
 
 
@@ -96,7 +96,7 @@ def recent_record(
         versions = ", as they stood then," * is_revised(data)
         return Record(
             reason="The series is too short to try the method at an earlier date. That needs "
-            f"{FEWEST_ROWS} rows{versions} and {ahead} complete ones after them."
+            f"{MIN_ROWS} rows{versions} and {ahead} complete ones after them."
         )
     cautions: list[str] = []
     if len(origins) < count:
@@ -115,7 +115,7 @@ def recent_origins(data: Outbreak | Panel, ahead: int, count: int) -> list[Any]:
     """The latest that have a whole horizon after them, a horizon apart if there is room."""
     rows = as_rows(data)
     times, is_complete = rows.frame.index, scorable(data).notna().any(axis=1).to_numpy()
-    enough = rows.frame.notna().any(axis=1).to_numpy().cumsum() >= FEWEST_ROWS
+    enough = rows.frame.notna().any(axis=1).to_numpy().cumsum() >= MIN_ROWS
     days = times[:-ahead][enough[:-ahead] & is_complete[ahead:]]
     if len(days) and (revisions := rows.revisions) is not None:
         # Each is as long after its last row as today is, and soon after some report.

@@ -34,7 +34,7 @@ FILES = (
     "forecast.csv", "forecast.nc", "forecast.png", "scores.csv", "backtest.png", "report.html",
     _HISTORY,
 )  # fmt: skip
-MOST_DRAWN = 100  # series that get a picture of their own
+MAX_DRAWN = 100  # series that get a picture of their own
 _IN_OVERVIEW, _IN_BACKTEST = 12, 4  # the largest places
 
 
@@ -157,7 +157,7 @@ class Report:
             plots["backtest"], by_horizon = png(self._past_forecasts(table)), scores.summary(table)
         for name, plot in plots.items():
             write_whole(run.path(f"{name}.png"), plot)
-        drawn = self.outlooks[:MOST_DRAWN] if count > 1 else []
+        drawn = self.outlooks[:MAX_DRAWN] if count > 1 else []
         pictures = {x: png(_place_figure(x.series), dpi=100) for x in drawn}
         page = render_page(
             "forecast.html", report=self, plots=plots, pictures=pictures, by_horizon=by_horizon

@@ -11,7 +11,7 @@ from zoo.data.reporting_days import is_daily
 from zoo.plots.forecast import Series
 
 COURSES = ("likely higher", "no clear change", "likely lower", "no recent complete count")
-_LIKELY, _MOST_SHOWN = 0.75, 4
+_LIKELY, _MAX_SHOWN = 0.75, 4
 
 
 class Outlook:
@@ -37,7 +37,7 @@ class Outlook:
         self.latest = float(sums.iloc[-1]) if len(sums) else np.nan
         self._is_short = self.since is not None and self.since not in complete.index
         spans = len(times) // rows
-        ends = rows * np.unique(np.linspace(1, spans, _MOST_SHOWN).round().astype(int))
+        ends = rows * np.unique(np.linspace(1, spans, _MAX_SHOWN).round().astype(int))
         ahead = {times[x - 1]: series.draws[:, x - rows : x].sum(axis=1) for x in ends}
         self.cells = {time: self._cell(draws) for time, draws in ahead.items()}
         self.until, final = list(ahead.items())[-1]

@@ -16,7 +16,7 @@ from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.errors import InputError, require_known, warn
 from zoo.files import write_csv, write_whole
 from zoo.plots.estimates import number
-from zoo.plots.ranking import MOST_BARS, SCORE_NAMES, plot_ranking
+from zoo.plots.ranking import MAX_BARS, SCORE_NAMES, plot_ranking
 from zoo.plots.style import Look, new_figure, panels_in, plain
 from zoo.reading.options import counted
 from zoo.scores.hub_files import hub_files
@@ -145,7 +145,7 @@ def _write(
 
 def _plot(rankings: list[_Ranking]) -> bytes:
     plt.switch_backend("agg")
-    heights = [1.6 + 0.27 * min(len(x.table), MOST_BARS) for x in rankings]
+    heights = [1.6 + 0.27 * min(len(x.table), MAX_BARS) for x in rankings]
     figure = new_figure(sum(heights))
     parts = figure.subfigures(len(rankings), squeeze=False, height_ratios=heights)
     for part, ranking in zip(parts.flat, rankings, strict=True):

@@ -24,7 +24,7 @@ from zoo.errors import InputError, ZooWarning
 from zoo.parallel.jobs import Job, describe, pass_on_warnings, run_jobs
 from zoo.parallel.worker import Outcome
 
-MOST_DRAWN = 300  # places that get a picture of their own
+MAX_DRAWN = 300  # places that get a picture of their own
 _OF_DEATHS = "{}: deaths"  # the name of a place's second fit
 
 
@@ -106,7 +106,7 @@ class SituationJob:
             column=question.column,
             recent=rows.frame.index[last_rows(rows, question.spans.recent)],
             horizon=question.horizon,
-            drawn=sum(not x.reason for x in places) <= MOST_DRAWN,
+            drawn=sum(not x.reason for x in places) <= MAX_DRAWN,
         )
         renewal = functools.partial(catalogue.find_factory("renewal"), **question.keywords)
         for place in places:

@@ -20,7 +20,7 @@ from zoo.results.checks.lulls import Lull, lull_in, lulls_by_group
 
 TOTAL = "All places"
 #: With fewer recent cases, Rt's sd is over 30% of its mean (Cori et al. 2013).
-FEWEST_CASES = 11
+MIN_CASES = 11
 _NOTABLE = 0.05  # of the recent cases of all places
 # Each of these spans is the longest of so many days, generation times and rows.
 _FITTED, _COUNTED, _SINCE_FIRST = (120, 8, 26), (28, 2, 2), (7, 1, 3)
@@ -133,10 +133,10 @@ def _place(name: str, label: Label | None, data: Outbreak, column: str, spans: S
     lately = _lately(data, column, spans)
     if lately.isna().all():
         return Place(name, label, data, reason=f"It has no counts for the last {within}.")
-    if lately.sum() < FEWEST_CASES:
+    if lately.sum() < MIN_CASES:
         reason = (
             f"Too few cases: {lately.sum():g} reported in the last {within}, where Rt needs "
-            f"{FEWEST_CASES}."
+            f"{MIN_CASES}."
         )
         return Place(name, label, data, reason=reason)
     if has_revisions(data, column):

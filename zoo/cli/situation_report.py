@@ -16,7 +16,7 @@ from zoo.cli.real_time import days_in_words, generation_time_in_words
 from zoo.cli.results_folder import Run
 from zoo.cli.situation_figures import overview_figure
 from zoo.cli.situation_findings import Found
-from zoo.cli.situation_places import FEWEST_CASES, Place, Spans, last_rows, rows_in_words
+from zoo.cli.situation_places import MIN_CASES, Place, Spans, last_rows, rows_in_words
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
@@ -25,7 +25,7 @@ from zoo.files import write_csv, write_whole
 _OVER_TIME = ("rt", "nowcast", "forecast")
 _TABLES = ("situation", *_OVER_TIME, "problems")
 FILES = (*(f"{x}.csv" for x in _TABLES), "overview.png", "report.html")
-_MOST_PLOTTED = 100  # places in the overview's picture
+_MAX_PLOTTED = 100  # places in the overview's picture
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ class Report:
         said.append(f"The share of cases that is ever reported is steady. Rt is dated {dating}.")
         said.append(
             f"Each place is fitted alone, on the last {rows_in_words(rows, question.spans.fitted)} "
-            f"or from its first case in them. It needs {FEWEST_CASES} cases in the last "
+            f"or from its first case in them. It needs {MIN_CASES} cases in the last "
             f"{rows_in_words(rows, question.spans.counted)}."
             + " Reports may follow the day of the week."
             * bool(reporting.get("weekday"))
@@ -213,7 +213,7 @@ class Report:
         write_csv(listing, run.path("problems.csv"))
         estimated, overview = self.table[self.table["trend"] != words.NOT_ESTIMATED], b""
         if len(estimated) > 1:
-            shown = estimated.head(_MOST_PLOTTED)
+            shown = estimated.head(_MAX_PLOTTED)
             overview = png(overview_figure(shown, [words.TRENDS[x].colour for x in shown["trend"]]))
             write_whole(run.path("overview.png"), overview)
         page = render_page("situation.html", report=self, overview=overview, trends=words.TRENDS)

@@ -12,7 +12,7 @@ from zoo.plots.style import COLOURS
 from zoo.problem import listed
 
 NOT_ESTIMATED = "not estimated"
-_MOST_NAMED = 8
+_MAX_NAMED = 8
 
 
 class Trend(NamedTuple):
@@ -126,7 +126,7 @@ def places_in_words(
     for trend in order:
         if names := list(trends.index[trends == trend]):
             count = f"{len(names)} of {len(trends)} places"
-            if len(names) > _MOST_NAMED:
-                names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
+            if len(names) > _MAX_NAMED:
+                names[_MAX_NAMED - 1 :] = [f"{len(names) - _MAX_NAMED + 1} more"]
             said.append(f"{trend.capitalize()} in {count}: {listed(names)}.")
     return said

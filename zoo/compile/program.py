@@ -19,7 +19,7 @@ from zoo.compile.jit import callback
 from zoo.compile.pointers import ROUTINE
 
 #: The numbers that one run may compute. Past this, compiling the graph soon repays its cost.
-MOST_WORK = 300_000
+MAX_WORK = 300_000
 ZERO = -1  # the address of that constant
 
 
@@ -48,7 +48,7 @@ class Program:
         return np.arange(start, self._highest).reshape(shape)
 
     def _check_size(self) -> None:
-        if self._highest - self._lowest + len(self._rows) > MOST_WORK:
+        if self._highest - self._lowest + len(self._rows) > MAX_WORK:
             raise Unsupported
 
     def words(self, values: Any) -> int:

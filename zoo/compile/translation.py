@@ -24,7 +24,7 @@ from zoo.compile import program_kernel as machine
 from zoo.compile.entries import entry
 from zoo.compile.graphs import nodes, performed, substituted
 from zoo.compile.ops import KernelOp, Tensor
-from zoo.compile.program import MOST_WORK, ZERO, Program, Unsupported
+from zoo.compile.program import MAX_WORK, ZERO, Program, Unsupported
 
 _DIRECT = {
     "Sub": machine.SUBTRACT,
@@ -147,7 +147,7 @@ class _Translation:
         if rule and _is_kernel(node):
             rule(node)
         elif rule:
-            if any(np.size(x) > MOST_WORK for x in results):
+            if any(np.size(x) > MAX_WORK for x in results):
                 raise Unsupported
             found = rule(node)
             found = found if isinstance(found, list) else [found]

@@ -21,7 +21,7 @@ type Mask = NDArray[np.bool]
 
 #: The labels that stand for every level, unless a level has one of them.
 EVERYBODY = ("all", "total", "all ages")
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 _YEARS = r"(?: ?(?:years?|yrs?|y))?"
 _CLOSED = re.compile(rf"(\d+)(?: ?(?:-|\N{{EN DASH}}|to|_) ?(\d+))?{_YEARS}")
 _OPEN = re.compile(
@@ -55,8 +55,8 @@ def indexed(name: str, label: Label) -> str:
 def some_of(labels: Iterable[Label]) -> str:
     """Labels for a message, of which only the first few are named."""
     shown = [repr(x) for x in labels]
-    if len(shown) > _MOST_NAMED:
-        shown[_MOST_NAMED - 1 :] = [f"{len(shown) - _MOST_NAMED + 1:,} more"]
+    if len(shown) > _MAX_NAMED:
+        shown[_MAX_NAMED - 1 :] = [f"{len(shown) - _MAX_NAMED + 1:,} more"]
     return listed(shown)
 
 

@@ -17,7 +17,7 @@ MIN_ESS = 400
 # Among hundreds of hidden values, some pass 1.01 by chance alone.
 _MAX_R_HAT_OF_MANY = 1.05
 _ELEMENTS_CHECKED = 50
-_MOST_AT_FULL_DEPTH = 0.01  # a share of the draws
+_MAX_AT_FULL_DEPTH = 0.01  # a share of the draws
 _MIN_ENERGY_FRACTION = 0.3  # Betancourt (2016)
 _RESHAPE = "give tighter priors to the parameters that the data say least about, or fix one"
 
@@ -79,7 +79,7 @@ class Convergence:
 
     @property
     def paths_cut_short(self) -> bool:
-        return self.at_full_depth > _MOST_AT_FULL_DEPTH * self.total
+        return self.at_full_depth > _MAX_AT_FULL_DEPTH * self.total
 
     @property
     def energy_too_low(self) -> bool:

@@ -17,8 +17,8 @@ from zoo.inference.sweeps import Point
 
 METROPOLIS_STEPS = {step.name: step for step in (RandomWalk, AdaptiveMetropolis)}
 # A pilot goes on, in stretches of this many draws, until it is worth enough independent ones.
-_STRETCH, _MOST_STRETCHES, _ENOUGH = 400, 5, 200
-_FEWEST_SWEEPS, _MOST_SWEEPS = 10, 400
+_STRETCH, _MAX_STRETCHES, _ENOUGH = 400, 5, 200
+_MIN_SWEEPS, _MAX_SWEEPS = 10, 400
 # Draws this share of an autocorrelation time apart are each worth about 0.3 independent ones.
 _SPACING = 0.3
 
@@ -28,9 +28,9 @@ def metropolis_plan(model: pm.Model, sampler: str, chains: int, rng: np.random.G
     step = METROPOLIS_STEPS[sampler](model=model, rng=rng.spawn(1)[0])
     visited, worth = _pilot(step)
     needed = _SPACING * len(visited) / max(worth, 1)
-    step.sweeps = int(np.clip(np.ceil(needed), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    step.sweeps = int(np.clip(np.ceil(needed), _MIN_SWEEPS, _MAX_SWEEPS))
     # Chains start at the main mode, so tuning has little to do.
-    step.tuning_sweeps = max(step.sweeps // 4, _FEWEST_SWEEPS)
+    step.tuning_sweeps = max(step.sweeps // 4, _MIN_SWEEPS)
     starts = [step.target.unflatten(step.scattered(step.point, rng)) for _ in range(chains)]
     return Plan([step], starts, unvisited_modes(step.modes, visited))
 
@@ -48,7 +48,7 @@ def missed_modes(steps: Sequence[Any], points: Sequence[Point]) -> list[str]:
 def _pilot(step: NormalProposals) -> tuple[Floats, float]:
     """A run from the mode, and its effective sample size in the slowest coordinate."""
     runs = [step.modes[0].position[None]]
-    for _ in range(_MOST_STRETCHES):
+    for _ in range(_MAX_STRETCHES):
         for _ in range(_STRETCH):
             runs.append(step.run(step.target.unflatten(runs[-1][-1]), step.sweeps)[0])
         visited = np.vstack(runs[_STRETCH // 4 :])

@@ -12,7 +12,7 @@ from scipy import special
 
 from zoo.arrays import Floats
 
-_FEWEST_DRAWS = 4
+_MIN_DRAWS = 4
 
 
 def _key(draws: Floats) -> tuple[object, ...]:
@@ -23,14 +23,14 @@ def _key(draws: Floats) -> tuple[object, ...]:
 @cachetools.cached(cachetools.LRUCache(1024), _key, threading.Lock())  # type: ignore[untyped-decorator]
 def diagnostics(draws: Floats) -> tuple[float, float, float]:
     """Bulk ESS, tail ESS and R-hat of draws over (chain, draw); NaN where they have no meaning."""
-    if draws.shape[1] < _FEWEST_DRAWS or not np.isfinite(draws).all() or np.ptp(draws) == 0:
+    if draws.shape[1] < _MIN_DRAWS or not np.isfinite(draws).all() or np.ptp(draws) == 0:
         return np.nan, np.nan, np.nan
     halves = _split(draws)
     with np.errstate(divide="ignore", invalid="ignore"):  # a chain that never moved
         scores = _normal_scores(halves)
         bulk, tail = _ess(scores), min(_ess(halves <= x) for x in np.quantile(draws, [0.05, 0.95]))
         if len(draws) == 1:  # R-hat takes its halves for chains
-            if halves.shape[1] < _FEWEST_DRAWS:
+            if halves.shape[1] < _MIN_DRAWS:
                 return bulk, tail, np.nan
             halves = _split(halves)
             scores = _normal_scores(halves)

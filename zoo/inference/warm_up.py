@@ -46,7 +46,7 @@ _FEW, _TUNE_FOR_FEW, _TUNE_FOR_EACH_MORE, _TUNE_WITH_CURVES = 12, 350, 25, 500
 _STRAIGHTENING_PILOT, _WHITENING_PILOTS, _LEARNT_FROM = 0.7, (0.25, 0.35), 0.6
 _SHORTEST_PILOT, _DRAWS_FOR_EACH_UNKNOWN = 20, 50
 # Chains that disagree by more may be in different modes, which starting afresh would hide.
-_MOST_PILOT_R_HAT = 1.1
+_MAX_PILOT_R_HAT = 1.1
 
 
 class WarmedUp:
@@ -110,7 +110,7 @@ class WarmedUp:
         ):
             return None
         chains = self._sample(None, pilot, options)[0]
-        if all(diagnostics(x)[2] < _MOST_PILOT_R_HAT for x in chains.transpose(2, 0, 1)):
+        if all(diagnostics(x)[2] < _MAX_PILOT_R_HAT for x in chains.transpose(2, 0, 1)):
             draws = chains.reshape(-1, size)
             with (
                 contextlib.suppress(np.linalg.LinAlgError, FloatingPointError),

@@ -17,9 +17,9 @@ import numpy as np
 from zoo.arrays import Floats
 
 # Where there are few counts, each delay is taken to bring this much of the share of the one before.
-_DECAY, _MOST_PRIOR_COUNTS = 0.75, 10
+_DECAY, _MAX_PRIOR_COUNTS = 0.75, 10
 _HALF_LIVES_KEPT = 8
-_FEWEST_REPORTS = 4
+_MIN_REPORTS = 4
 _STRAYS, _UNLIKELY = 2, 0.02
 # Over (group, weekday of report, delay), the axes that each effect is the same along.
 _EFFECTS = ((0, 2), (0,), (1, 2), (1,), (2,))
@@ -103,13 +103,13 @@ def _high(ratios: Floats) -> Floats:
     """Each group's 90th percentile, rounded down, or NaN if it has too few reports to judge by."""
     seen = np.isfinite(ratios).sum(axis=1)
     found = np.sort(ratios, axis=1)[np.arange(len(ratios)), (0.9 * (seen - 1)).astype(int)]
-    return np.where(seen >= _FEWEST_REPORTS, found, np.nan)
+    return np.where(seen >= _MIN_REPORTS, found, np.nan)
 
 
 def _ladder(sums: Floats, squares: Floats) -> Ladder:
     (rose, fell, stayed), (all_rose, all_fell, all_stayed) = sums, sums.sum(axis=(1, 2))
     usual_rise, prior_counts = _usual_rises(_without_strays(all_rose, all_stayed), all_stayed)
-    usual_fall = all_fell / (all_fell + all_stayed + _MOST_PRIOR_COUNTS)
+    usual_fall = all_fell / (all_fell + all_stayed + _MAX_PRIOR_COUNTS)
     not_new, standing = (
         _by_age(np.log1p(-_with_effects(usual, moved, stayed)))
         for usual, moved in ((usual_rise, rose), (usual_fall, fell))
@@ -141,7 +141,7 @@ def _usual_rises(rose: Floats, stayed: Floats) -> tuple[Floats, Floats]:
     previous, begun = 1.0, False
     for delay, (new, old) in enumerate(zip(rose.tolist(), stayed.tolist(), strict=True)):
         prior = max(_DECAY * previous, 1e-12)
-        counts[delay] = worth = min(1 / prior, _MOST_PRIOR_COUNTS)
+        counts[delay] = worth = min(1 / prior, _MAX_PRIOR_COUNTS)
         shares[delay] = share = (new + worth * prior) / (new + old + worth)
         begun = begun or new + old > 0
         previous = share if begun else 1.0

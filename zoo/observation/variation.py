@@ -15,7 +15,7 @@ from zoo.observation.chain_ladder import Ladder
 
 # With no past to go by, what is to come is uncertain by about 30%, and half of that is shared.
 _PRIOR_VARIANCE, _PRIOR_SHARED, _PRIOR_ROWS = 0.1, 0.5, 3.0
-_LEAST_VARIANCE, _MOST_SHARED = 0.003, 0.95
+_MIN_VARIANCE, _MAX_SHARED = 0.003, 0.95
 _LARGEST_ERROR = 5.0  # beyond the noise. One correction of an old row must not set the spread.
 _AGE_WIDTH = 0.4  # ages whose logarithms are this close have much the same variance
 
@@ -56,7 +56,7 @@ def variation(
         return same - float((x**2).sum()), float((total @ kernel * total).sum()) - same
 
     within, across = (
-        min(float(_shrunk(found, most, _PRIOR_SHARED)), _MOST_SHARED)
+        min(float(_shrunk(found, most, _PRIOR_SHARED)), _MAX_SHARED)
         for found, most in zip(pairs(scores, nearness), pairs(roots, nearness**2), strict=True)
     )
     across = across if len(history) > 1 else within
@@ -64,7 +64,7 @@ def variation(
 
 
 def _shrunk(total: Floats | float, weight: Floats | float, prior: Floats | float) -> Floats:
-    return np.maximum((total + _PRIOR_ROWS * prior) / (weight + _PRIOR_ROWS), _LEAST_VARIANCE)
+    return np.maximum((total + _PRIOR_ROWS * prior) / (weight + _PRIOR_ROWS), _MIN_VARIANCE)
 
 
 def _errors(history: Floats, stale: np.ndarray, past: Sequence[Ladder], half_life: float) -> Floats:

@@ -22,7 +22,7 @@ from zoo.plots.style import COLOURS, DATA, Look, draw_bands, from_zero, label_ti
 from zoo.plots.units import per_row, time_name
 
 _OF_DRAWS = ("chain", "draw", "time")
-_FEWEST_SHOWN, _HORIZONS_SHOWN = 26, 4
+_MIN_SHOWN, _HORIZONS_SHOWN = 26, 4
 
 
 class Series(NamedTuple):
@@ -146,7 +146,7 @@ def forecast_figure(
 def draw_forecast(panel: Axes, one: Series, rows: int | None = None, size: float = 3.5) -> None:
     counts = one.data.frame[one.column].loc[: one.times[-1]]
     past = counts[counts.index < one.times[0]]
-    past = past.tail(rows or max(_FEWEST_SHOWN, _HORIZONS_SHOWN * len(one.times)))
+    past = past.tail(rows or max(_MIN_SHOWN, _HORIZONS_SHOWN * len(one.times)))
     later = counts[counts.index >= one.times[0]].dropna()
     panel.plot(past.index, past, "o-", color=DATA, markersize=size, linewidth=0.5, label="Data")
     draw_bands(panel, one.times.values, one.draws, COLOURS[0], "Forecast")

@@ -15,7 +15,7 @@ from zoo.errors import InputError
 from zoo.plots.style import Look, new_figure, panels, panels_in, plain
 
 MAX_PANELS = 24  # of one quantity, besides its total
-_MOST_ACROSS = 5
+_MAX_ACROSS = 5
 
 
 class View(NamedTuple):
@@ -83,7 +83,7 @@ def block(
         return Block(name, total + views if views else [])
     if len(each) <= MAX_PANELS:
         is_table = len(levels.dims) == 2 and len(each) == len(levels)
-        across = levels.shape[1] if is_table and 1 < levels.shape[1] <= _MOST_ACROSS else 0
+        across = levels.shape[1] if is_table and 1 < levels.shape[1] <= _MAX_ACROSS else 0
         return Block(name, total + each, across=across)
     for dim in levels.dims if adds else ():
         views = along(dim)
@@ -144,7 +144,7 @@ def _shape(each: Block) -> tuple[int, int, int]:
     """Panels down and across, and the places left empty so that a total has its own row."""
     count = len(each.views)
     across = each.across or (count if count < 4 else 2 if count == 4 else 3 if count < 10 else 4)
-    across = _MOST_ACROSS if count > 20 and not each.across else across
+    across = _MAX_ACROSS if count > 20 and not each.across else across
     skipped = -count % across if each.across else 0
     return -(-count // across), across, skipped
 

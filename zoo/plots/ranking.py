@@ -13,7 +13,7 @@ from zoo.plots.style import COLOURS, DATA, Look, panels, plain
 from zoo.scores.rules import PARTS
 
 SCORE_NAMES = {"wis": "WIS", "wis_log": "WIS on the log scale", "crps": "CRPS"}
-MOST_BARS = 60
+MAX_BARS = 60
 _PART_NAMES = ("Dispersion (width)", "Overprediction", "Underprediction")
 _PART_COLOURS = ("#bbbbbb", COLOURS[1], COLOURS[0])
 
@@ -54,7 +54,7 @@ def plot_ranking(ranking: pd.DataFrame, *, ax: Any = None) -> Figure:
         )
     is_relative = ranking["relative_skill"].notna().any()
     measure = "relative_skill" if is_relative else score
-    shown = ranking.sort_values(measure, kind="stable").head(MOST_BARS)
+    shown = ranking.sort_values(measure, kind="stable").head(MAX_BARS)
     lengths, places = shown[measure].fillna(0).to_numpy(), np.arange(len(shown))
     # One hopeless model would squeeze the other bars to nothing, so its bar is cut.
     edge = min(lengths.max(), 4 * shown[measure].median()) or lengths.max() or 1

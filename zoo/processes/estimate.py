@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 #: The prior of the scatter between groups, on the log or the logit scale.
 _SCATTER = "LogNormal(-1, 0.8)"
 _OF_SHARES = ("Beta", "Kumaraswamy", "LogitNormal")
-_MOST_GROUPS = 3  # whose problems of one kind are spelt out
+_MAX_GROUPS = 3  # whose problems of one kind are spelt out
 
 
 class Finding(NamedTuple):
@@ -113,9 +113,9 @@ def by_each_group(family: Estimate, check: Callable[[int], Iterable[Problem]]) -
             by_kind.setdefault(problem.kind, {}).setdefault(label, []).append(problem)
     said = []
     for groups in by_kind.values():
-        for label in list(groups)[:_MOST_GROUPS]:
+        for label in list(groups)[:_MAX_GROUPS]:
             said += [Problem(f"In {spelt(label)}: {x}", x.kind) for x in groups[label]]
-        if others := list(groups)[_MOST_GROUPS:]:
+        if others := list(groups)[_MAX_GROUPS:]:
             more = f"{said[-1]} There are problems of this kind in {some_of(others)} too."
             said[-1] = Problem(more, said[-1].kind)
     return said

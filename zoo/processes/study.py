@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: Past so many units, those of the pointwise log-likelihood are added up into so many folds.
-MOST_TERMS = 2000
+MAX_TERMS = 2000
 _CHECKED_DRAWS = 1000
 _BATCH = 250
 
@@ -121,8 +121,8 @@ class IndependentUnits(Study):
     ) -> None:
         super().__init__(model, table, outcomes)
         units = len(kinds)
-        self._unit = unit if units <= MOST_TERMS else "fold"
-        cells = kinds, np.arange(units) % MOST_TERMS
+        self._unit = unit if units <= MAX_TERMS else "fold"
+        cells = kinds, np.arange(units) % MAX_TERMS
         self._members = sparse.csr_array((np.ones(units), cells))
 
     @abc.abstractmethod

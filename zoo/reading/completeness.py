@@ -19,7 +19,7 @@ from zoo.reading.table import Table
 
 _COMPLETE = 0.95
 _LONGEST_DELAY = 120  # a longer one is more likely a mistyped year
-_FEWEST_DELAYS = 15
+_MIN_DELAYS = 15
 # With fewer cases still to come, an outbreak is as good as over. The higher figure is for one
 # that has fallen to a third of its peak.
 _FEW_MISSING, _FEW_AFTER_PEAK = 4, 10
@@ -60,7 +60,7 @@ def _judged(
     delays = (reports - onsets).dropna()
     usable = delays[(delays > -grain) & (delays <= _LONGEST_DELAY)].clip(lower=0)
     # An earlier date is no date of report, and nor is a stamp that all rows share.
-    if len(usable) < max(_FEWEST_DELAYS, 0.8 * len(delays)) or reports.nunique() < 3:
+    if len(usable) < max(_MIN_DELAYS, 0.8 * len(delays)) or reports.nunique() < 3:
         return None
     as_of = last_report(np.sort(reports[usable.index]))
     ages = as_of - onsets
@@ -68,7 +68,7 @@ def _judged(
     # Delays differ from place to place and change, so the nearest cases are preferred.
     recent = usable[ages[usable.index] <= _LONGEST_DELAY]
     own = recent[recent.index.isin(clock.times.index)]
-    sample = next((x for x in (own, recent) if len(x) >= 4 * _FEWEST_DELAYS), usable)
+    sample = next((x for x in (own, recent) if len(x) >= 4 * _MIN_DELAYS), usable)
     reported = _reported_by(sample.to_numpy(int), ages[sample.index].to_numpy())
 
     window = int((reported < _COMPLETE).sum())

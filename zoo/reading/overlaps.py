@@ -9,7 +9,7 @@ from zoo.reading import vocabulary
 from zoo.reading.cells import fold
 from zoo.reading.spellings import to_day
 
-_MOST_LABELS = 200
+_MAX_LABELS = 200
 _YEARS = r"(?: ?(?:y|yrs?|years?|ans|anos|jahre))?"
 _AGES = {
     "between": re.compile(rf"(?:aged? ?)?(\d\d?) ?(?:-|–|_|to) ?(\d{{1,3}}){_YEARS}"),
@@ -30,7 +30,7 @@ def find_overlap(heading: str, labels: list[str]) -> Overlap | None:
     if vocabulary.is_version(heading) and len(labels) > 1:
         latest = max(reversed(labels), key=lambda x: to_day(x, "dmy") or datetime.date.min)
         return Overlap("are versions of the same counts", [latest])
-    if len(labels) > _MOST_LABELS:
+    if len(labels) > _MAX_LABELS:
         return None
     return _of_measures(labels) or _of_ages(labels)
 

@@ -20,7 +20,7 @@ from zoo.reading.time_axis import LONG_SILENCE
 from zoo.reading.vocabulary import DELAY_WORDS, has
 
 _SLIPS = 0.02  # the largest share of a file's dates that is put down to mistyping
-_MOST_STRAYS, _DUE_FOR_EACH = 3, 20
+_MAX_STRAYS, _DUE_FOR_EACH = 3, 20
 _LONGEST_DELAY = 36_525  # days
 
 
@@ -133,7 +133,7 @@ def before_strays(days: Floats, known_on: float) -> float:
     a list that was cut by onset do, have no strays.
     """
     days = np.sort(days[days <= known_on])
-    for last in np.unique(days[-_MOST_STRAYS - len(days) // 500 - 1 :]):
+    for last in np.unique(days[-_MAX_STRAYS - len(days) // 500 - 1 :]):
         due = np.sum((days > last - 7) & (days <= min(known_on - 7, last)))
         is_ordinary = 2 * np.sum(days == last) >= np.sum(days == last - 7)
         if is_ordinary and 0 < np.sum(days > last) <= due / _DUE_FOR_EACH:

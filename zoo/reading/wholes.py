@@ -8,9 +8,9 @@ import pandas as pd
 
 from zoo.arrays import Floats
 
-_MOST_TIMES, _MOST_VALUES = 300, 5_000_000
-_CANDIDATES, _MOST_PARTS = 40, 400
-_LEAST_COUNT = 20
+_MAX_TIMES, _MAX_VALUES = 300, 5_000_000
+_CANDIDATES, _MAX_PARTS = 40, 400
+_MIN_COUNT = 20
 _NEARLY_ALL = 0.9  # of the times, since publishers slip now and then
 _UNKNOWN = 0.2  # the share of a whole that may belong to none of its parts
 # How seldom chance would give a match that was searched for, if it is to be told of or acted on.
@@ -79,7 +79,7 @@ def _breakdown(counts: Floats, names: np.ndarray, places: np.ndarray) -> Wholes 
 
     `counts` has the largest label first, and `places` is the order of the labels in the file.
     """
-    if not 4 <= len(names) <= _MOST_PARTS:
+    if not 4 <= len(names) <= _MAX_PARTS:
         return None
     listed = np.argsort(places)
     so_far = counts[listed].sum(axis=1).cumsum()
@@ -104,7 +104,7 @@ def _breakdown(counts: Floats, names: np.ndarray, places: np.ndarray) -> Wholes 
 def _by_label_and_time(codes: np.ndarray, size: int, times: Floats, values: Floats) -> Floats:
     """A row for each label, and a column for each of the busiest times."""
     when, distinct = pd.factorize(times)
-    most = min(_MOST_TIMES, max(3, _MOST_VALUES // size))
+    most = min(_MAX_TIMES, max(3, _MAX_VALUES // size))
     busiest = np.argsort(-np.bincount(when, np.abs(np.nan_to_num(values))))[:most]
     place = np.full(len(distinct), -1)
     place[busiest] = np.arange(len(busiest))
@@ -118,7 +118,7 @@ def _among(whole: Floats, others: Floats) -> bool | None:
     parts = others[(others <= whole).mean(axis=1) >= _NEARLY_ALL]
     if twins := [part for part in parts if np.array_equal(part, whole)]:
         return _verdict(whole, twins[0][None], len(parts))
-    if not 2 <= len(parts) <= _MOST_PARTS:
+    if not 2 <= len(parts) <= _MAX_PARTS:
         return None
     chosen = _chosen(whole, parts)
     tries = math.comb(len(others), chosen.sum())
@@ -146,7 +146,7 @@ def _verdict(whole: Floats, parts: Floats, tries: int) -> bool | None:
     distinct = np.unique(np.vstack([whole, parts]), axis=1)
     whole, parts = distinct[0, distinct.any(axis=0)], distinct[1:, distinct.any(axis=0)]
     total, added = whole.sum(), parts.sum(axis=0)
-    if total < _LEAST_COUNT or (len(set(whole) - {0}) < 3 and (closely or len(parts) < 2)):
+    if total < _MIN_COUNT or (len(set(whole) - {0}) < 3 and (closely or len(parts) < 2)):
         return None
     # Running totals that match once go on matching, so a search must be judged by their steps.
     steps = np.vstack([whole, added])
@@ -172,7 +172,7 @@ def _verdict(whole: Floats, parts: Floats, tries: int) -> bool | None:
     noise = _noise(*steps) if closely else _noise(whole, added)
     close = noise < 0.1 and short < 0.05 * total and len(whole) >= max(5, 2 * len(parts))
     if closely:
-        return False if close and whole.max() >= 5 * _LEAST_COUNT else None
+        return False if close and whole.max() >= 5 * _MIN_COUNT else None
     expected = np.outer(parts.sum(axis=1), added) / added.sum()
     scatter = np.mean((parts - expected) ** 2 / (np.abs(expected) + 1))
     return bool(close and len(whole) >= 10 and scatter > 0.3)

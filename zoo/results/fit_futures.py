@@ -40,7 +40,7 @@ from zoo.results.size_checks import warn_of_too_many
 from zoo.results.what_if import WhatIf, answer
 
 # A what-if keeps every level's course in every run, so it takes fewer draws where there are many.
-_FEW_LEVELS, _DRAWS_TIMES_LEVELS, _FEWEST_DRAWS = 4, 16_000, 200
+_FEW_LEVELS, _DRAWS_TIMES_LEVELS, _MIN_DRAWS = 4, 16_000, 200
 
 
 class FitFutures:
@@ -283,7 +283,7 @@ class FitFutures:
             (len(levels_of(x.compartments) or [0]) for x in self._families.values()), default=1
         )
         if draws is None and count > _FEW_LEVELS:
-            draws = max(_DRAWS_TIMES_LEVELS // count, _FEWEST_DRAWS)
+            draws = max(_DRAWS_TIMES_LEVELS // count, _MIN_DRAWS)
         self = self if draws is None else self._thinned(whole_number("draws", draws))
         views = {name: self.outbreak(name) for name in self.outbreaks} or {"": self}
         questions = {}

@@ -17,7 +17,7 @@ from zoo.results.outbreaks import in_panels, joined, merged
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_SHOWN = 28  # rows
+_MIN_SHOWN = 28  # rows
 
 
 def _panels(fit: Any, levels: Any = None, **_: Any) -> int:
@@ -31,7 +31,7 @@ def _rows_to_show(family: Family, eventual: dict[str, Floats]) -> int:
     table = family.observed
     gaps = [np.abs(x - table[name].to_numpy()).max(axis=0) for name, x in eventual.items()]
     changing = np.flatnonzero((np.array(gaps) > 0).any(axis=0))
-    return max(2 * (len(table) - changing[0]), _FEWEST_SHOWN) if len(changing) else len(table)
+    return max(2 * (len(table) - changing[0]), _MIN_SHOWN) if len(changing) else len(table)
 
 
 class FitNowcast:

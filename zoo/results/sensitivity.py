@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 type Alternatives = Mapping[str, Mapping[str, Any] | pm.Model]
 
-FEWEST_DRAWS = 100
+MIN_DRAWS = 100
 _FINAL_SIZE = "final_size"
 _UNSETTLED = (
     "The fit's own draws may not represent its posterior (see its problems), so neither may what "
@@ -123,9 +123,9 @@ class FitSensitivity:
 
         described, posterior, rng = self._description, self._posterior, self._generator(seed)
         draws = Draws.of(posterior)
-        if draws.count < FEWEST_DRAWS:
+        if draws.count < MIN_DRAWS:
             raise InputError(
-                f"This fit has {draws.count} draws, and at least {FEWEST_DRAWS} are needed to "
+                f"This fit has {draws.count} draws, and at least {MIN_DRAWS} are needed to "
                 "reweight them. Fit it again with more."
             )
         sampler, settings = _settings(posterior, sampling, progress)

@@ -29,7 +29,7 @@ from zoo.results.what_if_notes import Runs, skewed_mean
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_LEVELS = 16  # rows of a printed table
+_MAX_LEVELS = 16  # rows of a printed table
 _SHOWN = {"baseline": "Baseline", "scenario": "Scenario", "averted": "Averted", "percent": "Share"}
 
 
@@ -261,7 +261,7 @@ class WhatIf:
         """Those in which the best alternative makes the most difference, in their own order."""
         rows, best = self._level_rows()[0], self._with[self._names[0]]
         most = sorted(rows, key=lambda x: -abs(np.mean(self._without[x] - best[x])))
-        return [x for x in rows if x in most[:_MOST_LEVELS]]
+        return [x for x in rows if x in most[:_MAX_LEVELS]]
 
     def _briefly(self) -> pd.DataFrame:
         infections, reports = self._level_rows()
@@ -279,9 +279,9 @@ class WhatIf:
         return [self._in_words(), by_level.rename_axis(columns="Averted by")]
 
     def _said(self) -> list[str]:
-        if (count := len(self._level_rows()[0])) <= _MOST_LEVELS:
+        if (count := len(self._level_rows()[0])) <= _MAX_LEVELS:
             return self.notes
-        shown = f"The {_MOST_LEVELS} of {count:,} levels that change most are shown"
+        shown = f"The {_MAX_LEVELS} of {count:,} levels that change most are shown"
         return [f"{shown}. The table `averted` has them all.", *self.notes]
 
     def __repr__(self) -> str:

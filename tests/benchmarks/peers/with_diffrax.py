@@ -8,11 +8,11 @@ from jax.scipy.special import gammaln
 
 jax.config.update("jax_enable_x64", True)
 
-MOST_STEPS = 256  # enough for the benchmark, and a smaller buffer is quicker
+MAX_STEPS = 256  # enough for the benchmark, and a smaller buffer is quicker
 SOLVERS = {"Tsit5": diffrax.Tsit5(), "Dopri5": diffrax.Dopri5()}
 ADJOINTS = {
     # With a checkpoint at every step, nothing is computed twice.
-    "reverse": diffrax.RecursiveCheckpointAdjoint(checkpoints=MOST_STEPS),
+    "reverse": diffrax.RecursiveCheckpointAdjoint(checkpoints=MAX_STEPS),
     "forward": diffrax.ForwardMode(),
     "backsolve": diffrax.BacksolveAdjoint(),
 }
@@ -67,7 +67,7 @@ def gradients(problem, rtol, atol):
     """A function that gives the value and the gradient, for each solver and adjoint."""
     return {
         f"diffrax, {name}, {way}": _with_gradient(
-            log_posterior(*problem, solver, adjoint, rtol, atol, MOST_STEPS), way == "forward"
+            log_posterior(*problem, solver, adjoint, rtol, atol, MAX_STEPS), way == "forward"
         )
         for name, solver in SOLVERS.items()
         for way, adjoint in ADJOINTS.items()

@@ -18,7 +18,7 @@ from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, whole_number
 from zoo.evaluation.backtests.origins import (
-    FEWEST_ROWS,
+    MIN_ROWS,
     Origins,
     cutoff_rows,
     known_at,
@@ -65,7 +65,7 @@ def _usable(data: Data, reach: float, counts: Any) -> Floats:
     # A horizon is counted from the last row that has ended.
     ended = rows._times[np.searchsorted(rows._times, days + 1e-8) - 1]
     days = days[ended + reach <= np.max(complete, initial=-np.inf) + 1e-8]
-    third = rows._times[min(max(FEWEST_ROWS, -(-len(rows) // 3)), len(rows)) - 1]
+    third = rows._times[min(max(MIN_ROWS, -(-len(rows) // 3)), len(rows)) - 1]
     return np.asarray(days[days >= third])
 
 
@@ -136,7 +136,7 @@ def _candidates(data: Data) -> Floats:
     """The ends of the rows or, for versions, their days: those with rows enough to fit."""
     times, histories = as_rows(data)._times, [x._required_history() for x in _groups(data)]
     if _adds_up(data):
-        return times[FEWEST_ROWS - 1 :]
+        return times[MIN_ROWS - 1 :]
     days = np.unique(np.concatenate([x.days for x in histories if x.days is not None]))
     rows, given = (
         np.concatenate([getattr(x, part) for x in histories]) for part in ("times", "reported")
@@ -145,7 +145,7 @@ def _candidates(data: Data) -> Floats:
     np.minimum.at(
         first, np.searchsorted(times, rows[rows >= times[0]] - 1e-8), given[rows >= times[0]]
     )
-    enough = np.sort(np.append(np.maximum(first, times), np.inf))[FEWEST_ROWS - 1]
+    enough = np.sort(np.append(np.maximum(first, times), np.inf))[MIN_ROWS - 1]
     return np.asarray(days[days >= enough])
 
 
@@ -176,7 +176,7 @@ def _listed(data: Data, given: Any, word: str, last: float) -> list[Any]:
     for day in days:
         if not first <= rows._time(day) <= last:
             raise InputError(
-                f"The {word} {show(day)} can't be used. Choose a day by which {FEWEST_ROWS} rows "
+                f"The {word} {show(day)} can't be used. Choose a day by which {MIN_ROWS} rows "
                 f"were known{_from(first, rows)}, and that is "
                 + (
                     f"before the last row ends, on {show(rows.frame.index[-1])}."

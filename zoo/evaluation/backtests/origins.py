@@ -16,7 +16,7 @@ from zoo.errors import InputError, whole_number
 
 type Origins = int | Moment | Iterable[Moment]
 
-FEWEST_ROWS = 2
+MIN_ROWS = 2
 MAX_HORIZON = 2000
 
 
@@ -44,12 +44,12 @@ def cutoff_rows(data: Outbreak, cutoffs: Origins) -> list[int]:
     if not isinstance(cutoffs, numbers.Number):
         return _listed(data, cutoffs, "cut-off", later=0)
     count = whole_number("cutoffs, as a count,", cutoffs)
-    if count > (room := len(data) - FEWEST_ROWS + 1):
+    if count > (room := len(data) - MIN_ROWS + 1):
         raise InputError(
             f"cutoffs={count} asks for that many fits, but {len(data)} rows have room for {room}. "
             f"Ask for fewer or, for the one row of that number, write [{count}]."
         )
-    first = max(FEWEST_ROWS, len(data) / count)
+    first = max(MIN_ROWS, len(data) / count)
     return sorted((np.linspace(len(data), first, count) - 0.5).astype(int).tolist())
 
 
@@ -60,11 +60,11 @@ def _listed(data: Outbreak, given: Any, word: str, later: int) -> list[int]:
     for moment in listed:
         label, index = data._label(f"A{'n' * later} {word}", moment), data.frame.index
         row = int((index <= label).sum()) - 1
-        if not FEWEST_ROWS - 1 <= row < len(data) - later or label > index[-1]:
+        if not MIN_ROWS - 1 <= row < len(data) - later or label > index[-1]:
             raise InputError(
                 f"The {word} {show(label)} leaves {row + 1} rows to fit and {len(data) - row - 1} "
                 f"to forecast. The data run from {show(index[0])} to {show(index[-1])}: choose one "
-                f"{'' if later else 'among them '}with at least {FEWEST_ROWS} rows up to it"
+                f"{'' if later else 'among them '}with at least {MIN_ROWS} rows up to it"
                 f"{' and one after it' * later}."
             )
         if row in rows:
@@ -78,7 +78,7 @@ def _listed(data: Outbreak, given: Any, word: str, later: int) -> list[int]:
 
 def _spread(data: Outbreak, count: int, reach: float) -> list[int]:
     """Evenly from a third of the rows to the last one that has a whole horizon after it."""
-    first = max(FEWEST_ROWS, -(-len(data) // 3)) - 1
+    first = max(MIN_ROWS, -(-len(data) // 3)) - 1
     last = int((data.ends + reach <= data.ends[-1] + 1e-8).sum()) - 1
     if count > last - first + 1:
         raise InputError(

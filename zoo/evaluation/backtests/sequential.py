@@ -56,7 +56,7 @@ from zoo.results.quantities import (
 )
 
 _USUAL = ("R0", "Rt", "final_size")
-_MOST_PARAMETERS = 6  # shown by default
+_MAX_PARAMETERS = 6  # shown by default
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +205,7 @@ def _snapshot(
     seed: int,
 ) -> _Snapshot:
     free = [rv.name for rv in fit._description.model.free_RVs if rv.name in scalars(fit)]
-    names = asked or list(dict.fromkeys([*free[:_MOST_PARAMETERS], *_USUAL]))
+    names = asked or list(dict.fromkeys([*free[:_MAX_PARAMETERS], *_USUAL]))
     found, missing = Quantities(fit, of, until, seed, now="the cut-off").each(names)
     family, forecast, counted = fit._description.family, None, None
     if family and scored_columns(family) and not family.lacks.keys() & {"given_data", "advance"}:

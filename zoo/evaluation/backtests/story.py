@@ -19,7 +19,7 @@ from zoo.plots.past_forecasts import MAX_PANELS
 from zoo.plots.sequence import draw_estimates, draw_forecast
 from zoo.plots.style import grid_of_panels, new_figure, panels_in
 
-_ACROSS, _MOST_SHOWN = 3, 12
+_ACROSS, _MAX_SHOWN = 3, 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +102,7 @@ class Story:
         """
         if self.forecasts.empty:
             raise InputError("This model makes no forecasts. Use plot_estimates().")
-        shown = self._each_forecast(_MOST_SHOWN)
+        shown = self._each_forecast(_MAX_SHOWN)
         figure, axes = grid_of_panels(ax, len(shown), height=2.3)
         self._draw_forecasts(axes, shown, figure if ax is None else None)
         return figure

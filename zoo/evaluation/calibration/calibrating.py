@@ -18,7 +18,7 @@ from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.errors import InputError, require_known, warn
 from zoo.evaluation.calibration.journal import Journal
-from zoo.evaluation.calibration.outcome import FEWEST_RUNS, Calibration
+from zoo.evaluation.calibration.outcome import MIN_RUNS, Calibration
 from zoo.evaluation.calibration.replicate import Factory, PriorFollowsData, Replicate, Result
 from zoo.evaluation.calibration.simulating import SIMULATORS, Data, from_the_prior
 from zoo.parallel.executors import run_all
@@ -103,7 +103,7 @@ def calibrate(
     >>> print(found.verdict)
     """
     _check(factory, condition)
-    runs = limited("runs", runs, FEWEST_RUNS)
+    runs = limited("runs", runs, MIN_RUNS)
     if step is not None:
         sampling |= {"step": step, "target_accept": None}  # which only the default NUTS takes
     settings = sampling_settings(sampling, out)

@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from zoo.evaluation.calibration.ranking import FEWEST_DRAWS, LOG_LIKELIHOOD
+from zoo.evaluation.calibration.ranking import LOG_LIKELIHOOD, MIN_DRAWS
 from zoo.evaluation.calibration.replicate import Result
 from zoo.evaluation.calibration.simulating import Simulated
 from zoo.evaluation.calibration.uniformity import LEVEL, holm, uniformity
 from zoo.inference.settings import SMALL_STEPS
 
-FEWEST_RUNS = 10
+MIN_RUNS = 10
 _MAX_R_HAT = 1.1  # short chains pass 1.01 by chance alone
 
 
@@ -71,7 +71,7 @@ class Calibration:
         table, status = self.summary(), self.runs["status"]
         #: The chance of ranks as uneven as these, in any quantity, if all is right.
         self.p_value = float(table["p_adjusted"].min())
-        enough = (status == "ranked").sum() >= FEWEST_RUNS
+        enough = (status == "ranked").sum() >= MIN_RUNS
         self.passed = bool(self.p_value >= LEVEL and enough and not (status == "failed").any())
         self.problems = [*self._uneven(table), *self._missing(), *self._unsettled()]
 
@@ -208,17 +208,17 @@ class Calibration:
                     f"{len(runs)} of {count} {what}, so the ranks say nothing of data like theirs. "
                     f"In run {runs.index[0]}: {runs['reason'].iloc[0]}"
                 )
-        if (self.runs["status"] == "ranked").sum() < FEWEST_RUNS:
-            found.append(f"Fewer than {FEWEST_RUNS} runs were ranked, too few to test. Run more.")
+        if (self.runs["status"] == "ranked").sum() < MIN_RUNS:
+            found.append(f"Fewer than {MIN_RUNS} runs were ranked, too few to test. Run more.")
         return found
 
     def _unsettled(self) -> list[str]:
         found, count = [], len(self.runs)
-        poor = (self.runs["ess"] < FEWEST_DRAWS) | (self.runs["r_hat"] > _MAX_R_HAT)
+        poor = (self.runs["ess"] < MIN_DRAWS) | (self.runs["r_hat"] > _MAX_R_HAT)
         if poor.any():
             found.append(
                 f"{poor.sum()} of {count} fits have R-hat above {_MAX_R_HAT} or fewer than "
-                f"{FEWEST_DRAWS} effective draws. They are ranked too; give more tune and draws."
+                f"{MIN_DRAWS} effective draws. They are ranked too; give more tune and draws."
             )
         if diverged := (self.runs["divergences"] > 0).sum():
             found.append(

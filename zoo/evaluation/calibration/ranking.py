@@ -18,8 +18,8 @@ from zoo.results.level_values import levels_in
 #: Parameters alone can't tell the posterior from the prior, so this is ranked as well.
 LOG_LIKELIHOOD = "log-likelihood"
 #: A chain is never thinned below this, or one that is stuck would pass for want of draws.
-FEWEST_DRAWS = 20
-_MOST_DRAWS = 100
+MIN_DRAWS = 20
+_MAX_DRAWS = 100
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def rank_truth(
     described = Description(model)
     kinds = {described.families[name].pointwise for name in described.variables}
     costly = "estimated" in kinds
-    chosen = np.append(0, 1 + _thinned(draws.count, FEWEST_DRAWS if costly else least))
+    chosen = np.append(0, 1 + _thinned(draws.count, MIN_DRAWS if costly else least))
     if "absent" not in kinds:
         log_densities = np.hstack(described.terms(both.take(chosen), rng)).sum(axis=1)
         ranked[LOG_LIKELIHOOD] = rank(log_densities[0], log_densities[1:], least, np.nan, rng)
@@ -81,7 +81,7 @@ def rank(truth: float, draws: Floats, ess: float, r_hat: float, rng: np.random.G
 
 def _thinned(count: int, ess: float) -> Integers:
     """Evenly spaced places in the chains laid end to end, no more than are independent."""
-    kept = min(int(np.clip(ess, FEWEST_DRAWS, _MOST_DRAWS)), count)
+    kept = min(int(np.clip(ess, MIN_DRAWS, _MAX_DRAWS)), count)
     return np.arange(kept) * count // kept
 
 

@@ -30,7 +30,7 @@ from zoo.results.description import Description
 type Data = Outbreak | Panel | Events | pd.DataFrame
 
 SIMULATORS = ("model", "gillespie")
-_MOST_TRIES = 1000
+_MAX_TRIES = 1000
 
 
 @dataclass(frozen=True)
@@ -108,13 +108,13 @@ class Simulator:
         self._draw = JointDraw([*parameters_of(model), *others], given)
 
     def __call__(self, rng: np.random.Generator) -> Simulated:
-        for discarded in range(_MOST_TRIES):
+        for discarded in range(_MAX_TRIES):
             seed = int(rng.integers(2**62))
             data = self._data(truth := self._draw(seed), rng)
             if data is not None and (self._condition is None or self._condition(data)):
                 return Simulated(truth, data, seed, discarded)
         raise InputError(
-            f"None of {_MOST_TRIES:,} simulated outbreaks was one that the model could have "
+            f"None of {_MAX_TRIES:,} simulated outbreaks was one that the model could have "
             "observed and that met the condition. Move the parameters or their priors, or ease "
             "the condition."
         )

@@ -32,7 +32,7 @@ from zoo.results.quantities import (
 
 USUAL = ("R0", "Rt", "infectious_period", "peak", "peak_time", "final_size")
 # An average needs this much of the weight. Models with less have been ruled out by the data.
-_LEAST_WEIGHT = 0.1
+_MIN_WEIGHT = 0.1
 
 type Notes = dict[str, list[str]]
 
@@ -298,7 +298,7 @@ def _average(
 ) -> dict[str, float]:
     scored = {name: x.draws for name, x in by_model.items() if name in weights and not x.is_assumed}
     held = sum(weights[name] for name in scored)
-    if held < _LEAST_WEIGHT:
+    if held < _MIN_WEIGHT:
         return {}
     if held < 0.995:
         notes.append(f"Its {key} is from models that hold {held:.0%} of the weight.")

@@ -14,7 +14,7 @@ type LogDensity = Callable[[Floats], Floats]
 
 _DEGREES_OF_FREEDOM = 5
 # Noisy likelihoods are dear, so they are drawn in batches until the error is small.
-_BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _WANTED_ERROR = 200, 2, 20, 0.04
+_BATCH, _MIN_BATCHES, _MAX_BATCHES, _WANTED_ERROR = 200, 2, 20, 0.04
 _IF_DEAR = 6, 0.15  # the last two, where each estimate is a whole run of a sampler
 
 
@@ -100,13 +100,13 @@ def importance_sampling(
     """log ∫density, which may be any unbiased estimate (Tran et al. 2013), by a Student t."""
     student = _Fitted(positions, stats.multivariate_t, df=_DEGREES_OF_FREEDOM)
     weights, error = np.empty(0), np.inf
-    most, wanted = _IF_DEAR if is_dear else (_MOST_BATCHES, _WANTED_ERROR)
+    most, wanted = _IF_DEAR if is_dear else (_MAX_BATCHES, _WANTED_ERROR)
     for batch in range(1, most + 1):
         proposed = student.draw(_BATCH, rng)
         weights = np.append(weights, density(proposed) - student.log_density(proposed))
         if share := effective_share(weights):
             error = np.sqrt(max(1 / share - 1, 0) / len(weights))
-        if batch >= _FEWEST_BATCHES and error <= wanted:
+        if batch >= _MIN_BATCHES and error <= wanted:
             break
     return Estimate(float(log_mean(weights)), float(error))
 

@@ -36,8 +36,8 @@ from zoo.observation.blanks import without_blanks
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
-_LEAST_SHARE = 0.1
-_FEWEST_SCORED = 2
+_MIN_SHARE = 0.1
+_MIN_SCORED = 2
 _TUNE = 1000
 _PATIENCE = 4  # times the draws, for a refit that did not converge
 _DRAWS_CHECKED = 3
@@ -48,9 +48,9 @@ def rows_given(described: Description, first_rows: int | None, column: str | Non
     (places,) = np.nonzero(scored_rows(_family(described), column))
     rows = len(places)
     given = -(-rows // 3) if first_rows is None else whole_number("first_rows", first_rows)
-    if given > rows - _FEWEST_SCORED:
+    if given > rows - _MIN_SCORED:
         raise InputError(
-            f"Learning from {given} of {rows} rows leaves fewer than {_FEWEST_SCORED} to predict. "
+            f"Learning from {given} of {rows} rows leaves fewer than {_MIN_SCORED} to predict. "
             "Lower first_rows, or compare by 'evidence'."
         )
     return int(places[given])
@@ -120,7 +120,7 @@ def score_lfo(
     errors, problems = [], [anchor.problem]
     while known < count:
         weights = anchor.terms[:, :, known:].cumsum(axis=2)
-        failed = [effective_share(weights[:, :, i]) < _LEAST_SHARE for i in range(count - known)]
+        failed = [effective_share(weights[:, :, i]) < _MIN_SHARE for i in range(count - known)]
         steps = failed.index(True) + 1 if any(failed) else len(failed)
         later = refit(known + steps) if known + steps < count else whole
         found, error = _stretch(anchor, later, known, weights[:, :, :steps])

@@ -27,7 +27,7 @@ from zoo.problem import Problem, as_problem
 from zoo.results.fitted import Fit
 
 USUAL_ORIGINS, USUAL_HORIZON = 4, 4
-_MOST_DRAWS = 2000  # kept of each past forecast
+_MAX_DRAWS = 2000  # kept of each past forecast
 _INSTEAD = "use weights='equal', or weights of your own"
 
 
@@ -130,7 +130,7 @@ def _days(data: Data, origins: Origins | None, horizon: int | str) -> list[Any]:
 
 def _thinned(keep: Callable[[Any, int], Forecast], result: Any, seed: int) -> Forecast:
     forecast = keep(result, seed)
-    draws = {k: x[:, :: -(-x.shape[1] // _MOST_DRAWS)] for k, x in forecast.draws.items()}
+    draws = {k: x[:, :: -(-x.shape[1] // _MAX_DRAWS)] for k, x in forecast.draws.items()}
     return replace(forecast, draws=draws)
 
 

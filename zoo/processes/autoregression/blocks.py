@@ -29,7 +29,7 @@ from zoo.processes.autoregression.reading import read_regression
 from zoo.processes.autoregression.rows import Counts, Grid
 from zoo.processes.autoregression.season import history_season, known_history
 
-FEWEST_ROWS = 4
+MIN_ROWS = 4
 MAX_ROWS, MAX_SERIES = 20_000, 5000
 # The window by default: so many rows, but with many series only as many as make this many values.
 _LONGEST, _SHORTEST, _ENOUGH = 200, 30, 50_000
@@ -178,10 +178,10 @@ def _series(each: Mapping[Any, Outbreak], observe: Any) -> dict[str, dict[Any, O
         rows = {
             x: int(Counts.usable(own, name).count()) for x, own in each.items() if name in own.frame
         }
-        if max(rows.values()) < FEWEST_ROWS:
+        if max(rows.values()) < MIN_ROWS:
             others = " Or choose other columns, with observe= (--observe)." * (len(names) > 1)
             raise InputError(
-                f"A forecast needs {FEWEST_ROWS} rows with a complete count, and {name!r} has "
+                f"A forecast needs {MIN_ROWS} rows with a complete count, and {name!r} has "
                 f"{max(rows.values())}. Wait for more rows.{others}"
             )
         found[name] = {x: each[x] for x, count in rows.items() if count}

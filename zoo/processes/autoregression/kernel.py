@@ -37,12 +37,12 @@ MEMORY = WEEKDAYS + 7
 # A row's gain is this variance as a share of itself plus the row's own, which has two parts.
 _LEVEL_VARIANCE, _NOISE_WEIGHT = 0.4, 0.33
 # The variance of growth: the least in a week, and the weight of the series' recent noise.
-_LEAST_VARIANCE, _NOISE_SHARE = 0.015, 0.21
+_MIN_VARIANCE, _NOISE_SHARE = 0.015, 0.21
 _OUTLIER = 3.0  # standard deviations, beyond which a surprise adds no more to the noise
 _FIRST_ROWS = 8  # until about so many, a level rests on too little to be held against a new row
 _HALF_WEIGHT = 30.0  # the count at which a series has half a say in the pooled terms
 _STRAYS = 0.15  # cases in a row that come whatever the level is, until zeros make them unlikely
-_LEAST_WEEKDAY_GAIN = 0.2
+_MIN_WEEKDAY_GAIN = 0.2
 _FLOOR = math.log(OFFSET)
 
 
@@ -123,7 +123,7 @@ def _describe(
             x[k] *= step
         if weekday >= 0:
             bases[i] *= math.exp(alive * own[WEEKDAYS + weekday])
-        steady = _LEAST_VARIANCE * step * (1 + own[GAP])
+        steady = _MIN_VARIANCE * step * (1 + own[GAP])
         variances[i] = alive**2 * (steady + _NOISE_SHARE * own[NOISE]) + alive / bases[i]
 
 
@@ -162,7 +162,7 @@ def _correct(own: Floats, count: float, weekday: int, by: Smoothing) -> None:
     if weekday >= 0:
         expected *= math.exp(_alive(own, expected) * own[WEEKDAYS + weekday])
     ratio, poisson = count / expected, 2 / (count + expected)
-    usual = math.sqrt(own[NOISE] + poisson + _LEAST_VARIANCE * by.step)
+    usual = math.sqrt(own[NOISE] + poisson + _MIN_VARIANCE * by.step)
     surprise = _within(growth_of(ratio), _OUTLIER * usual)
     rate = max(by.noise, 1 / (own[ROWS] + 2))
     own[NOISE] = max(own[NOISE] + rate * (surprise**2 - poisson - own[NOISE]), 0)
@@ -173,7 +173,7 @@ def _correct(own: Floats, count: float, weekday: int, by: Smoothing) -> None:
     moved = 2 * math.log1p(own[GAIN] * (math.sqrt(ratio) - 1))
     own[LEVEL], own[EXCESS] = max(own[LEVEL] + moved, _FLOOR), _within(math.log(ratio) - moved, 1.0)
     if weekday >= 0:
-        learnt = max(_LEAST_WEEKDAY_GAIN, 1 / (own[ROWS] / 7 + 3)) * own[EXCESS]
+        learnt = max(_MIN_WEEKDAY_GAIN, 1 / (own[ROWS] / 7 + 3)) * own[EXCESS]
         for day in range(7):
             own[WEEKDAYS + day] += learnt * ((day == weekday) - 1 / 7)
     own[ROWS], own[GAP] = own[ROWS] + 1, 0

@@ -28,7 +28,7 @@ from zoo.processes.catalytic.prevalence import Rates
 from zoo.processes.catalytic.tables import read_survey
 from zoo.processes.study import band_labels
 
-MOST_BREAKS = 30
+MAX_BREAKS = 30
 _FORCE, _WANING = "LogNormal(-3, 1.5)", "LogNormal(-4, 1.5)"
 
 
@@ -100,8 +100,8 @@ def _starts(breaks: Any, oldest: float) -> Floats:
             "like [5, 15]."
         )
     starts = np.union1d([0.0], ages)
-    if len(starts) - 1 > MOST_BREAKS:
-        raise InputError(f"There are {len(starts) - 1:,} breaks. Give at most {MOST_BREAKS}.")
+    if len(starts) - 1 > MAX_BREAKS:
+        raise InputError(f"There are {len(starts) - 1:,} breaks. Give at most {MAX_BREAKS}.")
     if len(starts) > 1 and starts[-1] >= oldest:
         raise InputError(
             f"breaks has {starts[-1]:g}, but nobody older than {oldest:g} was tested, so the data "

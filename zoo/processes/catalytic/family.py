@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from zoo.plots.style import Look
 
 OBSERVED = "positive"
-_MOST_CLASSES = 100  # of the predictive draws
+_MAX_CLASSES = 100  # of the predictive draws
 
 
 @dataclass(frozen=True)
@@ -123,12 +123,12 @@ class CatalyticFamily(IndependentUnits):
         return np.concatenate(found, axis=1)
 
     def seen(self) -> xr.Dataset:
-        firsts = self.classes(_MOST_CLASSES)
+        firsts = self.classes(_MAX_CLASSES)
         positive = np.add.reduceat(self.positive, firsts)
         return xr.Dataset({OBSERVED: ("age", positive)}, {"age": self.labels(firsts)})
 
     def predict(self, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
-        firsts = self.classes(_MOST_CLASSES)
+        firsts = self.classes(_MAX_CLASSES)
         drawn = self.new_positives(draws, rng, firsts)[1].astype(int)
         return xr.Dataset({OBSERVED: (("draw", "age"), drawn)}, {"age": self.labels(firsts)})
 

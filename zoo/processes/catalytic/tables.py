@@ -14,9 +14,9 @@ from zoo.reading.labels import refuse_dated_ages
 from zoo.reading.options import listing, setting
 from zoo.reading.study_table import StudyTable
 
-MOST_ROWS = 200_000
-MOST_TESTED = 5_000_000
-MOST_AGES = 15_000
+MAX_ROWS = 200_000
+MAX_TESTED = 5_000_000
+MAX_AGES = 15_000
 OLDEST = 125
 
 _COLUMNS = ("age", "positive", "tested")
@@ -44,7 +44,7 @@ class Serosurvey(NamedTuple):
 
 def read_survey(data: Any, completed_years: bool | None) -> tuple[Serosurvey, StudyTable]:
     instead = "Give models.catalytic a row for each age, with the numbers positive and tested."
-    table = StudyTable(data, "catalytic", _LAYOUT, MOST_ROWS, instead)
+    table = StudyTable(data, "catalytic", _LAYOUT, MAX_ROWS, instead)
     ages, youngest, oldest, note = _ages(table, completed_years)
     if is_grouped := bool(table.find("tested")):
         positive, tested = table.counts("positive"), table.counts("tested")
@@ -204,13 +204,13 @@ def _refuse_overlaps(table: StudyTable, ages: Any, youngest: Floats, oldest: Flo
 def _require_within_limits(tested: int, ages: int, name: str) -> None:
     if not tested:
         raise InputError(f"Nobody was tested in {name}. Give at least one result.")
-    if tested > MOST_TESTED:
+    if tested > MAX_TESTED:
         raise InputError(
-            f"{tested:,} people were tested, and models.catalytic takes at most {MOST_TESTED:,}. "
+            f"{tested:,} people were tested, and models.catalytic takes at most {MAX_TESTED:,}. "
             "Give the people in the sample, and not counts that are weighted to a population."
         )
-    if ages > MOST_AGES:
+    if ages > MAX_AGES:
         raise InputError(
             f"There are {ages:,} different ages, and models.catalytic takes at most "
-            f"{MOST_AGES:,}. Round them to a tenth of a year."
+            f"{MAX_AGES:,}. Round them to a tenth of a year."
         )

@@ -21,7 +21,7 @@ from zoo.processes.chain_sizes.sizes import Process
 from zoo.processes.chain_sizes.tables import read_chains
 from zoo.processes.estimate import by_group
 
-_LEAST_DETECTION = 0.001
+_MIN_DETECTION = 0.001
 
 
 def chain_sizes(
@@ -61,7 +61,7 @@ def chain_sizes(
     alike = table.groupby([1 - table["finished"], "size", "index_cases"])
     kinds = alike["chains"].sum().reset_index()
     kinds["finished"] = 1 - kinds["finished"]
-    design = Design(kinds, smallest, detection if is_fixed else _LEAST_DETECTION / 10)
+    design = Design(kinds, smallest, detection if is_fixed else _MIN_DETECTION / 10)
     counts = data_variable(OBSERVED, kinds["chains"].to_numpy(float))
     observed_variable(OBSERVED, Chains(), design.log_chances(process), value=counts)
     units = np.repeat(alike.ngroup().to_numpy(), table["chains"])
@@ -74,10 +74,10 @@ def chain_sizes(
 
 def _detection(given: Any) -> Any:
     prior = read_prior("detection", given, is_share=True)
-    is_outside = isinstance(prior, float) and not _LEAST_DETECTION <= prior <= 1
+    is_outside = isinstance(prior, float) and not _MIN_DETECTION <= prior <= 1
     if is_outside or (isinstance(prior, Prior) and not is_bounded(prior)):
         raise InputError(
-            f"detection is {given!r}. Give a chance from {_LEAST_DETECTION} to 1, like 0.5, or a "
+            f"detection is {given!r}. Give a chance from {_MIN_DETECTION} to 1, like 0.5, or a "
             "prior for one, like '0.3 to 0.6'."
         )
     return prior

@@ -10,12 +10,12 @@ from zoo.reading.cells import words
 from zoo.reading.options import listing
 from zoo.reading.study_table import StudyTable, require_few_rows
 
-MOST_ROWS = 200_000
-MOST_CHAINS = 5_000_000
+MAX_ROWS = 200_000
+MAX_CHAINS = 5_000_000
 LARGEST = 1_000_000
-MOST_INDEX_CASES = 1000
+MAX_INDEX_CASES = 1000
 #: Of different sizes of unfinished chains, or of different numbers of index cases.
-MOST_KINDS = 300
+MAX_KINDS = 300
 COLUMNS = ("size", "chains", "finished", "index_cases")
 
 _LAYOUT = "the column size, and perhaps chains, finished and index_cases"
@@ -32,7 +32,7 @@ _SHORTEST_TALLY = 4
 
 def read_chains(data: Any, smallest: int) -> tuple[pd.DataFrame, list[str]]:
     """The table with all of `COLUMNS`, and notes on how it was read."""
-    table = StudyTable(_as_table(data), "chain_sizes", _LAYOUT, MOST_ROWS, _INSTEAD)
+    table = StudyTable(_as_table(data), "chain_sizes", _LAYOUT, MAX_ROWS, _INSTEAD)
     table.refuse(
         table.numbers("size") == 0,
         lambda _: "size is 0",
@@ -56,8 +56,8 @@ def read_chains(data: Any, smallest: int) -> tuple[pd.DataFrame, list[str]]:
         "A chain's size includes its index cases.",
     )
     table.refuse(
-        index_cases > MOST_INDEX_CASES,
-        lambda i: f"index_cases is {index_cases[i]:,}, and the limit is {MOST_INDEX_CASES:,}",
+        index_cases > MAX_INDEX_CASES,
+        lambda i: f"index_cases is {index_cases[i]:,}, and the limit is {MAX_INDEX_CASES:,}",
         "Split the cluster, or fit its counts over time with models.renewal.",
     )
     table.refuse(
@@ -98,7 +98,7 @@ def _as_table(data: Any) -> Any:
             "sizes. Give series.reset_index(name='chains')."
         )
     data = np.atleast_1d(data) if isinstance(data, np.ndarray) else data
-    require_few_rows(len(data), "chain_sizes", MOST_ROWS, _INSTEAD)
+    require_few_rows(len(data), "chain_sizes", MAX_ROWS, _INSTEAD)
     if not len(data):
         raise InputError("There are no chains. Give the size of each, as in [1, 1, 4, 2].")
     if any(isinstance(x, list | tuple | np.ndarray) for x in data):
@@ -121,15 +121,15 @@ def _refuse_lookalikes(table: StudyTable) -> None:
 def _require_within_limits(clean: pd.DataFrame, name: str) -> None:
     if clean.empty:
         raise InputError(f"There are no chains in {name}. Give at least one.")
-    if (total := clean["chains"].sum()) > MOST_CHAINS:
+    if (total := clean["chains"].sum()) > MAX_CHAINS:
         raise InputError(
-            f"There are {total:,} chains, and models.chain_sizes takes at most {MOST_CHAINS:,}. "
+            f"There are {total:,} chains, and models.chain_sizes takes at most {MAX_CHAINS:,}. "
             "Fit one place or one period at a time, or the cases by date with models.renewal."
         )
     unfinished = clean.loc[clean["finished"] == 0, ["size", "index_cases"]].drop_duplicates()
-    if (kinds := max(len(unfinished), clean["index_cases"].nunique())) > MOST_KINDS:
+    if (kinds := max(len(unfinished), clean["index_cases"].nunique())) > MAX_KINDS:
         raise InputError(
             f"There are {kinds:,} different sizes of unfinished chains or numbers of index cases, "
-            f"and the limit is {MOST_KINDS}. Round unfinished sizes down, or fit the counts over "
+            f"and the limit is {MAX_KINDS}. Round unfinished sizes down, or fit the counts over "
             "time with models.renewal."
         )

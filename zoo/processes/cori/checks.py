@@ -17,8 +17,8 @@ _WIDEST = 0.3  # the posterior's sd over its mean, as in EpiEstim
 _FIRST_DAYS, _UNDER_WAY = 3, 3
 _MISSING = 0.1  # the share of a window's infectiousness that may be lacking
 _SCATTER = 3.0  # the variance about the fit, as a multiple of the Poisson's
-_FEWEST_DAYS = 14
-_MOST_GROUPS = 3  # whose problems of one sort are spelt out
+_MIN_DAYS = 14
+_MAX_GROUPS = 3  # whose problems of one sort are spelt out
 
 
 class Checks:
@@ -44,10 +44,10 @@ class Checks:
         said = []
         for check in checks:
             found = {label: x for i, label in enumerate(groups or [""]) if (x := check(i))}
-            for label, problem in list(found.items())[:_MOST_GROUPS]:
+            for label, problem in list(found.items())[:_MAX_GROUPS]:
                 where = f"In {spelt(label)}: " if groups else ""
                 said.append(Problem(where + problem, problem.kind))
-            if others := list(found)[_MOST_GROUPS:]:
+            if others := list(found)[_MAX_GROUPS:]:
                 said[-1] = Problem(f"{said[-1]} So it is in {some_of(others)}.", said[-1].kind)
         return said
 
@@ -115,7 +115,7 @@ class Checks:
         around = [x.rolling(7, center=True).sum() for x in (counts, daily)]
         expected = (daily * around[0] / around[1].where(around[1] > 0))[self.windows.earlier :]
         expected = expected[expected >= 1]
-        if len(expected) < _FEWEST_DAYS:
+        if len(expected) < _MIN_DAYS:
             return None
         counts = counts[expected.index]
         if self.windows.length % 7 == 0:  # over whole weeks, a weekly rhythm cancels out

@@ -32,9 +32,9 @@ from zoo.processes.gp_states.sampled import add_hyperparameters
 from zoo.processes.gp_states.whitening import add_states
 from zoo.processes.kalman.checks import warn_of_small_counts
 
-_FEWEST_ROWS = 5
+_MIN_ROWS = 5
 # Below this the covariance of the derivative is lost to rounding.
-_LEAST_MISMATCH = 1e-4
+_MIN_MISMATCH = 1e-4
 _REFUSED = dict.fromkeys(
     KINDS.keys() - {"normal"},
     "a Gaussian process is conditioned on rows with independent normal errors. Use "
@@ -120,9 +120,9 @@ def gp_states(
             "form='integrated' has only its process to hold the states, so that can't be widened. "
             "Leave out hyperparameters=, or use form='matching'."
         )
-    if positive_number("mismatch", mismatch) < _LEAST_MISMATCH:
+    if positive_number("mismatch", mismatch) < _MIN_MISMATCH:
         raise InputError(
-            f"mismatch is {mismatch:g}, below the least of {_LEAST_MISMATCH:g}. For no mismatch, "
+            f"mismatch is {mismatch:g}, below the least of {_MIN_MISMATCH:g}. For no mismatch, "
             "use models.ode."
         )
     length = None if length is None else positive_number("length", length)
@@ -181,10 +181,10 @@ def _modelled(
                 f"gp_states needs each column to be one whole compartment of its own, and "
                 f"{column.name!r} is not. Use models.kalman or models.ode, which take sums."
             )
-        if len(values) < _FEWEST_ROWS or values.nunique() == 1:
+        if len(values) < _MIN_ROWS or values.nunique() == 1:
             raise InputError(
                 f"Column {column.name!r} has {len(values)} rows and {values.nunique()} different "
-                f"values, but a Gaussian process is fitted to at least {_FEWEST_ROWS} rows that "
+                f"values, but a Gaussian process is fitted to at least {_MIN_ROWS} rows that "
                 "vary. Leave it out with observe=, or use models.kalman or models.ode."
             )
         counted.append(name)

@@ -12,7 +12,7 @@ from zoo.processes.gp_states.choice import Choice
 from zoo.processes.gp_states.law import StateProcesses
 from zoo.simulation.numeric import rate_slopes
 
-_FEWEST_KNOTS_A_LENGTH = 2
+_MIN_KNOTS_A_LENGTH = 2
 # Errors of this many posterior sds leave a 90% interval holding the truth 83% of the time.
 _TOO_SURE = 1.2
 _STEPS, _NUDGE = 200, 0.01
@@ -38,7 +38,7 @@ def method_problems(form: str, choice: Choice) -> list[Problem]:
             f"length is {length:g}, but the data change over about {natural:.3g}. So stiff a "
             "process can't follow the equations, and biases the rates and R0. Leave out length=."
         )
-    elif natural < _FEWEST_KNOTS_A_LENGTH * gap:
+    elif natural < _MIN_KNOTS_A_LENGTH * gap:
         text = (
             f"The data change over a time of about {natural:.3g}, but the equations are matched "
             f"at times up to {gap:.3g} apart, so the rates and R0 may be biased. Use models.ode or "

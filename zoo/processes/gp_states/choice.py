@@ -23,7 +23,7 @@ MAX_STATES = 600
 _SHORTENING, _RESOLVED = 0.5, 2.5
 _WIDENING = 10
 # Knots are added up to this many a row, and about this many in all.
-_MOST_PARTS, _MOST_KNOTS = 3, 60
+_MAX_PARTS, _MAX_KNOTS = 3, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ def choose(
     natural, places = min(naturals.values()), np.arange(len(edges))
     if hyperparameters == "widened":
         wanted = (length or natural * _SHORTENING) / _RESOLVED
-        knots, places = _knots(edges, max(wanted, gap / _MOST_PARTS), MAX_STATES // len(rough))
+        knots, places = _knots(edges, max(wanted, gap / _MAX_PARTS), MAX_STATES // len(rough))
         # A mismatch at each of several knots averages out, so each is larger to leave a row's.
         gap, slack = float(np.median(np.diff(knots))), np.sqrt(places[-1] / (len(edges) - 1))
         for i, process in enumerate(processes):
@@ -109,6 +109,6 @@ def _shortened(length: float, gap: float) -> float:
 
 def _knots(edges: Floats, spacing: float, most: int) -> tuple[Floats, Integers]:
     """The edges with each span cut into parts of about `spacing`, and their places among those."""
-    parts = np.rint(np.diff(edges) / max(spacing, edges[-1] / _MOST_KNOTS)).clip(1).astype(int)
+    parts = np.rint(np.diff(edges) / max(spacing, edges[-1] / _MAX_KNOTS)).clip(1).astype(int)
     places = np.append(0, parts.cumsum()) if parts.sum() <= most else np.arange(len(edges))
     return np.interp(np.arange(places[-1] + 1), places, edges), places

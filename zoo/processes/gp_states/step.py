@@ -33,7 +33,7 @@ from zoo.inference.sweeps import BlockDensity, Point
 from zoo.inference.work import EVALUATIONS
 
 _ACCEPTANCE = 0.25
-_MOVES_PER_UNKNOWN, _MOST_MOVES = 6, 400
+_MOVES_PER_UNKNOWN, _MAX_MOVES = 6, 400
 _STATES, _PARAMETERS, _JOINT = "accepted_states", "accepted_parameters", "accepted_joint"
 
 
@@ -108,7 +108,7 @@ class StateGibbs(Step):
         by_name = {x.name: x for x in model.value_vars}
         self.vars, self.point = [by_name[name] for name in density.point], density.point
         self.target = BlockDensity(model, self.vars, self.point)
-        self.sweeps = self.sweeps or min(_MOVES_PER_UNKNOWN * self.target.size, _MOST_MOVES)
+        self.sweeps = self.sweeps or min(_MOVES_PER_UNKNOWN * self.target.size, _MAX_MOVES)
 
         places = density.unflatten(np.arange(self.target.size, dtype=float))
         self._blocks = places[regression.variable].astype(int)

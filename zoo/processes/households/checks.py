@@ -11,13 +11,13 @@ from zoo.building.draws import Draws
 from zoo.problem import Problem
 
 _RARE = 0.005  # of predicted studies, in one tail
-_FEWEST_STUDIES = 1000
+_MIN_STUDIES = 1000
 # A correlation of the two parameters, and the width of the 90% interval for community.
 _TRADE_OFF, _WIDE = -0.7, 0.2
 
 
 def household_problems(family: Any, draws: Draws, rng: np.random.Generator) -> list[Problem]:
-    again = draws.take(np.arange(max(draws.count, _FEWEST_STUDIES)) % draws.count)
+    again = draws.take(np.arange(max(draws.count, _MIN_STUDIES)) % draws.count)
     # The first row is the study itself, and the others are predicted.
     studies = np.vstack([family.counts, family.drawn(again, rng)]).astype(float)
     misfits = [*_by_size(family, studies), *_clustering(family, studies)]

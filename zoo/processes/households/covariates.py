@@ -18,7 +18,7 @@ from zoo.reading.study_table import StudyTable
 
 MAX_RATIOS = 30  # for each of the two parameters
 _PER_UNIT = 0.2, 20  # the sds between which a ratio for one unit is easy to read
-_MOST_CODES = 5  # numerals among the labels of categories, as in 0, 1, 2 and 3+
+_MAX_CODES = 5  # numerals among the labels of categories, as in 0, 1, 2 and 3+
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def covariate(table: StudyTable, name: str) -> Any:
     )
     labels = set(map(str, texts))
     numerals = sum(map(is_numeric, labels))
-    if table.column(name).dtype.kind in "fiu" or _MOST_CODES < numerals > len(labels) / 2:
+    if table.column(name).dtype.kind in "fiu" or _MAX_CODES < numerals > len(labels) / 2:
         values = table.numbers(name)
         table.refuse(~(np.abs(values) < 1e100), lambda i: f"{name} is {values[i]:g}")
         return values

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from zoo.plots.style import Look
 
 OBSERVED = "households"
-MOST_PANELS = 30
+MAX_PANELS = 30
 _AT_ONCE = 2_000_000  # draws times cells, which bounds the memory
 _ASSUMED = {
     "community": "The households are taken to be enrolled whether or not they had a case.",
@@ -72,7 +72,7 @@ class HouseholdFamily(IndependentUnits):
         ones = np.ones(len(possible), np.int64)
         self._to_outcomes = sparse.csr_array((ones, (possible, places)), (len(pairs), len(found)))
         self.counts: Integers = kinds.counts @ self._to_outcomes
-        self.panels = min(len(set(self.sizes)), MOST_PANELS)
+        self.panels = min(len(set(self.sizes)), MAX_PANELS)
         self.assumed = _ASSUMED[design]
         self.notes = tuple(
             f"The estimate of {name} is for a household with {_baseline(own)}."

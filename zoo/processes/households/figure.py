@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from zoo.arrays import Integers
 from zoo.plots.style import Look, legend_inside, new_figure, panels, panels_in
 
-_MOST_LINES = 12  # in a panel. More would hide the bars, so they become a band
+_MAX_LINES = 12  # in a panel. More would hide the bars, so they become a band
 
 
 def households_figure(family: Any, predicted: Integers, look: Look) -> Figure:
@@ -36,7 +36,7 @@ def households_figure(family: Any, predicted: Integers, look: Look) -> Figure:
             panel.bar(infected, family.counts[own], 0.85, color="#b8b8b8", label="Observed")
         label, at = f"{look.name('Fit', main=True)}, mean", infected + shift
         panel.plot(at, drawn.mean(axis=0), "o", color=colour, markersize=2.5 * width, label=label)
-        if len(infected) <= _MOST_LINES:
+        if len(infected) <= _MAX_LINES:
             panel.vlines(at, low, high, colour, linewidth=width, label="90% interval")
         else:
             band: dict[str, Any] = {"step": "mid", "alpha": 0.15, "linewidth": 0}

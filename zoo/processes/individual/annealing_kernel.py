@@ -30,7 +30,7 @@ from zoo.processes.individual.people_kernel import (
 )
 
 _CANDIDATES = 40
-_FEWEST_CASES = 20  # that the steps are counted for
+_MIN_CASES = 20  # that the steps are counted for
 _LOWEST_FLOOR = 1e-12
 _NEVER = -1e4  # the log of a weight of zero, which can still be divided by
 
@@ -120,7 +120,7 @@ def annealed_log_likelihood(
     if not estimate > -math.inf:
         return -math.inf
 
-    steps, moves = int(effort * max(cases, _FEWEST_CASES)), math.ceil(len(hidden) / 4)
+    steps, moves = int(effort * max(cases, _MIN_CASES)), math.ceil(len(hidden) / 4)
     exposure, heat = refresh(times, network, theta, clock, work), 0.0
     for step in range(1, steps + 1):
         before, heat = heat, 1 - (1 - step / steps) ** 2.5

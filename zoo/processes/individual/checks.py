@@ -31,13 +31,13 @@ from zoo.reading.cells import words
 
 _DRAWS = 100
 _LEVEL = 0.005
-_PARTS, _FEWEST_IN_PART = 4, 4  # of the outbreak, and of infections
+_PARTS, _MIN_IN_PART = 4, 4  # of the outbreak, and of infections
 _TOO_SOON = 0.25  # of the mean latent period
 _GAIN = 5.0  # in log-likelihood, that a further route must bring
 # Other columns may record what happened to a case, by which cases would seem to cluster.
 _SETTINGS = {"household", "hh", "house", "home", "family", "class", "classroom", "school", "ward"}
 _SETTINGS |= {"room", "dormitory", "cabin", "workplace", "office", "compound", "farm", "village"}
-_MOST_NAMED = 5
+_MAX_NAMED = 5
 
 
 def individual_problems(family: Any, draws: Draws, rng: np.random.Generator) -> list[Problem]:
@@ -75,7 +75,7 @@ def _odd_periods(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem
         if np.median((robust := _tails(lengths, middle, shape)).min(axis=1)) <= _LEVEL:
             tails, mean = robust, middle
         blame = (tails <= _LEVEL).mean(axis=0)
-        odd = np.argsort(-blame)[: min((blame > blame.max() / 2).sum(), _MOST_NAMED)]
+        odd = np.argsort(-blame)[: min((blame > blame.max() / 2).sum(), _MAX_NAMED)]
         named = listed(
             f"{people.names[i]!r:.60} ({np.median(lengths[tails[:, i] <= _LEVEL, i]):.3g})"
             for i in odd
@@ -146,7 +146,7 @@ def _sudden_end(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem]
 
 def _uneven_spread(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem]:
     """The expected number of infections, up to the time of the k-th, is Gamma(k)."""
-    clock, parts = family.clock, min(_PARTS, (family.people.cases - 1) // _FEWEST_IN_PART)
+    clock, parts = family.clock, min(_PARTS, (family.people.cases - 1) // _MIN_IN_PART)
     if parts < 2:
         return []
     seen, expected, starts = [], [], []
@@ -186,7 +186,7 @@ def _clusters(family: Any, each: list[tuple[Floats, Floats]]) -> list[Problem]:
     used = {x for route in family.routes.values() if route.kind == SAME for x in route.columns}
     settings = [x for x in people.table.frame if x not in used and _SETTINGS & {*words(x)}]
     ends = clock[UNTIL], clock[LAST]
-    for name in settings[:_MOST_NAMED]:
+    for name in settings[:_MAX_NAMED]:
         network, found = network_of([by_label(name, people, SAME)]), []
         for times, theta in each:
             exposure, sources = expected_infections(times, 0, network, theta, *ends)

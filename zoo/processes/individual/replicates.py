@@ -23,7 +23,7 @@ from zoo.processes.individual.law import new_outbreak
 from zoo.processes.individual.people import EVENTS, People
 from zoo.processes.individual.spread_kernel import draw_course, spread
 
-_MOST_ROWS = 100
+_MAX_ROWS = 100
 
 
 def run_again(family: Any, draws: Draws, rng: np.random.Generator) -> Iterator[Floats]:
@@ -76,7 +76,7 @@ def _edges(people: People) -> Floats:
     """Of rows from the first case found to the last, or to until. Days are kept whole."""
     first = np.nanmin(people.recorded[:, _counted(people)])
     span = people.clock[LAST] - first
-    length = span / _MOST_ROWS or 1.0
+    length = span / _MAX_ROWS or 1.0
     length = np.ceil(length) if people.width else length
     rows = max(int(np.ceil(round(span / length, 6))), 1)
     return np.append(first + length * np.arange(rows), people.clock[LAST])

@@ -33,10 +33,10 @@ from zoo.processes.individual.people import hidden_people
 from zoo.processes.individual.sweep_kernel import PEOPLE, STRETCH, run_sweeps
 
 # The more periods are hidden, the more tightly they hold their mean and shape.
-_FEWEST_SWEEPS, _MOST_SWEEPS, _PEOPLE_FOR_A_SWEEP = 25, 60, 2
+_MIN_SWEEPS, _MAX_SWEEPS, _PEOPLE_FOR_A_SWEEP = 25, 60, 2
 _TUNING_SHARE = 0.25  # of the sweeps. Nothing is adapted, and the pilots have done the most
 _SETTLING = 10  # sweeps of the times alone, with which a chain leaves the first possible ones
-_MOST_PILOTS, _TUNING_FOR_A_PILOT, _PILOT_SWEEPS, _PILOT_EFFORT = 10, 100, 300, 3.0
+_MAX_PILOTS, _TUNING_FOR_A_PILOT, _PILOT_SWEEPS, _PILOT_EFFORT = 10, 100, 300, 3.0
 
 
 class IndividualTimes(Step):
@@ -103,7 +103,7 @@ class IndividualTimes(Step):
         values = [np.asarray(x.eval(mode=UNCOMPILED)) for x in given[:ARRAYS]]
         self._start, bounds, network, clock = arrays_of(values)
         hidden = hidden_people(bounds, int(clock[EARLIEST]))
-        usual = min(max(len(hidden) // _PEOPLE_FOR_A_SWEEP, _FEWEST_SWEEPS), _MOST_SWEEPS)
+        usual = min(max(len(hidden) // _PEOPLE_FOR_A_SWEEP, _MIN_SWEEPS), _MAX_SWEEPS)
         self.sweeps = usual if sweeps is None else limited("sweeps", sweeps)
         self._data = hidden, bounds, network, clock
         tables = np.array([x if len(x) else 0 * LOGS for x in target.tables])
@@ -114,7 +114,7 @@ class IndividualTimes(Step):
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
         self._tuning = tune
-        self._pilots = min(math.ceil(tune / _TUNING_FOR_A_PILOT), _MOST_PILOTS)
+        self._pilots = min(math.ceil(tune / _TUNING_FOR_A_PILOT), _MAX_PILOTS)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         if self._pilots:

@@ -15,7 +15,7 @@ from zoo.plots.style import COLOURS, DATA, Look, label_time, legend_beside, pane
 from zoo.processes.individual.density_kernel import ONSET
 from zoo.processes.study import some_draws
 
-_MOST_NAMED, _MOST_SPREADERS = 60, 6
+_MAX_NAMED, _MAX_SPREADERS = 60, 6
 
 
 def tree_figure(family: Any, draws: Draws, rng: np.random.Generator, look: Look) -> Figure:
@@ -35,14 +35,14 @@ def tree_figure(family: Any, draws: Draws, rng: np.random.Generator, look: Look)
     colours = [to_rgba(_colour(r), 0.2 + 0.8 * p) for r, p in zip(routes, chances, strict=True)]
     segments = list(np.stack([points[parents[linked]], points[linked]], axis=1))
     panel.add_collection(LineCollection(segments, colors=colours, linewidths=0.5 + 1.5 * chances))
-    size = 5 if cases <= _MOST_NAMED else 2.5
+    size = 5 if cases <= _MAX_NAMED else 2.5
     panel.plot(moments[linked], heights[linked], "o", color=DATA, markersize=size)
     root: dict[str, Any] = {"marker": "s", "color": DATA, "linestyle": "", "markerfacecolor": "w"}
     panel.plot(moments[parents < 0], heights[parents < 0], markersize=size + 2, **root)
     children = np.bincount(parents[linked], minlength=cases)
     # The tree gives every doubtful link to one case, so its branches overstate who infected most.
     named = np.argsort(-trees.by_person[:, :cases].sum(axis=0))[
-        : cases if cases <= _MOST_NAMED else _MOST_SPREADERS
+        : cases if cases <= _MAX_NAMED else _MAX_SPREADERS
     ]
     for j in named:
         side = -1 if children[j] else 1  # where no line leaves

@@ -27,7 +27,7 @@ from zoo.processes.kalman.moments_kernel import (
 )
 
 # No count has a probability above 1. Without this, zeros would reward a variance near zero.
-LEAST_VARIANCE = 1 / (2 * math.pi)
+MIN_VARIANCE = 1 / (2 * math.pi)
 # A point is rejected past these many steps.
 BASE_STEPS, STEPS_PER_SPAN = 5_000, 100
 # Lifting one negative mean can lower another, so the compartments are gone through twice.
@@ -63,9 +63,9 @@ def _observe(
 ) -> float:
     """Condition on one value, and return its log-density."""
     centre, variance = _project(mean, cov, h, log)
-    error, total = value - centre, max(variance + noise, LEAST_VARIANCE)
+    error, total = value - centre, max(variance + noise, MIN_VARIANCE)
     log[ERROR], log[VARIANCE] = error, total
-    log[KIND] = SEEN if total > LEAST_VARIANCE else FLOORED
+    log[KIND] = SEEN if total > MIN_VARIANCE else FLOORED
     # Joseph's form, (1 − K h) C (1 − K h)ᵀ + K V Kᵀ, which rounding can't make negative.
     for i in range(SIZE):
         mean[i] += log[i] * error / total
@@ -139,7 +139,7 @@ def run_filter(
         k = SIZE
         for i in range(SIZE):
             mean[i] = y[i]
-            if y[k] < -LEAST_VARIANCE:  # the closure has broken down
+            if y[k] < -MIN_VARIANCE:  # the closure has broken down
                 clock[BUDGET] = -1
             for j in range(i, SIZE):
                 cov[i, j] = cov[j, i] = y[k]

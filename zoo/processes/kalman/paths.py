@@ -7,7 +7,7 @@ from zoo.dynamics.compartments import Compartments
 from zoo.simulation.numeric import speeds
 
 # An Euler step is this share of the time that the fastest flow takes, within these many a row.
-_STEP_SHARE, _FEWEST_STEPS, _MOST_STEPS = 0.01, 4, 1000
+_STEP_SHARE, _MIN_STEPS, _MAX_STEPS = 0.01, 4, 1000
 
 
 def possible_path(
@@ -43,6 +43,4 @@ def euler_step(compartments: Compartments, start: Floats, pieces: Floats, period
     states = np.repeat(start[some], pieces.shape[1], axis=0).clip(1)
     slopes = np.abs(speeds(compartments, 0.0, states.T, values.T))
     fastest = np.quantile(np.nan_to_num(slopes, posinf=0).max(axis=0), 0.9)
-    return period / float(
-        np.clip(np.ceil(fastest * period / _STEP_SHARE), _FEWEST_STEPS, _MOST_STEPS)
-    )
+    return period / float(np.clip(np.ceil(fastest * period / _STEP_SHARE), _MIN_STEPS, _MAX_STEPS))

@@ -17,10 +17,10 @@ from zoo.arrays import Floats
 from zoo.compile.jit import inlined, kernel, on_stack
 
 _TRIED, _LANES = 16, 8  # values of s in one pass: real ones, and those on the line
-_MOST_NODES = 192
-_FEWEST_EVENTS = 20  # F falls off as s to the power of -events, which is too slow with fewer
+_MAX_NODES = 192
+_MIN_EVENTS = 20  # F falls off as s to the power of -events, which is too slow with fewer
 _TOLERANCE = 1e-13  # for the later periods' share, and for the terms left out
-_MOST_CANCELLED = 2e3
+_MAX_CANCELLED = 2e3
 # The line is moved right until F(s) exp(s) has grown by this logarithm, so that T can be shorter.
 _RISE = 5.0
 
@@ -127,7 +127,7 @@ def inverted(
     removals = int(first - after[1]) + infections
     events, absorbs = infections + removals, int(after[1] == 0)
     beta, gamma = beta * time, gamma * time
-    if events < _FEWEST_EVENTS or not (1e-100 < beta < 1e100 and 1e-100 < gamma < 1e100):
+    if events < _MIN_EVENTS or not (1e-100 < beta < 1e100 and 1e-100 < gamma < 1e100):
         return failed
     # The last removal of an outbreak is a factor of γ / s, and the rectangle stops before it.
     width, infection = removals + 1 - absorbs, np.empty(infections + 1)
@@ -154,13 +154,13 @@ def inverted(
     # P(1) is not known yet, but is seldom much below the lowest height.
     wanted = lowest - 1 + math.log(_TOLERANCE)
     period, log_later = _period(tried, heights, after[1] * (infection[-1] + gamma), line, wanted)
-    if not period < _MOST_NODES:
+    if not period < _MAX_NODES:
         return failed
 
     # With the scale of a greater s, at which no v was too small, none is too small at c.
     scale, step, row = scales[beyond], 2 * math.pi / period, np.empty(4 * _LANES * width)
     last, total, by_time, by_gamma, gross = row[4 * _LANES * (width - 1) :], 0.0, 0.0, 0.0, 0.0
-    for done in range(0, _MOST_NODES, _LANES):
+    for done in range(0, _MAX_NODES, _LANES):
         _complex_pass(infection, gamma, first, complex(line, done * step), step, scale, row)
         latest = 0.0
         for j in range(_LANES):
@@ -173,14 +173,14 @@ def inverted(
             by_gamma += (weight * complex(last[2 * _LANES + j], last[3 * _LANES + j])).real
             size = abs(term.real) + abs(term.imag)
             gross, latest = gross + size, latest + (size if j >= _LANES - 2 else 0.0)
-        if latest < _TOLERANCE * total or latest < _TOLERANCE * gross / _MOST_CANCELLED:
+        if latest < _TOLERANCE * total or latest < _TOLERANCE * gross / _MAX_CANCELLED:
             break
     log_chance = math.log(total / period) + line - cells * math.log(scale)
     # Scaling both rates is scaling time.
     by_time, by_gamma = by_time / total, removals - gamma / scale * (by_gamma / total)
     if (
         latest < _TOLERANCE * total
-        and gross < _MOST_CANCELLED * total
+        and gross < _MAX_CANCELLED * total
         and log_later < log_chance + math.log(_TOLERANCE)
         and abs(log_chance + by_time + by_gamma) < math.inf
     ):

@@ -10,7 +10,7 @@ from zoo.processes.nowcast.cells import Cells
 MAX_DELAY, MAX_WINDOW = 180, 365
 #: The default `max_delay` leaves out this share of the reports, and is at most this long.
 _LEFT_OUT, LONGEST_USUAL = 0.001, 60
-_FEWEST_CASES, _FEW_CASES, _ENOUGH_CASES = 10, 50, 200
+_MIN_CASES, _FEW_CASES, _ENOUGH_CASES = 10, 50, 200
 _FEW_OLD_CASES = 20
 _LONGEST_STRETCH = 3  # of the usual window
 _SERIOUS_SHARE = 0.05
@@ -59,11 +59,11 @@ def require_history(triangle: Triangle) -> None:
 
 
 def require_cases(cells: Cells, name: str) -> None:
-    if (count := np.nansum(cells.counts)) < _FEWEST_CASES:
+    if (count := np.nansum(cells.counts)) < _MIN_CASES:
         raise InputError(
             f"The last {len(cells.rows):,} rows of {name!r} have only {count:g} with a known delay "
             f"of at most {cells.max_delay}, which is too few for a nowcast. It takes at least "
-            f"{_FEWEST_CASES}. Add up several places, or wait for more."
+            f"{_MIN_CASES}. Add up several places, or wait for more."
         )
 
 

@@ -14,7 +14,7 @@ from zoo.arrays import Floats, Integers
 from zoo.compile.jit import inlined, kernel
 from zoo.processes.markov_sir.forward_kernel import carry, pick
 
-_LEAST_ROOM = 8
+_MIN_ROOM = 8
 
 
 @inlined
@@ -47,7 +47,7 @@ def run_filter(
     if not (0 <= beta < math.inf and 0 <= gamma < math.inf and abs(start) < math.inf):
         return terms
     chances[1] = 1.0
-    now, gone, low, high, room = start, 0, 1, 1, _LEAST_ROOM
+    now, gone, low, high, room = start, 0, 1, 1, _MIN_ROOM
     for i in range(len(moments)):
         is_removal = removed[i] > gone
         if is_removal and moments[i] <= start:
@@ -77,7 +77,7 @@ def run_filter(
         for k in range(size):
             chances[low + k] = after[k] / total
         terms[i] = term + math.log(total) + (math.log(gamma) if is_removal else 0.0)
-        room = max(_LEAST_ROOM + 2 * max(reached - high, 0), room // 2)
+        room = max(_MIN_ROOM + 2 * max(reached - high, 0), room // 2)
         now, gone, high = max(now, moments[i]), removed[i], reached
         while chances[low] == 0:
             low += 1

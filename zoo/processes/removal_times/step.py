@@ -30,9 +30,9 @@ from zoo.processes.removal_times.sweep_kernel import LEAD, run_sweeps
 from zoo.processes.removal_times.target import SweepDensity
 
 # The times hold the rates more tightly the more there are, so sweeps grow as √cases between these.
-_FEWEST_SWEEPS, _MOST_SWEEPS = 4, 8
+_MIN_SWEEPS, _MAX_SWEEPS = 4, 8
 # A large outbreak's sweeps are slow, and have more stretches, so it gets about this many moves.
-_MOST_MOVES, _SWEEPS_IF_LARGE = 2500, 3
+_MAX_MOVES, _SWEEPS_IF_LARGE = 2500, 3
 # The number still infectious moves by one at a time, so it needs more.
 _SWEEPS_IF_UNFINISHED = 100
 
@@ -105,8 +105,8 @@ class InfectionTimes(Step):
         self.vars = value_variables(updated, model)
         cases = len(target.removals)
         is_over = target.law.places == cases
-        usual = np.clip(cases**0.5, _FEWEST_SWEEPS, _MOST_SWEEPS)
-        usual = min(usual, max(_MOST_MOVES / cases, _SWEEPS_IF_LARGE))
+        usual = np.clip(cases**0.5, _MIN_SWEEPS, _MAX_SWEEPS)
+        usual = min(usual, max(_MAX_MOVES / cases, _SWEEPS_IF_LARGE))
         self.sweeps = int(sweeps or (usual if is_over else _SWEEPS_IF_UNFINISHED))
         self.rng, self._starting = own_generator(rng), False
 

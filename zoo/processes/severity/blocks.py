@@ -22,7 +22,7 @@ from zoo.processes.severity.family import Outcomes, SeverityFamily
 
 MAX_CELLS = 20_000_000  # groups times rows times days of delay
 # Less overdispersion changes nothing, and would leave only rounding error in the log-gammas.
-_LEAST_SCATTER = 1e-3
+_MIN_SCATTER = 1e-3
 
 
 def severity(data: Outbreak | Panel, delay: Any, *, priors: Priors = None) -> None:
@@ -83,7 +83,7 @@ def severity(data: Outbreak | Panel, delay: Any, *, priors: Priors = None) -> No
     deaths = np.array([x.deaths for x in dues])
     start = min((deaths.sum() + 0.5) / (due.sum() + 1), 0.95)
     share = by_group("fatality", "Beta(0.5, 0.5)", start, levels) * np.ones(len(dues))
-    k = pt.maximum(by_group("overdispersion", "LogNormal(-2, 2)", 0.2, None), _LEAST_SCATTER)
+    k = pt.maximum(by_group("overdispersion", "LogNormal(-2, 2)", 0.2, None), _MIN_SCATTER)
     weights, floors = daily_weights("delay", days), FLOOR * np.array([x.used for x in dues])
     if is_uncertain(days):
         lagged = data_variable("lagged_cases", np.vstack([x.lagged for x in dues]))

@@ -14,7 +14,7 @@ from zoo.results.checks.rows import row_problems
 from zoo.results.goodness import fitted_columns
 from zoo.results.parts import group_parts, grouping_of
 
-MOST_GROUPS = 3  # whose problems of one kind are spelt out
+MAX_GROUPS = 3  # whose problems of one kind are spelt out
 _QUICK = 10  # groups that are checked with no progress bar
 
 
@@ -47,12 +47,12 @@ def group_problems(family: Family, past: Paths, progress: bool) -> list[Problem]
             by_kind.setdefault(problem.kind, {}).setdefault(label, []).append(problem)
     said = []
     for groups in by_kind.values():
-        for label, problems in list(groups.items())[:MOST_GROUPS]:
+        for label, problems in list(groups.items())[:MAX_GROUPS]:
             said += [
                 Problem(f"In {spelt(label)}: {x}", x.kind) if label is not None else x
                 for x in problems
             ]
-        if others := [x for x in list(groups)[MOST_GROUPS:] if x is not None]:
+        if others := [x for x in list(groups)[MAX_GROUPS:] if x is not None]:
             more = f"{said[-1]} There are problems of this kind in {some_of(others)} too."
             said[-1] = Problem(more, said[-1].kind)
     return said

@@ -20,12 +20,12 @@ from zoo.data.panel import Panel, Wide
 from zoo.data.triangle import Triangle, triangle
 from zoo.observation.known_shares import LONGEST_DAYS, has_revisions
 from zoo.problem import Problem
-from zoo.results.checks.trend import FEWEST_KNOWN, Series, Trend
+from zoo.results.checks.trend import MIN_KNOWN, Series, Trend
 
 # In periods of report. A silence of any length is told by its start.
 _JUDGED_BY, _LONGEST_LULL, _START = 42, 14, 3
 _CHANCE, _LOW = 2e-3, 0.7
-_LEAST_MISSING, _OF_A_ROW = 5, 0.25
+_MIN_MISSING, _OF_A_ROW = 5, 0.25
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def lull_in(data: Outbreak, column: str, among: float = 1) -> Lull | None:
         times % 7 if is_daily else None,
         step if data.dated else None,
     )
-    least = max(_LEAST_MISSING, _OF_A_ROW * data.frame[column].dropna().tail(14).mean())
+    least = max(_MIN_MISSING, _OF_A_ROW * data.frame[column].dropna().tail(14).mean())
     if not (fall := _sharpest_fall(series, least, _CHANCE / among)):
         return None
     ordinary = times[fall[0] - 1]
@@ -87,10 +87,10 @@ def lull_in(data: Outbreak, column: str, among: float = 1) -> Lull | None:
 def _sharpest_fall(series: Series, least: float, chance: float) -> tuple[int, float] | None:
     """Where it begins, and what was expected from there on. At least `least` must be missing."""
     count, falls = len(series.counts), {}
-    if count <= FEWEST_KNOWN:
+    if count <= MIN_KNOWN:
         return None
     trend = Trend(series, np.arange(count))
-    for first in range(max(count - _LONGEST_LULL, FEWEST_KNOWN), count):
+    for first in range(max(count - _LONGEST_LULL, MIN_KNOWN), count):
         # A trend can't see far, so the start must be surprising and the rest only low.
         rest, start = (trend.expected(first, slice(first, x)) for x in (None, first + _START))
         seen, due = rest.observed, float(rest.means.sum())
@@ -110,7 +110,7 @@ def _older_rows_still_fill(found: Triangle, length: int, week: int) -> bool:
         added[(found.ages[:, None] >= end + length) & (end <= ago) & (ago < end + length)].sum()
         for end in (0, -(-length // week) * week)
     )
-    return bool(before >= _LEAST_MISSING and now >= _LOW * before)
+    return bool(before >= _MIN_MISSING and now >= _LOW * before)
 
 
 def _by_period(found: Triangle) -> pd.Series:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import ndimage
 
 from zoo.arrays import Floats, Integers
-from zoo.results.checks.trend import FEWEST_KNOWN, Expected, Series, Trend
+from zoo.results.checks.trend import MIN_KNOWN, Expected, Series, Trend
 
 _WINDOW = 35
 # A row is odd if it is both this unlikely and this far from what was expected. Any of many rows
@@ -22,7 +22,7 @@ _SUPPORTING = 0.05  # the chance that is enough for rows that the model itself r
 _AGREEING = 0.1
 _EXPLAINED = 0.02  # the chance above which the model's own curve accounts for a row
 DEPLETED = 0.1  # a fall in the susceptible that is enough to turn a curve
-_MOST_SUSPECTS = 12
+_MAX_SUSPECTS = 12
 _LONGEST_DELAY = 14  # days
 
 
@@ -47,7 +47,7 @@ class Modelled:
 
 def odd_rows(series: Series, model: Modelled | None = None, among: float = 1) -> list[Oddity]:
     """In the order of the rows. Picked from `among` series, they must be that much less likely."""
-    if len(series.counts) <= FEWEST_KNOWN:
+    if len(series.counts) <= MIN_KNOWN:
         return []
     judges = [series]
     if model and model.curve is not None:
@@ -59,7 +59,7 @@ def odd_rows(series: Series, model: Modelled | None = None, among: float = 1) ->
     rest = np.setdiff1d(np.arange(len(series.counts)), heaps)[-_WINDOW:]
     at_end = [x for x in found if x.rows.stop == len(series.counts)]
     heaped = any(x.kind in ("heaped", "backlog") for x in at_end)
-    if not heaped and len(rest) > FEWEST_KNOWN and (x := _latest(judges, rest, model, among)):
+    if not heaped and len(rest) > MIN_KNOWN and (x := _latest(judges, rest, model, among)):
         found = [*(other for other in found if other.rows.start < x.rows.start), x]
     return sorted(found, key=lambda x: x.rows.start)
 
@@ -77,7 +77,7 @@ def _latest(
 ) -> Oddity | None:
     """The last rows, by what the earlier rows predicted."""
     trends, count = [Trend(series, rows) for series in judges], len(rows)
-    longest = min(max(3, _LONGEST_DELAY / (judges[0].days or 2)), count - FEWEST_KNOWN, count / 2)
+    longest = min(max(3, _LONGEST_DELAY / (judges[0].days or 2)), count - MIN_KNOWN, count / 2)
     counts, worst = judges[0].counts[rows], None
     for back in (x for x in (1, 2, 3, 5, 7, 10, 14) if x <= longest):
         # A trend can't see far through a peak, where an outbreak runs out of people.
@@ -146,13 +146,13 @@ def _suspects(series: Series) -> list[range]:
                 start = i + 1
 
     scores = np.abs(np.sqrt(series.counts) - np.sqrt(usual))
-    return sorted(runs(), key=lambda rows: -scores[rows].sum())[:_MOST_SUSPECTS]
+    return sorted(runs(), key=lambda rows: -scores[rows].sum())[:_MAX_SUSPECTS]
 
 
 def _judged(judges: list[Series], trusted: Integers, rows: range, among: float) -> Oddity | None:
     """A suspect, by the rows on either side of it."""
     known = np.sort(trusted[np.argsort(np.abs(trusted - np.mean(rows)), kind="stable")[:_WINDOW]])
-    if len(known) < FEWEST_KNOWN or len(rows) > _LONGEST_DELAY:
+    if len(known) < MIN_KNOWN or len(rows) > _LONGEST_DELAY:
         return None
     trends = [Trend(series, np.append(known, rows)) for series in judges]
 

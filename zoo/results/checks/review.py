@@ -17,7 +17,7 @@ from zoo.problem import Problem, as_problem
 from zoo.processes.study import Study
 from zoo.results.checks import assumptions
 from zoo.results.checks.earlier_cases import earlier_case_problems
-from zoo.results.checks.groups import MOST_GROUPS, column_problems, group_problems
+from zoo.results.checks.groups import MAX_GROUPS, column_problems, group_problems
 from zoo.results.checks.held_back import held_back
 from zoo.results.checks.lulls import lull_problems
 from zoo.results.checks.priors import Scored, is_in_conflict, prior_problems, scored, setting
@@ -104,7 +104,7 @@ def _against_data(outbreak: Fitted, rng: np.random.Generator, progress: bool) ->
         if not has_levels:
             found += earlier_case_problems(family, past)
             found += size_problems(family, past, rng)
-        found += assumptions.wild_forecast_problems(family, past, rng)[:MOST_GROUPS]
+        found += assumptions.wild_forecast_problems(family, past, rng)[:MAX_GROUPS]
     return found
 
 

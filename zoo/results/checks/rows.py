@@ -16,11 +16,11 @@ from zoo.data.reporting_days import WEEKDAYS, change_of_days, closed_days, is_da
 from zoo.data.units import DAYS
 from zoo.problem import Problem, listed
 from zoo.results.checks.odd_rows import DEPLETED, Modelled, Oddity, odd_rows
-from zoo.results.checks.trend import FEWEST_KNOWN, Series, Trend
+from zoo.results.checks.trend import MIN_KNOWN, Series, Trend
 from zoo.results.checks.unheeded import unheeded_rows
 from zoo.results.goodness import FittedColumn
 
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 _SURPRISING, _FAR_FULLER = 0.002, 1.6
 _JUDGED_BY = 42  # rows
 _DATES_OF_REPORT = (
@@ -77,7 +77,7 @@ def row_problems(
         odd = [x for x in odd if x.kind != "late"]
     latest = [x for x in odd if x.rows.stop == len(labels)]
     others = sorted(set(odd) - set(latest), key=lambda x: -abs(x.observed - x.expected))
-    named = [*latest, *others][:_MOST_NAMED]
+    named = [*latest, *others][:_MAX_NAMED]
     said = [_in_words(family, column, x, labels) for x in named]
     if rest := [_span(labels[x.rows]) for x in odd if x not in named]:
         said[-1] += f" Also look at {listed(rest)}."
@@ -99,7 +99,7 @@ def _fuller_than_stated(
 ) -> list[Problem]:
     """The rows that should be under half in are judged by the others."""
     rows = np.arange(len(shares))[-_JUDGED_BY:]
-    if not FEWEST_KNOWN <= (known := int((shares[rows] >= 0.5).sum())) < len(rows):
+    if not MIN_KNOWN <= (known := int((shares[rows] >= 0.5).sum())) < len(rows):
         return []
     trend = Trend(series, rows)
     for first in range(known, len(rows)):

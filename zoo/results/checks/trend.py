@@ -15,7 +15,7 @@ from scipy import ndimage, special
 from zoo.arrays import Floats, Integers
 
 #: The rows that a trend needs before it can judge another.
-FEWEST_KNOWN = 5
+MIN_KNOWN = 5
 _OVERDISPERSIONS = np.geomspace(1e-3, 1.5, 8)
 # The sd of the change in the growth rate per day, over one day.
 _SLOWEST_DRIFT, _FASTEST_DRIFT = 0.003, 0.3
