@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import zoo
+from tests.evaluation.calibration import by_hand
 from zoo import models
 
 # R0 is about 2.5, and between 1.4 and 4.5 in nine draws of ten.
@@ -37,7 +38,7 @@ SHORT = {"draws": 150, "tune": 200, "chains": 2}
 @dataclass(frozen=True)
 class Case:
     factory: Any
-    data: zoo.Outbreak | zoo.Events | pd.DataFrame
+    data: Any  # with None, `factory` is a design of `by_hand`
     options: dict[str, Any] = field(default_factory=dict)  # of zoo.calibrate
     runs: int = 200
 
@@ -108,6 +109,37 @@ def exact_cases():
     waves = pd.DataFrame({"cases": 100}, pd.date_range("2024-01-07", periods=10, freq="7D"))
     smooth = partial(models.gp_transmission, priors={"gamma": 0.2})
     add("gp_transmission", smooth, zoo.Outbreak(waves, 1_000_000), "nuts")
+
+    sizes = {"young": 3000, "old": 1000}
+    by_level = models.SIR.stratify("age", sizes, contacts=[[3, 0.5], [1.5, 1]])
+    bands = zoo.Panel({x: rows(["cases"], size, 5, 10, 4) for x, size in sizes.items()})
+    each = {"beta": dict.fromkeys(sizes, "LogNormal(-1.9, 0.25)"), "gamma": RATES["gamma"]}
+    each["initial_I"] = "LogNormal(2, 0.5)"
+    add("ode:stratified", partial(models.ode, compartments=by_level, priors=each), bands, "nuts")
+    towns = zoo.Panel({x: rows(["cases"], 5000, 5, 10, 4) for x in "ABCD"})
+    pooled = RATES | {"beta": zoo.Pooled(RATES["beta"], "HalfNormal(0.2)")}
+    add("ode:pooled", partial(models.ode, priors=pooled, initial={"I": 5}), towns, "nuts")
+
+    month = pd.DataFrame({"cases": 20}, pd.date_range("2024-01-01", periods=28))
+    renewal = partial(models.renewal, priors={"initial_infections": "LogNormal(3, 0.5)"})
+    known = partial(renewal, generation_time="Gamma(mean=5, sd=2)")
+    add("renewal", known, zoo.Outbreak(month), "nuts")
+    unsure = zoo.Delay("Gamma", mean="4 to 6", sd=2)
+    late = {"cases": zoo.Reporting(delay="Gamma(mean=3, sd=2)", days_to_report=[0.3, 0.4, 0.3])}
+    delayed = partial(renewal, generation_time=unsure, reporting=late)
+    add("renewal:delays", delayed, zoo.Outbreak(month), "nuts")
+
+    rising = np.exp(1 + 0.08 * np.arange(40)).round()
+    outcomes = pd.DataFrame({"cases": rising, "deaths": rising // 10}, range(1, 41))
+    dying = {"fatality": "Beta(4, 8)", "overdispersion": "LogNormal(-1, 0.7)"}
+    to_death = zoo.Delay("Gamma", mean="8 to 12", sd=4)
+    fatal = partial(models.severity, delay=to_death, priors=dying)
+    add("severity", fatal, zoo.Outbreak(outcomes), "nuts")
+
+    add("cori", by_hand.cori, None, "gibbs")
+    add("delay", by_hand.delay, None, "nuts")
+    add("nowcast", by_hand.nowcast, None, "nuts")
+    add("autoregression", by_hand.autoregression, None, "gibbs")
 
     homes = pd.DataFrame({"size": [2, 3, 4, 6], "infected": 1, "households": 25})
     chances = {"community": "Beta(4, 20)", "secondary": "Beta(4, 16)"}

@@ -18,6 +18,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import zoo
+from tests.evaluation.calibration import by_hand
 from tests.evaluation.calibration.cases import approximate_cases, exact_cases
 from zoo.evaluation.calibration.ranking import LOG_LIKELIHOOD
 
@@ -37,11 +38,14 @@ def folder_of_this_source():
 
 def measure(case, runs, workers, folder):
     options = case.options | {"seed": SEED, "runs": runs, "workers": workers}
-    if "step" not in options:
+    if case.data is not None and "step" not in options:
         options["out"] = folder
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", zoo.ZooWarning)  # they are printed with the row
-        found = zoo.calibrate(case.factory, case.data, **options)
+        if case.data is None:
+            found = by_hand.calibrate(*case.factory(), **options)
+        else:
+            found = zoo.calibrate(case.factory, case.data, **options)
     folder.mkdir(parents=True, exist_ok=True)
     found.ranks.to_csv(folder / "ranks.csv")
     found.runs.to_csv(folder / "runs.csv")

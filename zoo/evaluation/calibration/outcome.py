@@ -96,14 +96,15 @@ class Calibration:
         for name, runs in self.ranks.groupby("quantity", sort=False):
             finite = runs[np.isfinite(runs["truth"] + runs["sd"]) & (runs["sd"] > 0)]
             errors = (finite["mean"] - finite["truth"]) / finite["sd"]
-            spread = 0 if name == LOG_LIKELIHOOD else finite["truth"].var()
+            # These add up to the prior's variance, which a few truths from a long tail would miss.
+            removed, left = finite["mean"].var(), (finite["sd"] ** 2).mean()
             width = 2 * (runs["below"] - 0.5).abs()
             rows[name] = {
                 "coverage_50": (width <= 0.5).mean(),
                 "coverage_90": (width <= 0.9).mean(),
                 "error_mean": errors.mean(),
                 "error_sd": errors.std(),
-                "contraction": 1 - (finite["sd"] ** 2).mean() / spread if spread else np.nan,
+                "contraction": np.nan if name == LOG_LIKELIHOOD else removed / (removed + left),
                 "p_value": uniformity(runs["rank"].to_numpy()),
             }
         table = pd.DataFrame.from_dict(rows, "index").rename_axis("quantity")
