@@ -6,10 +6,12 @@ Pictures go to docs/gallery/images, and text between the page's pairs of comment
 
 import argparse
 import ast
+import contextlib
 import importlib
 import inspect
 import io
 import re
+import tempfile
 import textwrap
 import warnings
 from pathlib import Path
@@ -133,8 +135,19 @@ def jefferson(fit, axes):
     fit.plot_rt(ax=axes[1])
 
 
-# The README's figures, each drawn along with a page, from that page's fit.
+def school(_, axes):
+    """From the README's own example."""
+    readme, names = (HERE.parents[1] / "README.md").read_text(), {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec(re.search(r"^```python\n(.*?)^```", readme, re.S | re.M)[1], names)
+    names["fit"].plot_forecast(7, ax=axes[0])
+    names["fit"].plot_rt(ax=axes[1])
+    axes[1].sharex(axes[0])
+
+
+# The README's figures, each drawn along with a page, and most from that page's fit.
 README = {
+    "ode": ("school", school),
     "seird_intervention": ("kikwit", lambda fit, axes: fit.plot_forecast(28, ax=axes)),
     "gp_transmission": ("jefferson", jefferson),
     "removal_times": ("abakaliki", lambda fit, axes: fit.plot_infectious_periods(ax=axes)),

@@ -56,15 +56,16 @@ def gather(root: Path, source: Path, package: ModuleType) -> None:
 
 
 def first_page(readme: str) -> str:
-    """It takes the README's first paragraph, Python example and picture."""
+    """It takes the README's first paragraph, its first Python example and the picture after it."""
     tokens = markdown.tokens(readme)
-    inline = [child for token in tokens for child in token.children or ()]
+    example = next(x for x in tokens if x.type == "fence" and x.info == "python")
+    inline = [child for x in tokens[tokens.index(example) :] for child in x.children or ()]
     opening = next(n for n, token in enumerate(tokens) if token.type == "paragraph_open")
     picture = next(token for token in inline if token.type == "image")
     template = Path(__file__).with_name("first_page.md.jinja").read_text(encoding="utf-8")
     return jinja2.Template(template, undefined=jinja2.StrictUndefined).render(
         introduction=tokens[opening + 1].content,
-        example=next(x.content for x in tokens if x.type == "fence" and x.info == "python"),
+        example=example.content,
         picture=f"![{picture.content}]({picture.attrs['src']})",
     )
 
