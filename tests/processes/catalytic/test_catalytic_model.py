@@ -265,6 +265,7 @@ def aged(*ages):
         (aged(2, 9, 2, 9).assign(year=[1990, 1990, 2000, 2000]), {}, "--where year=1990"),
         (pd.DataFrame({"age": 3, "positive": 1, "pathogen": ["a", "b"]}), {}, "--where pathogen"),
         (TALLY.assign(seen=[3, 9, 7, 3]), {}, "'seen' seems to count people"),
+        (pd.concat([TALLY] * 2).assign(sex=[*"FFFFMMMM"], seen=[3, 9] * 4), {}, "'seen' seems"),
         (TALLY[1:3].assign(n=[9, 7]), {}, "'n' seems to count people"),
         (SURVEY, {"breaks": [15, 5]}, "rising order"),
         (SURVEY, {"breaks": "5, 15"}, "rising order"),

@@ -193,6 +193,8 @@ def test_a_saved_fit_needs_no_file_and_can_be_plotted(tmp_path):
         (TABLE.set_index("size")["chains"], {}, "indexed by size"),
         (TABLE.rename(columns={"chains": "Count"}), {}, "'Count' seems to count"),
         (TABLE.rename(columns={"chains": "seen"}), {}, "--column chains=seen"),
+        (TABLE[::-1].rename(columns={"chains": "seen"}), {}, "'seen' seems to count"),
+        (pd.DataFrame({"size": [1, 2] * 2, "seen": [70, 9, 31, 6], "in": [*"AABB"]}), {}, "=seen"),
         (MIXED.rename(columns={"chains": "N"}), {}, "'N' seems to count"),
         (MIXED.rename(columns={"index_cases": "imported cases"}), {}, "index_cases=.?imported"),
         (TABLE.assign(Status="over"), {}, "add a column finished"),

@@ -12,6 +12,10 @@ TECUMSEH = datasets.load("influenza_tecumseh_households")
 EACH = TECUMSEH.loc[TECUMSEH.index.repeat(TECUMSEH["households"]), ["size", "infected"]]
 SMALL = pd.DataFrame({"size": [2, 3, 4, 5], "infected": [0, 1, 2, 5]})
 AFFECTED = SMALL[1:]
+TALLY = pd.DataFrame(
+    {"size": [2, 2, 2, 3, 3], "infected": [0, 1, 2, 0, 1], "homes": [41, 9, 4, 30, 7]}
+)
+BY_TOWN = pd.concat([TALLY.assign(town="East"), TALLY.assign(town="West")])
 
 
 def test_every_layout_gives_the_same_likelihood(tmp_path):
@@ -21,6 +25,12 @@ def test_every_layout_gives_the_same_likelihood(tmp_path):
     for table in (file, shuffled, pd.concat([TECUMSEH.astype(float), empty])):
         found = zoo.log_likelihood(models.households(table), {"community": 0.15, "secondary": 0.15})
         assert found == pytest.approx(-209.538924, abs=1e-6)
+
+
+@pytest.mark.parametrize("rows", [SMALL, EACH])
+def test_a_list_with_other_numbers_is_no_tally(rows):
+    table = rows.assign(age=20 + 3 * np.arange(len(rows)), name=[f"h{i}" for i in range(len(rows))])
+    assert "Not used: 'age', 'name'." in family_of(models.households(table)).notes
 
 
 def test_more_infected_than_members_names_the_files_row(tmp_path):
@@ -58,6 +68,11 @@ def test_each_ratio_is_named(column, names, baseline):
         (SMALL.loc[[0] * 10_001].assign(x=range(10_001)), {"community_by": "x"}, "at most 10,000"),
         (SMALL.assign(Count=7), {}, "'Count' seems to count"),
         (TECUMSEH.rename(columns={"households": "homes"}), {}, "'homes' seems to count"),
+        (TALLY, {}, "'homes' seems to count.*--column households=homes"),
+        (TALLY.sort_values("homes"), {}, "'homes' seems to count"),
+        (TALLY[1:3], {"design": "index"}, "'homes' seems to count"),
+        (BY_TOWN, {}, "'homes' seems to count"),
+        (BY_TOWN.replace({"East": "0", "West": "1"}), {"secondary_by": "town"}, "'homes' seems"),
         (EACH.assign(households=range(278)), {}, "like a label"),
         (AFFECTED, {}, "found through their cases.*--set design=index"),
         (SMALL, {"design": "at_least_one"}, "nobody is infected"),

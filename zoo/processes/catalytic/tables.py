@@ -9,6 +9,7 @@ import pandas as pd
 from zoo.arrays import Floats, Integers
 from zoo.data.levels import age_range, some_of
 from zoo.errors import InputError
+from zoo.processes.tallies import looks_like_tally
 from zoo.reading.cells import fold, words
 from zoo.reading.labels import refuse_dated_ages
 from zoo.reading.options import listing, setting
@@ -83,8 +84,8 @@ def _require_no_counts(table: StudyTable, ages: Floats, positive: Integers) -> N
     """A count for each age and result would pass for one person, and give a prevalence of half."""
     spare = table.unused_counts(_COLUMNS)
     rows = pd.DataFrame({"age": ages, "positive": positive})
-    is_tally = not rows.duplicated().any() and len(rows) >= 1.5 * rows["age"].nunique() + 1
-    if suspects := [x for x in spare if _COUNTS & set(words(x))] or spare * bool(is_tally):
+    named = [x for x in spare if _COUNTS & set(words(x))]
+    if suspects := named or (spare if looks_like_tally(table, rows, "positive") else []):
         raise InputError(
             f"There is no column tested in {table.name}, so each row is one person, but "
             f"{suspects[0]!r} seems to count people. If so, give a row for each age, with the "

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.errors import InputError
+from zoo.processes.tallies import looks_like_tally
 from zoo.reading.cells import words
 from zoo.reading.options import listing
 from zoo.reading.study_table import StudyTable, require_few_rows
@@ -68,9 +69,10 @@ def read_chains(data: Any, smallest: int) -> tuple[pd.DataFrame, list[str]]:
     columns = size, chains, finished.astype(np.int64), index_cases
     clean = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))[chains > 0]
     if not table.find("chains"):
-        # A list of chains repeats its small sizes, and a table of counts gives each once, in order.
+        # A long tail leaves a tally's sizes far apart, but it still begins with the smallest.
         is_tally = len(size) >= _SHORTEST_TALLY and not clean.duplicated().any()
         is_tally = is_tally and list(size[:2]) in ([size.min(), size.min() + x] for x in (0, 1))
+        is_tally = is_tally or looks_like_tally(table, clean, "size")
         table.require_no_counts("chains", COLUMNS, is_tally, ("clusters", "outbreaks"))
     _require_within_limits(clean, table.name)
     unused = listing(map(repr, table.unused(COLUMNS)))

@@ -11,7 +11,9 @@ from zoo.errors import InputError
 from zoo.processes.households.covariates import covariate
 from zoo.processes.households.kernel import MAX_SIZE
 from zoo.processes.households.law import first_cells
+from zoo.processes.tallies import looks_like_tally
 from zoo.reading.cells import words
+from zoo.reading.options import listing
 from zoo.reading.study_table import TELLING_ROWS, StudyTable, Tabular
 
 MAX_ROWS = 100_000
@@ -76,15 +78,20 @@ def read_households(
     for name in covariates:
         if name not in clean:
             clean[name] = covariate(table, name)
-    return clean[counted].reset_index(drop=True), table.notes
+    unused = listing(map(repr, table.unused(used)))
+    notes = table.notes + [f"Not used: {unused}."] * bool(unused)
+    return clean[counted].reset_index(drop=True), notes
 
 
 def _counts(table: StudyTable, clean: pd.DataFrame, covariates: Sequence[str]) -> Integers:
     if table.find("households") is None:
-        # A list of small households repeats itself, and a table of counts never does.
+        found = [x for x in (INDEX, *covariates) if x not in clean and table.find(x)]
+        rows = clean.assign(**{x: table.column(x).to_numpy() for x in found})
+        # A long list of small households would repeat itself, however far apart its outcomes are.
         is_long = len(clean) >= max(TELLING_ROWS, 2 * clean["size"].max())
-        used = "size", "infected", INDEX, *covariates
-        table.require_no_counts("households", used, is_long and not clean.duplicated().any())
+        is_tally = is_long and not clean.duplicated().any()
+        is_tally = is_tally or looks_like_tally(table, rows, "infected")
+        table.require_no_counts("households", rows, is_tally)
         table.notes.append("There is no column called households, so each row is one household.")
         counts = np.ones(len(table), np.int64)
     else:
