@@ -5,11 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from zoo.data.corrections import blank_corrections, redistribute_corrections
+from zoo.data.corrections import CORRECTIONS
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
-
-_CORRECTIONS = {"missing": blank_corrections, "redistribute": redistribute_corrections}
 
 
 def prepare(path: Path, entry: dict[str, Any]) -> Outbreak | Events | pd.DataFrame:
@@ -26,6 +24,6 @@ def prepare(path: Path, entry: dict[str, Any]) -> Outbreak | Events | pd.DataFra
         frame = frame.diff().fillna(frame)
     published = frame if entry.get("corrections") == "redistribute" else None
     if "corrections" in entry:
-        frame = frame.apply(_CORRECTIONS[entry["corrections"]])
+        frame = frame.apply(CORRECTIONS[entry["corrections"]])
     unit = entry.get("unit")
     return Outbreak(frame, entry["population"], as_published=published, unit=unit)

@@ -115,3 +115,9 @@ def test_the_published_counts_are_repaired_alike():
 def test_bad_repairs(repair, message):
     with pytest.raises(zoo.InputError, match=message):
         repair(daily(cases=[1, 2, 3], I=[1, 2, 3]))
+
+
+def test_sizes_of_none_are_no_columns():
+    data = daily(cases=range(7))
+    assert column(data.binned(7, sizes=None)) == [21]
+    assert column(zoo.Panel({"A": data}).binned(7, sizes=None)["A"]) == [21]

@@ -58,10 +58,23 @@ def labels(times: Any, dated: bool) -> pd.Index:
     return pd.Index(values.astype(np.int64) if (values % 1 == 0).all() else values)
 
 
+def label_at(time: float, dated: bool) -> Any:
+    """One time as a row's label."""
+    return labels([time], dated).tolist()[0]
+
+
 def show(label: Any) -> str:
     if isinstance(label, str):
         return f"{label!r:.60}"
     return f"{label:%Y-%m-%d}" if isinstance(label, pd.Timestamp) else f"{label:g}"
+
+
+def show_time(time: float, dated: bool) -> str:
+    return str(np.datetime64(int(time), "D")) if dated else f"{time:g}"
+
+
+def extent(index: pd.Index) -> str:
+    return f"from {show(index[0])} to {show(index[-1])}"
 
 
 def as_argument(label: object) -> str:

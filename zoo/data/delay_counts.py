@@ -122,10 +122,8 @@ def _overdue(
     delays = np.arange(max(min(published.max(), youngest + _LONGEST_GAP), 1))
     missed = periods.fresh(len(delays)) & periods.observed(len(delays))
     missed &= (delays >= youngest) & (delays < published[:, None])
-    is_overdue = missed.any(axis=1)
-    return np.where(is_overdue, missed.argmax(axis=1), never), np.where(
-        is_overdue, published, never
-    )
+    overdue = missed.any(axis=1)
+    return np.where(overdue, missed.argmax(axis=1), never), np.where(overdue, published, never)
 
 
 def _netted(row: Integers, added: Floats) -> Floats:

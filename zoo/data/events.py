@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from zoo.arrays import Floats
-from zoo.data.outbreak import MAX_BINS, Outbreak
+from zoo.data.outbreak import Outbreak
+from zoo.data.row_lengths import MAX_BINS
 from zoo.errors import InputError, positive_number, whole_number
 from zoo.markup import card
 

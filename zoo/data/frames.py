@@ -1,11 +1,14 @@
 """Checking a user's table: a time for each row, and a number or a blank in each cell."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
-from zoo.data.dates import DAY, EPOCH, Moment, labels, show, to_date, to_label
-from zoo.errors import InputError
+from zoo.data.dates import DAY, EPOCH, Moment, extent, labels, show, to_date, to_label
+from zoo.errors import InputError, require_known
 
 
 def time_index(index: pd.Index) -> pd.Index:
@@ -32,10 +35,17 @@ def rows_between(index: pd.Index, start: Moment | None, end: Moment | None) -> n
     rows = np.asarray((index >= first) & (index <= last))
     if not rows.any():
         asked = f"lies between {show(first)} and" if first != last else "is labelled"
-        raise InputError(
-            f"No row {asked} {show(last)}. The data run from {show(index[0])} to {show(index[-1])}."
-        )
+        raise InputError(f"No row {asked} {show(last)}. The data run {extent(index)}.")
     return rows
+
+
+def chosen_columns(given: Any, known: Iterable[str]) -> list[str]:
+    """An option that names one of the `known` columns or a list of them. None is all of them."""
+    if given is None:
+        return list(known)
+    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    require_known("column", names, known)
+    return names
 
 
 def numbers(frame: pd.DataFrame) -> pd.DataFrame:
@@ -73,11 +83,12 @@ def rows_until(frame: pd.DataFrame, lengths: Floats, time: float) -> pd.DataFram
 
 
 def rows_before(frame: pd.DataFrame, lengths: Floats, row: int) -> pd.DataFrame | None:
-    """The same, up to the start of the row at that position."""
+    """Like `rows_until`, up to the start of the row at that position."""
     return rows_until(frame, lengths, as_numbers(frame.index)[row] - lengths[row])
 
 
 def as_numbers(index: pd.Index) -> Floats:
+    """The rows' times: the reverse of `dates.labels`."""
     return np.asarray(
         (index - EPOCH) / DAY if isinstance(index, pd.DatetimeIndex) else index, float
     )

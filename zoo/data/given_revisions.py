@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
-from zoo.data.dates import labels, show, to_label
+from zoo.data.dates import label_at, show, show_time, to_label
 from zoo.data.frames import as_numbers
 from zoo.data.revisions import LEVELS, UNDATED, Revisions
 from zoo.errors import InputError, require_known
@@ -32,7 +32,7 @@ def checked_revisions(
         raise InputError("revisions must hold finite numbers, in one column for each name.")
     ends = as_numbers(frame.index).round(9)
     if (stray := ~np.isin(times, ends) & ~(times < ends[0])).any():
-        which = "with no time" if np.isnan(time := times[stray][0]) else shown(time, dated)
+        which = "with no time" if np.isnan(time := times[stray][0]) else show_time(time, dated)
         raise InputError(
             f"revisions has a row {which}, which the data lack. Give both the same rows."
         )
@@ -42,7 +42,7 @@ def checked_revisions(
     if total := np.nansum(np.abs(counts.to_numpy()[early])):
         said.append(
             f"{total:,.10g} of the counts were reported before their row began, first in row "
-            f"{shown(times[early].min(), dated)}. They are taken as reported with no delay."
+            f"{show_time(times[early].min(), dated)}. They are taken as reported with no delay."
         )
     reported = np.where(early, times, np.where(np.isnan(reported), UNDATED, reported))
     history = Revisions.of_counts(times, reported, dict(counts.items()))
@@ -84,7 +84,7 @@ def checked_known_on(given: Any, history: Revisions | None, index: pd.Index) -> 
     else:
         reports = np.empty(0) if history is None else history.reported[history.reported < UNDATED]
         last = np.max(reports, initial=as_numbers(index)[-1])
-    latest = labels([last], dated).tolist()[0]
+    latest = label_at(last, dated)
     if given is None:
         return latest
     day = to_label("known_on", given, dated)
@@ -94,10 +94,6 @@ def checked_known_on(given: Any, history: Revisions | None, index: pd.Index) -> 
             "Give that day or a later one. For the data as they stood earlier, use .as_of."
         )
     return day
-
-
-def shown(time: float, dated: bool) -> str:
-    return show(labels([time], dated)[0])
 
 
 def _numbers(level: pd.Index, dated: bool) -> Floats:

@@ -185,12 +185,11 @@ class Levels:
         found = [self.members(x) for x in labels]
         if strange := [x for x, members in zip(labels, found, strict=True) if members is None]:
             choices = [spelt(x) for along in self.labels for x in along]
-            guess = str(unknown(self.kind, spelt(strange[0]), choices)).partition(" did you mean")[
-                2
-            ]
+            message = str(unknown(self.kind, spelt(strange[0]), choices))
+            nearest = re.search(r"did you mean (.*?\?)", message)
             raise InputError(
                 f"{what} {some_of(strange)}, which {'are' if len(strange) > 1 else 'is'} no "
-                f"{self.kind}.{f' Did you mean{guess.partition("?")[0]}?' if guess else ''} "
+                f"{self.kind}.{f' Did you mean {nearest[1]}' if nearest else ''} "
                 f"{self.described}. Use the same labels, or bands of ages that begin and end where "
                 "levels do."
             )

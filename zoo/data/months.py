@@ -12,9 +12,8 @@ def month_of(days: ArrayLike) -> Integers:
 
 
 def last_day(months: ArrayLike) -> Floats:
-    return (np.asarray(months) + 1).astype("datetime64[M]").astype("datetime64[D]").astype(
-        int
-    ) - 1.0
+    following = (np.asarray(months) + 1).astype("datetime64[M]")
+    return following.astype("datetime64[D]").astype(int) - 1.0
 
 
 def last_days_from(first: float, last: float) -> Floats:

@@ -1,37 +1,29 @@
 """Several outbreaks on one time axis."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from zoo.data.cards import as_known
-from zoo.data.dates import Moment, show
+from zoo.data.cards import as_known, panel_card
+from zoo.data.dates import Moment, extent
 from zoo.data.group_messages import in_group
-from zoo.data.levels import (
-    Label,
-    as_label,
-    indexed,
-    require_distinct,
-    some_of,
-    spelt,
-)
+from zoo.data.levels import Label, as_label, indexed, require_distinct, some_of, spelt
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel_repairs import PanelRepairs
 from zoo.data.panel_rows import aligned
 from zoo.data.panel_totals import everybody, first_incomplete, last_known, summed, total_among
 from zoo.data.past_versions import as_they_stood
 from zoo.data.revisions import Revisions, joined
-from zoo.data.row_lengths import bin_edges
-from zoo.errors import InputError, require_known, unknown, warn
-from zoo.markup import card
+from zoo.errors import InputError, warn
 
 MAX_GROUPS = 5000
 
 
-class Panel(Mapping[Any, Outbreak]):
+class Panel(PanelRepairs):
     """Outbreaks in several groups, such as ages or regions, on one time axis.
 
     It is a read-only dict from each group's label to its `Outbreak`. Give it to a model in place
@@ -87,28 +79,12 @@ class Panel(Mapping[Any, Outbreak]):
         self._groups = aligned(dict(zip(labels, groups.values(), strict=True)))
         self._warn_of_a_total()
 
-    def __getitem__(self, label: Any) -> Outbreak:
-        if as_label(label) not in self._groups:
-            raise _NoSuchGroup(unknown("group", label, map(spelt, self)))
-        return self._groups[as_label(label)]
-
-    def __contains__(self, label: object) -> bool:
-        return as_label(label) in self._groups
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._groups)
-
-    def __len__(self) -> int:
-        return len(self._groups)
-
     @property
     def frame(self) -> pd.DataFrame:
         """A copy of all the counts. `frame["cases"]` has a column for each group that has cases."""
         columns = {
-            (name, spelt(label) if isinstance(label, tuple) else label): data.frame[name]
-            for name in self._columns
-            for label, data in self.items()
-            if name in data.frame
+            (name, spelt(label) if isinstance(label, tuple) else label): counts
+            for name, label, counts in self._series()
         }
         return pd.DataFrame(columns).rename_axis(columns=["column", "group"])
 
@@ -188,128 +164,6 @@ class Panel(Mapping[Any, Outbreak]):
         then._groups = as_they_stood(self._groups, day)
         return then
 
-    def between(self, start: Moment | None = None, end: Moment | None = None) -> "Panel":
-        """Keep only the rows from one to another, in every group.
-
-        Parameters
-        ----------
-        start, end : date or float, optional
-            The first and the last row to keep, as for `Outbreak.between`.
-
-        Returns
-        -------
-        Panel
-            A copy with those rows.
-
-        Examples
-        --------
-        Going on from the example of `zoo.Panel`:
-
-        >>> panel.between("2024-01-03")["North"].earlier_cases
-        5.0
-        """
-        return self._each(lambda data: data.between(start, end))
-
-    def binned(
-        self, period: float, *, week_ends: str | None = None, sizes: str | Iterable[str] = ()
-    ) -> "Panel":
-        """Add the rows up into longer ones, which end at the same times in every group.
-
-        Parameters
-        ----------
-        period : float
-            The new rows' length, as for `Outbreak.binned`.
-        week_ends : str, optional
-            The weekday on which they end. By default they are counted back from the last row in
-            which any group has a report.
-        sizes : str or list of str, optional
-            Columns that hold a number of people at a moment, which are not added.
-
-        Returns
-        -------
-        Panel
-            A copy with the longer rows.
-
-        Examples
-        --------
-        Going on from the example of `zoo.Panel`:
-
-        >>> panel.binned(2)["North"].frame["cases"].tolist()
-        [5.0, 21.0]
-        """
-        kept = [sizes] if isinstance(sizes, str) else list(sizes)
-        require_known("column", kept, self._columns)
-        wide = self._wide()
-        edges = bin_edges(wide.frame, wide._lengths, period, week_ends)
-        return self._each(lambda x: x._binned(period, edges, [n for n in kept if n in x.frame]))
-
-    def blanked(
-        self,
-        start: Moment,
-        end: Moment | None = None,
-        *,
-        columns: str | Iterable[str] | None = None,
-        groups: Any = None,
-    ) -> "Panel":
-        """Mark some rows as not observed.
-
-        Parameters
-        ----------
-        start, end : date or float
-            The first and the last row to blank. Without `end`, only the one row is blanked.
-        columns : str or list of str, optional
-            The columns to blank, by default all of them.
-        groups : label or list of labels, optional
-            The groups to blank them in, by default all of them.
-
-        Returns
-        -------
-        Panel
-            A copy with the blanks, and a note of them.
-
-        Examples
-        --------
-        Going on from the example of `zoo.Panel`:
-
-        >>> panel.blanked("2024-01-03", groups="North")["North"].frame["cases"].tolist()
-        [1.0, 4.0, nan, 12.0]
-        """
-        return self._repaired(lambda x, own: x.blanked(start, end, columns=own), columns, groups)
-
-    def spread(
-        self,
-        start: Moment,
-        end: Moment,
-        *,
-        columns: str | Iterable[str] | None = None,
-        groups: Any = None,
-    ) -> "Panel":
-        """Share each group's total of some rows out over them, to undo a backlog.
-
-        Parameters
-        ----------
-        start, end : date or float
-            The first and the last of those rows, as for `Outbreak.spread`.
-        columns : str or list of str, optional
-            The columns to spread. By default they are all but those named like a compartment.
-        groups : label or list of labels, optional
-            The groups that had the backlog, by default all of them.
-
-        Returns
-        -------
-        Panel
-            A copy with the shares, and a note of them.
-
-        Examples
-        --------
-        Going on from the example of `zoo.Panel`:
-
-        >>> even = panel.spread("2024-01-03", "2024-01-04", groups="South")
-        >>> even["South"].frame["cases"].tolist()
-        [nan, 2.0, 5.0, 5.0]
-        """
-        return self._repaired(lambda x, own: x.spread(start, end, columns=own), columns, groups)
-
     def with_rates_per(self, unit: str) -> "Panel":
         """Change the unit of model time, and so of every rate, for numbered rows.
 
@@ -331,42 +185,12 @@ class Panel(Mapping[Any, Outbreak]):
         """
         return self._each(lambda data: data.with_rates_per(unit))
 
-    def _repaired(
-        self, repair: Callable[[Outbreak, list[str] | None], Outbreak], columns: Any, groups: Any
-    ) -> "Panel":
-        if groups is None:
-            groups = list(self)
-        # A tuple is one label only where the labels are tuples.
-        is_label = isinstance(groups, tuple) and isinstance(next(iter(self)), tuple)
-        if is_label or isinstance(groups, str) or not isinstance(groups, Iterable):
-            groups = [groups]
-        chosen = {as_label(label): self[label] for label in groups}
-        if columns is None:
-            return self._each(lambda data: repair(data, None), chosen)
-        names = [columns] if isinstance(columns, str) else list(columns)
-        require_known("column", names, dict.fromkeys(n for x in chosen.values() for n in x.frame))
-        having = [label for label, x in chosen.items() if x.frame.columns.isin(names).any()]
-        return self._each(lambda x: repair(x, [n for n in names if n in x.frame]), having)
-
-    def _each(
-        self, change: Callable[[Outbreak], Outbreak], only: Iterable[Label] | None = None
-    ) -> "Panel":
-        """The panel with its groups changed. What was warned of at first is not said again."""
-        changed, groups = copy.copy(self), dict(self._groups)
-        for label in self if only is None else only:
-            with in_group(label):
-                groups[label] = change(groups[label])
-        changed._groups = aligned(groups)
-        return changed
-
-    def _only(self, labels: Iterable[Label]) -> "Panel":
-        kept = copy.copy(self)
-        kept._groups = {label: self._groups[label] for label in labels}
-        return kept
-
-    @property
-    def _columns(self) -> list[str]:
-        return list(dict.fromkeys(name for data in self.values() for name in data.frame))
+    def _series(self) -> Iterator[tuple[str, Label, pd.Series]]:
+        """Each column's name, with the label and the counts of each group that has it."""
+        for name in self._columns:
+            yield from (
+                (name, label, x.frame[name]) for label, x in self.items() if name in x.frame
+            )
 
     def _wide(self) -> "Wide":
         return Wide(self)
@@ -384,41 +208,18 @@ class Panel(Mapping[Any, Outbreak]):
                 )
                 return
 
-    def __eq__(self, other: object) -> bool:
-        return self is other
-
-    def __hash__(self) -> int:
-        return id(self)
-
     def _heading(self) -> str:
         index = next(iter(self.values())).frame.index
         return (
             f"{len(self):,} group{'s' * (len(self) > 1)}, {len(index):,} rows of "
-            f"{', '.join(self._columns)} from {show(index[0])} to {show(index[-1])}"
-            f"{as_known(last_known(x for x in self.values() if x._history))}"
+            f"{', '.join(self._columns)} {extent(index)}{as_known(self.values())}"
         )
 
     def __repr__(self) -> str:
         return f"Panel({self._heading()}: {some_of(self)})"
 
     def _repr_html_(self) -> str:
-        rows = {
-            spelt(label): {"population": x.population, "rows observed": x.frame.count().max()}
-            | {f"{name}, summed": total for name, total in x.frame.sum(min_count=1).items()}
-            for label, x in self.items()
-        }
-        table = pd.DataFrame.from_dict(rows, "index", float)
-        if table["population"].isna().all():
-            table = table.drop(columns="population")
-        html = table.to_html(max_rows=20, na_rep="", float_format="{:,.10g}".format, border=0)
-        return card(self._heading(), html, self.notes[:10])
-
-
-class _NoSuchGroup(InputError, KeyError):
-    """A `KeyError` too, which `in` and `get` rely on."""
-
-    def __str__(self) -> str:
-        return str(self.args[0])
+        return panel_card(self._groups, self._heading(), self.notes)
 
 
 class Wide(Outbreak):
@@ -428,14 +229,7 @@ class Wide(Outbreak):
         groups = list(panel.values())
         vars(self).update(vars(groups[0]))
         self.panel, self.population, self.notes = panel, panel.population, panel.notes
-        self.frame = pd.DataFrame(
-            {
-                indexed(name, label): data.frame[name]
-                for name in panel._columns
-                for label, data in panel.items()
-                if name in data.frame
-            }
-        )
+        self.frame = pd.DataFrame({indexed(name, label): x for name, label, x in panel._series()})
         # What came before the first row is known by group, and is read from there.
         self.earlier_cases, self.as_published, self.earlier_rows = 0, None, None
         self._incomplete, self.known_on = first_incomplete(groups), panel.known_on

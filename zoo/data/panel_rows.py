@@ -1,18 +1,95 @@
-"""Putting the groups of a panel on the same rows."""
+"""The groups that a `Panel` holds, and keeping them all on the same rows."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
-from zoo.data.dates import show
-from zoo.data.levels import Label, spelt
+from zoo.data.dates import Moment, show
+from zoo.data.group_messages import in_group
+from zoo.data.levels import Label, as_label, spelt
 from zoo.data.outbreak import Outbreak
-from zoo.errors import InputError, warn
+from zoo.errors import InputError, unknown, warn
 
 _MANY_EARLIER = 0.01  # of a group's people
+
+
+class PanelRows(Mapping[Any, Outbreak]):
+    """The base of `Panel`: a read-only dict of outbreaks that have the same rows."""
+
+    _groups: dict[Label, Outbreak]
+
+    def __getitem__(self, label: Any) -> Outbreak:
+        if as_label(label) not in self._groups:
+            raise _NoSuchGroup(unknown("group", label, map(spelt, self)))
+        return self._groups[as_label(label)]
+
+    def __contains__(self, label: object) -> bool:
+        return as_label(label) in self._groups
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._groups)
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def between(self, start: Moment | None = None, end: Moment | None = None) -> Self:
+        """Keep only the rows from one to another, in every group.
+
+        Parameters
+        ----------
+        start, end : date or float, optional
+            The first and the last row to keep, as for `Outbreak.between`.
+
+        Returns
+        -------
+        Panel
+            A copy with those rows.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Panel`:
+
+        >>> panel.between("2024-01-03")["North"].earlier_cases
+        5.0
+        """
+        return self._each(lambda data: data.between(start, end))
+
+    def _each(
+        self, change: Callable[[Outbreak], Outbreak], only: Iterable[Label] | None = None
+    ) -> Self:
+        """The panel with its groups changed. What was warned of at first is not said again."""
+        changed, groups = copy.copy(self), dict(self._groups)
+        for label in self if only is None else only:
+            with in_group(label):
+                groups[label] = change(groups[label])
+        changed._groups = aligned(groups)
+        return changed
+
+    def _only(self, labels: Iterable[Label]) -> Self:
+        kept = copy.copy(self)
+        kept._groups = {label: self._groups[label] for label in labels}
+        return kept
+
+    @property
+    def _columns(self) -> list[str]:
+        return list(dict.fromkeys(name for data in self.values() for name in data.frame))
+
+
+class _NoSuchGroup(InputError, KeyError):
+    """A `KeyError` too, which `in` and `get` rely on."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def aligned(groups: Mapping[Label, Outbreak]) -> dict[Label, Outbreak]:
