@@ -17,6 +17,7 @@ from zoo.building.level_priors import level_variable
 from zoo.building.paths import Paths
 from zoo.building.pooling import Pooled, with_each
 from zoo.building.priors import cut_off, read_prior
+from zoo.building.traits import Advice
 from zoo.building.variables import is_a_share
 from zoo.compile.ops import Tensor
 from zoo.data.levels import Label, Levels, some_of, spelt
@@ -49,6 +50,7 @@ class Estimate(Family):
     """It has no path through time, so it draws its own figure and words its own findings."""
 
     reads_revisions = True
+    _advice = Advice("collect more data", "the units", example_prior="")
     #: The groups of a `Panel`.
     levels: Levels | None
     #: A sentence on the distribution of days, and others on how the data were taken.

@@ -106,6 +106,10 @@ class Description:
         }
         return [rv for rv in self.model.free_RVs if rv.name in names]
 
+    def prefix(self, outbreak: str) -> str:
+        """That of an outbreak's columns in the ArviZ tree. A lone outbreak has none."""
+        return outbreak if len(self.variables) > 1 else ""
+
     def values(self, variable: Tensor) -> Any:
         """What an observed variable was observed to be."""
         return values_of(with_observed(self.model, self.frozen)[variable])

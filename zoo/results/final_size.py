@@ -12,7 +12,6 @@ from zoo.building.paths import CASES_ALONE, Paths
 from zoo.data.dates import Moment
 from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, warn
-from zoo.plots.units import by_when
 from zoo.results.changes import Changes
 from zoo.results.counting import Counting
 from zoo.results.forecast import forecast_paths, is_among
@@ -60,11 +59,10 @@ def stopping_time(family: Family, until: Moment | None) -> float:
     return stop
 
 
-def size_labels(counting: Counting, stop: float) -> dict[str, str]:
-    """The attributes of a final size: what it counts, and until when."""
-    when = by_when(counting.family.timeline, stop)
-    name = f"{counting.unit[0].upper()}{counting.unit[1:]} {when}"
-    return {"of": counting.of, "units": counting.unit, "until": when, "long_name": name}
+def size_attributes(of: str, units: str, when: str) -> dict[str, str]:
+    """Those of a final size, which say what it counts and until when."""
+    name = f"{units[0].upper()}{units[1:]} {when}"
+    return {"of": of, "units": units, "until": when, "long_name": name}
 
 
 def own_sizes(

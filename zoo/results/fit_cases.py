@@ -15,6 +15,7 @@ from zoo.processes.individual import replicates
 from zoo.processes.individual.density_kernel import UNTIL
 from zoo.processes.individual.family import Individuals
 from zoo.processes.individual.people import model_time
+from zoo.results.final_size import size_attributes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 
 class FitCases:
+    """Who infected whom, and the forms that Rt and the final size take in such a fit."""
+
     def infectors(self: Any, least: float = 0.01) -> pd.DataFrame:
         """Give the chance that each case was infected by each other person.
 
@@ -109,13 +112,13 @@ class FitCases:
     def _sizes_by_case(
         self: Any, of: str | None, replicate: bool, until: Moment | None, seed: Seed
     ) -> xr.DataArray:
-        family, stop, name = self._individuals("give a final size"), None, "People infected"
-        require_known("count", [of or "infections"], ["infections"])
+        family, stop, when = self._individuals("give a final size"), None, "in the end"
+        require_known("unit of a final size,", [of or "infections"], ["infections"])
         if until is not None:
             stop = model_time("until", until, family.people.dated) - family.people.origin
-            name += f" before {show(to_label('until', until, family.people.dated))}"
+            when = f"before {show(to_label('until', until, family.people.dated))}"
         sizes = replicates.final_sizes(family, self._draws, replicate, stop, self._generator(seed))
-        about = {"long_name": name if until is not None else f"{name} in the end"}
+        about = size_attributes("infections", "people infected", when)
         return self._by_chain(sizes).rename("final_size").assign_attrs(about)
 
     def _size_figure_by_case(

@@ -1,10 +1,8 @@
-"""The methods of a `Fit` that run its outbreak on: forecasts, final sizes and what-ifs."""
+"""The methods of a `Fit` that run its outbreak on: forecasts and what-ifs."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from zoo.arrays import Seed
@@ -15,15 +13,6 @@ from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, warn, whole_number
 from zoo.results.changes import Changes
 from zoo.results.counterfactual import Question
-from zoo.results.counting import Counting
-from zoo.results.final_size import (
-    ENDLESS_CURVE,
-    final_sizes,
-    is_endless,
-    own_sizes,
-    size_labels,
-    stopping_time,
-)
 from zoo.results.forecast import (
     as_dataset,
     forecast_columns,
@@ -32,11 +21,9 @@ from zoo.results.forecast import (
     warn_of_known_curves,
     warn_of_no_limit,
 )
-from zoo.results.level_sizes import LevelCounting, counting_for
-from zoo.results.outbreaks import joined, merged, stacked
+from zoo.results.outbreaks import joined, merged
 from zoo.results.scenario import Scenarios
 from zoo.results.scenario_limits import SAME_TIME
-from zoo.results.size_checks import warn_of_too_many
 from zoo.results.what_if import WhatIf, answer
 
 # A what-if keeps every level's course in every run, so it takes fewer draws where there are many.
@@ -137,94 +124,6 @@ class FitFutures:
         return forecast_paths(
             family, self._past, edges, changes, self._generator(seed), "The forecast"
         )
-
-    @joined(stacked)
-    def final_size(
-        self: Any,
-        *,
-        of: str | None = None,
-        replicate: bool = False,
-        until: Moment | None = None,
-        scenario: Scenarios | None = None,
-        seed: Seed = None,
-    ) -> xr.DataArray:
-        """Predict the number of cases once the outbreak has ended.
-
-        Any cases that are known to have come before the first row are included.
-
-        Parameters
-        ----------
-        of : {"reports", "infections"}, optional
-            "reports" is the counts so far plus the predicted reports, for blank rows too.
-            "infections" is everyone ever infected. The default is reports where the data count
-            `cases`, and infections otherwise.
-        replicate : bool, default False
-            Whether to run the outbreak again from time 0, instead of going on from the data.
-        until : date or float, optional
-            Stops the count at the start of this day, or at this model time. Give it where the
-            outbreak may never end, as with births, lost immunity or a curve that wanders.
-        scenario : Scenario or list of Scenario, optional
-            Changes that start once the data have ended.
-        seed : int or numpy.random.Generator, optional
-            For the random numbers. By default it is the fit's own, so a call repeats.
-
-        Returns
-        -------
-        xarray.DataArray
-            The sizes over (`chain`, `draw`). Its `attrs` say what was counted, and until when. With
-            levels or groups it is by those, so add them up for the total.
-
-        Examples
-        --------
-        Going on from the example of `zoo.Fit`:
-
-        >>> fit.final_size(of="infections").quantile([0.05, 0.5, 0.95])
-        """
-        if self._is_by_case and scenario is None:
-            return self._sizes_by_case(of, replicate, until, seed)
-        family = self._require("give a final size", "dynamics")
-        counting, stop = counting_for(family, of), stopping_time(family, until)
-        changes = self._changes(scenario, family)
-        if is_endless(family, until):
-            warn(ENDLESS_CURVE)
-        warn_of_known_curves(family, stop)
-        sizes = self._sizes(counting, replicate, stop, changes, seed)
-        if (
-            replicate
-            and isinstance(counting, Counting)
-            and counting.column
-            and "given_data" not in family.lacks
-        ):
-            warn_of_too_many(counting, sizes.values.ravel(), self._past)
-        return sizes
-
-    def _sizes(
-        self: Any,
-        counting: Counting | LevelCounting,
-        replicate: bool,
-        stop: float,
-        changes: Changes | None,
-        seed: Seed,
-    ) -> xr.DataArray:
-        family, rng = counting.family, self._generator(seed)
-        plain = stop == np.inf and changes is None
-        sizes = None
-        if plain and isinstance(counting, Counting):
-            sizes = own_sizes(counting, self._draws, replicate, rng)
-        if sizes is None:
-            family.require("replicate" if replicate else "given_data")
-            past = self._primed(family.replicate(self._draws, rng)) if replicate else self._past
-            run = (
-                partial(final_sizes, counting) if isinstance(counting, Counting) else counting.sizes
-            )
-            sizes = run(past, not replicate, stop, changes, rng)
-        total, levels = (
-            (counting, None)
-            if isinstance(counting, Counting)
-            else (counting.total, counting.levels)
-        )
-        found = self._by_chain(sizes, levels=levels)
-        return found.rename("final_size").assign_attrs(size_labels(total, stop))
 
     def what_if(
         self: Any,

@@ -11,6 +11,7 @@ from zoo.arrays import Floats, Seed
 from zoo.building.family import Family
 from zoo.errors import InputError, whole_number
 from zoo.results.checks.unheeded import unheeded_rows
+from zoo.results.fit_plots import column_panels, look_of
 from zoo.results.labelling import columns_by_chain
 from zoo.results.outbreaks import in_panels, joined, merged
 
@@ -18,12 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MIN_SHOWN = 28  # rows
-
-
-def _panels(fit: Any, levels: Any = None, **_: Any) -> int:
-    from zoo.results.shown_columns import column_blocks
-
-    return sum(map(len, column_blocks(fit._plotted(), levels)[1]))
 
 
 def _rows_to_show(family: Family, eventual: dict[str, Floats]) -> int:
@@ -79,7 +74,7 @@ class FitNowcast:
         past = None if "given_data" in family.lacks else self._past
         return family, family.nowcast(self._draws, past, self._generator(seed))
 
-    @in_panels(_panels)
+    @in_panels(column_panels)
     def plot_nowcast(
         self: Any,
         *,
@@ -123,9 +118,8 @@ class FitNowcast:
 
         >>> figure = fit.plot_nowcast()
         """
-        from zoo.plots.style import Look
         from zoo.results.figures import nowcast_figure
 
-        look, (family, eventual) = Look(ax, label, color, legend), self._eventual(seed)
+        look, (family, eventual) = look_of(ax, label, color, legend), self._eventual(seed)
         shown = _rows_to_show(family, eventual) if rows is None else whole_number("rows", rows)
         return nowcast_figure(family, eventual, shown, look, levels)

@@ -7,26 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from zoo.arrays import Seed
 from zoo.building.family import Family
-from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.dynamics.strata import plain
-from zoo.errors import InputError, is_number, require_known, warn
-from zoo.observation.incomplete import as_reported
+from zoo.errors import InputError, require_known
 from zoo.processes.estimate import Estimate
 from zoo.processes.study import Study
-from zoo.results.counting import Counting
-from zoo.results.final_size import ENDLESS_CURVE, is_endless, stopping_time
 from zoo.results.later_rows import later_rows
-from zoo.results.level_sizes import LevelCounting, counting_for
 from zoo.results.outbreaks import in_panels
 from zoo.results.parts import grouping_of
 from zoo.results.scenario import Scenarios
-from zoo.results.size_checks import Total, level_totals, observed_total
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,13 +27,13 @@ if TYPE_CHECKING:
     from zoo.plots.style import Look
 
 
-def _look(*options: Any) -> Look:
+def look_of(*options: Any) -> Look:
     from zoo.plots.style import Look
 
     return Look(*options)
 
 
-def _column_panels(fit: Any, *_: Any, levels: Any = None, **__: Any) -> int:
+def column_panels(fit: Any, *_: Any, levels: Any = None, **__: Any) -> int:
     from zoo.results.shown_columns import column_blocks
 
     if isinstance(family := fit._require("be set against the data"), Study):
@@ -49,7 +42,7 @@ def _column_panels(fit: Any, *_: Any, levels: Any = None, **__: Any) -> int:
 
 
 def _residual_panels(fit: Any, levels: Any = None, **_: Any) -> int:
-    return _column_panels(fit, levels=levels) + 1 if grouping_of(fit._plotted()) else 2
+    return column_panels(fit, levels=levels) + 1 if grouping_of(fit._plotted()) else 2
 
 
 def _state_panels(fit: Any, *names: str, levels: Any = None, **_: Any) -> int:
@@ -62,20 +55,15 @@ def _state_panels(fit: Any, *names: str, levels: Any = None, **_: Any) -> int:
 def _rt_panels(fit: Any, levels: Any = None, **_: Any) -> int:
     from zoo.results.figures import rt_block
 
+    if fit._is_by_case:
+        return 1
     return len(rt_block(fit._require("give Rt", "dynamics"), levels).views)
 
 
-def _size_panels(fit: Any, of: str | None = None, levels: Any = None, **_: Any) -> int:
-    from zoo.results.level_size_figure import size_block
-
-    counting = counting_for(fit._require("give a final size", "dynamics"), of)
-    return len(size_block(counting, levels).views) if isinstance(counting, LevelCounting) else 1
-
-
-def _require_no_levels(levels: Any) -> None:
+def require_no_levels(levels: Any) -> None:
     from zoo.plots.grid import block
 
-    block("", None, levels)
+    block("", None, levels)  # which refuses any
 
 
 class FitPlots:
@@ -85,7 +73,7 @@ class FitPlots:
     colour, so that several fits can share axes. `legend=False` draws no legend.
     """
 
-    @in_panels(_column_panels)
+    @in_panels(column_panels)
     def plot_fit(
         self: Any,
         *,
@@ -128,10 +116,10 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        family, look = self._require("be set against the data"), _look(ax, label, color, legend)
-        if isinstance(family, Study):
-            _require_no_levels(levels)
+        family, look = self._require("be set against the data"), look_of(ax, label, color, legend)
         if isinstance(family, Estimate):
+            if family.levels is None:
+                require_no_levels(levels)
             return family.figure(self._draws, self._own_generator(), look, levels)
         return figures.columns_figure(self._plotted(), self._past, look, levels)
 
@@ -142,7 +130,7 @@ class FitPlots:
             raise InputError(f"There is no fit to show. {self._without_columns(family)}")
         return family
 
-    @in_panels(_column_panels)
+    @in_panels(column_panels)
     def plot_forecast(
         self: Any,
         horizon: int | str,
@@ -199,7 +187,7 @@ class FitPlots:
         from zoo.results import figures
 
         family = self._require("forecast", "given_data", "advance")
-        look = _look(ax, label, color, legend)
+        look = look_of(ax, label, color, legend)
         changes, later = self._changes(scenario, family), self._later(held_back, horizon)
         if isinstance(seed, np.random.Generator):  # both forecasts need the same numbers
             seed = int(seed.integers(2**62))
@@ -222,124 +210,6 @@ class FitPlots:
         if held_back is None:
             return None
         return later_rows(self._require("forecast"), held_back, horizon), held_back
-
-    @in_panels(_size_panels)
-    def plot_final_size(
-        self: Any,
-        *,
-        of: str | None = None,
-        until: Moment | None = None,
-        observed: float | None = None,
-        seed: Seed = None,
-        levels: Any = None,
-        ax: Any = None,
-        label: str | None = None,
-        color: Any = None,
-        legend: bool = True,
-    ) -> Figure:
-        """Draw the final size given the data, and if the outbreak were run again from time 0.
-
-        Where the data add up to a total, it is marked, and the runs are added up over the same
-        rows.
-
-        Parameters
-        ----------
-        of : {"reports", "infections"}, optional
-            What is counted, as in `final_size`.
-        until : date or float, optional
-            When the count stops. By default, when the outbreak has ended.
-        observed : float, optional
-            A final size that you know from elsewhere, to mark instead. The runs then go on as far
-            as the final size does. With levels, it is that of everybody together.
-        seed : int or numpy.random.Generator, optional
-            For the random numbers. By default it is the fit's own, so a call repeats.
-        levels : label or list of labels, optional
-            With levels or groups, the panels to draw, such as ["North", "total"]. A band of ages is
-            added up, and a stratification's name gives each of its levels. By default they are the
-            total and up to 24 levels.
-        ax : Axes or list of Axes, optional
-            One axes for each panel. By default a new figure is made.
-        label : str, optional
-            This fit's name in the legend, for when several fits share the axes.
-        color : Matplotlib colour, optional
-            This fit's colour. By default each further fit on the same axes takes the next one.
-        legend : bool, default True
-            Whether to draw the legend.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that was drawn on.
-
-        Examples
-        --------
-        Going on from the example of `zoo.Fit`:
-
-        >>> figure = fit.plot_final_size(observed=512)
-        """
-        if observed is not None and not (is_number(observed) and 0 <= observed < np.inf):
-            raise InputError(f"observed is {observed!r}. Give the number of cases that there were.")
-        look = _look(ax, label, color, legend)
-        if self._is_by_case:
-            _require_no_levels(levels)
-            return self._size_figure_by_case(of, until, observed, seed, look)
-        family = self._require("give a final size", "dynamics")
-        counting, stop = counting_for(family, of), stopping_time(family, until)
-        if is_endless(family, until):
-            warn(ENDLESS_CURVE)
-        given = self._sizes(counting, False, stop, None, seed)
-        if isinstance(counting, LevelCounting):
-            return self._level_size_figure(counting, stop, given, seed, look, levels, observed)
-        _require_no_levels(levels)
-        total = self._total(counting, stop, seed) if observed is None else Total(observed)
-        return self._size_figure(counting, stop, given, total, seed, look)
-
-    def _level_size_figure(
-        self: Any,
-        counting: LevelCounting,
-        stop: float,
-        given: xr.DataArray,
-        seed: Seed,
-        look: Look,
-        levels: Any = None,
-        observed: float | None = None,
-    ) -> Figure:
-        from zoo.results.level_size_figure import level_size_figure, size_block
-
-        family, panels, totals = counting.family, size_block(counting, levels), []
-        reruns = "replicate" not in family.lacks
-        if observed is None and counting.total.column:
-            rng = self._generator(seed)
-            run = family.replicate(self._draws, rng) if reruns else None
-            run = run and as_reported(family.columns, run, rng)
-            totals = level_totals(counting, run, stop)
-        if not totals:
-            again = self._sizes(counting, True, stop, None, seed) if reruns else given
-            each = again.values.reshape(-1, len(counting.pairs)).T
-            totals = [Total(np.nan, again=x if reruns else None) for x in each]
-        return level_size_figure(counting, panels, given, totals, observed, self._past, look)
-
-    def _total(self: Any, counting: Counting, stop: float, seed: Seed) -> Total | None:
-        past = None if "given_data" in counting.family.lacks else self._past
-        return observed_total(counting, past, self._draws, stop, self._generator(seed))
-
-    def _size_figure(
-        self: Any,
-        counting: Counting,
-        stop: float,
-        given: xr.DataArray,
-        total: Total | None,
-        seed: Seed,
-        look: Look,
-    ) -> Figure:
-        from zoo.plots.size_histograms import size_figure
-
-        family, again = counting.family, total.again if total else None
-        if not (total and total.when) and "replicate" not in family.lacks:
-            again = self._sizes(counting, True, stop, None, seed).values.ravel()
-        limit = np.inf if "given_data" in family.lacks else np.median(counting.at_risk(self._past))
-        seen, when = (total.observed, total.when) if total else (None, "")
-        return size_figure(given, again, seen, when, float(limit), look)
 
     @in_panels(_rt_panels)
     def plot_rt(
@@ -379,9 +249,9 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        look = _look(ax, label, color, legend)
+        look = look_of(ax, label, color, legend)
         if self._is_by_case:
-            _require_no_levels(levels)
+            require_no_levels(levels)
             return self._rt_figure_by_case(look)
         return figures.rt_figure(self.rt(), self._require("give Rt", "dynamics"), look, levels)
 
@@ -427,7 +297,7 @@ class FitPlots:
         """
         from zoo.results import figures
 
-        shown, look = self._shown_states(names), _look(ax, label, color, legend)
+        shown, look = self._shown_states(names), look_of(ax, label, color, legend)
         return figures.states_figure(
             self.states()[shown], self._require("be plotted", "dynamics"), look, levels
         )
@@ -472,10 +342,12 @@ class FitPlots:
         """
         from zoo.plots.infectious_periods import infectious_periods_figure
 
-        self._require("plot infectious periods")
-        if self._is_by_case:
-            raise InputError("This plot is for models.removal_times. Use fit.hidden('times').")
-        periods, look = self.hidden("infectious_periods"), _look(ax, label, color, legend)
+        if "infectious_periods" not in self._require("plot infectious periods").hidden_names:
+            raise InputError(
+                "This plot needs a fit of models.removal_times with method='augmented'. For "
+                "models.individual, each case's times are in fit.hidden('times')."
+            )
+        periods, look = self.hidden("infectious_periods"), look_of(ax, label, color, legend)
         return infectious_periods_figure(periods, self.states()["I"], look)
 
     @in_panels(_residual_panels)
@@ -520,8 +392,12 @@ class FitPlots:
         """
         from zoo.results.residual_figure import level_residual_figure, residual_figure
 
-        family, look, rng = self._plotted(), _look(ax, label, color, legend), self._own_generator()
+        family, look, rng = (
+            self._plotted(),
+            look_of(ax, label, color, legend),
+            self._own_generator(),
+        )
         if grouping_of(family):
             return level_residual_figure(family, self._past, rng, look, levels)
-        _require_no_levels(levels)
+        require_no_levels(levels)
         return residual_figure(self._fitted_columns(), family.timeline.data, rng, look)

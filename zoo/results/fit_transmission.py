@@ -10,13 +10,15 @@ from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.dynamics.expanded import levels_of
 from zoo.dynamics.strata import plain
+from zoo.errors import require_known
+from zoo.results.groups import split_chains
 from zoo.results.growth import growth_per_day
 from zoo.results.outbreaks import joined, merged, stacked, tabled
 from zoo.results.situation import situation_table
 
 
 class FitTransmission:
-    """Rt, growth and the true flows, row by row and at the last row."""
+    """Rt, growth, the true flows and states, and whatever else the data don't show."""
 
     @joined(stacked)
     def rt(self: Any) -> xr.DataArray:
@@ -89,6 +91,57 @@ class FitTransmission:
         if infections := declared.roles.infections:
             found.setdefault("infections", np.sum([found[name] for name in infections], axis=0))
         return xr.Dataset({name: self._by_row(family, x) for name, x in found.items()})
+
+    @joined(merged)
+    def states(self: Any) -> xr.Dataset:
+        """Give each compartment's size at the end of each row, given the data.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each compartment over (`chain`, `draw`, `time`), and over any levels or groups.
+
+        Examples
+        --------
+        Going on from the example of `zoo.Fit`:
+
+        >>> fit.states()["S"].median(("chain", "draw"))
+        """
+        family = self._require("give its states", "given_data", "dynamics")
+        names, rows = plain(family.compartments).names, family.timeline.rows
+        return xr.Dataset({x: self._by_row(family, self._past[x][:, rows]) for x in names})
+
+    @joined(merged)
+    def hidden(self: Any, name: str) -> xr.Dataset:
+        """Give a hidden quantity that only this kind of model has.
+
+        Parameters
+        ----------
+        name : str
+            It depends on the model:
+
+            - `individual` has "times", and "routes" with each case's chance of each;
+            - `kalman` has "filtered" and "smoothed";
+            - `diffusion_bridge` has "paths";
+            - `gp_states` has "states", "derivatives" and "hyperparameters";
+            - `nowcast` has "delays";
+            - `removal_times` has "infectious_periods", with `method="augmented"`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The quantity, by `chain` and `draw` where it varies with them.
+
+        Examples
+        --------
+        >>> fit = zoo.fit(models.removal_times(datasets.load("smallpox_abakaliki_1967")), seed=1)
+        >>> cases = fit.hidden("infectious_periods")
+        >>> (cases["removal"] - cases["infection"]).mean(("chain", "draw"))
+        """
+        family = self._require("give hidden quantities")
+        require_known("hidden quantity", [name], family.hidden_names)
+        found = family.hidden(name, self._draws, self._own_generator())
+        return split_chains(found, self._posterior)
 
     @joined(tabled)
     def situation(self: Any) -> pd.DataFrame:

@@ -13,12 +13,11 @@ import xarray as xr
 
 from zoo.arrays import Seed, generator
 from zoo.building.draws import Draws, KeptDraws
-from zoo.building.family import Ability, Family
+from zoo.building.family import Family
 from zoo.building.paths import Paths
+from zoo.building.traits import Ability
 from zoo.compile.graphs import digest
 from zoo.data.levels import Levels
-from zoo.dynamics.expanded import levels_of
-from zoo.dynamics.strata import plain
 from zoo.errors import InputError, require_known, warn
 from zoo.problem import Problem
 from zoo.results import storage
@@ -32,14 +31,15 @@ from zoo.results.fit_cases import FitCases
 from zoo.results.fit_futures import FitFutures
 from zoo.results.fit_nowcast import FitNowcast
 from zoo.results.fit_plots import FitPlots
+from zoo.results.fit_sizes import FitSizes
 from zoo.results.fit_transmission import FitTransmission
 from zoo.results.forecast import require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
-from zoo.results.groups import add_data, split_chains
+from zoo.results.groups import add_data
 from zoo.results.implied import add_implied, drop_implied, implied, implied_words
 from zoo.results.labelling import by_chain
 from zoo.results.loading import restore
-from zoo.results.outbreaks import joined, merged, tabled
+from zoo.results.outbreaks import joined, tabled
 from zoo.results.sameness import saved_model
 from zoo.results.sensitivity import FitSensitivity
 from zoo.results.storage import Signature
@@ -47,7 +47,7 @@ from zoo.results.studies import add_derived
 from zoo.results.summary import note_level_dims, summarise
 
 
-class Fit(FitCases, FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmission):
+class Fit(FitCases, FitFutures, FitNowcast, FitPlots, FitSensitivity, FitSizes, FitTransmission):
     """A model with its posterior draws, and everything that can be asked of the two.
 
     `zoo.fit` and `zoo.load` return one. Make one yourself only to wrap the result of your own
@@ -260,58 +260,6 @@ class Fit(FitCases, FitFutures, FitNowcast, FitPlots, FitSensitivity, FitTransmi
         >>> table = fit.efficiency()
         """
         return efficiency_table(self._tree)
-
-    @joined(merged)
-    def states(self) -> xr.Dataset:
-        """Give each compartment's size at the end of each row, given the data.
-
-        Returns
-        -------
-        xarray.Dataset
-            Each compartment over (`chain`, `draw`, `time`), and over any levels or groups.
-
-        Examples
-        --------
-        Going on from the example of `zoo.Fit`:
-
-        >>> fit.states()["S"].median(("chain", "draw"))
-        """
-        family = self._require("give its states", "given_data", "dynamics")
-        rows, times = family.timeline.rows, family.timeline.data.frame.index
-        names, levels = plain(family.compartments).names, levels_of(family.compartments)
-        return xr.Dataset({x: self._by_chain(self._past[x][:, rows], times, levels) for x in names})
-
-    @joined(merged)
-    def hidden(self, name: str) -> xr.Dataset:
-        """Give a hidden quantity that only this kind of model has.
-
-        Parameters
-        ----------
-        name : str
-            It depends on the model:
-
-            - `individual` has "times", and "routes" with each case's chance of each;
-            - `kalman` has "filtered" and "smoothed";
-            - `diffusion_bridge` has "paths";
-            - `gp_states` has "states", "derivatives" and "hyperparameters";
-            - `nowcast` has "delays";
-            - `removal_times` has "infectious_periods", with `method="augmented"`.
-
-        Returns
-        -------
-        xarray.Dataset
-            The quantity, by `chain` and `draw` where it varies with them.
-
-        Examples
-        --------
-        >>> fit = zoo.fit(models.removal_times(datasets.load("smallpox_abakaliki_1967")), seed=1)
-        >>> cases = fit.hidden("infectious_periods")
-        >>> (cases["removal"] - cases["infection"]).mean(("chain", "draw"))
-        """
-        family = self._require("give hidden quantities")
-        require_known("hidden quantity", [name], family.hidden_names)
-        found = family.hidden(name, self._draws, self._own_generator())
-        return split_chains(found, self._posterior)
 
     @joined(tabled)
     def goodness(self) -> pd.DataFrame:

@@ -43,8 +43,8 @@ def add_data(
         for family, prefix, table in _tables(described)
         for name, values in observed_arrays(family, str(table.index.name)).items()
     }
-    for study, prefix in studies(described):
-        observed |= prefixed(study.seen(), prefix)
+    for name, study in studies(described).items():
+        observed |= prefixed(study.seen(), described.prefix(name))
     further = [] if described.stale else described.further
     observed |= labelled({rv.name: described.values(rv) for rv in further}, model)
     if observed and (described.variables or "observed_data" not in idata.children):
@@ -68,9 +68,10 @@ def predictions(
                 rows = {x: reports.pop(x)[:, family.timeline.rows] for x in table}
                 found = columns_by_chain(family, family.columns, rows, posterior, table.index)
                 predicted |= {qualified(prefix, name): x for name, x in found.items()}
-    for study, prefix in studies(described):
+    for name, study in studies(described).items():
         with contextlib.suppress(InputError):
-            predicted |= prefixed(split_chains(study.predict(draws, rng), posterior), prefix)
+            again = split_chains(study.predict(draws, rng), posterior)
+            predicted |= prefixed(again, described.prefix(name))
     if further := [] if described.stale else described.further:
         # Any observed variable that they depend on keeps its values.
         known = with_observed(model, described.frozen)
@@ -86,7 +87,7 @@ def _tables(described: Description) -> Iterator[tuple[Family, str, pd.DataFrame]
     for outbreak in described.variables:
         if not (family := described.families[outbreak]).columns:
             continue
-        prefix = outbreak if len(described.variables) > 1 else ""
+        prefix = described.prefix(outbreak)
         time = qualified(prefix, str(family.observed.index.name))
         yield family, prefix, family.observed.rename_axis(time)
 

@@ -25,7 +25,6 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, require_known, unknown
 from zoo.plots.units import by_when, row_name
-from zoo.processes.study import Study
 from zoo.results.counting import KINDS, Counting
 from zoo.results.final_size import is_endless, running_on, stopping_time
 from zoo.results.fitted import Fit
@@ -165,12 +164,11 @@ class Quantities:
         label = asked[len(name) + 1 : -1]
         where = f" in {label}" * bool(label)
         match name:
-            case "final_size" if self.fit._is_by_case:
-                sizes = self.fit.final_size(of=self.of, until=self.until, seed=self.seed)
-                return Quantity(_added(sizes, label), sizes.attrs["long_name"])
-            case _ if isinstance(family, Study):
-                pass  # it has no course over time, and so only the numbers in its posterior
+            case _ if family and "dynamics" in family.lacks and name in self.fit._posterior:
+                pass  # such as a period that is a parameter, where no rates imply one
             case "Rt":
+                if family:
+                    family.require("dynamics")  # an Rt for each case has no last row
                 now = self._of_level(name, label, self.fit.rt().isel(time=-1))
                 return Quantity(now, f"Rt{where} at {self._now}")
             case "infectious_period" | "latent_period" if family:
@@ -180,7 +178,8 @@ class Quantities:
                 sizes = self.fit._sizes(counting, False, self._family.timeline.end, None, self.seed)
                 return Quantity(_added(sizes, label), f"People infected{where} up to {self._now}")
             case "final_size":
-                self._require_an_end()
+                if not self.fit._is_by_case:
+                    self._require_an_end()
                 sizes = self.fit.final_size(of=self.of, until=self.until, seed=self.seed)
                 return Quantity(_added(sizes, label), sizes.attrs["long_name"] + where)
             case "peak" | "peak_time":

@@ -1,7 +1,5 @@
 """What the fit of a study adds to its ArviZ tree."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 
@@ -12,11 +10,10 @@ from zoo.results.implied import IMPLIED
 from zoo.results.labelling import by_chain
 
 
-def studies(described: Description) -> Iterator[tuple[Study, str]]:
-    """Each one that has data, with the prefix of its names in the tree."""
-    for name in described.variables:
-        if isinstance(family := described.families[name], Study):
-            yield family, name if len(described.variables) > 1 else ""
+def studies(described: Description) -> dict[str, Study]:
+    """Each one that has data, by the name of its sub-model."""
+    found = {name: described.families[name] for name in described.variables}
+    return {name: x for name, x in found.items() if isinstance(x, Study)}
 
 
 def prefixed(found: xr.Dataset, prefix: str) -> dict[str, xr.DataArray]:
@@ -28,20 +25,21 @@ def prefixed(found: xr.Dataset, prefix: str) -> dict[str, xr.DataArray]:
 
 def is_added(name: str, described: Description) -> bool:
     """Whether a fit may add this to its posterior, beside the model's own variables."""
-    families = described.families.items()
-    own = (
-        qualified(key, x) for key, y in families if isinstance(y, Study) for x in y.derived_names
-    )
+    own = (qualified(key, x) for key, y in studies(described).items() for x in y.derived_names)
     return bool(IMPLIED.fullmatch(name)) or name in own
+
+
+def unchecked(described: Description) -> list[str]:
+    """The variables of the posterior whose R-hat and effective sample size would mislead."""
+    return [qualified(key, x) for key, y in studies(described).items() for x in y.unchecked]
 
 
 def add_derived(
     idata: xr.DataTree, described: Description, draws: Draws, rng: np.random.Generator
 ) -> None:
     posterior, found = idata["posterior"].to_dataset(), {}
-    for name in described.variables:
-        if isinstance(family := described.families[name], Study):
-            for key, values in family.derived(draws, rng).items():
-                found[qualified(name, key)] = by_chain(values, posterior)
+    for name, study in studies(described).items():
+        for key, values in study.derived(draws, rng).items():
+            found[qualified(name, key)] = by_chain(values, posterior)
     if found:
         idata["posterior"] = xr.DataTree(posterior.assign(found))

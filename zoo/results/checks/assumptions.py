@@ -9,6 +9,7 @@ from zoo.building.chosen import Assumed
 from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.building.restating import PERIODS
+from zoo.building.traits import Advice
 from zoo.data.units import DAYS
 from zoo.dynamics.reproduction import has_reproduction_number
 from zoo.problem import Problem, listed
@@ -53,17 +54,16 @@ def assumed_problems(family: Family, past: Paths, offered: Mapping[str, object])
 
 
 def set_by_priors_problem(
-    estimate: str, parameters: list[Scored], growth_known: bool, is_study: bool
+    estimate: str, parameters: list[Scored], growth_known: bool, advice: Advice
 ) -> Problem:
     known = "tell only how fast the outbreak grows or shrinks" if growth_known else "say too little"
     priors, verb = ("priors", "set") if len(parameters) > 1 else ("prior", "sets")
-    is_of_rates = not (is_study or all(x.is_nuisance for x in parameters))
-    more = "collect more data" if is_study else "observe more columns"
-    example = ", like priors={'infectious_period': '4 to 6'}" * is_of_rates
+    has_example = advice.example_prior and not all(x.is_nuisance for x in parameters)
+    example = f", like {advice.example_prior}" if has_example else ""
     return Problem(
         f"The {priors} of {listed(x.name for x in parameters)} {verb} {estimate} more than the "
         f"data do, since the data {known}. Fix what is known from other evidence, or give it a "
-        f"tight prior{example}; or {more}.",
+        f"tight prior{example}; or {advice.more_data}.",
         "prior",
     )
 

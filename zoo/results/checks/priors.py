@@ -15,6 +15,7 @@ from zoo.building.chosen import all_chosen
 from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, prior_draws
 from zoo.building.priors import read_prior
+from zoo.building.traits import Advice
 from zoo.compile.graphs import needed_by
 from zoo.inference.modes import unconstrain
 from zoo.problem import Problem, listed
@@ -113,11 +114,9 @@ def scored(model: pm.Model, draws: Draws, rng: np.random.Generator) -> list[Scor
 
 
 def prior_problems(
-    model: pm.Model, parameters: list[Scored], said: set[str], is_study: bool
+    model: pm.Model, parameters: list[Scored], said: set[str], advice: Advice
 ) -> list[Problem]:
     """`said` has the parameters that another problem has already named as set by their priors."""
-    more = "collect more data" if is_study else "observe more columns"
-    slips = "the units" if is_study else "the unit of time, the population and the initial state"
     found = [Problem(x, "prior") for x in _unused_r0(model)]
     far = [x for x in parameters if x.is_far_out and not x.smooths]
     uninformed = [
@@ -129,7 +128,7 @@ def prior_problems(
         found.append(
             Problem(
                 f"The data barely inform {listed(uninformed)}, so what is estimated is mostly the "
-                f"prior. Base that prior on other evidence, fix the value, or {more}.",
+                f"prior. Base that prior on other evidence, fix the value, or {advice.more_data}.",
                 "prior",
             )
         )
@@ -137,7 +136,7 @@ def prior_problems(
         found.append(
             Problem(
                 f"The data pull {listed(map(_described, far))} far outside the prior. Check "
-                f"{slips}, then widen the prior.",
+                f"{advice.likely_slips}, then widen the prior.",
                 "prior",
             )
         )

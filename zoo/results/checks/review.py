@@ -10,11 +10,11 @@ from zoo.arrays import Floats
 from zoo.building.chosen import ChosenPriors, all_chosen
 from zoo.building.family import Family
 from zoo.building.paths import Paths
+from zoo.building.traits import Advice
 from zoo.dynamics.expanded import Expanded
 from zoo.errors import InputError
 from zoo.inference.convergence import sampling_problems
 from zoo.problem import Problem, as_problem
-from zoo.processes.study import Study
 from zoo.results.checks import assumptions
 from zoo.results.checks.earlier_cases import earlier_case_problems
 from zoo.results.checks.groups import MAX_GROUPS, column_problems, group_problems
@@ -29,6 +29,7 @@ from zoo.results.groups import for_outbreak
 from zoo.results.implied import for_everybody
 from zoo.results.parts import total_part
 from zoo.results.size_checks import size_problems
+from zoo.results.studies import unchecked
 
 _ORDER = ("sampler", "data", "prior", "misfit", "approximation")
 
@@ -51,16 +52,13 @@ def review(
 ) -> list[Problem]:
     described, idata, draws = deferred.described, deferred.tree, deferred.draws
     model = described.model
-    studies = {name: x.family for name, x in outbreaks.items() if isinstance(x.family, Study)}
-    unchecked = [qualified(name, x) for name, study in studies.items() for x in study.unchecked]
-    found = sampling_problems(idata, [rv.name for rv in model.free_RVs], unchecked)
+    found = sampling_problems(idata, [rv.name for rv in model.free_RVs], unchecked(described))
     found += [as_problem(x, "sampler") for x in from_sampler]
     parameters, said = scored(model, draws, rng), set[str]()
     for name, outbreak in outbreaks.items():
         family = outbreak.family
-        prefix = name if len(described.variables) > 1 else ""
         deferred.add(*_groups_read(family))
-        tree = for_outbreak(idata, (column.heading for column in family.columns), prefix)
+        tree = for_outbreak(idata, (x.heading for x in family.columns), described.prefix(name))
         own = [as_problem(x, "approximation") for x in family.problems(tree)]
         own += unheeded_problems(family, {x.removeprefix(f"{name}::") for x in model.named_vars})
         own += lull_problems(family)
@@ -73,7 +71,8 @@ def review(
         own += slip_problems(family, outbreak.implied, chosen)
         own += _set_by_priors(outbreak, draws.get(qualified(name, "R0")), parameters, said)
         found += [Problem(f"In {name}: {x}", x.kind) if len(outbreaks) > 1 else x for x in own]
-    found += prior_problems(model, parameters, said, 0 < len(studies) == len(outbreaks))
+    advice = {x.family._advice for x in outbreaks.values()}
+    found += prior_problems(model, parameters, said, advice.pop() if len(advice) == 1 else Advice())
     doubtful = any(x.kind == "misfit" for x in found) or any(
         not x.is_nuisance and (x.conflict > 2 or (x.is_known and x.spread > 0.5))
         for x in parameters
@@ -87,9 +86,9 @@ def review(
 def _groups_read(family: Family) -> tuple[str, ...]:
     """What its own `problems` may look at. None of ours reads the likelihood, but a user's may."""
     check = type(family).problems
-    if check is Family.problems or isinstance(family, Study):
-        return ()
-    return (PREDICTIONS,) if check.__module__.startswith("zoo.") else (POINTWISE, PREDICTIONS)
+    if not check.__module__.startswith("zoo."):
+        return POINTWISE, PREDICTIONS
+    return (PREDICTIONS,) if family.columns and check is not Family.problems else ()
 
 
 def _against_data(outbreak: Fitted, rng: np.random.Generator, progress: bool) -> list[Problem]:
@@ -134,5 +133,4 @@ def _set_by_priors(
         return []
     said.update(x.name for x in blamed)
     growth_known = any(x.startswith(("doubling", "halving")) for x in outbreak.implied)
-    is_study = isinstance(outbreak.family, Study)
-    return [assumptions.set_by_priors_problem(name, blamed, growth_known, is_study)]
+    return [assumptions.set_by_priors_problem(name, blamed, growth_known, outbreak.family._advice)]
