@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
@@ -169,3 +170,21 @@ def test_a_prior_is_shown_as_it_was_stated():
     assert str(read_prior("x", "3 to 7")) == "LogNormal(between=(3, 7), mass=0.9)"
     assert str(read_prior("x", "Gamma(mean=5,sd=1,upper=8)")) == "Gamma(mean=5, sd=1, upper=8)"
     assert read_prior("x", "30%") == 0.3
+
+
+@pytest.mark.parametrize(
+    ("common", "is_signed"),
+    [
+        ("Uniform(-1, 1)", True),
+        ("Uniform(0, 1)", False),
+        ("LogitNormal(1, 1)", False),
+        ("Kumaraswamy(5, 2)", False),
+    ],
+)
+def test_a_pool_scatters_on_the_scale_that_its_prior_implies(common, is_signed):
+    flow = zoo.Flow("S", "I", "exp(effect) * S * I / N")
+    by_age = zoo.Compartments(flow).stratify("age", pd.Series(100, ["young", "adult", "old"]))
+    with pm.Model() as model:
+        zoo.parameters(by_age, {"effect": zoo.Pooled(common, sd=2)})
+    drawn = pm.draw(model["effect"], 100, random_seed=1, mode=UNCOMPILED)
+    assert [(drawn < 0).any(), (drawn > 1).any()] == [is_signed] * 2

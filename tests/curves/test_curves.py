@@ -201,3 +201,22 @@ def test_change_points_are_ordered_uniform_times():
 def test_bad_curves(priors, message):
     with pytest.raises(InputError, match=message):
         model_with(**priors)
+
+
+@pytest.mark.parametrize(
+    ("rate", "curve"),
+    [
+        ("(1 - p) * beta * S * I / N", curves.RandomWalk(start=0.8)),
+        ("p * beta * S * I / N", curves.Smooth(level="Beta(8, 2)")),
+    ],
+)
+def test_a_share_whose_curve_can_pass_one_is_warned_of(rate, curve):
+    flows = zoo.Flow("S", "I", rate, name="cases"), models.SIR.flows[1]
+
+    def build(defaults):
+        declared = zoo.Compartments(*flows, priors=models.SIR.priors | defaults)
+        models.ode(DATA, declared, priors={"p": curve}, **SHARED)
+
+    with pytest.warns(zoo.ZooWarning, match="can pass 1"):
+        build({})
+    build({"p": "Beta(2, 2)"})

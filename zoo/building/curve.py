@@ -50,9 +50,11 @@ class Varying:
 
     @property
     def is_share(self) -> bool:
-        """Shares wander on the logit scale, and rates on the log scale."""
+        """Whether it wanders on the logit scale. Saved fits hold terms that rest on this rule."""
         prior = None if self.prior is None else read_prior(self.name, self.prior)
-        return isinstance(prior, Prior) and prior.is_share
+        if not isinstance(prior, Prior):
+            return False
+        return prior.distribution == "Beta" or dict(prior.arguments).get("upper") == 1
 
     def shifted(self, level: Any, shift: Any) -> Any:
         """`level` moved by `shift` on that scale, for tensors or arrays."""

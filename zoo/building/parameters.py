@@ -13,7 +13,7 @@ from zoo.building.chosen import chosen_priors
 from zoo.building.curve import Curve, Varying
 from zoo.building.level_priors import level_variable
 from zoo.building.pooling import Pooled, differs_by_level, with_each
-from zoo.building.priors import IMPROPER, Prior, read_prior
+from zoo.building.priors import IMPROPER, ON_ZERO_TO_ONE, Prior, read_prior
 from zoo.building.reproduction_number import FromR0, derived, fixed_values, transmission_rates
 from zoo.building.restating import PERIODS, mean_stay, restated
 from zoo.building.variables import Priors, offer_priors
@@ -30,7 +30,7 @@ _LATER = re.compile(
     r"|(initial|fraction|sensitivity|specificity)_.+"
 )
 _INCUBATION = "The time before a case is infectious is latent_period, in a model such as SEIR."
-_BOUNDED = ("Beta", "Kumaraswamy", "LogitNormal", "Triangular")
+_NEVER_CUT = (*ON_ZERO_TO_ONE, *IMPROPER, "Triangular")
 
 
 def parameters(
@@ -154,7 +154,7 @@ def _require_known(
         if not (
             name in defaults or name in seen or _LATER.fullmatch(name) or name.startswith(parts)
         ):
-            remedy = _INCUBATION * ("incubation" in str(name))
+            remedy = _INCUBATION * ("incubation" in name)
             raise unknown("parameter", name, [*_choices(declared, defaults), *sorted(seen)], remedy)
 
 
@@ -178,7 +178,7 @@ def _cut_at_one(name: str, given: Any) -> Any:
     if not isinstance(given, str | Prior | pt.Variable):
         return given
     prior = read_prior(name, given, is_share=True)
-    if not isinstance(prior, Prior) or prior.distribution in (*_BOUNDED, *IMPROPER):
+    if not isinstance(prior, Prior) or prior.distribution in _NEVER_CUT:
         return given
     arguments = dict(prior.arguments)
     arguments["upper"] = min(arguments.get("upper", 1.0), 1.0)

@@ -54,6 +54,7 @@ class LogFlat(PositiveContinuous):
 
 
 IMPROPER = ("Flat", "HalfFlat", "LogFlat")
+ON_ZERO_TO_ONE = ("Beta", "Kumaraswamy", "LogitNormal")
 _CUTS = ("lower", "upper")
 _SIGNED = "Cauchy Gumbel Laplace Logistic Normal StudentT TruncatedNormal Uniform"
 _INTERVAL = re.compile(r"\sto\s|\N{EN DASH}")
@@ -99,7 +100,9 @@ class Prior:
 
     @property
     def is_share(self) -> bool:
-        return self.distribution == "Beta" or dict(self.arguments).get("upper") == 1
+        cuts = dict(self.arguments)
+        ends_at_one = cuts.get("upper") == 1 and cuts.get("lower", 0) >= 0
+        return ends_at_one or self.distribution in ON_ZERO_TO_ONE
 
     def dist(self) -> Tensor:
         return _dist(self.distribution, {name: np.float64(x) for name, x in self.arguments})
@@ -319,7 +322,7 @@ def is_below_one(prior: Prior) -> bool:
     """Whether it all but rules out values above 1."""
     if prior.distribution in IMPROPER:
         return False
-    if issubclass(DISTRIBUTIONS[prior.distribution], UnitContinuous):
+    if prior.distribution in ON_ZERO_TO_ONE:
         return True
     try:
         return bool(prior.evaluated(pm.logcdf, [1.0])[0] > math.log(0.95))
@@ -369,8 +372,7 @@ def _from_dist(dist: Tensor) -> Prior | None:
             arguments[label.removeprefix("1/")] = value
     prior = Prior(kind, tuple(arguments.items()))
     with np.errstate(all="ignore"):
-        probes = _inside(dist).eval(mode=UNCOMPILED) * np.array([0.7, 1, 1.2]) + np.array(
-            [0, 0, 0.01]
-        )
+        middle = _inside(dist).eval(mode=UNCOMPILED)
+    probes = middle * np.array([0.7, 1, 1.2]) + [0, 0, 0.01]
     same = np.allclose(log_density(dist, probes), log_density(prior, probes), rtol=1e-5, atol=1e-5)
     return prior if same else None

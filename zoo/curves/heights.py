@@ -3,11 +3,14 @@
 import dataclasses
 from typing import Any
 
+from zoo.building.chosen import chosen_priors
 from zoo.building.curve import Varying
 from zoo.building.level_priors import level_variable
 from zoo.building.pooling import differs_by_level
+from zoo.building.priors import ON_ZERO_TO_ONE
+from zoo.building.variables import is_a_share
 from zoo.compile.ops import Tensor
-from zoo.errors import InputError, is_number
+from zoo.errors import InputError, is_number, warn
 
 
 def height(of: Varying, part: str, prior: Any, start: float | None = None) -> Tensor:
@@ -18,6 +21,19 @@ def height(of: Varying, part: str, prior: Any, start: float | None = None) -> Te
     elif getattr(prior, "prior", True) is None:
         prior = dataclasses.replace(prior, prior=of.prior)
     return level_variable(f"{of.name}_{part}", prior, start)
+
+
+def random_height(of: Varying, part: str, prior: Any) -> Tensor:
+    """The same for the height from which a random curve strays."""
+    found = height(of, part, prior, of.start)
+    kind = getattr(chosen_priors().used.get(f"{of.name}_{part}"), "distribution", "")
+    if (is_a_share(of.name) or kind in ON_ZERO_TO_ONE) and not of.is_share:
+        warn(
+            f"{of.name} seems to be a share, but its curve moves on the log scale and can pass 1. "
+            "To keep it below 1, give it a Beta prior in the declaration, like "
+            f"Compartments(..., priors={{{of.name!r}: 'Beta(2, 2)'}})."
+        )
+    return found
 
 
 def own_terms(of: Varying) -> tuple[int, ...]:

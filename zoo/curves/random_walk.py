@@ -13,7 +13,7 @@ from zoo.building.curve import Curve, Memory, Track, Varying, mark_smoothing
 from zoo.building.specification import saveable
 from zoo.building.variables import data_variable, variable
 from zoo.compile.ops import Tensor
-from zoo.curves.heights import by_level, height, own_terms
+from zoo.curves.heights import by_level, own_terms, random_height
 from zoo.data.timeline import Timeline, subdivide
 from zoo.errors import InputError, positive_number
 
@@ -31,7 +31,7 @@ _MAX_STEPS = 100_000
 class RandomWalk(Curve):
     """A parameter whose logarithm takes an independent normal step every so often.
 
-    A share, such as a parameter with a Beta prior, walks on the logit scale. Forecasts keep
+    A parameter with a Beta prior in its declaration walks on the logit scale. Forecasts keep
     walking. For `beta`, the variables are `beta_start`, `beta_sigma` and `beta_steps`. The last is
     scaled for the sampler, so read the curve from `fit.rt()`.
 
@@ -89,7 +89,7 @@ class RandomWalk(Curve):
                 f"The data last {timeline.end:g}, too short for a step every {every:g}. "
                 "Give RandomWalk a smaller every=."
             )
-        own, start = own_terms(of), height(of, "start", self.start, of.start)
+        own, start = own_terms(of), random_height(of, "start", self.start)
         sigma = variable(f"{of.name}_sigma", self.sigma)
         name, is_centred = f"{of.name}_steps", self.interpolate or of.centred
         sd = sigma if is_centred else _USUAL_STEP * (sigma / _USUAL_STEP) ** _CENTRING

@@ -18,7 +18,7 @@ from zoo.building.priors import prior_median
 from zoo.building.specification import saveable
 from zoo.building.variables import data_variable, variable
 from zoo.compile.ops import Tensor
-from zoo.curves.heights import by_level, height, own_terms
+from zoo.curves.heights import by_level, own_terms, random_height
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, positive_number
 
@@ -35,7 +35,7 @@ _RETURN_LENGTH, _RETURN_AMPLITUDE = 0.5, 0.2
 class Smooth(Curve):
     """A parameter whose logarithm is a Matérn 3/2 Gaussian process.
 
-    A share, such as a parameter with a Beta prior, moves on the logit scale. The curve is constant
+    A parameter with a Beta prior in its declaration moves on the logit scale. The curve is constant
     within each row. After the data it goes on from its value and slope, and is drawn back to its
     level. For `beta`, the variables are `beta_level`, `beta_amplitude`, `beta_length` and
     `beta_waves`. The last is scaled for the sampler, so read the curve from `fit.rt()`.
@@ -73,7 +73,7 @@ class Smooth(Curve):
         period = timeline.data.period
         usual = max(3 * period, 21) if timeline.data.dated else 4 * period
         prior = f"LogNormal({np.log(usual):.3f}, 0.3)" if self.length is None else self.length
-        own, level = own_terms(of), height(of, "level", self.level, of.start)
+        own, level = own_terms(of), random_height(of, "level", self.level)
         amplitude = variable(f"{of.name}_amplitude", self.amplitude)
         length = variable(f"{of.name}_length", prior)
         typical = prior_median(f"{of.name}_length", chosen_priors().used[f"{of.name}_length"])

@@ -11,7 +11,7 @@ import scipy
 
 from zoo.arrays import Floats
 from zoo.building.chosen import chosen_priors
-from zoo.building.priors import Prior, read_prior
+from zoo.building.priors import ON_ZERO_TO_ONE, Prior, read_prior
 from zoo.building.specification import saveable
 from zoo.building.variables import variable
 from zoo.compile.ops import Tensor
@@ -108,8 +108,8 @@ class Survey:
 
 
 def is_bounded(prior: Prior) -> bool:
-    upper = dict(prior.arguments).get("upper", np.inf)
-    return prior.distribution in ("Beta", "Kumaraswamy", "LogitNormal") or upper <= 1
+    """Whether it can't pass 1."""
+    return prior.distribution in ON_ZERO_TO_ONE or dict(prior.arguments).get("upper", np.inf) <= 1
 
 
 def as_survey(given: Any) -> Any:
