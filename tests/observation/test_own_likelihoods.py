@@ -13,6 +13,7 @@ from tests.fixed import fit_at
 from tests.open_models import RATES, own_model, poisson, with_blanks
 from tests.school import school, warned
 from zoo import InputError, models
+from zoo.results.description import Description
 
 EARLY = school().between(end="1978-01-28")
 ROWS, AHEAD, N = len(EARLY), 3, 763
@@ -338,3 +339,12 @@ def test_a_users_factory_can_be_backtested_and_leave_the_future_out():
         zoo.compare, fits, method="lfo", first_rows=11, seed=1, cores=1, progress=False
     )
     assert -table["difference"].iloc[1] < 4 * np.hypot(*table["mcse"])
+
+
+@pytest.mark.parametrize(("count", "is_few"), [(1, True), (50, False)])
+def test_the_process_still_finds_its_own_problems(count, is_few):
+    data = zoo.Outbreak(pd.DataFrame({"cases": count}, range(1, 9)))
+    with pm.Model() as model:
+        path = zoo.blocks.renewal(data, [0, 0.5, 0.5], pm.LogNormal("r"))
+        pm.Poisson("cases", path["cases"], observed=data.frame["cases"])
+    assert ("too few cases" in "".join(Description(model).family.problems(None))) == is_few

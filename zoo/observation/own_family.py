@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 
 from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws
@@ -141,7 +142,7 @@ class OwnFamily(Family):
         return self._reported(self._knowing(self.base.given_data(draws, rng), draws), rng)
 
     def advance(self, past: Paths, edges: Floats, rng: np.random.Generator) -> Paths:
-        future = _own_maps(self.base.advance(past, edges, rng))
+        future = _editable(self.base.advance(past, edges, rng))
         for x in self.own:
             if x.no_future or (CASES_ALONE in past.carry and not x.counts_cases):
                 continue
@@ -160,8 +161,13 @@ class OwnFamily(Family):
     def growth_rate(self, past: Paths, spans: Integers) -> Floats | None:
         return self.base.growth_rate(past, spans)
 
+    def problems(self, idata: xr.DataTree) -> Sequence[str]:
+        base = copy.copy(self.base)
+        base.columns = self.columns
+        return base.problems(idata)
+
     def rewound(self, past: Paths, edge: int, draws: Draws) -> Paths:
-        earlier, rows = _own_maps(self.base.rewound(past, edge, draws)), self.timeline.rows
+        earlier, rows = _editable(self.base.rewound(past, edge, draws)), self.timeline.rows
         for name in {name for x in self.own if x.looks_back for name in x.series}:
             earlier.carry[f"earlier {name}"] = past[name][:, rows[rows < edge]]
         return earlier
@@ -178,7 +184,7 @@ class OwnFamily(Family):
 
     def _reported(self, paths: Paths, rng: np.random.Generator) -> Paths:
         """A run over the data, with NaN in any span for which a likelihood says nothing."""
-        paths, rows = _own_maps(paths), self.timeline.rows
+        paths, rows = _editable(paths), self.timeline.rows
         for x in self.own:
             spans = rows if x.looks_back or x.no_future else np.arange(len(paths.edges) - 1)
             series = {name: paths[name][:, spans] for name in x.series}
@@ -220,7 +226,8 @@ def _note_share(
         paths.carry[f"background {column.name}"] = background[:, i]
 
 
-def _own_maps(paths: Paths) -> Paths:
+def _editable(paths: Paths) -> Paths:
+    """With copies of its dicts, so that changing them leaves a kept result alone."""
     maps = {name: dict(getattr(paths, name)) for name in ("expected", "reports", "carry")}
     return dataclasses.replace(paths, **maps)  # type: ignore[arg-type]
 
