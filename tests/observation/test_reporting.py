@@ -79,6 +79,7 @@ def test_a_discretised_delay_keeps_its_mean(delay):
     ("options", "message"),
     [
         ({"fraction": 30}, "at most 1"),
+        ({"weekday": "no"}, "True or False"),
         ({"delay": 3}, "exactly two days"),
         ({"delay": [0.5, -0.1]}, "not negative"),
         ({"delay": "Normal(0, 3)"}, "between 0 and"),

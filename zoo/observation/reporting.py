@@ -89,6 +89,8 @@ class Reporting:
                 object.__setattr__(self, name, _checked_delay(name, getattr(self, name)))
         if self.max_delay is not None:
             object.__setattr__(self, "max_delay", whole_number("max_delay", self.max_delay))
+        if isinstance(self.weekday, str):  # "no" would count as true
+            raise InputError(f"weekday is {self.weekday!r}. Give True or False.")
         if not isinstance(self.complete, bool | np.bool_):
             raise InputError(f"complete is {self.complete!r}. Give True or False.")
         if self.complete + (self.max_delay is not None) + (self.days_to_report is not None) > 1:
