@@ -125,3 +125,11 @@ def test_from_a_file_on_the_command_line_and_loaded_again(tmp_path):
     by_hand = models.chain_poisson(WEEK, initial={"I": 124, "R": 17})
     again = zoo.load(tmp_path / "fit.nc", model=by_hand)
     xr.testing.assert_equal(fit.forecast(3), again.forecast(3))
+
+
+def test_partial_reports_are_refused_in_whichever_group_the_state_rests_on_them():
+    flows = {"cases": [3, 4, 5, 6], "removals": [0, 1, 2, 3]}
+    sizes = {"I": [3, 6, 9, 12], "R": [0, 1, 3, 6]}
+    panel = zoo.Panel({"North": small(**flows), "South": small(**flows, **sizes)}).between(3)
+    with pytest.raises(InputError, match="complete and prompt"):
+        models.ode(panel, reporting={"cases": zoo.Reporting(fraction=0.5)}, **EARLIER)

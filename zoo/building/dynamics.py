@@ -2,14 +2,14 @@
 
 import copy
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
 from zoo.building.chosen import chosen_priors
-from zoo.building.columns import require_counts, require_outbreak
+from zoo.building.columns import Column, require_counts, require_outbreak
 from zoo.building.earlier import EarlierCases, earlier_at_zero, has_run_in
 from zoo.building.grouping import Grouping, with_levels
 from zoo.building.implied_state import EARLIER_ROWS, ImpliedState
@@ -51,12 +51,14 @@ class Dynamics:
 
     `compartments` is the declaration as kernels run it. `state` has each compartment at time 0 by
     the name that users know, and `start` is the same as one vector for kernels. `whole` rounds
-    shares of the population to whole people. `observe` says what the columns count.
+    shares of the population to whole people. `observe` says what the columns count, and
+    `implied_by` has those from whose earlier rows the state was worked out, if it was.
 
     With levels, or a `Panel`, there is a `grouping`, and each of `state` is over the levels.
     """
 
     timeline: Timeline
+    implied_by: Sequence[Column] = ()
 
     def __init__(
         self,
@@ -71,7 +73,6 @@ class Dynamics:
     ) -> None:
         stratified, data = with_levels(data, compartments), require_counts(data)
         self._declared, self._whole = plain(compartments), whole
-        self.implied: ImpliedState | None = None
         self.grouping: Grouping | None = None
         if stratified is None:
             population, state = self._of_one(require_outbreak(data), initial, time_zero, observe)
@@ -104,8 +105,8 @@ class Dynamics:
     ) -> tuple[Tensor, State]:
         declared = self._declared
         if isinstance(initial, str) and initial == EARLIER_ROWS and time_zero is None:
-            self.implied = ImpliedState.of(data, declared, observe)
-            initial = self.implied.sizes
+            implied = ImpliedState.of(data, declared, observe)
+            initial, self.implied_by = implied.sizes, implied.columns
         self.timeline, given = starting_point(data, declared, initial, time_zero)
         self.earlier = self._earlier(earlier_at_zero(self.timeline, time_zero), time_zero, observe)
         given = dict(initial) if isinstance(initial, Mapping) else given
@@ -126,7 +127,7 @@ class Dynamics:
         given_rows = Grouping.of(data, declared)
         given_rows.check()
         chosen_priors().levels = declared.levels
-        self.timeline, given, self.implied = level_starting_point(
+        self.timeline, given, self.implied_by = level_starting_point(
             data, given_rows, initial, time_zero, observe
         )
         self.grouping = grouping = Grouping.of(self.timeline.data, declared)

@@ -5,7 +5,7 @@ its column adds up to, and a column of sizes gives its last value. Those are lin
 the state and the flows' totals, and they imply the state if they leave no compartment free.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,16 +56,17 @@ class ImpliedState:
                 return cls(_checked(state, declared, data, used), tuple(used))
         raise _undetermined(free, usable, faults, rows, declared)
 
-    def require_counted_in_full(self, column: Column, share: Tensor) -> None:
-        """Refuse a model that reads one of the columns in another way than this did."""
-        is_partial = not (isinstance(share, pt.TensorConstant) and share.data == 1)
-        for used in (c for c in self.columns if c.name == column.name):
-            if used.weights != column.weights or is_partial or column.delay:
-                raise InputError(
-                    f"initial='earlier_rows' took {column.name!r} for a complete and prompt count "
-                    f"of {' + '.join(dict(used.weights))}, but this model's observe= or reporting= "
-                    "says otherwise. Leave out initial, to have the state estimated. " + _BY_HAND
-                )
+
+def require_counted_in_full(used: Sequence[Column], column: Column, share: Tensor) -> None:
+    """Refuse a model that reads a column in another way than the state was worked out from."""
+    is_partial = not (isinstance(share, pt.TensorConstant) and share.data == 1)
+    for taken in (c for c in used if c.name == column.name):
+        if taken.weights != column.weights or is_partial or column.delay:
+            raise InputError(
+                f"initial='earlier_rows' took {column.name!r} for a complete and prompt count of "
+                f"{' + '.join(dict(taken.weights))}, but this model's observe= or reporting= says "
+                "otherwise. Leave out initial, to have the state estimated. " + _BY_HAND
+            )
 
 
 def _meanings(rows: pd.DataFrame, declared: Compartments, observe: Any) -> list[Column]:

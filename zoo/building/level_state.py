@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.chosen import chosen_priors
+from zoo.building.columns import Column
 from zoo.building.earlier import EarlierCases, before_first_row, immune_compartments
 from zoo.building.grouping import Grouping
 from zoo.building.implied_state import EARLIER_ROWS, ImpliedState
@@ -36,34 +37,28 @@ _KEEP_TO_THEMSELVES = 0.75  # the share of contacts that are within a level
 
 def level_starting_point(
     data: Outbreak | Panel, grouping: Grouping, initial: Initial, zero: Moment | None, observe: Any
-) -> tuple[Timeline, dict[str, Any], ImpliedState | None]:
-    """As `starting_point`. A state that the rows give is worked out for each group."""
+) -> tuple[Timeline, dict[str, Any], list[Column]]:
+    """As `starting_point`, group by group, and with the columns that implied any group's state."""
     one, rows = plain(grouping.declared), one_table(data)
     source = data if isinstance(data, Panel) else None
     if isinstance(initial, Mapping | None):
         require_known("compartment", initial or {}, one.names)
-        return (
-            dataclasses.replace(Timeline.of(rows, zero), source=source),
-            dict(initial or {}),
-            None,
-        )
-    implied = None
+        return dataclasses.replace(Timeline.of(rows, zero), source=source), dict(initial or {}), []
+    used: list[Column] = []
     state: dict[str, dict[Any, float]] = {}
     for label, own in grouping.data.items():
         with in_group(label):
             if isinstance(initial, str) and initial == EARLIER_ROWS and zero is None:
                 implied = ImpliedState.of(own, one, observe)
                 timeline, sizes = Timeline.of(own), implied.sizes
+                used += implied.columns
             else:
                 timeline, sizes = starting_point(own, one, initial, zero)
         for name, size in sizes.items():
             state.setdefault(name, {})[EVERYBODY[0] if label is None else label] = size
     kept = rows if len(timeline.data) == len(rows) else rows.between(timeline.data.frame.index[0])
-    return (
-        dataclasses.replace(timeline, data=kept, source=source or timeline.source),
-        state,
-        implied,
-    )
+    timeline = dataclasses.replace(timeline, data=kept, source=source or timeline.source)
+    return timeline, state, used
 
 
 def earlier_by_level(grouping: Grouping) -> Floats:

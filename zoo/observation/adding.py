@@ -13,6 +13,7 @@ from zoo.building.chosen import chosen_priors
 from zoo.building.columns import Column
 from zoo.building.delays import daily_weights, is_uncertain
 from zoo.building.dynamics import Dynamics
+from zoo.building.implied_state import require_counted_in_full
 from zoo.building.level_priors import level_variable
 from zoo.building.level_state import over_levels
 from zoo.compile.ops import Tensor
@@ -108,8 +109,7 @@ def add_columns(
         each.parts = _parts(dynamics, each, surveys.get(name))
         if name not in surveys:
             _allow_for_incomplete(dynamics, each, options.get(name, Reporting()), refused)
-        if dynamics.implied:
-            dynamics.implied.require_counted_in_full(each.column, each.share)
+        require_counted_in_full(dynamics.implied_by, each.column, each.share)
         dynamics.earlier.allow_for(each.column, _in_each_level(dynamics, each))
     warn_of_implausible(whole, columns, declared)
     return list(found.values())
