@@ -51,6 +51,17 @@ def test_a_total_among_the_parts(read):
         read(PLACES + "2020-03-01,Chile,11\n2020-03-02,Chile,24\n", sum_over="region")
 
 
+@pytest.mark.parametrize("wide", ["65+", "65 and older", ">=65", "aged 65 years or over"])
+def test_a_band_of_ages_within_another_is_warned_of(read, wide):
+    text = f"date,age,new_cases\n2020-03-01,0-64,9\n2020-03-01,{wide},5\n2020-03-01,80+,2\n"
+    with pytest.warns(ZooWarning, match=r"'80\+' lies within a wider band"):
+        read(text, sum_over="age")
+
+
+def test_a_list_of_onsets_under_a_title(read):
+    assert column(read("Cases so far\nOnset\n2020-03-01\n2020-03-03\n")) == [1, 0, 1]
+
+
 def test_wide_table(read):
     data = read("Cases by place\n" + WIDE, sum_over="Place", cumulative=True)
     assert (days(data)[0], column(data)) == ("2020-03-12", [1, 12, 23])

@@ -47,6 +47,22 @@ def test_so_does_a_parquet_file(tmp_path):
     assert zoo.read_table(tmp_path / "study.parquet").to_dict("list") == SURVEY.to_dict("list")
 
 
+@pytest.mark.parametrize(
+    ("top", "heading"),
+    [
+        ("Clusters of cases\nsize", "size"),
+        ("Clusters, by size\nSize", "Size"),
+        ("Cases in each cluster\nExported 2024-03-01\n\nn", "n"),
+        ("# cases in each cluster\nn", "n"),
+        ("Clusters\nsize\n(people)", "size"),
+        ("cluster size\npeople", "cluster size"),
+        ("# cases", "# cases"),
+    ],
+)
+def test_a_title_is_not_the_heading_of_a_lone_column(saved, top, heading):
+    assert zoo.read_table(saved(f"{top}\n1\n2\n7\n1\n")).to_dict("list") == {heading: [1, 2, 7, 1]}
+
+
 def test_a_dataframe_keeps_every_digit_and_an_index_with_a_name():
     frame = pd.DataFrame({"age": [1.125, 1 / 3, 1e-7], "size": [1, 2, 10**11]})
     assert zoo.read_table(frame.set_index("age")).to_dict("list") == frame.to_dict("list")

@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from zoo.errors import InputError
-from zoo.reading.cells import clean, each, is_blank, is_total, mostly
+from zoo.reading.cells import clean, each, is_blank, is_total, mostly, words
 from zoo.reading.numbers import is_numeric
 from zoo.reading.options import Notes, counted, listing
 from zoo.reading.spellings import is_moment, to_month, to_week
-from zoo.reading.vocabulary import is_familiar
+from zoo.reading.vocabulary import LONE_WORDS, is_familiar
 
 _SAMPLE_ROWS = 100
 _SAMPLE_COLUMNS = 60
@@ -33,6 +34,8 @@ def header_row(grid: pd.DataFrame, name: str) -> int:
     numeric = [column for column in valued if mostly(body[column], is_numeric)]
     if not valued:
         return filled[0]
+    if len(valued) == 1 and (lone := _lone_header(rows, filled, valued[0])) is not None:
+        return lone
 
     def merit(place: int) -> tuple[int, int, bool]:
         row = rows[place]
@@ -48,6 +51,21 @@ def header_row(grid: pd.DataFrame, name: str) -> int:
             "such as 'date,cases'."
         )
     return best
+
+
+def _lone_header(rows: list[list[str]], filled: list[int], column: int) -> int | None:
+    """The heading's position in a table of one column, where its width can't tell it from a title.
+
+    It is the line that has a known name. Or else it is the first after a blank line or a comment,
+    since any line between that and the values may give their unit.
+    """
+    texts = {place: rows[place][column] for place in filled}
+    above = [x for x in takewhile(lambda x: not is_value(texts[x]), filled) if words(texts[x])]
+    lines = [x for x in above if not (is_blank(texts[x]) or texts[x].startswith("#"))]
+    known = [x for x in lines if LONE_WORDS.issuperset(words(texts[x]))]
+    found = known[:1] or [x for x in lines if x - 1 not in lines][-1:]
+    is_lone = found and all(sum(map(bool, row)) <= 1 for row in rows[found[0] :])
+    return found[0] if is_lone else None
 
 
 def named(headings: list[str]) -> list[str]:

@@ -1,21 +1,16 @@
 """Labels whose own words show that their rows are no parts of one sum."""
 
 import datetime
-import math
 import re
 from dataclasses import dataclass
 
+from zoo.data.levels import age_range
 from zoo.reading import vocabulary
 from zoo.reading.cells import fold
 from zoo.reading.spellings import to_day
 
 _MAX_LABELS = 200
-_YEARS = r"(?: ?(?:y|yrs?|years?|ans|anos|jahre))?"
-_AGES = {
-    "between": re.compile(rf"(?:aged? ?)?(\d\d?) ?(?:-|–|_|to) ?(\d{{1,3}}){_YEARS}"),
-    "from": re.compile(rf"(?:aged? ?)?(\d\d?){_YEARS} ?(?:\+|plus|and over|or older){_YEARS}"),
-    "under": re.compile(rf"(?:aged? ?)?(?:<|under) ?(\d\d?){_YEARS}"),
-}
+_AGE_WORDS = re.compile(r"^aged? ?| ?(y|yrs?|years?|ans|anos|jahre)\b")
 
 
 @dataclass(frozen=True)
@@ -68,11 +63,6 @@ def _of_ages(labels: list[str]) -> Overlap | None:
 
 
 def _band(label: str) -> tuple[float, float] | None:
-    for kind, pattern in _AGES.items():
-        if found := pattern.fullmatch(fold(label)):
-            ages = [float(age) for age in found.groups()]
-            low, high = {"between": ages, "from": [*ages, math.inf], "under": [0, ages[0] - 1]}[
-                kind
-            ]
-            return (low, high) if low <= high else None
-    return None
+    text = _AGE_WORDS.sub("", fold(label))
+    band = None if text.isdigit() else age_range(text)  # a lone number may be a code
+    return band if band and band[0] <= min(band[1], 99) else None  # 2020-21 is a season

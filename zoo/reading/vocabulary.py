@@ -34,6 +34,8 @@ FROM_WORDS = _START_WORDS | _set("startdate from first von beginn debut inicio d
 END_WORDS = _set("end ending ended")
 TO_WORDS = END_WORDS | _set("enddate to until through last bis ende fin fim hasta")
 DELAY_WORDS = _set("delay delays lag verzug meldeverzug retard retraso atraso")
+# The heading of a table with one column, which lists the onsets of cases or the sizes of chains.
+LONE_WORDS = DATE_WORDS | _set("of symptom size")
 PERSON_WORDS = _set("age sex gender name outcome patient")
 _LABELS = _set(
     "id uid case age lat latitude lon long longitude code fips zip postcode year years week"
