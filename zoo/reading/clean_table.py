@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from zoo.data.dates import labels
+from zoo.data.dates import labels, show_time
 from zoo.data.outbreak import Outbreak
 from zoo.data.revisions import LEVELS, UNDATED, pairs
 from zoo.data.units import DAYS, checked_unit
 from zoo.errors import InputError
-from zoo.reading.clocks import Clock, label, read_clock
+from zoo.reading.clocks import Clock, read_clock
 from zoo.reading.numbers import read_numbers
 from zoo.reading.options import Notes, Options
 from zoo.reading.table import Table
@@ -122,8 +122,8 @@ def read_extras(table: Table, clock: Clock, notes: Notes) -> float:
         times = clock.times[read_numbers(table, "incomplete", notes) > 0]
         if len(times):
             notes.incomplete = times.min(), (
-                f"Recent cases are incomplete, from row {label(times.min(), clock.dated)} on, as "
-                f"{table.name} says, and a fit would take that for a decline. Cut those rows off "
-                "with end (--end)."
+                f"Recent cases are incomplete, from row {show_time(times.min(), clock.dated)} on, "
+                f"as {table.name} says, and a fit would take that for a decline. Cut those rows "
+                "off with end (--end)."
             )  # fmt: skip
     return float(read_numbers(table, "earlier_cases", notes).sum())

@@ -56,10 +56,6 @@ class Clock:
         return months.lengths(ends, 1) if self.coded == "month" else self.period
 
 
-def label(time: float, dated: bool) -> str:
-    return str(np.datetime64(int(time), "D")) if dated else f"{time:g}"
-
-
 def read_clock(table: Table, headings: list[str], options: Options, notes: Notes) -> Clock:
     """From one heading, from a year and a week or month, or from a year, a month and a day."""
     if len(headings) == 2 and unit_named(headings[1]) == "year":

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.incomplete_rows import COMPLETE
 from zoo.errors import InputError
 from zoo.reading import vocabulary
 from zoo.reading.clocks import Clock, read_clock
 from zoo.reading.options import Notes, Options
 from zoo.reading.table import Table
 
-_COMPLETE = 0.95
 _LONGEST_DELAY = 120  # a longer one is more likely a mistyped year
 _MIN_DELAYS = 15
 # With fewer cases still to come, an outbreak is as good as over. The higher figure is for one
@@ -71,7 +71,7 @@ def _judged(
     sample = next((x for x in (own, recent) if len(x) >= 4 * _MIN_DELAYS), usable)
     reported = _reported_by(sample.to_numpy(int), ages[sample.index].to_numpy())
 
-    window = int((reported < _COMPLETE).sum())
+    window = int((reported < COMPLETE).sum())
     young = ages[clock.times.index].between(0, window - 1)
     pending = reports[clock.times.index].isna()
     if not young.any() or pending[young].mean() > pending[~young].mean() + 0.25:
@@ -81,7 +81,7 @@ def _judged(
     ends = ends[ends > as_of - window]
     days = as_of - ends[:, None] + np.arange(0, period, grain)
     shares = np.interp(days, np.arange(len(reported)), reported, left=0).mean(axis=1)
-    short = pd.Series(shares, ends)[shares < _COMPLETE]
+    short = pd.Series(shares, ends)[shares < COMPLETE]
     median = float((reported < 0.5).sum())
     return Shortfall(heading, as_of, median, short) if len(short) else None
 

@@ -1,31 +1,34 @@
-"""From counts on shared rows to an outbreak: corrections, `start` and `end`, and the last notes."""
-
-from typing import Any
+"""From counts on shared rows to an outbreak, with its corrections and the last notes."""
 
 import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.corrections import blank_corrections, redistribute_corrections
-from zoo.data.dates import DAY, EPOCH, show
-from zoo.data.frames import rows_before
+from zoo.data.dates import extent, show
+from zoo.data.frames import as_numbers, rows_before
+from zoo.data.group_messages import gathering
+from zoo.data.outbreak import Outbreak
+from zoo.data.past_versions import judged_incomplete
 from zoo.errors import InputError
 from zoo.reading.histories import revisions_of
+from zoo.reading.kept_rows import KeptRows
 from zoo.reading.kinds import cumulative_for, looks_new
 from zoo.reading.options import Notes, Options, counted, listing, setting
-from zoo.reading.totals import Spans
+from zoo.reading.spans import Spans
 
 
-def finished(
-    published: pd.DataFrame,
-    periods: Floats,
-    kept: np.ndarray,
+def to_outbreak(
+    counts: pd.DataFrame,
     spans: list[Spans],
+    rows: KeptRows,
     population: int | None,
+    unit: str | None,
     options: Options,
     notes: Notes,
-) -> dict[str, Any]:
-    """The arguments of the `Outbreak` that has the `kept` rows."""
+) -> Outbreak:
+    """One group's outbreak. Its warnings are added to those of `notes`, to be given later."""
+    published, periods, kept = counts.set_axis(rows.index), rows.periods, rows.kept
     frame = pd.DataFrame(
         {one.series.name: _corrected(published, kept, one, spans, options, notes) for one in spans}
     )
@@ -37,27 +40,28 @@ def finished(
     if "cases" in frame:
         earlier = max(0.0, earlier + frame["cases"].iloc[: kept.argmax()].sum())
     _describe(frame[kept], periods[kept], earlier, population, notes)
-    return {
-        "frame": frame[kept],
-        "population": population,
-        "period": periods[kept],
-        "earlier_cases": float(earlier),
-        "as_published": published[kept] if redistributed else None,
-        "earlier_rows": rows_before(frame, periods, int(kept.argmax())),
-        "revisions": revisions_of(frame, published, periods, kept, spans, options, notes),
-    }
-
-
-def check_end(rows: pd.Index, periods: Floats, options: Options, notes: Notes) -> None:
-    """A file may date its weeks by their first day, while `end` is compared with their last."""
-    ends = ((rows - EPOCH) / DAY).to_numpy()
-    begun = (periods > 1) & (ends - periods + 1 == options.last_time(True))
-    if begun.any():
-        last = show(rows[begun][0])
-        notes.warn(
-            f"end is the first day of the row that ends {last}, so that row is left out. To keep "
-            f"it, set {setting('end', last)}."
+    revisions = revisions_of(frame, published, rows, spans, options, notes)
+    with gathering(notes.warnings):
+        data = Outbreak(
+            frame[kept],
+            population,
+            period=periods[kept],
+            earlier_cases=float(earlier),
+            as_published=published[kept] if redistributed else None,
+            notes=notes.sentences,
+            row_unit=unit,
+            incomplete_from=rows.incomplete_from,
+            earlier_rows=rows_before(frame, periods, int(kept.argmax())),
+            revisions=revisions,
+            known_on=rows.known_on,
         )
+    if revisions is not None and (first := judged_incomplete(data)) is not None:
+        data._incomplete = first
+        data.notes += (
+            f"On {show(data.known_on)}, the rows from {show(first)} on still lacked reports, going "
+            "by how earlier rows filled up.",
+        )
+    return data
 
 
 def _corrected(
@@ -115,16 +119,15 @@ def _corrected(
 def _describe(
     frame: pd.DataFrame, periods: Floats, earlier: float, population: int | None, notes: Notes
 ) -> None:
-    dated = isinstance(frame.index, pd.DatetimeIndex)
-    extent = f"from {show(frame.index[0])} to {show(frame.index[-1])}"
+    dated, when = isinstance(frame.index, pd.DatetimeIndex), extent(frame.index)
     shortest, longest = f"{periods.min():g}", f"{periods.max():g}"
     length = shortest if shortest == longest else f"{shortest} to {longest}"
     if dated:
         length = "its day" if length == "1" else f"the {length} days up to and including its date"
     else:
         length = f"the {length} before its number"
-    notes.add(f"The table has {counted(len(frame), 'row')} {extent}; each covers {length}.")
-    gaps = np.diff(frame.index) / (np.timedelta64(1, "D") if dated else 1)
+    notes.add(f"The table has {counted(len(frame), 'row')} {when}; each covers {length}.")
+    gaps = np.diff(as_numbers(frame.index))
     if (absent := float((gaps - periods[1:]).sum())) > 1e-6:
         amount = counted(round(absent), "day") if dated else f"a time of {absent:g}"
         notes.add(f"No row covers {amount} in between, which counts as not observed.")
@@ -133,7 +136,7 @@ def _describe(
             notes.add(f"{name} is blank, and so not observed, in {counted(blanks, 'row')}.")
         if not values.fillna(0).any():
             notes.warn(
-                f"Column {name!r} is zero in every row {extent}. If it was never reported, leave "
+                f"Column {name!r} is zero in every row {when}. If it was never reported, leave "
                 "it out with columns (--column)."
             )
     if population and "cases" in frame and frame["cases"].max() <= population:

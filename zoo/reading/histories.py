@@ -7,71 +7,27 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
-from zoo.data.corrections import blank_corrections, redistribute_corrections
-from zoo.data.dates import show
-from zoo.data.frames import as_numbers
-from zoo.data.outbreak import Outbreak
-from zoo.data.past_versions import judged_incomplete
+from zoo.data.corrections import CORRECTIONS
+from zoo.data.dates import show_time
 from zoo.data.revisions import UNDATED, Revisions, joined, pairs
 from zoo.errors import InputError
 from zoo.reading import limits
-from zoo.reading.clocks import label
+from zoo.reading.kept_rows import KeptRows
 from zoo.reading.options import Notes, Options, counted, listing
 from zoo.reading.series import Reports, Series
-from zoo.reading.totals import Spans
-
-_CORRECTIONS = {"missing": blank_corrections, "redistribute": redistribute_corrections}
-
-
-def last_known(series: list[Series], notes: Notes) -> float | None:
-    days = {one.name: one.reports.known_on for one in series if one.reports}
-    if len({one.reports.days is None for one in series if one.reports}) > 1:
-        raise InputError("One file has versions and another additions. Give them the same kind.")
-    if len(set(days.values())) > 1:
-        stops = listing(f"{name} on {label(day, series[0].dated)}" for name, day in days.items())
-        notes.warn(
-            f"The reports stop on different days: {stops}. All are taken as known on the last. If "
-            "one file is older, use .as_of (--as-of) with its day."
-        )
-    return max(days.values(), default=None)
-
-
-def ended(
-    rows: pd.Index, kept: np.ndarray, series: list[Series], known_on: float | None
-) -> np.ndarray:
-    """A row that was not over when the counts were drawn up can't be compared with the others."""
-    if known_on is None or any(one.reports and one.reports.days is not None for one in series):
-        return kept
-    if not (kept := kept & (as_numbers(rows) <= known_on)).any():
-        raise InputError(
-            f"No row had ended by {label(known_on, series[0].dated)}, the last day of report. Give "
-            "a shorter period (--period), or check reported (--reported)."
-        )
-    return kept
-
-
-def with_completeness(data: Outbreak) -> Outbreak:
-    """With its revisions' own word on which rows are incomplete."""
-    if data._history is not None and (first := judged_incomplete(data)) is not None:
-        data._incomplete = first
-        data.notes += (
-            f"On {show(data.known_on)}, the rows from {show(first)} on still lacked reports, going "
-            "by how earlier rows filled up.",
-        )
-    return data
+from zoo.reading.spans import Spans
 
 
 def revisions_of(
     frame: pd.DataFrame,
     published: pd.DataFrame,
-    periods: Floats,
-    kept: np.ndarray,
+    rows: KeptRows,
     spans: list[Spans],
     options: Options,
     notes: Notes,
 ) -> Revisions | None:
-    """The history of `frame` up to its last `kept` row. `published` is without corrections."""
-    ends, parts = as_numbers(frame.index).round(9), []
+    """The history of `frame` up to its last kept row. `published` is without corrections."""
+    ends, periods, parts = rows.ends, rows.periods, []
     for column in spans:
         if (reports := column.series.reports) is None:
             continue
@@ -81,16 +37,16 @@ def revisions_of(
         else:
             history = _versions(column, reports, ends, periods, published[name].to_numpy(), notes)
         if options.corrections and (history.running()[name] < 0).any():
-            history = _corrected(history, ends, _CORRECTIONS[options.corrections])
+            history = _corrected(history, ends, CORRECTIONS[options.corrections])
         history = _reconciled(history, frame[name].to_numpy(), ends, dated, notes)
         unfinished = (ends > reports.known_on) & (frame[name].fillna(0) != 0).to_numpy()
         for row in np.flatnonzero(unfinished & (reports.days is None) & (options.end is None)):
             notes.warn(
-                f"Row {label(ends[row], dated)} was not over on {label(reports.known_on, dated)}, "
-                f"the last day of report, so it is left out, with {frame[name].iloc[row]:,.10g} "
-                f"{name}."
+                f"Row {show_time(ends[row], dated)} was not over on "
+                f"{show_time(reports.known_on, dated)}, the last day of report, so it is left out, "
+                f"with {frame[name].iloc[row]:,.10g} {name}."
             )
-        parts.append(history.only(history.times <= ends[kept][-1]))
+        parts.append(history.only(history.times <= ends[rows.kept][-1]))
         _tell(parts[-1], dated, notes)
     return joined(parts) if parts else None
 
@@ -110,8 +66,8 @@ def _additions(
     if early.any():
         notes.warn(
             f"{np.abs(counts[early]).sum():,.10g} {series.name} were reported before their row "
-            f"began, first in row {label(ends[rows[early].min()], series.dated)}. They are taken "
-            "to have had no delay."
+            f"began, first in row {show_time(ends[rows[early].min()], series.dated)}. They are "
+            "taken to have had no delay."
         )
     days = np.where(early, ends[rows], np.where(np.isnan(days), UNDATED, days))
     return Revisions.of_counts(ends[rows], days, {series.name: counts})
@@ -130,8 +86,8 @@ def _versions(
     if (early := (table["day"] <= table["start"]) & table["value"].fillna(0).ne(0)).any():
         notes.warn(
             f"{counted(int(early.sum()), 'count')} of {name} are in a version from before their "
-            f"row began, first in row {label(table['row'][early].min(), dated)}. They are kept as "
-            "published, with no delay. Check the dates."
+            f"row began, first in row {show_time(table['row'][early].min(), dated)}. They are kept "
+            "as published, with no delay. Check the dates."
         )
     last = table.groupby(["part", "time"])["value"].transform("last", skipna=False)
     # A row that covers a gap in the latest version is made of the cells that are not blank there.
@@ -157,7 +113,6 @@ def _versions(
 
 def _differenced(totals: Revisions, before: float, valued: Floats) -> Revisions:
     """In each version, a row's total less the one before. A blank first row's came `before`."""
-    assert totals.shown is not None
     rows = np.unique(totals.times)
     standing = rows[totals.totals(rows).notna().any(axis=1).to_numpy()]
     rows = rows[np.isin(rows, standing) | (rows > np.max(standing, initial=-np.inf))]
@@ -218,8 +173,8 @@ def _reconciled(
     if (odd := odd & ~zeros).any():
         notes.warn(
             f"In {counted(int(odd.sum()), 'row')}, the latest {name} are not what the reports come "
-            f"to: {listing((label(x, dated) for x in ends[odd]), 5)}. The difference is taken for "
-            "a last revision."
+            f"to: {listing((show_time(x, dated) for x in ends[odd]), 5)}. The difference is taken "
+            "for a last revision."
         )
     missing = (latest - np.nan_to_num(sums))[odd]
     if history.days is None:
@@ -248,6 +203,6 @@ def _tell(history: Revisions, dated: bool, notes: Notes) -> None:
         notes.add(
             f"{name} has {counted(int(falls.sum()), 'downward revision')}, of "
             f"{-added[falls].sum():,.10g} in all, the largest of {-added[worst]:,.10g} in row "
-            f"{label(history.times[worst], dated)}. Each version keeps its own counts, and in "
+            f"{show_time(history.times[worst], dated)}. Each version keeps its own counts, and in "
             "estimates of the delay a fall cancels the latest reports before it."
         )

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from zoo.arrays import Floats
+from zoo.data.dates import show_time
 from zoo.data.repairs import is_size
 from zoo.errors import InputError
-from zoo.reading.clocks import label
 from zoo.reading.options import Notes, Options, listing, setting
 from zoo.reading.series import Series
 
@@ -73,7 +73,7 @@ def kinds_of(series: list[Series], options: Options, notes: Notes) -> list[str]:
 def _shape(series: Series) -> str:
     known = series.values.dropna()
     falls = known.index[known.diff() < 0]
-    when = listing((label(time, series.dated) for time in falls), 3)
+    when = listing((show_time(time, series.dated) for time in falls), 3)
     return (
         f"Is {series.name} ({series.origin}) a running total or new counts? It goes from "
         f"{known.iloc[0]:,.10g} to {known.iloc[-1]:,.10g} and "

@@ -7,12 +7,12 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data import months
-from zoo.data.dates import WEEKDAYS
+from zoo.data.dates import WEEKDAYS, show_time
 from zoo.data.units import unit_named
 from zoo.errors import InputError
 from zoo.reading import limits, vocabulary
 from zoo.reading.cells import mostly, words
-from zoo.reading.clocks import Clock, label
+from zoo.reading.clocks import Clock
 from zoo.reading.completeness import shortfall
 from zoo.reading.listed_reports import ListedReports, listed_reports
 from zoo.reading.numbers import is_numeric
@@ -118,7 +118,7 @@ def _check_last_rows(
         return
 
     def row(time: float) -> str:
-        return label(time, clock.dated)
+        return show_time(time, clock.dated)
 
     shares, complete = found.shares, ends[ends < found.shares.index[0]]
     shown = shares.iloc[np.unique([0, len(shares) // 2, len(shares) - 1])]
@@ -189,8 +189,9 @@ def _binned(
     if clock.dated and np.diff(times, prepend=times[0]).max() > LONG_SILENCE:
         at = int(np.diff(times).argmax())
         notes.warn(
-            f"There is no entry between {label(times[at], True)} and {label(times[at + 1], True)}, "
-            "and that time counts as zero. Check for a mistyped year."
+            f"There is no entry between {show_time(times[at], True)} and "
+            f"{show_time(times[at + 1], True)}, and that time counts as zero. Check for a mistyped "
+            "year."
         )
     return counts, period
 
@@ -222,8 +223,8 @@ def _tell_of_zeros(
         return
     quiet = ends[-1] - times[-1]
     told = (
-        f"The last entry is at {label(times[-1], dated)}, and the time from then to "
-        f"{label(ends[-1], dated)} counts as zero"
+        f"The last entry is at {show_time(times[-1], dated)}, and the time from then to "
+        f"{show_time(ends[-1], dated)} counts as zero"
     )
     if options.end is not None:
         tell = notes.warn if dated and quiet > LONG_SILENCE else notes.add
@@ -253,7 +254,7 @@ def _blank_partial(
     for end in ends[(ends - reach < extent[0]) | (ends > extent[1])] if reach > 0 else ():
         held = listing(f"{count:,.0f} {name}" for name, count in counts.loc[end].items())
         notes.warn(
-            f"The list covers only part of the period ending {label(end, dated)}, so that row "
+            f"The list covers only part of the period ending {show_time(end, dated)}, so that row "
             f"({held}) is left blank."
         )
         counts.loc[end] = np.nan

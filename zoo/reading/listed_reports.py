@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from zoo.data import months
+from zoo.data.dates import show_time
 from zoo.data.units import unit_named
 from zoo.errors import require_known
-from zoo.reading.clocks import Clock, label
+from zoo.reading.clocks import Clock
 from zoo.reading.options import Notes, Options, counted, listing
 from zoo.reading.report_days import (
     before_strays,
@@ -74,9 +75,8 @@ def listed_reports(
         own = without_slips(own, known_on, place, dated, notes)
         clocks[name], days[name] = _in_order(name, place, clocks[name], own, known_on, notes)
     until, everyone = known_on, clocks[main].everyone.dropna()
-    if main in days and known_on - everyone.max() >= (
-        28 if clocks[main].coded == "month" else clocks[main].period or 1
-    ):
+    row_length = 28 if clocks[main].coded == "month" else clocks[main].period or 1
+    if main in days and known_on - everyone.max() >= row_length:
         reports = evidence[list(days).index(main)].loc[everyone.index].to_numpy()
         if stops_by_onset(everyone.to_numpy(), reports, np.ones(len(reports)), known_on):
             until = max(
@@ -103,7 +103,7 @@ def _in_order(
     name: str, place: str, clock: Clock, days: pd.Series, known_on: float, notes: Notes
 ) -> tuple[Clock, pd.Series]:
     """No case is reported before it happens, and none happens after the list was drawn up."""
-    times, end = clock.times, label(known_on, clock.dated)
+    times, end = clock.times, show_time(known_on, clock.dated)
     if (future := _first_days(clock, times) > known_on).any():
         moved, lost = future & days.notna(), future & days.isna()
         fates = {"counted on the day of report": moved, "left out, with no day of report": lost}

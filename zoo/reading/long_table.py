@@ -7,11 +7,12 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data import months
+from zoo.data.dates import show_time
 from zoo.data.units import unit_named
 from zoo.errors import InputError
 from zoo.reading import clean_table
 from zoo.reading.cells import mostly
-from zoo.reading.clocks import Clock, label
+from zoo.reading.clocks import Clock
 from zoo.reading.count_columns import check_headings, guess_columns, is_running_total, numbers_in
 from zoo.reading.numbers import is_numeric, read_counts, read_numbers
 from zoo.reading.options import Notes, Options, counted, listing, setting
@@ -59,7 +60,8 @@ def read_long(
     whole: Table, layout: Layout, options: Options, notes: Notes, until: float | None = None
 ) -> list[Series]:
     """Where absent rows are zero, they are so up to `until`, if it is given."""
-    table, clock, time, bounds, columns = vars(layout).values()
+    table, clock, columns = layout.table, layout.clock, layout.columns
+    time, bounds = layout.time, layout.bounds
     is_clean = clean_table.is_full(table)
     values = pd.DataFrame({name: _added(table, name, columns, notes) for name in columns})
     totals = {name: False if is_clean else _said_by_all(x) for name, x in columns.items()}
@@ -201,10 +203,10 @@ def _between(
     if (wrong := (periods < 1) | (periods > gaps) | (by_end.max() != first).to_numpy()).any():
         row = (clock.times == ends[wrong][0]).idxmax()
         raise InputError(
-            f"Row {row} of {table.name} runs from {label(starts[row], True)} to "
-            f"{label(clock.times[row], True)}, which overlaps another row or runs backwards. Mend "
-            "the dates. Sums over a moving window can't be fitted, so choose counts that don't "
-            "overlap, and give the days that each covers as period (--period)."
+            f"Row {row} of {table.name} runs from {show_time(starts[row], True)} to "
+            f"{show_time(clock.times[row], True)}, which overlaps another row or runs backwards. "
+            "Mend the dates. Sums over a moving window can't be fitted, so choose counts that "
+            "don't overlap, and give the days that each covers as period (--period)."
         )
     notes.add(f"Each row runs from {bounds[0]!r} to {bounds[1]!r}.")
     return periods

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from zoo.data.corrections import CORRECTIONS
 from zoo.data.dates import DAY, EPOCH, to_label, to_weekday
 from zoo.data.levels import Label
 from zoo.data.units import checked_unit
@@ -15,7 +16,7 @@ from zoo.errors import InputError, ZooWarning, positive_number, require_known
 from zoo.reading.cells import fold
 
 _CHOICES = {
-    "corrections": ("missing", "redistribute"),
+    "corrections": tuple(CORRECTIONS),
     "decimal": (".", ","),
     "absent": ("missing", "zero", "next"),
 }

@@ -7,9 +7,9 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data import months
+from zoo.data.dates import show_time
 from zoo.errors import InputError
 from zoo.reading import limits
-from zoo.reading.clocks import label
 from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.series import Series, usual_gap
 
@@ -64,7 +64,7 @@ def with_periods(series: Series, kind: str, options: Options, notes: Notes) -> S
             covering |= proven & ~zeros
             _warn_of_proof(series, proven, zeros, notes)
         filled = zeros | (zeros.any() & (gaps == periods))
-        _check_rest(series, gaps, periods, covering | filled, notes)
+        _check_rest(series, gaps, covering | filled, notes)
     periods = np.where(covering, gaps, periods)
     # Nothing comes before the first row, so it is taken to be like the rows that follow it.
     alike = len(gaps) > 2 and periods[1] == gaps[1] and abs(gaps[1] - gaps[2]) <= gaps[1] / 9
@@ -100,7 +100,7 @@ def _plain_periods(series: Series, gaps: Floats, sparse: bool) -> Floats:
     if (overlaps := periods > gaps + 1e-8).any():
         row = int(overlaps.argmax())
         raise InputError(
-            f"Row {label(series.ends[row], series.dated)} comes {gaps[row]:g} after the row "
+            f"Row {show_time(series.ends[row], series.dated)} comes {gaps[row]:g} after the row "
             f"before, so it can't cover a period of {periods[row]:g}. Leave out period "
             "(--period), or give a shorter one. To add rows up, use .binned (--bin)."
         )
@@ -122,7 +122,7 @@ def _slower(series: Series, gaps: Floats, periods: Floats, notes: Notes) -> np.n
         first = int(slower.argmax())
         every = "month" if rhythm[first] < 0 else f"{gaps[first]:g} days"
         notes.warn(
-            f"At {label(series.ends[first], series.dated)}, rows come once every {every}. Each "
+            f"At {show_time(series.ends[first], series.dated)}, rows come once every {every}. Each "
             "such count is taken to cover the time since the row before. If that time was not "
             f"observed, set {_MISSING}."
         )
@@ -154,7 +154,7 @@ def _adds_up(series: Series) -> np.ndarray:
 
 
 def _warn_of_proof(series: Series, proven: np.ndarray, zeros: np.ndarray, notes: Notes) -> None:
-    when = listing((label(time, series.dated) for time in series.ends[proven]), 3)
+    when = listing((show_time(time, series.dated) for time in series.ends[proven]), 3)
     fates = [
         "the absent rows count as zero" * bool(zeros.any()),
         "a count covers the time since the row before" * bool((proven & ~zeros).any()),
@@ -166,9 +166,7 @@ def _warn_of_proof(series: Series, proven: np.ndarray, zeros: np.ndarray, notes:
     )
 
 
-def _check_rest(
-    series: Series, gaps: Floats, periods: Floats, settled: np.ndarray, notes: Notes
-) -> None:
+def _check_rest(series: Series, gaps: Floats, settled: np.ndarray, notes: Notes) -> None:
     """Warn of the other gaps, if they may not mean "not observed"."""
     if _are_months(series) or len(gaps) < 2:
         return
@@ -201,9 +199,9 @@ def _check_rest(
     elif (doubtful := (uneven | swollen) & ~settled).any():
         notes.warn(
             f"The rows are unevenly spaced, first at "
-            f"{label(series.ends[doubtful][0], series.dated)}. Each new count is taken to cover "
-            f"{usual:g}, or the time since the row before if that is less. If it covers all the "
-            f"time since the row before, set {_NEXT}. If it covers less, set period (--period)."
+            f"{show_time(series.ends[doubtful][0], series.dated)}. Each new count is taken to "
+            f"cover {usual:g}, or the time since the row before if that is less. If it covers all "
+            f"the time since the row before, set {_NEXT}. If it covers less, set period (--period)."
         )
 
 

@@ -2,36 +2,26 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
 import pandas as pd
 
-from zoo.data.dates import Moment, labels
-from zoo.data.frames import as_numbers, rows_between
-from zoo.data.group_messages import gathering, warn_once
-from zoo.data.levels import Label
+from zoo.data.dates import Moment
+from zoo.data.group_messages import warn_once
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.data.units import rates_warning
-from zoo.errors import InputError, require_known, warn, whole_number
-from zoo.reading import clean_table
-from zoo.reading.alignment import align
-from zoo.reading.finishing import check_end, finished
+from zoo.errors import InputError, warn, whole_number
+from zoo.reading.alignment import on_own_rows
+from zoo.reading.finishing import to_outbreak
 from zoo.reading.grouping import Grouping
-from zoo.reading.histories import ended, last_known, with_completeness
-from zoo.reading.line_list import is_line_list, read_line_list
-from zoo.reading.long_table import layout_of, read_long
+from zoo.reading.kept_rows import kept_rows
 from zoo.reading.options import IncompleteRows, Notes, Options, setting
-from zoo.reading.revised_table import read_revised
-from zoo.reading.rows import pick, with_labels_repeated
 from zoo.reading.series import Series
+from zoo.reading.shapes import read_series
 from zoo.reading.shared_rows import on_shared_rows
-from zoo.reading.sources import Source, open_table
-from zoo.reading.table import Table
-from zoo.reading.weekly import spans_of
-from zoo.reading.wide_table import is_wide, read_wide
+from zoo.reading.sources import Source
 
 
 @overload
@@ -231,63 +221,35 @@ def read(
         known_on=known_on,
     )  # fmt: skip
     grouping = None if by is None else Grouping(options, population)
-    people: dict[Label | None, int | None] = {} if grouping else {None: _one_population(population)}
+    size = None if grouping else _one_population(population)
     notes = Notes()
     try:
-        series = _all_series(source, grouping, options, notes)
-        dated, rates_per = series[0].dated, rates_per or notes.rates_per
+        series = read_series(source, grouping, options, notes)
+        rates_per = rates_per or notes.rates_per
         unit = _row_unit(series, options.row_unit, rates_per, notes)
-        if grouping:
-            tables, periods = on_shared_rows(series, options, notes)
-            people.update(grouping.sizes(tables, notes).items())
-        else:
-            spans = spans_of(series, options, notes)
-            published, periods = align(spans, dated, notes)
-            tables = {None: (published, spans)}
-        rows = labels(next(iter(tables.values()))[0].index, dated)
-        kept, arguments = rows_between(rows, start, end), {}
-        last = last_known(series, notes)
-        kept = ended(rows, kept, series, last)
-        if dated:
-            check_end(rows, periods, options, notes)
+        aligned = (on_shared_rows if grouping else on_own_rows)(series, options, notes)
+        people: Mapping[Any, int | None] = (
+            grouping.sizes(aligned.counts, notes) if grouping else {None: size}
+        )
+        rows, groups = kept_rows(aligned, series, options, notes), {}
         for group, size in people.items():
-            published, spans = tables[group]
+            counts, spans = aligned.counts[group], aligned.spans[group]
             with notes.about(group) as own:
-                arguments[group] = finished(
-                    published.set_axis(rows), periods, kept, spans, size, options, own
-                )
+                groups[group] = to_outbreak(counts, spans, rows, size, unit, options, own)
     except InputError as error:
         raise InputError(" ".join([str(error), *notes.doubts])) from None
     for sentence in notes.warnings:
         warn(sentence)
-    incomplete_from = None
-    if notes.incomplete and labels(notes.incomplete[:1], dated)[0] <= rows[kept][-1]:
-        incomplete_from = labels(notes.incomplete[:1], dated).tolist()[0]
+    if notes.incomplete and rows.incomplete_from is not None:
         ours = (str(Path(__file__).parents[1]),)
         warnings.warn(notes.incomplete[1], IncompleteRows, skip_file_prefixes=ours)
-    if last is None:  # without revisions, it matters only if the rows end before it
-        latest = max(as_numbers(rows)[-1], notes.listed_on)
-        last = options.day_known(dated) or (latest if latest > as_numbers(rows[kept])[-1] else None)
-    day = None if last is None else labels([last], dated).tolist()[0]
-
-    def outbreak(group: Label | None, told: list[str]) -> Outbreak:
-        data = Outbreak(
-            **arguments[group],
-            notes=told,
-            row_unit=unit,
-            incomplete_from=incomplete_from,
-            known_on=day,
-        )
-        data = with_completeness(data)
-        return data if rates_per is None else data.with_rates_per(rates_per)
-
+    if rates_per is not None:
+        groups = {group: data.with_rates_per(rates_per) for group, data in groups.items()}
     if not grouping:
-        return outbreak(None, notes.sentences)
-    groups, warned = {}, {x: notes.groups[x].warnings for x in people if x is not None}
-    for group, sentences in warned.items():
-        with gathering(sentences):
-            groups[group] = outbreak(group, [*notes.sentences, *notes.groups[group].sentences])
-    warn_once(warned)
+        return groups[None]
+    for data in groups.values():
+        data.notes = (*notes.sentences, *data.notes)
+    warn_once({group: notes.groups[group].warnings for group in groups})
     return Panel(groups)
 
 
@@ -319,72 +281,3 @@ def _row_unit(
             per_day, as_numbered = setting("rates_per", "day"), setting("rates_per", unit)
             notes.warn(rates_warning(unit, f"set {per_day}", f"say so with {as_numbered}"))
     return unit
-
-
-def _all_series(
-    source: Any, grouping: Grouping | None, options: Options, notes: Notes
-) -> list[Series]:
-    if not isinstance(source, Mapping):
-        series = _series(source, None, grouping, options, notes)
-    elif not source:
-        raise InputError("The source is an empty mapping. Give one like {'cases': path}.")
-    else:
-        require_known("column", options.columns, map(str, source))
-        series = []
-        for name, file in source.items():
-            own = {key: parts for key, parts in options.columns.items() if key == name}
-            heading = options.report_heading(str(name))
-            one = replace(options, columns=own, reported={None: heading} if heading else {})
-            series += _series(file, str(name), grouping, one, notes)
-    if len({one.dated for one in series}) > 1:
-        raise InputError("One file has dates and another numbered rows. Give them the same kind.")
-    named = [name for name in options.reported if name is not None]
-    require_known("column", named, dict.fromkeys(one.name for one in series))
-    if isinstance(options.cumulative, list):
-        require_known("column", options.cumulative, dict.fromkeys(one.name for one in series))
-    return series
-
-
-def _series(
-    source: Any, only: str | None, grouping: Grouping | None, options: Options, notes: Notes
-) -> list[Series]:
-    """The columns of one table: all that it has, or `only` the one that it was given for."""
-    whole = with_labels_repeated(open_table(source, options, notes), options, notes)
-    picked = pick(whole, options, notes)
-    chosen = grouping.labelled(whole, picked, notes) if grouping else picked
-    options = clean_table.with_its_revisions(chosen, options)
-    option = "versions" if options.versions else "reported"
-    wanted = [options.versions] if options.versions else options.reported.values()
-    headings = list(dict.fromkeys(chosen.find(x, option) for x in wanted))
-    if is_wide(chosen):
-        if headings:
-            raise InputError(
-                f"{whole.name} has its dates as headings, and {option} needs a row for each time "
-                "and day of report. Reshape it, as with pandas.melt."
-            )
-        return read_wide(chosen, only, options, notes)
-    chosen, picked = (_without(x, headings, options) for x in (chosen, picked))
-    # The groups' column may show that rows are people, as ages do, or be mistaken for counts.
-    if is_line_list(chosen, options) or (grouping and is_line_list(picked, options)):
-        if options.versions:
-            raise InputError(
-                f"{whole.name} has a row for each case, and versions is for counts. Keep one "
-                "version with where (--where), and give each case's day with reported (--reported)."
-            )
-        return read_line_list(whole, chosen, only, options, notes)
-    if len(headings) > 1:
-        raise InputError("In a table of counts, reported takes one heading for all the columns.")
-    if headings:
-        return read_revised(whole, chosen, headings[0], only, options, notes)
-    return read_long(whole, layout_of(whole, chosen, only, options, notes), options, notes)
-
-
-def _without(table: Table, headings: list[str], options: Options) -> Table:
-    """Days of report must not be guessed to be the time or the counts."""
-    if not headings:
-        return table
-    named = [*options.time, *(x for parts in options.columns.values() for x in parts)]
-    kept = {table.find(x, "time" if x in options.time else "columns") for x in named}
-    if len(headings) == len(table.headings) and not kept:
-        raise InputError(f"{table.name} has only days of report. Give their heading as time.")
-    return replace(table, cells=table.cells.drop(columns=[x for x in headings if x not in kept]))

@@ -7,10 +7,11 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data import months
+from zoo.data.dates import show_time
 from zoo.data.units import DAYS, unit_named
 from zoo.errors import InputError
 from zoo.reading.cells import each, is_undated
-from zoo.reading.clocks import Clock, label, read_clock
+from zoo.reading.clocks import Clock, read_clock
 from zoo.reading.completeness import last_report
 from zoo.reading.numbers import read_numbers
 from zoo.reading.options import Notes, Options, counted, listing, setting
@@ -109,11 +110,11 @@ def drawn_up(days: Floats, dated: bool, options: Options) -> float:
     days = np.sort(days[np.isfinite(days)])
     if (given := options.day_known(dated)) is not None:
         if (later := int((days > given).sum())) > _SLIPS * len(days) + 1:
-            day = label(given, dated)
+            day = show_time(given, dated)
             raise InputError(
                 f"known_on is {day}, but {later:,} reports are later, up to "
-                f"{label(days[-1], dated)}. It is the day on which the file was drawn up. For the "
-                f"data as they stood earlier, leave it out and use .as_of (--as-of {day})."
+                f"{show_time(days[-1], dated)}. It is the day on which the file was drawn up. For "
+                f"the data as they stood earlier, leave it out and use .as_of (--as-of {day})."
             )
         return given
     if not dated:
@@ -148,7 +149,7 @@ def without_slips(
     if (late := days > known_on).any():
         notes.warn(
             f"In {place}, {counted(int(late.sum()), 'report')} would come after "
-            f"{label(known_on, dated)}, when the others stop: row {listing(days.index[late])}. "
+            f"{show_time(known_on, dated)}, when the others stop: row {listing(days.index[late])}. "
             "Each is taken for a slip, and counted with no day of report. If they are right, set "
             f"{setting('known_on', as_given(days.max(), dated))}."
         )
@@ -166,12 +167,12 @@ def stops_by_onset(times: Floats, days: Floats, counts: Floats, known_on: float)
 
 def tell_of_the_stop(name: str, last: float, known_on: float, dated: bool, notes: Notes) -> None:
     notes.add(
-        f"{name} has reports up to {label(known_on, dated)}, but no row after "
-        f"{label(last, dated)}, so it seems to have been cut there. If there were none later, set "
-        f"{setting('end', as_given(known_on, dated))}."
+        f"{name} has reports up to {show_time(known_on, dated)}, but no row after "
+        f"{show_time(last, dated)}, so it seems to have been cut there. If there were none later, "
+        f"set {setting('end', as_given(known_on, dated))}."
     )
 
 
 def as_given(time: float, dated: bool) -> str | float:
     """As an option's value."""
-    return label(time, True) if dated else int(time) if time % 1 == 0 else float(time)
+    return show_time(time, True) if dated else int(time) if time % 1 == 0 else float(time)

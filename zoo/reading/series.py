@@ -7,6 +7,7 @@ import pandas as pd
 
 from zoo.arrays import Floats, Integers
 from zoo.data.levels import Label
+from zoo.data.row_lengths import commonest
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,5 +61,4 @@ class Series:
 
 
 def usual_gap(times: Floats) -> float:
-    gaps, uses = np.unique(np.diff(times).round(9), return_counts=True)
-    return float(gaps[uses.argmax()]) if len(gaps) else 1.0
+    return commonest(np.diff(times).round(9)) if len(times) > 1 else 1.0

@@ -10,18 +10,16 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.dates import show_time
 from zoo.data.levels import Label
 from zoo.errors import InputError
-from zoo.reading.alignment import align, cuts_of, placed_on
-from zoo.reading.clocks import label
+from zoo.reading.alignment import Aligned, cuts_of, placed_on, placed_with_notes
 from zoo.reading.kinds import kinds_of
 from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.periods import gap_meanings, to_month_ends, with_blanks_filled, with_periods
 from zoo.reading.series import Series, usual_gap
-from zoo.reading.totals import Spans, differenced
+from zoo.reading.spans import Spans, differenced
 from zoo.reading.weekly import by_report, report_edges, warn_if_padded
-
-type Tables = dict[Label | None, tuple[pd.DataFrame, list[Spans]]]
 
 _READ_APART = (
     "Read each group by itself with where, give them the same rows, as with "
@@ -29,8 +27,7 @@ _READ_APART = (
 )
 
 
-def on_shared_rows(series: list[Series], options: Options, notes: Notes) -> tuple[Tables, Floats]:
-    """Each group's table by time, with the counts that it is made of, and each row's period."""
+def on_shared_rows(series: list[Series], options: Options, notes: Notes) -> Aligned:
     columns: dict[str, list[Series]] = {}
     for one in series:
         columns.setdefault(one.name, []).append(one)
@@ -66,7 +63,9 @@ def on_shared_rows(series: list[Series], options: Options, notes: Notes) -> tupl
             for groups in spans
         ]
     sums = [_summed(groups) for groups in spans]
-    periods, (cuts, keep) = align(sums, series[0].dated, notes)[1], cuts_of(sums)
+    cuts, keep = cuts_of(sums)
+    for column in sums:
+        placed_with_notes(cuts, column, notes)  # said once, for all the groups
     by_group: dict[Label | None, list[Spans]] = {}
     for column in (column for groups in spans for column in groups):
         by_group.setdefault(column.series.group, []).append(column)
@@ -78,8 +77,8 @@ def on_shared_rows(series: list[Series], options: Options, notes: Notes) -> tupl
                 warn_if_padded(column, own)
             if lacking := [name for name in columns if name not in counts]:
                 own.warn(f"There are no counts of {listing(lacking)}, which other groups have.")
-        tables[group] = pd.DataFrame(counts, cuts[1:][keep]), own_spans
-    return tables, periods
+        tables[group] = pd.DataFrame(counts)
+    return Aligned(cuts[1:][keep], np.diff(cuts)[keep], tables, by_group)
 
 
 def _pooled(groups: list[Series]) -> Series:
@@ -107,8 +106,8 @@ def _whole(groups: list[Series], options: Options) -> Series:
         lengths = pd.concat(stated).groupby(level=0)
         if len(unequal := (spread := lengths.max() - lengths.min()).index[spread > 1e-8]):
             raise InputError(
-                f"The groups' rows that end at {label(unequal[0], first.dated)} differ in length. "
-                f"{_READ_APART}"
+                f"The groups' rows that end at {show_time(unequal[0], first.dated)} differ in "
+                f"length. {_READ_APART}"
             )
         period = lengths.min().reindex(values.index).ffill().bfill().to_numpy()
     gaps = np.concatenate([np.diff(one.ends) for one in groups])
@@ -119,8 +118,9 @@ def _whole(groups: list[Series], options: Options) -> Series:
         early, late = values.index[np.diff(values.index).argmin() + np.arange(2)]
         raise InputError(
             f"The groups' rows don't end at the same times: one ends at "
-            f"{label(early, first.dated)} and another's at {label(late, first.dated)}. If a time "
-            f"with no row had no cases, set {setting('absent', 'zero')}. Otherwise: {_READ_APART}"
+            f"{show_time(early, first.dated)} and another's at {show_time(late, first.dated)}. If "
+            f"a time with no row had no cases, set {setting('absent', 'zero')}. Otherwise: "
+            f"{_READ_APART}"
         )
     running = added(totals).where(values.notna()) if len(totals) == len(groups) else None
     return replace(first, values=values, period=period, running=running, group=None)
@@ -187,7 +187,7 @@ def _from_totals(
         spans.values[early] = 0
         notes.add(
             f"{one.name} counts as zero before the first total, in row "
-            f"{label(rows.ends[first], one.dated)}. To leave those rows not observed, set "
+            f"{show_time(rows.ends[first], one.dated)}. To leave those rows not observed, set "
             f"{setting('absent', 'missing')}."
         )
     return spans
@@ -235,7 +235,7 @@ def _placed(column: Spans, cuts: Floats, notes: Notes) -> Floats:
             f"Each count of {name} covers several of the rows that other groups have. {_READ_APART}"
         )
     if across.any() or abs(lost) > 1e-6:
-        when = listing((label(time, column.series.dated) for time in column.ends[across]), 5)
+        when = listing((show_time(time, column.series.dated) for time in column.ends[across]), 5)
         notes.warn(
             f"{lost:,.10g} {name} fill no one row of the panel, since this group has gaps where "
             f"others report{f', up to {when}' if when else ''}. Those rows are left blank. Read "

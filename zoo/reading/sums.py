@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.dates import show_time
 from zoo.data.levels import Label
 from zoo.data.repairs import is_size
 from zoo.errors import InputError
 from zoo.reading.cells import clean, each, is_total, mostly
-from zoo.reading.clocks import Clock, label
+from zoo.reading.clocks import Clock
 from zoo.reading.kinds import ask_kind, rise_and_fall, stated_kind
 from zoo.reading.numbers import is_numeric
 from zoo.reading.options import Notes, Options, counted, listing, setting
@@ -203,7 +204,7 @@ def _added(
         if late := int((starts > starts[0]).sum()):
             notes.warn(
                 f"{late:,} of the {len(starts):,} parts of the sum begin after "
-                f"{label(starts[0], dated)}, and count as zero until their first row."
+                f"{show_time(starts[0], dated)}, and count as zero until their first row."
             )
         short = groups.count().lt(begun, axis=0)
         zero = f" If an absent row means none, set {setting('absent', 'zero')}."
@@ -212,7 +213,7 @@ def _added(
         when = sums.index[short[name]]
         notes.warn(
             f"The sum for {name!r} is left blank in {counted(len(when), 'row')} where a part is "
-            f"blank or absent: {listing((label(time, dated) for time in when), 5)}.{zero}"
+            f"blank or absent: {listing((show_time(time, dated) for time in when), 5)}.{zero}"
         )
     return Sums(sums.mask(short), sparse)
 
@@ -237,7 +238,7 @@ def _carry_totals(
         usual = steps.groupby("time").sum().reindex(openings.index)
         if (large := openings[(openings > _LARGE_OPENING) & (openings > usual)]).size:
             notes.warn(
-                f"A part of the sum begins at {label(large.index[0], dated)} with a total of "
+                f"A part of the sum begins at {show_time(large.index[0], dated)} with a total of "
                 f"{large.iloc[0]:,.10g} {name}, which all count as new in that row. If it is an "
                 f"earlier part under a new name, give them one name in {file}."
             )
@@ -253,7 +254,7 @@ def _repeated(
     options: Options,
 ) -> InputError:
     twice = keys.duplicated(keep=False).to_numpy()
-    when = listing((label(time, dated) for time in np.unique(keys["time"][twice])), 5)
+    when = listing((show_time(time, dated) for time in np.unique(keys["time"][twice])), 5)
     groups = keys[twice].groupby(["time", "part"]).ngroup().to_numpy()
     repeats, most = table.cells[twice], np.bincount(groups).max()
     telling = {}

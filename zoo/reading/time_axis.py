@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from zoo.data.dates import show_time
 from zoo.data.units import unit_named
 from zoo.errors import InputError
 from zoo.reading import calendars, vocabulary
 from zoo.reading.cells import each, is_undated, mostly, mostly_of_digits, words
-from zoo.reading.clocks import Clock, label, read_clock
+from zoo.reading.clocks import Clock, read_clock
 from zoo.reading.header import total_rows
 from zoo.reading.numbers import is_numeric, to_number
 from zoo.reading.options import Notes, Options, counted, listing, setting
@@ -222,12 +223,12 @@ def check_for_slip(name: str, line: str, clock: Clock, options: Options, notes: 
         return
     early = at + 1 < len(times) / 2
     row = (clock.times == times[at if early else at + 1]).idxmax()
-    before, after = (label(time, clock.dated) for time in times[at : at + 2])
+    before, after = (show_time(time, clock.dated) for time in times[at : at + 2])
     cut = ("start", times[at + 1]) if early else ("end", times[at])
     sentence = (
         f"There is no row between {before} and {after}. Check {line} {row} of {name} for a "
         f"mistyped {'year or month' if clock.dated else 'number'}, or leave it out with "
-        f"{setting(cut[0], label(cut[1], True) if clock.dated else float(cut[1]))}."
+        f"{setting(cut[0], show_time(cut[1], True) if clock.dated else float(cut[1]))}."
     )
     notes.warn(sentence)
     notes.doubt(sentence)

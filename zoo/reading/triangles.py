@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from zoo.data.dates import show_time
 from zoo.errors import InputError
-from zoo.reading.clocks import label
 from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.report_days import (
     as_given,
@@ -78,9 +78,9 @@ def _known_on(
             known_on = float(empty.max())
         if (padding := listed[(listed > known_on) & ~everyone["some"]]).size:
             notes.warn(
-                f"By {place}, nothing is reported after {label(known_on, dated)}, though the table "
-                f"runs to {label(padding.max(), dated)}. Those cells are taken as still to come. "
-                "If they were seen to be zero, give the day on which the table was drawn up, as in "
-                f"{setting('known_on', as_given(padding.max(), dated))}."
+                f"By {place}, nothing is reported after {show_time(known_on, dated)}, though the "
+                f"table runs to {show_time(padding.max(), dated)}. Those cells are taken as still "
+                "to come. If they were seen to be zero, give the day on which the table was drawn "
+                f"up, as in {setting('known_on', as_given(padding.max(), dated))}."
             )
     return known_on

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
+from zoo.data.dates import show_time
 from zoo.errors import InputError
-from zoo.reading.clocks import label
 from zoo.reading.options import Notes, Options, counted, listing, setting
 from zoo.reading.time_axis import LONG_SILENCE
 
@@ -47,13 +47,14 @@ def history(
     known_on = options.day_known(dated)
     if known_on is not None and known_on < days[-1]:
         raise InputError(
-            f"known_on is {label(known_on, dated)}, but {place} has a version of "
-            f"{label(days[-1], dated)}. For the data as they stood earlier, use .as_of (--as-of)."
+            f"known_on is {show_time(known_on, dated)}, but {place} has a version of "
+            f"{show_time(days[-1], dated)}. For the data as they stood earlier, use .as_of "
+            "(--as-of)."
         )
     entries = _all_dated(entries, days[-1], place, notes).sort_values(["cell", "day", "stamp"])
     entries = entries.drop_duplicates(["cell", "day"], keep="last")
     counts = counts.loc[entries.index]
-    extent = " to ".join(dict.fromkeys(label(day, dated) for day in days[[0, -1]]))
+    extent = " to ".join(dict.fromkeys(show_time(day, dated) for day in days[[0, -1]]))
     notes.add(f"{place} dates {counted(len(days), 'version')}, of {extent}.")
     on_last = int((everyone == days[-1]).sum())
     if dated and np.diff(days[-2:]).sum() > LONG_SILENCE and on_last <= 2 < len(days):

@@ -6,13 +6,9 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
-from zoo.data.dates import WEEKDAYS, labels
-from zoo.reading.clocks import label
-from zoo.reading.kinds import kinds_of
-from zoo.reading.options import Notes, Options, listing, setting
-from zoo.reading.periods import to_month_ends
-from zoo.reading.series import Series, usual_gap
-from zoo.reading.totals import Spans, to_spans
+from zoo.data.dates import WEEKDAYS, labels, show_time
+from zoo.reading.options import Notes, listing, setting
+from zoo.reading.spans import Spans
 
 _CYCLES = {7: "weekly", 14: "fortnightly"}
 _SLIP = 2  # the days by which a report may come early or late
@@ -20,32 +16,15 @@ _MANY = 10  # fewer in a report may be scattered cases that fall a week apart by
 _STRAYS = 0.05  # the share of the counts that may come between reports
 
 
-def spans_of(series: list[Series], options: Options, notes: Notes) -> list[Spans]:
-    """Each column's counts over time. If `period` is the time between reports, a row for each."""
-    period, kinds = options.period, kinds_of(series, options, notes)
-    series = to_month_ends(series, kinds, options, notes)
-    crowded = [bool(period and usual_gap(one.ends) < period - 1e-8) for one in series]
-    if period and any(crowded):
-        columns = [
-            to_spans(replace(one, period=None) if close else one, kind, options, notes)
-            for one, kind, close in zip(series, kinds, crowded, strict=True)
-        ]
-        if gathered := _gathered(columns, period, notes):
-            return gathered
-    columns = [to_spans(x, kind, options, notes) for x, kind in zip(series, kinds, strict=True)]
-    for column in columns:
-        warn_if_padded(column, notes)
-    return columns
-
-
 def warn_if_padded(column: Spans, notes: Notes) -> None:
+    """Warn of daily rows that hold a report only once a week or fortnight."""
     series, seen = column.series, np.isfinite(column.values)
     daily = np.median((column.ends - column.starts)[seen]) == 1 if seen.any() else False
     if not daily or series.unit not in (None, "day") or series.counted:
         return
     for cycle, adjective in _CYCLES.items():
         if (reports := _regular_reports(column, cycle)) is not None:
-            when = listing((label(time, series.dated) for time in reports), 3)
+            when = listing((show_time(time, series.dated) for time in reports), 3)
             notes.warn(
                 f"{series.name} looks like a {adjective} series in daily rows: it is reported "
                 f"every {cycle} days ({when}), with next to nothing in between. As it stands, a "
@@ -54,7 +33,7 @@ def warn_if_padded(column: Spans, notes: Notes) -> None:
             )
             return
     if (reports := _weekly_stretch(column)) is not None:
-        first, last = (label(time, series.dated) for time in reports[[0, -1]])
+        first, last = (show_time(time, series.dated) for time in reports[[0, -1]])
         weekday = WEEKDAYS[labels(reports[:1], True)[0].weekday()] if series.dated else None
         weeks = f".binned(7, week_ends={weekday!r}) (--bin 7 --week-ends {weekday})"
         notes.warn(
@@ -105,13 +84,6 @@ def _regular_reports(column: Spans, cycle: float) -> Floats | None:
     return times[peaks] if convincing else None
 
 
-def _gathered(columns: list[Spans], period: float, notes: Notes) -> list[Spans] | None:
-    if (found := report_edges(columns, period, notes)) is None:
-        return None
-    edges, names = found
-    return [by_report(x, edges, notes) if x.series.name in names else x for x in columns]
-
-
 def report_edges(
     columns: list[Spans], period: float, notes: Notes
 ) -> tuple[Floats, list[str]] | None:
@@ -149,7 +121,7 @@ def by_report(column: Spans, edges: Floats, notes: Notes) -> Spans:
     if late := values[values.index > edges[-1]].sum():
         notes.warn(
             f"Left out {late:,.10g} {column.series.name} after the last whole period, which ends "
-            f"{label(edges[-1], column.series.dated)}."
+            f"{show_time(edges[-1], column.series.dated)}."
         )
     sums = values.groupby(np.searchsorted(edges, column.ends)).sum(min_count=1)
     counts = sums.reindex(range(1, len(edges))).to_numpy()

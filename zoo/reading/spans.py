@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.reading.clocks import label
+from zoo.data.dates import show_time
 from zoo.reading.options import Notes, Options, counted
 from zoo.reading.periods import with_periods
 from zoo.reading.series import Series
@@ -48,7 +48,7 @@ def differenced(series: Series, starts: Floats, notes: Notes) -> Spans:
             f"The total of {series.name} has gaps, so {counted(longer, 'row')} will cover all the "
             "time since the total before."
         )
-    when = label(ends[first], series.dated)
+    when = show_time(ends[first], series.dated)
     if opening <= np.clip(values[seen[1:4]].max(initial=0), _SMALL_OPENING, _LARGE_OPENING):
         values[first] = opening
         if opening:
