@@ -271,7 +271,7 @@ def prior_draws(
     rng: np.random.Generator,
     known: Mapping[Tensor, Tensor] | None = None,
 ) -> Draws:
-    """Draws from the prior of each free variable that has a proper one, free of any other.
+    """Draws from the prior of each parameter whose prior is proper and depends on no other.
 
     `known` replaces tensors that their priors are written with.
     """
@@ -279,7 +279,7 @@ def prior_draws(
     for variable in model.free_RVs:
         if set(needed_by(variable.owner.inputs)) & set(model.free_RVs):
             continue
-        if hasattr(variable.owner.op, "law"):  # a hidden outbreak, whose parameters are all fixed
+        if hasattr(variable.owner.op, "law"):  # a hidden outbreak is no parameter, and has no prior
             continue
         try:
             with np.errstate(all="ignore"), without_c():

@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pytensor.tensor as pt
@@ -25,6 +25,8 @@ from zoo.errors import InputError, require_known, warn
 from zoo.simulation.inputs import people_in, percentage, warn_of_part_people
 
 type Initial = Mapping[str, Any] | str | None
+
+NOBODY_INFECTED = "Nobody is infected at time 0, so only imported cases can start this outbreak."
 
 
 def starting_point(
@@ -165,28 +167,45 @@ def initial_state(
         unknown = roles.infected if earlier.log_infected() > 1 else roles.infectious
         upper = population / max(len(unknown), 1)
         wanted |= dict.fromkeys(unknown, f"LogNormal({earlier.log_infected()}, 2, upper={upper!r})")
-    missing = [name for name in roles.susceptible if name not in wanted]
-    if not wanted or (missing and len(roles.susceptible) > 1):
-        raise InputError(
-            f"initial must give the size of {', '.join(missing or compartments.names[:1])}, "
-            "since this declaration has no single susceptible compartment to hold everyone else."
-        )
+    require_susceptible(compartments, wanted)
     state = {name: variable(f"initial_{name}", wanted[name]) for name in wanted}
     fixed = {name: float(x.data) for name, x in state.items() if isinstance(x, pt.TensorConstant)}
     left = _unplaced(fixed, population, roles.infected)
     earlier.warn_if_not_added(fixed, population)
-    immune = [name for name in compartments.names if name not in (*wanted, *roles.infected)]
-    if missing:
-        state |= earlier.placed(state, size)
-        state[missing[0]] = size - sum(state.values())
-    elif roles.susceptible and (len(immune) == 1 or "R" in immune):
-        state["R" if "R" in immune else immune[0]] = pt.maximum(size - sum(state.values()), 0)
-    elif roles.susceptible and len(fixed) == len(state) and left > 0.5:
+    all_placed = place_the_rest(compartments, state, size, earlier)
+    if not all_placed and len(fixed) == len(state) and left > 0.5:
         raise InputError(
             f"initial places {population - left:,.0f} of {population:,} people. "
             f"Say where the other {left:,.0f} are."
         )
     return {name: pt.cast(state.get(name, 0.0), "float64") for name in compartments.names}
+
+
+def require_susceptible(declared: Compartments, given: Collection[str]) -> None:
+    """They may be left out only where one compartment holds them all."""
+    susceptible = declared.roles.susceptible
+    missing = [name for name in susceptible if name not in given]
+    if not given or (missing and len(susceptible) > 1):
+        raise InputError(
+            f"initial must give the size of {', '.join(missing or declared.names[:1])}, since this "
+            "declaration has no single susceptible compartment to hold everyone else."
+        )
+
+
+def place_the_rest(
+    declared: Compartments, state: dict[str, Tensor], size: Tensor, earlier: EarlierCases
+) -> bool:
+    """Add everybody else to `state`. False if it is not clear which compartment they are in."""
+    roles = declared.roles
+    immune = [name for name in declared.names if name not in (*state, *roles.infected)]
+    if missing := [name for name in roles.susceptible if name not in state]:
+        state |= earlier.placed(state, size)
+        state[missing[0]] = size - sum(state.values())
+    elif roles.susceptible:
+        if len(immune) != 1 and "R" not in immune:
+            return False
+        state["R" if "R" in immune else immune[0]] = pt.maximum(size - sum(state.values()), 0)
+    return True
 
 
 def warn_of_shares(given: Mapping[str, Any], population: int) -> bool:
@@ -221,5 +240,5 @@ def _unplaced(fixed: dict[str, float], population: int, infected: tuple[str, ...
         )
     seeds = [name for name in infected if name in fixed]
     if len(seeds) == len(infected) > 0 and not any(fixed[name] for name in seeds):
-        warn("Nobody is infected at time 0, so only imported cases can start this outbreak.")
+        warn(NOBODY_INFECTED)
     return left

@@ -14,7 +14,15 @@ from zoo.building.columns import Column
 from zoo.building.earlier import EarlierCases, before_first_row, immune_compartments
 from zoo.building.grouping import Grouping
 from zoo.building.implied_state import EARLIER_ROWS, ImpliedState
-from zoo.building.initial import Initial, as_people, starting_point, warn_of_shares
+from zoo.building.initial import (
+    NOBODY_INFECTED,
+    Initial,
+    as_people,
+    place_the_rest,
+    require_susceptible,
+    starting_point,
+    warn_of_shares,
+)
 from zoo.building.level_priors import band_variable, level_variable
 from zoo.building.pooling import Pooled, with_each
 from zoo.building.priors import interval_ends, is_unnamed_dist, read_prior
@@ -85,12 +93,7 @@ def level_state(
     earlier.choose_home(wanted)
     if not wanted.keys() & set(roles.infected):
         wanted |= _unknown_infected(grouping, earlier)
-    missing = [name for name in roles.susceptible if name not in wanted]
-    if not wanted or (missing and len(roles.susceptible) > 1):
-        raise InputError(
-            f"initial must give the size of {', '.join(missing or declared.names[:1])}, since this "
-            "declaration has no single susceptible compartment to hold everyone else."
-        )
+    require_susceptible(declared, wanted)
     state = {}
     for name, prior in wanted.items():
         _require_every_level(grouping, name, prior, earlier)
@@ -105,13 +108,8 @@ def level_state(
         {x: y.sum() for x, y in fixed.items()}, round(grouping.declared.sizes.sum())
     )
     state = {name: pt.as_tensor(x) for name, x in state.items()}
-    immune = [name for name in declared.names if name not in (*wanted, *roles.infected)]
-    if missing:
-        state |= earlier.placed(state, size)
-        state[missing[0]] = size - sum(state.values())
-    elif roles.susceptible and (len(immune) == 1 or "R" in immune):
-        state["R" if "R" in immune else immune[0]] = pt.maximum(size - sum(state.values()), 0)
-    elif roles.susceptible and len(fixed) == len(state) and left.max() > 0.5:
+    all_placed = place_the_rest(declared, state, size, earlier)
+    if not all_placed and len(fixed) == len(state) and left.max() > 0.5:
         raise InputError(
             f"initial leaves {left.max():,.0f} people of {grouping.levels.cells[left.argmax()]!r} "
             "in no compartment. Say where they are."
@@ -121,11 +119,8 @@ def level_state(
 
 
 def _unknown_infected(grouping: Grouping, earlier: EarlierCases) -> dict[str, Any]:
-    declared, sizes, bands = (
-        plain(grouping.declared),
-        grouping.declared.sizes,
-        seeded_apart(grouping),
-    )
+    declared, sizes = plain(grouping.declared), grouping.declared.sizes
+    bands = seeded_apart(grouping)
     centres = {label: earlier.log_infected(members) for label, members in bands.items()}
     unknown = declared.roles.infected if max(centres.values()) > 1 else declared.roles.infectious
     priors = {
@@ -254,5 +249,5 @@ def _unplaced(grouping: Grouping, fixed: Mapping[str, Floats]) -> Floats:
         )
     infected = plain(grouping.declared).roles.infected
     if infected and fixed.keys() >= set(infected) and not any(fixed[x].any() for x in infected):
-        warn("Nobody is infected at time 0, so only imported cases can start this outbreak.")
+        warn(NOBODY_INFECTED)
     return left

@@ -147,11 +147,8 @@ class FromR0:
 
     @property
     def _needs(self) -> set[str]:
-        used = basic_reproduction(plain(self.declared)).free_symbols
-        return ({x.name for x in used} | ({"N"} if _mixes(self.declared) else set())) - {
-            self.name,
-            "t",
-        }
+        used = {x.name for x in basic_reproduction(plain(self.declared)).free_symbols}
+        return (used | {"N"} if _mixes(self.declared) else used) - {self.name, "t"}
 
     def follows_from(self, known: Mapping[str, Any]) -> bool:
         return all(isinstance(known.get(name), pt.Variable) for name in self._needs)

@@ -100,14 +100,8 @@ class Specification:
     @staticmethod
     def of(model: pm.Model) -> "Specification | None":
         """The call that builds this very model, unless there was none or it has changed since."""
-        built = next(
-            (
-                rv.tag.built_by
-                for rv in require_model(model).basic_RVs
-                if hasattr(rv.tag, "built_by")
-            ),
-            None,
-        )
+        tags = (rv.tag for rv in require_model(model).basic_RVs)
+        built = next((tag.built_by for tag in tags if hasattr(tag, "built_by")), None)
         return built[0] if built and built[1] == model_digest(model) else None
 
     def __getstate__(self) -> dict[str, Any]:
