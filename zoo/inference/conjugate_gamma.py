@@ -26,10 +26,9 @@ from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.inference import claims
 from zoo.inference.sweeps import Point
+from zoo.inference.swept_kernel import SMALLEST
 from zoo.inference.work import EVALUATIONS
 
-# A vague prior that met no events has mass below the smallest float, and zero has no logarithm.
-_SMALLEST = 1e-300
 _PROBES = (0.5, 1e-6, 0.1, 0.9, 1 - 1e-6)  # quantiles at which conjugacy is checked
 _REMEDY = "Use NUTS or a Metropolis step for it."
 
@@ -166,7 +165,7 @@ class ConjugateGamma(Step):
             else pytensor.function([], outputs, mode=UNCOMPILED)
         )
         self._coupled = any(x in upstream for x in self.vars)
-        self.forward_value = [forward_value(model, rate) for rate in rates]
+        self._to_values = [forward_value(model, rate) for rate in rates]
         self._constant: Sequence[Floats] | None = None
         with np.errstate(all="ignore"):
             self._require_conjugate(model, initial_point or model.initial_point(random_seed=0))
@@ -182,7 +181,7 @@ class ConjugateGamma(Step):
                 conditionals = self._conditionals(point)
             shape, rate = conditionals[2 * i : 2 * i + 2]
             drawn = self.rng.standard_gamma(shape, np.shape(point[variable.name])) / rate
-            point[variable.name] = self._value(i, np.maximum(drawn, _SMALLEST))
+            point[variable.name] = self._value(i, np.maximum(drawn, SMALLEST))
         return point, [{"accepted": 1.0, EVALUATIONS: 0}]
 
     @classmethod
@@ -190,7 +189,7 @@ class ConjugateGamma(Step):
         return claims.competence(cls, var)
 
     def _value(self, i: int, rate: Floats) -> Floats:
-        return np.asarray(self.forward_value[i](rate), self.vars[i].dtype)
+        return np.asarray(self._to_values[i](rate), self.vars[i].dtype)
 
     def _conditionals(self, point: Point) -> Sequence[Floats]:
         """Each rate's posterior shape and rate, one after the other."""

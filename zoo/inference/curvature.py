@@ -11,12 +11,14 @@ type LogDensity = Callable[[Floats], tuple[float, Floats]]
 #: The log-density at each row of an array of positions; -inf where one is rejected.
 type LogDensities = Callable[[Floats], Floats]
 
+_STEP = 1e-4  # of the differences of the gradient
 
-def covariance_at(density: LogDensity, position: Floats, step: float = 1e-4) -> Floats:
+
+def covariance_at(density: LogDensity, position: Floats) -> Floats:
     """The inverse of minus the Hessian, kept finite in directions where the density is flat."""
-    shifts = step * np.eye(len(position))
+    shifts = _STEP * np.eye(len(position))
     rows = np.array([density(position - h)[1] - density(position + h)[1] for h in shifts])
-    values, vectors = np.linalg.eigh((rows + rows.T) / (4 * step))
+    values, vectors = np.linalg.eigh((rows + rows.T) / (4 * _STEP))
     values = np.abs(values)
     return (vectors / np.maximum(values, max(1e-4, 1e-12 * values.max()))) @ vectors.T
 

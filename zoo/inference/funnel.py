@@ -94,10 +94,8 @@ class OpenFunnel:
 
 def _prior_precisions(density: Density, position: Floats, scale: int, terms: Any) -> Floats:
     """The part of each term's curvature that goes as 1 / sd². A step far out in a tail has none."""
-    by_terms, by_scale = (
-        1e-2 * np.exp(position[scale]) * terms,
-        1e-2 * np.eye(1, len(terms), scale)[0],
-    )
+    by_terms = 1e-2 * np.exp(position[scale]) * terms
+    by_scale = 1e-2 * np.eye(1, len(terms), scale)[0]
     signs = itertools.product((1, -1), repeat=2)
     change = sum(a * b * density(position + a * by_terms + b * by_scale)[1] for a, b in signs)
     return np.maximum(terms * change / (8 * by_terms.max() * by_scale.max()), 0)

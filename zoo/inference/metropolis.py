@@ -10,8 +10,8 @@ from zoo.arrays import Floats
 from zoo.building.family import Plan
 from zoo.inference.adaptive_metropolis import AdaptiveMetropolis
 from zoo.inference.mixing import diagnostics
+from zoo.inference.modes import unvisited_modes
 from zoo.inference.normal_proposals import NormalProposals
-from zoo.inference.nuts import unvisited_modes
 from zoo.inference.random_walk import RandomWalk
 from zoo.inference.sweeps import Point
 

@@ -5,6 +5,7 @@ many short optimisations is used instead. A log-density without a gradient is gi
 """
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ from zoo.building.curve import scale_names
 from zoo.building.draws import Draws, Evaluator, prior_draws
 from zoo.errors import InputError
 from zoo.inference.curvature import LogDensities, LogDensity, covariance_at, next_axes, shortened
+from zoo.problem import Problem
 
 _CANDIDATES = 400
 _MAX_MODES = 4
@@ -28,6 +30,7 @@ _TIE = 0.2  # an sd of the logarithm of a scale
 _NEAR = 3.0  # standard deviations
 _HIGHER = 0.5  # in log-density, which tells another mode from the same one
 _ROUNDS = 8  # of measuring the curvature and optimising again
+_RIVAL_SHARE = 0.05  # of the mass, above which a mode that no chain visited is reported
 
 
 @dataclass(frozen=True)
@@ -96,12 +99,8 @@ class End:
         return laplace_approximation(self.density, self.position)
 
 
-def unconstrained_prior(model: pm.Model, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-    """Prior draws on the samplers' scale, by the name of each value variable that has some."""
-    return unconstrain(model, prior_draws(model, count, rng))
-
-
 def unconstrain(model: pm.Model, draws: Draws) -> dict[str, Floats]:
+    """The draws on the samplers' scale, by the names of their value variables."""
     tensors = {}
     for rv in model.free_RVs:
         if rv.name in draws:
@@ -113,7 +112,7 @@ def unconstrain(model: pm.Model, draws: Draws) -> dict[str, Floats]:
 
 def candidates(model: pm.Model, point: dict[str, Floats], rng: np.random.Generator) -> Floats:
     """Flat points to climb from: the model's start, prior draws, and jitter around the start."""
-    prior = unconstrained_prior(model, _CANDIDATES, rng)
+    prior = unconstrain(model, prior_draws(model, _CANDIDATES, rng))
     columns = []
     for name, value in point.items():
         start = np.ravel(value)
@@ -286,3 +285,39 @@ def _along(
     sides = found[1:].reshape(2, -1)
     sides = np.where(np.isfinite(sides).all(axis=0), np.maximum(sides, -1e100), 0)
     return found[0], (sides[0] - sides[1]) / 2e-3
+
+
+def _is_joined(mode: Mode, draws: Floats, density: LogDensity) -> bool:
+    """Whether one of the nearest draws can reach it in a straight line without crossing a valley.
+
+    A climb can end in a funnel's neck, which is narrow and so far from every draw, but no rival.
+    """
+    for draw in draws[np.argsort(list(map(mode.distance, draws)))[:20]]:
+        line = [density(x)[0] for x in np.linspace(draw, mode.position, 30)]
+        if min(line) > min(line[0], line[-1]) - 1:
+            return True
+    return False
+
+
+def unvisited_modes(
+    modes: Sequence[Mode], visited: Any, density: LogDensity | None = None
+) -> list[Problem]:
+    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+    some = visited[:: max(1, len(visited) // 1000)]
+    reach = 2 + np.sqrt(visited.shape[1])
+    missed = sum(
+        share
+        for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True)
+        if min(map(mode.distance, some)) > reach
+        and not (density and _is_joined(mode, some, density))
+    )
+    if missed < _RIVAL_SHARE:
+        return []
+    return [
+        Problem(
+            f"The posterior has another mode, with roughly {missed:.0%} of the probability, that "
+            "no chain visited. Tighten the priors to rule out the explanation that you don't "
+            "believe.",
+            "sampler",
+        )
+    ]

@@ -13,14 +13,12 @@ from zoo.arrays import Floats
 from zoo.building.curve import smoothing_names
 from zoo.building.draws import Draws, Evaluator
 from zoo.compile.density import Density
-from zoo.inference.curvature import LogDensity
 from zoo.inference.labels import labelled
-from zoo.inference.modes import Mode, candidates, find_modes, with_scales_held
+from zoo.inference.modes import Mode, candidates, find_modes, unvisited_modes, with_scales_held
 from zoo.inference.nutpie_import import nutpie
 from zoo.inference.settings import Settings
 from zoo.inference.warm_up import WarmedUp
 from zoo.inference.work import CPU_SECONDS
-from zoo.problem import Problem
 from zoo.progress import progress_bar
 
 _MADE_BY = {
@@ -28,8 +26,6 @@ _MADE_BY = {
     "inference_library_version": nutpie.__version__,
     "sample_dims": ["chain", "draw"],
 }
-# A mode that no chain visits is reported if it holds at least this share of the mass.
-_RIVAL_SHARE = 0.05
 
 
 class Nuts:
@@ -88,39 +84,3 @@ def _natural_values(density: Density, positions: Floats) -> dict[str, Any]:
     evaluate = Evaluator(model.replace_rvs_by_values(traced), inputs=model.value_vars)
     values = evaluate(Draws(density.unflatten(positions), len(positions)))
     return {variable.name: x for variable, x in zip(traced, values, strict=True)}
-
-
-def _is_joined(mode: Mode, draws: Floats, density: LogDensity) -> bool:
-    """Whether one of the nearest draws can reach it in a straight line without crossing a valley.
-
-    A climb can end in a funnel's neck, which is narrow and so far from every draw, but no rival.
-    """
-    for draw in draws[np.argsort(list(map(mode.distance, draws)))[:20]]:
-        line = [density(x)[0] for x in np.linspace(draw, mode.position, 30)]
-        if min(line) > min(line[0], line[-1]) - 1:
-            return True
-    return False
-
-
-def unvisited_modes(
-    modes: Sequence[Mode], visited: Any, density: LogDensity | None = None
-) -> list[Problem]:
-    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
-    some = visited[:: max(1, len(visited) // 1000)]
-    reach = 2 + np.sqrt(visited.shape[1])
-    missed = sum(
-        share
-        for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True)
-        if min(map(mode.distance, some)) > reach
-        and not (density and _is_joined(mode, some, density))
-    )
-    if missed < _RIVAL_SHARE:
-        return []
-    return [
-        Problem(
-            f"The posterior has another mode, with roughly {missed:.0%} of the probability, that "
-            "no chain visited. Tighten the priors to rule out the explanation that you don't "
-            "believe.",
-            "sampler",
-        )
-    ]

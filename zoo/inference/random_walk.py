@@ -7,7 +7,7 @@ On the unconstrained scale, in d dimensions:
 3. Propose x′ ~ Normal(x, (2.4²/d) (−H)⁻¹).
 4. Move to x′ with probability min(1, p(x′)/p(x)), and go to 3.
 
-Steps 1 and 2 are in `normal_proposals`, and step 4 is `sweeps.metropolis`.
+Steps 1 and 2 are in `normal_proposals`, and step 4 is `sweeps_kernel.metropolis`.
 """
 
 import numpy as np

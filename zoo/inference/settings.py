@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from zoo.counts import MAX_DRAWS, limited
 from zoo.errors import InputError
 
-SMALL_STEPS = 0.99
+SMALL_STEPS = 0.99  # the `target_accept` at which NUTS takes them
 
 
 class Usual(int):

@@ -19,7 +19,7 @@ from zoo.inference.settings import Settings
 from zoo.inference.straightening import straightened, whitened
 
 type Options = dict[str, Any]  # nutpie's
-type Run = tuple[Floats, dict[str, Any]]
+type Drawn = tuple[Floats, dict[str, Any]]  # positions and statistics
 
 _USUAL: Options = {"target_accept": 0.9, "adaptation": "low_rank"}
 # Straight coordinates allow long steps, which could diverge in a tail that the pilot did not see.
@@ -67,10 +67,8 @@ class WarmedUp:
         self._density, self._mode = funnel or density, funnel.mode if funnel else mode
         self._has_curves = has_curves
         self._rng, self._report, self._done = rng, report, 0
-        self._options, enough = (
-            _USUAL,
-            _TUNE_FOR_FEW + _TUNE_FOR_EACH_MORE * max(density.size - _FEW, 0),
-        )
+        self._options = _USUAL
+        enough = _TUNE_FOR_FEW + _TUNE_FOR_EACH_MORE * max(density.size - _FEW, 0)
         if has_curves:
             self._options = _NEAR_NORMAL if near_normal else _WITH_CURVES
             self._options = _WITHOUT_FUNNEL if funnel else self._options
@@ -80,7 +78,7 @@ class WarmedUp:
         shorten = settings.may_shorten and settings.thin == 1
         self.settings = replace(settings, tune=min(settings.tune, enough)) if shorten else settings
 
-    def run(self) -> Run:
+    def run(self) -> Drawn:
         """Positions over (chain, draw, element), and each statistic over (chain, draw)."""
         given = {"target_accept": x} if (x := self.settings.target_accept) else {}
         options = self._options
@@ -128,7 +126,9 @@ class WarmedUp:
     def _gradients(self, draws: Floats) -> Floats:
         return np.array([self._density(x)[1] for x in draws])
 
-    def _sample(self, coordinates: Coordinates | None, settings: Settings, options: Options) -> Run:
+    def _sample(
+        self, coordinates: Coordinates | None, settings: Settings, options: Options
+    ) -> Drawn:
         """Chains start apart in every run, so that R-hat keeps its meaning."""
         routine, size, around = self._density.routine, self._density.size, self._mode
         if coordinates:
@@ -147,7 +147,7 @@ class WarmedUp:
         return _undone(coordinates, positions, statistics)
 
 
-def _undone(change: Coordinates | OpenFunnel | None, positions: Floats, statistics: Any) -> Run:
+def _undone(change: Coordinates | OpenFunnel | None, positions: Floats, statistics: Any) -> Drawn:
     if change:
         positions, log_volume = change.positions(positions)
         statistics["logp"] = statistics["logp"] - log_volume

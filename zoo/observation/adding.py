@@ -68,11 +68,8 @@ def add_columns(
 
     With "incomplete" or "incomplete and exact", it refuses rows whose reports are not all in.
     """
-    declared, timeline, grouping = (
-        plain(dynamics.compartments),
-        dynamics.timeline,
-        dynamics.grouping,
-    )
+    declared = plain(dynamics.compartments)
+    timeline, grouping = dynamics.timeline, dynamics.grouping
     whole = timeline.data.summed() if isinstance(timeline.data, Wide) else timeline.data
     columns = observed_columns(whole, observe, declared.flow_names, declared.names, formulas=True)
     groups: dict[str, list[Any]] = {

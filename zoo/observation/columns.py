@@ -44,11 +44,10 @@ def observed_columns(
         people = tuple(x for x in used if x in countable)
         if formulas and people and (weights is None or len(people) < len(used)):
             weights, formula = tuple((x, 1.0) for x in people), Formula(expression, people)
-        require_known(
-            "flow or compartment",
-            [x for x in used if not people and x not in ("N", "t")],
-            countable,
-        )
+        if not people:
+            require_known(
+                "flow or compartment", [x for x in used if x not in ("N", "t")], countable
+            )
         if weights is None:
             raise InputError(f"Column {name!r} counts {text!r}. Give a sum, like 'young + old'.")
         require_known("flow or compartment", dict(weights), countable)
@@ -57,15 +56,8 @@ def observed_columns(
             raise InputError(f"Column {name!r} adds flows to compartments. Count only one kind.")
         if data.frame[name].isna().all():
             raise InputError(f"Column {name!r} is blank in every row. Leave it out with observe=.")
-        columns.append(
-            Column(
-                name,
-                weights,
-                True in kinds,
-                formula=formula,
-                is_share=bool(formula and formula.rises_as(0)),
-            )
-        )
+        is_share = bool(formula and formula.rises_as(0))
+        columns.append(Column(name, weights, True in kinds, formula=formula, is_share=is_share))
     return tuple(columns)
 
 

@@ -25,7 +25,7 @@ type Weights = tuple[tuple[str, float], ...]
 class Formula:
     """`people` are its flows and compartments, and `members` are the levels that its column sees.
 
-    It is worked out `from` the totals of those levels, unless a parameter differs between them.
+    Its `way` is to work from the totals of those levels, unless a parameter differs between them.
     Then it is worked out in each, and a count is added up, while a share is averaged over people.
     """
 

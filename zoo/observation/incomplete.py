@@ -17,7 +17,7 @@ from zoo.building.paths import Paths
 from zoo.observation.known_shares import shifted
 from zoo.observation.noise import Exact
 
-_MOST = 1e15  # counts, as NumPy's generators take them
+_MAX_COUNT = 1e15  # NumPy's generators refuse much more
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ class Incomplete:
 
 
 def _counts(values: Floats) -> Floats:
-    return np.nan_to_num(values).clip(0, _MOST)
+    return np.nan_to_num(values).clip(0, _MAX_COUNT)
 
 
 def as_reported(columns: Sequence[Column], paths: Paths, rng: np.random.Generator) -> Paths:

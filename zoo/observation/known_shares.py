@@ -61,7 +61,8 @@ def learn_shares(
     """None if no row was seen twice, so that nothing can be learnt."""
     first = groups[0]
     if max_delay is None:
-        max_delay = max(round(LONGEST_DAYS / first.period) if first.dated else 120, LONGEST_ROWS)
+        rows = round(LONGEST_DAYS / first.period) if first.dated else LONGEST_DAYS
+        max_delay = max(rows, LONGEST_ROWS)
     triangles = _triangles(groups, column, max_delay)
     history, stale = history_of(triangles)
     steps = np.diff(history, axis=2)

@@ -40,10 +40,11 @@ def observe_each(
     With levels, the series have them as a last axis, and one variable holds all the groups.
     """
     timeline, by_day, observation = dynamics.timeline, by_span, assemble(dynamics, observed)[0]
-    days, grouping = observation.cells(timeline.edges)
+    days, span_bounds = observation.cells(timeline.edges)
     if observation.is_delayed:
-        bounds = data_variable(f"{observed[0].column.name}_days_by_span", grouping + earlier_days)
-        by_day = solve(days) if earlier_days or len(days) > len(grouping) else by_span
+        name = observed[0].column.name
+        bounds = data_variable(f"{name}_days_by_span", span_bounds + earlier_days)
+        by_day = solve(days) if earlier_days or len(days) > len(span_bounds) else by_span
     variables = {}
     for each in observed:
         column, name = each.column, each.column.name
@@ -133,10 +134,8 @@ def _observe_cells(
         tested = [part.noise.scales({}, part.name, timeline.edges) for part in each.parts]
         scale = data_variable(f"{name}_tested", np.column_stack(tested)[seen])
     elif scale.ndim:
-        scale, law = (
-            scale[data_variable(f"{name}_groups", np.nonzero(seen)[1])],
-            ScaleForEach(noise),
-        )
+        scale = scale[data_variable(f"{name}_groups", np.nonzero(seen)[1])]
+        law = ScaleForEach(noise)
     value = data_variable(f"{name}_values", values[seen])
     if variance is not None:
         law, scale = _widened(each.column, scale, variance[seen], value)
