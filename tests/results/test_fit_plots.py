@@ -5,12 +5,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.colors import to_hex
 
 from tests.examples import school_fit
 from tests.release import cases
 from tests.results.test_final_size import daily, given, legend_of
-from zoo import InputError, Outbreak, Scenario
+from zoo import InputError, Outbreak, Scenario, ZooWarning
+from zoo.curves import Given
+from zoo.plots.size_histograms import size_figure
+from zoo.plots.style import Look
 from zoo.plots.units import per_row, time_name
 
 ISOLATION = Scenario("1978-02-06", end="1978-02-09", scale={"beta": 0.2})
@@ -99,6 +103,23 @@ def test_a_final_size_that_is_the_same_when_run_again_is_drawn_once():
     assert seen == "Observed: 512"
     filled = [patch.get_fill() for patch in given(daily([3, 4])).plot_final_size().axes[0].patches]
     assert filled == [True, False]
+
+
+def test_each_bar_that_is_cut_off_has_its_own_share_beside_it():
+    sizes = np.repeat([1, 2, *range(3, 40), 40], [400, 130, *[10] * 37, 100])
+    drawn = xr.DataArray(sizes, attrs={"long_name": "People infected"})
+    (ax,) = size_figure(drawn, None, None, "", np.inf, Look()).axes
+    notes = {x.get_text(): x.xy[0] for x in ax.texts}
+    assert notes == {"cut off: 53% at 1 to 2": 2.5, "cut off: 10% at 40": 39.5}
+
+
+def test_the_plot_of_a_final_size_warns_of_a_series_that_runs_out():
+    data = daily([3, 4, 5])
+    fit = given(
+        data, values={"gamma": 0.2}, priors={"beta": Given(pd.Series(0.5, data.frame.index))}
+    )
+    with pytest.warns(ZooWarning, match="beta ends at 2021-01-03"):
+        fit.plot_final_size(until="2021-01-10")
 
 
 @pytest.mark.parametrize(

@@ -98,19 +98,24 @@ def _cut_off(panel: Axes, headroom: float) -> None:
         panel.set_ylim(0, headroom * tallest)
         return
     panel.set_ylim(0, top)
-    cut = [(patch, x) for patch, x in zip(drawn, heights, strict=True) if x.max() > top]
-    for i, (patch, shares) in enumerate(cut):
-        edges, over = patch.get_data()[1], np.flatnonzero(shares > top)
-        side = 1 if shares.argmax() < 0.6 * len(shares) else -1
+    line = 0
+    for patch, shares in zip(drawn, heights, strict=True):
+        edges = patch.get_data()[1]
         colour = patch.get_facecolor() if patch.get_fill() else patch.get_edgecolor()
-        panel.annotate(
-            f"cut off: reaches {shares.max():.2f}",
-            (edges[over[-1] + 1 if side > 0 else over[0]], (0.94 - 0.08 * i) * top),
-            (6 * side, 0),
-            textcoords="offset points",
-            horizontalalignment="left" if side > 0 else "right",
-            color=colour[:3],
-            fontsize="small",
-            gid="cut off",
-            in_layout=False,
-        )
+        # Each run of neighbouring bars that are cut off has a note, on a line of its own.
+        for first, end in np.flatnonzero(np.diff(shares > top, prepend=0, append=0)).reshape(-1, 2):
+            sizes = dict.fromkeys(f"{x:,.0f}" for x in (edges[first] + 0.5, edges[end] - 0.5))
+            side = 1 if first < 0.6 * len(shares) else -1
+            panel.annotate(
+                f"cut off: {shares[first:end].sum():.0%} at {' to '.join(sizes)}",
+                (edges[end if side > 0 else first], (0.94 - 0.08 * line) * top),
+                (6 * side, 0),
+                textcoords="offset points",
+                horizontalalignment="left" if side > 0 else "right",
+                color=colour[:3],
+                fontsize="small",
+                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85},
+                gid="cut off",
+                in_layout=False,
+            )
+            line += 1
