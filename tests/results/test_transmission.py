@@ -9,6 +9,7 @@ import pytest
 import zoo
 from tests.ages import BY_AGE, CONTACTS, DAYS, SIZES, by_scipy, fit_at
 from zoo import models
+from zoo.results.implied import implied
 from zoo.results.situation import situation_table
 
 COUNTS = pd.DataFrame({"cases": [3, 5, 9, 14, 20, 31, 40, 52]}, DAYS[:8])
@@ -41,6 +42,15 @@ def test_growth_is_per_day_where_rates_are_per_week():
     fit = fit_at(models.ode(weeks, **GIVEN), {"beta": 0.7, "gamma": 0.25})
     weekly = 0.7 * first(fit.states()["S"]) / 1000 - 0.25
     assert first(fit.growth_rate()) == pytest.approx(weekly / 7)
+
+
+def test_a_familys_own_growth_rate_is_the_one_that_is_implied():
+    fit = fit_at(models.ode(TOWN, **GIVEN), {"beta": 0.7, "gamma": 0.25})
+    family = fit._description.family
+    family.step_length = 1
+    family.growth_rate = lambda past, spans: np.full((len(past.states), len(spans)), 0.3)
+    assert first(fit.growth_rate()) == pytest.approx(0.3)
+    assert implied(family, fit._past)["growth_rate_now"] == pytest.approx(0.3)
 
 
 def test_separate_groups_grow_apart():

@@ -18,7 +18,17 @@ from zoo.data.panel import Panel
 from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known, whole_number
 from zoo.plots.grid import MAX_PANELS, Block, View, finish, level_panels
-from zoo.plots.style import COLOURS, DATA, Look, draw_bands, from_zero, label_time, panels, plain
+from zoo.plots.style import (
+    COLOURS,
+    DATA,
+    Look,
+    draw_bands,
+    from_zero,
+    label_time,
+    panels,
+    plain,
+    shade_incomplete,
+)
 from zoo.plots.units import per_row, time_name
 
 _OF_DRAWS = ("chain", "draw", "time")
@@ -157,8 +167,7 @@ def draw_forecast(panel: Axes, one: Series, rows: int | None = None, size: float
     if first is not None and len(counts) > 1 and first <= counts.index[-1]:
         half = (counts.index[-1] - counts.index[-2]) / 2
         start = max([first, *past.index[:1]])
-        shade: dict[str, Any] = {"color": "#FBF0DC", "zorder": 0, "label": "Not all reported yet"}
-        panel.axvspan(start - half, counts.index[-1] + half, **shade)
+        shade_incomplete(panel, start - half, counts.index[-1] + half)
     from_zero(panel)
     # A band's far end would flatten the counts.
     seen = pd.concat([past, later]).fillna(0).to_numpy()

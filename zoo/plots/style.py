@@ -199,6 +199,10 @@ def draw_bands(
         fill(times, bottom, top, color=colour, alpha=alpha, linewidth=thickness, label=band)
 
 
+def shade_incomplete(ax: Axes, start: Any, end: Any) -> None:
+    ax.axvspan(start, end, color="#FBF0DC", zorder=0, label="Not all reported yet")
+
+
 def label_time(ax: Axes, times: Any, name: str = "Time") -> None:
     if not pd.api.types.is_datetime64_any_dtype(times):
         ax.set_xlabel(name)

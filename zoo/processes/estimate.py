@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 #: The prior of the scatter between groups, on the log or the logit scale.
 _SCATTER = "LogNormal(-1, 0.8)"
 _OF_SHARES = ("Beta", "Kumaraswamy", "LogitNormal")
-_MAX_GROUPS = 3  # whose problems of one kind are spelt out
+MAX_SPELT_OUT = 3  # groups whose problems of one kind are given in full
 
 
 class Finding(NamedTuple):
@@ -106,18 +106,24 @@ def by_group(name: str, default: str, start: float, levels: Levels | None) -> Te
 
 
 def by_each_group(family: Estimate, check: Callable[[int], Iterable[Problem]]) -> list[Problem]:
-    """Past the first few groups with problems of a kind, only their labels are given."""
-    if family.levels is None:
-        return list(check(0))
-    by_kind: dict[str, dict[Label, list[Problem]]] = {}
-    for group, label in enumerate(family.levels.cells):
-        for problem in check(group):
-            by_kind.setdefault(problem.kind, {}).setdefault(label, []).append(problem)
+    """`check` takes a group's position."""
+    labels = family.levels.cells if family.levels else [None]
+    return said_by_group({label: check(i) for i, label in enumerate(labels)})
+
+
+def said_by_group(found: Mapping[Label | None, Iterable[Problem]]) -> list[Problem]:
+    """Each problem names its group. Past the first few groups of a kind, only labels are given."""
+    by_kind: dict[str, dict[Label | None, list[Problem]]] = {}
+    for label, problems in found.items():
+        for problem in problems:
+            own = problem if label is None else f"In {spelt(label)}: {problem}"
+            groups = by_kind.setdefault(problem.kind, {})
+            groups.setdefault(label, []).append(Problem(own, problem.kind))
     said = []
     for groups in by_kind.values():
-        for label in list(groups)[:_MAX_GROUPS]:
-            said += [Problem(f"In {spelt(label)}: {x}", x.kind) for x in groups[label]]
-        if others := list(groups)[_MAX_GROUPS:]:
+        for label in list(groups)[:MAX_SPELT_OUT]:
+            said += groups[label]
+        if others := [x for x in list(groups)[MAX_SPELT_OUT:] if x is not None]:
             more = f"{said[-1]} There are problems of this kind in {some_of(others)} too."
             said[-1] = Problem(more, said[-1].kind)
     return said

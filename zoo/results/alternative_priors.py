@@ -27,7 +27,7 @@ from zoo.results.other_priors import log_prior_ratios, with_priors
 from zoo.results.prior_levels import parameters
 from zoo.results.reweighting import (
     AS_FITTED,
-    Quantities,
+    DrawsByName,
     Reweighter,
     estimates,
     interval_text,
@@ -157,10 +157,10 @@ class Original:
 
     described: Description
     draws: Draws
-    quantities: Quantities
+    quantities: DrawsByName
     problems: list[Any]
     wrap: Callable[..., Any]  # from a model and its draws to a fit
-    measure: Callable[[Any], Quantities]  # the same quantities, of another fit
+    measure: Callable[[Any], DrawsByName]  # the same quantities, of another fit
 
 
 def alternative_priors(

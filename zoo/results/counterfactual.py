@@ -19,6 +19,7 @@ from zoo.dynamics.expressions import evaluate
 from zoo.errors import InputError, warn
 from zoo.plots.units import moment_name
 from zoo.results.changes import Changes
+from zoo.results.counting import people_in
 from zoo.results.effects import value_in
 from zoo.results.forecast import room_for, run_changed, warn_of_known_curves
 from zoo.results.parts import total_part
@@ -173,8 +174,7 @@ class Question:
 
 def infected(paths: Paths) -> Floats:
     """How many are infected, over (draw, edge)."""
-    declared = paths.compartments
-    return paths.states[:, :, np.isin(declared.names, declared.roles.infected)].sum(axis=2)
+    return people_in(paths, paths.compartments.roles.infected, slice(None))
 
 
 def _going(paths: Paths) -> Floats:

@@ -113,7 +113,7 @@ class Counting:
             share = paths.carry.get(f"share {self.column.name}", 1)
             return np.maximum(self._passed(paths, self.flows) * share, self.earlier)
         infected = self.family.compartments.roles.infected
-        return _people(paths, infected, 0) + self.recovered_earlier(paths)
+        return people_in(paths, infected, 0) + self.recovered_earlier(paths)
 
     def recovered_earlier(self, paths: Paths) -> Floats:
         """The people behind the earlier cases who are no longer infected at time 0."""
@@ -125,7 +125,7 @@ class Counting:
         if declared.can_persist:
             return people
         immune = set(declared.names) - _leading_to(declared, declared.roles.infected)
-        return np.minimum(people, _people(paths, immune, 0))
+        return np.minimum(people, people_in(paths, immune, 0))
 
     def at_risk(self, paths: Paths) -> Floats:
         """The most who can ever have been infected, which has no limit if some can be twice."""
@@ -133,12 +133,12 @@ class Counting:
         if declared.can_persist or not declared.roles.infected:
             return np.full(len(paths.states), np.inf)
         exposed = _leading_to(declared, declared.roles.infected)
-        return _people(paths, exposed, 0) + Counting(self.family, None).recovered_earlier(paths)
+        return people_in(paths, exposed, 0) + Counting(self.family, None).recovered_earlier(paths)
 
     def left(self, paths: Paths) -> Floats:
         """The people who may yet be counted when a run ends."""
         sources = [flow.source for flow in self.flows if flow.source]
-        return _people(paths, _leading_to(self.family.compartments, sources), -1)
+        return people_in(paths, _leading_to(self.family.compartments, sources), -1)
 
     def _case_flows(self) -> list[Flow]:
         named = [flow for flow in self.family.compartments.flows if flow.name == "cases"]
@@ -148,7 +148,7 @@ class Counting:
         """Those infected at time 0 who are already past these flows."""
         declared = self.family.compartments
         later = (downstream(declared.flows, x.target, declared.roles.susceptible) for x in flows)
-        return _people(paths, set(declared.roles.infected) & set().union(*later), 0)
+        return people_in(paths, set(declared.roles.infected) & set().union(*later), 0)
 
 
 def _leading_to(declared: Compartments, ends: Collection[str]) -> set[str]:
@@ -159,8 +159,9 @@ def _leading_to(declared: Compartments, ends: Collection[str]) -> set[str]:
     return found
 
 
-def _people(paths: Paths, names: Collection[str], edge: int) -> Floats:
-    return paths.states[:, edge, [name in names for name in paths.compartments.names]].sum(axis=1)
+def people_in(paths: Paths, names: Collection[str], edge: int | slice = 0) -> Floats:
+    """How many are in these compartments, over draws and over the edges of a slice."""
+    return paths.states[:, edge, [name in names for name in paths.compartments.names]].sum(axis=-1)
 
 
 def _total(paths: Paths, flows: list[Flow]) -> Floats:

@@ -7,8 +7,8 @@ import xarray as xr
 
 from zoo.building.draws import Draws
 from zoo.errors import warn
+from zoo.results.arviz_groups import predictions
 from zoo.results.description import Description
-from zoo.results.groups import predictions
 from zoo.results.pointwise import pointwise_terms
 
 PREDICTIONS, POINTWISE = "posterior_predictive", "log_likelihood"

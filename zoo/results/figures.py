@@ -21,7 +21,17 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError
 from zoo.plots.grid import Block, block, finish, level_panels, panel_count
-from zoo.plots.style import COLOURS, DATA, Look, draw_bands, from_zero, label_time, panels, plain
+from zoo.plots.style import (
+    COLOURS,
+    DATA,
+    Look,
+    draw_bands,
+    from_zero,
+    label_time,
+    panels,
+    plain,
+    shade_incomplete,
+)
 from zoo.plots.units import time_name
 from zoo.results.changes import Changes
 from zoo.results.later_rows import later_tested
@@ -29,7 +39,7 @@ from zoo.results.parts import grouping_of
 from zoo.results.shown_columns import column_blocks, fitted_by_name
 
 _IN_FORCE = "Scenario in force"
-_INCOMPLETE, _SHADED = "Not all reported yet", 0.05
+_SHADED = 0.05  # the share of a row that must still be to come
 _HELD_BACK = "Held back from the fit"
 
 
@@ -155,7 +165,7 @@ def _draw_incomplete(panel: Axes, timeline: Timeline, columns: Sequence[Column])
     if count := max((x[-1] + 1 for x in each if len(x)), default=0):
         first, last = timeline.labels(timeline.edges[[-count - 1, -1]])
         step = (last - first) / count / 2
-        panel.axvspan(first + step, last + step, color="#FBF0DC", zorder=0, label=_INCOMPLETE)
+        shade_incomplete(panel, first + step, last + step)
     return int(count)
 
 

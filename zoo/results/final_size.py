@@ -13,7 +13,7 @@ from zoo.data.dates import Moment
 from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, warn
 from zoo.results.changes import Changes
-from zoo.results.counting import Counting
+from zoo.results.counting import Counting, people_in
 from zoo.results.forecast import forecast_paths, is_among
 from zoo.results.implied import varies
 
@@ -222,8 +222,7 @@ def _unfinished(counting: Counting, paths: Paths, stop: float, changes: Changes 
         return np.ones(len(paths.states), bool)
     may_change = varies(family) or (changes and changes.changes_rates)
     few = _LONG_OVER if stop < np.inf and may_change else _OVER
-    is_infected = np.isin(declared.names, declared.roles.infected)
-    before, now = paths.states[:, -2:, is_infected].sum(axis=2).T
+    before, now = people_in(paths, declared.roles.infected, slice(-2, None)).T
     spreading = ((now > few) | (now > before)) & (counting.left(paths) > _LONG_OVER)
     for name in (x.name for x in (column, *counting.also) if x):
         spreading |= paths.expected[name][:, -1] > _OVER

@@ -11,7 +11,7 @@ from zoo.building.family import Family
 from zoo.dynamics.expanded import levels_of
 from zoo.dynamics.strata import plain
 from zoo.errors import require_known
-from zoo.results.groups import split_chains
+from zoo.results.arviz_groups import split_chains
 from zoo.results.growth import growth_per_day
 from zoo.results.outbreaks import joined, merged, stacked, tabled
 from zoo.results.situation import situation_table

@@ -21,6 +21,7 @@ from zoo.data.levels import Levels
 from zoo.errors import InputError, require_known, warn
 from zoo.problem import Problem
 from zoo.results import storage
+from zoo.results.arviz_groups import add_data
 from zoo.results.checks.review import Fitted, review
 from zoo.results.conventions import complete, drop_our_groups, without_blanks
 from zoo.results.deferred import POINTWISE, PREDICTIONS, Deferred
@@ -31,17 +32,16 @@ from zoo.results.fit_cases import FitCases
 from zoo.results.fit_futures import FitFutures
 from zoo.results.fit_nowcast import FitNowcast
 from zoo.results.fit_plots import FitPlots
+from zoo.results.fit_sensitivity import FitSensitivity
 from zoo.results.fit_sizes import FitSizes
 from zoo.results.fit_transmission import FitTransmission
 from zoo.results.forecast import require_solved
 from zoo.results.goodness import FittedColumn, fitted_columns, goodness_table
-from zoo.results.groups import add_data
 from zoo.results.implied import add_implied, drop_implied, implied, implied_words
 from zoo.results.labelling import by_chain
 from zoo.results.loading import restore
 from zoo.results.outbreaks import joined, tabled
 from zoo.results.sameness import saved_model
-from zoo.results.sensitivity import FitSensitivity
 from zoo.results.storage import Signature
 from zoo.results.studies import add_derived
 from zoo.results.summary import note_level_dims, summarise

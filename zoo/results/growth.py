@@ -8,7 +8,7 @@ from zoo.building.paths import Paths
 from zoo.data.units import DAYS
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expanded import Expanded
-from zoo.results.implied import fastest_growth
+from zoo.results.implied import fastest_growth, in_steps
 from zoo.solvers.next_generation import growth_rate
 
 
@@ -17,9 +17,8 @@ def growth_per_day(family: Family, past: Paths, spans: Integers) -> Floats:
     rates = family.growth_rate(past, spans)
     if rates is None:
         with np.errstate(all="ignore"):
-            rates = np.stack([_at(family.compartments, past, span) for span in spans], axis=1)
-            if step := family.step_length:
-                rates = np.log1p(rates * step) / step
+            each = [_at(family.compartments, past, span) for span in spans]
+            rates = in_steps(family, np.stack(each, axis=1))
     return rates / DAYS[family.timeline.data.unit or "day"]
 
 

@@ -91,14 +91,14 @@ def implied_where_defined(family: Family, past: Paths) -> dict[str, Floats]:
         return _implied_with_levels(family, declared, past)
     with np.errstate(all="ignore"):
         values = values_at(family, past)
-        # Stages keep the mean times, which are said under the old names.
+        # Stages leave the mean times as they are, so those are given for whole compartments.
         whole = values | {
             x: sum(values[y] for y in parts_of(declared)[x][0])
             for x in plain(declared).names
             if x not in values
         }
         found = periods(plain(declared), whole) | _immune_periods(plain(declared), whole)
-        return found | _speeds(family, past, fastest_growth(declared, values))
+        return found | _speeds(family, past, in_steps(family, fastest_growth(declared, values)))
 
 
 def fastest_growth(declared: Compartments, values: Values) -> Floats:
@@ -108,9 +108,13 @@ def fastest_growth(declared: Compartments, values: Values) -> Floats:
     return np.linalg.eigvals(change).real.max(axis=1)
 
 
+def in_steps(family: Family, rate: Floats) -> Floats:
+    """The declaration's growth rate, slowed as it is where the family moves in whole steps."""
+    step = family.step_length
+    return np.log1p(rate * step) / step if step else rate
+
+
 def _speeds(family: Family, past: Paths, rate: Floats, now: bool = False) -> dict[str, Floats]:
-    if step := family.step_length:
-        rate = np.log1p(rate * step) / step
     when = "_now" * (now or varies(family))
     found = {"Rt_now": family.reproduction(past, _LAST)[:, 0]} if when else {}
     found[f"growth_rate{when}"] = rate
@@ -142,7 +146,8 @@ def _implied_with_levels(family: Family, declared: Expanded, past: Paths) -> dic
     values = {x: np.column_stack([np.broadcast_to(y[x], len(pieces)) for y in own]) for x in own[0]}
     values = declared.parameters_by_name(pieces[:, int(varies(family))]) | values
     with np.errstate(all="ignore"):
-        return found | _speeds(family, ends, growth_rate(declared.stratified, values))
+        rate = in_steps(family, growth_rate(declared.stratified, values))
+        return found | _speeds(family, ends, rate)
 
 
 def _immune_periods(declared: Compartments, values: Values) -> dict[str, Floats]:

@@ -1,4 +1,4 @@
-"""Results as users get them: under their old names, with a dimension for any levels or groups."""
+"""Results as users get them: `I` with a dimension for its levels, and not `I[0-4]` and so on."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -17,6 +17,7 @@ from zoo.inference.modes import ValuesOnly, candidates, local_maxima, principal_
 from zoo.inference.sweeps import BlockDensity
 from zoo.observation.blanks import without_blanks
 from zoo.results.level_values import levels_in
+from zoo.results.summary import r0_first
 
 _OPTIMISATIONS = 24
 # Differences span this many standard errors: few enough for the curvature at the maximum itself.
@@ -82,9 +83,7 @@ def maximum_likelihood(model: pm.Model) -> pd.DataFrame:
             "lies on a bound, or other values fit as well, so there is no standard error. Fix the "
             "value with priors=, or use zoo.fit."
         )
-    table = table.rename_axis("parameter").sort_index(
-        key=lambda x: ~x.str.match(r"R0($|\[)"), kind="stable"
-    )
+    table = r0_first(table)
     table.attrs["log_likelihood"] = float(logp)
     return table
 

@@ -26,7 +26,7 @@ from zoo.results.description import Description
 from zoo.results.prior_levels import log_priors, parameters, top_level
 from zoo.results.reweighting import (
     AS_FITTED,
-    Quantities,
+    DrawsByName,
     Reweighter,
     estimates,
     interval_text,
@@ -173,7 +173,7 @@ def chosen_variables(described: Description, names: Sequence[str] | None) -> lis
 def power_scaling(
     described: Description,
     draws: Draws,
-    quantities: Quantities,
+    quantities: DrawsByName,
     variables: Sequence[Any],
     likelihood: Likelihood,
     power: float,
@@ -213,7 +213,7 @@ def power_scaling(
     return PowerScaling(table, by_prior, scaled, tuple(filter(None, notes)))
 
 
-def _sensitivity(quantities: Quantities, log_density: Floats | None) -> list[float]:
+def _sensitivity(quantities: DrawsByName, log_density: Floats | None) -> list[float]:
     from arviz_stats.base import array_stats  # a fit that never asks should not wait for ArviZ
 
     if log_density is None or _is_flat(log_density):
@@ -244,7 +244,7 @@ def _diagnosis(prior: float, likelihood: float) -> str:
 
 
 def _scaled(
-    quantities: Quantities, reweight: Reweighter, factors: dict[str, Floats | None], power: float
+    quantities: DrawsByName, reweight: Reweighter, factors: dict[str, Floats | None], power: float
 ) -> tuple[pd.DataFrame, list[str]]:
     """The estimates with each factor raised to `power` and to its reciprocal."""
     doubts = []

@@ -11,8 +11,8 @@ from scipy import special, stats
 from zoo.arrays import Floats
 from zoo.inference.mixing import diagnostics
 
-#: By name, each over (chain, draw).
-type Quantities = Mapping[str, Floats]
+#: Each is over (chain, draw).
+type DrawsByName = Mapping[str, Floats]
 
 COLUMNS = ["mean", "sd", "q5", "q50", "q95"]
 AS_FITTED = "as fitted"
@@ -39,7 +39,7 @@ class Weights:
 class Reweighter:
     """Weights for one fit's draws, judged by what they do to its `parameters` and `quantities`."""
 
-    def __init__(self, quantities: Quantities, parameters: Mapping[str, Floats]) -> None:
+    def __init__(self, quantities: DrawsByName, parameters: Mapping[str, Floats]) -> None:
         self._ess = least_ess(quantities)
         count = next(iter(quantities.values())).size
         columns = [x.reshape(count, -1) for x in (*quantities.values(), *parameters.values())]
@@ -83,13 +83,13 @@ def _smoothed(log_ratios: Floats, efficiency: float) -> tuple[Floats, float]:
     return np.exp(log_weights), float(k) if np.isfinite(k) else math.inf
 
 
-def least_ess(quantities: Quantities) -> float:
+def least_ess(quantities: DrawsByName) -> float:
     """The bulk effective sample size of the quantity that mixed worst."""
     found = [ess for x in quantities.values() if np.isfinite(ess := diagnostics(x)[0])]
     return float(min([next(iter(quantities.values())).size, *found]))
 
 
-def estimates(quantities: Quantities, weights: Floats | None = None) -> pd.DataFrame:
+def estimates(quantities: DrawsByName, weights: Floats | None = None) -> pd.DataFrame:
     """A row for each quantity, with `COLUMNS`."""
     rows = {}
     for name, by_chain in quantities.items():

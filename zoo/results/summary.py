@@ -48,7 +48,11 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
         with np.errstate(invalid="ignore", over="ignore"):
             spread = (draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.05, 0.5, 0.95]))
             rows[name] = (*spread, *diagnostics(draws), float(batch_means(draws)))
-    table = pd.DataFrame.from_dict(rows, "index", float, COLUMNS).rename_axis("parameter")
-    return table.sort_index(
+    return r0_first(pd.DataFrame.from_dict(rows, "index", float, COLUMNS))
+
+
+def r0_first(table: pd.DataFrame) -> pd.DataFrame:
+    """A table by parameter, with R0 at the top."""
+    return table.rename_axis("parameter").sort_index(
         key=lambda names: ~names.astype(str).str.match(r"R0($|\[)"), kind="stable"
     )

@@ -15,6 +15,7 @@ from zoo.building.paths import Paths
 from zoo.dynamics.reproduction import has_reproduction_number
 from zoo.errors import InputError
 from zoo.problem import Problem
+from zoo.results.counting import people_in
 
 _MANY_WITH_CURVE = 0.1  # transmission that wanders makes up for more
 # With fewer infected at time 0, an outbreak may well have begun just then.
@@ -39,10 +40,6 @@ def earlier_case_problems(family: Family, past: Paths, alone: bool = True) -> li
     return [Problem(found, "data")] if found else []
 
 
-def _people(paths: Paths, names: list[str] | tuple[str, ...], edge: int = 0) -> np.ndarray:
-    return paths.states[:, edge, [x in names for x in paths.compartments.names]].sum(axis=1)
-
-
 def _of_known_cases(family: Family, past: Paths, many: float) -> str | None:
     declared, timeline, data = family.compartments, family.timeline, family.timeline.data
     if not (earlier := before_first_row(data)):
@@ -52,9 +49,9 @@ def _of_known_cases(family: Family, past: Paths, many: float) -> str | None:
     share = weight * np.maximum(past.carry.get("share cases", 1.0), 1e-12)
     people, first = earlier / share, int(timeline.rows[0])
     count, after = float(np.median(people)), beyond(declared, flows)
-    none_immune = np.median(_people(past, immune)) < 0.5
+    none_immune = np.median(people_in(past, immune)) < 0.5
     # If the sizes match to within a person, they were taken from the earlier cases.
-    as_counted = np.median(np.abs(_people(past, after) - people)) < 1.5
+    as_counted = np.median(np.abs(people_in(past, after) - people)) < 1.5
 
     cases = f"{data.earlier_cases:,.0f} cases came before the first row"
     if abs(count - earlier) > 0.01 * earlier:
@@ -87,14 +84,14 @@ def _of_known_cases(family: Family, past: Paths, many: float) -> str | None:
             f"{cases}, but in this model not every infection becomes a case, and the others start "
             f"as susceptible. That lowers R0. Add them. {remedy}"
         )
-    spared = data.population - _people(past, declared.roles.susceptible, first)
+    spared = data.population - people_in(past, declared.roles.susceptible, first)
     short = float(np.median(people - spared))
     if short > many and (none_immune or not declared.can_persist):
         return (
             f"{cases}, but the model has only {np.median(spared):,.0f} people who are not "
             f"susceptible by then. That lowers R0. {_why_short(family, past, share)} {remedy}"
         )
-    made = _people(past, after, first) - _people(past, immune)
+    made = people_in(past, after, first) - people_in(past, immune)
     if first and np.median(made - people) > many:
         return (
             f"{cases}, but from time_zero the model makes {np.median(made):,.0f} by then. That "
@@ -114,7 +111,7 @@ def _why_short(family: Family, past: Paths, share: np.ndarray) -> str:
 def _of_unknown_cases(family: Family, past: Paths, many: float) -> str | None:
     """Those infected at time 0 caught it from others, who caught it from others in turn."""
     declared, data = family.compartments, family.timeline.data
-    infected, immune = _people(past, declared.roles.infected), immune_compartments(declared)
+    infected, immune = people_in(past, declared.roles.infected), immune_compartments(declared)
     if np.median(infected) < _UNDER_WAY or not has_reproduction_number(declared):
         return None
     if family.observed.dropna(how="all").head(3).sum().max() < 3:  # the rows show its very start
@@ -124,7 +121,7 @@ def _of_unknown_cases(family: Family, past: Paths, many: float) -> str | None:
     except InputError:  # nobody recovers, so the infected are all that there have been
         return None
     recovered = np.median(infected) * -np.expm1(-_GENERATIONS_BACK * growth) / growth
-    spared = np.median(data.population - _people(past, declared.roles.susceptible) - infected)
+    spared = np.median(data.population - people_in(past, declared.roles.susceptible) - infected)
     varies = family.schedule is not None and family.schedule.varies
     if growth < _FALLING and spared < 0.5 and not (varies or data.earlier_cases):
         recovered = max(recovered, _TAIL * np.median(infected))

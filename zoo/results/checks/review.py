@@ -15,17 +15,18 @@ from zoo.dynamics.expanded import Expanded
 from zoo.errors import InputError
 from zoo.inference.convergence import sampling_problems
 from zoo.problem import Problem, as_problem
+from zoo.processes.estimate import MAX_SPELT_OUT
+from zoo.results.arviz_groups import for_outbreak
 from zoo.results.checks import assumptions
+from zoo.results.checks.beyond_priors import better_fit_problems
 from zoo.results.checks.earlier_cases import earlier_case_problems
-from zoo.results.checks.groups import MAX_GROUPS, column_problems, group_problems
-from zoo.results.checks.held_back import held_back
+from zoo.results.checks.groups import column_problems, group_problems
 from zoo.results.checks.lulls import lull_problems
 from zoo.results.checks.priors import Scored, is_in_conflict, prior_problems, scored, setting
 from zoo.results.checks.slips import slip_problems
 from zoo.results.checks.unheeded import unheeded_problems
 from zoo.results.deferred import POINTWISE, PREDICTIONS, Deferred
 from zoo.results.description import qualified
-from zoo.results.groups import for_outbreak
 from zoo.results.implied import for_everybody
 from zoo.results.parts import total_part
 from zoo.results.size_checks import size_problems
@@ -79,7 +80,7 @@ def review(
     )
     if doubtful and not any(map(is_in_conflict, parameters)):
         with contextlib.suppress(InputError):  # a check never stops a fit
-            found += held_back(described, draws, parameters, rng)
+            found += better_fit_problems(described, draws, parameters, rng)
     return sorted(found, key=lambda problem: _ORDER.index(problem.kind))
 
 
@@ -103,7 +104,7 @@ def _against_data(outbreak: Fitted, rng: np.random.Generator, progress: bool) ->
         if not has_levels:
             found += earlier_case_problems(family, past)
             found += size_problems(family, past, rng)
-        found += assumptions.wild_forecast_problems(family, past, rng)[:MAX_GROUPS]
+        found += assumptions.wild_forecast_problems(family, past, rng)[:MAX_SPELT_OUT]
     return found
 
 

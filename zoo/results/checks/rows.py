@@ -60,7 +60,7 @@ def row_problems(
         # Measurements may be far noisier beside a small mean than counts are.
         odd = [x for x in odd if fitted.tail_probability[kept][x.rows].min() < 0.01]
     is_revised = column.incomplete is not None or column.name in unheeded_rows(family)
-    if is_revised and column.incomplete is None:  # which has been said already
+    if is_revised and column.incomplete is None:  # `unheeded_problems` has said so already
         odd = [x for x in odd if x.kind != "late"]
     # Only the model knows how far the share of an incomplete row may vary.
     odd = [

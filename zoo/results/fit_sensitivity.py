@@ -1,4 +1,4 @@
-"""How much of an estimate is its prior."""
+"""The method of a `Fit` that says how much of an estimate is its prior."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ _LOOSER = 8.0  # how many times wider each prior is made for the search
 _GAIN, _OUTSIDE = 5.0, 3.0  # in log-likelihood, and in the prior's sds
 
 
-def held_back(
+def better_fit_problems(
     described: Description, draws: Draws, parameters: list[Scored], rng: np.random.Generator
 ) -> list[Problem]:
     """Search by the cross-entropy method, which needs no gradient and so no compiling."""
