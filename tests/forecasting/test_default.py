@@ -202,3 +202,12 @@ def test_a_history_with_nothing_before_the_origin_and_a_long_horizon_are_problem
 def test_what_it_cannot_forecast_is_refused(data, horizon, words):
     with pytest.raises(InputError, match=words):
         forecast(data, horizon)
+
+
+def test_members_share_a_problem_only_if_it_is_of_the_same_place_and_row():
+    def odd(place, day, expected):
+        return f"Row 2024-01-{day} of cases in {place!r} is low: 3 against about {expected}. Look."
+
+    usual, flexible = [odd("06", 13, "1,250"), odd("12", 13, 80)], [odd("06", 13, 990)]
+    found = default._merged({"usual": usual, "flexible": [*flexible, odd("12", 20, 80)]})
+    assert found == [f"all: {usual[0]}", f"usual: {usual[1]}", f"flexible: {odd('12', 20, 80)}"]

@@ -1,6 +1,7 @@
 """`zoo.forecast`: which models are fitted, and how they are pooled."""
 
 import functools
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -37,6 +38,7 @@ _NO_PEAK = {"last_growth": "Normal(0.35, 0.04)", "trend": "Normal(0.5, 0.04)"} |
     ("rise", "height", "burden", "trend_at_peak", "slowing_at_peak"), 0
 )
 _TRIED_DAYS, _TRIED_ROWS = 28, 4
+_EXPECTED_COUNT = re.compile(r"against about [\d,.e+-]+")
 
 
 def forecast(
@@ -115,9 +117,8 @@ def forecast(
             report(f"Fitting the member {name!r}", done)
             try:
                 with gathering(sentences := list[str]()):
-                    made[name] = fit(build(**options), seed=seeds[done], **_SAMPLING).forecast(
-                        horizon
-                    )
+                    fitted = fit(build(**options), seed=seeds[done], **_SAMPLING)
+                    made[name] = fitted.forecast(horizon)
                 said[name] = sentences
             except InputError:  # the data or an option is at fault, and not this member
                 raise
@@ -165,12 +166,11 @@ def _horizon_problems(rows: Outbreak, horizon: int | str) -> list[str]:
 
 
 def _merged(said: dict[str, list[str]]) -> list[str]:
-    """Each with the members that have it. One that differs only in its numbers is said once."""
+    """Each once, after the members that have it. Only the count that they expected may differ."""
     found: dict[str, tuple[str, list[str]]] = {}
     for name, sentences in said.items():
-        for sentence in sentences:
-            words = "".join(x for x in sentence if x.isalpha())
-            found.setdefault(words, (sentence, []))[1].append(name)
+        for sentence in dict.fromkeys(sentences):
+            found.setdefault(_EXPECTED_COUNT.sub("", sentence), (sentence, []))[1].append(name)
     return [
         f"{'all' if names == list(said) else ', '.join(names)}: {sentence}"
         for sentence, names in found.values()
