@@ -21,13 +21,15 @@ def pairs(tmp_path):
     return ["fit", "delay", str(path), "--set", "first=<b>ill", "--set", "second=died"]
 
 
-def test_a_delay_from_pairs_goes_on_to_a_fatality(pairs, tmp_path, capsys):
+def test_a_delay_from_pairs_goes_on_to_a_fatality(pairs, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     first, second = tmp_path / "delay", tmp_path / "severity"
     assert main([*pairs, "--seed", "1", "--out", str(first)]) == 0
     mean = zoo.load(first / "fit.nc").summary().loc["mean", "q50"]
     assert capsys.readouterr().out.startswith(f"Mean delay: {mean:.3g} days (90% interval")
     page = (first / "report.html").read_text()
     assert "<b>" not in page and "No known_on was given" in page
+    assert str(tmp_path) not in page
     exec(html.unescape(re.search(r"<pre>(.*)</pre>", page, re.DOTALL)[1]), names := {})
     assert names["fit"].summary().loc["mean", "q50"] == mean
 

@@ -24,7 +24,7 @@ from tests.ages import (
     town,
 )
 from zoo import curves
-from zoo.cli import data_options, fit_job, model_options
+from zoo.cli import data_options, fit_steps, model_options
 from zoo.cli.curve_text import model_value
 from zoo.cli.main import main
 from zoo.cli.pages import script_opening
@@ -69,7 +69,7 @@ def fitted(monkeypatch, values, *words):
         result.idata["sample_stats"] = xr.DataTree(xr.Dataset(attrs={CPU_SECONDS: 1.0}))
         return result
 
-    monkeypatch.setattr(fit_job, "fit", known)
+    monkeypatch.setattr(fit_steps, "fit", known)
     assert main(["fit", "ode", *words, "--seed=1", "--horizon=5"]) == 0
 
 

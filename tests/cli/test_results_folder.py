@@ -70,7 +70,7 @@ def test_stopping_at_every_step_leaves_one_whole_run(how, links, tmp_path):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    for name in ("fit_job.fit", "compare_job.fit", "compare_job.compare"):
+    for name in ("fit_steps.fit", "compare_job.compare"):
         monkeypatch.setattr(f"zoo.cli.{name}", pytest.fail)
     for name in ("backtest_job.past_forecasts", "calibrate_job.calibrate"):
         monkeypatch.setattr(f"zoo.cli.{name}", pytest.fail)

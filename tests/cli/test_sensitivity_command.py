@@ -52,6 +52,7 @@ def test_tables_plots_and_a_report(saved, tmp_path, capsys):
         (["--alternative", "a: gamma=0.1", "--alternative", "a: gamma=0.2"], "Rename one"),
         (["--alternative", "a:"], "a map of priors"),
         (["--draws", "10"], "leave out --draws"),
+        (["--step-option", "sweeps=1"], "leave out --step-option."),
         (["--quantity", "r0"], "did you mean 'R0'"),
     ],
 )

@@ -75,7 +75,7 @@ def test_scenarios_are_split_into_keywords():
 )
 def test_bad_input_is_refused_before_sampling(words, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("zoo.cli.what_if_job.fit", None)
+    monkeypatch.setattr("zoo.cli.fit_steps.fit", None)
     assert main(["what-if", *words]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())

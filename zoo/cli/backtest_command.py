@@ -10,12 +10,9 @@ Each fit is saved under the output folder, so the same command goes on from wher
 import argparse
 
 from zoo.cli import data_options, model_options
-from zoo.cli.options import count_or_rows, output_folder
-from zoo.cli.sampling_options import (
-    add_batch_arguments,
-    sampling_keywords,
-    seed_of,
-)
+from zoo.cli.options import add_past_fits, count_or_rows, output_folder
+from zoo.cli.sampling_options import add_batch_arguments, sampling_keywords, seed_of
+from zoo.cli.study_data import require_no_study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,13 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model_options.add_model_arguments(parser)
     group = parser.add_argument_group("origins, sampling and output")
     add = group.add_argument
-    add(
-        "--origins",
-        default="5",
-        metavar="N|DATES",
-        help="how many fits, spread evenly, or the last row of each (with revisions, any day), "
-        "separated by commas; a single number needs a comma after it (default: 5)",
-    )
+    add_past_fits(add, "--origins")
     add("--horizon", default="4", help="rows to forecast, or 28d or 4w (default: 4)")
     add_batch_arguments(group, "backtest")
 
@@ -44,6 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     names = list(dict.fromkeys(name.strip() for name in arguments.model.split(",")))
     for name in names:
         model_options.require_model(name)
+        require_no_study(name)
     loaded = data_options.load_data(arguments)
     calls = [model_options.model_call(name, arguments, loaded.data) for name in names]
     options = {

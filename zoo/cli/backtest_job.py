@@ -1,17 +1,16 @@
 """What `zoo backtest` does once its arguments are read."""
 
-import sys
 from typing import Any
 
-import matplotlib.pyplot as plt
 import pandas as pd
 
 from zoo import scores
 from zoo.building.columns import require_counts
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings
+from zoo.cli.messages import kept_warnings, say, say_warnings
 from zoo.cli.model_options import ModelCall
-from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.pages import script_opening, write_plot, write_report
+from zoo.cli.python_text import as_keywords
 from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.cli.saved_fits import SavedFits
 from zoo.errors import InputError
@@ -19,7 +18,6 @@ from zoo.evaluation.backtests.backtesting import PastForecasts, past_forecasts, 
 from zoo.evaluation.backtests.days import Data, origin_days
 from zoo.evaluation.backtests.refits import fit_name
 from zoo.evaluation.ensembles.past_pools import equal_pool
-from zoo.files import write_csv, write_whole
 from zoo.plots.past_forecasts import plot_backtest
 from zoo.problem import listed
 
@@ -35,8 +33,7 @@ def run_backtest(
     folder: ResultsFolder,
 ) -> None:
     data, is_pool = require_counts(loaded.data), len(calls) > 1
-    for note in loaded.notes:
-        print(note, file=sys.stderr)
+    say(*loaded.notes)
     days = list(map(fit_name, origin_days(data, options["origins"], options["horizon"])))
     prefixes = {x.factory: f"{x.factory}-" * is_pool for x in calls}
     fits = SavedFits([prefix + day for prefix in prefixes.values() for day in days])
@@ -59,14 +56,13 @@ def run_backtest(
             if is_pool:
                 table = tables[_POOL] = score_table(equal_pool(past))
         cautions += dict.fromkeys(said)
-        for caution in cautions:
-            print(f"Warning: {caution}", file=sys.stderr)
+        say_warnings(cautions)
         by_model = _compared(tables, run) if is_pool else None
         _write(table, by_model, loaded, calls, options, cautions, run)
     shown = scores.summary(table) if by_model is None else by_model
     verdicts = _verdicts(table, is_pool)
     print(shown.to_string(float_format="{:.4g}".format), "", *verdicts, sep="\n")
-    print(f"Wrote {folder.path / 'report.html'}, with the tables, the plot and the fits beside it.")
+    folder.announce("the tables, the plot and the fits")
 
 
 def _forecasts(
@@ -84,7 +80,7 @@ def _sampling(options: dict[str, Any]) -> dict[str, Any]:
 def _compared(tables: dict[str, pd.DataFrame], run: Run) -> pd.DataFrame:
     """Write every model's scores, and average those from the origins that all of them have."""
     together = pd.concat(tables, names=["model"]).droplevel(1)
-    write_csv(together, run.path("models.csv"))
+    run.write("models.csv", together)
     shared = set.intersection(*(set(x["origin"]) for x in tables.values()))
     if not shared:
         raise InputError(
@@ -106,13 +102,14 @@ def _write(
 ) -> None:
     names = listed(x.factory for x in calls)
     by_horizon, verdicts = scores.summary(table), _verdicts(table, by_model is not None)
-    write_csv(table.set_index("origin"), run.path("scores.csv"))
-    write_csv(by_horizon, run.path("summary.csv"))
-    plt.switch_backend("agg")
-    plot = png(plot_backtest(table, require_counts(loaded.data)))
+    run.write("scores.csv", table.set_index("origin"))
+    run.write("summary.csv", by_horizon)
+    plot = write_plot(run, "backtest", plot_backtest(table, require_counts(loaded.data)))
     problems = table.groupby("origin")["problems"].first()
-    page = render_page(
+    write_report(
+        run,
         "backtest.html",
+        _code(loaded, calls, options),
         model=names if by_model is None else f"the ensemble of {names}",
         by_model=by_model,
         loaded=loaded,
@@ -124,10 +121,7 @@ def _write(
         by_group=scores.summary(table, ["column", "group"]) if "group" in table else None,
         problems={origin: text.splitlines() for origin, text in problems.items() if text},
         plot=plot,
-        code=_code(loaded, calls, options),
     )
-    for name, content in (("backtest.png", plot), ("report.html", page.encode())):
-        write_whole(run.path(name), content)
 
 
 def _verdicts(table: pd.DataFrame, is_pool: bool) -> list[str]:

@@ -1,19 +1,16 @@
 """What `zoo calibrate` does once its arguments are read."""
 
-import sys
 from typing import Any
 
-import matplotlib.pyplot as plt
-
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings
+from zoo.cli.messages import kept_warnings, say, say_warnings
 from zoo.cli.model_options import ModelCall
-from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.pages import script_opening, write_plot, write_report
+from zoo.cli.python_text import as_keywords
 from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.evaluation.calibration.calibrating import calibrate
 from zoo.evaluation.calibration.outcome import Calibration
 from zoo.evaluation.calibration.uniformity import LEVEL
-from zoo.files import write_csv, write_whole
 
 _JOURNAL = "replicates.jsonl"
 _FILES = ("summary.csv", "ranks.csv", "runs.csv", "ecdf.png", "coverage.png", "report.html")
@@ -26,17 +23,15 @@ def run_calibration(
     workers: int | None,
     folder: ResultsFolder,
 ) -> None:
-    for note in loaded.notes:
-        print(note, file=sys.stderr)
+    say(*loaded.notes)
     with folder.writing("calibrate", [*_FILES, _JOURNAL]) as run:
         run.resume(_JOURNAL)
         with kept_warnings() as cautions:
             found = calibrate(call.build, loaded.data, workers=workers, out=run.staging, **options)
-        for caution in cautions:
-            print(f"Warning: {caution}", file=sys.stderr)
+        say_warnings(cautions)
         _write(found, loaded, call, options, cautions, run)
     print(found.summary().to_string(float_format="{:.3g}".format), "", found.verdict, sep="\n")
-    print(f"Wrote {folder.path / 'report.html'}, with the tables and the plots beside it.")
+    folder.announce("the tables and the plots")
 
 
 def _write(
@@ -49,11 +44,11 @@ def _write(
 ) -> None:
     summary = found.summary()
     for name, table in (("summary", summary), ("ranks", found.ranks), ("runs", found.runs)):
-        write_csv(table, run.path(f"{name}.csv"))
-    plt.switch_backend("agg")
-    plots = {"ecdf": png(found.plot_ecdf()), "coverage": png(found.plot_coverage())}
-    page = render_page(
+        run.write(f"{name}.csv", table)
+    write_report(
+        run,
         "calibrate.html",
+        _code(loaded, call, options),
         model=call.factory,
         loaded=loaded,
         found=found,
@@ -61,12 +56,9 @@ def _write(
         summary=summary,
         cautions=cautions,
         missing=found.runs[found.runs["status"] != "ranked"],
-        plots=plots,
-        code=_code(loaded, call, options),
+        ecdf=write_plot(run, "ecdf", found.plot_ecdf()),
+        coverage=write_plot(run, "coverage", found.plot_coverage()),
     )
-    files = {f"{name}.png": image for name, image in plots.items()} | {"report.html": page.encode()}
-    for name, content in files.items():
-        write_whole(run.path(name), content)
 
 
 def _code(loaded: LoadedData, call: ModelCall, options: dict[str, Any]) -> str:

@@ -1,14 +1,14 @@
 """What `zoo compare` does when no model is named."""
 
-import sys
 from time import monotonic
 from typing import Any
 
 from zoo.cli.compare_report import FILES, Comparison
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings
+from zoo.cli.messages import kept_warnings, say, say_warnings
 from zoo.cli.model_options import ModelCall, as_code
-from zoo.cli.pages import as_keywords, script_opening
+from zoo.cli.pages import script_opening
+from zoo.cli.python_text import as_keywords
 from zoo.cli.quantity_options import check_quantities
 from zoo.cli.results_folder import ResultsFolder
 from zoo.cli.saved_fits import SavedFits
@@ -17,7 +17,6 @@ from zoo.errors import InputError, require_known
 from zoo.evaluation.comparison.agreement import agreed
 from zoo.evaluation.comparison.all_models import MINUTES, fit_chosen, seconds_in
 from zoo.evaluation.comparison.candidates import Candidate, choose
-from zoo.files import write_csv
 from zoo.parallel.executors import check_workers
 from zoo.parallel.jobs import sampling_settings
 
@@ -41,9 +40,9 @@ def compare_all(
     with kept_warnings() as early:
         choice = choose(loaded.data, running.get("factories"), options)
     check_quantities(asking, loaded.data, choice.candidates.values())
-    said = (*loaded.notes, *(f"Warning: {caution}" for caution in early))
-    for line in (*said, f"Fitting {', '.join(choice.candidates)}"):
-        print(line, file=sys.stderr)
+    say(*loaded.notes)
+    early = say_warnings(early)
+    say(f"Fitting {', '.join(choice.candidates)}")
     saved = SavedFits(choice.candidates)
     with folder.writing("compare", [*FILES, "models.csv", *saved.files]) as run:
         with kept_warnings() as cautions:
@@ -57,15 +56,14 @@ def compare_all(
                 progress=True,
                 seconds=deadline - monotonic(),
             )
-        for caution in cautions:
-            print(f"Warning: {caution}", file=sys.stderr)
+        say_warnings(cautions)
         saved.drop(run, choice.candidates.keys() - fits.keys())
         with kept_warnings() as raised:
             found = agreed(fits, **asking, **scoring)
         calls = {name: _call(choice.candidates[name], loaded) for name in fits}
         cautions = [*early, *cautions]
         report = Comparison(fits, found.ranking, found.table, raised, cautions, fits.tried, calls)
-        write_csv(fits.tried, run.path("models.csv"))
+        run.write("models.csv", fits.tried)
         report.write(run, _code(loaded, options, running, asking | scoring), loaded)
     report.show(folder)
 

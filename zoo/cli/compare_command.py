@@ -21,13 +21,26 @@ from typing import Any, NoReturn
 
 from zoo.cli import data_options, model_options
 from zoo.cli.model_options import ModelCall
-from zoo.cli.options import encodable, is_saved_fit, names_in, other_flag, output_folder, pairs
+from zoo.cli.options import (
+    add_out,
+    encodable,
+    flag_of,
+    is_saved_fit,
+    names_in,
+    other_flag,
+    output_folder,
+    pairs,
+)
 from zoo.cli.quantity_options import add_quantity_arguments, quantity_keywords
-from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
+from zoo.cli.sampling_options import add_sampling_arguments, add_workers, sampling_keywords, seed_of
 from zoo.cli.study_data import load_for
 from zoo.errors import InputError, require_known, whole_number
 
 _HEAD = re.compile(r"(?:(?P<name>[^=]+)=)?(?P<model>\w+)(?::(?P<structure>\w+))?")
+_FOR_SAVED_FITS = (
+    "data", "method", "first_rows", "score_column", "quantities", "until", "final_size", "cores",
+    "seed", "out", "run",
+)  # fmt: skip
 
 
 class _OwnOptions(argparse.ArgumentParser):
@@ -45,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("with no --model").add_argument
     add("--only", metavar="NAMES", help="try only these models, separated by commas")
     add("--minutes", type=float, metavar="N", help="the time for all the fits (default: 10)")
-    add("--workers", type=int, metavar="N", help="fits at a time (default: one for each core)")
+    add_workers(add)
     add_quantity_arguments(parser, "infections")
     group = parser.add_argument_group("scoring, sampling and output")
     add = group.add_argument
@@ -54,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--score-column", metavar="NAME", help="score only this column of the data")
     add_sampling_arguments(group, sampler=False)
     add("--seed", type=int, help="(default: 1 with no --model; else random, and in the report)")
-    add("--out", default="comparison", metavar="FOLDER", help="(default: comparison)")
+    add_out(add, "comparison")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -63,10 +76,8 @@ def run(arguments: argparse.Namespace) -> None:
     saved = any(map(is_saved_fit, arguments.data))
     if not (saved or arguments.model) and arguments.seed is None:
         arguments.seed = 1  # so that the same command resumes
-    asking, scoring = (
-        quantity_keywords(arguments),
-        {"method": arguments.method, "seed": seed_of(arguments)},
-    )
+    asking = quantity_keywords(arguments)
+    scoring = {"method": arguments.method, "seed": seed_of(arguments)}
     if arguments.first_rows is not None:
         scoring["first_rows"] = arguments.first_rows
     if arguments.score_column is not None:
@@ -88,9 +99,8 @@ def run(arguments: argparse.Namespace) -> None:
 
         compare_all(loaded, options, running | sampling, scoring, asking, folder)
         return
-    if given := list(_running(arguments)):
-        flag = given[0].replace("factories", "only")
-        raise InputError(f"--{flag} is for trying every model. Leave it out, or leave out --model.")
+    if flag := next(map(flag_of, _running(arguments)), None):
+        raise InputError(f"{flag} is for trying every model. Leave it out, or leave out --model.")
     heads = (_HEAD.fullmatch(_head_and_rest(text)[0]) for text in arguments.model)
     loaded = load_for([head["model"] for head in heads if head], arguments)
     calls = _calls(arguments, loaded.data)
@@ -111,19 +121,8 @@ def _require_only_saved_fits(arguments: argparse.Namespace) -> None:
         raise InputError(
             "Give two or more saved fits, whose names end in .nc, or else the data alone."
         )
-    usable: tuple[str, ...] = (
-        "data",
-        "method",
-        "first_rows",
-        "score_column",
-        "cores",
-        "seed",
-        "out",
-        "run",
-    )
-    usable += ("quantities", "until", "final_size")
-    if flag := other_flag(arguments, usable):
-        raise InputError(f"Saved fits are compared as they are, so leave out --{flag}.")
+    if flag := other_flag(arguments, _FOR_SAVED_FITS):
+        raise InputError(f"Saved fits are compared as they are, so leave out {flag}.")
 
 
 def _calls(arguments: argparse.Namespace, data: Any) -> dict[str, ModelCall]:

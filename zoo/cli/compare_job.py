@@ -1,16 +1,17 @@
 """What `zoo compare` does with models that are named, or with saved fits."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from zoo.cli.compare_report import FILES, Comparison
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings
+from zoo.cli.fit_steps import load_saved, sample_and_save
+from zoo.cli.messages import kept_warnings, say, say_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.options import encodable
-from zoo.cli.pages import as_keywords, script_opening
+from zoo.cli.pages import script_opening
+from zoo.cli.python_text import as_keywords
 from zoo.cli.quantity_options import check_quantities
 from zoo.cli.recognising import compared_fit_name
 from zoo.cli.results_folder import ResultsFolder
@@ -19,8 +20,7 @@ from zoo.evaluation.comparison.agreement import agreed
 from zoo.evaluation.comparison.fairness import about
 from zoo.evaluation.comparison.ranking import compare, refused_methods
 from zoo.results.description import Description
-from zoo.results.fitted import Fit, load
-from zoo.results.fitting import fit
+from zoo.results.fitted import Fit
 
 type Options = dict[str, Any]
 
@@ -38,9 +38,9 @@ def fit_and_compare(
         for name, call in calls.items():
             with about(name):
                 models[name] = call.build(loaded.data)
-    cautions = list(dict.fromkeys(cautions))
-    for line in (*loaded.notes, *(f"Warning: {caution}" for caution in cautions)):
-        print(line, file=sys.stderr)
+    say(*loaded.notes)
+    cautions = say_warnings(cautions)
+    cautions += dict.fromkeys(x for call in calls.values() for x in call.cautions)
     described = {name: Description(model, freeze=True) for name, model in models.items()}
     refused_methods(described, scoring["method"], scoring.get("first_rows"), scoring.get("column"))
     check_quantities(asking, loaded.data, (partial(x.build, loaded.data) for x in calls.values()))
@@ -52,12 +52,10 @@ def fit_and_compare(
     files = {name: compared_fit_name(number, name) for number, name in enumerate(models, 1)}
     with folder.writing("compare", [*FILES, *files.values()]) as run:
         for number, (name, model) in enumerate(models.items(), 1):
-            print(f"Fitting {name} ({number} of {len(models)})", file=sys.stderr)
-            with about(name), kept_warnings() as raised:
-                fits[name] = fit(model, **sampling)
-            cautions += [f"{name}: {x}" for x in raised if x not in fits[name].problems]
-            # Each is saved at once, so that a later failure costs no sampling.
-            fits[name].save(run.path(files[name]))
+            say(f"Fitting {name} ({number} of {len(models)})")
+            with about(name):
+                fits[name], warned = sample_and_save(model, sampling, run, files[name], f"{name}: ")
+            cautions += warned
         found = _found(fits, scoring, asking, cautions)
         found.write(run, _code(opening, built, scoring), loaded)
     found.show(folder)
@@ -66,11 +64,10 @@ def fit_and_compare(
 def compare_saved(
     paths: Sequence[str], scoring: Options, asking: Options, folder: ResultsFolder
 ) -> None:
-    with kept_warnings() as raised:
-        fits = {encodable(path): load(path) for path in paths}
-    cautions = [x for x in raised if all(x not in each.problems for each in fits.values())]
-    for caution in cautions:
-        print(f"Warning: {caution}", file=sys.stderr)
+    fits, cautions = {}, list[str]()
+    for path in paths:
+        fits[encodable(path)], warned = load_saved(path, cautions)
+        cautions += warned
     code = _code("import zoo\n", {encodable(x): f"zoo.load({x!r})" for x in paths}, scoring)
     # As a command of its own, it leaves the fits that an earlier comparison sampled.
     with folder.writing("compare-saved", FILES) as run:

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib.pyplot as plt
 import pandas as pd
 
 from zoo.cli.data_options import LoadedData
-from zoo.cli.pages import png, render_page
-from zoo.cli.report import priors_in_words
+from zoo.cli.fit_report import priors_in_words
+from zoo.cli.pages import png, write_plot, write_report
 from zoo.cli.results_folder import ResultsFolder, Run
-from zoo.files import write_csv, write_whole
 from zoo.plots.comparison import CLOSE, OTHER_KINDS, SCORE_NAMES, plot_comparison
 from zoo.plots.estimates import plot_agreement, written
 from zoo.processes.estimate import Estimate
@@ -60,10 +58,9 @@ class Comparison:
                 print(f"Problem with {name} ({problem.kind}): {problem}")
         for name, (status, why) in self._left_out.items():
             print(f"Left out {name} ({status}): {why}")
-        print(f"Wrote {folder.path / 'report.html'}, with the tables and the plots beside it.")
+        folder.announce("the tables and the plots")
 
     def write(self, run: Run, code: str, loaded: LoadedData | None) -> None:
-        plt.switch_backend("agg")
         table, estimates = self.ranking, self.estimates
         values: dict[str, Any] = {}
         if table is not None:
@@ -72,17 +69,17 @@ class Comparison:
                 "method": method,
                 "score_name": SCORE_NAMES[method],
                 "kinds": {name: _kinds(row) for name, row in table.iterrows()},
-                "picture": png(plot_comparison(table)),
+                "picture": write_plot(run, "comparison", plot_comparison(table)),
             }
-            write_csv(table, run.path("comparison.csv"))
-            write_whole(run.path("comparison.png"), values["picture"])
+            run.write("comparison.csv", table)
         if estimates is not None:
             values["written"] = written(estimates, estimates.attrs["meanings"])
-            values["estimates_picture"] = png(plot_agreement(estimates))
-            write_csv(estimates, run.path("agreement.csv"))
-            write_whole(run.path("agreement.png"), values["estimates_picture"])
-        page = render_page(
+            values["estimates_picture"] = write_plot(run, "agreement", plot_agreement(estimates))
+            run.write("agreement.csv", estimates)
+        write_report(
+            run,
             "comparison.html",
+            code,
             loaded=loaded,
             table=table,
             estimates=estimates,
@@ -91,10 +88,8 @@ class Comparison:
             cautions=[*self.raised, *self.cautions],
             left_out=self._left_out,
             models={name: self._described(name) for name in self._order},
-            code=code,
             **values,
         )
-        write_whole(run.path("report.html"), page.encode())
 
     @property
     def _order(self) -> list[str]:

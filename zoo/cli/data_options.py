@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import re
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -9,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from zoo import datasets
-from zoo.cli.options import named_files, pairs
+from zoo.cli.options import flag_of, named_files, pairs
+from zoo.cli.python_text import call_code
 from zoo.cli.side_tables import SIZE_PARTS, sizes_from, table_parts
 from zoo.errors import InputError, ZooWarning, unknown
 
@@ -26,6 +28,10 @@ _READ_OPTIONS = (
     "row_unit", "absent", "by", "reported", "versions", "known_on",
 )  # fmt: skip
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet")
+STUDY_REMEDY = (
+    "Give it to 'zoo fit' with the model of that study (see 'zoo list'), or to 'zoo compare' with "
+    "--model for each model."
+)
 
 
 @dataclass(frozen=True)
@@ -115,6 +121,8 @@ def add_data_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
 
 
 def load_data(arguments: argparse.Namespace) -> LoadedData:
+    """Incomplete rows are not warned of if the flags have cut them off."""
+    from zoo.data.panel import one_table
     from zoo.reading.options import IncompleteRows
 
     caught: list[warnings.WarningMessage] = []
@@ -123,7 +131,7 @@ def load_data(arguments: argparse.Namespace) -> LoadedData:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ZooWarning)
             loaded = _prepared(arguments)
-        cut_off = getattr(rows_of(loaded.data), "incomplete_from", None) is None
+        cut_off = getattr(one_table(loaded.data), "incomplete_from", None) is None
         return loaded
     finally:
         for item in caught:
@@ -136,22 +144,16 @@ def other_data_flag(arguments: argparse.Namespace, usable: Collection[str]) -> s
     add_data_arguments(parser := argparse.ArgumentParser())
     flags = [x for x in vars(parser.parse_args(["FILE"])) if x not in ("data", *usable)]
     given = (x for x in flags if getattr(arguments, x) is not None)
-    return next((x.replace("_", "-").replace("columns", "column") for x in given), None)
-
-
-def rows_of(data: Any) -> Any:
-    """A panel as one table, with columns like `cases[North]`. Other data stay as they are."""
-    from zoo.data.panel import one_table
-
-    return one_table(data)
+    return next(map(flag_of, given), None)
 
 
 def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> LoadedData | None:
     """The same without --end and --as-of, or None if no row is later or they can't be reread."""
     from zoo.data.dates import labels, show
     from zoo.data.outbreak import Outbreak
+    from zoo.data.panel import one_table
 
-    words, fitted = arguments.data, rows_of(loaded.data)
+    words, fitted = arguments.data, one_table(loaded.data)
     can_repeat = words[0] in datasets.names() or len(named_files(words)) >= len(words)
     is_cut = arguments.end is not None or arguments.as_of is not None
     if not is_cut or not can_repeat or not isinstance(fitted, Outbreak):
@@ -163,7 +165,7 @@ def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> Loaded
             changes["week_ends"] = None
         whole = _prepared(argparse.Namespace(**vars(arguments) | changes))
         length = fitted.period if arguments.bin is not None else 0
-        later = (rows_of(whole.data).ends[-1] - fitted.ends[-1]).round(6)
+        later = (one_table(whole.data).ends[-1] - fitted.ends[-1]).round(6)
         if later <= 0 or later < length:
             return None
         if not length:
@@ -223,8 +225,8 @@ def _widened(window: dict[str, Any], rows: list[Any]) -> dict[str, Any]:
 
 def bundled(name: str, options: dict[str, Any]) -> LoadedData:
     if options:
-        flag = next(iter(options)).replace("_", "-").replace("columns", "column")
-        raise InputError(f"{name} is bundled and ready to fit, so leave out --{flag}.")
+        flag = flag_of(next(iter(options)))
+        raise InputError(f"{name} is bundled and ready to fit, so leave out {flag}.")
     about = datasets.describe(name)
     code = f"datasets.load({name!r})"
     return LoadedData(datasets.load(name), name, code, about["credit"], about["caveats"])
@@ -235,14 +237,21 @@ def _from_files(source: str | dict[str, str], options: dict[str, Any]) -> Loaded
         options = options | {"population": _group_sizes(options["population"], options["by"])}
     from zoo.reading.reader import read
 
-    data = read(source, **options)
+    try:
+        data = read(source, **options)
+    except InputError as error:
+        if not re.match("No column .* looks like the time", str(error)):
+            raise
+        raise InputError(
+            f"{error} If it is the table of a study, such as households, chains or a serosurvey, "
+            f"it has no counts over time. {STUDY_REMEDY}"
+        ) from None
     if isinstance(sizes := options.get("population"), dict):
         options = options | {"population": {x: y for x, y in sizes.items() if x in data}}
-    keywords = "".join(f", {key}={value!r}" for key, value in options.items())
     name = Path(source if isinstance(source, str) else next(iter(source.values()))).stem
     picked = [value for value in options.get("where", {}).values() if isinstance(value, str)]
     title = f"{name} ({', '.join(picked)})" if picked else name
-    return LoadedData(data, title, f"zoo.read({source!r}{keywords})", notes=data.notes)
+    return LoadedData(data, title, call_code("zoo.read", source, **options), notes=data.notes)
 
 
 def _group_sizes(given: Any, by: str | list[str]) -> Any:
@@ -268,14 +277,14 @@ def _group_sizes(given: Any, by: str | list[str]) -> Any:
 def then(loaded: LoadedData, flag: str, method: str, *values: Any, **keywords: Any) -> LoadedData:
     """The data after a method of Outbreak, and the code that calls it."""
     from zoo.data.outbreak import Outbreak
+    from zoo.data.panel import one_table
 
-    if not isinstance(rows_of(loaded.data), Outbreak):
+    if not isinstance(one_table(loaded.data), Outbreak):
         raise InputError(
             f"{loaded.name} holds a time for each case, not rows, so leave out {flag}."
         )
     data = getattr(loaded.data, method)(*values, **keywords)
-    given = [*map(repr, values), *(f"{key}={value!r}" for key, value in keywords.items())]
-    code = f"{loaded.code}.{method}({', '.join(given)})"
+    code = call_code(f"{loaded.code}.{method}", *values, **keywords)
     return replace(loaded, data=data, code=code, notes=data.notes)
 
 
@@ -301,8 +310,7 @@ def _source(words: list[str]) -> str | dict[str, str]:
     if not Path(first).exists() and Path(first).stem == first:
         if first in datasets.names("studies"):
             raise InputError(
-                f"{first} is the table of a study, and has no counts over time. Give it to "
-                "'zoo fit' with the model of that study."
+                f"{first} is the table of a study, and has no counts over time. {STUDY_REMEDY}"
             )
         raise unknown("data set", first, datasets.names(), "Or give the path of a file.")
     return first
@@ -322,7 +330,7 @@ def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
         elif key in ("time", "sum_over", "by"):
             options[key] = _lone(value)
         elif key in ("columns", "where"):
-            options[key] = _gathered(f"--{key.removesuffix('s')}", value)
+            options[key] = _gathered(flag_of(key), value)
         elif key == "reported":
             is_one = "=" not in "".join(value)
             options[key] = _lone(value) if is_one else pairs("--reported", value)

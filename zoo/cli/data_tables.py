@@ -68,7 +68,6 @@ def _group_headings(panel: Any) -> list[str]:
 
 
 def _warn_of_losses(panel: Any) -> None:
-
     lost = {
         "the cases before their first row": any(x.earlier_cases for x in panel.values()),
         "which rows are incomplete": panel._wide().incomplete_from is not None,

@@ -10,8 +10,8 @@ It needs no model and no population. The report also says how it did at recent o
 import argparse
 
 from zoo.cli import data_options
-from zoo.cli.options import named_files, names_in, output_folder
-from zoo.cli.sampling_options import seed_of
+from zoo.cli.options import add_out, add_title, flag_of, named_files, names_in, output_folder
+from zoo.cli.sampling_options import add_workers, seed_of
 from zoo.errors import InputError, whole_number
 
 _OF_A_HUB = ("model_id", "target", "reference_date", "samples")
@@ -37,10 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many recent dates to forecast from again, and score; 0 for none (default: 4)",
     )
-    add("--workers", type=int, metavar="N", help="origins at a time (default: one for each core)")
+    add_workers(add, "origins")
     add("--seed", type=int, default=1, help="(default: 1)")
-    add("--title", metavar="TEXT", help="the report's heading (default: the data's name)")
-    add("--out", default="forecast", metavar="FOLDER", help="(default: forecast)")
+    add_title(add)
+    add_out(add, "forecast")
     add = parser.add_argument_group("a submission to a hub, whose target file is DATA").add_argument
     add("--tasks", metavar="FILE", help="the hub's tasks.json")
     add("--model-id", metavar="TEAM-MODEL", help="for the file's name (default: epizoo-default)")
@@ -58,8 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.workers is not None:
         whole_number("--workers", arguments.workers)
     if arguments.tasks is None and (given := [x for x in _OF_A_HUB if getattr(arguments, x)]):
-        flag = given[0].replace("_", "-")
-        raise InputError(f"--{flag} is for a hub, so give the hub's rules too: --tasks tasks.json.")
+        flag = flag_of(given[0])
+        raise InputError(f"{flag} is for a hub, so give the hub's rules too: --tasks tasks.json.")
     if arguments.tasks is not None and arguments.horizon is not None:
         raise InputError("With --tasks the horizons are the hub's, so leave out --horizon.")
     options = {"seed": seed_of(arguments)} | _keywords(arguments)

@@ -1,10 +1,8 @@
 """A forecast's report: its tables, its page, and what is printed."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib.pyplot as plt
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
@@ -16,7 +14,8 @@ from zoo.cli.data_options import LoadedData
 from zoo.cli.forecast_record import Record
 from zoo.cli.forecast_words import COURSES, Outlook
 from zoo.cli.hub_round import Round
-from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.pages import png, script_opening, write_report
+from zoo.cli.python_text import as_keywords
 from zoo.cli.results_folder import Run
 from zoo.cli.situation_places import rows_in_words
 from zoo.cli.situation_words import dates_in_words, places_in_words
@@ -24,7 +23,6 @@ from zoo.data.dates import show
 from zoo.data.levels import some_of, spelt
 from zoo.data.panel import Panel
 from zoo.evaluation.backtests.days import is_revised
-from zoo.files import write_csv, write_whole
 from zoo.plots.forecast import Series, draw_forecast, forecast_figure, series_of
 from zoo.plots.past_forecasts import plot_backtest
 from zoo.plots.style import panels_in, plain
@@ -135,34 +133,31 @@ class Report:
         return said
 
     def write(self, run: Run) -> None:
-        plt.switch_backend("agg")
         tables: dict[tuple[str, ...], pd.DataFrame] = {
             (str(name), group): quantile_table(own)
             for name, draws in self.forecast.items()
             for group, own in split(draws).items()
         }
-        write_csv(stacked(tables, ["column"]), run.path("forecast.csv"))
+        run.write("forecast.csv", stacked(tables, ["column"]))
         packing = {x: {"zlib": True, "complevel": 1} for x in self.forecast}
         draws = self.forecast.to_netcdf(engine="h5netcdf", encoding=packing)
-        write_whole(run.path("forecast.nc"), draws)
+        run.write("forecast.nc", draws)
         if self.question.history is not None:
-            write_csv(self.question.history, run.path(_HISTORY))
+            run.write(_HISTORY, self.question.history)
         largest = [x.series for own in self.columns.values() for x in own[:_IN_OVERVIEW]]
         count = max(map(len, self.columns.values()))
         note = f"The {_IN_OVERVIEW} largest of {count:,} places" * (count > _IN_OVERVIEW)
         plots = {"forecast": png(forecast_figure(largest, note=note))}
         by_horizon = None
         if (table := self.record.table) is not None:
-            write_csv(table.set_index("origin"), run.path("scores.csv"))
+            run.write("scores.csv", table.set_index("origin"))
             plots["backtest"], by_horizon = png(self._past_forecasts(table)), scores.summary(table)
         for name, plot in plots.items():
-            write_whole(run.path(f"{name}.png"), plot)
+            run.write(f"{name}.png", plot)
         drawn = self.outlooks[:MAX_DRAWN] if count > 1 else []
         pictures = {x: png(_place_figure(x.series), dpi=100) for x in drawn}
-        page = render_page(
-            "forecast.html", report=self, plots=plots, pictures=pictures, by_horizon=by_horizon
-        )
-        write_whole(run.path("report.html"), page.encode())
+        values = {"plots": plots, "pictures": pictures, "by_horizon": by_horizon}
+        write_report(run, "forecast.html", self.code, report=self, **values)
 
     def _past_forecasts(self, table: pd.DataFrame) -> Figure:
         times = as_rows(self.data).frame.index
@@ -183,7 +178,7 @@ class Report:
                 panel.set_ylabel(per.capitalize() + rest)
         return figure
 
-    @functools.cached_property
+    @property
     def code(self) -> str:
         """Python that gives the same draws."""
         question, keywords, reading = self.question, as_keywords(self.question.options), ""

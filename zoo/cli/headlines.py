@@ -10,11 +10,11 @@ import xarray as xr
 from zoo.arrays import Floats
 from zoo.building.family import Family
 from zoo.cli.by_group import adds_up, flat_name, split
-from zoo.cli.pages import figure
 from zoo.cli.situation_words import odds
 from zoo.data.dates import DAY, show
 from zoo.data.levels import spelt
 from zoo.dynamics.expanded import levels_of
+from zoo.plots.estimates import number
 from zoo.plots.units import row_name
 from zoo.results.implied import varies
 
@@ -54,7 +54,7 @@ def r0_name(family: Family | None) -> str:
 
 
 def _headline(name: str, row: pd.Series, unit: str = "", remark: str = "") -> Headline:
-    low, middle, high = (figure(row[level]) for level in ("q5", "q50", "q95"))
+    low, middle, high = (number(row[level]) for level in ("q5", "q50", "q95"))
     interval = "" if low == high else f"{low} to {high}"
     return Headline(name, f"{middle} {unit}".rstrip(), interval, remark)
 
@@ -109,7 +109,7 @@ def period_headlines(family: Family, implied: Mapping[str, Floats]) -> list[Head
         each = zip(_labels(family), draws.T, strict=True) if draws.ndim > 1 else [("", draws)]
         for label, own in each:
             levels = _levels(own)
-            unit = time_unit(family) + "s" * (figure(levels["q50"]) != "1")
+            unit = time_unit(family) + "s" * (number(levels["q50"]) != "1")
             found.append(_headline(name, levels, unit, remark)._replace(group=label))
     return found
 
@@ -183,7 +183,7 @@ def forecast_headlines(
             if later is not None:
                 rows = later.reindex(columns=[flat_name(name, x) for x in labels]).iloc[counted]
                 if rows.notna().all(axis=None):
-                    remark = f"The rows that were held back have {figure(rows.sum().sum())}."
+                    remark = f"The rows that were held back have {number(rows.sum().sum())}."
             line = headline_of(title, values, over if is_flow else at, remark)
             found.append(line._replace(group=group))
     return found

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from zoo.cli.options import literal
-from zoo.cli.side_tables import table_parts
+from zoo.cli.side_tables import OPENING_PARTS, table_parts
 from zoo.data.group_messages import gathering
 from zoo.data.panel import one_table
 from zoo.errors import InputError, warn
@@ -21,7 +21,7 @@ from zoo.reading.table import Table
 from zoo.reading.time_axis import time_headings
 from zoo.reading.wide_table import is_wide
 
-_PARTS = ("time", "by", "column", "dayfirst", "week_ends", "sheet", "decimal", "encoding")
+_PARTS = ("time", "by", "column", "dayfirst", "week_ends", *OPENING_PARTS)
 _CLOCK = re.compile(r"(?i)(mmwr|epi|iso|season)?[ _.-]?(year|season|month|week|day)")
 # These warn of what a model of counts would make of the series.
 OF_MODELS = ("Only a model with normal noise", "seems to be the total of the others")

@@ -11,9 +11,9 @@ import xarray as xr
 
 from zoo.building.columns import as_rows, require_counts
 from zoo.cli.data_options import LoadedData, load_data, then
-from zoo.cli.hub_files import target_file
-from zoo.cli.pages import as_keywords
+from zoo.cli.python_text import as_keywords
 from zoo.cli.situation_places import counted_column
+from zoo.cli.target_file import target_file
 from zoo.data.dates import DAY, show, to_date
 from zoo.data.levels import some_of, spelt
 from zoo.data.outbreak import Outbreak

@@ -11,6 +11,7 @@ import atexit
 import gc
 import importlib
 import io
+import os
 import pkgutil
 import sys
 import warnings
@@ -53,8 +54,9 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: object) -
 def main(argv: Sequence[str] | None = None) -> int:
     # Importing and compiling make millions of lasting objects, which collections only walk over.
     gc.set_threshold(50_000, 20, 100)
-    if argv is None:  # the process is ours, and Python would collect several times as it ends
-        atexit.register(gc.freeze)
+    if argv is None:  # the process is ours
+        atexit.register(gc.freeze)  # or Python would collect several times as it ends
+        os.environ["MPLBACKEND"] = "agg"  # plots only go into files, so need no display
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a "?" could hide a minus sign

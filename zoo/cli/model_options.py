@@ -3,14 +3,17 @@
 import argparse
 import inspect
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from zoo import catalogue
 from zoo.cli.curve_text import model_value
+from zoo.cli.data_options import LoadedData, add_data_arguments
 from zoo.cli.level_options import add_level_arguments, has_levels, with_levels
 from zoo.cli.options import compartments, pairs
 from zoo.cli.python_text import as_python
+from zoo.cli.study_data import load_for
 from zoo.errors import InputError, ZooWarning, unknown
 
 
@@ -31,6 +34,22 @@ class ModelCall:
 
 def as_code(keywords: dict[str, Any]) -> list[str]:
     return [f"{key}={as_python(value)}" for key, value in keywords.items()]
+
+
+def add_model_and_data(parser: argparse.ArgumentParser) -> None:
+    """For a command that takes MODEL DATA."""
+    parser.add_argument("model", metavar="MODEL", help="a model's name (see 'zoo list')")
+    add_data_arguments(parser)
+    add_model_arguments(parser)
+
+
+def add_simulator(add: Callable[..., Any]) -> None:
+    add(
+        "--simulator",
+        default="model",
+        help="model, or gillespie for the exact Markov process that the model may only "
+        "approximate (default: model)",
+    )
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +81,13 @@ def require_model(factory: str) -> None:
     """Asked before the data are read, which may be slow."""
     if factory not in catalogue.entries():
         raise unknown("model", factory, catalogue.entries())
+
+
+def data_and_call(arguments: argparse.Namespace) -> tuple[LoadedData, ModelCall]:
+    """What MODEL and DATA stand for, with their flags."""
+    require_model(arguments.model)
+    loaded = load_for([arguments.model], arguments)
+    return loaded, model_call(arguments.model, arguments, loaded.data)
 
 
 def model_call(factory: str, arguments: argparse.Namespace, data: Any) -> ModelCall:

@@ -4,7 +4,7 @@ import argparse
 import ast
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,21 @@ from zoo.errors import InputError
 
 if TYPE_CHECKING:
     from zoo.cli.results_folder import ResultsFolder
+
+_FLAGS = {"columns": "column", "step_options": "step-option", "factories": "only"}
+
+
+def add_out(add: Callable[..., Any], usual: str) -> None:
+    add("--out", default=usual, metavar="FOLDER", help=f"(default: {usual})")
+
+
+def add_title(add: Callable[..., Any]) -> None:
+    add("--title", metavar="TEXT", help="the report's heading (default: the data's name)")
+
+
+def flag_of(keyword: str) -> str:
+    """The flag that gives a keyword, with its dashes."""
+    return "--" + _FLAGS.get(keyword, keyword.replace("_", "-"))
 
 
 def pairs(flag: str, given: Iterable[str] | None) -> dict[str, str]:
@@ -50,6 +65,17 @@ def count_or_rows(text: str) -> Any:
     return int(text) if text.isdecimal() else list(map(literal, names_in(text)))
 
 
+def add_past_fits(add: Callable[..., Any], flag: str) -> None:
+    """A flag for `count_or_rows` to read."""
+    add(
+        flag,
+        default="5",
+        metavar="N|DATES",
+        help="how many fits, spread evenly, or the last row of each (with revisions, any day), "
+        "separated by commas; a single number needs a comma after it (default: 5)",
+    )
+
+
 def compartments(text: str) -> Any:
     """A catalogue name, or flows such as 'cases: S -> I: beta*S*I/N; I -> R: gamma*I'."""
     if "->" not in text:
@@ -71,9 +97,9 @@ def is_saved_fit(word: str) -> bool:
 
 
 def other_flag(arguments: argparse.Namespace, usable: Collection[str]) -> str | None:
-    """The first that was given and is not `usable`, without its dashes."""
+    """The first that was given and is not `usable`."""
     given = (k for k, x in vars(arguments).items() if k not in usable and x not in (None, []))
-    return next((key.replace("_", "-").replace("columns", "column") for key in given), None)
+    return next(map(flag_of, given), None)
 
 
 def named_files(words: Iterable[str]) -> tuple[Path, ...]:

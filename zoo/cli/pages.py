@@ -3,9 +3,6 @@
 import ast
 import base64
 import io
-import os
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -17,10 +14,10 @@ from matplotlib.figure import Figure
 from zoo._version import __version__
 from zoo.cli.data_options import LoadedData
 from zoo.cli.options import encodable
+from zoo.cli.python_text import relative_paths
+from zoo.cli.results_folder import Run
 from zoo.data.dates import show
 from zoo.plots.estimates import number
-
-figure = number
 
 _READERS = ("zoo.read", "zoo.read_table")
 
@@ -35,6 +32,12 @@ def png(plot: Figure, dpi: int = 130) -> bytes:
         return image.getvalue()
 
 
+def write_plot(run: Run, name: str, plot: Figure) -> bytes:
+    """As NAME.png. It returns the image, for the report."""
+    run.write(f"{name}.png", image := png(plot))
+    return image
+
+
 def script_opening(loaded: LoadedData, models: str) -> str:
     """The imports and data with which a report's Python begins, given the code for its models."""
     own = "Compartments, Flow, " if "Compartments(" in models else ""
@@ -43,29 +46,21 @@ def script_opening(loaded: LoadedData, models: str) -> str:
 
 
 def _reading(code: str) -> str:
-    """A report is passed around, so it names files without saying where its author keeps them."""
-    calls = (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call))
+    """The line that reads the data. `code` calls a reader, or is itself the name of a file."""
+    tree = ast.parse(code, mode="eval").body
+    calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
     sources = [call.args[0] for call in calls if ast.unparse(call.func) in _READERS]
+    sources += [tree] * isinstance(tree, ast.Constant)
     given = ast.literal_eval(sources[0]) if sources else {}
     files = [given] if isinstance(given, str) else list(given.values())
-    if not any(Path(file).is_absolute() for file in files):
-        return f"data = {code}"
-    paths = {file: Path(os.path.normpath(Path(file).absolute())) for file in files}
-    folder, note = Path.cwd(), ""
-    if folder == folder.parent or not all(path.is_relative_to(folder) for path in paths.values()):
-        folder = Path(os.path.commonpath([path.parent for path in paths.values()]))
-        note = "# Run this in the folder that holds the data.\n"
-    for file, path in paths.items():
-        code = code.replace(repr(file), repr(path.relative_to(folder).as_posix()))
-    return f"{note}data = {code}"
+    shown, comment = relative_paths(files)
+    for file, name in zip(files, shown, strict=True):
+        code = code.replace(repr(file), repr(name))
+    return f"{comment}data = {code}"
 
 
-def as_keywords(options: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key}={value!r}" for key, value in options.items())
-
-
-def render_page(template: str, **values: Any) -> str:
-    """Fill in a template of this folder, which may use the filters below."""
+def write_report(run: Run, template: str, code: str, **values: Any) -> None:
+    """Fill in a template of this folder as report.html. `code` is the Python that it ends with."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("zoo.cli", ""),
         autoescape=True,
@@ -73,9 +68,12 @@ def render_page(template: str, **values: Any) -> str:
         trim_blocks=True,
     )
     environment.filters |= {
-        "figure": figure,
+        "number": number,
+        "percent": lambda value: "" if np.isnan(value) else f"{value:.0%}",
+        "ratio": lambda value: f"{value:.2f}" if 0 <= value < np.inf else "",
         "row": show,
         "exact": lambda value: "" if np.isnan(float(value)) else f"{value:,.10g}",
         "base64": lambda content: base64.b64encode(content).decode(),
     }
-    return encodable(environment.get_template(template).render(version=__version__, **values))
+    page = environment.get_template(template).render(version=__version__, code=code, **values)
+    run.write("report.html", encodable(page).encode())

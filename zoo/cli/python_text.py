@@ -1,9 +1,35 @@
-"""A model's keywords as Python, for the script with which a report ends."""
+"""Values and calls as Python, for the script with which a report ends."""
 
 import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from zoo import catalogue
+
+
+def as_keywords(options: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value!r}" for key, value in options.items())
+
+
+def call_code(function: str, /, *values: Any, **keywords: Any) -> str:
+    return f"{function}({', '.join(filter(None, [*map(repr, values), as_keywords(keywords)]))})"
+
+
+def relative_paths(files: Sequence[str]) -> tuple[list[str], str]:
+    """A report is passed around, so it names files without saying where its author keeps them.
+
+    The second result is a comment on where to run the script, if that needs saying.
+    """
+    if not any(Path(file).is_absolute() for file in files):
+        return list(files), ""
+    paths = [Path(os.path.normpath(Path(file).absolute())) for file in files]
+    folder, comment = Path.cwd(), ""
+    if folder == folder.parent or not all(path.is_relative_to(folder) for path in paths):
+        folder = Path(os.path.commonpath([path.parent for path in paths]))
+        comment = "# Run this in the folder that holds the data.\n"
+    return [path.relative_to(folder).as_posix() for path in paths], comment
 
 
 def as_python(value: Any) -> str:

@@ -17,6 +17,10 @@ def add_quantity_arguments(parser: argparse.ArgumentParser, counted: str) -> Non
         "peak_time, final_size, or parameters",
     )
     add("--until", metavar="DATE", help="when the final size and the search for the peak stop")
+    add_final_size(add, counted)
+
+
+def add_final_size(add: Callable[..., Any], counted: str) -> None:
     add(
         "--final-size",
         choices=("infections", "reports"),

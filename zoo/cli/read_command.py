@@ -8,13 +8,13 @@ The table goes to standard output and the notes to standard error.
 """
 
 import argparse
-import sys
 import warnings
 from pathlib import Path
 
 from zoo._cache import expanded
 from zoo.cli.data_options import add_data_arguments, load_data
 from zoo.cli.data_tables import shown_table, told_of_delays, written_table
+from zoo.cli.messages import say, say_warnings
 from zoo.cli.options import named_files
 from zoo.errors import InputError
 from zoo.files import write_csv
@@ -36,24 +36,19 @@ def run(arguments: argparse.Namespace) -> None:
         loaded = load_data(arguments)
     warned = [str(warning.message) for warning in caught]
     table = shown_table(loaded.data)
-    for note in filter(None, (*loaded.notes, loaded.credit, loaded.caveats)):
-        if note not in warned:
-            print(note, file=sys.stderr)
-    for sentence in warned:
-        print(f"Warning: {sentence}", file=sys.stderr)
+    say(*(x for x in (*loaded.notes, loaded.credit, loaded.caveats) if x and x not in warned))
+    say_warnings(warned)
     most = None if arguments.all else _SHOWN_ROWS
     shown = table.map(lambda value: "" if value != value else f"{value:.12g}")
     print(shown.reset_index(allow_duplicates=True).to_string(index=False, max_rows=most))
-    for sentence in told_of_delays(loaded.data):
-        print(sentence, file=sys.stderr)
+    say(*told_of_delays(loaded.data))
     print(repr(loaded.data))
     if arguments.out:
         write_csv(written_table(loaded.data).convert_dtypes(), arguments.out)
         if arguments.out.suffix.lower() not in ("", ".csv", ".txt"):
-            print(
+            say(
                 f"Warning: {arguments.out} is plain CSV, whatever its name. End the name in .csv, "
-                "so that other programs open it.",
-                file=sys.stderr,
+                "so that other programs open it."
             )
 
 

@@ -5,17 +5,18 @@ import filecmp
 import fnmatch
 import os
 import shutil
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import filelock
 
+from zoo.cli.messages import say
 from zoo.cli.ownership import LIST, Runs, checksum, earlier_runs, write_list
 from zoo.cli.swapping import WORK, files_in, is_passing_link, settle, swap
 from zoo.errors import InputError
-from zoo.files import replacing
+from zoo.files import replacing, write_csv, write_whole
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class ResultsFolder:
             finally:
                 run.leave()
 
+    def announce(self, beside: str) -> None:
+        print(f"Wrote {self.path / 'report.html'}, with {beside} beside it.")
+
 
 @dataclass
 class Run:
@@ -62,6 +66,13 @@ class Run:
         """Where to write one of `names`."""
         self.written.add(name)
         return self.staging / name
+
+    def write(self, name: str, content: Any) -> None:
+        """Bytes as they are, or a DataFrame as CSV."""
+        if isinstance(content, bytes | memoryview):
+            write_whole(self.path(name), content)
+        else:
+            write_csv(content, self.path(name))
 
     def resume(self, name: str) -> None:
         """Start this file from an unfinished run's, or else from the last whole run's."""
@@ -123,7 +134,7 @@ class Run:
         _remove_if_empty(sorted((self.folder / WORK).glob("**/"), reverse=True))
         if any((self.staging / name).exists() for name in self.written):
             shown = self.out.path / WORK / self.staging.name
-            print(f"The run did not finish. What it had made is in {shown}.", file=sys.stderr)
+            say(f"The run did not finish. What it had made is in {shown}.")
 
 
 @contextlib.contextmanager

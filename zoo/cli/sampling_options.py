@@ -2,9 +2,10 @@
 
 import argparse
 import secrets
+from collections.abc import Callable
 from typing import Any
 
-from zoo.cli.options import literal, pairs
+from zoo.cli.options import add_out, literal, pairs
 from zoo.errors import whole_number
 
 _NAMES = ("sampler", "step", "draws", "tune", "chains", "cores", "target_accept")
@@ -53,10 +54,14 @@ def sampling_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     return given
 
 
+def add_workers(add: Callable[..., Any], jobs: str = "fits") -> None:
+    add("--workers", type=int, metavar="N", help=f"{jobs} at a time (default: one for each core)")
+
+
 def add_batch_arguments(group: Any, out: str) -> None:
     """For a command that runs many fits, and can go on from where it stopped."""
     add_sampling_arguments(group, cores=False)
     add = group.add_argument
-    add("--workers", type=int, metavar="N", help="fits at a time (default: one for each core)")
+    add_workers(add)
     add("--seed", type=int, default=1, help="(default: 1)")
-    add("--out", default=out, metavar="FOLDER", help=f"(default: {out})")
+    add_out(add, out)

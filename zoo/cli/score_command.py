@@ -9,7 +9,7 @@ A file that can't be scored is named and left out.
 
 import argparse
 
-from zoo.cli.options import output_folder
+from zoo.cli.options import add_out, output_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("wis", "wis_log", "crps"),
         help="what to rank by (default: wis, or crps where there are only samples)",
     )
-    add("--out", default="scores", metavar="FOLDER", help="(default: scores)")
+    add_out(add, "scores")
 
 
 def run(arguments: argparse.Namespace) -> None:

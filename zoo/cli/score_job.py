@@ -1,20 +1,18 @@
 """What `zoo score` does once its arguments are read."""
 
 import argparse
-import os
-import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.figure import Figure
 
 from zoo import scores
-from zoo.cli.fit_job import kept_warnings
-from zoo.cli.pages import as_keywords, png, render_page
+from zoo.cli.messages import kept_warnings, say_warnings
+from zoo.cli.pages import write_plot, write_report
+from zoo.cli.python_text import as_keywords, call_code, relative_paths
 from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.errors import InputError, require_known, warn
-from zoo.files import write_csv, write_whole
 from zoo.plots.estimates import number
 from zoo.plots.ranking import MAX_BARS, SCORE_NAMES, plot_ranking
 from zoo.plots.style import Look, new_figure, panels_in, plain
@@ -69,15 +67,14 @@ def run_score(arguments: argparse.Namespace, folder: ResultsFolder) -> None:
                 rankings = _rankings(table, arguments.score, arguments.baseline)
             except InputError as error:  # a file that was left out may be its cause
                 failure = error
-        for caution in cautions:
-            print(f"Warning: {caution}", file=sys.stderr)
+        say_warnings(cautions)
         if failure:
             raise failure
         _write(table, rankings, cautions, _code(arguments, options, rankings), run)
     for ranking in rankings:
         shown = ranking.table.filter(_PRINTED).rename_axis(None)
         print(shown.to_string(float_format=number, na_rep=""), "", ranking.verdict, "", sep="\n")
-    print(f"Wrote {folder.path / 'report.html'}, with the tables and the plot beside it.")
+    folder.announce("the tables and the plot")
 
 
 def _rankings(table: pd.DataFrame, chosen: str | None, baseline: str | None) -> list[_Ranking]:
@@ -123,12 +120,13 @@ def _rankings(table: pd.DataFrame, chosen: str | None, baseline: str | None) -> 
 def _write(
     table: pd.DataFrame, rankings: list[_Ranking], cautions: list[str], code: str, run: Run
 ) -> None:
-    write_csv(table.set_index("model_id"), run.path("scores.csv"))
+    run.write("scores.csv", table.set_index("model_id"))
     joined = pd.concat({x.target: x.table for x in rankings}, names=["target"])
-    write_csv(joined, run.path("ranking.csv"))
-    plot = _plot(rankings)
-    page = render_page(
+    run.write("ranking.csv", joined)
+    write_report(
+        run,
         "score.html",
+        code,
         rankings=rankings,
         cautions=cautions,
         names=SCORE_NAMES,
@@ -136,15 +134,11 @@ def _write(
         scored=counted(table["observed"].count(), "forecast"),
         unscored=table["observed"].isna().sum(),
         dates=table.loc[table["observed"].notna(), "target_end_date"].agg(["min", "max"]).tolist(),
-        plot=plot,
-        code=code,
+        plot=write_plot(run, "ranking", _figure(rankings)),
     )
-    for name, content in (("ranking.png", plot), ("report.html", page.encode())):
-        write_whole(run.path(name), content)
 
 
-def _plot(rankings: list[_Ranking]) -> bytes:
-    plt.switch_backend("agg")
+def _figure(rankings: list[_Ranking]) -> Figure:
     heights = [1.6 + 0.27 * min(len(x.table), MAX_BARS) for x in rankings]
     figure = new_figure(sum(heights))
     parts = figure.subfigures(len(rankings), squeeze=False, height_ratios=heights)
@@ -154,22 +148,14 @@ def _plot(rankings: list[_Ranking]) -> bytes:
         if axes.get_legend():
             Look().show_legend(axes)  # above the bars, as in a figure of its own
         part.suptitle(plain(ranking.target))
-    return png(figure)
+    return figure
 
 
 def _code(arguments: argparse.Namespace, options: dict[str, str], rankings: list[_Ranking]) -> str:
-    """A report is passed around, so it names files without saying where its author keeps them."""
-    paths = [Path(x).expanduser() for x in (*arguments.forecasts, arguments.target_data)]
-    note = ""
-    if any(path.is_absolute() for path in paths):
-        paths, folder = [Path(os.path.normpath(x.absolute())) for x in paths], Path.cwd()
-        if folder == folder.parent or not all(x.is_relative_to(folder) for x in paths):
-            folder = Path(os.path.commonpath([path.parent for path in paths]))
-            note = "# Run this in the folder that holds the data.\n"
-        paths = [path.relative_to(folder) for path in paths]
-    *forecasts, truth = (path.as_posix() for path in paths)
-    words = ", ".join(filter(None, [repr(forecasts), repr(truth), as_keywords(options)]))
-    lines = [f"import zoo\n\n{note}table = zoo.scores.hubverse({words})"]
+    given = (*arguments.forecasts, arguments.target_data)
+    (*forecasts, truth), comment = relative_paths([Path(x).expanduser().as_posix() for x in given])
+    scoring = call_code("zoo.scores.hubverse", forecasts, truth, **options)
+    lines = [f"import zoo\n\n{comment}table = {scoring}"]
     for x in rankings:
         lines.append(f"rows = table[table['target'] == {x.target!r}]")
         keywords = as_keywords({"score": x.score, "baseline": x.baseline})

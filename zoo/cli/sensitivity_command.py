@@ -14,7 +14,7 @@ import argparse
 
 from zoo._cache import expanded
 from zoo.cli.curve_text import model_value
-from zoo.cli.options import output_folder, pairs
+from zoo.cli.options import add_out, flag_of, output_folder, pairs
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 from zoo.errors import InputError
 
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--refit", action="store_true", help="fit every alternative again, and reweight none")
     add_sampling_arguments(group)
     add("--seed", type=int, help="(default: the fit's own)")
-    add("--out", default="sensitivity", metavar="FOLDER", help="(default: sensitivity)")
+    add_out(add, "sensitivity")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -57,8 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
     scaling = {"jacobian": True} if arguments.jacobian else {}
     refits = sampling_keywords(arguments) | ({"refit": True} if arguments.refit else {})
     if refits and not alternatives:
-        flag = next(iter(refits)).replace("_", "-")
-        raise InputError(f"Only an --alternative is fitted again. Give one, or leave out --{flag}.")
+        flag = flag_of(next(iter(refits)))
+        raise InputError(f"Only an --alternative is fitted again. Give one, or leave out {flag}.")
 
     from zoo.cli.sensitivity_job import run_sensitivity
 

@@ -1,15 +1,12 @@
 """What `zoo sensitivity` does once its arguments are read."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
-
-from zoo.cli.fit_job import kept_warnings
-from zoo.cli.pages import as_keywords, png, render_page
+from zoo.cli.messages import kept_warnings, say_warnings
+from zoo.cli.pages import png, write_report
+from zoo.cli.python_text import call_code
 from zoo.cli.results_folder import ResultsFolder
-from zoo.files import write_csv, write_whole
 from zoo.results.alternative_priors import LARGE_SHIFT
 from zoo.results.fitted import Fit, load
 from zoo.results.power_scaling import THRESHOLD
@@ -36,28 +33,28 @@ def run_sensitivity(
         with kept_warnings() as loading:
             fit = load(path)
         if fit.model is None:  # the cause, before the error that follows from it
-            print(*(f"Warning: {x}" for x in loading if x not in fit.problems), file=sys.stderr)
+            say_warnings(loading, fit.problems)
         with kept_warnings() as cautions:
             scaling = fit.sensitivity(None, **scaling_options)
-            plt.switch_backend("agg")
             # These come before any refit, since they may be refused as too large.
             plots = {"sensitivity": png(scaling.plot()), "scaled": png(scaling.plot_scaled())}
             others = fit.sensitivity(alternatives, **alternative_options) if alternatives else None
         tables = {"sensitivity": scaling.table, "by_prior": scaling.by_prior}
         tables["scaled"] = scaling.scaled
-        calls = [f"fit.sensitivity({as_keywords(scaling_options)})"]
+        calls = [call_code("fit.sensitivity", **scaling_options)]
         if others:
             tables |= {"alternatives": others.table, "alternatives_summary": others.summary()}
             tables["methods"], plots["alternatives"] = others.methods, png(others.plot())
-            arguments = filter(None, [repr(alternatives), as_keywords(alternative_options)])
-            calls.append(f"fit.sensitivity({', '.join(arguments)})")
+            calls.append(call_code("fit.sensitivity", alternatives, **alternative_options))
         for name, table in tables.items():
-            write_csv(table, run.path(f"{name}.csv"))
+            run.write(f"{name}.csv", table)
         for name, image in plots.items():
-            write_whole(run.path(f"{name}.png"), image)
+            run.write(f"{name}.png", image)
         call = fit._description.specification
-        page = render_page(
+        write_report(
+            run,
             "sensitivity.html",
+            "\n".join(["import zoo\n", f"fit = zoo.load({path.name!r})", *calls]),
             model=call.factory if call else "a model",
             file=path.name,
             scaling=scaling,
@@ -66,19 +63,19 @@ def run_sensitivity(
             priors=_priors(fit),
             plots=plots,
             threshold=THRESHOLD,
-            is_moved=(scaling.by_prior.assign(all=scaling.table["prior"]) >= THRESHOLD).any(
-                axis=None
-            )
-            or bool(others and (others.notes or (others.table["shift"].abs() >= LARGE_SHIFT).any()))
-            or any(problem.kind == "sampler" for problem in fit.problems),
-            code="\n".join(["import zoo\n", f"fit = zoo.load({path.name!r})", *calls]),
+            is_moved=_is_moved(scaling, others) or any(x.kind == "sampler" for x in fit.problems),
         )
-        write_whole(run.path("report.html"), page.encode())
     shown = {*scaling.notes, *(others.notes if others else ())}
-    for caution in (x for x in dict.fromkeys([*loading, *cautions]) if x not in shown):
-        print(f"Warning: {caution}", file=sys.stderr)
-    print(*filter(None, (scaling, others)), sep="\n\n")
-    print(f"\nWrote {folder.path / 'report.html'}, with the tables and the plots beside it.")
+    say_warnings([*loading, *cautions], shown)
+    print(*filter(None, (scaling, others)), sep="\n\n", end="\n\n")
+    folder.announce("the tables and the plots")
+
+
+def _is_moved(scaling: Any, others: Any) -> bool:
+    """Whether a prior pulls an estimate, or an alternative shifts one or has a note."""
+    pulls = scaling.by_prior.assign(all=scaling.table["prior"])
+    is_shifted = others and (others.notes or (others.table["shift"].abs() >= LARGE_SHIFT).any())
+    return bool((pulls >= THRESHOLD).any(axis=None) or is_shifted)
 
 
 def _priors(fit: Fit) -> dict[str, str]:

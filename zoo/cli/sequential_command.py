@@ -8,34 +8,26 @@ Each fit is saved under the output folder, so the same command goes on from wher
 
 import argparse
 
-from zoo.cli import data_options, model_options
-from zoo.cli.options import count_or_rows, literal, output_folder
+from zoo.cli import model_options
+from zoo.cli.options import add_past_fits, count_or_rows, literal, output_folder
 from zoo.cli.quantity_options import add_quantity_arguments, quantity_keywords
 from zoo.cli.sampling_options import add_batch_arguments, sampling_keywords, seed_of
+from zoo.cli.study_data import require_no_study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a model's name (see 'zoo list')")
-    data_options.add_data_arguments(parser)
-    model_options.add_model_arguments(parser)
+    model_options.add_model_and_data(parser)
     add_quantity_arguments(parser, "reports if the data count cases")
     group = parser.add_argument_group("cut-offs, sampling and output")
-    group.add_argument(
-        "--cutoffs",
-        default="5",
-        metavar="N|DATES",
-        help="how many fits, spread evenly, or the last row of each (with revisions, any day), "
-        "separated by commas; a single number needs a comma after it (default: 5)",
-    )
+    add_past_fits(group.add_argument, "--cutoffs")
     group.add_argument("--horizon", help="rows to forecast, or 28d or 4w (default: past the data)")
     add_batch_arguments(group, "sequential")
 
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
-    model_options.require_model(arguments.model)
-    loaded = data_options.load_data(arguments)
-    call = model_options.model_call(arguments.model, arguments, loaded.data)
+    require_no_study(arguments.model)
+    loaded, call = model_options.data_and_call(arguments)
     options = {"cutoffs": count_or_rows(arguments.cutoffs), **quantity_keywords(arguments)}
     if arguments.horizon is not None:
         options["horizon"] = literal(arguments.horizon)

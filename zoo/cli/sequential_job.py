@@ -1,16 +1,14 @@
 """What `zoo sequential` does once its arguments are read."""
 
 import functools
-import sys
 from typing import Any
-
-import matplotlib.pyplot as plt
 
 from zoo import catalogue
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings
+from zoo.cli.messages import kept_warnings, say, say_warnings
 from zoo.cli.model_options import ModelCall, as_code
-from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.pages import script_opening, write_plot, write_report
+from zoo.cli.python_text import as_keywords
 from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.cli.saved_fits import SavedFits
 from zoo.data.events import Events
@@ -18,7 +16,6 @@ from zoo.evaluation.backtests.days import cutoff_days
 from zoo.evaluation.backtests.refits import fit_name
 from zoo.evaluation.backtests.sequential import sequential
 from zoo.evaluation.backtests.story import Story
-from zoo.files import write_csv, write_whole
 
 _FILES = ("estimates.csv", "forecasts.csv", "estimates.png", "forecasts.png", "report.html")
 
@@ -31,8 +28,7 @@ def run_sequential(
     folder: ResultsFolder,
 ) -> None:
     rows = loaded.data.binned() if isinstance(loaded.data, Events) else loaded.data
-    for note in loaded.notes:
-        print(note, file=sys.stderr)
+    say(*loaded.notes)
     labels = cutoff_days(rows, options["cutoffs"])
     fits = SavedFits(list(map(fit_name, labels)))
     factory = functools.partial(catalogue.find_factory(call.factory), **call.keywords)
@@ -40,29 +36,27 @@ def run_sequential(
         with kept_warnings() as cautions:
             out = fits.resume(run)
             story = sequential(factory, loaded.data, workers=workers, out=out, **options)
-        for caution in cautions:
-            print(f"Warning: {caution}", file=sys.stderr)
+        say_warnings(cautions)
         fits.drop(run, story.failures)
         _write(story, loaded, call, _code(loaded, call, options), cautions, run)
     print(story)
-    print(f"Wrote {folder.path / 'report.html'}, with the tables, plots and fits beside it.")
+    folder.announce("the tables, plots and fits")
 
 
 def _write(
     story: Story, loaded: LoadedData, call: ModelCall, code: str, cautions: list[str], run: Run
 ) -> None:
-    plt.switch_backend("agg")
-    write_csv(story.table, run.path("estimates.csv"))
-    write_csv(story.forecasts.set_index("cutoff"), run.path("forecasts.csv"))
+    run.write("estimates.csv", story.table)
+    run.write("forecasts.csv", story.forecasts.set_index("cutoff"))
     pictures = {}
     if story.draws:
-        pictures["estimates"] = png(story.plot_estimates())
+        pictures["estimates"] = write_plot(run, "estimates", story.plot_estimates())
     if len(story.forecasts):
-        pictures["forecasts"] = png(story.plot_forecasts())
-    for name, picture in pictures.items():
-        write_whole(run.path(f"{name}.png"), picture)
-    page = render_page(
+        pictures["forecasts"] = write_plot(run, "forecasts", story.plot_forecasts())
+    write_report(
+        run,
         "sequential.html",
+        code,
         model=call.factory,
         loaded=loaded,
         table=story.table,
@@ -70,9 +64,7 @@ def _write(
         meanings={name: x.attrs["long_name"] for name, x in story.draws.items()},
         pictures=pictures,
         cautions=cautions,
-        code=code,
     )
-    write_whole(run.path("report.html"), page.encode())
 
 
 def _code(loaded: LoadedData, call: ModelCall, options: dict[str, Any]) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 from zoo.cli.options import literal, pairs
 from zoo.errors import InputError, require_known
 
-_OPENING = ("sheet", "decimal", "encoding")
-SIZE_PARTS = ("label", "people", *_OPENING)
-CONTACT_PARTS = ("by", "participant", "contact", "value", "rows", *_OPENING)
+OPENING_PARTS = ("sheet", "decimal", "encoding")
+SIZE_PARTS = ("label", "people", *OPENING_PARTS)
+CONTACT_PARTS = ("by", "participant", "contact", "value", "rows", *OPENING_PARTS)
 
 
 def table_parts(flag: str, text: str, known: tuple[str, ...]) -> tuple[str, dict[str, Any]]:

@@ -162,14 +162,14 @@ def _print_summary(compartments: Any, runs: Any) -> None:
 def _write(compartments: Any, runs: Any, files: "Run") -> None:
     import matplotlib.pyplot as plt
 
-    from zoo.files import replacing, write_csv
+    from zoo.files import replacing
     from zoo.plots import plot_runs
     from zoo.simulation.batches import WHOLE_PEOPLE
 
     table = runs.to_dataframe(dim_order=list(dict.fromkeys(["run", "time", *runs.dims])))
     whole = runs.attrs["method"] in WHOLE_PEOPLE
     counts = dict.fromkeys(runs.data_vars, "int64")
-    write_csv(table.astype(counts) if whole else table, files.path("runs.csv"))
+    files.write("runs.csv", table.astype(counts) if whole else table)
     for name, figure in (("runs.png", plot_runs(runs)), ("flows.png", compartments.plot())):
         with replacing(files.path(name)) as scratch:
             figure.savefig(scratch, format="png", dpi=150)

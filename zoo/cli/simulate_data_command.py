@@ -10,13 +10,12 @@ truth.csv with the value of every parameter, and data.png if the data are not a 
 """
 
 import argparse
-import sys
 from typing import Any
 
-from zoo.cli import data_options, model_options
-from zoo.cli.options import literal, output_folder, pairs
+from zoo.cli import model_options
+from zoo.cli.messages import say
+from zoo.cli.options import add_out, literal, output_folder, pairs
 from zoo.cli.sampling_options import seed_of
-from zoo.cli.study_data import load_for
 from zoo.errors import InputError, whole_number
 from zoo.problem import listed
 
@@ -24,9 +23,7 @@ _FILES = ("data.csv", "truth.csv", "data.png")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a model's name (see 'zoo list')")
-    data_options.add_data_arguments(parser)
-    model_options.add_model_arguments(parser)
+    model_options.add_model_and_data(parser)
     add = parser.add_argument_group("the simulation").add_argument
     add("--value", metavar="NAME=NUMBER", action="append", help="a parameter's true value")
     add(
@@ -35,34 +32,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="simulate again until some column adds up to this, to pass over early extinctions",
     )
-    add(
-        "--simulator",
-        default="model",
-        help="model, or gillespie for the exact Markov process (default: model)",
-    )
+    model_options.add_simulator(add)
     add("--seed", type=int, help="gives the same data again (default: random, and printed)")
-    add("--out", default="simulated", metavar="FOLDER", help="(default: simulated)")
+    add_out(add, "simulated")
 
 
 def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, arguments.data)
     values = {name: literal(text) for name, text in pairs("--value", arguments.value).items()}
     least = None if arguments.at_least is None else whole_number("--at-least", arguments.at_least)
-    model_options.require_model(arguments.model)
-    loaded, seed = load_for([arguments.model], arguments), seed_of(arguments)
-    call = model_options.model_call(arguments.model, arguments, loaded.data)
+    loaded, call = model_options.data_and_call(arguments)
+    seed = seed_of(arguments)
 
-    import matplotlib.pyplot as plt
     import pandas as pd
 
     from zoo.cli.data_tables import written_table
-    from zoo.cli.pages import png
+    from zoo.cli.pages import write_plot
     from zoo.evaluation.simulated_data import simulate_data
-    from zoo.files import write_csv, write_whole
     from zoo.plots.simulated_data import plot_simulated
 
-    for note in loaded.notes:
-        print(note, file=sys.stderr)
+    say(*loaded.notes)
     with folder.writing("simulate-data", _FILES) as files:
         model = call.build(loaded.data)
         fake = simulate_data(
@@ -84,11 +73,10 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             table, about = written_table(fake), repr(fake)
             values, notes = fake.truth, getattr(fake, "notes", ())
-            plt.switch_backend("agg")
-            write_whole(files.path("data.png"), png(plot_simulated(fake, loaded.data)))
+            write_plot(files, "data", plot_simulated(fake, loaded.data))
         truth = pd.DataFrame({"value": _by_element(values, model)}).rename_axis("parameter")
-        write_csv(table.convert_dtypes(), files.path("data.csv"))
-        write_csv(truth, files.path("truth.csv"))
+        files.write("data.csv", table.convert_dtypes())
+        files.write("truth.csv", truth)
     print(f"{about}, from seed {seed}", *notes, "", sep="\n")
     print(truth.rename_axis(None).to_string(float_format="{:.4g}".format, max_rows=30))
     print(f"\nWrote {listed(_FILES[:2] if is_table else _FILES)} to {folder.path}")

@@ -10,7 +10,8 @@ import argparse
 
 from zoo.cli import data_options, model_options
 from zoo.cli.level_options import LEVEL_FLAGS
-from zoo.cli.options import output_folder
+from zoo.cli.messages import kept_warnings
+from zoo.cli.options import add_title, output_folder
 from zoo.cli.sampling_options import add_batch_arguments, sampling_keywords, seed_of
 
 
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sampling and output")
     add = group.add_argument
     add("--horizon", help="rows to forecast, or 7d or 4w (default: 2w, or 2 rows if undated)")
-    add("--title", metavar="TEXT", help="the report's heading (default: the data's name)")
+    add_title(add)
     add("--save-fits", action="store_true", help="keep each fit, so that a rerun goes on from them")
     add_batch_arguments(group, "situation")
 
@@ -49,7 +50,6 @@ def run(arguments: argparse.Namespace) -> None:
     sampling = {"seed": seed_of(arguments), **sampling_keywords(arguments)}
 
     from zoo.building.delays import read_days
-    from zoo.cli.fit_job import kept_warnings
     from zoo.cli.situation_job import SituationJob
 
     with kept_warnings() as cautions:

@@ -1,19 +1,17 @@
 """What `zoo situation` does once its arguments are read."""
 
 import functools
-import sys
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from zoo import catalogue
 from zoo.building.columns import as_rows, require_counts
 from zoo.building.delays import central_weights, read_days
 from zoo.cli import situation_findings
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings
+from zoo.cli.messages import kept_warnings, say, say_warnings
 from zoo.cli.results_folder import ResultsFolder
 from zoo.cli.saved_fits import SavedFits
 from zoo.cli.situation_places import Place, Spans, counted_column, last_rows, places_of
@@ -42,9 +40,8 @@ class SituationJob:
     whole: bool = False
 
     def run(self, folder: ResultsFolder, workers: int | None, save_fits: bool) -> None:
-        notes = [x for x in self.loaded.notes if x not in self.cautions]
-        for line in (*notes, *(f"Warning: {x}" for x in self.cautions)):
-            print(line, file=sys.stderr)
+        say(*(x for x in self.loaded.notes if x not in self.cautions))
+        say_warnings(self.cautions)
         with kept_warnings():  # reading the options and the data has given them
             question = self._question()
             places = places_of(require_counts(self.loaded.data), question.column, question.spans)
@@ -63,7 +60,7 @@ class SituationJob:
             report = Report(question, answers, self.loaded, self.cautions, self.title)
             report.write(run)
         print(report)
-        print(f"Wrote {folder.path / 'report.html'}, with the tables beside it.")
+        folder.announce("the tables")
 
     def _question(self) -> Question:
         data, keywords = self.loaded.data, dict(self.keywords)
@@ -115,10 +112,8 @@ class SituationJob:
                     functools.partial(renewal, place.data.between(place.start)), keep
                 )
         for place in places if self.death_delay else ():
-            if (
-                "deaths" in place.data.frame
-                and place.data.frame.get("cases", pd.Series()).sum() > 0
-            ):
+            frame = place.data.frame
+            if "deaths" in frame and "cases" in frame and frame["cases"].sum() > 0:
                 severity = catalogue.find_factory("severity")
                 build = functools.partial(severity, place.data, delay=self.death_delay)
                 jobs[_OF_DEATHS.format(place.name)] = Job(build, situation_findings.fatality)

@@ -70,7 +70,8 @@ def recent_rows(rows: Outbreak) -> int:
 
 def rows_in_words(rows: Outbreak, count: int) -> str:
     """Such as "7 days" or "2 weeks"."""
-    unit = {1: "day", 7: "week"}.get(int(row_days(rows)), "row") if rows.unit else "row"
+    names: dict[float, str] = {1: "day", 7: "week"}
+    unit = names.get(round(row_days(rows), 6), "row") if rows.unit else "row"
     return unit if count == 1 else f"{count} {unit}s"
 
 

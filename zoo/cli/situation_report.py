@@ -11,7 +11,8 @@ import pandas as pd
 from zoo.cli import situation_words as words
 from zoo.cli.data_options import LoadedData
 from zoo.cli.model_options import as_code
-from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.pages import script_opening, write_plot, write_report
+from zoo.cli.python_text import as_keywords
 from zoo.cli.real_time import days_in_words, generation_time_in_words
 from zoo.cli.results_folder import Run
 from zoo.cli.situation_figures import overview_figure
@@ -20,7 +21,6 @@ from zoo.cli.situation_places import MIN_CASES, Place, Spans, last_rows, rows_in
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
-from zoo.files import write_csv, write_whole
 
 _OVER_TIME = ("rt", "nowcast", "forecast")
 _TABLES = ("situation", *_OVER_TIME, "problems")
@@ -156,9 +156,8 @@ class Report:
                 "the forecast are too low. To allow for that, give --reported or --versions."
             )
         if troubled := sum(bool(x.problems) for x in self.answers.values()):
-            where = f" in {troubled} of {len(self.answers)} rows of the table" * (
-                len(self.answers) > 1
-            )
+            count = len(self.answers)
+            where = f" in {troubled} of {count} rows of the table" * (count > 1)
             said.append(f"The checks found problems{where}. Read them before using the numbers.")
         if unsure := [name for name, x in self.answers.items() if not x.converged]:
             where = f" for {', '.join(unsure)}" * (len(self.answers) > 1)
@@ -204,20 +203,20 @@ class Report:
         return said
 
     def write(self, run: Run) -> None:
-        write_csv(self.table, run.path("situation.csv"))
+        run.write("situation.csv", self.table)
         for name in _OVER_TIME:
             if own := {x: y.tables[name] for x, y in self.answers.items() if name in y.tables}:
-                write_csv(pd.concat(own, names=["place"]), run.path(f"{name}.csv"))
+                run.write(f"{name}.csv", pd.concat(own, names=["place"]))
         problems = [(name, *x) for name, answer in self.answers.items() for x in answer.problems]
         listing = pd.DataFrame(problems, columns=["place", "kind", "problem"]).set_index("place")
-        write_csv(listing, run.path("problems.csv"))
+        run.write("problems.csv", listing)
         estimated, overview = self.table[self.table["trend"] != words.NOT_ESTIMATED], b""
         if len(estimated) > 1:
             shown = estimated.head(_MAX_PLOTTED)
-            overview = png(overview_figure(shown, [words.TRENDS[x].colour for x in shown["trend"]]))
-            write_whole(run.path("overview.png"), overview)
-        page = render_page("situation.html", report=self, overview=overview, trends=words.TRENDS)
-        write_whole(run.path("report.html"), page.encode())
+            colours = [words.TRENDS[x].colour for x in shown["trend"]]
+            overview = write_plot(run, "overview", overview_figure(shown, colours))
+        values = {"report": self, "overview": overview, "trends": words.TRENDS}
+        write_report(run, "situation.html", self.code, **values)
 
     @property
     def dates(self) -> str:

@@ -27,9 +27,10 @@ examples:
 import argparse
 
 from zoo.cli import data_options, model_options
-from zoo.cli.options import is_saved_fit, other_flag, output_folder
+from zoo.cli.options import add_out, is_saved_fit, other_flag, output_folder
 from zoo.cli.sampling_options import add_sampling_arguments, sampling_keywords, seed_of
 from zoo.cli.scenario_options import number_or_text, read_scenarios
+from zoo.cli.study_data import require_no_study
 from zoo.errors import InputError
 
 _FOR_SAVED_FITS = ("model", "scenario", "until", "rank_by", "title", "seed", "out", "run")
@@ -53,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--title", metavar="TEXT", help="the report's heading")
     add_sampling_arguments(group)
     add("--seed", type=int, help="repeats a run exactly (default: random, or a saved fit's own)")
-    add("--out", default="what-if", metavar="FOLDER", help="(default: what-if)")
+    add_out(add, "what-if")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -74,10 +75,9 @@ def run(arguments: argparse.Namespace) -> None:
             f"{arguments.model!r} is not a saved fit, whose name ends in .nc, and no data follow "
             "it. Give a fit, as in results/fit.nc, or a model and its data."
         )
-    model_options.require_model(arguments.model)
-    loaded, seed = data_options.load_data(arguments), seed_of(arguments)
-    call = model_options.model_call(arguments.model, arguments, loaded.data)
-    sampling = sampling_keywords(arguments) | {"seed": seed}
+    require_no_study(arguments.model)
+    loaded, call = model_options.data_and_call(arguments)
+    sampling = sampling_keywords(arguments) | {"seed": seed_of(arguments)}
     from zoo.cli.what_if_job import WhatIfJob
 
     WhatIfJob(*question, None).fit_and_ask(loaded, call, sampling, folder)
@@ -87,5 +87,6 @@ def _require_only_the_fit(arguments: argparse.Namespace) -> None:
     if arguments.data:
         raise InputError(f"A saved fit has its own data, so leave out {arguments.data[0]!r}.")
     if flag := other_flag(arguments, _FOR_SAVED_FITS):
-        hint = f" A scenario's {flag} goes inside --scenario." * (flag in ("start", "end", "set"))
-        raise InputError(f"A saved fit is used as it is, so leave out --{flag}.{hint}")
+        is_part = flag in ("--start", "--end", "--set")
+        hint = f" A scenario's {flag[2:]} goes inside --scenario." * is_part
+        raise InputError(f"A saved fit is used as it is, so leave out {flag}.{hint}")

@@ -1,31 +1,29 @@
 """What `zoo what-if` does once its arguments are read."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
 import pandas as pd
 import xarray as xr
 
 from zoo.building.attaching import family_of
+from zoo.cli import fit_steps
 from zoo.cli.by_group import quantile_table, split, stacked
 from zoo.cli.data_options import LoadedData
-from zoo.cli.fit_job import kept_warnings
+from zoo.cli.messages import kept_warnings, say_warnings
 from zoo.cli.model_options import ModelCall
 from zoo.cli.options import encodable
-from zoo.cli.pages import as_keywords, png, render_page, script_opening
+from zoo.cli.pages import script_opening, write_plot, write_report
+from zoo.cli.python_text import as_keywords
 from zoo.cli.results_folder import ResultsFolder, Run
 from zoo.cli.scenario_options import Keywords
 from zoo.data.timeline import Timeline
-from zoo.files import write_csv, write_whole
 from zoo.plots.units import moment_name, row_name
 from zoo.results.averted import chance, people, with_interval
 from zoo.results.counterfactual import Question
-from zoo.results.fitted import Fit, load
-from zoo.results.fitting import fit
+from zoo.results.fitted import Fit
 from zoo.results.scenario import Scenario
 from zoo.results.what_if import WhatIf, checked_outcome
 from zoo.results.what_if_notes import RERUN, SKEWED
@@ -49,10 +47,7 @@ class WhatIfJob:
     seed: int | None
 
     def ask_saved(self, path: str, folder: ResultsFolder) -> None:
-        with kept_warnings() as raised:
-            result = load(path)
-        cautions = [x for x in raised if x not in result.problems]
-        _say(cautions)
+        result, cautions = fit_steps.load_saved(path)
         given = Path(path)  # a report is passed around, so it doesn't say where its author works
         shown = encodable(given.name if given.is_absolute() else path)
         opening = f"import zoo\n\nfit = zoo.load({shown!r})\n"
@@ -64,12 +59,7 @@ class WhatIfJob:
     def fit_and_ask(
         self, loaded: LoadedData, call: ModelCall, sampling: Keywords, folder: ResultsFolder
     ) -> None:
-        with kept_warnings() as cautions:
-            model = call.build(loaded.data)
-        for note in loaded.notes:
-            print(note, file=sys.stderr)
-        _say(cautions)
-        cautions += call.cautions
+        model, cautions = fit_steps.build(call, loaded)
         if family := family_of(model):  # whatever can be refused is, before the sampling
             with kept_warnings():
                 question = Question(self._asked(), family, self.until, _TRIAL_DRAWS, 0)
@@ -77,11 +67,8 @@ class WhatIfJob:
         opening = script_opening(loaded, call.code())
         opening += f"fit = zoo.fit({call.code()}, {as_keywords(sampling)})\n"
         with folder.writing("what-if", [*_FILES, "fit.nc"]) as run:
-            with kept_warnings() as raised:
-                result = fit(model, **sampling)
-            cautions += [x for x in raised if x not in result.problems]
-            result.save(run.path("fit.nc"))  # first, since it is what took the time
-            effect = self._answer(result, run, loaded.name, opening, cautions)
+            result, warned = fit_steps.sample_and_save(model, sampling, run)
+            effect = self._answer(result, run, loaded.name, opening, cautions + warned)
         _show(effect, result, folder)
 
     def _asked(self) -> Any:
@@ -93,14 +80,15 @@ class WhatIfJob:
     ) -> WhatIf:
         with kept_warnings() as raised:
             effect = result.what_if(self._asked(), **self._options())
-        _say(later := [x for x in dict.fromkeys(raised) if x not in cautions])
-        write_csv(effect.averted, run.path("averted.csv"))
-        write_csv(_over_time(effect), run.path("over_time.csv"))
-        plt.switch_backend("agg")
-        plot, call = png(effect.plot()), result._description.specification
+        later = say_warnings(raised, cautions)
+        run.write("averted.csv", effect.averted)
+        run.write("over_time.csv", _over_time(effect))
+        plot, call = write_plot(run, "what_if", effect.plot()), result._description.specification
         timeline = result.outbreak(result.outbreaks[0])._require("be reported").timeline
-        page = render_page(
+        write_report(
+            run,
             "what_if.html",
+            opening + self._code(),
             title=self.title or "What would be averted",
             source=source,
             model=call.factory if call else "",
@@ -122,10 +110,7 @@ class WhatIfJob:
             converged=all(problem.kind != "sampler" for problem in result.problems),
             cautions=[*cautions, *later],
             plot=plot,
-            code=opening + self._code(),
         )
-        write_whole(run.path("what_if.png"), plot)
-        write_whole(run.path("report.html"), page.encode())
         return effect
 
     def _options(self) -> Keywords:
@@ -144,16 +129,11 @@ class WhatIfJob:
         )
 
 
-def _say(cautions: Sequence[str]) -> None:
-    for caution in cautions:
-        print(f"Warning: {caution}", file=sys.stderr)
-
-
 def _show(effect: WhatIf, result: Fit, folder: ResultsFolder) -> None:
     print(_conclusion(effect), effect, sep="\n\n", end="\n\n")
     for problem in result.problems:
         print(f"Problem with the fit: {problem}")
-    print(f"Wrote {folder.path / 'report.html'}, with the tables and the plot beside it.")
+    folder.announce("the tables and the plot")
 
 
 def _conclusion(effect: WhatIf) -> str:

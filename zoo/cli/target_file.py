@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from zoo.cli.options import named_files, pairs
-from zoo.cli.side_tables import SIZE_PARTS, table_parts
+from zoo.cli.side_tables import OPENING_PARTS, SIZE_PARTS, table_parts
 from zoo.evaluation.hub_tasks import Rules
 from zoo.reading.cells import clean, fold
 from zoo.reading.labels import Spellings
 from zoo.reading.options import Notes, Options
 from zoo.reading.sources import open_table
 from zoo.reading.table import Table
-
-_OPENING = ("sheet", "decimal", "encoding")
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ def target_file(arguments: argparse.Namespace, rules: Rules) -> TargetFile:
 
 
 def _opened(source: str, given: dict[str, Any]) -> Table:
-    return open_table(source, Options.checked(**{x: given.get(x) for x in _OPENING}), Notes())
+    return open_table(source, Options.checked(**{x: given.get(x) for x in OPENING_PARTS}), Notes())
 
 
 def _heading(table: Table, wanted: str) -> str | None:

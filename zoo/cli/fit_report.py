@@ -1,7 +1,6 @@
-"""The report on one fit."""
+"""The report on one fit, and what is printed of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,48 +8,54 @@ import pandas as pd
 
 from zoo import catalogue
 from zoo.building.chosen import chosen_priors
-from zoo.cli.data_options import LoadedData, rows_of
+from zoo.cli.data_options import LoadedData
+from zoo.cli.fit_findings import Findings
 from zoo.cli.headlines import Headline, by_group, row_names, time_unit, transmission_varies
 from zoo.cli.model_options import ModelCall
-from zoo.cli.pages import render_page
+from zoo.cli.pages import script_opening, write_report
+from zoo.cli.python_text import as_keywords
 from zoo.cli.real_time import generation_time_in_words, has_generation_time
-from zoo.cli.situation_words import course_in_words, places_in_words, trend_of
+from zoo.cli.results_folder import Run
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import one_table
 from zoo.dynamics.strata import plain, within
 from zoo.plots.units import per_row, row_name
 from zoo.results.efficiency import recorded_work
 from zoo.results.fitted import Fit
 
 
-@dataclass
-class Findings:
-    """What a fit could give, and why it could not give the rest."""
-
-    headlines: list[Headline] = field(default_factory=list)
-    rt: pd.DataFrame | None = None
-    forecast: pd.DataFrame | None = None
-    nowcast: pd.DataFrame | None = None  # the rows that may still change
-    situation: pd.DataFrame | None = None
-    whole: LoadedData | None = None  # with the rows that --end held back
-    held_back: str = ""  # how the forecast fared on those
-    final_size: Headline | None = None
-    goodness: pd.DataFrame | None = None
-    plots: dict[str, bytes] = field(default_factory=dict)
-    left_out: list[str] = field(default_factory=list)
-
-    @property
-    def course(self) -> list[str]:
-        """The situation in words."""
-        if (table := self.situation) is None:
-            return []
-        if len(table) > 1:
-            return places_in_words(table["P(Rt > 1)"].map(trend_of))
-        return [course_in_words(dict(table.iloc[0]))]
-
-
 def priors_in_words(model: Any) -> dict[str, str]:
     used = chosen_priors(model).used
     return {name: f"fixed at {x:g}" if isinstance(x, float) else str(x) for name, x in used.items()}
+
+
+def fit_script(loaded: LoadedData, call: ModelCall, sampling: dict[str, Any]) -> str:
+    code = f"model = {call.code()}\nfit = zoo.fit(model, {as_keywords(sampling)})\n"
+    return script_opening(loaded, code) + code
+
+
+def print_estimates(lines: list[Headline], summary: pd.DataFrame, problems: Sequence[str]) -> None:
+    """The headlines of each group, the parameters and the problems."""
+    for group, own in by_group(lines).items():
+        print(group, *own.values(), sep="\n  ", end="\n\n")
+    if len(summary):
+        print(summary.to_string(float_format="{:.4g}".format), end="\n\n")
+    print("\n".join(f"Problem: {x}" for x in problems) or "No problems found.")
+
+
+def shared_values(
+    fit: Fit, loaded: LoadedData, call: ModelCall, title: str | None
+) -> dict[str, Any]:
+    """Those that both fit.html and estimate.html take."""
+    words = loaded.name.replace("_", " ").split()
+    return {
+        "title": title or " ".join(word[0].upper() + word[1:] for word in words),
+        "loaded": loaded,
+        "model": call.factory,
+        "about": catalogue.entries()[call.factory].summary,
+        "converged": all(problem.kind != "sampler" for problem in fit.problems),
+        "priors": priors_in_words(fit.model),
+    }
 
 
 def _declared(family: Any) -> Any:
@@ -68,7 +73,8 @@ def _levels_in_words(family: Any) -> list[str]:
     return said
 
 
-def render_report(
+def write_fit_report(
+    run: Run,
     fit: Fit,
     loaded: LoadedData,
     call: ModelCall,
@@ -76,8 +82,8 @@ def render_report(
     cautions: Sequence[str],
     code: str,
     title: str | None,
-) -> str:
-    data, summary, family = rows_of(loaded.data), fit.summary(), fit._description.family
+) -> None:
+    data, summary, family = one_table(loaded.data), fit.summary(), fit._description.family
     if isinstance(data, Outbreak):
         table = data.frame
     else:
@@ -93,10 +99,11 @@ def render_report(
     groups = by_group(findings.headlines)
     # In these the declaration only names what a run holds.
     has_flows = family and not has_generation_time(family) and family.compartments.roles.infected
-    words = loaded.name.replace("_", " ").split()
-    return render_page(
-        "report.html",
-        title=title or " ".join(word[0].upper() + word[1:] for word in words),
+    write_report(
+        run,
+        "fit.html",
+        code,
+        **shared_values(fit, loaded, call, title),
         period=period,
         units=units,
         groups=groups,
@@ -106,22 +113,16 @@ def render_report(
         time_unit=time_unit(family),
         varies=transmission_varies(family) and not has_generation_time(family),
         names=row_names(family, summary),
-        model=call.factory,
-        about=catalogue.entries()[call.factory].summary,
         flows=plain(_declared(family)).flows if has_flows else (),
-        loaded=loaded,
         table=table,
         summary=summary,
         r_hat=r_hat,
         ess=ess,
         divergences=divergences,
         work=recorded_work(fit.idata),
-        converged=all(problem.kind != "sampler" for problem in fit.problems),
         sizes=fit.idata["posterior"].sizes,
         # The verdict speaks for the sampler, so the summary's room goes to the others first.
         problems=sorted(fit.problems, key=lambda problem: problem.kind == "sampler"),
         cautions=cautions,
         findings=findings,
-        priors=priors_in_words(fit.model),
-        code=code,
     )
