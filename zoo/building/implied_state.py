@@ -20,7 +20,7 @@ from zoo.compile.ops import Tensor
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.complexity import expanded
+from zoo.dynamics.complexity import multiplied_out
 from zoo.dynamics.expressions import parse
 from zoo.errors import InputError
 from zoo.problem import listed
@@ -76,7 +76,7 @@ def _meanings(rows: pd.DataFrame, declared: Compartments, observe: Any) -> list[
         texts |= {name: str(text) for name, text in observe.items() if name in rows}
     columns = []
     for name, text in texts.items():
-        terms = expanded(parse(text, "observed quantity")).as_coefficients_dict()
+        terms = multiplied_out(parse(text, "observed quantity")).as_coefficients_dict()
         weights = sorted((str(term), float(weight)) for term, weight in terms.items())
         for is_flow, names in ((True, declared.flow_names), (False, declared.names)):
             if dict(weights).keys() <= set(names):  # anything else is refused when it is observed

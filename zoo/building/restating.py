@@ -14,7 +14,7 @@ from zoo.building.pooling import differs_by_level, typical, with_each
 from zoo.building.priors import cut_off, prior_median, read_prior
 from zoo.building.reproduction_number import transmission_rates
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.complexity import expanded
+from zoo.dynamics.complexity import multiplied_out
 from zoo.dynamics.expressions import Expression, evaluate
 from zoo.dynamics.strata import Stratified, plain
 from zoo.errors import InputError, unknown
@@ -173,7 +173,7 @@ def _restate_period(
     terms: Restated, declared: Compartments, name: str, probabilities: Collection[str]
 ) -> None:
     period, (time, own) = sympy.Symbol(name), mean_stay(declared, name)
-    leaving = expanded(sympy.cancel(1 / time))
+    leaving = multiplied_out(sympy.cancel(1 / time))
     is_time = len(own) == 1 and (time / own[0]).is_number
     if not own or not (is_time or all(leaving.diff(x).is_number for x in own)):
         raise InputError(
@@ -224,7 +224,7 @@ def mean_stay(declared: Compartments, name: str) -> tuple[Expression, list[Expre
                 moves[stage.index(flow.target), source] -= each
         elif flow.name not in roles.infections:
             elsewhere |= _names(flow.expression)
-    if expanded(moves.det()) == 0:
+    if multiplied_out(moves.det()) == 0:
         return sympy.oo, []
     time = sympy.cancel(sum(moves.LUsolve(sympy.Matrix([int(x in entries) for x in stage]))))
     if not _names(time) <= set(declared.parameters):

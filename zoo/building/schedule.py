@@ -16,7 +16,7 @@ from zoo.building.variables import data_variable
 from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.expanded import Expanded, levels_of
+from zoo.dynamics.expanded import Expanded, levels_of, slots_of
 from zoo.dynamics.strata import Stratified, plain
 from zoo.errors import InputError, require_known
 
@@ -107,7 +107,7 @@ class Schedule:
             }
             levels = self._ahead(of, memory, times, rng)
             if levels is not None:
-                slots = getattr(self.compartments, "slots", {}).get(name, (name,))
+                slots = slots_of(self.compartments, name)
                 place = self.compartments.parameters.index(slots[0])
                 pieces[:, :, place : place + len(slots)] = np.atleast_3d(levels)
             carry |= {f"{CURVE_MEMORY}{name} {key}": value for key, value in memory.items()}

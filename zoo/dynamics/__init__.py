@@ -1,1 +1,1 @@
-"""Declarations of diseases, and the compiled code derived from them."""
+"""Declarations of diseases, their stages and levels, and their reproduction numbers."""

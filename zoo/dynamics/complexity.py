@@ -66,7 +66,7 @@ def checked(part: Expression) -> Expression:
     return part
 
 
-def expanded(expression: Expression) -> Expression:
+def multiplied_out(expression: Expression) -> Expression:
     if _terms(expression) > MAX_EXPANDED:
         raise InputError(
             f"This needs the rates multiplied out, which would give over {MAX_EXPANDED} terms. "

@@ -260,6 +260,18 @@ def levels_of(declared: Compartments) -> Levels | None:
     return declared.levels if isinstance(declared, Expanded | Stratified) else None
 
 
+def slots_of(declared: Compartments, name: str) -> tuple[str, ...]:
+    """The engine's names for a parameter: its own, or one for each level."""
+    return declared.slots[name] if isinstance(declared, Expanded) else (name,)
+
+
+def named_parameters(declared: Compartments, p: Any) -> dict[str, Any]:
+    """`Expanded.parameters_by_name` for any declaration. Without levels, there is one."""
+    if isinstance(declared, Expanded):
+        return declared.parameters_by_name(p)
+    return {name: p[..., i : i + 1] for i, name in enumerate((*declared.parameters, "N"))}
+
+
 @functools.lru_cache(maxsize=64)
 def parts_of(declared: Compartments) -> dict[str, list[tuple[str, ...]]]:
     """For each flow and compartment that users know, the names that it adds up in each level."""

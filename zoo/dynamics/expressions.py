@@ -122,6 +122,12 @@ def renamed(text: str, names: Mapping[str, str]) -> str:
     return _NAME.sub(lambda match: names.get(match[0], match[0]), text)
 
 
+def trial_point(expression: Expression) -> dict[str, Any]:
+    """A value for each of its names. They are unequal, so that no difference of two cancels."""
+    names = sorted(symbol.name for symbol in expression.free_symbols)
+    return dict(zip(names, np.linspace(0.2, 0.4, len(names)), strict=True))
+
+
 def evaluate(expression: Expression, values: Mapping[str, Any], library: Any = np) -> Any:
     """The value of an expression, computed by NumPy or by `pytensor.tensor`."""
     if expression.is_Symbol:

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.expressions import POPULATION, Expression, evaluate
+from zoo.dynamics.expressions import POPULATION, Expression, evaluate, trial_point
 from zoo.dynamics.flow import Flow
 from zoo.dynamics.roles import drivers_of
 from zoo.errors import InputError
@@ -59,8 +59,7 @@ def _total(flow: Flow, declared: Compartments) -> Expression:
 def _depends(rate: Expression, people: Expression) -> bool:
     """Judged from numbers, since simplifying could take hours."""
     rate = rate.xreplace({people: sympy.Symbol("_people")})
-    names = sorted(x.name for x in rate.free_symbols)
-    point = dict(zip(names, np.linspace(0.2, 0.4, len(names)), strict=True))
+    point = trial_point(rate)
     with np.errstate(all="ignore"):
         one, other = (evaluate(rate, point | {"_people": np.float64(x)}) for x in (1, 2.7))
     return not np.isclose(one, other, rtol=1e-9, atol=0)

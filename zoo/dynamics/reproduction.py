@@ -15,7 +15,7 @@ from sympy.solvers.solveset import NonlinearError
 
 from zoo.arrays import Floats
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.complexity import expanded, factored
+from zoo.dynamics.complexity import factored, multiplied_out
 from zoo.dynamics.expressions import POPULATION, TIME, Expression, evaluate
 from zoo.dynamics.roles import downstream
 from zoo.dynamics.stages import unstaged
@@ -103,7 +103,7 @@ def _is_singular(matrix: Any) -> bool:
     with contextlib.suppress(TypeError, np.linalg.LinAlgError):  # it has no value there
         if np.linalg.matrix_rank(np.array(numbers, float), rtol=1e-9) == matrix.rows:
             return False
-    return expanded(matrix.det(method="berkowitz")) == 0
+    return multiplied_out(matrix.det(method="berkowitz")) == 0
 
 
 def per_infective(rate: Expression, one: Expression, infected: Any, at_zero: bool) -> Expression:
@@ -137,7 +137,7 @@ def disease_free_state(compartments: Compartments) -> dict[str, Expression]:
     others = [name for name in empty if name not in (*roles.susceptible, *roles.infected)]
     unknowns = [sympy.Symbol(name) for name in (*roles.susceptible, *others)]
     no_infection = {sympy.Symbol(name): 0 for name in roles.infected} | {TIME: 0}
-    balance = [expanded(compartments.drift[x.name].subs(no_infection)) for x in unknowns]
+    balance = [multiplied_out(compartments.drift[x.name].subs(no_infection)) for x in unknowns]
     for equations in ([*balance, sum(unknowns) - POPULATION], balance):
         try:
             solutions = list(sympy.linsolve(equations, unknowns)) if unknowns else []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zoo.dynamics.expressions import evaluate
+from zoo.dynamics.expressions import evaluate, trial_point
 from zoo.dynamics.flow import Flow
 
 
@@ -31,10 +31,8 @@ def downstream(flows: Sequence[Flow], start: str | None, avoiding: Collection[st
 
 def drivers_of(flow: Flow, compartments: Sequence[str]) -> set[str]:
     """The other compartments in which one more person makes the flow run faster."""
-    names = sorted(symbol.name for symbol in flow.expression.free_symbols)
-    others = [name for name in names if name in compartments and name != flow.source]
-    # Unequal parameter values, so that no difference of two cancels.
-    point: dict[str, float] = dict(zip(names, np.linspace(0.2, 0.4, len(names)), strict=True))
+    point = trial_point(flow.expression)
+    others = [name for name in point if name in compartments and name != flow.source]
     point |= dict.fromkeys(others, 1e-12) | {"N": 1e9, flow.source or "N": 1e9}
     with np.errstate(all="ignore"):
         base = abs(evaluate(flow.expression, point))

@@ -53,19 +53,15 @@ class Stratified(Compartments):
         self.levels = Levels(tuple(x.name for x in strata), tuple(x.labels for x in strata))
         self.sizes: Floats = np.array(sizes, float).ravel()
         self.settings = tuple(name for x in strata for name, _ in x.contacts if name)
-        _require_room(within, self.levels)
+        _require_room(within, len(self.levels))
         self.flows, self.names, self.flow_names = within.flows, within.names, within.flow_names
         self.parameters = (*within.parameters, *self.settings)
         self._priors = dict.fromkeys(self.settings, 1.0) | within.priors
-        if self._priors.get("beta") == _ONE_CONTACT and (contacts := self._contacts()) != 1:
+        is_usual = self._priors.get("beta") == _ONE_CONTACT
+        if is_usual and (contacts := round(typical_contacts(strata), 6)) not in (0, 1):
             self._priors["beta"] = f"LogNormal({-1 - math.log(contacts):.2f}, 1)"
-        plain = unstaged(within)
-        taken = [
-            *{*self.names, *plain.names},
-            *self.flow_names,
-            *self.parameters,
-            *self.levels.dims,
-        ]
+        one = unstaged(within)
+        taken = [*{*self.names, *one.names}, *self.flow_names, *self.parameters, *self.levels.dims]
         for name in (*self.settings, *self.levels.dims):
             if taken.count(name) > 1:
                 raise InputError(
@@ -73,12 +69,7 @@ class Stratified(Compartments):
                     "also something else in the declaration. Rename one of them."
                 )
         if not separate:
-            mixed_rates(plain)  # it may refuse a flow
-
-    def _contacts(self) -> float:
-        """The contacts of a typical case, by which R0 is multiplied."""
-        totals = (np.sum([x for _, x in s.contacts], axis=0) for s in self.strata if s.contacts)
-        return round(math.prod(float(np.abs(np.linalg.eigvals(x)).max()) for x in totals), 6) or 1
+            mixed_rates(one)  # it may refuse a flow
 
     @property
     def _identity(self) -> tuple[Any, ...]:
@@ -112,6 +103,12 @@ class Stratified(Compartments):
         )
 
 
+def typical_contacts(strata: tuple[Stratum, ...]) -> float:
+    """Those of a typical case, by which R0 is multiplied: the spectral radius of the matrices."""
+    totals = (np.sum([x for _, x in s.contacts], axis=0) for s in strata if s.contacts)
+    return math.prod(float(np.abs(np.linalg.eigvals(x)).max()) for x in totals)
+
+
 def within(declared: Compartments) -> Compartments:
     """The declaration of one level, with any stages."""
     return getattr(declared, "within", declared)
@@ -138,7 +135,7 @@ def stratified(declared: Compartments, name: str, sizes: Any, contacts: Any) -> 
     labels, cells = _cell_sizes(earlier, name, sizes)
     levels = Levels((name,), (labels,))
     strata = earlier.strata if earlier else ()
-    _require_room(declared, Levels((*(x.name for x in strata), name), (*_labels(strata), labels)))
+    _require_room(declared, len(labels) * (len(earlier.levels) if earlier else 1))
     matrices = _matrices(contacts, levels)
     if matrices:
         total = np.sum(list(matrices.values()), axis=0)
@@ -147,10 +144,6 @@ def stratified(declared: Compartments, name: str, sizes: Any, contacts: Any) -> 
         warn_if_not_reciprocal(total, cells.sum(axis=0), levels)
     kept = tuple((setting, tuple(map(tuple, x.tolist()))) for setting, x in matrices.items())
     return Stratified(within(declared), (*strata, Stratum(name, labels, kept)), cells)
-
-
-def _labels(strata: tuple[Stratum, ...]) -> list[tuple[Label, ...]]:
-    return [x.labels for x in strata]
 
 
 def _matrices(contacts: Any, levels: Levels) -> dict[str, Floats]:
@@ -208,11 +201,11 @@ def _cell_sizes(
     return labels, np.outer(earlier.sizes / before, people)
 
 
-def _require_room(declared: Compartments, levels: Levels) -> None:
+def _require_room(declared: Compartments, levels: int) -> None:
     each = len(declared.names) + len(declared.flows)
-    if len(levels) * each > MAX_SIZE:
+    if levels * each > MAX_SIZE:
         raise InputError(
-            f"{len(levels):,} levels of {each} compartments and flows make {len(levels) * each:,}, "
+            f"{levels:,} levels of {each} compartments and flows make {levels * each:,}, "
             f"and the limit is {MAX_SIZE:,}. That allows {MAX_SIZE // each:,} levels. Merge levels "
             "into coarser ones, or use fewer stages."
         )

@@ -10,9 +10,9 @@ import sympy
 
 from zoo.arrays import Floats
 from zoo.building.paths import Paths
-from zoo.dynamics.complexity import expanded
-from zoo.dynamics.expanded import Expanded, parts_of
-from zoo.dynamics.expressions import Expression, evaluate
+from zoo.dynamics.complexity import multiplied_out
+from zoo.dynamics.expanded import named_parameters, parts_of
+from zoo.dynamics.expressions import Expression, evaluate, trial_point
 from zoo.errors import InputError
 
 #: How the entries of `Paths.carry` begin that hold the parameters which only a formula has.
@@ -41,8 +41,7 @@ class Formula:
 
     def rises_as(self, power: int) -> bool:
         """Whether twice the people give twice as much (1), or the same (0)."""
-        names = sorted(x.name for x in self.expression.free_symbols)
-        point = dict(zip(names, np.linspace(0.2, 0.4, len(names)), strict=True))
+        point = trial_point(self.expression)
         doubled = {name: x * (1 + (name in (*self.people, "N"))) for name, x in point.items()}
         with np.errstate(all="ignore"):
             one, two = (evaluate(self.expression, x) for x in (point, doubled))
@@ -82,10 +81,7 @@ class Formula:
     def along(self, paths: Paths) -> Floats:
         """Over (draw, span). A parameter of the declaration has its value at the span's end."""
         declared, members, p = paths.compartments, list(self.members), paths._parameters()
-        if isinstance(declared, Expanded):
-            values = declared.parameters_by_name(p)
-        else:
-            values = {x: p[..., i : i + 1] for i, x in enumerate((*declared.parameters, "N"))}
+        values = named_parameters(declared, p)
         for name in set(self.others) - values.keys():
             values[name] = paths.carry[OWN_PARAMETER + name].reshape(len(p), 1, -1)
         values = {name: values[name] for name in (*self.others, "N")}
@@ -103,7 +99,7 @@ class Formula:
 
 def as_weights(expression: Expression) -> Weights | None:
     """Those of a sum of names with numbers above 0, or None for anything else."""
-    terms = expanded(expression).as_coefficients_dict()
+    terms = multiplied_out(expression).as_coefficients_dict()
     if not all(term.is_Symbol and weight > 0 for term, weight in terms.items()):
         return None
     return tuple(sorted((term.name, float(weight)) for term, weight in terms.items()))

@@ -15,7 +15,7 @@ from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
-from zoo.dynamics.expanded import Expanded
+from zoo.dynamics.expanded import named_parameters, slots_of
 from zoo.observation import delay_kernel
 from zoo.observation.adding import Observed, assemble
 from zoo.observation.formula import OWN_PARAMETER
@@ -111,13 +111,8 @@ def _parameters(dynamics: Dynamics, column: str, edges: Floats) -> dict[str, Ten
     ends, p = data_variable(f"{column}_ends", edges[1:]), schedule.pieces
     if schedule.varies:
         p = p[pt.searchsorted(schedule.knots, ends)]
-    if isinstance(declared, Expanded):
-        values = declared.parameters_by_name(p)
-    else:
-        values = {x: p[:, i : i + 1] for i, x in enumerate((*declared.parameters, "N"))}
-    rows = None if schedule.varies else 1
-    widths = {x: len(getattr(declared, "slots", {}).get(x, [x])) for x in values}
-    shaped = {name: pt.specify_shape(x, (rows, widths[name])) for name, x in values.items()}
+    values, rows = named_parameters(declared, p), None if schedule.varies else 1
+    shaped = {x: pt.specify_shape(values[x], (rows, len(slots_of(declared, x)))) for x in values}
     return shaped | {"t": ends[:, None]}
 
 

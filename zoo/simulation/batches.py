@@ -10,6 +10,7 @@ later edges change nothing already drawn, and two scenarios agree up to the span
 """
 
 import ctypes
+import functools
 import itertools
 from concurrent.futures import ThreadPoolExecutor
 
@@ -18,12 +19,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zoo.arrays import Floats, Integers
+from zoo.compile.codegen import symbol_slots
 from zoo.compile.kernels import Kernels
 from zoo.dynamics.compartments import Compartments
+from zoo.dynamics.expressions import TIME, Expression
 from zoo.errors import InputError, positive_number
 from zoo.simulation import runs_kernel
 from zoo.simulation.amounts_kernel import BAD_RATE
-from zoo.simulation.intervals import bounds_source
 from zoo.solvers.ode import kernel_arrays
 
 FIXED_STEP = ("euler", "heun", "rk4")
@@ -91,6 +93,31 @@ def run_many(
     failed = outcomes >= BAD_RATE
     states[failed] = flows[failed] = np.nan
     return states, flows, outcomes
+
+
+@functools.cache
+def bounds_source(compartments: Compartments) -> str:
+    """The source of `intervals.rate_bounds` for this declaration."""
+    slots = symbol_slots(compartments)
+
+    def code(expression: Expression) -> str:
+        if expression == TIME:
+            return "(t, end)"
+        if expression.is_Symbol or expression.is_number:
+            value = slots.get(expression) or repr(float(expression))
+            return f"({value}, {value})"
+        function = f"_intervals.of_{type(expression).__name__.lower()}"
+        first, *rest = map(code, expression.args)
+        if not rest:
+            return f"{function}({first})"
+        return functools.reduce(lambda left, right: f"{function}({left}, {right})", rest, first)
+
+    lines = [
+        f"    lows[{i}], highs[{i}] = {code(flow.expression)}\n"
+        for i, flow in enumerate(compartments.flows)
+    ]
+    start = "\nimport zoo.simulation.intervals as _intervals\n\n@_inlined\n"
+    return f"{start}def rate_bounds(t, end, x, p, lows, highs):\n{''.join(lines)}"
 
 
 def resettable_generator() -> tuple[np.random.Generator, NDArray[np.uint64]]:

@@ -1,44 +1,16 @@
 """Interval arithmetic, for bounds on each rate over a window of time."""
 
-import functools
 import math
 
 from zoo.arrays import Floats
-from zoo.compile.codegen import symbol_slots
 from zoo.compile.jit import expit, inlined
-from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.expressions import TIME, Expression
 
 type Interval = tuple[float, float]
 
 
 def rate_bounds(t: float, end: float, x: Floats, p: Floats, lows: Floats, highs: Floats) -> None:
-    """Bound each flow's rate from `t` to `end`. `bounds_source` writes the real one."""
+    """Bound each flow's rate from `t` to `end`. `batches.bounds_source` writes the real one."""
     raise RuntimeError("Load this kernel with bounds_source(compartments) as its extra source.")
-
-
-@functools.cache
-def bounds_source(compartments: Compartments) -> str:
-    slots = symbol_slots(compartments)
-
-    def code(expression: Expression) -> str:
-        if expression == TIME:
-            return "(t, end)"
-        if expression.is_Symbol or expression.is_number:
-            value = slots.get(expression) or repr(float(expression))
-            return f"({value}, {value})"
-        function = f"_intervals.of_{type(expression).__name__.lower()}"
-        first, *rest = map(code, expression.args)
-        if not rest:
-            return f"{function}({first})"
-        return functools.reduce(lambda left, right: f"{function}({left}, {right})", rest, first)
-
-    lines = [
-        f"    lows[{i}], highs[{i}] = {code(flow.expression)}\n"
-        for i, flow in enumerate(compartments.flows)
-    ]
-    start = "\nimport zoo.simulation.intervals as _intervals\n\n@_inlined\n"
-    return f"{start}def rate_bounds(t, end, x, p, lows, highs):\n{''.join(lines)}"
 
 
 @inlined

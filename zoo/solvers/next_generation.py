@@ -47,8 +47,8 @@ def _routes(declared: Stratified, by_generation: bool) -> list[_Route]:
     one, rates = declared.within, level_rates(declared)
     _, transition, entered = linearised(one, False)
     infected = sympy.Matrix([*map(sympy.Symbol, one.roles.infected)])
-    into = [(f.target, x) for f, x in zip(one.flows, rates.flows, strict=True)]
-    into = [x for f, x in zip(one.flows, into, strict=True) if f.name in one.roles.infections]
+    each = zip(one.flows, rates.flows, strict=True)
+    into = [(flow.target, rate) for flow, rate in each if flow.name in one.roles.infections]
     new = sympy.Matrix([sum(x for end, x in into if end == name.name) for name in infected])
     nothing, routes = {x.symbol: 0 for x in rates.mixings}, []
     for symbol, share, matrices in rates.mixings:

@@ -9,7 +9,7 @@ import sympy
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expressions import POPULATION, TIME, Expression
 from zoo.dynamics.reproduction import reproduction_value
-from zoo.dynamics.strata import Stratified, plain
+from zoo.dynamics.strata import Stratified, plain, typical_contacts
 from zoo.errors import InputError, require_known
 from zoo.simulation.inputs import constants, finite_number, require_map
 from zoo.solvers.next_generation import generation_matrix, reproduction
@@ -30,8 +30,7 @@ def times_contacts(declared: Stratified, formula: Expression) -> Expression:
             f"One level's R0 depends on {', '.join(found)}, so with levels it has no formula. For "
             "the number, give values: zoo.theory.r0(compartments, parameters)."
         )
-    totals = (np.sum([x for _, x in s.contacts], axis=0) for s in declared.strata if s.contacts)
-    radius = float(f"{math.prod(np.abs(np.linalg.eigvals(x)).max() for x in totals):.13g}")
+    radius = float(f"{typical_contacts(declared.strata):.13g}")
     return formula if radius == 1 else sympy.Float(radius) * formula
 
 

@@ -18,9 +18,8 @@ from zoo.solvers.next_generation import without_infection
 
 def require_size(declared: Compartments, what: str, most: int) -> None:
     """For a declaration with levels, each of which has all the compartments and stages."""
-    if (levels := levels_of(declared)) and (
-        size := len(levels) * len(within(declared).names)
-    ) > most:
+    levels, each = levels_of(declared), len(within(declared).names)
+    if levels and (size := len(levels) * each) > most:
         raise InputError(
             f"{len(levels):,} levels make {size:,} compartments, and the limit for {what} is "
             f"{most:,}. Merge levels with zoo.merge_contacts, or use zoo.simulate."

@@ -56,10 +56,10 @@ class Equilibrium:
     (False, True)
     """
 
-    kind: str  # "disease-free" or "endemic"
+    kind: str
     state: dict[str, Any]
-    eigenvalues: NDArray[np.complex128]  # largest real part first
-    stable: bool  # no eigenvalue has a positive real part
+    eigenvalues: NDArray[np.complex128]
+    stable: bool
 
 
 def equilibria(
