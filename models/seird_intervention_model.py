@@ -92,9 +92,9 @@ def seird_intervention(
     observe : str, list or dict, optional
         The columns to fit, by default all that are named after a flow or a compartment. See
         `zoo.observe`.
-    noise : str or dict, default "negbin"
-        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", or a dict of them
-        by column. See `zoo.observe`.
+    noise : str, Survey or dict, default "negbin"
+        How counts scatter: "negbin", "poisson", "normal" or "cumulative_normal", a `zoo.Survey`,
+        or a dict of them by column. See `zoo.observe`.
     reporting : dict, optional
         A `zoo.Reporting` for each column that is reported late, in part or by weekday. By default
         reports are complete and on time.

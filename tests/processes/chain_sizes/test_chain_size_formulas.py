@@ -10,11 +10,11 @@ from scipy import special, stats
 
 from zoo.processes.chain_sizes.design import Design
 from zoo.processes.chain_sizes.offspring import share_causing, takeoff
-from zoo.processes.chain_sizes.sizes import Process, Tails
+from zoo.processes.chain_sizes.sizes import Branching, Tails
 
 
 def process(*values):
-    return Process(*(np.array([[float(x)]]) for x in values))
+    return Branching(*(np.array([[float(x)]]) for x in values))
 
 
 def by_dwass(size, cases, r0, k):

@@ -128,6 +128,11 @@ def test_imported_cases_infect_others_and_are_not_explained():
     assert table(apart, imported="abroad").iloc[-1].equals(last)
 
 
+def test_blank_imports_are_warned_of():
+    with pytest.warns(zoo.ZooWarning, match="blank in 8 of the rows.*Rt is too high"):
+        built(outbreak(abroad=[1, None] * 8), imported="abroad")
+
+
 def test_an_uncertain_serial_interval_gives_the_mixture_over_its_prior():
     model = built(serial_interval=UNCERTAIN)
     last, means = zoo.cori_posterior(model).iloc[-1], MEAN.ppf((np.arange(200) + 0.5) / 200)

@@ -336,6 +336,7 @@ def test_rows_that_are_all_complete_are_refused(age):
         (steady(), {"max_delay": 0}, "max_delay must be a whole number"),
         (steady(), {"max_delay": 181}, "the limit is 180"),
         (steady(), {"window": 366}, "the limit is 365"),
+        (steady(), {"weekday": "no"}, "True or False"),
         (steady(), {"observe": "case"}, "did you mean 'cases'"),
     ],
 )

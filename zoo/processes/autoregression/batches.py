@@ -11,7 +11,7 @@ from zoo.arrays import Floats
 type Mask = NDArray[np.bool]
 
 _WEEKS = 3
-_ENOUGH = 20  # cases in each week, among which a day with none is no chance
+_ENOUGH = 20  # cases in each week, enough that a day with none is not by chance
 
 
 def closed_weekdays(values: Floats) -> Mask:

@@ -28,11 +28,13 @@ from zoo.processes.autoregression.family import Autoregression
 from zoo.processes.autoregression.reading import read_regression
 from zoo.processes.autoregression.rows import Counts, Grid
 from zoo.processes.autoregression.season import history_season, known_history
+from zoo.processes.estimate import groups_of
+from zoo.processes.panels import columns_in
 
 MIN_ROWS = 4
 MAX_ROWS, MAX_SERIES = 20_000, 5000
-# The window by default: so many rows, but with many series only as many as make this many values.
-_LONGEST, _SHORTEST, _ENOUGH = 200, 30, 50_000
+# The default window, in rows. Within these limits, all the series have about `_ENOUGH` values.
+_MAX_WINDOW, _MIN_WINDOW, _ENOUGH = 200, 30, 50_000
 
 
 class GrowthRegression:
@@ -82,7 +84,7 @@ class GrowthRegression:
         window: int | None = None,
     ) -> None:
         given = copy.deepcopy(require_counts(data))
-        each: dict[Any, Outbreak] = dict(given) if isinstance(given, Panel) else {None: given}
+        each, _ = groups_of(given)
         first = next(iter(each.values()))
         if len(first) > MAX_ROWS or len(grid := Grid.of(first)) > MAX_ROWS:
             raise InputError(
@@ -109,8 +111,8 @@ class GrowthRegression:
                 "None of the latest rows has a complete count to learn from. Leave out the blank "
                 "rows at the end with .between(end=) (--end), or give a longer window."
             )
-        self._faults = [x for own in self._designs for x in checks.data_problems(own, each)]
-        self._faults += checks.history_problems(self._designs[0])
+        self._problems = [x for own in self._designs for x in checks.data_problems(own, each)]
+        self._problems += checks.history_problems(self._designs[0])
         begun, recent = {x for own in counts for x in own.groups}, given
         if isinstance(given, Panel):
             recent = given._only(x for x in given if x in begun)
@@ -157,13 +159,13 @@ class GrowthRegression:
         values, conjugate = read_regression(self._table, growth, tensors, shocks)
         # These priors are meant to carry weight, so a fit is not to be faulted for keeping to them.
         mark(model, Smoothing(tuple(x.name for x in model.free_RVs), ()), anchors=[growth])
-        parts = self._timeline, self._designs, self._table, values, conjugate, self._faults
+        parts = self._timeline, self._designs, self._table, values, conjugate, self._problems
         attach(Autoregression(*parts))
 
 
 def _series(each: Mapping[Any, Outbreak], observe: Any) -> dict[str, dict[Any, Outbreak]]:
     """By column, the groups that have a count of it."""
-    columns = list(dict.fromkeys(name for x in each.values() for name in x.frame))
+    columns = columns_in(each)
     names = columns if observe is None else [observe] if isinstance(observe, str) else observe
     if not isinstance(names, Sequence) or not names:
         raise InputError(f"observe is {observe!r}. Give the name of a column, or a list of them.")
@@ -191,5 +193,5 @@ def _series(each: Mapping[Any, Outbreak], observe: Any) -> dict[str, dict[Any, O
 def _first_row(grid: Grid, counts: Sequence[Counts], window: int | None) -> int:
     if window is None:
         series = sum(len(x.groups) for x in counts)
-        window = int(np.clip(_ENOUGH // series, _SHORTEST, _LONGEST))
+        window = int(np.clip(_ENOUGH // series, _MIN_WINDOW, _MAX_WINDOW))
     return max(len(grid) - whole_number("window", window), 0)

@@ -14,7 +14,6 @@ from zoo.building.draws import Draws, Evaluator
 from zoo.building.family import Ability, Family, Plan
 from zoo.building.paths import Paths
 from zoo.compile.ops import Tensor
-from zoo.data.levels import indexed
 from zoo.data.panel import Wide
 from zoo.data.repairs import is_size
 from zoo.data.timeline import Timeline
@@ -29,6 +28,7 @@ from zoo.processes.autoregression.batches import gathered
 from zoo.processes.autoregression.checks import odd_rows
 from zoo.processes.autoregression.design import Design, Table
 from zoo.processes.autoregression.step import Conjugate, RegressionGibbs
+from zoo.processes.panels import group_column
 
 # It only gives the groups their labels. The model has no compartments.
 _DECLARED = Compartments(Flow(None, "Count", "growth", name="reports"))
@@ -49,6 +49,7 @@ class Values(NamedTuple):
 
 
 class Autoregression(Family):
+    observed_names = ("growth",)
     pointwise = "absent"
     near_normal = checks_own_rows = True
     lacks: Mapping[Ability, str] = MappingProxyType(
@@ -69,20 +70,16 @@ class Autoregression(Family):
         table: Table,
         values: Sequence[Tensor],
         conjugate: Conjugate | None,
-        faults: Sequence[Problem],
+        problems: Sequence[Problem],
     ) -> None:
         self.timeline, self.compartments = timeline, _DECLARED
         self._designs, self._table, self._conjugate = tuple(designs), table, conjugate
-        self._values, self._faults = Evaluator(values), tuple(faults)
+        self._values, self._problems = Evaluator(values), tuple(problems)
         self.samplers = ("gibbs",) * (conjugate is not None) + Family.samplers
         if isinstance(timeline.data, Wide):
             sizes = {x: own.population for x, own in timeline.data.panel.items()}
             self.compartments = Expanded(separate_groups(_DECLARED, sizes))
         self.columns = tuple(column for x in designs for column in _columns(x))
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return ("growth",)
 
     def plan(
         self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator
@@ -107,7 +104,7 @@ class Autoregression(Family):
         return found._replace(effects=effects)
 
     def problems(self, idata: xr.DataTree) -> list[Problem]:
-        found, draws = list(self._faults), Draws.of(idata["posterior"].to_dataset())
+        found, draws = list(self._problems), Draws.of(idata["posterior"].to_dataset())
         for x in self._designs:
             usual = Values(*(np.median(each, axis=0) for each in self._drawn(draws, x)))
             own, by_date = np.split(usual.effects, [kernel.TERMS])
@@ -191,10 +188,8 @@ class Autoregression(Family):
             drawn = past.carry[f"eventual {counts.name}"][:, rows - counts.complete]
             for i, column in enumerate(_columns(design) if len(rows) else ()):
                 is_open = (pending[rows, i] > 0) & ~counts.closed[:, i].any()
-                last, own = (
-                    found[column.name][:, -len(rows) :],
-                    drawn[..., i] * counts.units[rows, i],
-                )
+                last = found[column.name][:, -len(rows) :]
+                own = drawn[..., i] * counts.units[rows, i]
                 last[:] = np.where(is_open & np.isfinite(own), own, last)
         return found
 
@@ -206,11 +201,8 @@ class Autoregression(Family):
 
 
 def _columns(design: Design) -> list[Column]:
-    name, found = design.counts.name, []
-    for group in design.counts.groups:
-        own, flow = (x if group is None else indexed(x, group) for x in (name, "reports"))
-        found.append(Column(own, ((flow, 1.0),), not is_size(name), group=group))
-    return found
+    name = design.counts.name
+    return [group_column(name, "reports", x, not is_size(name)) for x in design.counts.groups]
 
 
 def _errors(sd: Floats, nu: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -233,14 +225,5 @@ def _run_on(
     errors = _errors(np.ones(len(shared)), values.nu, (len(rows), len(counts.groups)), rng)
     reported = np.empty((0, 0, 0, 5)) if reported is None else np.ascontiguousarray(reported)
     by, expected = kernel.smoothing(grid.step), np.empty(errors.shape)
-    given = (
-        values.effects,
-        shared,
-        np.array(values.sd),
-        errors,
-        counts.most,
-        reported,
-        expected,
-        rng,
-    )
-    return kernel.run_on(memories, grid.weekdays(rows), by, *given), expected
+    given = values.effects, shared, np.array(values.sd), errors, counts.most, reported
+    return kernel.run_on(memories, grid.weekdays(rows), by, *given, expected, rng), expected

@@ -12,13 +12,11 @@ from zoo.data.repairs import is_size
 from zoo.data.units import DAYS
 from zoo.observation.known_shares import KnownShares, has_revisions, learn_shares, shifted
 from zoo.processes.autoregression.batches import Mask, closed_weekdays, shared_out
+from zoo.processes.floats import MAX_MEAN
 
-_AS_COUNTS = (
-    1000.0,
-    20.0,
-)  # the least that a rate's usual value and its lowest are taken to be worth
-_MOSTLY = 0.8
-_LARGEST = 1e15
+# The fewest cases that a rate's usual value, and its lowest, are taken to stand for.
+_USUAL_CASES, _LOWEST_CASES = 1000.0, 20.0
+_MOSTLY = 0.8  # the share of whole numbers from which a series is taken to be counts
 _HARDLY_KNOWN = 0.5  # a share of a row, below which the terms treat it as a blank
 
 
@@ -97,7 +95,7 @@ class Counts:
         units = np.tile(unit, (len(grid), 1))
         if not is_size(name):
             units[grid.places] *= (each[0].periods / each[0].period)[:, None]
-        most = np.floor(np.array([x.population or np.inf for x in each]) / unit).clip(max=_LARGEST)
+        most = np.floor(np.array([x.population or np.inf for x in each]) / unit).clip(max=MAX_MEAN)
         known = learn_shares(each, name) if any(has_revisions(x, name) for x in each) else None
         seen = values / units
         closed = closed_weekdays(seen) & (grid.length == 1 and not is_size(name))
@@ -150,5 +148,5 @@ def _unit(values: Floats) -> float:
     if not len(positive) or np.mean(positive % 1 == 0) >= _MOSTLY:
         return 1.0
     if len(positive) < len(values):  # where there can be none, the least is likely one case
-        return float(max(positive.min(), np.median(positive) / _LARGEST**0.5))
-    return float(min(np.median(positive) / _AS_COUNTS[0], positive.min() / _AS_COUNTS[1]))
+        return float(max(positive.min(), np.median(positive) / MAX_MEAN**0.5))
+    return float(min(np.median(positive) / _USUAL_CASES, positive.min() / _LOWEST_CASES))

@@ -95,10 +95,8 @@ def history_season(history: pd.DataFrame) -> Season:
     if gaps and np.median(np.diff(days)) < 6 <= np.median(gaps):
         # The columns' weeks end on different days, so each is a line of the same week.
         weeks = (days - days[0]) // 7
-        days, values = (
-            pd.Series(days).groupby(weeks).mean().to_numpy(),
-            values.groupby(weeks).mean(),
-        )
+        days = pd.Series(days).groupby(weeks).mean().to_numpy()
+        values = values.groupby(weeks).mean()
     return Season.of(days, values.to_numpy(), 0.1 * values.mean().to_numpy(), doubt=0.5)
 
 

@@ -26,6 +26,7 @@ from zoo.observation.survey import Survey
 from zoo.processes.catalytic.family import OBSERVED, CatalyticFamily, Positives
 from zoo.processes.catalytic.prevalence import Rates
 from zoo.processes.catalytic.tables import read_survey
+from zoo.processes.inputs import require_true_or_false
 from zoo.processes.study import band_labels
 
 MAX_BREAKS = 30
@@ -57,8 +58,7 @@ def catalytic(
     >>> with pm.Model() as model:
     ...     zoo.blocks.catalytic(survey, sensitivity=0.95)
     """
-    if not isinstance(completed_years, bool | None):
-        raise InputError(f"completed_years is {completed_years!r}. Give True or False.")
+    require_true_or_false("completed_years", completed_years, optional=True)
     survey, table = read_survey(data, completed_years)
     record_as(data, survey.table)
     starts = _starts(breaks, survey.oldest[survey.tested > 0].max())
@@ -71,7 +71,7 @@ def catalytic(
         "their mothers' antibodies.",
     )
     chosen_priors().shares.update(("sensitivity", "specificity"))
-    # These are the user's knowledge, and no defaults.
+    # Offered, so that they count as the user's own priors and not as defaults.
     offer_priors({"sensitivity": test.sensitivity, "specificity": test.specificity})
     if "waning" in given or waning is not True:
         waning = given.get("waning", 0 if waning is False or waning is None else waning)

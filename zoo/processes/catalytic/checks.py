@@ -9,6 +9,7 @@ from scipy.special import kl_div
 from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws
 from zoo.problem import Problem, listed
+from zoo.processes.floats import TINY
 
 _SURPRISING = 0.005  # for each of two groupings, and for infants
 _CLASSES = 8, 50  # few show a trend, and many show scatter
@@ -60,7 +61,7 @@ def _untried(family: Any, draws: Draws) -> str:
 
 def _gaps(positive: Floats, expected: Floats, tested: Floats) -> Floats:
     """Each class's part of the deviance, which is halved here."""
-    negative = (tested - expected).clip(1e-300)
+    negative = (tested - expected).clip(TINY)
     return np.asarray(kl_div(positive, expected) + kl_div(tested - positive, negative))
 
 

@@ -47,6 +47,7 @@ class Positives:
 class CatalyticFamily(IndependentUnits):
     """A unit is a person. `youngest`, `oldest`, `positive` and `tested` are by age, in order."""
 
+    observed_names = (OBSERVED,)
     compartments = Compartments(
         Flow("Negative", "Positive", "force * Negative", name="infections"),
         Flow("Positive", "Negative", "waning * Positive", name="seroreversions"),
@@ -79,10 +80,6 @@ class CatalyticFamily(IndependentUnits):
             (np.log1p(survey.tested) + special.betaln(survey.positive + 1, negative + 1)).sum()
         )
         self.panels, self.notes = 1 + bool(bands), tuple(survey.notes)
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return (OBSERVED,)
 
     @property
     def observed(self) -> pd.DataFrame:

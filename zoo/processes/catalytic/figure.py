@@ -14,7 +14,7 @@ from zoo.processes.catalytic.prevalence import Ages
 from zoo.processes.study import some_draws
 
 _POINTS = 45
-_FEWEST = 20  # people for each point, on average
+_MIN_PEOPLE = 20  # people for each point, on average
 
 
 def prevalence_figure(family: Any, draws: Draws, look: Look, levels: Any) -> Figure:
@@ -45,7 +45,7 @@ def prevalence_figure(family: Any, draws: Draws, look: Look, levels: Any) -> Fig
 
 def _draw_survey(family: Any, panel: Axes) -> None:
     """With Jeffreys's intervals. Ages with few people are put together."""
-    firsts = family.classes(int(np.clip(family.tested.sum() // _FEWEST, 8, _POINTS)))
+    firsts = family.classes(int(np.clip(family.tested.sum() // _MIN_PEOPLE, 8, _POINTS)))
     middles = family.tested * (family.youngest + family.oldest) / 2
     sums = np.add.reduceat([family.positive, family.tested, middles], firsts, axis=1)
     positive, tested, ages = sums[:, sums[1] > 0]

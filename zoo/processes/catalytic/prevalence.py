@@ -9,9 +9,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from zoo.arrays import Floats, Integers
+from zoo.processes.floats import TINY
 
-_TINY = 1e-12  # a rate or a width that stands for 0, so that nothing is divided by it
-_FLOOR = 1e-300
+_NEAR_ZERO = 1e-12  # a rate or a width that stands for 0, so that nothing is divided by it
 
 
 class Rates(NamedTuple):
@@ -41,7 +41,7 @@ class Ages:
         bands = first + np.arange((last - first).max() + 1)[:, None]
         is_used, bands = bands <= last, np.minimum(bands, last)
         lower = np.maximum(youngest, starts[bands])
-        widths = (np.minimum(oldest, np.append(starts[1:], np.inf)[bands]) - lower).clip(_TINY)
+        widths = (np.minimum(oldest, np.append(starts[1:], np.inf)[bands]) - lower).clip(_NEAR_ZERO)
         weights = widths * is_used
         return cls(starts, bands, lower - starts[bands], widths, weights / weights.sum(axis=0))
 
@@ -51,7 +51,7 @@ class Ages:
         Neither is taken as 1 less the other, which would lose it to rounding when it is small.
         """
         xp: Any = pt if isinstance(rates.force, pt.Variable) else np
-        force = rates.force + _TINY
+        force = rates.force + _NEAR_ZERO
         total = force + rates.waning
         # Within a band each share approaches its steady value exponentially, at the total rate.
         fading = xp.exp(-total[..., self.bands] * self.offsets)
@@ -74,7 +74,7 @@ class Ages:
         has, lacks = self.shares(rates)
         positive = rates.sensitivity * has + (1 - rates.specificity) * lacks
         negative = (1 - rates.sensitivity) * has + rates.specificity * lacks
-        return positive + _FLOOR, negative + _FLOOR
+        return positive + TINY, negative + TINY
 
 
 def median_age(force: Floats, starts: Floats) -> Floats:

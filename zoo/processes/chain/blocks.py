@@ -26,7 +26,6 @@ from zoo.dynamics.compartments import Compartments
 from zoo.errors import require_known
 from zoo.inference.claims import claim, is_alone
 from zoo.inference.conjugate_gamma import ConjugateGamma, enters_once
-from zoo.observation.allowing import require_complete
 from zoo.observation.columns import Observe
 from zoo.observation.observed import observed_variable
 from zoo.processes.chain import checks
@@ -91,7 +90,6 @@ def chain(
         return
     timeline, schedule, start = dynamics.timeline, dynamics.schedule, dynamics.start
     columns = checks.counted_columns(timeline, sir, observe)
-    require_complete(timeline.data, [column.name for column in columns])
     checks.require_usable_unknowns(timeline, kind, columns, values)
     if checks.counts_whole_people(kind, columns):
         checks.require_known_state()
@@ -129,7 +127,6 @@ def _chain_each(
         first = [x[0] for x in Evaluator(tensors)(begun)]
         with in_group(group.label):
             columns = checks.counted_columns(timeline, sir, observe)
-            require_complete(timeline.data, [column.name for column in columns])
             if not whole_people and (whole_people := checks.counts_whole_people(kind, columns)):
                 known_starts(dynamics)
             # Only a fixed rate can be out of its range where the sampler starts.

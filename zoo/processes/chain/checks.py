@@ -3,24 +3,21 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pytensor.tensor as pt
 
 from zoo.arrays import Floats
 from zoo.building.chosen import chosen_priors
 from zoo.building.columns import Column
+from zoo.building.reproduction_number import fixed_values
 from zoo.compile.ops import Tensor
 from zoo.data.dates import show
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError
+from zoo.observation.allowing import require_complete
 from zoo.observation.columns import Observe, observed_columns, warn_of_implausible
 from zoo.processes.chain.rows_kernel import BINOMIAL, SOLVED
 
 _OTHER_MODELS = "models.ode or models.particle"
-
-
-def fixed_value(tensor: Tensor) -> float | None:
-    return float(tensor.data) if isinstance(tensor, pt.TensorConstant) else None
 
 
 def counted_columns(timeline: Timeline, sir: Compartments, observe: Observe) -> tuple[Column, ...]:
@@ -63,6 +60,7 @@ def counted_columns(timeline: Timeline, sir: Compartments, observe: Observe) -> 
                 f"{_OTHER_MODELS}, which take gaps, or keep an unbroken stretch with .between()"
                 + (f", or fit cases alone with observe=[{columns[0].name!r}]." if position else ".")
             )
+    require_complete(data, [column.name for column in columns])
     return columns
 
 
@@ -78,9 +76,9 @@ def require_usable_unknowns(
             "prior. Fix it, like priors={'gamma': 0.1}, or give it a prior from other evidence."
             + (f" If {others[0]!r} counts all removals, give observe={mapped}." if others else "")
         )
-    for name, tensor in values.items():
-        value, most = fixed_value(tensor), 1 if (kind, name) == (BINOMIAL, "gamma") else np.inf
-        if value is not None and not 0 < value <= most:
+    for name, value in fixed_values(values).items():
+        most = 1 if (kind, name) == (BINOMIAL, "gamma") else np.inf
+        if not 0 < value <= most:
             wanted = "a probability above 0, up to 1" if most == 1 else "a rate above zero"
             raise InputError(f"{name} is fixed at {value:g}. Give {wanted}.")
 

@@ -25,7 +25,7 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.inference.conjugate_gamma import ConjugateGamma
 from zoo.problem import Problem
-from zoo.processes.chain import kernel as stepwise_kernel
+from zoo.processes.chain import kernel
 from zoo.processes.chain.rows_kernel import BINOMIAL, SOLVED
 from zoo.processes.pairing import run_in_step
 from zoo.simulation.batches import resettable_generator
@@ -53,7 +53,7 @@ class Chain:
 
     @classmethod
     def of(cls, sir: Compartments, kind: int, columns: int) -> "Chain":
-        return cls(Kernels.of(stepwise_kernel.__name__, sir), kind, columns)
+        return cls(Kernels.of(kernel.__name__, sir), kind, columns)
 
     def logp(self, value: Tensor, *parameters: Tensor) -> Tensor:
         op = FollowCounts(self.kernels, "follow", (2, 2, 2, 2), (self.kind,))
@@ -92,6 +92,7 @@ class Chain:
 
 
 class ChainFamily(Family):
+    observed_names = (OBSERVED,)
     takes_blanks, separate_columns = False, True
 
     def __init__(
@@ -113,10 +114,6 @@ class ChainFamily(Family):
         self.step_length = 0 if law.kind == SOLVED else timeline.data.period
         self.samplers = ("gibbs",) * conjugate + Family.samplers
         self._evaluate = Evaluator(list(tensors))
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return (OBSERVED,)
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         return self._terms(draws).sum(axis=2)
@@ -153,10 +150,8 @@ class ChainFamily(Family):
         caps = (s, i + paths.flows[0, :, 0] * (self.law.kind == SOLVED))
         for name, cap in zip(paths.reports, caps, strict=False):
             count, mean = paths.reports[name][0], paths.expected[name][0]
-            exactly, above = (
-                scipy.stats.poisson.pmf(count, mean),
-                scipy.stats.poisson.sf(count, mean),
-            )
+            exactly = scipy.stats.poisson.pmf(count, mean)
+            above = scipy.stats.poisson.sf(count, mean)
             if ((count == cap) & (rng.random(len(cap)) * (exactly + above) >= exactly)).any():
                 return None
         return refilled(like, self.timeline, self.observed, paths.reports)

@@ -22,10 +22,10 @@ from zoo.processes.chain.rows_kernel import (
     unseen_removals,
     unseen_slopes,
 )
+from zoo.processes.floats import MAX_MEAN
 from zoo.solvers.ode_kernel import adjoint, solve
 
 _RTOL = 1e-7
-_LARGEST_MEAN = 1e15
 # Events per person per row. Past these the solver gives up, and a row's outcome no longer changes.
 _FASTEST_INFECTION, _FASTEST_REMOVAL = 5000.0, 100.0
 
@@ -138,7 +138,7 @@ def _draw(rng: np.random.Generator, law: int, people: float, intensity: float) -
         return 0.0
     if law == BINOMIAL:
         return min(rng.binomial(math.ceil(people), -math.expm1(-intensity)), people)
-    return min(rng.poisson(min(intensity, _LARGEST_MEAN)), people)
+    return min(rng.poisson(min(intensity, MAX_MEAN)), people)
 
 
 @kernel

@@ -17,7 +17,7 @@ from zoo.observation.observed import observed_variable
 from zoo.observation.survey import is_bounded
 from zoo.processes.chain_sizes.design import Design
 from zoo.processes.chain_sizes.family import OBSERVED, Chains, ChainSizesFamily
-from zoo.processes.chain_sizes.sizes import Process
+from zoo.processes.chain_sizes.sizes import Branching
 from zoo.processes.chain_sizes.tables import read_chains
 from zoo.processes.estimate import by_group
 
@@ -50,13 +50,13 @@ def chain_sizes(
     record_as(data, table)
     detection = _detection(offer_priors(priors).get("detection", detection))
     chosen_priors().shares.add("detection")
-    offer_priors({"detection": detection})  # it is the user's knowledge, and no default
+    offer_priors({"detection": detection})  # so that it counts as the user's own prior
 
     cases, first = (table[x] @ table["chains"] for x in ("size", "index_cases"))
     r0 = by_group("R0", "LogNormal(0, 1)", max(1 - first / cases, 0.05), None)
     k = by_group("k", "LogNormal(-0.5, 1.5)", 0.5, None)
     detected, is_fixed = variable("detection", detection), isinstance(detection, float)
-    process = Process(r0, k, None if is_fixed and detection == 1 else detected)
+    process = Branching(r0, k, None if is_fixed and detection == 1 else detected)
 
     alike = table.groupby([1 - table["finished"], "size", "index_cases"])
     kinds = alike["chains"].sum().reset_index()

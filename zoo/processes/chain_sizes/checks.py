@@ -6,7 +6,7 @@ from scipy.special import kl_div
 
 from zoo.problem import Problem
 from zoo.processes.chain_sizes.design import Design
-from zoo.processes.chain_sizes.sizes import Process
+from zoo.processes.chain_sizes.sizes import Branching
 
 _SURPRISING = 0.01
 _MATERIAL = 0.1  # a share of the cases
@@ -49,7 +49,7 @@ def stopping_problems(table: pd.DataFrame) -> list[Problem]:
     return [Problem(text, "approximation")]
 
 
-def misfit_problems(design: Design, process: Process, rng: np.random.Generator) -> list[Problem]:
+def misfit_problems(design: Design, process: Branching, rng: np.random.Generator) -> list[Problem]:
     """The chains in each class of size, against those of new studies of the same design."""
     seen, (expected, drawn) = design.counts, design.predict(process, rng)
     usual, empty = expected.mean(axis=0), int(np.argmax(seen > 0))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats, Integers
-from zoo.processes.chain_sizes.sizes import Process, Tails
+from zoo.processes.chain_sizes.sizes import Branching, Tails
 from zoo.processes.chain_sizes.tables import COLUMNS, LARGEST
 from zoo.processes.study import band_labels
 
@@ -32,7 +32,7 @@ class Design:
         least = np.maximum(index_cases, self.smallest)
         return Tails.of(np.maximum(sizes, least), index_cases, self.least_detection)
 
-    def log_chances(self, process: Process) -> Any:
+    def log_chances(self, process: Branching) -> Any:
         """Of each kind of chain, given that it was recorded."""
         size, _, finished, index_cases = self._columns
         xp, ended = process.maths, int(finished.sum())
@@ -81,7 +81,7 @@ class Design:
         places = np.searchsorted(self.classes, size, "right") - 1
         return np.bincount(places, chains, len(self.classes))
 
-    def predict(self, process: Process, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def predict(self, process: Branching, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The expected `counts` and simulated ones, each over (draw, class)."""
         expected, drawn = np.zeros((2, len(process.r0), len(self.classes)))
         stops, shares = self._stops
@@ -95,14 +95,14 @@ class Design:
             drawn += rng.multinomial(chains, chances)
         return expected, drawn
 
-    def larger_chains(self, process: Process) -> Floats:
+    def larger_chains(self, process: Branching) -> Floats:
         """For each draw, how many chains are expected to outgrow the largest that was seen."""
         sizes, total = [0, self._columns[0].max() + 1], np.zeros(len(process.r0))
         for cases, chains in self._groups.items():
             total += chains * np.exp(np.diff(self._tails(sizes, cases).log_chances(process))[:, 0])
         return total
 
-    def new_table(self, process: Process, rng: np.random.Generator) -> pd.DataFrame:
+    def new_table(self, process: Branching, rng: np.random.Generator) -> pd.DataFrame:
         """For one draw. Where a chain is left unfinished is drawn apart from its final size."""
         last, parts = min(max(_FOLLOWED_TO, int(self._columns[0].max())) + 1, LARGEST), []
         stops, shares = self._stops

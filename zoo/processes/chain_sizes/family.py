@@ -20,7 +20,7 @@ from zoo.problem import Problem
 from zoo.processes.chain_sizes import checks
 from zoo.processes.chain_sizes.design import Design
 from zoo.processes.chain_sizes.offspring import share_causing, takeoff
-from zoo.processes.chain_sizes.sizes import Process, Tails
+from zoo.processes.chain_sizes.sizes import Branching, Tails
 from zoo.processes.chain_sizes.tables import COLUMNS
 from zoo.processes.estimate import Finding
 from zoo.processes.study import IndependentUnits
@@ -49,6 +49,7 @@ class Chains:
 
 
 class ChainSizesFamily(IndependentUnits):
+    observed_names = (OBSERVED,)
     compartments = Compartments(
         Flow(None, "Cases", "R * Cases", name="infections"),
         Flow("Cases", "Past", "Cases", name="generations"),
@@ -62,18 +63,14 @@ class ChainSizesFamily(IndependentUnits):
     unchecked = ("takeoff",)
 
     def __init__(
-        self, table: pd.DataFrame, design: Design, kinds: Integers, process: Process
+        self, table: pd.DataFrame, design: Design, kinds: Integers, process: Branching
     ) -> None:
         super().__init__("chain_sizes", table, COLUMNS, "cluster", kinds)
         self.design, self._values = design, Evaluator([x for x in process if x is not None])
 
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return (OBSERVED,)
-
-    def process(self, draws: Draws) -> Process:
+    def process(self, draws: Draws) -> Branching:
         shape = draws.count, 1
-        return Process(*(np.broadcast_to(x.reshape(-1, 1), shape) for x in self._values(draws)))
+        return Branching(*(np.broadcast_to(x.reshape(-1, 1), shape) for x in self._values(draws)))
 
     def log_chances(self, draws: Draws) -> Floats:
         return np.asarray(self.design.log_chances(self.process(draws)))
@@ -101,7 +98,7 @@ class ChainSizesFamily(IndependentUnits):
 
     def findings(self, draws: Draws) -> list[Finding]:
         r0, k, _ = self.process(draws)
-        large = 100 * np.exp(Tails.of(_LARGE, 1).log_chances(Process(r0, k)))
+        large = 100 * np.exp(Tails.of(_LARGE, 1).log_chances(Branching(r0, k)))
         dual = (
             "Every chain here has finished. If any that took off were left out, R0 is above 1, "
             "and these data can't show it."

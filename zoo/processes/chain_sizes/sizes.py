@@ -24,8 +24,8 @@ _ROUNDING = 1e-9  # more than a sum of chances can be out by
 _NOTHING = -1e300  # a logarithm which, unlike -inf, leaves gradients finite
 
 
-class Process(NamedTuple):
-    """`detection` is None if every chain is found."""
+class Branching(NamedTuple):
+    """A branching process. `detection` is None if every chain is found."""
 
     r0: Any
     k: Any
@@ -104,7 +104,7 @@ class Tails:
             places.ravel(),
         )
 
-    def log_chances(self, process: Process) -> Any:
+    def log_chances(self, process: Branching) -> Any:
         xp, logs = process.maths, process.log_chance(self.sizes, self.index_cases)
         chances = xp.exp(logs)
         rest = 1 - _ROUNDING - chances @ self.weights @ self.before.T

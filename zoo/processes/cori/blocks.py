@@ -26,7 +26,6 @@ from zoo.compile.graphs import UNCOMPILED, needed_by
 from zoo.compile.ops import Tensor
 from zoo.data.dates import show
 from zoo.data.group_messages import in_group
-from zoo.data.levels import Levels
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.data.population import unlimited
@@ -37,9 +36,11 @@ from zoo.observation.allowing import add_incomplete
 from zoo.observation.reporting import Reporting, by_column
 from zoo.observation.unfitted_rows import still_to_come
 from zoo.processes.cori.checks import Checks
-from zoo.processes.cori.family import WINDOW_CASES, Cori, Estimate
+from zoo.processes.cori.family import WINDOW_CASES, ClosedForm, Cori
 from zoo.processes.cori.posterior import Mixture
 from zoo.processes.cori.windows import Windows
+from zoo.processes.estimate import groups_of
+from zoo.processes.inputs import check_imports
 
 #: EpiEstim's, with a mean and an sd of 5.
 PRIOR = "Gamma(1, 0.2)"
@@ -93,8 +94,8 @@ def cori(
     days, prior = read_days("serial_interval", serial_interval, 1), _prior(priors)
     central = central_weights(days, 1, tail=TAIL if is_uncertain(days) else _TAIL)
     timeline = dataclasses.replace(Timeline.of(_require_daily(as_rows(data))), source=given)
-    each: dict[Any, Outbreak] = dict(data) if isinstance(data, Panel) else {None: data}
-    groups, column = None if None in each else list(each), _column(each, imported)
+    each, levels = groups_of(data)
+    groups, column = list(each) if levels else None, _column(each, imported)
     labels, earlier = _days(timeline, each)
     incomplete, known = add_incomplete(
         list(each.values()), column, _reporting(reporting, column), timeline
@@ -121,7 +122,7 @@ def cori(
 
     weights, reported, summed = _infectiousness(windows, days, central, known)
     dims: tuple[str, ...] = (dimension("window_end", labels[windows.ends]),)
-    dims += level_dims(Levels(("group",), (tuple(groups),))) if groups else ()
+    dims += level_dims(levels) if levels else ()
     rt = _add_windows(windows.cases, summed, prior, dims, is_cut=parts > 1)
 
     unknowns = _drawn_unknowns(summed, parts)
@@ -129,7 +130,7 @@ def cori(
     mixture = Mixture(prior[0] + windows.cases, rates, dict(unknowns))
     had_earlier = [x.earlier_cases > 0 for x in each.values()]
     problems = Checks(windows, labels, central, prior, had_earlier).problems(groups)
-    estimate = Estimate(
+    estimate = ClosedForm(
         windows, mixture, labels, groups, column, incomplete, problems, unseen_imports
     )
     attach(Cori(timeline, estimate, rt, weights, reported))
@@ -242,13 +243,10 @@ def _counts(
     names = [column, *filter(None, [imported])]
     data.require_counts(names, "Mend it, or read the file with corrections='redistribute'.")
     table = pd.concat([data.earlier_rows, data.frame]).reindex(labels, columns=names)
+    if imported:
+        check_imports(table, imported)
     counts, imports = table[column], table[imported].fillna(0) if imported else 0 * table[column]
     if column == "cases":
-        if (wrong := imports > counts).any():
-            raise InputError(
-                f"Row {show(wrong.idxmax())} has more imported cases than cases, which include "
-                "them. If your column counts only local cases, call it 'local'."
-            )
         counts = counts - imports
     seen = np.flatnonzero(counts.notna())
     for gap in np.flatnonzero(np.diff(seen) > length)[-1:]:
@@ -263,7 +261,7 @@ def _counts(
 
 
 def _drawn_unknowns(summed: Tensor, count: int) -> Draws:
-    """They are the same every time, so that the closed form is."""
+    """From a fixed seed, so that the same data always give the same closed form."""
     free = pm.modelcontext(None).root.free_RVs
     if not (unknowns := [x for x in needed_by([summed]) if x in free]):
         return Draws({}, 1)

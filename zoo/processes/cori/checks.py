@@ -1,16 +1,17 @@
 """Where the method of Cori et al. should not be believed."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.dates import show
-from zoo.data.levels import Label, some_of, spelt
+from zoo.data.levels import Label
 from zoo.problem import Problem
 from zoo.processes.cori.windows import Windows
+from zoo.processes.panels import naming_groups
 
 _WIDEST = 0.3  # the posterior's sd over its mean, as in EpiEstim
 # A series is under way if its first days have this many cases each, with no zeros before them.
@@ -18,7 +19,6 @@ _FIRST_DAYS, _UNDER_WAY = 3, 3
 _MISSING = 0.1  # the share of a window's infectiousness that may be lacking
 _SCATTER = 3.0  # the variance about the fit, as a multiple of the Poisson's
 _MIN_DAYS = 14
-_MAX_GROUPS = 3  # whose problems of one sort are spelt out
 
 
 class Checks:
@@ -39,16 +39,10 @@ class Checks:
         self.infectiousness = windows.summed(self.daily)
 
     def problems(self, groups: Sequence[Label] | None) -> list[Problem]:
-        checks: list[Callable[[int], Problem | None]]
-        checks = [self._blanks, self._no_history, self._too_few, self._scatter]
+        labels: Sequence[Label | None] = groups or [None]
         said = []
-        for check in checks:
-            found = {label: x for i, label in enumerate(groups or [""]) if (x := check(i))}
-            for label, problem in list(found.items())[:_MAX_GROUPS]:
-                where = f"In {spelt(label)}: " if groups else ""
-                said.append(Problem(where + problem, problem.kind))
-            if others := list(found)[_MAX_GROUPS:]:
-                said[-1] = Problem(f"{said[-1]} So it is in {some_of(others)}.", said[-1].kind)
+        for check in self._blanks, self._no_history, self._too_few, self._scatter:
+            said += naming_groups({label: [x] for i, label in enumerate(labels) if (x := check(i))})
         return said
 
     def _too_few(self, group: int) -> Problem | None:

@@ -11,12 +11,11 @@ import pymc as pm
 import xarray as xr
 
 from zoo.arrays import Floats, Integers
-from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
 from zoo.building.family import Ability, Family, Plan
 from zoo.building.paths import Paths
 from zoo.compile.ops import Tensor
-from zoo.data.levels import Label, indexed
+from zoo.data.levels import Label
 from zoo.data.panel import Wide
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
@@ -28,6 +27,8 @@ from zoo.observation.incomplete import Incomplete
 from zoo.problem import Problem
 from zoo.processes.cori.posterior import ExactDraws, Mixture
 from zoo.processes.cori.windows import Windows
+from zoo.processes.floats import MAX_MEAN
+from zoo.processes.panels import group_column
 from zoo.processes.renewal.growth import growth_from_r
 
 WINDOW_CASES = "window_cases"
@@ -35,12 +36,11 @@ WINDOW_CASES = "window_cases"
 _DECLARED = Compartments(
     Flow(None, "I", "Rt * I", name="cases", infection=True), Flow("I", None, "I", name="removals")
 )
-_LARGEST_MEAN = 1e15  # of a Poisson draw
 _INSTEAD = "Use models.renewal for that."
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class ClosedForm:
     """All that follows from the data alone. `groups` is None for a single outbreak."""
 
     windows: Windows
@@ -70,6 +70,7 @@ class Estimate:
 class Cori(Family):
     """Each day is predicted with the Rt of the window that ends on it, or else of the first."""
 
+    observed_names = (WINDOW_CASES,)
     pointwise = "absent"
     samplers = ("gibbs", *Family.samplers)
     lacks: Mapping[Ability, str] = MappingProxyType(
@@ -85,7 +86,7 @@ class Cori(Family):
     unchangeable = MappingProxyType({"Rt": f"cori takes no scenario. {_INSTEAD}"})
 
     def __init__(
-        self, timeline: Timeline, estimate: Estimate, rt: Tensor, weights: Tensor, shares: Tensor
+        self, timeline: Timeline, estimate: ClosedForm, rt: Tensor, weights: Tensor, shares: Tensor
     ) -> None:
         """`shares` is how much of each day has been reported, over (day, group)."""
         self.timeline, self.estimate = timeline, estimate
@@ -93,19 +94,11 @@ class Cori(Family):
         if estimate.groups is not None:
             sizes = {x: own.population or 1 for x, own in cast(Wide, timeline.data).panel.items()}
             self.compartments = Expanded(separate_groups(_DECLARED, sizes), frozenset(["Rt"]))
-
-        def column(group: Label | None, incomplete: Any) -> Column:
-            name, flow = (
-                x if group is None else indexed(x, group) for x in (estimate.column, "cases")
-            )
-            return Column(name, ((flow, 1.0),), True, group=group, incomplete=incomplete)
-
         groups: list[Any] = estimate.groups or [None]
-        self.columns = tuple(map(column, groups, estimate.incomplete))
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return (WINDOW_CASES,)
+        self.columns = tuple(
+            group_column(estimate.column, "cases", group, incomplete=rows)
+            for group, rows in zip(groups, estimate.incomplete, strict=True)
+        )
 
     def plan(
         self, model: pm.Model, sampler: str, chains: int, rng: np.random.Generator
@@ -163,7 +156,7 @@ class Cori(Family):
         for day in range(len(edges) - 1):
             infectiousness[:, day] = np.einsum("dgl,dl->dg", recent[..., :-1], weights[:, 1:])
             mean = rt * infectiousness[:, day]
-            is_finite = mean < _LARGEST_MEAN
+            is_finite = mean < MAX_MEAN
             cases[:, day] = np.where(is_finite, rng.poisson(np.where(is_finite, mean, 0)), np.nan)
             recent = np.concatenate([cases[:, day, :, None], recent[..., :-1]], axis=2)
         arrays = infectiousness, cases, rt[:, None] * infectiousness, cases

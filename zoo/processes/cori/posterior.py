@@ -15,9 +15,9 @@ from zoo.compile.ops import Tensor
 from zoo.inference.conjugate_gamma import forward_value
 from zoo.inference.sweeps import Point
 from zoo.inference.work import EVALUATIONS
+from zoo.processes.floats import TINY
 
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
-_SMALLEST = 1e-300  # zero has no logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class ExactDraws(Step):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         mixture, name = self._mixture, self.vars[-1].name
         part = int(self.rng.integers(len(mixture.rates)))
-        rt = np.maximum(self.rng.standard_gamma(mixture.shape) / mixture.rates[part], _SMALLEST)
+        rt = np.maximum(self.rng.standard_gamma(mixture.shape) / mixture.rates[part], TINY)
         drawn = {x: np.asarray(values[part]) for x, values in self._values.items()}
         drawn[name] = self._as_value(rt.reshape(point[name].shape))
         return {**point, **drawn}, [{EVALUATIONS: 0}]

@@ -1,1 +1,1 @@
-"""The delay model."""
+"""The days between two events, allowing for censoring and truncation."""

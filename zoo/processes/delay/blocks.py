@@ -24,6 +24,7 @@ from zoo.processes.delay.family import OBSERVED, DelayFamily, Truncated
 from zoo.processes.delay.pairs import NEVER, Pairs, from_revisions
 from zoo.processes.delay.tables import from_table
 from zoo.processes.estimate import by_group, groups_of
+from zoo.processes.panels import columns_in
 
 _PRIOR = "LogNormal(1.5, 1.2)"
 
@@ -103,7 +104,7 @@ def _from_counts(
     data: Outbreak | Panel, observe: Any, tally: Counter[str]
 ) -> tuple[pd.DataFrame, bool, Levels | None]:
     groups, levels = groups_of(data)
-    columns = list(dict.fromkeys(name for x in groups.values() for name in x.frame))
+    columns = columns_in(groups)
     revised = [name for x in groups.values() if x._history for name in x._history.columns]
     usual = "cases" if "cases" in (revised or columns) else (revised or columns)[0]
     names = [usual] if observe is None else [observe] if isinstance(observe, str) else observe

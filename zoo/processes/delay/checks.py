@@ -10,6 +10,7 @@ from zoo.building.draws import Draws
 from zoo.problem import Problem
 from zoo.processes.delay.pairs import NEVER
 from zoo.processes.estimate import by_each_group
+from zoo.reading.options import counted
 
 _FEW = 30  # cases
 _UNSEEN = 0.15  # of the distribution
@@ -34,13 +35,11 @@ def delay_problems(family: Any, draws: Draws) -> list[Problem]:
     for name, why in _LEFT_OUT.items():
         if count := round(tally[name]):
             longest = f"max_delay, {family.pairs.cut} {family.unit}s"
-            said.append(
-                f"The fit leaves out {count:,} case{'s' * (count != 1)} "
-                f"{why.format(longest=longest)}."
-            )
+            reason = why.format(longest=longest)
+            said.append(f"The fit leaves out {counted(count, 'case')} {reason}.")
     if count := round(tally["negative"]):
         said.append(
-            f"Downward revisions took back {count:,} case{'s' * (count != 1)}. Each is taken off "
+            f"Downward revisions took back {counted(count, 'case')}. Each is taken off "
             "the latest reports before it in its row, which shortens the delay a little."
         )
     some = draws.take(slice(None, None, max(draws.count // 100, 1)))
@@ -74,15 +73,15 @@ def _of_group(family: Any, draws: Draws, group: int) -> Iterator[Problem]:
         shares = (x[: day + 1].sum() / cases for x in (seen, expected))
         yield Problem(
             f"A {family.distribution} does not match the delays: {next(shares):.0%} are of at most "
-            f"{day} {family.unit}{'s' * int(day != 1)}, and it expects {next(shares):.0%}. Look at "
+            f"{counted(int(day), family.unit)}, and it expects {next(shares):.0%}. Look at "
             "its plot, and try another distribution. models.nowcast assumes no shape.",
             "misfit",
         )
-    yield from _cut_off(family, weights.mean(axis=0))
+    yield from _abrupt_end(family, weights.mean(axis=0))
     yield from _drift(family, weights, own)
 
 
-def _cut_off(family: Any, weights: Floats) -> Iterator[Problem]:
+def _abrupt_end(family: Any, weights: Floats) -> Iterator[Problem]:
     """Without `known_on`, second events should peter out, and not stop on some day."""
     table, counts = family.pairs.table, family.pairs.counts
     if table["horizon"].min() < NEVER / 2 or table["start"].nunique() == 1:

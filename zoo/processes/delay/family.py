@@ -29,7 +29,8 @@ from zoo.errors import InputError
 from zoo.problem import Problem
 from zoo.processes.delay.checks import delay_problems
 from zoo.processes.delay.pairs import Pairs
-from zoo.processes.estimate import Estimate, Finding, lacking
+from zoo.processes.estimate import Estimate, Finding, groups_of, lacking
+from zoo.processes.floats import TINY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,9 @@ if TYPE_CHECKING:
     from zoo.plots.style import Look
 
 OBSERVED = "delays"
-_FLOOR = 1e-300  # so that a delay far in a tail is very unlikely, and not impossible
+# Added to the chance of a case's window, so that one far in a tail is unlikely and not impossible,
+# and to its chance of being seen at all. The second is larger, or no weight there would score best.
+_SEEN_FLOOR, _POSSIBLE_FLOOR = TINY, TINY**0.5
 _NOT_SIMULATED = (
     "models.delay takes each case's windows as given, so it can't simulate new data. Draw the "
     "delays yourself, with the chances in zoo.Delay(...).weights()."
@@ -49,9 +52,8 @@ class Truncated:
     """Counts in windows. Each has its window's chance, over that of being seen by now at all."""
 
     def logp(self, counts: Tensor, chances: Tensor, cases: Tensor, possible: Tensor) -> Tensor:
-        seen = (counts * pt.log(chances + _FLOOR)).sum()
-        # The floor's root is larger, so that a distribution with no weight here is not favoured.
-        return seen - (cases * pt.log(possible + _FLOOR**0.5)).sum()
+        seen = (counts * pt.log(chances + _SEEN_FLOOR)).sum()
+        return seen - (cases * pt.log(possible + _POSSIBLE_FLOOR)).sum()
 
     def draw(self, rng: np.random.Generator, *parameters: Floats) -> Floats:
         raise InputError(_NOT_SIMULATED)
@@ -60,6 +62,7 @@ class Truncated:
 class DelayFamily(Estimate):
     """A row is the cases whose first window begins on one day, in all groups."""
 
+    observed_names = (OBSERVED,)
     # Only for its diagram, since the wait is not exponential.
     compartments = Compartments(Flow("First", "Second", "First / mean", name="delays"))
     columns = tuple(Column(x, (("delays", 1.0),), True) for x in ("pairs", "days_apart"))
@@ -79,17 +82,15 @@ class DelayFamily(Estimate):
     ) -> None:
         self.pairs, self.distribution, self.levels = pairs, distribution, levels
         self._moments, self.assumed = Evaluator(moments), f"It is taken to be a {distribution}."
-        self.unit = "day" if source is None else next(iter(_each(source))).unit or "time unit"
+        self.unit = "day"
+        if source is not None:
+            self.unit = next(iter(groups_of(source)[0].values())).unit or "time unit"
         starts, self._rows = np.unique(pairs.table["start"], return_inverse=True)
         sums = {"pairs": pairs.counts, "days_apart": pairs.counts * pairs.gaps.clip(0)}
         frame = pd.DataFrame(sums).groupby(self._rows).sum().round()
         edges = np.arange(len(frame) + 1.0)
         rows = Outbreak(frame.set_axis(labels(starts, dated)), period=1)
         self.timeline = Timeline(rows, starts[0], edges, np.arange(len(frame)), source)
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return (OBSERVED,)
 
     @property
     def group_count(self) -> int:
@@ -121,9 +122,10 @@ class DelayFamily(Estimate):
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         pairs, terms = self.pairs, np.zeros((draws.count, len(self.timeline.rows)))
+        parts = (pairs.seen, 1, _SEEN_FLOOR), (pairs.possible, -1, _POSSIBLE_FLOOR)
         for group in np.unique(pairs.groups):
             weights, own = self.weights(draws, group), pairs.groups == group
-            for windows, sign, floor in (pairs.seen, 1, _FLOOR), (pairs.possible, -1, _FLOOR**0.5):
+            for windows, sign, floor in parts:
                 cells = windows.places[own], self._rows[own]
                 shape = len(windows.shares), terms.shape[1]
                 counts = sparse.csr_array((pairs.counts[own], cells), shape)
@@ -142,7 +144,7 @@ class DelayFamily(Estimate):
         for windows in (pairs.seen, pairs.possible):
             counts = np.bincount(windows.places, pairs.counts * among, len(windows.shares))
             shares = windows.shares[counts > 0]
-            kept = weights + _FLOOR**0.5
+            kept = weights + _POSSIBLE_FLOOR
             found.append(kept * ((counts[counts > 0] / (kept @ shares.T)) @ shares))
         return found[0], found[1]
 
@@ -169,7 +171,3 @@ class DelayFamily(Estimate):
         from zoo.processes.delay.figure import delay_figure
 
         return delay_figure(self, draws, rng, look, levels)
-
-
-def _each(source: Any) -> Any:
-    return [source] if isinstance(source, Outbreak) else source.values()

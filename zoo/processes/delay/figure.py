@@ -27,11 +27,8 @@ def delay_figure(
     for group in {x for view in blocks[0].views for x in view.places}:
         weights, own = family.weights(some, group), pairs.groups == group
         seen, expected = family.histograms(weights, own)
-        found[group] = (
-            seen.mean(axis=0),
-            expected,
-            np.median(weights, axis=0) * (pairs.counts @ own),
-        )
+        whole = np.median(weights, axis=0) * (pairs.counts @ own)
+        found[group] = seen.mean(axis=0), expected, whole
     for panel, view in zip(axes, blocks[0].views, strict=True):
         seen, expected, whole = (np.sum([found[x][i] for x in view.places], 0) for i in range(3))
         last = max(int(np.searchsorted(x.cumsum(), _SHOWN * x.sum())) for x in (seen, whole))

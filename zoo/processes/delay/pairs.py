@@ -11,12 +11,13 @@ from zoo.building.delays_forms import LONGEST_DELAY
 from zoo.data.outbreak import Outbreak
 from zoo.data.triangle import _netted
 from zoo.errors import InputError
+from zoo.processes.inputs import require_whole_days
 
 #: Each line of a table of pairs. The first event lies in the `width` days from `start`. The second
 #: lies from `low` to `high` days after `start`, and could have been seen until `horizon`.
 FIELDS = ("group", "start", "width", "low", "high", "horizon")
-FEWEST = 3
-NEVER = 10**9  # a horizon
+_MIN_CASES = 3
+NEVER = 10**9  # the horizon of a case that has had all the time it could need
 
 
 def pair_table(group: int, count: object, **days: object) -> pd.DataFrame:
@@ -32,10 +33,7 @@ def from_revisions(data: Outbreak, column: str, group: int, tally: Counter[str])
             f"The data don't say when the counts of {column!r} were reported. Read them with "
             "reported= (--reported) or versions= (--versions), or give a table of pairs of dates."
         )
-    if not np.allclose([data.ends, data.periods], np.round([data.ends, data.periods])):
-        raise InputError(
-            "A delay needs rows that begin and end at whole units of time. Rescale the index."
-        )
+    require_whole_days(data)
     times, scale = data._times.round(9), data._scale
     added = history.added[column].to_numpy()
     used = (added != 0) & np.isin(history.times, times[data.frame[column].notna()])
@@ -115,7 +113,7 @@ class Pairs:
         }.items():
             tally[name] += table["count"][wrong[table.index]].sum()
             table = table[~wrong[table.index]]
-        if (count := table["count"].sum()) < FEWEST:
+        if (count := table["count"].sum()) < _MIN_CASES:
             left_out = sum(x for name, x in tally.items() if name != "negative")
             why = f", after {left_out:,.0f} with missing or impossible dates" * bool(left_out)
             raise InputError(

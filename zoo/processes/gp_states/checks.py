@@ -8,6 +8,7 @@ from scipy import linalg
 from zoo.arrays import Floats
 from zoo.observation.layer import Inputs
 from zoo.problem import Problem
+from zoo.processes.floats import TINY
 from zoo.processes.gp_states.choice import Choice
 from zoo.processes.gp_states.law import StateProcesses
 from zoo.simulation.numeric import rate_slopes
@@ -82,7 +83,7 @@ def error_ratios(
         return {}
     # Directions in which the posterior varies, each one sd long.
     centre = unknowns.mean(axis=0)
-    scores, sizes, _ = np.linalg.svd((unknowns - centre) / (np.abs(centre) + 1e-300), False)
+    scores, sizes, _ = np.linalg.svd((unknowns - centre) / (np.abs(centre) + TINY), False)
     scores = scores[:, sizes > 1e-8 * sizes[0]] * np.sqrt(len(unknowns))
     axes = scores.T @ (unknowns - centre) / len(unknowns)
     targets = np.array([(x - x.mean()) / x.std() for x in estimates.values()])

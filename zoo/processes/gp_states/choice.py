@@ -88,7 +88,7 @@ def choose(
     if hyperparameters == "widened":
         wanted = (length or natural * _SHORTENING) / _RESOLVED
         knots, places = _knots(edges, max(wanted, gap / _MAX_PARTS), MAX_STATES // len(rough))
-        # A mismatch at each of several knots averages out, so each is larger to leave a row's.
+        # A mismatch at each of several knots averages out, so each is made larger to make up.
         gap, slack = float(np.median(np.diff(knots))), np.sqrt(places[-1] / (len(edges) - 1))
         for i, process in enumerate(processes):
             shorter = length or _shortened(naturals.get(i, natural), gap)

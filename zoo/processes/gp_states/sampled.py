@@ -46,9 +46,8 @@ class SampledProcess:
         """
         prior, across, own = self._covariances()
         joint = _blocks([[prior, across.T], [across, own]])
-        return _deviance(joint, pt.concatenate([gaps, drift]), 1) - _deviance(
-            own, pt.zeros_like(gaps), 0
-        )
+        no_drift = _deviance(own, pt.zeros_like(gaps), 0)
+        return _deviance(joint, pt.concatenate([gaps, drift]), 1) - no_drift
 
     def integrated(
         self, gaps: Tensor, drift: Tensor, seen: Tensor, data: Tensor, noise: Tensor

@@ -86,13 +86,9 @@ def effects(
         else:
             first, *others = sorted(set(column), key=fold)
             for label in others:
-                meaning, powers = (
-                    f"{name} {label} against {first}",
-                    (column == label).to_numpy(float),
-                )
-                found.append(
-                    Effect(f"{stem}_{_as_name(label)}", meaning, f"{name} {first}", powers)
-                )
+                own, meaning = f"{stem}_{_as_name(label)}", f"{name} {label} against {first}"
+                powers = (column == label).to_numpy(float)
+                found.append(Effect(own, meaning, f"{name} {first}", powers))
     _require_distinct(parameter, names, found)
     return found
 

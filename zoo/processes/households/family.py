@@ -17,6 +17,7 @@ from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.flow import Flow
 from zoo.problem import Problem, listed
 from zoo.processes.estimate import Finding
+from zoo.processes.floats import TINY
 from zoo.processes.households.checks import household_problems
 from zoo.processes.households.covariates import Effect
 from zoo.processes.households.law import FinalSizes, drawn_counts
@@ -42,6 +43,7 @@ _ASSUMED = {
 class HouseholdFamily(IndependentUnits):
     """An outcome is a size with a number infected, whatever the covariates."""
 
+    observed_names = (OBSERVED,)
     compartments = Compartments(
         Flow("S", "I", "S * (community + secondary * I)", name="infected"), Flow("I", "R", "I")
     )
@@ -79,10 +81,6 @@ class HouseholdFamily(IndependentUnits):
             for name, own in effects.items()
             if own
         )
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return (OBSERVED,)
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -133,7 +131,7 @@ class HouseholdFamily(IndependentUnits):
         cases = (kinds.cell_infected - kinds.index_cases[kinds.cell_kinds]).astype(float)
         cases *= kinds.totals[kinds.cell_kinds]
         for some in self._batches(draws):
-            force = self._forces(some)[0].clip(1e-300)  # at 0, the next ratio is its limit
+            force = self._forces(some)[0].clip(TINY)  # at 0, the next ratio is its limit
             from_outside = -np.expm1(-force) * kinds.at_risk
             if self.law.conditioned:
                 from_outside = from_outside / -np.expm1(-force * kinds.at_risk)

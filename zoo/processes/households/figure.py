@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from zoo.arrays import Integers
 from zoo.plots.style import Look, legend_inside, new_figure, panels, panels_in
+from zoo.reading.options import counted
 
 _MAX_LINES = 12  # in a panel. More would hide the bars, so they become a band
 
@@ -41,7 +42,7 @@ def households_figure(family: Any, predicted: Integers, look: Look) -> Figure:
         else:
             band: dict[str, Any] = {"step": "mid", "alpha": 0.15, "linewidth": 0}
             panel.fill_between(infected, low, high, color=colour, label="90% interval", **band)
-        count = f"{totals[place]:,} household{'s' * int(totals[place] != 1)}"
+        count = counted(totals[place], "household")
         panel.set_title(f"Size {sizes[place]}: {count}", fontsize="small", loc="left")
         panel.xaxis.set_major_locator(
             MaxNLocator(7 if len(axes) <= 12 else 5, integer=True, min_n_ticks=1)

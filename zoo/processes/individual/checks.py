@@ -40,7 +40,7 @@ _SETTINGS |= {"room", "dormitory", "cabin", "workplace", "office", "compound", "
 _MAX_NAMED = 5
 
 
-def individual_problems(family: Any, draws: Draws, rng: np.random.Generator) -> list[Problem]:
+def individual_problems(family: Any, draws: Draws) -> list[Problem]:
     each = list(family.each(some_draws(draws, _DRAWS)))
     in_time = _sudden_end(family, each) or _uneven_spread(family, each)
     found = [*_odd_periods(family, each), *in_time, *_clusters(family, each)]

@@ -209,7 +209,7 @@ class Individuals(Study):
         return replicates.new_table(self, self.theta(draw)[0], rng)
 
     def check(self, draws: Draws, rng: np.random.Generator) -> list[Problem]:
-        return individual_problems(self, draws, rng)
+        return individual_problems(self, draws)
 
     def findings(self, draws: Draws) -> list[Finding]:
         theta, found = self.theta(draws), []

@@ -72,10 +72,11 @@ def new_outbreak(
     theta: Floats,
     clock: Floats,
     rng: np.random.Generator,
+    first_case: int | None = None,
 ) -> Floats:
-    """Anybody may be its first case. Those who escape have inf for their times."""
+    """By default anybody may be its first case. Those who escape have inf for their times."""
     times = np.full((network[1].shape[2], 3), np.inf)
-    index = times[rng.integers(len(times))]
+    index = times[rng.integers(len(times)) if first_case is None else first_case]
     index[INFECTION] = start
     draw_course(index, theta, clock, rng)
     spread(times, start, last, network, theta, clock, rng)

@@ -20,6 +20,7 @@ from zoo.processes.individual.density_kernel import (
     UNTIL,
 )
 from zoo.processes.individual.lookalikes import refuse_lookalikes
+from zoo.processes.inputs import require_true_or_false
 from zoo.reading.cells import words
 from zoo.reading.options import counted
 from zoo.reading.study_table import StudyTable
@@ -71,9 +72,8 @@ class People:
             population, exact = data.population, True if exact is None else exact
             own = pd.DataFrame({"removal": data.removal_times})
             data = own if data.people is None else data.people
-        for name, given in ("latent", latent), ("exact", exact):
-            if not isinstance(given, bool | np.bool_ | None):
-                raise InputError(f"{name} is {given!r}. Give True or False.")
+        require_true_or_false("latent", latent, optional=True)
+        require_true_or_false("exact", exact, optional=True)
         table = StudyTable(data, "individual", _LAYOUT, MAX_PEOPLE, _INSTEAD)
         names = _names(table, population)
         refuse_lookalikes(table)
@@ -165,9 +165,8 @@ def _names(table: StudyTable, population: int | None) -> list[str]:
     """By default a person goes by the number of their row."""
     named = (x for x in table.frame if _NAMING & {*words(x)} and {*words(x)} <= _OF_A_NAME)
     heading = next(filter(table.find, ("person", "id", "case_id")), None) or next(named, None)
-    table.notes += ["People go by the number of their row, since no column is called person."] * (
-        heading is None
-    )
+    if heading is None:
+        table.notes.append("No column is called person, so people go by the number of their row.")
     names: list[Any] = table.texts(heading) if heading else list(map(str, table.frame.index))
     table.refuse([x is None for x in names], lambda _: f"{heading} is blank", "Name everybody.")
     rows = dict(zip(reversed(names), reversed(table.frame.index), strict=True))
@@ -195,7 +194,7 @@ def _times(table: StudyTable) -> tuple[Floats, list[bool], bool]:
     """Over (row, event), with which events have a column, and whether they are dates."""
     has = [table.find(name) is not None for name in EVENTS]
     if not any(has):
-        table.column("onset")
+        table.column("onset")  # which raises the error for a missing column
     times, kinds = np.full((len(table), 3), np.nan), {}
     for i, name in enumerate(EVENTS):
         if has[i] and (cells := table.column(name)).notna().any():
@@ -296,9 +295,8 @@ def _bounds(times: Floats, rows: int, width: float, latent: bool, end: float) ->
 
 def _waiting(table: StudyTable, places: Integers, times: Floats, column: int) -> Any:
     """Those who are known to be infected, and for whom the event in `column` is still to come."""
-    is_waiting = np.isfinite(times[:, :column]).any(axis=1) & np.isnan(times[:, column:]).all(
-        axis=1
-    )
+    is_waiting = np.isfinite(times[:, :column]).any(axis=1)
+    is_waiting &= np.isnan(times[:, column:]).all(axis=1)
     for name in ("removed", "case") if column == ONSET else ("removed",):
         if table.find(name):
             is_waiting &= table.answers(name)[places] != 1

@@ -34,10 +34,10 @@ def possible_times(people: People, routes: list[Route], has_background: bool) ->
     highs = np.minimum(highs, np.nextafter(clock[UNTIL], -np.inf))
     fixed = clock[FIRST] > -np.inf
     start = clock[FIRST] if fixed else min(highs.min(), dates.min()) - usual
-    if fixed:
-        _refuse(
+    if fixed and (too_early := highs[:cases] < start).any():
+        raise _refusal(
             people,
-            highs[:cases] < start,
+            too_early,
             "has a date before first_infection, or too soon after it",
             "Give an earlier first_infection, or leave it out.",
         )
@@ -60,14 +60,13 @@ def possible_times(people: People, routes: list[Route], has_background: bool) ->
             break
     first = fewest & (highs[:cases] == highs[:cases][fewest].min())
     others = fewest.sum() - first.sum()
+    more = f"That cuts off {others:,} more. " if others else ""
     raise _refusal(
         people,
         first,
         "can't be reached by any route: nobody who is joined to them was infectious when they were "
         "infected",
-        f"That cuts off {others:,} more. "
-        * bool(others)
-        + "Check the dates, add a route such as 'everyone', or give background=True (--set "
+        f"{more}Check the dates, add a route such as 'everyone', or give background=True (--set "
         "background=true) to allow infection from outside.",
     )
 
@@ -125,11 +124,6 @@ def _filled_in(people: People, tree: _Tree, usual: float, tick: float) -> Floats
         removal = min(max(removal, low + tick), high)
         times[person] = tree.infections[person], onset, removal
     return times
-
-
-def _refuse(people: People, wrong: np.ndarray, fault: str, remedy: str) -> None:
-    if wrong.any():
-        raise _refusal(people, wrong, fault, remedy)
 
 
 def _refusal(people: People, wrong: np.ndarray, fault: str, remedy: str) -> InputError:

@@ -21,19 +21,17 @@ from zoo.processes.individual.density_kernel import (
 )
 from zoo.processes.individual.law import new_outbreak
 from zoo.processes.individual.people import EVENTS, People
-from zoo.processes.individual.spread_kernel import draw_course, spread
+from zoo.processes.individual.spread_kernel import spread
 
 _MAX_ROWS = 100
 
 
 def run_again(family: Any, draws: Draws, rng: np.random.Generator) -> Iterator[Floats]:
     """Everybody's times, from each draw's own first infection."""
+    network, clock = family.network, family.clock
     for own, theta in family.each(draws):
-        times, index = np.full((len(family.people.names), 3), np.inf), own[:, INFECTION].argmin()
-        times[index, INFECTION], clock = own[index, INFECTION], family.clock
-        draw_course(times[index], theta, clock, rng)
-        spread(times, own[index, INFECTION], clock[LAST], family.network, theta, clock, rng)
-        yield times
+        index = own[:, INFECTION].argmin()
+        yield new_outbreak(own[index, INFECTION], clock[LAST], network, theta, clock, rng, index)
 
 
 def run_on(
@@ -101,9 +99,8 @@ def predicted_counts(family: Any, draws: Draws, rng: np.random.Generator) -> xr.
     edges, event = _edges(people), _counted(people)
     edges[0], seen = -np.inf, seen_counts(people)
     counts = np.array([np.histogram(x[:, event], edges)[0] for x in run_again(family, draws, rng)])
-    counts = rng.binomial(
-        counts, seen["cases"].sum().item() / max(people.is_found.sum(), seen["cases"].sum().item())
-    )
+    dated = seen["cases"].sum().item()
+    counts = rng.binomial(counts, dated / max(people.is_found.sum(), dated))
     return xr.Dataset({"cases": (("draw", "time"), counts)}, seen.coords)
 
 
@@ -144,17 +141,14 @@ def new_table(family: Any, theta: Floats, rng: np.random.Generator) -> pd.DataFr
     table["case"] = is_case.astype(int)
     if until < np.inf and REMOVAL in people.events:
         table["removed"] = (times[:, REMOVAL] < until).astype(int)
-    listed = len(people.order)
-    return table.iloc[[*np.argsort(people.order), *range(listed, len(table))]].reset_index(
-        drop=True
-    )
+    rows = [*np.argsort(people.order), *range(len(people.order), len(table))]
+    return table.iloc[rows].reset_index(drop=True)
 
 
 def _dated_shares(people: People) -> Floats:
     """For each event, the share of the cases who are past it that have its date."""
     dates = np.isfinite(people.recorded[: people.cases])
     is_past = dates | (people.bounds[: people.cases, :, 0] < people.clock[UNTIL])
-    shares = np.where(
-        is_past.any(axis=0), dates.sum(axis=0) / np.maximum(is_past.sum(axis=0), 1), 1
-    )
+    past = is_past.sum(axis=0)
+    shares = np.where(past > 0, dates.sum(axis=0) / np.maximum(past, 1), 1)
     return np.where(np.isin(range(3), people.events), shares, 0.0)

@@ -160,9 +160,8 @@ class IndividualTimes(Step):
         with np.errstate(all="ignore"):
             for i in self._target.moved:  # one at a time, since a prior may rule the value out
                 trial = theta * np.exp(self.rng.uniform(-1, 1) * (np.arange(len(theta)) == i))
-                if np.isfinite(
-                    self._target.remainder(moved := self._target.with_values(point, trial))
-                ):
+                moved = self._target.with_values(point, trial)
+                if np.isfinite(self._target.remainder(moved)):
                     point, theta = moved, trial
             moved = point
             if self._name:

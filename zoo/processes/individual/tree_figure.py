@@ -41,10 +41,8 @@ def tree_figure(family: Any, draws: Draws, rng: np.random.Generator, look: Look)
     panel.plot(moments[parents < 0], heights[parents < 0], markersize=size + 2, **root)
     children = np.bincount(parents[linked], minlength=cases)
     # The tree gives every doubtful link to one case, so its branches overstate who infected most.
-    named = np.argsort(-trees.by_person[:, :cases].sum(axis=0))[
-        : cases if cases <= _MAX_NAMED else _MAX_SPREADERS
-    ]
-    for j in named:
+    spreaders = np.argsort(-trees.by_person[:, :cases].sum(axis=0))
+    for j in spreaders if cases <= _MAX_NAMED else spreaders[:_MAX_SPREADERS]:
         side = -1 if children[j] else 1  # where no line leaves
         panel.annotate(
             plain(people.names[j][:20]),

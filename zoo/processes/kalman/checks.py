@@ -38,9 +38,8 @@ def warn_of_small_counts(data: Outbreak, columns: Sequence[Column]) -> None:
     named = set()
     for column in columns:
         values = data.frame[column.name].dropna()
-        if (small := int((values < _SMALL_COUNT).sum())) > len(
-            values
-        ) / 2 and column.heading not in named:
+        small = int((values < _SMALL_COUNT).sum())
+        if small > len(values) / 2 and column.heading not in named:
             named.add(column.heading)
             warn(
                 f"Column {column.name!r} is below {_SMALL_COUNT} in {small} of its {len(values)} "
@@ -101,9 +100,8 @@ def strayed_problems(idata: xr.DataTree) -> list[Problem]:
         if not len(again):
             continue
         low, high = np.quantile(again, [_TAIL, 1 - _TAIL], axis=0)
-        outside = int(
-            ((observed.values[seen] < low - 1) | (observed.values[seen] > high + 1)).sum()
-        )
+        values = observed.values[seen]
+        outside = int(((values < low - 1) | (values > high + 1)).sum())
         if outside > max(2, _STRAYED_SHARE * seen.sum()):
             found.append(
                 Problem(

@@ -80,12 +80,10 @@ class AttackRate(MarkovSir):
         return np.array(chances)[:, None]
 
     def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats:
-        if replicate:
-            return self.size_after(draws, self.start, rng)
-        return np.full(draws.count, self.observed_size())
+        return self.new_sizes(draws, rng) if replicate else np.full(draws.count, float(self.size))
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Paths:
-        sizes, (susceptible, infectious, immune) = self.final_size(draws, True, rng), self.start
+        sizes, (susceptible, infectious, immune) = self.new_sizes(draws, rng), self.start
         last = np.column_stack([susceptible + infectious - sizes, 0 * sizes, immune + sizes])
         states = np.stack([np.broadcast_to(self.start, last.shape), last], axis=1)
         return self.paths(self.scalars(draws), states)
@@ -94,7 +92,7 @@ class AttackRate(MarkovSir):
         self, like: Outbreak | Events, draw: Draws, rng: np.random.Generator, gillespie: bool
     ) -> Outbreak | Events:
         """Only the total has a meaning, so everything happens in the last row."""
-        size = int(self.final_size(draw, True, rng)[0])
+        size = int(self.new_sizes(draw, rng)[0])
         susceptible, infectious, immune = self.start
         if isinstance(like, Events):
             return Events(np.full(size, like.removal_times[-1]), like.population)

@@ -28,7 +28,7 @@ from zoo.data.panel import Panel
 from zoo.dynamics.compartments import Compartments
 from zoo.observation.allowing import require_complete
 from zoo.observation.observed import observed_variable
-from zoo.processes.markov_sir import counts_kernel as markov_counts_kernel
+from zoo.processes.markov_sir import counts_kernel
 from zoo.processes.markov_sir.census import Census, require_census, whole_state
 from zoo.processes.markov_sir.counts_kernel import between, transitions
 from zoo.processes.markov_sir.family import (
@@ -51,9 +51,7 @@ class Transitions(KernelOp):
         ]
 
 
-_TRANSITIONS = Transitions(
-    Kernels(markov_counts_kernel.__name__), "transitions", (1, 1, 1), (True,)
-)
+_TRANSITIONS = Transitions(Kernels(counts_kernel.__name__), "transitions", (1, 1, 1), (True,))
 
 
 @dataclass(frozen=True)
@@ -71,14 +69,12 @@ class Counts:
 
 
 class MarkovCounts(MarkovSir):
+    observed_names = ("counts",)
+
     def __init__(self, sir: Compartments, census: Census, rates: Sequence[Tensor]) -> None:
         columns = tuple(Column(name, ((name, 1.0),), False) for name in ("S", "I"))
         super().__init__(sir, census.timeline, columns, rates, census.start)
         self.census = census
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return ("counts",)
 
     def observed_size(self) -> float:
         return float(self.start[:2].sum() - self.census.states[-1, 0])
@@ -86,9 +82,6 @@ class MarkovCounts(MarkovSir):
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         seen = (self.population, self.census.states, self.census.times)
         return np.array([transitions(b, g, *seen, False)[0] for b, g, _ in self.scalars(draws)])
-
-    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
-        return self.size_after(draws, self.start, rng) if replicate else None
 
     def given_data(self, draws: Draws, rng: np.random.Generator) -> Paths:
         scalars, edges, known = self.scalars(draws), self.timeline.edges, self.census.edges

@@ -142,12 +142,14 @@ class MarkovSir(Family):
         family.compartments = compartments
         return family
 
-    def size_after(self, draws: Draws, states: Floats, rng: np.random.Generator) -> Floats:
-        """Everyone ever infected, once the outbreak has run on from `states` to its end."""
+    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
+        return self.new_sizes(draws, rng) if replicate else None
+
+    def new_sizes(self, draws: Draws, rng: np.random.Generator) -> Floats:
+        """Everyone ever infected, in an outbreak that is run again from its start."""
         beta, gamma, _ = self.scalars(draws).T
-        states = np.broadcast_to(states, (draws.count, 3))
-        so_far = self.start[:2].sum() - states[:, 0]
-        return so_far + further_cases(beta / gamma, states, rng)
+        states = np.broadcast_to(self.start, (draws.count, 3))
+        return states[:, 1] + further_cases(beta / gamma, states, rng)
 
     def paths(self, scalars: Floats, states: Floats, flows: Floats | None = None) -> Paths:
         if flows is None:

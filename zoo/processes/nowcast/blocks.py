@@ -12,6 +12,7 @@ from zoo.data.triangle import triangle
 from zoo.data.units import DAYS
 from zoo.errors import InputError, whole_number
 from zoo.observation.observed import observed_variable
+from zoo.processes.inputs import require_true_or_false
 from zoo.processes.nowcast import checks
 from zoo.processes.nowcast.cells import Cells
 from zoo.processes.nowcast.effects import DAILY, LONGER, Drift, add_effects
@@ -76,6 +77,7 @@ def nowcast(
             "nowcast takes one place at a time, since each has its own delays. Give it a group, "
             f"like panel[{next(iter(data))!r}], or panel.total(). `zoo situation` does every group."
         )
+    require_true_or_false("weekday", weekday)
     name = _column(require_outbreak(data), observe)
     days = data.period * DAYS[data.unit] if data.unit else None
     spacing = LONGER if days and days > 3 else DAILY
@@ -102,5 +104,5 @@ def nowcast(
     places = data_variable("cells", cells.places[cells.seen])
     counts = data_variable(name, cells.counts[cells.seen])
     observed_variable(name, Reports(), *effects[:3], reporting, effects.noise, places, value=counts)
-    faults = checks.faults(reports, cells, name)
-    attach(Nowcast(Timeline.of(data), name, cells, drift, effects, faults))
+    problems = checks.triangle_problems(reports, cells, name)
+    attach(Nowcast(Timeline.of(data), name, cells, drift, effects, problems))

@@ -1,4 +1,4 @@
-"""What a reporting triangle can support: its longest delay, its window, and its faults."""
+"""What a reporting triangle can support: its longest delay, its window, and its problems."""
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def require_cases(cells: Cells, name: str) -> None:
         )
 
 
-def faults(triangle: Triangle, cells: Cells, name: str) -> list[Problem]:
+def triangle_problems(triangle: Triangle, cells: Cells, name: str) -> list[Problem]:
     """Those that make the nowcast doubtful. Lesser ones are only warned of."""
     rows, longest, found = cells.rows[cells.rows >= 0], cells.max_delay, []
     totals, ages = triangle.totals[rows], triangle.ages[rows]

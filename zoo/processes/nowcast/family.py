@@ -82,10 +82,10 @@ class Nowcast(Family):
         cells: Cells,
         drift: Drift,
         effects: Effects,
-        faults: Sequence[Problem],
+        problems: Sequence[Problem],
     ) -> None:
         self.timeline, self.columns = timeline, (Column(name, (("reports", 1.0),), True),)
-        self._cells, self._drift, self._faults = cells, drift, tuple(faults)
+        self._cells, self._drift, self._problems = cells, drift, tuple(problems)
         self._effects = Evaluator(list(effects))
 
     def _running(self, effects: Effects, draw: int, drift: Floats) -> Floats:
@@ -140,7 +140,7 @@ class Nowcast(Family):
         return xr.Dataset({key: (("draw", "delay"), x) for key, x in found.items()}, delays)
 
     def problems(self, idata: xr.DataTree) -> Sequence[str]:
-        return self._faults
+        return self._problems
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> Floats:
         raise InputError(_NO_ROWS)

@@ -14,6 +14,7 @@ import numpy as np
 from zoo.arrays import Floats, Integers
 from zoo.compile.jit import inlined, kernel
 from zoo.observation.count_kernel import count_term
+from zoo.processes.floats import MAX_MEAN
 
 # The least expected count, since a difference of running totals may round to 0.
 _LEAST = 1e-10
@@ -173,6 +174,6 @@ def filled(
             seen = due = 0.0
         mean, k, weight = _prediction(expected[i], seen, due, cells[i, 2] - cells[i, 1], noise)
         if np.isnan(counts[i]):
-            counts[i] = rng.poisson(min(rng.gamma(1 / k, k * mean) if k > 0 else mean, 1e15))
+            counts[i] = rng.poisson(min(rng.gamma(1 / k, k * mean) if k > 0 else mean, MAX_MEAN))
         seen, due = seen + weight * counts[i], due + weight * expected[i]
     return counts

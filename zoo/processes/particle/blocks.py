@@ -106,10 +106,9 @@ def particle(
     dynamics = Dynamics(data, compartments, values, initial, time_zero, observe=observe, whole=True)
     _require_room(dynamics)
     for name, size in dynamics.state.items():
-        if (
-            isinstance(size, pt.TensorConstant)
-            and (broken := np.extract(size.data % 1, size.data)).size
-        ):
+        if not isinstance(size, pt.TensorConstant):
+            continue
+        if (broken := np.extract(size.data % 1, size.data)).size:
             raise InputError(
                 f"initial gives {name} = {broken[0]:g}, but this model counts whole people. "
                 "Round it, or give a share like '30%', or a prior."

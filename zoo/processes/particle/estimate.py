@@ -76,7 +76,7 @@ class Estimator(Protocol):
         """The log of an unbiased estimate of the likelihood."""
 
 
-class Estimate(Op):
+class FilterEstimate(Op):
     """Takes `filter_run` and then the estimator's inputs. It has no gradient."""
 
     __props__ = ("estimator",)
@@ -98,7 +98,7 @@ class Estimate(Op):
         return "FilterEstimate"
 
 
-def _estimate_in_python(op: Estimate, node: Any, **_: Any) -> tuple[Any, None]:
+def _estimate_in_python(op: FilterEstimate, node: Any, **_: Any) -> tuple[Any, None]:
     # Compiled code can't make a generator from a seed.
     evaluate = op.evaluate
 
@@ -110,7 +110,7 @@ def _estimate_in_python(op: Estimate, node: Any, **_: Any) -> tuple[Any, None]:
     return numba_njit(estimate), None
 
 
-register_op(Estimate)(_estimate_in_python)
+register_op(FilterEstimate)(_estimate_in_python)
 
 
 class EstimatedDensity(Layout):
@@ -124,7 +124,7 @@ class EstimatedDensity(Layout):
         super().__init__({name: point[name] for name in moved})
         logp = model.logp()
         runs = [model.rvs_to_values[rv] for rv in model.free_RVs if is_seed(rv)]
-        found = [x for x in ancestors([logp]) if x.owner and isinstance(x.owner.op, Estimate)]
+        found = [x for x in ancestors([logp]) if x.owner and isinstance(x.owner.op, FilterEstimate)]
         if not found:
             raise InputError(
                 "This step is for a model whose likelihood a filter estimates. Build it with "

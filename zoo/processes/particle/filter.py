@@ -12,7 +12,7 @@ from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor
 from zoo.errors import InputError
 from zoo.observation.layer import Carry, Inputs
-from zoo.processes.particle.estimate import Estimate, Seeds
+from zoo.processes.particle.estimate import FilterEstimate, Seeds
 from zoo.processes.process import Process
 from zoo.simulation.batches import run_many
 
@@ -58,7 +58,7 @@ class ParticleFilter(Process):
         return super().from_time_zero(inputs._replace(start=self.rounded(inputs.start, rng)), rng)
 
     def logp(self, value: Tensor, *parameters: Tensor) -> Tensor:
-        return Estimate(self)(parameters[-1], value, *parameters[:-1])
+        return FilterEstimate(self)(parameters[-1], value, *parameters[:-1])
 
     @functools.cached_property
     def cells(self) -> tuple[Floats, Integers]:
@@ -129,9 +129,8 @@ class ParticleFilter(Process):
         values = np.append(values, np.nan)
         seeing = (values[self.places], shares, noise, weights, delays)
         kept, guide = (parents, history, trail), self.guide(values, shares, noise)
-        return *self._kernels.load().run_filter(
-            dynamics, self._grid, seeing, guide, kept, rng
-        ), *kept
+        found = self._kernels.load().run_filter(dynamics, self._grid, seeing, guide, kept, rng)
+        return *found, *kept
 
     def estimate(self, seed: int, /, *given: Floats) -> float:
         """The log of an unbiased estimate of the likelihood, as a fixed function of `seed`.

@@ -185,6 +185,6 @@ class ParticleMetropolis(Step):
         recent = np.array(self._visited[len(self._visited) // 5 :])
         share = len(recent) / (len(recent) + _PILOT_WORTH)
         self._proposal = self._pilot.proposal.blend(Proposal.fitted(recent), share)
-        # Where the posterior is far from a t, the random walk is the better buy.
+        # Where the posterior is far from a t, the random walk does better.
         leaps = self._leaps[len(self._leaps) // 2 :]
         self._independent = min(0.8, 0.2 + 6 * sum(leaps) / max(len(leaps), 1))

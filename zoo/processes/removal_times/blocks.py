@@ -14,11 +14,7 @@ from zoo.building.chosen import chosen_priors
 from zoo.building.dimensions import dimension
 from zoo.building.dynamics import require_sir
 from zoo.building.priors import Prior, read_prior
-from zoo.building.variables import (
-    data_variable,
-    variable,
-    with_starts,
-)
+from zoo.building.variables import data_variable, variable, with_starts
 from zoo.compile.graphs import UNCOMPILED
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor

@@ -113,9 +113,6 @@ class MarginalRemovals(MarkovSir):
             return None
         return Events(times, self.population)
 
-    def final_size(self, draws: Draws, replicate: bool, rng: np.random.Generator) -> Floats | None:
-        return self.size_after(draws, self.start, rng) if replicate else None
-
     def problems(self, idata: xr.DataTree) -> list[Problem]:
         _, gamma, start = self.scalars(Draws.of(idata["posterior"].to_dataset())).T
         slow = np.mean(gamma * (self.window.until - start) < 1)

@@ -16,6 +16,7 @@ from zoo.arrays import Floats
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.observation.observed import ObservedRV
+from zoo.processes.floats import TINY
 from zoo.processes.removal_times import infection_kernel
 
 _STATISTICS = KernelOp(Kernels(infection_kernel.__name__), "statistics", (1,))
@@ -44,7 +45,7 @@ class Infections:
         times[0] = now
         while infected < self.places and infectious and beta > 0:
             pressure = beta * (1 - infected / population)
-            now += rng.standard_exponential() / (infectious * max(pressure + gamma, 1e-300))
+            now += rng.standard_exponential() / (infectious * max(pressure + gamma, TINY))
             if rng.random() * (pressure + gamma) < pressure:
                 times[infected], infected, infectious = now, infected + 1, infectious + 1
             else:

@@ -17,13 +17,13 @@ from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel, Wide, one_table
 from zoo.data.units import DAYS
-from zoo.errors import InputError
 from zoo.observation.adding import Observed, add_columns
 from zoo.observation.columns import Observe
 from zoo.observation.layer import Inputs, Observation
 from zoo.observation.likelihood import observe_each
 from zoo.observation.noise import NEEDS_SCATTER, Noises
 from zoo.observation.reporting import Reporting
+from zoo.processes.inputs import require_true_or_false
 from zoo.processes.ode.blocks import Trajectory
 from zoo.processes.renewal import ops
 from zoo.processes.renewal.checks import require_cases
@@ -154,8 +154,7 @@ def renewal(
     ...     observed = zoo.observe(kikwit, path)
     """
     data = require_counts(data)
-    if not isinstance(depletion, bool | np.bool):
-        raise InputError(f"depletion is {depletion!r}. Give True or False.")
+    require_true_or_false("depletion", depletion)
     offer_priors(priors)
     parameters = {"Rt": _usual_rt(data) if Rt is None else Rt}
     if imported is not None:

@@ -8,13 +8,15 @@ import pandas as pd
 
 from zoo.building.curve import Curve, Track, Varying
 from zoo.building.variables import data_variable
-from zoo.data.dates import show
 from zoo.data.group_messages import in_group
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel, Wide
 from zoo.data.timeline import Timeline
-from zoo.errors import InputError, require_known, warn
+from zoo.errors import InputError, require_known
 from zoo.observation.unfitted_rows import still_to_come
+from zoo.processes.estimate import groups_of
+from zoo.processes.inputs import check_imports
+from zoo.processes.panels import columns_in
 
 _RECENT_DAYS = 14  # whose mean goes on after the data
 
@@ -46,28 +48,14 @@ def read_imported(data: Outbreak | Panel, given: Any) -> Any:
             "imported is a Series. Make it a column of the data and give the column's name, or "
             "give the imports a day as zoo.curves.Given(series)."
         )
-    groups = dict(data) if isinstance(data, Panel) else {None: data}
-    columns = list(dict.fromkeys(name for x in groups.values() for name in x.frame))
+    groups, _ = groups_of(data)
+    columns = columns_in(groups)
     if not (isinstance(given, str) and (given in columns or given.isidentifier())):
         return given
     require_known("column", [given], columns)
     for label, group in groups.items():
         if given in group.frame:
             with in_group(label):
-                _check(group, given)
+                group.require_counts([given], "Imported cases must be counts.")
+                check_imports(group.frame, given)
     return ImportedColumn(given)
-
-
-def _check(data: Outbreak, name: str) -> None:
-    data.require_counts([name], "Imported cases must be counts.")
-    frame = data.frame
-    if "cases" in frame and (more := frame[name] > frame["cases"]).any():
-        raise InputError(
-            f"Row {show(more.idxmax())} has more {name!r} than 'cases', which must include them. "
-            "If that column counts only the local cases, call it 'local'."
-        )
-    if blanks := int((frame[name].isna() & frame.notna().any(axis=1)).sum()):
-        warn(
-            f"{name!r} is blank in {blanks:,} of the rows, which are taken to have no imports. If "
-            "they had some, Rt is too high there. Fill them in."
-        )

@@ -1,1 +1,1 @@
-"""The severity model."""
+"""The share of cases that die, allowing for the delay to death."""

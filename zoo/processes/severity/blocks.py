@@ -17,6 +17,7 @@ from zoo.data.panel import Panel
 from zoo.errors import InputError, warn
 from zoo.observation.observed import observed_variable
 from zoo.processes.estimate import by_group, groups_of
+from zoo.processes.panels import columns_in
 from zoo.processes.severity.due import FLOOR, due_in, reported_shares
 from zoo.processes.severity.family import Outcomes, SeverityFamily
 
@@ -43,8 +44,8 @@ def severity(data: Outbreak | Panel, delay: Any, *, priors: Priors = None) -> No
     """
     groups, levels = groups_of(require_counts(data))
     first = next(iter(groups.values()))
-    columns = dict.fromkeys(name for x in groups.values() for name in x.frame)
-    if not {"cases", "deaths"} <= columns.keys():
+    columns = columns_in(groups)
+    if not {"cases", "deaths"} <= set(columns):
         raise InputError(
             f"The data have {', '.join(columns)}, but a fatality needs columns called cases and "
             "deaths. Name them with columns= (--column deaths=HEADING)."

@@ -10,9 +10,9 @@ import scipy
 from zoo.arrays import Floats, Integers
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
-from zoo.errors import InputError
 from zoo.observation.known_shares import has_revisions, learn_shares
 from zoo.problem import Problem
+from zoo.processes.inputs import require_whole_days
 
 #: Added to what is due, so that a death beyond the delay's last weight still counts.
 FLOOR = 1e-6
@@ -45,10 +45,7 @@ def due_in(data: Outbreak, weights: Floats, shares: Mapping[str, Floats]) -> Due
     found = Due.none(len(data), len(weights))
     if not set(_COLUMNS) <= set(data.frame) or not data.frame["cases"].notna().any():
         return found
-    if not np.allclose([data.ends, data.periods], np.round([data.ends, data.periods])):
-        raise InputError(
-            "A delay needs rows that begin and end at whole units of time. Rescale the index."
-        )
+    require_whole_days(data)
     days = _Days(data, weights)
     cases = days.by_day(data.frame["cases"].to_numpy() / shares["cases"].clip(0.05))
     deaths, due = data.frame["deaths"].to_numpy(), days.due(cases)
@@ -118,22 +115,19 @@ class _Days:
         every -= every[0, self.seen.argmax()]
         self.bounds, self.cases_at = every[:, len(self.earlier) :], every[:, self.seen]
         self.weights, self.count = weights, int(every[1, -1])
-        self.is_blank = self._painted(self.cases_at, np.ones(self.seen.sum())) == 0
+        self.is_blank = self._on_each_day(self.cases_at, np.ones(self.seen.sum())) == 0
 
-    def _painted(self, bounds: Integers, values: Floats) -> Floats:
+    def _on_each_day(self, bounds: Integers, values: Floats) -> Floats:
         """Each row's value on each of its days."""
-        starts, ends = bounds.clip(0)
-        steps = np.bincount(starts, values, self.count + 1) - np.bincount(
-            ends, values, self.count + 1
-        )
-        return np.asarray(steps.cumsum()[:-1].round(12))
+        rises, falls = (np.bincount(x, values, self.count + 1) for x in bounds.clip(0))
+        return np.asarray((rises - falls).cumsum()[:-1].round(12))
 
     def by_day(self, rows: Floats) -> Floats:
         """A row's cases are shared out along a smooth curve, since they are not even in growth."""
         counts, (starts, ends) = np.append(self.earlier, rows)[self.seen], self.cases_at
         rates, days = counts / (ends - starts), np.arange(self.count) + 0.5
         filled = np.interp(days, (starts + ends) / 2, rates)
-        flat = np.where(self.is_blank, filled, self._painted(self.cases_at, rates)).clip(0)
+        flat = np.where(self.is_blank, filled, self._on_each_day(self.cases_at, rates)).clip(0)
         if (ends - starts).max() == 1:
             return flat
         edges, running = np.union1d(self.cases_at, [self.count]), np.append(0, flat.cumsum())
@@ -154,14 +148,13 @@ class _Days:
     def due_from_before(self, daily: float, last: float) -> Floats:
         """From cases on every day before the first, and from some more on the `last` of those."""
         starts, ends = self.bounds.clip(0)[..., None] - np.arange(len(self.weights))
-        cases = daily * (ends.clip(max=0) - starts.clip(max=0)) + last * (
-            (starts < 0) & (ends >= 0)
-        )
+        has_last = (starts < 0) & (ends >= 0)
+        cases = daily * (ends.clip(max=0) - starts.clip(max=0)) + last * has_last
         return np.asarray(cases @ self.weights)
 
     def chances(self, counted: Floats) -> Floats:
         """That the outcome of a case on each day is counted."""
-        days = np.append(self._painted(self.bounds, counted), np.zeros(len(self.weights) - 1))
+        days = np.append(self._on_each_day(self.bounds, counted), np.zeros(len(self.weights) - 1))
         return np.correlate(days, self.weights)
 
 
@@ -185,10 +178,8 @@ def _after_unknown_cases(
     if (seen & ~tainted).any():
         kept, effect = seen & ~tainted, f"so deaths in {_span(data, tainted)} are left out"
     else:
-        kept, effect = (
-            seen,
-            "and every row may have their deaths, which makes the fatality too high",
-        )
+        kept = seen
+        effect = "and every row may have their deaths, which makes the fatality too high"
     text = (
         f"{why}, {effect}. Give the earlier cases too, and check that the delay runs from a case's "
         "row to its death's row."

@@ -25,7 +25,6 @@ from zoo.building.draws import Draws, Evaluator
 from zoo.building.paths import Paths
 from zoo.compile.ops import Tensor
 from zoo.data.dates import show
-from zoo.data.levels import indexed
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel, one_table
 from zoo.data.timeline import Timeline
@@ -35,6 +34,8 @@ from zoo.dynamics.flow import Flow
 from zoo.dynamics.strata import separate_groups
 from zoo.problem import Problem
 from zoo.processes.estimate import Estimate, Finding, by_each_group, groups_of, lacking
+from zoo.processes.floats import TINY
+from zoo.processes.panels import group_column
 from zoo.processes.severity.due import FLOOR, Due, scatter
 
 if TYPE_CHECKING:
@@ -71,12 +72,13 @@ class Outcomes:
         trials, means = due.sum(axis=-1) / known + FLOOR, share[..., None] * due
         means = np.concatenate([means, (trials - means.sum(axis=-1))[..., None]], axis=-1)
         chances = rng.gamma(means / np.reshape(k, (*np.shape(k), 1, 1)))
-        chances[..., -1] += 1e-300
+        chances[..., -1] += TINY
         whole = np.floor(trials + rng.uniform(size=trials.shape)).astype(np.int64)
         return rng.multinomial(whole, chances / chances.sum(axis=-1, keepdims=True))[..., :-1]
 
 
 class SeverityFamily(Estimate):
+    observed_names = ("deaths",)
     lacks = lacking("severity", "the share of cases that die")
     covariates = ("cases",)
 
@@ -87,19 +89,12 @@ class SeverityFamily(Estimate):
         self.groups, self.levels = groups_of(data)
         self.delay, self.dues, self._values = delay, list(dues), Evaluator(tensors)
         self.timeline = dataclasses.replace(Timeline.of(one_table(data)), source=data)
-        self.compartments, self.columns = _DECLARED, (Column("deaths", (("deaths", 1.0),), True),)
+        having = (label for label, x in self.groups.items() if "deaths" in x.frame)
+        self.columns = tuple(group_column("deaths", "deaths", x) for x in having)
+        self.compartments = _DECLARED
         if self.levels:
             cells = self.levels.cells
             self.compartments = Expanded(separate_groups(_DECLARED, dict.fromkeys(cells, 1)))
-            self.columns = tuple(
-                Column(indexed("deaths", x), ((indexed("deaths", x), 1.0),), True, group=x)
-                for x in cells
-                if "deaths" in self.groups[x].frame
-            )
-
-    @property
-    def observed_names(self) -> tuple[str, ...]:
-        return ("deaths",)
 
     @property
     def observed(self) -> pd.DataFrame:

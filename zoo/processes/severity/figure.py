@@ -54,12 +54,9 @@ def severity_figure(
 
 def _draw_ratios(panel: Axes, family: Any, values: list[Floats], colour: Any, look: Look) -> None:
     frame, (weights, share, _) = family.timeline.data.frame, values
+    due = family.due(weights.mean(axis=0), 0)
     ratios = {
-        "Deaths over cases due": (
-            family.dues[0].deaths,
-            family.due(weights.mean(axis=0), 0),
-            colour,
-        ),
+        "Deaths over cases due": (family.dues[0].deaths, due, colour),
         "Deaths over all cases": (frame["deaths"].fillna(0), frame["cases"].fillna(0), COLOURS[1]),
     }
     low, high = 100 * np.quantile(share, [0.05, 0.95])
