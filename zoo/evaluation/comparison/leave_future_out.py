@@ -33,6 +33,7 @@ from zoo.inference.choice import sample
 from zoo.inference.convergence import sampling_problems
 from zoo.inference.settings import Settings
 from zoo.observation.blanks import without_blanks
+from zoo.problem import listed
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
 
@@ -61,7 +62,7 @@ def earlier_model(described: Description, rows: int) -> pm.Model:
     specification = _specification(described)
     name, data = next(iter(specification.arguments.items()))
     last = _family(described).likelihood_index[rows - 1]
-    if any(x.incomplete and x.incomplete.is_learnt for x in _family(described).columns):
+    if _learns_known_shares(described):
         raise InputError(
             "Its last rows are incomplete, and what they lack is learnt from all the rows, so the "
             "future can't be left out. Compare by 'evidence' or 'loo', or use zoo.backtest."
@@ -72,9 +73,12 @@ def earlier_model(described: Description, rows: int) -> pm.Model:
         warnings.simplefilter("ignore", ZooWarning)  # they were given for the whole data
         warnings.simplefilter("ignore", ImputationWarning)  # the blanks are ours, and left out
         try:
-            return specification.build(**{name: blanked})
+            earlier = specification.build(**{name: blanked})
         except InputError:  # some models need every row
             pass
+        else:
+            _require_parameters(earlier, described.model)
+            return earlier
         try:
             earlier = specification.build(**{name: data.between(end=last)})
         except InputError as error:
@@ -85,6 +89,23 @@ def earlier_model(described: Description, rows: int) -> pm.Model:
     if _shapes(earlier) != _shapes(described.model):
         raise _another_model(last)
     return earlier
+
+
+def _learns_known_shares(described: Description) -> bool:
+    """In a likelihood of the user's, only the variable that `known_shares` adds shows that."""
+    names = {rv.name.rpartition("::")[2] for rv in described.model.free_RVs}
+    return any(
+        x.incomplete.is_learnt if x.incomplete is not None else f"lateness_{x.heading}" in names
+        for x in _family(described).columns
+    )
+
+
+def _require_parameters(earlier: pm.Model, whole: pm.Model) -> None:
+    if absent := [name for name in _shapes(whole) if name not in earlier.named_vars]:
+        raise InputError(
+            f"Only the later rows depend on {listed(absent)}, so a fit to the first rows can't "
+            "predict them. Compare by 'evidence' or 'loo', or use zoo.backtest."
+        )
 
 
 def _blank_after(data: Outbreak | Panel, last: Any) -> Any:
@@ -143,6 +164,8 @@ def score_lfo(
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Anchor:
+    """One fit, to some of the first rows or to all."""
+
     terms: Floats  # the log-likelihood of all the rows, over (chain, draw, row)
     problem: str | None = None
     column: Floats | None = None  # the part of it that is scored, if not all
@@ -183,7 +206,7 @@ def _refit(
     last, count = family.likelihood_index[rows - 1], len(family.likelihood_index)
     idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
     if family.pointwise == "exact" and sampling_problems(idata, _shapes(earlier)):
-        # A few rows leave long ridges in a posterior. A filter's refit is too dear to repeat.
+        # A few rows leave long ridges in a posterior. A filter's refit is too slow to repeat.
         settings = dataclasses.replace(settings, draws=_PATIENCE * settings.draws)
         idata, problems = sample(earlier, "auto", settings, rng.spawn(1)[0])
     draws = Draws.of(idata["posterior"].to_dataset())
