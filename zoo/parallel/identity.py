@@ -46,7 +46,9 @@ def fingerprint(model: pm.Model, sampling: Mapping[str, Any], seed: int | None) 
     ]
     timelines = [x.note.family.timeline for x in attachments(model).values()]
     graph = model_digest(model, model.deterministics)
-    return digest(__version__, text, settings, seed, graph, timelines)
+    # Revisions that a user's own likelihood ignores are in no graph, but give its fit a problem.
+    incomplete = [str(row) for x in timelines if (row := x.data.incomplete_from) is not None]
+    return digest(__version__, text, settings, seed, graph, timelines, *incomplete)
 
 
 def file_names(names: Collection[str]) -> dict[str, str]:
