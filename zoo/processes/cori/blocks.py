@@ -95,7 +95,7 @@ def cori(
     central = central_weights(days, 1, tail=TAIL if is_uncertain(days) else _TAIL)
     timeline = dataclasses.replace(Timeline.of(_require_daily(as_rows(data))), source=given)
     each, levels = groups_of(data)
-    groups, column = list(each) if levels else None, _column(each, imported)
+    groups, column = list(levels.cells) if levels else None, _column(each, imported)
     labels, earlier = _days(timeline, each)
     incomplete, known = add_incomplete(
         list(each.values()), column, _reporting(reporting, column), timeline

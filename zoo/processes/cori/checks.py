@@ -11,7 +11,7 @@ from zoo.data.dates import show
 from zoo.data.levels import Label
 from zoo.problem import Problem
 from zoo.processes.cori.windows import Windows
-from zoo.processes.panels import naming_groups
+from zoo.processes.estimate import said_by_group
 
 _WIDEST = 0.3  # the posterior's sd over its mean, as in EpiEstim
 # A series is under way if its first days have this many cases each, with no zeros before them.
@@ -42,7 +42,7 @@ class Checks:
         labels: Sequence[Label | None] = groups or [None]
         said = []
         for check in self._blanks, self._no_history, self._too_few, self._scatter:
-            said += naming_groups({label: [x] for i, label in enumerate(labels) if (x := check(i))})
+            said += said_by_group({label: [x] for i, label in enumerate(labels) if (x := check(i))})
         return said
 
     def _too_few(self, group: int) -> Problem | None:
