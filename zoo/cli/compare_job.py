@@ -33,7 +33,7 @@ def fit_and_compare(
     asking: Options,
     folder: ResultsFolder,
 ) -> None:
-    models, fits = {}, {}
+    models, fits = {}, dict[str, Fit]()
     with kept_warnings() as cautions:
         for name, call in calls.items():
             with about(name):
@@ -64,7 +64,7 @@ def fit_and_compare(
 def compare_saved(
     paths: Sequence[str], scoring: Options, asking: Options, folder: ResultsFolder
 ) -> None:
-    fits, cautions = {}, list[str]()
+    fits, cautions = dict[str, Fit](), list[str]()
     for path in paths:
         fits[encodable(path)], warned = load_saved(path, cautions)
         cautions += warned
