@@ -11,6 +11,7 @@ from tests.reference import fit_with_problems
 from tests.release import cases
 from tests.school import school, warned
 from zoo import catalogue, models
+from zoo.processes.estimate import said_by_group
 
 
 def test_it_is_text_that_keeps_its_kind():
@@ -49,3 +50,14 @@ def test_problems_of_the_first_format_get_the_kinds_that_they_would_now(name):
     shared = [problem for problem in saved.problems if problem[:20] in kinds]
     assert shared
     assert [x.kind for x in shared] == [kinds[x[:20]] for x in shared]
+
+
+def test_past_three_groups_with_a_kind_of_problem_only_the_labels_are_given():
+    found = {label: [zoo.Problem("Late.", "data")] for label in "abcde"}
+    found["e"].append(zoo.Problem("Off.", "misfit"))
+    assert [(x, x.kind) for x in said_by_group(found)] == [
+        ("In a: Late.", "data"),
+        ("In b: Late.", "data"),
+        ("In c: Late. There are problems of this kind in 'd' and 'e' too.", "data"),
+        ("In e: Off.", "misfit"),
+    ]
