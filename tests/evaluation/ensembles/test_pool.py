@@ -148,7 +148,8 @@ def test_fits_are_pooled_saved_and_drawn_if_they_share_their_data(tmp_path):
         xr.testing.assert_identical(copy.forecast(7, seed=3), pool)
     (panel,) = both.plot_forecast(7, seed=3).axes
     median = fits["a"].forecast(7, seed=3)["I"].median(("chain", "draw")).values.tolist()
-    assert [list(x.get_ydata()) for x in panel.lines][::2] == [median, data.frame["I"].tolist()]
+    drawn = {x.get_label().split(" (")[0]: list(x.get_ydata()) for x in panel.lines}
+    assert [drawn["Median of a"], drawn["Data"]] == [median, data.frame["I"].tolist()]
     with pytest.raises(zoo.InputError, match="horizon is 'soon'"):
         both.forecast("soon")
     for other, message in (
