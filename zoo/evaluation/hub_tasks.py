@@ -147,7 +147,7 @@ class Hub:
         if not self.tasks:
             raise InputError(
                 f"The hub's output_type for {self._target!r} does not include {output_type}. Of "
-                f"those that can be written, it has {_listed([*found[0].outputs]) or 'none'}."
+                f"those that can be written, it has {_abridged([*found[0].outputs]) or 'none'}."
             )
         for task in self.tasks:
             self._require_weekly(task)
@@ -161,7 +161,7 @@ class Hub:
         given = [name for name, values in task.allowed.items() if values]
         if others := [name for name in given if name not in (*self._fixed, *_OF_A_WEEK)]:
             raise InputError(
-                f"The hub's task_ids include {_listed(others)}, which a forecast does not have. "
+                f"The hub's task_ids include {_abridged(others)}, which a forecast does not have. "
                 "Leave out tasks, and add that to the table yourself."
             )
 
@@ -174,15 +174,15 @@ class Hub:
                 have = weeks[name][taken].astype(str).tolist()
                 if missing := [x for x in task.required.get(name, []) if x not in have]:
                     raise InputError(
-                        f"The hub requires {name} {_listed(missing)}, which the forecast does not "
-                        "cover. Forecast further ahead, or from data that end sooner."
+                        f"The hub requires {name} {_abridged(missing)}, which the forecast does "
+                        "not cover. Forecast further ahead, or from data that end sooner."
                     )
             left &= ~taken
             parts += [(task, taken)] if taken.any() else []
         if left.any():
             name = next(x for x in _OF_A_WEEK if self.tasks[0].allowed.get(x))
-            rule = _listed([x for task in self.tasks for x in task.allowed.get(name, [])])
-            outside = _listed(
+            rule = _abridged([x for task in self.tasks for x in task.allowed.get(name, [])])
+            outside = _abridged(
                 [f"{x.horizon} ({x.target_end_date})" for x in weeks[left].itertuples()]
             )
             said = (
@@ -193,7 +193,7 @@ class Hub:
             warn(f"{said} {rule}. Those weeks are left out.")
         for name, have in (("location", self._places), ("target", [self._target])):
             if wanted := [x for t, _ in parts for x in t.required.get(name, []) if x not in have]:
-                warn(f"The hub also requires {name} {_listed(wanted)}. Add a table for each.")
+                warn(f"The hub also requires {name} {_abridged(wanted)}. Add a table for each.")
         return parts
 
     def labels(self, task: Task, count: int) -> Sequence[int | str]:
@@ -266,17 +266,17 @@ def _narrowed(tasks: list[Task], name: str, value: str) -> list[Task]:
         near = [x for x in known if x < value][-1:] + [x for x in known if x > value][:1]
     guess = f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
     raise InputError(
-        f"The hub has no {name} {value!r}: it takes {_listed(known) or 'none'}.{guess}"
+        f"The hub has no {name} {value!r}: it takes {_abridged(known) or 'none'}.{guess}"
     )
 
 
-def _listed(values: Sequence[str]) -> str:
+def _abridged(values: Sequence[str]) -> str:
     once = list(dict.fromkeys(values))
     return ", ".join(once if len(once) <= 8 else [*once[:4], "...", *once[-2:]])
 
 
 def _quoted(values: Collection[str]) -> str:
-    return _listed(list(map(repr, values)))
+    return _abridged(list(map(repr, values)))
 
 
 def _read(tasks: Tasks) -> list[Task]:

@@ -13,8 +13,8 @@ from zoo.data.group_messages import gathering, in_group, warn_once
 from zoo.data.levels import some_of, spelt
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
-from zoo.data.repairs import is_size
 from zoo.errors import InputError, require_known, warn, whole_number
+from zoo.evaluation.backtests.forecast_draws import DIMS, is_flow
 from zoo.evaluation.hub_tasks import Hub, Rules, Task, Tasks
 from zoo.scores import LEVELS
 
@@ -160,7 +160,7 @@ def _places(forecast: Any, column: str, location: Any) -> dict[Any, tuple[Any, x
     """By label, each group's name in the hub and its forecast. It is empty with no groups."""
     if not isinstance(forecast, xr.Dataset) or column not in forecast:
         return {}
-    dims = [x for x in forecast[column].dims if x not in ("chain", "draw", "time")]
+    dims = [x for x in forecast[column].dims if x not in DIMS]
     if not dims or forecast[column].ndim != len(dims) + 3:
         return {}
     if len(dims) > 1 or isinstance(location, str):
@@ -193,7 +193,7 @@ def _draws(forecast: xr.Dataset, column: str) -> xr.DataArray:
         )
     require_known("column", [column], map(str, forecast.data_vars))
     draws = forecast[column]
-    if set(draws.dims) != {"chain", "draw", "time"} or not np.isfinite(draws).all():
+    if set(draws.dims) != set(DIMS) or not np.isfinite(draws).all():
         raise InputError(
             f"The forecast of {column} must hold a number for each chain, draw and time. "
             "Give the draws of fit.forecast, not a summary of them."
@@ -216,8 +216,7 @@ def _by_week(draws: xr.DataArray, reference: pd.Timestamp, data: Any) -> pd.Data
                 "daily data or weeks that end on the hub's day."
             )
         return rows
-    counts = draws.attrs.get("counts", "size" if is_size(str(draws.name)) else "flow")
-    if counts == "size":
+    if not is_flow(draws):
         weeks = rows[days_left == 0]
     else:
         if data is not None:

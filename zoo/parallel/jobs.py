@@ -40,7 +40,7 @@ _FINGERPRINT = "fingerprint"  # an attribute of the saved tree
 
 @dataclass(frozen=True)
 class Job:
-    """How to build a model, and what to keep of its fit, given a seed for any more draws."""
+    """`build` makes a model. `keep` takes its fit and a seed, and gives the job's result."""
 
     build: Callable[..., "pm.Model | Ready"]
     keep: Callable[[Any, int], Any]
@@ -55,7 +55,7 @@ class Ready:
 
 
 class _NothingToFit(InputError):
-    """It would be the same for every job, so the first stops the rest."""
+    """Options were given for fits that won't be made. One such error stops every job."""
 
 
 @dataclass
@@ -72,7 +72,7 @@ class _Task:
     job: Job
     sampling: dict[str, Any]
     seed: int
-    seeded: bool  # without a seed, any earlier run without one will do
+    has_users_seed: bool  # if not, any earlier run without one can be resumed
     saving: bool
     saved: str | None  # the fingerprint of the fit on disk
     given: tuple[str, ...]  # the sampling options that the caller named
@@ -81,7 +81,7 @@ class _Task:
         model, done = self.build(), _Done()
         if isinstance(model, Ready):
             return self.without_a_fit(model)
-        mark = self.mark(model) if self.saving else None
+        mark = self.fingerprint(model) if self.saving else None
         if mark and mark == self.saved:
             return _Done(resumed=True)
         result = fit(model, seed=self.seed, progress=False, **self.sampling)
@@ -111,15 +111,15 @@ class _Task:
         kept = self.keep(ready.result)
         return _Done(kept=cloudpickle.dumps(kept), problems=tuple(getattr(kept, "problems", ())))
 
-    def mark(self, model: pm.Model) -> str | None:
+    def fingerprint(self, model: pm.Model) -> str | None:
         with contextlib.suppress(InputError):  # saving it will give the reason
-            return fingerprint(model, self.sampling, self.seed if self.seeded else None)
+            return fingerprint(model, self.sampling, self.seed if self.has_users_seed else None)
         return None
 
     def is_saved(self) -> bool:
         """Asked in the caller's process, of a task that no worker had time to look at."""
         with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-            return bool(self.saved) and self.mark(self.build()) == self.saved
+            return bool(self.saved) and self.fingerprint(self.build()) == self.saved
         return False
 
     def keep(self, result: Any) -> Any:
@@ -143,7 +143,7 @@ def run_jobs(
     seconds: float = math.inf,
     prefix: str = "",
 ) -> dict[str, Outcome]:
-    """What was kept of each fit, or its error. Its own `problems` are not among its warnings.
+    """Each job's result or error, with its warnings apart from the fit's own `problems`.
 
     Files in `out` begin with the `prefix`, so that runs with the same names can share it.
     """
@@ -154,7 +154,7 @@ def run_jobs(
             job,
             settings,
             own_seed(root, name),
-            seeded=seed is not None,
+            has_users_seed=seed is not None,
             saving=out is not None,
             saved=_saved_fingerprint(paths.get(name)),
             given=tuple(sampling),

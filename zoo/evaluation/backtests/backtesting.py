@@ -135,13 +135,13 @@ def past_forecasts(
     **running: Any,
 ) -> PastForecasts:
     factory, sampling = with_own_options(factory, sampling)
-    jobs, stands = {}, {}
+    jobs, by_name = {}, {}
     for day in origin_days(data, origins, horizon):
         known, name = known_then(data, day), fit_name(day)
-        stands[name] = Origin.on(day, known, horizon)
-        jobs[name] = forecast_job(factory, known, stands[name].steps)
+        by_name[name] = Origin.on(day, known, horizon)
+        jobs[name] = forecast_job(factory, known, by_name[name].steps)
     forecasts, failures = refit(jobs, sampling, "origin", "the scores leave it out", **running)
-    return PastForecasts(data, stands, forecasts, failures)
+    return PastForecasts(data, by_name, forecasts, failures)
 
 
 def score_table(past: PastForecasts) -> pd.DataFrame:

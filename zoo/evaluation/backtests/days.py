@@ -1,4 +1,4 @@
-"""The days on which a backtest or a sequence stands, and the data as they were on each.
+"""The days of a backtest's origins or a sequence's cut-offs, and the data as they were on each.
 
 Without revisions such a day is the end of a row. With them it may be any day, and the last row
 that was known then may be well before it.
@@ -21,6 +21,7 @@ from zoo.evaluation.backtests.origins import (
     MIN_ROWS,
     Origins,
     cutoff_rows,
+    first_third,
     known_at,
     origin_rows,
     require_horizon,
@@ -65,7 +66,7 @@ def _usable(data: Data, reach: float, counts: Any) -> Floats:
     # A horizon is counted from the last row that has ended.
     ended = rows._times[np.searchsorted(rows._times, days + 1e-8) - 1]
     days = days[ended + reach <= np.max(complete, initial=-np.inf) + 1e-8]
-    third = rows._times[min(max(MIN_ROWS, -(-len(rows) // 3)), len(rows)) - 1]
+    third = rows._times[min(first_third(rows), len(rows)) - 1]
     return np.asarray(days[days >= third])
 
 
@@ -91,7 +92,7 @@ def known_then(data: Data, day: Any) -> Any:
     frame = as_rows(then).frame
     some = frame.fillna(0).ne(0).any(axis=1)
     # A line list begins with its first case, which may not have been reported yet.
-    begins_with_a_case = _adds_up(then) and first.ne(0).any()
+    begins_with_a_case = _is_by_report(then) and first.ne(0).any()
     if begins_with_a_case and some.any() and not any(map(_has_a_past, _groups(then))):
         then = then.between(some.idxmax())
         for group in _groups(then):
@@ -128,14 +129,15 @@ def _has_a_past(data: Outbreak) -> bool:
     return bool(data.earlier_cases) or data.earlier_rows is not None
 
 
-def _adds_up(data: Data) -> bool:
+def _is_by_report(data: Data) -> bool:
+    """Whether the revisions come from a line list or a triangle, and not from versions."""
     return all(x._required_history().days is None for x in _groups(data))
 
 
 def _candidates(data: Data) -> Floats:
     """The ends of the rows or, for versions, their days: those with rows enough to fit."""
     times, histories = as_rows(data)._times, [x._required_history() for x in _groups(data)]
-    if _adds_up(data):
+    if _is_by_report(data):
         return times[MIN_ROWS - 1 :]
     days = np.unique(np.concatenate([x.days for x in histories if x.days is not None]))
     rows, given = (
@@ -151,7 +153,7 @@ def _candidates(data: Data) -> Floats:
 
 def _to_spread_over(data: Data) -> Floats:
     """The first version shows no revision, so no model could allow for its incomplete rows."""
-    return _candidates(data)[0 if _adds_up(data) else 1 :]
+    return _candidates(data)[0 if _is_by_report(data) else 1 :]
 
 
 def _spread(rows: Outbreak, days: Floats, option: str, count: Any, first: int) -> list[Any]:

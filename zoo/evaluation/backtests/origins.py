@@ -21,7 +21,7 @@ MAX_HORIZON = 2000
 
 
 def require_horizon(data: Outbreak, horizon: int | str) -> float:
-    """Returns its length in model time."""
+    """Refuse one that is too long, and give its length in model time."""
     edges = Timeline.of(data).future(horizon)
     if len(edges) - 1 > MAX_HORIZON:
         raise InputError(
@@ -29,6 +29,11 @@ def require_horizon(data: Outbreak, horizon: int | str) -> float:
             "rows ahead. Give a shorter one."
         )
     return float(np.ptp(edges))
+
+
+def first_third(data: Outbreak) -> int:
+    """How many rows the earliest fit has, where origins are spread out."""
+    return max(MIN_ROWS, -(-len(data) // 3))
 
 
 def origin_rows(data: Outbreak, origins: Origins, horizon: int | str) -> list[int]:
@@ -78,7 +83,7 @@ def _listed(data: Outbreak, given: Any, word: str, later: int) -> list[int]:
 
 def _spread(data: Outbreak, count: int, reach: float) -> list[int]:
     """Evenly from a third of the rows to the last one that has a whole horizon after it."""
-    first = max(MIN_ROWS, -(-len(data) // 3)) - 1
+    first = first_third(data) - 1
     last = int((data.ends + reach <= data.ends[-1] + 1e-8).sum()) - 1
     if count > last - first + 1:
         raise InputError(

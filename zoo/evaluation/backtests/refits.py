@@ -1,7 +1,6 @@
 """Fits to the data as they stood at past rows, which backtests and sequences share."""
 
-import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -84,16 +83,6 @@ def column_draws(family: Family, forecast: xr.Dataset) -> list[tuple[Column, Flo
 def column_keys(column: Column) -> dict[str, Any]:
     """What names it in a table."""
     return {"column": column.heading} | ({} if column.group is None else {"group": column.group})
-
-
-def builder(factory: Callable[..., pm.Model], known: Outbreak | Panel) -> Callable[[], pm.Model]:
-    """A model that saw other data is refused unsampled."""
-    return functools.partial(_built, factory, known)
-
-
-def _built(factory: Callable[..., pm.Model], data: Outbreak | Panel) -> pm.Model:
-    require_fitted_to(Description(model := factory(data)), data, forecasts=False)
-    return model
 
 
 def require_fitted_to(described: Description, data: Outbreak | Panel, forecasts: bool) -> None:

@@ -24,19 +24,15 @@ from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, warn
 from zoo.evaluation.backtests.days import cutoff_days, is_revised, known_then, rows_behind
-from zoo.evaluation.backtests.origins import (
-    MAX_HORIZON,
-    Origins,
-    require_horizon,
-)
+from zoo.evaluation.backtests.origins import MAX_HORIZON, Origins, require_horizon
 from zoo.evaluation.backtests.refits import (
     QUANTILES,
-    builder,
     column_draws,
     column_keys,
     fit_name,
     refit,
     require_factory,
+    require_fitted_to,
     scored_columns,
 )
 from zoo.evaluation.backtests.story import Story
@@ -176,16 +172,21 @@ def _builder(
     day: Any,
 ) -> Callable[[], pm.Model]:
     if not isinstance(data, Events):
-        return builder(factory, known)
+        return functools.partial(_model_of_rows, factory, known)
     if "until" not in inspect.signature(factory).parameters:
         raise InputError(
             "For Events, the factory is told the cut-off as until=, which this one does not take. "
             "Use models.removal_times, or give data.binned()."
         )
-    return functools.partial(_cut_off, factory, data, float(day))
+    return functools.partial(_model_of_events, factory, data, float(day))
 
 
-def _cut_off(factory: Callable[..., pm.Model], events: Events, until: float) -> pm.Model:
+def _model_of_rows(factory: Callable[..., pm.Model], known: Outbreak | Panel) -> pm.Model:
+    require_fitted_to(Description(model := factory(known)), known, forecasts=False)
+    return model
+
+
+def _model_of_events(factory: Callable[..., pm.Model], events: Events, until: float) -> pm.Model:
     model = factory(events, until=until)
     family = Description(model).family
     if family and family.timeline.data.ends[-1] > until + family.timeline.data.period - 1e-9:
@@ -198,7 +199,7 @@ def _cut_off(factory: Callable[..., pm.Model], events: Events, until: float) -> 
 
 def _snapshot(
     asked: list[str] | None,
-    horizon: int | str,
+    horizon: int,
     of: str | None,
     until: Moment | None,
     fit: Fit,

@@ -13,9 +13,9 @@ from zoo.errors import InputError
 type LogDensity = Callable[[Floats], Floats]
 
 _DEGREES_OF_FREEDOM = 5
-# Noisy likelihoods are dear, so they are drawn in batches until the error is small.
+# An estimated likelihood is slow, so points are drawn in batches until the error is small.
 _BATCH, _MIN_BATCHES, _MAX_BATCHES, _WANTED_ERROR = 200, 2, 20, 0.04
-_IF_DEAR = 6, 0.15  # the last two, where each estimate is a whole run of a sampler
+_IF_SLOW = 6, 0.15  # the most batches and the wanted error, if each point needs a sampler's run
 
 
 class Estimate(NamedTuple):
@@ -39,9 +39,8 @@ class Estimate(NamedTuple):
     se: float
 
 
-def log_mean(log_values: Floats, axis: int | None = None) -> Any:
-    count = log_values.size if axis is None else log_values.shape[axis]
-    return special.logsumexp(log_values, axis=axis) - np.log(count)
+def log_mean(log_values: Floats) -> Any:
+    return special.logsumexp(log_values) - np.log(log_values.size)
 
 
 def effective_share(log_weights: Floats) -> float:
@@ -95,12 +94,12 @@ def bridge_sampling(density: LogDensity, positions: Floats, rng: np.random.Gener
 
 
 def importance_sampling(
-    density: LogDensity, positions: Floats, rng: np.random.Generator, is_dear: bool = False
+    density: LogDensity, positions: Floats, rng: np.random.Generator, is_slow: bool = False
 ) -> Estimate:
     """log ∫density, which may be any unbiased estimate (Tran et al. 2013), by a Student t."""
     student = _Fitted(positions, stats.multivariate_t, df=_DEGREES_OF_FREEDOM)
     weights, error = np.empty(0), np.inf
-    most, wanted = _IF_DEAR if is_dear else (_MAX_BATCHES, _WANTED_ERROR)
+    most, wanted = _IF_SLOW if is_slow else (_MAX_BATCHES, _WANTED_ERROR)
     for batch in range(1, most + 1):
         proposed = student.draw(_BATCH, rng)
         weights = np.append(weights, density(proposed) - student.log_density(proposed))

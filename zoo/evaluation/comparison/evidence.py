@@ -78,7 +78,7 @@ def score_evidence(target: Posterior, rng: np.random.Generator) -> Scored:
     if target.is_exact:
         estimate, error = bridge_sampling(*given)
     else:
-        estimate, error = importance_sampling(*given, target.is_dear)
+        estimate, error = importance_sampling(*given, target.is_slow)
     if not np.isfinite(estimate):
         raise InputError(
             "The data were impossible at every point tried near the posterior, so the evidence "

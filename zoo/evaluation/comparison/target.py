@@ -93,10 +93,10 @@ class Posterior:
     """Positions are rows of all the parameters side by side, on the samplers' scale."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.described = fit, fit._description
+        self.described = fit._description
         self.model, families = self.described.model, self.described.families
         kinds = {families[x].pointwise for x in self.described.variables}
-        self.is_exact, self.is_dear = kinds <= {"exact"}, "absent" in kinds
+        self.is_exact, self.is_slow = kinds <= {"exact"}, "absent" in kinds
         posterior = fit._posterior
         self.chains = posterior.sizes["chain"]
         everything = Draws.of(posterior)

@@ -50,11 +50,11 @@ def stacked(
     data = min((own for _, own in calls.values()), key=lambda x: len(as_rows(x)))
     days = {fit_name(day): day for day in _days(data, origins, horizon)}
     then = functools.cache(known_then)  # members are mostly given the very same data
-    stands = {at: Origin.on(day, then(data, day), horizon) for at, day in days.items()}
+    at_origin = {at: Origin.on(day, then(data, day), horizon) for at, day in days.items()}
     jobs = {}
     for name, (factory, own) in calls.items():
         for at, day in days.items():
-            job = forecast_job(factory, then(own, day), stands[at].steps)
+            job = forecast_job(factory, then(own, day), at_origin[at].steps)
             jobs[f"{name} at {at}"] = replace(job, keep=functools.partial(_thinned, job.keep))
     outcomes = run_jobs(jobs, sampling, out=None, **running)
     for label, outcome in outcomes.items():
@@ -64,7 +64,7 @@ def stacked(
     whole = copy.copy(as_rows(data))
     whole.frame = scorable(data, declared=True)
     matrices, times = {}, set()
-    for at, origin in stands.items():
+    for at, origin in at_origin.items():
         if all(x[at].error is None for x in by_member.values()):
             found = _matrices([x[at].value for x in by_member.values()], origin, whole)
             times |= {time for time, _ in found}
@@ -78,7 +78,7 @@ def stacked(
     for problem in problems:
         warn(problem)
     # Origins whose horizons overlap share their rows, and count for less.
-    rows_ahead = max(x.steps - x.behind for x in stands.values())
+    rows_ahead = max(x.steps - x.behind for x in at_origin.values())
     best = best_weights(np.concatenate(list(matrices.values())).mean(axis=0))
     weights = shrunk(best, len(times) / rows_ahead)
     scores = pd.DataFrame(
