@@ -16,6 +16,7 @@ import pytest
 
 import zoo
 import zoo.cli
+from tests.evaluation.calibration.cases import approximate_cases, exact_cases
 from tests.short_chains import FEWER_RUNS, SHORT, shorten
 from zoo import catalogue, curves, datasets, models
 from zoo.building.chosen import chosen_priors
@@ -113,6 +114,14 @@ def test_the_guide_adds_a_process_with_public_names(page, tmp_path, monkeypatch)
 def test_every_model_is_in_the_table(page):
     listed = [name for row in table(page, "| Your data |") for name in row[1]]
     assert sorted(listed) == sorted(catalogue.entries())
+
+
+def test_every_model_has_a_row_in_the_calibration():
+    tables = {"| Model | Sampler |": exact_cases(), "| Model | N |": approximate_cases()}
+    shown = {x: [row[0][0] for row in table("docs/calibration.md", x)] for x in tables}
+    for heading, cases in tables.items():
+        assert sorted(shown[heading]) == sorted(re.split("[:/]", name)[0] for name in cases)
+    assert {name for names in shown.values() for name in names} == set(catalogue.entries())
 
 
 def test_every_command_is_listed():

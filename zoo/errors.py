@@ -26,6 +26,8 @@ class InputError(ValueError):
     # the priors that another prior has taken the place of; and which of several models it concerns.
     _displaced: tuple[str, ...] = ()
     _model: str | None = None
+    # Whether the table has no column that could be the time.
+    _timeless = False
 
 
 class ZooWarning(UserWarning):

@@ -1,6 +1,5 @@
 """Something that is wrong with a fit."""
 
-from collections.abc import Iterable
 from typing import Any, Literal, get_args
 
 from zoo.errors import require_known
@@ -43,12 +42,6 @@ class Problem(str):
 
     def __getnewargs__(self) -> Any:
         return str(self), self.kind
-
-
-def listed(items: Iterable[str], word: str = "and") -> str:
-    """Like "a, b and c"."""
-    *most, last = items
-    return f"{', '.join(most)} {word} {last}" if most else last
 
 
 def as_problem(found: str, kind: Kind) -> Problem:

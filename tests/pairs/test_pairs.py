@@ -104,12 +104,31 @@ def test_own_likelihood_with_revisions():
     exact = stats.poisson.logpmf(counts, cases("North", draws(fit)) * shares)
     assert by_row(fit) == pytest.approx(exact, abs=0.01)
     # Nothing says what is still to come in those rows, so whatever needs that is refused.
-    with pytest.raises(InputError, match="can't say what they will come to"):
+    with pytest.raises(InputError, match=r"not observed with zoo.observe.*can't say what"):
         fit.nowcast()
-    with pytest.raises(InputError, match="No column can be forecast"):
+    with pytest.raises(InputError, match=r"No column can be forecast.*uses known_shares"):
         fit.forecast(2)
     with pytest.raises(InputError, match="final size counts future cases"):
         fit.final_size()
+
+
+def test_own_likelihood_with_revisions_whose_shares_are_made_and_not_used():
+    with by_hand(late()) as model:
+        zoo.blocks.known_shares(late(), "cases")
+    assert any("not all reported yet" in x for x in fitted(model).problems)
+
+
+def test_own_likelihood_with_revisions_of_groups_in_another_order():
+    """The North's mean would be multiplied by the South's shares."""
+    data = panel(late, ["South", "North"])
+    apart = models.SIR.stratify("group", SIZES, contacts=np.eye(2))
+    with pm.Model() as model:
+        values = {"beta": pm.LogNormal("beta", -0.6, 0.3, shape=2), "gamma": 0.25}
+        path = zoo.trajectory(data, apart, values, initial={"I": 20})
+        so_far = path["cases"] * zoo.blocks.known_shares(data, "cases")
+        pm.Poisson("cases", so_far, observed=data.frame["cases"][SIZES.index])
+    with pytest.raises(InputError, match="known_shares has the groups in the panel's order"):
+        fitted(model)
 
 
 def test_own_likelihood_with_scenarios(own):

@@ -17,7 +17,7 @@ from zoo.compile.ops import Tensor
 from zoo.data.outbreak import Outbreak
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError
-from zoo.problem import listed
+from zoo.words import listed
 
 
 def curve_values(

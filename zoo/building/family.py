@@ -14,13 +14,11 @@ from zoo.building.draws import Draws
 from zoo.building.paths import Paths
 from zoo.building.refilling import gillespie_reports, refilled
 from zoo.building.schedule import CURVE_MEMORY
-from zoo.building.traits import Ability, Traits
+from zoo.building.traits import Traits
 from zoo.data.events import Events
 from zoo.data.outbreak import Outbreak
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, unknown
-
-__all__ = ["Ability", "Family", "Plan"]
 
 
 @dataclass(frozen=True)

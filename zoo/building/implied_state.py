@@ -23,7 +23,7 @@ from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.complexity import multiplied_out
 from zoo.dynamics.expressions import parse
 from zoo.errors import InputError
-from zoo.problem import listed
+from zoo.words import listed
 
 EARLIER_ROWS = "earlier_rows"
 _BY_HAND = "Or give the state yourself, like initial={'I': 100, 'R': 20}."

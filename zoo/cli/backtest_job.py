@@ -19,7 +19,7 @@ from zoo.evaluation.backtests.days import Data, origin_days
 from zoo.evaluation.backtests.refits import fit_name
 from zoo.evaluation.ensembles.past_pools import equal_pool
 from zoo.plots.past_forecasts import plot_backtest
-from zoo.problem import listed
+from zoo.words import listed
 
 _FILES = ("scores.csv", "summary.csv", "backtest.png", "report.html")
 _POOL = "ensemble"

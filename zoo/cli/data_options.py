@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import re
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -165,7 +164,8 @@ def load_beyond_end(arguments: argparse.Namespace, loaded: LoadedData) -> Loaded
             changes["week_ends"] = None
         whole = _prepared(argparse.Namespace(**vars(arguments) | changes))
         length = fitted.period if arguments.bin is not None else 0
-        later = (one_table(whole.data).ends[-1] - fitted.ends[-1]).round(6)
+        rows: Any = one_table(whole.data)  # an Outbreak, as `fitted` is
+        later = (rows.ends[-1] - fitted.ends[-1]).round(6)
         if later <= 0 or later < length:
             return None
         if not length:
@@ -240,7 +240,7 @@ def _from_files(source: str | dict[str, str], options: dict[str, Any]) -> Loaded
     try:
         data = read(source, **options)
     except InputError as error:
-        if not re.match("No column .* looks like the time", str(error)):
+        if not error._timeless:
             raise
         raise InputError(
             f"{error} If it is the table of a study, such as households, chains or a serosurvey, "

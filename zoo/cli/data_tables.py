@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from zoo.data.panel import each_group
 from zoo.errors import InputError, ZooWarning, warn
 
 _SHOWN_DELAYS = 365
@@ -38,10 +39,9 @@ def told_of_delays(data: Any) -> list[str]:
     """A sentence on each revised column, over all the groups."""
     import numpy as np
 
-    from zoo.data.panel import Panel
     from zoo.data.triangle import triangle
 
-    groups = list(data.values()) if isinstance(data, Panel) else [data]
+    groups = list(each_group(data).values())
     revised: list[Any] = [x for x in groups if getattr(x, "_history", None) is not None]
     told = []
     for name in dict.fromkeys(name for x in revised for name in x._history.columns):
@@ -86,7 +86,7 @@ def written_table(data: Any) -> Any:
     from zoo.reading.clean_table import full_table, revised_table
     from zoo.reading.reader import read
 
-    groups = list(data.values()) if isinstance(data, Panel) else [data]
+    groups = list(each_group(data).values())
     if all(getattr(x, "_history", None) is not None for x in groups):
         return _by_group(data, revised_table) if isinstance(data, Panel) else revised_table(data)
     plain = shown_table(data)

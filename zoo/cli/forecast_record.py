@@ -17,7 +17,7 @@ from zoo.data.panel import Panel
 from zoo.errors import InputError
 from zoo.evaluation.backtests.backtesting import backtest
 from zoo.evaluation.backtests.days import is_revised, scorable
-from zoo.problem import listed
+from zoo.words import listed
 
 MIN_ROWS = 8  # with counts, up to an origin
 _LOW_COVERAGE = 0.7  # of 90% intervals

@@ -17,13 +17,13 @@ from zoo.cli.target_file import target_file
 from zoo.data.dates import DAY, show, to_date
 from zoo.data.levels import some_of, spelt
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel
+from zoo.data.panel import Panel, each_group
 from zoo.errors import InputError, require_known, warn
 from zoo.evaluation.backtests.days import is_revised
 from zoo.evaluation.hub_tasks import Hub, Rules, Task, require_fresh
 from zoo.evaluation.hubverse import to_hubverse
-from zoo.problem import listed
 from zoo.reading.labels import Spellings
+from zoo.words import listed
 
 SUBMISSIONS = "????-??-??-*-*.csv"
 _WEEK, _SAMPLES = 7 * DAY, 100
@@ -84,7 +84,7 @@ def round_of(arguments: argparse.Namespace) -> Round:
     if len(arguments.observe or ()) > 1:
         raise InputError("A submission is of one column, so give --observe once.")
     column = counted_column(data, arguments.observe)
-    require_known("column", [column], (x for own in _groups(data).values() for x in own.frame))
+    require_known("column", [column], (x for own in each_group(data).values() for x in own.frame))
     target = found.target or rules.target_for(data.frame[column].to_numpy(float))
     if reference is None:
         reference = _next_date(rules, target, loaded, column, arguments.end is not None)
@@ -128,14 +128,10 @@ def round_of(arguments: argparse.Namespace) -> Round:
         str(tasks[0].targets[target].get("target_name") or target),
         keywords | chosen,
         places,
-        found.name_of([spelt(x) for x in _groups(data) if x is not None]),
+        found.name_of([spelt(x) for x in each_group(data) if x is not None]),
         int((weeks[-1] - rows.frame.index[-1]) / DAY / rows.period),
         notes,
     )
-
-
-def _groups(data: Outbreak | Panel) -> dict[Any, Outbreak]:
-    return dict(data) if isinstance(data, Panel) else {None: data}
 
 
 def _require_weeks(rows: Outbreak) -> None:
@@ -200,7 +196,7 @@ def _places(
 ) -> dict[Any, str]:
     codes = list(dict.fromkeys(x for task in tasks for x in task.allowed.get("location", ())))
     groups = {
-        x: y for x, y in _groups(data).items() if column in y.frame and y.frame[column].count()
+        x: y for x, y in each_group(data).items() if column in y.frame and y.frame[column].count()
     }
     if len(codes) < 2 and len(groups) == 1 and (None in groups or not codes):
         return dict.fromkeys(groups, codes[0] if codes else "all")

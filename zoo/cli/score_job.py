@@ -16,8 +16,8 @@ from zoo.errors import InputError, require_known, warn
 from zoo.plots.estimates import number
 from zoo.plots.ranking import MAX_BARS, SCORE_NAMES, plot_ranking
 from zoo.plots.style import Look, new_figure, panels_in, plain
-from zoo.reading.options import counted
 from zoo.scores.hub_files import hub_files
+from zoo.words import counted
 
 MAX_TARGETS = 12
 _FILES = ("scores.csv", "ranking.csv", "ranking.png", "report.html")

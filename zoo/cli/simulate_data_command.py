@@ -17,7 +17,7 @@ from zoo.cli.messages import say
 from zoo.cli.options import add_out, literal, output_folder, pairs
 from zoo.cli.sampling_options import seed_of
 from zoo.errors import InputError, whole_number
-from zoo.problem import listed
+from zoo.words import listed
 
 _FILES = ("data.csv", "truth.csv", "data.png")
 

@@ -10,7 +10,7 @@ import pandas as pd
 from zoo.data.dates import show
 from zoo.data.levels import Label, some_of, spelt
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel
+from zoo.data.panel import Panel, each_group
 from zoo.data.panel_totals import total_among
 from zoo.data.triangle import triangle
 from zoo.data.units import DAYS
@@ -83,7 +83,7 @@ def last_rows(data: Outbreak, count: int) -> Any:
 def counted_column(data: Any, observe: Any) -> str:
     if not isinstance(data, Outbreak | Panel):
         raise InputError("A situation report needs counts by row, and these are times of removal.")
-    groups = data.values() if isinstance(data, Panel) else [data]
+    groups = each_group(data).values()
     names = list(dict.fromkeys(name for x in groups for name in x.frame))
     if observe:
         return str(next(iter(observe)))

@@ -9,7 +9,7 @@ import pandas as pd
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.plots.style import COLOURS
-from zoo.problem import listed
+from zoo.words import listed
 
 NOT_ESTIMATED = "not estimated"
 _MAX_NAMED = 8

@@ -74,7 +74,7 @@ def triangle_of(
     delay = (periods.of_day(reported[dated]) - periods.rows[row]).clip(min=0)
     left_out, published = _overdue(history, column, times, periods)
     unbroken = np.minimum(periods.unbroken(), left_out - 1)
-    netted = _netted(row, added)
+    netted = net_of_withdrawals(row, added)
     timed = delay <= unbroken[row]
     if max_delay is None:
         max_delay = int(np.max(delay[timed & (netted != 0)], initial=0))
@@ -126,7 +126,7 @@ def _overdue(
     return np.where(overdue, missed.argmax(axis=1), never), np.where(overdue, published, never)
 
 
-def _netted(row: Integers, added: Floats) -> Floats:
+def net_of_withdrawals(row: Integers, added: Floats) -> Floats:
     """Each fall taken off the reports before it in its row, the latest first."""
     if not (added < 0).any():
         return added

@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from zoo.errors import InputError, unknown
-from zoo.problem import listed
+from zoo.words import listed
 
 type Label = str | int | tuple[str | int, ...]
 type Mask = NDArray[np.bool]

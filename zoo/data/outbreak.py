@@ -15,7 +15,6 @@ from zoo.data.given_revisions import checked_known_on, checked_revisions
 from zoo.data.outbreak_repairs import OutbreakRepairs
 from zoo.data.past_versions import as_they_stood, judged_incomplete
 from zoo.data.revisions import Revisions
-from zoo.data.row_lengths import MAX_BINS as MAX_BINS
 from zoo.data.row_lengths import checked_lengths, checked_units
 from zoo.data.units import checked_unit
 from zoo.errors import InputError, warn, whole_number

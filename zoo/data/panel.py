@@ -267,8 +267,13 @@ class Wide(Outbreak):
         return whole
 
 
-def one_table(data: Outbreak | Panel) -> Outbreak:
+def one_table[Other](data: Panel | Other) -> "Wide | Other":
     return Wide(data) if isinstance(data, Panel) else data
+
+
+def each_group(data: Outbreak | Panel) -> dict[Any, Outbreak]:
+    """By label. A lone outbreak has the label None."""
+    return dict(data) if isinstance(data, Panel) else {None: data}
 
 
 def flattened(table: pd.DataFrame) -> pd.DataFrame:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
-from zoo.problem import listed
+from zoo.words import listed
 
-WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+SHORT_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 # The chance that reports would miss those days by luck. Zeros among small counts need more proof.
 _BY_CHANCE, _BY_CHANCE_IF_SMALL, _SMALL = 0.02, 3e-4, 5
 _HEAPED = 1.35  # a day that takes over one other day's cases has twice the usual number
@@ -41,7 +41,7 @@ def change_of_days(data: Outbreak, column: str) -> tuple[pd.Timestamp, str] | No
         is_heaped = (part == 0).any() or nearest.max() > _HEAPED * beside.mean()
         if len(closed) > most and is_heaped:
             most, last = len(closed), reports.index[0 if when == "since" else -1]
-            days = listed(x for x in WEEKDAYS if x not in closed)
+            days = listed(x for x in SHORT_DAYS if x not in closed)
             found = last + day, f"only on {days} {when} {show(last)}"
     return found
 
@@ -63,12 +63,12 @@ def _closed(counts: pd.Series) -> tuple[str, ...]:
         after = np.isin((open_counts.index.day_of_week - 1) % 7, closed)
         if not after.all() and not open_counts[after].mean() > _HEAPED * open_counts[~after].mean():
             return ()
-    return tuple(WEEKDAYS[d] for d in closed)
+    return tuple(SHORT_DAYS[d] for d in closed)
 
 
 def days_covered(closed: tuple[str, ...]) -> list[int]:
     """From Monday: how many days' cases each day reports, since closed days pass theirs on."""
     covered = [0] * 7
     for day in range(7):
-        covered[next(d % 7 for d in range(day, day + 7) if WEEKDAYS[d % 7] not in closed)] += 1
+        covered[next(d % 7 for d in range(day, day + 7) if SHORT_DAYS[d % 7] not in closed)] += 1
     return covered

@@ -1,13 +1,11 @@
 """The reporting triangle of one column of an outbreak."""
 
-from zoo.data.delay_counts import Triangle, _netted, triangle_of
+from zoo.data.delay_counts import Triangle, triangle_of
 from zoo.data.given_revisions import require_adding_up
 from zoo.data.levels import indexed
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Wide
 from zoo.errors import InputError, require_known
-
-__all__ = ["Triangle", "_netted", "triangle"]
 
 
 def triangle(data: Outbreak, column: str, max_delay: int | None = None) -> Triangle:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from zoo.inference.mixing import diagnostics
 from zoo.inference.settings import SMALL_STEPS
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
+from zoo.words import listed
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -16,7 +16,7 @@ from zoo.building.variables import data_variable
 from zoo.compile.ops import Tensor
 from zoo.data.dates import as_argument, show
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, Wide
+from zoo.data.panel import Panel, Wide, each_group
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, require_known, warn
 from zoo.observation.incomplete import Incomplete
@@ -191,8 +191,7 @@ def known_shares(data: Outbreak | Panel, column: str, *, max_delay: int | None =
 
 
 def _groups_of(data: Outbreak | Panel) -> list[Outbreak]:
-    data = data.panel if isinstance(data, Wide) else data
-    return list(data.values()) if isinstance(data, Panel) else [data]
+    return list(each_group(data.panel if isinstance(data, Wide) else data).values())
 
 
 def incomplete_rows(data: Outbreak | Panel, column: str) -> pd.Index:

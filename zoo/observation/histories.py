@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from zoo.arrays import Floats
-from zoo.data.triangle import Triangle
+from zoo.data.delay_counts import Triangle
 
 
 def history_of(triangles: Sequence[Triangle]) -> tuple[Floats, np.ndarray]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zoo.arrays import Floats
+from zoo.data.delay_counts import Triangle
 from zoo.data.outbreak import Outbreak
-from zoo.data.triangle import Triangle, triangle
+from zoo.data.triangle import triangle
 from zoo.observation.chain_ladder import Ladder, ladders
 from zoo.observation.histories import brought_up_to_date, history_of
 from zoo.observation.variation import Variation, variation

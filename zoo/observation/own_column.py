@@ -160,17 +160,26 @@ class OwnColumn:
         as_given = [name for name in data.frame if name in self._groups]
         if as_given == ordered:
             return
+        levels = some_of(x for x in self._groups.values() if x is not None)
+        if self._uses_known_shares():
+            raise WrongLength(
+                "known_shares has the groups in the panel's order, but the path has the levels in "
+                f"the order of their sizes: {levels}. Give the Panel its groups in that order."
+            )
         seen = np.ravel(values_of(self._known[self.variable]))
         wrong, right = (
             x[~np.isnan(x)] for x in (data.frame[y].to_numpy() for y in (as_given, ordered))
         )
         if np.array_equal(seen, wrong) and not np.array_equal(seen, right):
-            levels = some_of(x for x in self._groups.values() if x is not None)
             raise WrongLength(
                 f"{self.variable.name!r} observes the groups in the panel's order, but the path "
                 f"has the levels in the order of their sizes: {levels}. Put the columns of "
                 f"panel.frame[{self.name!r}] in that order."
             )
+
+    def _uses_known_shares(self) -> bool:
+        upstream = needed_by(self.variable.owner.inputs, self._inputs)
+        return any(str(x.name).rpartition("::")[2].startswith("known_share_") for x in upstream)
 
     def _uses_earlier_rows(self) -> bool:
         trial = self._trial()
@@ -344,6 +353,11 @@ class OwnColumn:
             return (
                 f"{self.variable.name!r} is a running total around a map of your own. Give "
                 "zoo.observe the path itself, with any fraction in reporting=."
+            )
+        if self._uses_known_shares():
+            return (
+                f"{self.variable.name!r} uses known_shares, which has a value only for the data's "
+                "own rows. Observe the column with zoo.observe, which allows for late reports."
             )
         ends = [*self._inputs, *self._known]
         leaves = (x for x in needed_by(self._stretched.outputs, ends) if x in ends or not x.owner)

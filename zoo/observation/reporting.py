@@ -22,7 +22,7 @@ from zoo.compile.ops import KernelOp, Tensor
 from zoo.data.dates import show
 from zoo.data.levels import Levels
 from zoo.data.outbreak import Outbreak
-from zoo.data.reporting_days import WEEKDAYS, closed_days, days_covered
+from zoo.data.reporting_days import SHORT_DAYS, closed_days, days_covered
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, require_known, whole_number
 from zoo.observation.noise import Exact
@@ -112,10 +112,10 @@ def _checked_fraction(given: Any) -> Any:
 def _checked_days(given: Any, weekday: bool) -> tuple[str, ...]:
     names = given if isinstance(given, list | tuple | set) else str(given).split(",")
     days = {str(name).strip()[:3].title() for name in names}
-    require_known("day of the week", sorted(days), WEEKDAYS)
+    require_known("day of the week", sorted(days), SHORT_DAYS)
     if len(days) == 7 or (days and not weekday):
         raise InputError(f"closed is {given!r}. Give at most six days, along with weekday=True.")
-    return tuple(day for day in WEEKDAYS if day in days)
+    return tuple(day for day in SHORT_DAYS if day in days)
 
 
 def _checked_delay(name: str, given: Any) -> Days:
@@ -190,7 +190,7 @@ def add_reporting(
                 f"weekday=True needs one dated row a day, which {name!r} doesn't have. "
                 "Leave it out."
             )
-        dim = dimension("weekday", WEEKDAYS)
+        dim = dimension("weekday", SHORT_DAYS)
         effects = pt.exp(pm.ZeroSumNormal(f"weekday_log_{name}", _WEEKDAY_SPREAD, shape=7))
         if closed := _closed(reporting, timeline.data, name):
             effects *= data_variable(f"{name}_days_covered", np.array(days_covered(closed), float))
@@ -203,7 +203,7 @@ def _closed(reporting: Reporting, data: Outbreak, column: str) -> tuple[str, ...
     if reporting.closed is None:
         return closed_days(data, column)
     for row in data.frame.index[data.frame[column] > 0]:
-        if (day := WEEKDAYS[row.day_of_week]) in reporting.closed:
+        if (day := SHORT_DAYS[row.day_of_week]) in reporting.closed:
             raise InputError(
                 f"{day} is said to be closed, but {column!r} has a report on {show(row)}. Leave "
                 "that day out of closed, or blank the row with data.blanked."

@@ -29,11 +29,11 @@ from zoo.parallel.executors import run_all
 from zoo.parallel.identity import file_names, fingerprint, own_seed
 from zoo.parallel.processes import OutOfTime
 from zoo.parallel.worker import Outcome, portable
-from zoo.problem import listed
 from zoo.results import storage
 from zoo.results.fitted import Fit, load
 from zoo.results.fitting import fit
 from zoo.results.step_choice import given_steps
+from zoo.words import listed
 
 _FINGERPRINT = "fingerprint"  # an attribute of the saved tree
 

@@ -13,6 +13,7 @@ from scipy import stats
 from zoo.plots.style import COLOURS, DATA, panels, plain
 
 _ACROSS = 3
+_MAX_NAMED = 8  # quantities. A longer legend would hide the lines.
 
 
 def ranks_figure(ranks: xr.DataTree, p_values: pd.Series, level: float) -> Figure:
@@ -57,10 +58,14 @@ def coverage_figure(below: pd.DataFrame, ax: Any = None) -> Figure:
     axes.fill_between(
         widths, low / runs, high / runs, color=DATA, alpha=0.12, lw=0, label="99% by chance"
     )
-    for i, (name, shares) in enumerate(below.items()):
-        held = (2 * np.abs(shares.to_numpy()[:, None] - 0.5) < widths).mean(axis=0)
-        style = ("-", "--", ":")[i // len(COLOURS) % 3]
-        axes.plot(widths, held, style, color=COLOURS[i % len(COLOURS)], label=plain(str(name)))
+    held = (2 * np.abs(below.to_numpy()[..., None] - 0.5) < widths).mean(axis=0)
+    furthest = np.argsort(-np.abs(held - widths).max(axis=1), kind="stable")
+    for i, own in enumerate(sorted(furthest[:_MAX_NAMED])):
+        style, label = ("-", "--", ":")[i // len(COLOURS)], plain(str(below.columns[own]))
+        axes.plot(widths, held[own], style, color=COLOURS[i % len(COLOURS)], label=label)
+    if len(others := furthest[_MAX_NAMED:]):
+        first, *_ = axes.plot(widths, held[others].T, color=DATA, alpha=0.25, lw=0.7, zorder=1)
+        first.set_label(f"{len(others):,} more, nearer to right")
     axes.set(xlabel="Central interval", ylabel="Held the truth", xlim=(0, 1), ylim=(0, 1))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1))

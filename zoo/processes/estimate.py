@@ -16,7 +16,7 @@ from zoo.building.family import Family
 from zoo.building.level_priors import level_variable
 from zoo.building.paths import Paths
 from zoo.building.pooling import Pooled, with_each
-from zoo.building.priors import cut_off, read_prior
+from zoo.building.priors import ON_ZERO_TO_ONE, cut_off, read_prior
 from zoo.building.traits import Advice
 from zoo.building.variables import is_a_share
 from zoo.compile.ops import Tensor
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 
 #: The prior of the scatter between groups, on the log or the logit scale.
 _SCATTER = "LogNormal(-1, 0.8)"
-_OF_SHARES = ("Beta", "Kumaraswamy", "LogitNormal")
 MAX_SPELT_OUT = 3  # groups whose problems of one kind are given in full
 
 
@@ -96,7 +95,7 @@ def by_group(name: str, default: str, start: float, levels: Levels | None) -> Te
             raise InputError(
                 f"{name} is fixed at {prior:g}. Give a number above 0{' and below 1' * share}."
             )
-        is_within = getattr(prior, "distribution", "") in _OF_SHARES
+        is_within = getattr(prior, "distribution", "") in ON_ZERO_TO_ONE
         return prior if is_within else cut_off(name, prior, 0, 1 if share else np.inf)
 
     if name in chosen.offered:

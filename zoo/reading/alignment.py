@@ -10,11 +10,12 @@ from zoo.data.dates import show_time
 from zoo.data.levels import Label
 from zoo.errors import InputError
 from zoo.reading.kinds import kinds_of
-from zoo.reading.options import Notes, Options, counted, listing
+from zoo.reading.options import Notes, Options
 from zoo.reading.periods import to_month_ends
 from zoo.reading.series import Series, usual_gap
 from zoo.reading.spans import Spans, to_spans
 from zoo.reading.weekly import by_report, report_edges, warn_if_padded
+from zoo.words import a_few, counted
 
 _TOLERANCE = 1e-8
 
@@ -110,7 +111,7 @@ def placed_with_notes(cuts: Floats, column: Spans, notes: Notes) -> Floats:
     moved = np.setdiff1d(column.ends[seen], cuts[1:][~np.isnan(placed)])
     if not len(moved):
         return placed
-    when = listing((show_time(time, dated) for time in moved), 5)
+    when = a_few((show_time(time, dated) for time in moved), 5)
     fate = "left out" if column.kind == "size" else "joined to later rows"
     lost = 0.0 if column.kind == "size" else column.values[seen].sum() - np.nansum(placed)
     rest = f" That leaves out {lost:,.10g} which fill no whole row." if abs(lost) > 1e-6 else ""

@@ -12,11 +12,12 @@ from zoo.errors import InputError, require_known, warn
 from zoo.reading.cells import clean, each, fold, is_total, mostly, words
 from zoo.reading.labels import Spellings, by_age, refuse_dated_ages
 from zoo.reading.numbers import is_numeric, read_numbers
-from zoo.reading.options import Notes, Options, listing
+from zoo.reading.options import Notes, Options
 from zoo.reading.rows import pick
 from zoo.reading.sizes import row_labels
 from zoo.reading.sources import Source, open_table
 from zoo.reading.table import Table
+from zoo.words import a_few
 
 # Words such as "from", "to" and "contactor" are used both ways round, so they settle nothing.
 _ROLES = {
@@ -198,7 +199,7 @@ def _from_pairs(
         if len(numeric) != 1:
             raise InputError(
                 f"It is not clear which column of {table.name} has the numbers of contacts: it "
-                f"has {listing(map(repr, numeric or table.headings))}. Choose with value=."
+                f"has {a_few(map(repr, numeric or table.headings))}. Choose with value=."
             )
         value = numeric[0]
     participants, contacts = (_labels(table, heading) for heading in pair)
@@ -269,11 +270,11 @@ def _matrix(pairs: pd.DataFrame, labels: list[str], table: Table, pair: list[str
         if differ:
             example = {differ[0]: cells[differ[0]].iloc[0]}
             remedy = (
-                f"They differ in {listing(map(repr, differ))}. Pick rows, as in where={example!r}, "
+                f"They differ in {a_few(map(repr, differ))}. Pick rows, as in where={example!r}, "
                 f"or read a matrix for each setting, as with by={differ[-1]!r}."
             )
         raise InputError(
-            f"{table.name} has more than one number for {told(first)}, in row {listing(same, 4)}. "
+            f"{table.name} has more than one number for {told(first)}, in row {a_few(same, 4)}. "
             f"{remedy}"
         )
     for row, wrong in pairs[~(pairs["value"] >= 0)].iloc[:1].iterrows():

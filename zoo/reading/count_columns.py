@@ -9,9 +9,10 @@ from zoo.errors import InputError
 from zoo.reading import vocabulary
 from zoo.reading.cells import each, is_total, mostly
 from zoo.reading.numbers import is_numeric, to_number
-from zoo.reading.options import Notes, Options, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.table import Table
 from zoo.reading.vocabulary import measure, says_total
+from zoo.words import a_few
 
 _ORDER = ["cases", "deaths", "recoveries", "removals", "S", "E", "I", "R"]
 
@@ -38,7 +39,7 @@ def guess_columns(
         ranked = sorted(numeric, key=lambda heading: _unlike_counts(table.cells[heading], times))
         raise InputError(
             f"It is not clear which column of {table.name} holds the {only or 'counts'}. Those "
-            f"with numbers are: {listing(map(repr, ranked), 20) or 'none'}. Choose, as in "
+            f"with numbers are: {a_few(map(repr, ranked), 20) or 'none'}. Choose, as in "
             f"{setting('columns', {only or 'cases': ranked[0] if ranked else 'HEADING'})}, or set "
             f"{setting('line_list', True)} if each row is one case."
         )
@@ -48,12 +49,12 @@ def guess_columns(
         if len(headings) > 1:
             first = {key: likely[0] for key, likely in choices.items()}
             raise InputError(
-                f"The {name} of {table.name} could be {listing(map(repr, found[name]))}. Choose, "
+                f"The {name} of {table.name} could be {a_few(map(repr, found[name]))}. Choose, "
                 f"as in {setting('columns', first)}."
             )
     taken = [headings[0] for headings in choices.values()]
     if unused := [heading for heading in numeric if heading not in taken and heading != "period"]:
-        notes.add(f"Numbers not used in {table.name}: {listing(map(repr, unused))}.")
+        notes.add(f"Numbers not used in {table.name}: {a_few(map(repr, unused))}.")
     for name, (heading,) in choices.items():
         twins = (
             x for x in unused if vocabulary.may_be_rate(heading) and _in_step(table, x, heading)
@@ -110,7 +111,7 @@ def check_headings(table: Table, columns: dict[str, list[str]], days: float, not
         heading = next(x for x in cut if x in table.shared)
         notes.warn(
             f"In {table.name}, {heading!r} stands over "
-            f"{listing(map(repr, table.shared[heading].values()))}, but only the first of those "
+            f"{a_few(map(repr, table.shared[heading].values()))}, but only the first of those "
             f"columns is read. For them all, set {setting('columns', whole)}."
         )
 

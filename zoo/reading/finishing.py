@@ -14,8 +14,9 @@ from zoo.errors import InputError
 from zoo.reading.histories import revisions_of
 from zoo.reading.kept_rows import KeptRows
 from zoo.reading.kinds import cumulative_for, looks_new
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.spans import Spans
+from zoo.words import a_few, counted
 
 
 def to_outbreak(
@@ -79,7 +80,7 @@ def _corrected(
         return counts
     verb = "falls by" if column.kind == "total" else "is"
     sizes = -negative if column.kind == "total" else negative
-    found = listing((f"{size:,.10g} in row {show(row)}" for row, size in sizes.items()), 5)
+    found = a_few((f"{size:,.10g} in row {show(row)}" for row, size in sizes.items()), 5)
     subject = f"{'The total of' if column.kind == 'total' else 'Column'} {name!r}"
     found = f"{subject} {verb} {found} ({column.series.origin})"
     if column.kind == "size":

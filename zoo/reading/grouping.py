@@ -13,9 +13,10 @@ from zoo.data.panel import check_group_count
 from zoo.errors import InputError, whole_number
 from zoo.reading.cells import fold
 from zoo.reading.labels import Spellings, parts_of
-from zoo.reading.options import Notes, Options, counted, listing
+from zoo.reading.options import Notes, Options
 from zoo.reading.sizes import row_labels, sizes_in
 from zoo.reading.table import Table
+from zoo.words import a_few, counted
 
 
 class Grouping:
@@ -133,12 +134,12 @@ class Grouping:
             spellings.setdefault(group, []).append(text)
         strays = spellings.pop(None, [])
         if joined := [" = ".join(map(repr, x)) for x in spellings.values() if len(x) > 1]:
-            notes.warn(f"In {place}, these are taken for one group: {listing(joined, 5)}.")
+            notes.warn(f"In {place}, these are taken for one group: {a_few(joined, 5)}.")
         blank = np.array([x is None and not any(parts_of(text)) for text, x in groups.items()])
         if len(rows := table.cells.index[blank[codes]]):
             notes.warn(
                 f"Left out {counted(len(rows), 'row')} with a blank in {place}: row "
-                f"{listing(rows)}. Give those rows a label if they belong to a group."
+                f"{a_few(rows)}. Give those rows a label if they belong to a group."
             )
         if strays := [text for text in strays if any(parts_of(text))]:
             unused = [spelt(x) for x in self._people if x not in spellings]

@@ -10,9 +10,10 @@ import pandas as pd
 from zoo.errors import InputError
 from zoo.reading.cells import clean, each, is_blank, is_total, mostly, words
 from zoo.reading.numbers import is_numeric
-from zoo.reading.options import Notes, counted, listing
+from zoo.reading.options import Notes
 from zoo.reading.spellings import is_moment, to_month, to_week
 from zoo.reading.vocabulary import LONE_WORDS, is_familiar
+from zoo.words import a_few, counted
 
 _SAMPLE_ROWS = 100
 _SAMPLE_COLUMNS = 60
@@ -100,7 +101,7 @@ def under_header(grid: pd.DataFrame, header: int, name: str, notes: Notes) -> pd
     if skipped:
         notes.add(
             f"Skipped {counted(len(set(skipped)), 'row')} of headings, units or remarks "
-            f"in {name}: row {listing(sorted(set(skipped)))}."
+            f"in {name}: row {a_few(sorted(set(skipped)))}."
         )
         body = body.drop(index=skipped)
     if body.empty:

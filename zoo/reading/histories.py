@@ -13,9 +13,10 @@ from zoo.data.revisions import UNDATED, Revisions, joined, pairs
 from zoo.errors import InputError
 from zoo.reading import limits
 from zoo.reading.kept_rows import KeptRows
-from zoo.reading.options import Notes, Options, counted, listing
+from zoo.reading.options import Notes, Options
 from zoo.reading.series import Reports, Series
 from zoo.reading.spans import Spans
+from zoo.words import a_few, counted
 
 
 def revisions_of(
@@ -173,7 +174,7 @@ def _reconciled(
     if (odd := odd & ~zeros).any():
         notes.warn(
             f"In {counted(int(odd.sum()), 'row')}, the latest {name} are not what the reports come "
-            f"to: {listing((show_time(x, dated) for x in ends[odd]), 5)}. The difference is taken "
+            f"to: {a_few((show_time(x, dated) for x in ends[odd]), 5)}. The difference is taken "
             "for a last revision."
         )
     missing = (latest - np.nan_to_num(sums))[odd]

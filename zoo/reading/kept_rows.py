@@ -11,8 +11,9 @@ from zoo.data.dates import label_at, labels, show, show_time
 from zoo.data.frames import as_numbers, rows_between
 from zoo.errors import InputError
 from zoo.reading.alignment import Aligned
-from zoo.reading.options import Notes, Options, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.series import Series
+from zoo.words import a_few
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +64,7 @@ def _last_report(series: list[Series], notes: Notes) -> float | None:
     if len({one.reports.days is None for one in series if one.reports}) > 1:
         raise InputError("One file has versions and another additions. Give them the same kind.")
     if len(set(days.values())) > 1:
-        stops = listing(
-            f"{name} on {show_time(day, series[0].dated)}" for name, day in days.items()
-        )
+        stops = a_few(f"{name} on {show_time(day, series[0].dated)}" for name, day in days.items())
         notes.warn(
             f"The reports stop on different days: {stops}. All are taken as known on the last. If "
             "one file is older, use .as_of (--as-of) with its day."

@@ -8,8 +8,9 @@ from zoo.arrays import Floats
 from zoo.data.dates import show_time
 from zoo.data.repairs import is_size
 from zoo.errors import InputError
-from zoo.reading.options import Notes, Options, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.series import Series
+from zoo.words import a_few
 
 _TOLD = {"size": "sizes at the end of each row", "new": "new counts", "total": "running totals"}
 
@@ -73,7 +74,7 @@ def kinds_of(series: list[Series], options: Options, notes: Notes) -> list[str]:
 def _shape(series: Series) -> str:
     known = series.values.dropna()
     falls = known.index[known.diff() < 0]
-    when = listing((show_time(time, series.dated) for time in falls), 3)
+    when = a_few((show_time(time, series.dated) for time in falls), 3)
     return (
         f"Is {series.name} ({series.origin}) a running total or new counts? It goes from "
         f"{known.iloc[0]:,.10g} to {known.iloc[-1]:,.10g} and "
@@ -84,7 +85,7 @@ def _shape(series: Series) -> str:
 def ask_kind(question: str, kinds: Mapping[str, str | None]) -> InputError:
     """Each answer keeps the kinds of the columns that are not in doubt."""
     unsure = [name for name, kind in kinds.items() if kind is None]
-    alike = f" The same goes for {listing(unsure[1:])}." if unsure[1:] else ""
+    alike = f" The same goes for {a_few(unsure[1:])}." if unsure[1:] else ""
     as_totals, as_new = (_totals({**kinds} | dict.fromkeys(unsure, x)) for x in ("total", "new"))
     return InputError(
         f"{question}{alike} Set {as_totals} for running totals, or {as_new} for new counts."

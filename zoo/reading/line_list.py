@@ -16,11 +16,12 @@ from zoo.reading.clocks import Clock
 from zoo.reading.completeness import shortfall
 from zoo.reading.listed_reports import ListedReports, listed_reports
 from zoo.reading.numbers import is_numeric
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.series import Reports, Series
 from zoo.reading.table import Table
 from zoo.reading.time_axis import LONG_SILENCE, date_headings, time_headings, timed_rows
 from zoo.reading.vocabulary import has
+from zoo.words import a_few, counted
 
 _THURSDAY = 3  # the weekday of day 0, 1970-01-01
 
@@ -73,7 +74,7 @@ def read_line_list(
             tell(
                 f"Of {counted(dated + len(undated), 'row')}, {dated:,} are counted as {name} and "
                 f"{len(undated):,} left out for {rows.without_time(headings[-1])}: "
-                f"row {listing(undated)}."
+                f"row {a_few(undated)}."
             )
     if len({clock.dated for clock in clocks.values()}) > 1:
         raise InputError("columns mixes dates and numbers. Choose columns of one kind.")
@@ -252,7 +253,7 @@ def _blank_partial(
     """A first or last row that the list covers only in part would look too low."""
     ends = counts.index
     for end in ends[(ends - reach < extent[0]) | (ends > extent[1])] if reach > 0 else ():
-        held = listing(f"{count:,.0f} {name}" for name, count in counts.loc[end].items())
+        held = a_few(f"{count:,.0f} {name}" for name, count in counts.loc[end].items())
         notes.warn(
             f"The list covers only part of the period ending {show_time(end, dated)}, so that row "
             f"({held}) is left blank."

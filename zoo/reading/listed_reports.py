@@ -10,7 +10,7 @@ from zoo.data.dates import show_time
 from zoo.data.units import unit_named
 from zoo.errors import require_known
 from zoo.reading.clocks import Clock
-from zoo.reading.options import Notes, Options, counted, listing
+from zoo.reading.options import Notes, Options
 from zoo.reading.report_days import (
     before_strays,
     drawn_up,
@@ -20,6 +20,7 @@ from zoo.reading.report_days import (
     without_slips,
 )
 from zoo.reading.table import Table
+from zoo.words import a_few, counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +109,7 @@ def _in_order(
         moved, lost = future & days.notna(), future & days.isna()
         fates = {"counted on the day of report": moved, "left out, with no day of report": lost}
         told = (
-            f"{x.sum():,} {fate} (row {listing(x.index[x])})"
-            for fate, x in fates.items()
-            if x.any()
+            f"{x.sum():,} {fate} (row {a_few(x.index[x])})" for fate, x in fates.items() if x.any()
         )
         notes.warn(
             f"Some {name} are dated after {end}, when the list was drawn up: "
@@ -122,7 +121,7 @@ def _in_order(
     if clock.coded is None and (early := np.ceil(days) < np.ceil(times)).any():
         notes.warn(
             f"In {place}, {counted(int(early.sum()), 'report')} of {name} came before the day that "
-            f"is counted: row {listing(days.index[early])}. Each is taken to have had no delay."
+            f"is counted: row {a_few(days.index[early])}. Each is taken to have had no delay."
         )
         days = days.mask(early, times)
     everyone = clock.everyone.where(_first_days(clock, clock.everyone) <= known_on)

@@ -15,13 +15,14 @@ from zoo.reading.cells import mostly
 from zoo.reading.clocks import Clock
 from zoo.reading.count_columns import check_headings, guess_columns, is_running_total, numbers_in
 from zoo.reading.numbers import is_numeric, read_counts, read_numbers
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.series import Series, usual_gap
 from zoo.reading.sums import by_time
 from zoo.reading.table import Table
 from zoo.reading.time_axis import check_for_slip, start_and_end, time_headings, timed_rows
 from zoo.reading.vocabulary import is_counting, measure, names_starts, says_total
 from zoo.reading.wholes import find_wholes
+from zoo.words import a_few, counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +136,7 @@ def _added(table: Table, name: str, columns: dict[str, list[str]], notes: Notes)
         rest = [heading for heading in columns[name] if heading not in found.labels]
         better = columns | {name: found.labels if found.covers_all else rest}
         notes.warn(
-            f"In {table.name}, {listing(map(repr, found.labels))} has as many as other columns "
+            f"In {table.name}, {a_few(map(repr, found.labels))} has as many as other columns "
             "that are added to it, row after row. If it is their total, the sum counts people "
             f"twice. Then set {setting('columns', better)}."
         )
@@ -151,8 +152,8 @@ def _warn_of_undated(
     )
     notes.warn(
         f"Left out {counted(len(rows.cells), 'row')} of {rows.name} with "
-        f"{rows.without_time(time[-1])}: row {listing(rows.cells.index)}. That leaves out "
-        f"{listing(held)}."
+        f"{rows.without_time(time[-1])}: row {a_few(rows.cells.index)}. That leaves out "
+        f"{a_few(held)}."
     )
 
 
@@ -169,7 +170,7 @@ def _said_by_all(headings: list[str]) -> bool | None:
     said = set(map(says_total, headings))
     if said >= {True, False}:
         raise InputError(
-            f"columns adds {listing(map(repr, headings))}, which mix running totals and new "
+            f"columns adds {a_few(map(repr, headings))}, which mix running totals and new "
             "counts. Add columns of one kind."
         )
     return said.pop() if len(said) == 1 else None

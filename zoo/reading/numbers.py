@@ -8,8 +8,9 @@ import pandas as pd
 
 from zoo.errors import InputError
 from zoo.reading.cells import clean, each, is_blank
-from zoo.reading.options import Notes, counted, listing, setting
+from zoo.reading.options import Notes, setting
 from zoo.reading.table import Table
+from zoo.words import a_few, counted
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -55,7 +56,7 @@ def read_numbers(table: Table, heading: str, notes: Notes) -> pd.Series:
             "count is not known."
         )
     if spellings := sorted(set(map(clean, unread.unique())) - {""}):
-        notes.add(f"In {heading!r}, {listing(map(repr, spellings))} is read as not observed.")
+        notes.add(f"In {heading!r}, {a_few(map(repr, spellings))} is read as not observed.")
     return values
 
 
@@ -66,7 +67,7 @@ def read_counts(table: Table, heading: str, notes: Notes) -> pd.Series:
     if repeats.any():
         notes.warn(
             f"Column {heading!r} of {table.name} has counts that are merged down into "
-            f"{counted(int(repeats.sum()), 'row')}: row {listing(values.index[repeats])}. Each is "
+            f"{counted(int(repeats.sum()), 'row')}: row {a_few(values.index[repeats])}. Each is "
             "given to its first row, and the others are blank. Unmerge the cells if that is wrong."
         )
     return values.mask(repeats)

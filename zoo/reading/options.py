@@ -57,16 +57,6 @@ def several(value: Any) -> list[Any]:
     return [value] if lone else list(value)
 
 
-def listing(items: Iterable[Any], most: int = 8) -> str:
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 @dataclass
 class Notes:
     """What was understood.

@@ -12,7 +12,8 @@ from typing import Any
 
 from zoo.errors import InputError, require_known
 from zoo.reading import limits
-from zoo.reading.options import Notes, listing, setting
+from zoo.reading.options import Notes, setting
+from zoo.words import a_few
 
 ZIP = b"PK\x03\x04"
 DAMAGED = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -93,6 +94,6 @@ def _member(archive: zipfile.ZipFile, name: str, wanted: str | None) -> str:
         raise InputError(f"{name} is empty. Download or export it again.")
     require_known("sheet", [] if wanted is None else [wanted], tables[:60])
     raise InputError(
-        f"{name} holds the files {listing(map(repr, tables))}. Choose one, as in "
+        f"{name} holds the files {a_few(map(repr, tables))}. Choose one, as in "
         f"{setting('sheet', tables[0])}."
     )

@@ -10,8 +10,9 @@ from zoo.data import months
 from zoo.data.dates import show_time
 from zoo.errors import InputError
 from zoo.reading import limits
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.series import Series, usual_gap
+from zoo.words import a_few, counted
 
 _FEW = 20  # with more than this in a row, a row of none next to it is unlikely
 _NEXT = setting("absent", "next")
@@ -154,7 +155,7 @@ def _adds_up(series: Series) -> np.ndarray:
 
 
 def _warn_of_proof(series: Series, proven: np.ndarray, zeros: np.ndarray, notes: Notes) -> None:
-    when = listing((show_time(time, series.dated) for time in series.ends[proven]), 3)
+    when = a_few((show_time(time, series.dated) for time in series.ends[proven]), 3)
     fates = [
         "the absent rows count as zero" * bool(zeros.any()),
         "a count covers the time since the row before" * bool((proven & ~zeros).any()),

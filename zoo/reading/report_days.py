@@ -14,11 +14,12 @@ from zoo.reading.cells import each, is_undated
 from zoo.reading.clocks import Clock, read_clock
 from zoo.reading.completeness import last_report
 from zoo.reading.numbers import read_numbers
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.spellings import day_number, to_day
 from zoo.reading.table import Table
 from zoo.reading.time_axis import LONG_SILENCE
 from zoo.reading.vocabulary import DELAY_WORDS, has
+from zoo.words import a_few, counted
 
 _SLIPS = 0.02  # the largest share of a file's dates that is put down to mistyping
 _MAX_STRAYS, _DUE_FOR_EACH = 3, 20
@@ -149,7 +150,7 @@ def without_slips(
     if (late := days > known_on).any():
         notes.warn(
             f"In {place}, {counted(int(late.sum()), 'report')} would come after "
-            f"{show_time(known_on, dated)}, when the others stop: row {listing(days.index[late])}. "
+            f"{show_time(known_on, dated)}, when the others stop: row {a_few(days.index[late])}. "
             "Each is taken for a slip, and counted with no day of report. If they are right, set "
             f"{setting('known_on', as_given(days.max(), dated))}."
         )

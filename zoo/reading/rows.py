@@ -9,11 +9,12 @@ import pandas as pd
 from zoo.errors import InputError, unknown
 from zoo.reading.cells import clean, fold
 from zoo.reading.numbers import to_number
-from zoo.reading.options import Notes, Options, counted, listing
+from zoo.reading.options import Notes, Options
 from zoo.reading.spellings import without_clock
 from zoo.reading.table import Table
 from zoo.reading.time_axis import date_headings
 from zoo.reading.vocabulary import CLOCK_WORDS, WEEK_WORDS, YEAR_WORDS, has
+from zoo.words import a_few, counted
 
 
 def with_labels_repeated(table: Table, options: Options, notes: Notes) -> Table:
@@ -71,6 +72,6 @@ def _matches(value: Any, spellings: list[str], heading: str, table: Table) -> li
         known = [text for text in known if fold(wanted) in fold(text)][:6] + near or known[:6]
         raise InputError(
             f"No row of {table.name} that where keeps has {wanted!r} in {heading!r}. "
-            f"The nearest values are {listing(map(repr, dict.fromkeys(known)))}."
+            f"The nearest values are {a_few(map(repr, dict.fromkeys(known)))}."
         )
     raise unknown(heading, wanted, known, f"Check where against {table.name}.")

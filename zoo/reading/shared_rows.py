@@ -15,11 +15,12 @@ from zoo.data.levels import Label
 from zoo.errors import InputError
 from zoo.reading.alignment import Aligned, cuts_of, placed_on, placed_with_notes
 from zoo.reading.kinds import kinds_of
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.periods import gap_meanings, to_month_ends, with_blanks_filled, with_periods
 from zoo.reading.series import Series, usual_gap
 from zoo.reading.spans import Spans, differenced
 from zoo.reading.weekly import by_report, report_edges, warn_if_padded
+from zoo.words import a_few, counted
 
 _READ_APART = (
     "Read each group by itself with where, give them the same rows, as with "
@@ -76,7 +77,7 @@ def on_shared_rows(series: list[Series], options: Options, notes: Notes) -> Alig
             for column in own_spans:
                 warn_if_padded(column, own)
             if lacking := [name for name in columns if name not in counts]:
-                own.warn(f"There are no counts of {listing(lacking)}, which other groups have.")
+                own.warn(f"There are no counts of {a_few(lacking)}, which other groups have.")
         tables[group] = pd.DataFrame(counts)
     return Aligned(cuts[1:][keep], np.diff(cuts)[keep], tables, by_group)
 
@@ -235,7 +236,7 @@ def _placed(column: Spans, cuts: Floats, notes: Notes) -> Floats:
             f"Each count of {name} covers several of the rows that other groups have. {_READ_APART}"
         )
     if across.any() or abs(lost) > 1e-6:
-        when = listing((show_time(time, column.series.dated) for time in column.ends[across]), 5)
+        when = a_few((show_time(time, column.series.dated) for time in column.ends[across]), 5)
         notes.warn(
             f"{lost:,.10g} {name} fill no one row of the panel, since this group has gaps where "
             f"others report{f', up to {when}' if when else ''}. Those rows are left blank. Read "

@@ -12,10 +12,11 @@ from zoo.errors import InputError, warn
 from zoo.reading.cells import clean, each, mostly, words
 from zoo.reading.labels import refuse_dated_ages
 from zoo.reading.numbers import is_numeric, read_numbers
-from zoo.reading.options import Notes, Options, listing, several
+from zoo.reading.options import Notes, Options, several
 from zoo.reading.rows import pick
 from zoo.reading.sources import Source, open_table
 from zoo.reading.table import Table
+from zoo.words import a_few
 
 _PEOPLE = {"population", "pop", "people", "size", "inhabitants", "residents"}
 
@@ -50,7 +51,7 @@ def read_sizes(
         )
     codes, labels = row_labels(table, [table.find(x, "label") for x in several(label)])
     if blank := [k for k, x in enumerate(labels) if x == ""]:
-        rows = listing(table.cells.index[np.isin(codes, blank)])
+        rows = a_few(table.cells.index[np.isin(codes, blank)])
         raise InputError(f"{table.name} has no label in row {rows}. Fill it in, or remove the row.")
     table = replace(table, groups=pd.Series(codes, table.cells.index), labels=tuple(labels))
     sizes = sizes_in(table, people, notes)
@@ -63,7 +64,7 @@ def _only(headings: list[str], what: str, table: Table) -> str:
     if len(headings) != 1:
         raise InputError(
             f"It is not clear which column of {table.name} has the {what}: it has "
-            f"{listing(map(repr, headings or table.headings))}. Name the one that you mean."
+            f"{a_few(map(repr, headings or table.headings))}. Name the one that you mean."
         )
     return headings[0]
 
@@ -87,7 +88,7 @@ def sizes_in(table: Table, heading: str, notes: Notes) -> dict[Label, int]:
         told = f"Column {heading!r} of {table.name} gives {group!r}"
         if len(found) > 1:
             raise InputError(
-                f"{told} more than one population: {listing((f'{x:,.10g}' for x in found), 3)}. "
+                f"{told} more than one population: {a_few((f'{x:,.10g}' for x in found), 3)}. "
                 "Keep the rows of one with where (--where), or give population as a dict."
             )
         if not len(found) or found[0] < 1 or found[0] % 1:

@@ -6,9 +6,10 @@ import numpy as np
 
 from zoo.arrays import Floats
 from zoo.data.dates import show_time
-from zoo.reading.options import Notes, Options, counted
+from zoo.reading.options import Notes, Options
 from zoo.reading.periods import with_periods
 from zoo.reading.series import Series
+from zoo.words import counted
 
 # A first total up to the lower figure is taken for its own row's count. Up to the higher one, it
 # is if one of the next three rows adds as many.

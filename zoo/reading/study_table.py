@@ -11,8 +11,9 @@ from zoo.arrays import Floats, Integers
 from zoo.errors import InputError
 from zoo.reading.cells import each, fold, is_total, words
 from zoo.reading.numbers import is_numeric, to_number
-from zoo.reading.options import listing, setting
+from zoo.reading.options import setting
 from zoo.reading.typed_table import WORDED, read_table
+from zoo.words import a_few
 
 type Tabular = pd.DataFrame | str | os.PathLike[str]
 
@@ -58,7 +59,7 @@ class StudyTable:
         found = [x for x in self.frame if words(str(x)) == words(name)]
         if len(found) > 1:
             raise InputError(
-                f"In {self.name}, {name!r} could be {listing(map(repr, found))}. Rename one."
+                f"In {self.name}, {name!r} could be {a_few(map(repr, found))}. Rename one."
             )
         return str(found[0]) if found else None
 
@@ -66,7 +67,7 @@ class StudyTable:
         if (heading := self.find(name)) is None:
             raise InputError(
                 f"There is no column {name!r} in {self.name}, which has "
-                f"{listing(map(repr, self.frame), 20)}. {self._needs}. To use another heading, "
+                f"{a_few(map(repr, self.frame), 20)}. {self._needs}. To use another heading, "
                 f"read it with zoo.read_table and {setting('columns', {name: 'HEADING'})}."
             )
         return self.frame[heading]
@@ -135,7 +136,7 @@ class StudyTable:
 
     def error(self, wrong: Any, fault: Callable[[int], str], remedy: str) -> InputError:
         first, *rest = np.flatnonzero(wrong)
-        others = listing(self.frame.index[rest], 5)
+        others = a_few(self.frame.index[rest], 5)
         more = f" The same goes for row{'s' * (len(rest) > 1)} {others}." if rest else ""
         return InputError(
             f"In row {self.frame.index[first]} of {self.name}, {fault(int(first))}.{more} {remedy}"

@@ -15,11 +15,12 @@ from zoo.reading.cells import clean, each, is_total, mostly
 from zoo.reading.clocks import Clock
 from zoo.reading.kinds import ask_kind, rise_and_fall, stated_kind
 from zoo.reading.numbers import is_numeric
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.overlaps import find_overlap
 from zoo.reading.table import Table
 from zoo.reading.time_axis import as_revisions
 from zoo.reading.wholes import Wholes, find_wholes
+from zoo.words import a_few, counted
 
 _LARGE_OPENING = 20
 
@@ -145,7 +146,7 @@ def _told(found: Wholes, heading: str, file: str) -> str:
     others = "all the other rows" if found.covers_all else "some of the other rows"
     have = "has" if len(found.labels) == 1 else "add up to" if found.covers_all else "each have"
     return (
-        f"Under {heading!r} in {file}, {listing(map(repr, found.labels), 5)} "
+        f"Under {heading!r} in {file}, {a_few(map(repr, found.labels), 5)} "
         f"{have} as many as {others} together"
         f"{'' if found.proven else ' or nearly so'}, time after time."
     )
@@ -213,7 +214,7 @@ def _added(
         when = sums.index[short[name]]
         notes.warn(
             f"The sum for {name!r} is left blank in {counted(len(when), 'row')} where a part is "
-            f"blank or absent: {listing((show_time(time, dated) for time in when), 5)}.{zero}"
+            f"blank or absent: {a_few((show_time(time, dated) for time in when), 5)}.{zero}"
         )
     return Sums(sums.mask(short), sparse)
 
@@ -254,7 +255,7 @@ def _repeated(
     options: Options,
 ) -> InputError:
     twice = keys.duplicated(keep=False).to_numpy()
-    when = listing((show_time(time, dated) for time in np.unique(keys["time"][twice])), 5)
+    when = a_few((show_time(time, dated) for time in np.unique(keys["time"][twice])), 5)
     groups = keys[twice].groupby(["time", "part"]).ngroup().to_numpy()
     repeats, most = table.cells[twice], np.bincount(groups).max()
     telling = {}
@@ -268,7 +269,7 @@ def _repeated(
     found = f"{table.name} has more than one row for {when}"
     if not telling:
         return InputError(
-            f"{found}, such as row {listing(repeats.index[groups == groups[0]], 4)}, and no "
+            f"{found}, such as row {a_few(repeats.index[groups == groups[0]], 4)}, and no "
             "other column tells them apart. Keep one of each or, if each row is one case, set "
             f"{setting('line_list', True)}."
         )
@@ -277,8 +278,8 @@ def _repeated(
     labels = each(table.cells[best], clean)
     examples = [text for text in labels[twice].unique()[:50] if text] or [""]
     found += (
-        f". They differ in {listing(map(repr, named))}; {best!r} has "
-        f"{listing(map(repr, examples[:4]))}."
+        f". They differ in {a_few(map(repr, named))}; {best!r} has "
+        f"{a_few(map(repr, examples[:4]))}."
     )
     if labels.is_unique and len(labels) > most and not (values > 1).any():
         found += f" If each row is one case, set {setting('line_list', True)}."

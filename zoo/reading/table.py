@@ -9,7 +9,7 @@ import pandas as pd
 from zoo.data.levels import Label
 from zoo.errors import InputError, unknown
 from zoo.reading.cells import clean, is_blank, words
-from zoo.reading.options import listing
+from zoo.words import a_few
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Table:
         texts = [text for text in map(clean, self.cells[heading].unique()) if not is_blank(text)]
         if not texts:
             return f"a blank {heading!r}"
-        return f"no date in {heading!r}, which reads {listing((repr(x[:40]) for x in texts), 3)}"
+        return f"no date in {heading!r}, which reads {a_few((repr(x[:40]) for x in texts), 3)}"
 
     def find(self, wanted: str, option: str) -> str:
         """The heading that a user means: any letter case will do, as will half of 'A/B'."""
@@ -77,7 +77,7 @@ class Table:
                 return found[0]
             if found:
                 raise InputError(
-                    f"In {option}, {wanted!r} could be {listing(map(repr, found))}. "
+                    f"In {option}, {wanted!r} could be {a_few(map(repr, found))}. "
                     f"Spell it as {self.name} does."
                 )
         raise unknown("heading", wanted, self.headings[:60], f"Check {option} against {self.name}.")

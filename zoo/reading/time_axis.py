@@ -13,11 +13,12 @@ from zoo.reading.cells import each, is_undated, mostly, mostly_of_digits, words
 from zoo.reading.clocks import Clock, read_clock
 from zoo.reading.header import total_rows
 from zoo.reading.numbers import is_numeric, to_number
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.series import usual_gap
 from zoo.reading.spellings import is_date, is_serial, to_month
 from zoo.reading.table import Table
 from zoo.reading.vocabulary import has
+from zoo.words import a_few, counted
 
 LONG_SILENCE = 180  # days
 _TIME_WORDS = vocabulary.DATE_WORDS | vocabulary.CLOCK_WORDS
@@ -47,14 +48,16 @@ def time_headings(table: Table, options: Options, notes: Notes, line_list: bool)
         choices = [[heading] for heading in _likeliest(table, dates, line_list)]
     if len(choices) != 1:
         found = [choice[-1] for choice in choices] or table.headings
-        raise InputError(
+        error = InputError(
             f"{'More than one' if choices else 'No'} column of {table.name} looks like the time: "
-            f"it has {listing(map(repr, found), 20)}. Choose with "
+            f"it has {a_few(map(repr, found), 20)}. Choose with "
             f"{setting('time', found[0] if choices else 'HEADING')}, and write dates like "
             f"2020-03-31.{'' if line_list or not choices else as_revisions(found[-1])}"
         )
+        error._timeless = not choices
+        raise error
     others = [heading for heading in dates if heading not in choices[0]]
-    rather = f", not {listing(map(repr, others))}" if others else ""
+    rather = f", not {a_few(map(repr, others))}" if others else ""
     notes.add(f"The time is taken from {' and '.join(map(repr, choices[0]))}{rather}.")
     return choices[0]
 
@@ -158,7 +161,7 @@ def timed_rows(
     if totals.any():
         notes.add(
             f"Skipped {counted(int(totals.sum()), 'row')} of totals in {whole.name}: "
-            f"row {listing(untimed.index[totals])}."
+            f"row {a_few(untimed.index[totals])}."
         )
     times = times.dropna()
     if times.empty:

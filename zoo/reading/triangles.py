@@ -5,7 +5,7 @@ import pandas as pd
 
 from zoo.data.dates import show_time
 from zoo.errors import InputError
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.report_days import (
     as_given,
     drawn_up,
@@ -15,6 +15,7 @@ from zoo.reading.report_days import (
 )
 from zoo.reading.series import usual_gap
 from zoo.reading.versions import Found, repeats_its_counts
+from zoo.words import a_few, counted
 
 
 def history(
@@ -44,7 +45,7 @@ def history(
     if (blank := counts.isna().any(axis=1)).any() and not is_clean:
         notes.warn(
             f"A count is blank in {counted(int(blank.sum()), 'row')} of reports that were due: row "
-            f"{listing(counts.index[blank])}. Each adds nothing, and a time that has only those "
+            f"{a_few(counts.index[blank])}. Each adds nothing, and a time that has only those "
             "is not observed."
         )
     days = without_slips(entries["day"], known_on, place, dated, notes)

@@ -21,11 +21,12 @@ from zoo.reading.cells import (
 )
 from zoo.reading.clocks import read_clock
 from zoo.reading.numbers import is_numeric, read_numbers
-from zoo.reading.options import Notes, Options, listing
+from zoo.reading.options import Notes, Options
 from zoo.reading.rows import pick
 from zoo.reading.sources import Source, open_table
 from zoo.reading.spellings import is_date, without_clock
 from zoo.reading.table import Table
+from zoo.words import a_few
 
 MAX_ROWS = 1_000_000
 ROW = "row"  # the name of an index that holds each row's number in its file
@@ -161,7 +162,7 @@ def _dates(
     for heading in headings:
         unread = table.cells.loc[days[heading].isna(), heading].unique()
         if said := sorted({clean(text) for text in unread if not is_blank(text)}):
-            notes.warn(f"In {heading!r}, {listing(map(repr, said))} is read as no date.")
+            notes.warn(f"In {heading!r}, {a_few(map(repr, said))} is read as no date.")
     return {x: pd.Series(labels(days[x], dated=True), days.index) for x in headings}
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 from zoo.arrays import Floats
 from zoo.data.dates import show_time
 from zoo.errors import InputError
-from zoo.reading.options import Notes, Options, counted, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.time_axis import LONG_SILENCE
+from zoo.words import a_few, counted
 
 _ENOUGH = 20  # pairs of counts, to tell versions from additions
 
@@ -60,7 +61,7 @@ def history(
     if dated and np.diff(days[-2:]).sum() > LONG_SILENCE and on_last <= 2 < len(days):
         notes.warn(
             f"The last version in {place} comes long after the others, and has only row "
-            f"{listing(everyone.index[everyone == days[-1]])}. Check for a mistyped year."
+            f"{a_few(everyone.index[everyone == days[-1]])}. Check for a mistyped year."
         )
     if not is_clean:
         _warn_of_additions(entries, counts, place, options, notes)
@@ -77,7 +78,7 @@ def _all_dated(entries: pd.DataFrame, last: float, place: str, notes: Notes) -> 
     spare = undated & entries["cell"].isin(entries["cell"][~undated])
     notes.warn(
         f"There is no date in {place} in {counted(int(undated.sum()), 'row')}: row "
-        f"{listing(entries.index[undated])}. {int(spare.sum()):,} of them are left out, since "
+        f"{a_few(entries.index[undated])}. {int(spare.sum()):,} of them are left out, since "
         "dated versions give their times. Any others count as part of the last version."
     )
     return entries[~spare].fillna({"day": last})
@@ -136,7 +137,7 @@ def _with_withdrawals(
     notes.warn(
         f"The versions in {place} are whole tables, so a row that the next one leaves out is "
         f"{'zero' if is_zero else 'blank'} from then on. That happens to "
-        f"{counted(int(dropped.sum()), 'row')}: row {listing(entries.index[dropped])}."
+        f"{counted(int(dropped.sum()), 'row')}: row {a_few(entries.index[dropped])}."
     )
     gone = entries[dropped].assign(day=ahead["next_day"].to_numpy()[dropped])
     nothing = pd.DataFrame(0.0 if is_zero else np.nan, gone.index, counts.columns)

@@ -7,8 +7,9 @@ import pandas as pd
 
 from zoo.arrays import Floats
 from zoo.data.dates import WEEKDAYS, labels, show_time
-from zoo.reading.options import Notes, listing, setting
+from zoo.reading.options import Notes, setting
 from zoo.reading.spans import Spans
+from zoo.words import a_few
 
 _CYCLES = {7: "weekly", 14: "fortnightly"}
 _SLIP = 2  # the days by which a report may come early or late
@@ -24,7 +25,7 @@ def warn_if_padded(column: Spans, notes: Notes) -> None:
         return
     for cycle, adjective in _CYCLES.items():
         if (reports := _regular_reports(column, cycle)) is not None:
-            when = listing((show_time(time, series.dated) for time in reports), 3)
+            when = a_few((show_time(time, series.dated) for time in reports), 3)
             notes.warn(
                 f"{series.name} looks like a {adjective} series in daily rows: it is reported "
                 f"every {cycle} days ({when}), with next to nothing in between. As it stands, a "

@@ -9,13 +9,14 @@ from zoo.errors import InputError
 from zoo.reading.cells import each, fold, mostly
 from zoo.reading.clocks import Clock, read_clock
 from zoo.reading.numbers import is_numeric, read_numbers
-from zoo.reading.options import Notes, Options, listing, setting
+from zoo.reading.options import Notes, Options, setting
 from zoo.reading.series import Series
 from zoo.reading.spellings import is_moment
 from zoo.reading.sums import by_time
 from zoo.reading.table import Table
 from zoo.reading.time_axis import check_for_slip
 from zoo.reading.vocabulary import measure, mentioned_flows, says_total
+from zoo.words import a_few
 
 _COUNT = "counts by date"
 
@@ -92,7 +93,7 @@ def _labelled(
         if len(wanted) == 1 and found.any():
             return table.rows(found), says_total(wanted[0])
     raise InputError(
-        f"{table.name} has dates as headings, and no one row label {listing(map(repr, wanted))}. "
+        f"{table.name} has dates as headings, and no one row label {a_few(map(repr, wanted))}. "
         f"Leave out columns, pick rows as in {setting('where', {'HEADING': 'VALUE'})}, and name "
         f"the counts by giving the file as {{{name!r}: path}} ({name}=FILE)."
     )

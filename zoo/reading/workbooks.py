@@ -11,10 +11,11 @@ from zoo.reading import limits
 from zoo.reading.cells import mostly
 from zoo.reading.frames import as_text
 from zoo.reading.header import header_row, is_value, named, shared_headings, under_header
-from zoo.reading.options import Notes, listing, setting
+from zoo.reading.options import Notes, setting
 from zoo.reading.packing import DAMAGED, ZIP
 from zoo.reading.table import Table
 from zoo.reading.xlsx import Parts
+from zoo.words import a_few
 
 MARKS = (ZIP, b"\xd0\xcf\x11\xe0")
 _SAMPLE_ROWS = 300
@@ -73,7 +74,7 @@ def _chosen(book: Any, parts: Parts, wanted: str | None, notes: Notes) -> tuple[
     tables = sorted(filter(sizes.get, sizes), key=lambda title: -sizes[title]) or [*sheets][:1]
     if len(tables) > 1:
         raise InputError(
-            f"{name} has tables in the sheets {listing(map(repr, tables))}. Choose one, as in "
+            f"{name} has tables in the sheets {a_few(map(repr, tables))}. Choose one, as in "
             f"{setting('sheet', tables[0])}."
         )
     if wanted is None and len(book.sheet_names) > 1:

@@ -21,7 +21,6 @@ from zoo.inference.choice import sample
 from zoo.inference.settings import Settings
 from zoo.markup import card
 from zoo.plots.sensitivity import plot_intervals
-from zoo.problem import listed
 from zoo.results.description import Description
 from zoo.results.other_priors import log_prior_ratios, with_priors
 from zoo.results.prior_levels import parameters
@@ -34,6 +33,7 @@ from zoo.results.reweighting import (
     least_ess,
     side_by_side,
 )
+from zoo.words import listed
 
 REWEIGHTED, REFITTED = "reweighted", "refitted"
 LARGE_SHIFT = 0.5  # posterior sds

@@ -67,9 +67,9 @@ class FitNowcast:
             self._plotted()
         if unheeded := unheeded_rows(family):
             raise InputError(
-                f"This model takes the last rows of {next(iter(unheeded))!r} as they stand, so it "
-                "can't say what they will come to. Use models.nowcast, or observe the column with "
-                "zoo.observe."
+                f"The last rows of {next(iter(unheeded))!r} are incomplete, and it is not observed "
+                "with zoo.observe, so this model can't say what they will come to. Observe it that "
+                "way, or use models.nowcast."
             )
         past = None if "given_data" in family.lacks else self._past
         return family, family.nowcast(self._draws, past, self._generator(seed))

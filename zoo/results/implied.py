@@ -24,11 +24,11 @@ from zoo.dynamics.reproduction import (
     linearised,
 )
 from zoo.dynamics.strata import plain
-from zoo.problem import listed
 from zoo.results.description import qualified
 from zoo.results.labelling import by_chain
 from zoo.results.parts import level_parts
 from zoo.solvers.next_generation import growth_rate
+from zoo.words import listed
 
 type Values = Mapping[str, Any]
 

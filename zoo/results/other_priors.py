@@ -19,9 +19,9 @@ from zoo.building.priors import Prior, is_unnamed_dist, read_prior
 from zoo.building.restating import spelt_out
 from zoo.building.specification import Specification
 from zoo.errors import InputError, unknown
-from zoo.problem import listed
 from zoo.results.description import Description, qualified
 from zoo.results.prior_levels import log_priors, parameters
+from zoo.words import listed
 
 _COMPARED = 5  # draws, at which two likelihoods must agree
 _PROBES = np.append(np.geomspace(1e-9, 1e9, 400), -np.geomspace(1e-9, 1e9, 400))

@@ -21,7 +21,6 @@ from zoo.building.draws import Draws
 from zoo.errors import InputError, require_known
 from zoo.markup import card
 from zoo.plots.sensitivity import plot_intervals, plot_pulls
-from zoo.problem import listed
 from zoo.results.description import Description
 from zoo.results.prior_levels import log_priors, parameters, top_level
 from zoo.results.reweighting import (
@@ -33,6 +32,7 @@ from zoo.results.reweighting import (
     side_by_side,
 )
 from zoo.results.total_likelihood import Likelihood
+from zoo.words import listed
 
 THRESHOLD = 0.05  # the paper's, and ArviZ's
 SLIGHT, CONFLICT, WEAK_DATA = "little prior influence", "prior and data both pull", "weak data"

@@ -12,10 +12,11 @@ from zoo.arrays import Floats
 from zoo.errors import InputError, unknown, warn
 from zoo.progress import progress_bar
 from zoo.reading.cells import clean, each
-from zoo.reading.options import counted, listing, setting
+from zoo.reading.options import setting
 from zoo.scores.hub_files import HubFile, Paths, figures, hub_files, labels, open_file
 from zoo.scores.rules import FIRST_SCORES, LATER_SCORES, crps, numbers, quantile_scores
 from zoo.scores.targets import DATE, Targets, require_columns
+from zoo.words import a_few, counted
 
 _OUTPUT = ("output_type", "output_type_id", "value")
 _NEEDED = ("location", "target", DATE, *_OUTPUT)
@@ -101,7 +102,7 @@ def hubverse(
     dated = table.loc[table[DATE].notna(), "target"].unique()
     if "target" not in truth.labels and len(dated) > 1:
         raise InputError(
-            f"The forecasts are of {listing(map(repr, dated))}, and target_data does not say which "
+            f"The forecasts are of {a_few(map(repr, dated))}, and target_data does not say which "
             f"it holds. Name that one, as in {setting('target', dated[0])}."
         )
     if table["observed"].isna().all():
@@ -253,10 +254,10 @@ def _warn_of_unmatched(table: pd.DataFrame, truth: Targets) -> None:
         known = blank[name].isin(truth.labels[name].unique())
         odd, blank = blank[~known], blank[known]
         if len(odd):
-            whose = f" by {listing(odd['model_id'].unique(), 3)}" if "model_id" in odd else ""
+            whose = f" by {a_few(odd['model_id'].unique(), 3)}" if "model_id" in odd else ""
             zeros = " A spreadsheet turns a code such as 06 into 6." * (name == "location")
             warn(
-                f"target_data has no {name} {listing(map(repr, odd[name].unique()), 5)}, which "
+                f"target_data has no {name} {a_few(map(repr, odd[name].unique()), 5)}, which "
                 f"leaves {counted(len(odd), 'forecast')}{whose} with no score. If that is not "
                 f"meant, spell them alike.{zeros}"
             )
@@ -269,6 +270,6 @@ def _warn_of_levels(table: pd.DataFrame) -> None:
         others = rows.loc[rows[_LEVELS] != rows[_LEVELS].mode()[0], "model_id"].unique()
         if len(others):
             warn(
-                f"Forecasts of {target} by {listing(others)} have other quantile levels than most. "
+                f"Forecasts of {target} by {a_few(others)} have other quantile levels than most. "
                 "The WIS depends on the levels, so it compares them with the rest only roughly."
             )

@@ -11,8 +11,9 @@ from scipy.sparse.csgraph import connected_components
 
 from zoo.arrays import Floats
 from zoo.errors import InputError, require_known, warn
-from zoo.reading.options import listing, several
+from zoo.reading.options import several
 from zoo.scores.rules import FIRST_SCORES, LATER_SCORES, PARTS, numbers
+from zoo.words import a_few
 
 MAX_MODELS = 1_000
 _MODEL_COLUMNS = ("model_id", "model")
@@ -100,11 +101,11 @@ def relative_skill(
         require_known("baseline", [str(baseline)], map(str, names))
         raise InputError(f"The baseline {baseline!r} has no {score}. Choose another.")
     if unscored := [name for name in names if name not in scored]:
-        warn(f"The ranking leaves out {listing(unscored)}, for which there is no {score}.")
+        warn(f"The ranking leaves out {a_few(unscored)}, for which there is no {score}.")
     for name in ("target", "column"):
         if name in task and name not in keys and table[name].nunique() > 1:
             warn(
-                f"The scores of {listing(table[name].unique())} are added together, so the largest "
+                f"The scores of {a_few(table[name].unique())} are added together, so the largest "
                 f"counts decide the ranking. Give by={name!r} to rank each apart."
             )
     shown = [x for x in (score, *(PARTS if score == "wis" else ()), *_COVERAGE) if x in table]
@@ -148,7 +149,7 @@ def _check(table: pd.DataFrame, model: str, task: list[str], score: str) -> None
         raise InputError(f"Some {score} is negative or infinite, as no score is. Check the table.")
     if len(twice := table[table.duplicated([model, *task])]):
         raise InputError(
-            f"{twice[model].iloc[0]} has several scores for {listing(twice[task].iloc[0])}. Keep "
+            f"{twice[model].iloc[0]} has several scores for {a_few(twice[task].iloc[0])}. Keep "
             "one of each, or add a column that tells the tasks apart."
         )
     if "observed" in table:
@@ -157,7 +158,7 @@ def _check(table: pd.DataFrame, model: str, task: list[str], score: str) -> None
         if len(differing := table[high - low > 1e-9 * high.abs()]):
             raise InputError(
                 f"The models were scored against different observations for "
-                f"{listing(differing[task].iloc[0])}. Score them all on one version of the data."
+                f"{a_few(differing[task].iloc[0])}. Score them all on one version of the data."
             )
 
 
@@ -194,18 +195,18 @@ def _skill(
     if apart.any():
         pairs = (f"{models[i]} and {models[j]}" for i, j in np.argwhere(np.triu(apart)))
         cautions.append(
-            f"These pairs share no task (the same {listing(task)}), so they are not compared with "
-            f"each other: {listing(pairs, 5)}."
+            f"These pairs share no task (the same {a_few(task)}), so they are not compared with "
+            f"each other: {a_few(pairs, 5)}."
         )
     if perfect.any():
         pairs = (f"{models[i]} against {models[j]}" for i, j in np.argwhere(perfect))
         cautions.append(
             "A perfect score of zero on every shared task gives no ratio, so these pairs are not "
-            f"compared: {listing(pairs, 5)}."
+            f"compared: {a_few(pairs, 5)}."
         )
     if not ranked.all():
         cautions.append(
-            f"There is no relative skill for {listing(models[~ranked])}, as no comparisons link "
+            f"There is no relative skill for {a_few(models[~ranked])}, as no comparisons link "
             f"them to {'all the other models' if baseline is None else baseline}."
         )
     return np.where(ranked, skill, blank), cautions

@@ -11,10 +11,10 @@ import pandas as pd
 from zoo.arrays import Floats
 from zoo.errors import InputError
 from zoo.reading.frames import as_text
-from zoo.reading.options import listing
 from zoo.reading.table import Table
 from zoo.scores.hub_files import HubFile, figures, hub_files, iso_dates, labels, open_file
 from zoo.scores.rules import numbers
+from zoo.words import a_few
 
 DATE = "target_end_date"
 # Each column's names in the hubverse's time series, its oracle output, and FluSight's own file.
@@ -92,7 +92,7 @@ class Targets:
             rows = rows.drop_duplicates()
         if len(twice := rows[rows.duplicated(keys + version)]):
             return (
-                f"target_data has several rows for {listing(twice[keys + version].iloc[0])}. "
+                f"target_data has several rows for {a_few(twice[keys + version].iloc[0])}. "
                 "Keep one version of each."
             )
         if version:

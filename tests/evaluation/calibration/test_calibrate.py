@@ -12,6 +12,7 @@ from tests.evaluation.calibration.broken import Blind, Overconfident
 from tests.evaluation.calibration.cases import CONJUGATE, FLOWS, rows
 from zoo import InputError, ZooWarning, datasets, models
 from zoo.evaluation.calibration import replicate
+from zoo.plots.ranks import coverage_figure
 
 DAILY = rows(FLOWS, 200, 5, 15, 1)
 CHAIN = partial(models.chain_poisson, priors=CONJUGATE, initial={"I": 5})
@@ -67,6 +68,14 @@ def test_plots_show_every_quantity():
     assert [x for x in titles if x] == list(found.summary().index)
     lines = {x.get_label(): x.get_ydata() for x in found.plot_coverage().axes[0].lines}
     assert lines["beta"][45] == pytest.approx(found.summary().loc["beta", "coverage_90"], abs=0.03)
+
+
+def test_of_many_quantities_the_plot_of_coverage_names_the_worst():
+    below = pd.DataFrame(np.random.default_rng(1).random((200, 30))).assign(narrow=0.001)
+    figure = coverage_figure(below)
+    figure.canvas.draw()
+    named = [x.get_text() for x in figure.axes[0].get_legend().get_texts()]
+    assert named[-2:] == ["narrow", "23 more, nearer to right"]
 
 
 def test_a_rerun_adds_to_what_was_saved_and_any_workers_agree(tmp_path, monkeypatch):

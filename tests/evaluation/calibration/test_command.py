@@ -1,7 +1,8 @@
 import pandas as pd
+import pytest
 
-from tests.evaluation.calibration import table
-from tests.evaluation.calibration.cases import FLOWS, rows
+from tests.evaluation.calibration import by_hand, table
+from tests.evaluation.calibration.cases import FLOWS, exact_cases, rows
 from zoo.cli.main import main
 
 
@@ -27,6 +28,18 @@ def test_vague_priors_are_refused_before_anything_is_written(tmp_path, capsys):
     assert command(tmp_path) == 2
     assert "--prior 'beta=Gamma(20, 50)'" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "name", ["cori/gibbs", "delay/nuts", "autoregression/gibbs", "nowcast/nuts"]
+)
+def test_a_replicate_that_is_simulated_by_hand_learns_from_its_data(name):
+    case = exact_cases()[name]
+    found = by_hand.calibrate(*case.factory(), runs=2, seed=1, workers=1, **case.options)
+    assert found.runs["status"].eq("ranked").all()
+    # If the fit were of other data, the truth's log-likelihood would be far from the draws'.
+    ranks = found.ranks.xs("log-likelihood", level="quantity")
+    assert (abs(ranks["truth"] - ranks["mean"]) < 5 * ranks["sd"]).all()
 
 
 def test_the_table_picks_rows_and_does_not_repeat_them(tmp_path, capsys, monkeypatch):

@@ -14,7 +14,7 @@ from zoo.arrays import Floats
 from zoo.building.columns import as_rows
 from zoo.data.dates import labels, show
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel
+from zoo.data.panel import Panel, each_group
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, whole_number
 from zoo.evaluation.backtests.origins import (
@@ -31,7 +31,7 @@ type Data = Outbreak | Panel
 
 
 def is_revised(data: Data) -> bool:
-    return any(x._history is not None for x in _groups(data))
+    return any(x._history is not None for x in each_group(data).values())
 
 
 def origin_days(data: Data, origins: Origins, horizon: int | str) -> list[Any]:
@@ -74,7 +74,7 @@ def cutoff_days(data: Data, cutoffs: Origins) -> list[Any]:
     rows = as_rows(data)
     if not is_revised(data):
         return rows.frame.index[cutoff_rows(rows, cutoffs)].tolist()
-    last = min(rows._time(x.known_on) for x in _groups(data) if x._history is not None)
+    last = min(rows._time(x.known_on) for x in each_group(data).values() if x._history is not None)
     if not isinstance(cutoffs, numbers.Number):
         return _listed(data, cutoffs, "cut-off", last)
     # The last cut-off has all that is known, even if that came long after the last row.
@@ -93,9 +93,9 @@ def known_then(data: Data, day: Any) -> Any:
     some = frame.fillna(0).ne(0).any(axis=1)
     # A line list begins with its first case, which may not have been reported yet.
     begins_with_a_case = _is_by_report(then) and first.ne(0).any()
-    if begins_with_a_case and some.any() and not any(map(_has_a_past, _groups(then))):
+    if begins_with_a_case and some.any() and not any(map(_has_a_past, each_group(then).values())):
         then = then.between(some.idxmax())
-        for group in _groups(then):
+        for group in each_group(then).values():
             group.earlier_rows = None
     return known_at(then, int((as_rows(then).frame.index <= day).sum()) - 1)
 
@@ -121,22 +121,21 @@ def scorable(data: Data, declared: bool = False) -> Any:
     return as_rows(data._each(complete) if isinstance(data, Panel) else complete(data)).frame
 
 
-def _groups(data: Data) -> list[Outbreak]:
-    return list(data.values()) if isinstance(data, Panel) else [data]
-
-
 def _has_a_past(data: Outbreak) -> bool:
     return bool(data.earlier_cases) or data.earlier_rows is not None
 
 
 def _is_by_report(data: Data) -> bool:
     """Whether the revisions come from a line list or a triangle, and not from versions."""
-    return all(x._required_history().days is None for x in _groups(data))
+    return all(x._required_history().days is None for x in each_group(data).values())
 
 
 def _candidates(data: Data) -> Floats:
     """The ends of the rows or, for versions, their days: those with rows enough to fit."""
-    times, histories = as_rows(data)._times, [x._required_history() for x in _groups(data)]
+    times, histories = (
+        as_rows(data)._times,
+        [x._required_history() for x in each_group(data).values()],
+    )
     if _is_by_report(data):
         return times[MIN_ROWS - 1 :]
     days = np.unique(np.concatenate([x.days for x in histories if x.days is not None]))

@@ -13,10 +13,10 @@ from zoo.compile.graphs import needed_by
 from zoo.data.levels import some_of
 from zoo.errors import InputError, unknown
 from zoo.evaluation.calibration.prior import JointDraw, too_vague
-from zoo.problem import listed
 from zoo.results.description import Description, qualified
 from zoo.results.level_values import in_level_order, levels_in, with_labels
 from zoo.results.studies import is_added
+from zoo.words import listed
 
 
 class GivenValues:

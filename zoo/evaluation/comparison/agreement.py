@@ -17,7 +17,6 @@ from zoo.evaluation.comparison.ranking import METHODS, compare
 from zoo.evaluation.comparison.scored import of_kind
 from zoo.evaluation.comparison.verdicts import verdicts
 from zoo.plots.estimates import AVERAGE
-from zoo.problem import listed
 from zoo.progress import progress_bar
 from zoo.results.fitted import Fit
 from zoo.results.quantities import (
@@ -29,6 +28,7 @@ from zoo.results.quantities import (
     scalars,
     without_label,
 )
+from zoo.words import listed
 
 USUAL = ("R0", "Rt", "infectious_period", "peak", "peak_time", "final_size")
 # An average needs this much of the weight. Models with less have been ruled out by the data.

@@ -14,13 +14,14 @@ from zoo import catalogue
 from zoo.building.columns import as_rows
 from zoo.building.restating import spelt_out
 from zoo.data.events import Events
-from zoo.data.outbreak import MAX_BINS, Outbreak
+from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
+from zoo.data.row_lengths import MAX_BINS
 from zoo.dynamics.compartments import Compartments
 from zoo.errors import InputError, positive_number, require_known, warn
 from zoo.parallel.jobs import describe
-from zoo.problem import listed
 from zoo.results.description import Description
+from zoo.words import listed
 
 type Factory = Callable[..., pm.Model]
 type Factories = Iterable[str | Factory] | Mapping[str, Factory] | None

@@ -33,9 +33,9 @@ from zoo.inference.choice import sample
 from zoo.inference.convergence import sampling_problems
 from zoo.inference.settings import Settings
 from zoo.observation.blanks import without_blanks
-from zoo.problem import listed
 from zoo.results.description import Description
 from zoo.results.fitted import Fit
+from zoo.words import listed
 
 _MIN_SHARE = 0.1
 _MIN_SCORED = 2

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from zoo.plots.estimates import AVERAGE, number
-from zoo.problem import listed
+from zoo.words import listed
 
 # A model is ruled out when the best has this many times its weight.
 _RULED_OUT = 100

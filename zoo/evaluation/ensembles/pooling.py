@@ -25,7 +25,8 @@ from zoo.evaluation.ensembles.members import (
 from zoo.evaluation.ensembles.stacking import USUAL_HORIZON, Stacked, stacked
 from zoo.markup import card
 from zoo.parallel.jobs import describe
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
+from zoo.words import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

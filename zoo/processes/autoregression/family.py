@@ -11,8 +11,9 @@ import xarray as xr
 from zoo.arrays import Floats, Integers
 from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.family import Ability, Family, Plan
+from zoo.building.family import Family, Plan
 from zoo.building.paths import Paths
+from zoo.building.traits import Ability
 from zoo.compile.ops import Tensor
 from zoo.data.panel import Wide
 from zoo.data.repairs import is_size

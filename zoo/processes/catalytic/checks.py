@@ -8,8 +8,9 @@ from scipy.special import kl_div
 
 from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
 from zoo.processes.floats import TINY
+from zoo.words import listed
 
 _SURPRISING = 0.005  # for each of two groupings, and for infants
 _CLASSES = 8, 50  # few show a trend, and many show scatter

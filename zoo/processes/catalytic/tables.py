@@ -12,8 +12,9 @@ from zoo.errors import InputError
 from zoo.processes.tallies import looks_like_tally
 from zoo.reading.cells import fold, words
 from zoo.reading.labels import refuse_dated_ages
-from zoo.reading.options import listing, setting
+from zoo.reading.options import setting
 from zoo.reading.study_table import StudyTable
+from zoo.words import a_few
 
 MAX_ROWS = 200_000
 MAX_TESTED = 5_000_000
@@ -63,7 +64,7 @@ def read_survey(data: Any, completed_years: bool | None) -> tuple[Serosurvey, St
         _refuse_overlaps(table, ages, youngest, oldest)
     _require_within_limits(int(tested.sum()), len(set(ages)), table.name)
     clean = pd.DataFrame({"age": ages, "positive": positive, "tested": tested})
-    notes = [*table.notes, note, *[f"Not used: {listing(map(repr, unused))}."] * bool(unused)]
+    notes = [*table.notes, note, *[f"Not used: {a_few(map(repr, unused))}."] * bool(unused)]
     clean = clean if is_grouped else clean.drop(columns="tested")
     return Serosurvey(clean, youngest, oldest, positive, tested, notes), table
 

@@ -8,8 +8,8 @@ import pandas as pd
 from zoo.errors import InputError
 from zoo.processes.tallies import looks_like_tally
 from zoo.reading.cells import words
-from zoo.reading.options import listing
 from zoo.reading.study_table import StudyTable, require_few_rows
+from zoo.words import a_few
 
 MAX_ROWS = 200_000
 MAX_CHAINS = 5_000_000
@@ -75,7 +75,7 @@ def read_chains(data: Any, smallest: int) -> tuple[pd.DataFrame, list[str]]:
         is_tally = is_tally or looks_like_tally(table, clean, "size")
         table.require_no_counts("chains", COLUMNS, is_tally, ("clusters", "outbreaks"))
     _require_within_limits(clean, table.name)
-    unused = listing(map(repr, table.unused(COLUMNS)))
+    unused = a_few(map(repr, table.unused(COLUMNS)))
     return clean.reset_index(drop=True), table.notes + [f"Not used: {unused}."] * bool(unused)
 
 

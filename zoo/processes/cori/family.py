@@ -12,8 +12,9 @@ import xarray as xr
 
 from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.family import Ability, Family, Plan
+from zoo.building.family import Family, Plan
 from zoo.building.paths import Paths
+from zoo.building.traits import Ability
 from zoo.compile.ops import Tensor
 from zoo.data.levels import Label
 from zoo.data.panel import Wide

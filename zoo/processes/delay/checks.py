@@ -10,7 +10,7 @@ from zoo.building.draws import Draws
 from zoo.problem import Problem
 from zoo.processes.delay.pairs import NEVER
 from zoo.processes.estimate import by_each_group
-from zoo.reading.options import counted
+from zoo.words import counted
 
 _FEW = 30  # cases
 _UNSEEN = 0.15  # of the distribution

@@ -8,8 +8,8 @@ import pandas as pd
 
 from zoo.arrays import Floats, Integers
 from zoo.building.delays_forms import LONGEST_DELAY
+from zoo.data.delay_counts import net_of_withdrawals
 from zoo.data.outbreak import Outbreak
-from zoo.data.triangle import _netted
 from zoo.errors import InputError
 from zoo.processes.inputs import require_whole_days
 
@@ -42,7 +42,7 @@ def from_revisions(data: Outbreak, column: str, group: int, tally: Counter[str])
     added, reported = added[used & dated], history.reported[used & dated] * scale
     row = np.searchsorted(times, history.times[used & dated])
     tally["negative"] -= added[added < 0].sum()
-    added, width = _netted(row, added), data.periods[row]
+    added, width = net_of_withdrawals(row, added), data.periods[row]
     start, last = times[row] * scale - width + 1, data._time(data.known_on) * scale
     if history.days is not None:
         days = history.days * scale

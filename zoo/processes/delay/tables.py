@@ -9,10 +9,11 @@ from zoo.building.recording import record_as
 from zoo.data.dates import DAY, EPOCH, labels, to_label
 from zoo.errors import InputError, warn
 from zoo.processes.delay.pairs import NEVER, pair_table
-from zoo.reading.options import Notes, Options, listing, several
+from zoo.reading.options import Notes, Options, several
 from zoo.reading.sources import open_table
 from zoo.reading.table import Table
 from zoo.reading.typed_table import read_days
+from zoo.words import a_few
 
 MAX_PAIRS = 200_000  # each is kept in a saved fit
 
@@ -57,6 +58,6 @@ def _headings(table: Table, option: str, given: Any) -> list[str]:
         raise InputError(
             f"Say which columns of {table.name} hold the two events, as in first='exposed', "
             "second='onset' (--set first=exposed --set second=onset). For a window, give the "
-            f"columns of its first day and its last. It has {listing(table.headings, 20)}."
+            f"columns of its first day and its last. It has {a_few(table.headings, 20)}."
         )
     return [table.find(str(x).strip(), option) for x in (names[0], names[-1])]

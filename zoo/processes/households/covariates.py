@@ -11,10 +11,10 @@ import pandas as pd
 
 from zoo.arrays import Floats, Integers
 from zoo.errors import InputError
-from zoo.problem import listed
 from zoo.reading.cells import fold, words
 from zoo.reading.numbers import is_numeric
 from zoo.reading.study_table import StudyTable
+from zoo.words import listed
 
 MAX_RATIOS = 30  # for each of the two parameters
 _PER_UNIT = 0.2, 20  # the sds between which a ratio for one unit is easy to read

@@ -15,7 +15,7 @@ from zoo.building.draws import Draws, Evaluator
 from zoo.compile.ops import Tensor
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.flow import Flow
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
 from zoo.processes.estimate import Finding
 from zoo.processes.floats import TINY
 from zoo.processes.households.checks import household_problems
@@ -23,6 +23,7 @@ from zoo.processes.households.covariates import Effect
 from zoo.processes.households.law import FinalSizes, drawn_counts
 from zoo.processes.households.tables import INDEX, Kinds
 from zoo.processes.study import IndependentUnits, batches, some_draws
+from zoo.words import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from zoo.arrays import Integers
 from zoo.plots.style import Look, legend_inside, new_figure, panels, panels_in
-from zoo.reading.options import counted
+from zoo.words import counted
 
 _MAX_LINES = 12  # in a panel. More would hide the bars, so they become a band
 

@@ -13,8 +13,8 @@ from zoo.processes.households.kernel import MAX_SIZE
 from zoo.processes.households.law import first_cells
 from zoo.processes.tallies import looks_like_tally
 from zoo.reading.cells import words
-from zoo.reading.options import listing
 from zoo.reading.study_table import TELLING_ROWS, StudyTable, Tabular
+from zoo.words import a_few
 
 MAX_ROWS = 100_000
 MAX_HOUSEHOLDS = 1_000_000
@@ -78,7 +78,7 @@ def read_households(
     for name in covariates:
         if name not in clean:
             clean[name] = covariate(table, name)
-    unused = listing(map(repr, table.unused(used)))
+    unused = a_few(map(repr, table.unused(used)))
     notes = table.notes + [f"Not used: {unused}."] * bool(unused)
     return clean[counted].reset_index(drop=True), notes
 

@@ -12,7 +12,7 @@ from scipy import special
 from zoo.arrays import Floats
 from zoo.building.draws import Draws
 from zoo.data.dates import labels, show
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
 from zoo.processes.individual.density_kernel import (
     ALL_ROUTES,
     EARLIEST,
@@ -28,6 +28,7 @@ from zoo.processes.individual.density_kernel import (
 from zoo.processes.individual.routes import by_label, network_of
 from zoo.processes.study import some_draws
 from zoo.reading.cells import words
+from zoo.words import listed
 
 _DRAWS = 100
 _LEVEL = 0.005

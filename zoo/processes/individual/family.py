@@ -244,5 +244,5 @@ class Individuals(Study):
         return {
             "tree.png": ("Each case's likeliest infector.", fit.plot_tree()),
             "rt.png": ("How many people each case infects.", fit.plot_rt()),
-            "final_size.png": ("The number of cases in the end.", fit.plot_final_size()),
+            "final_size.png": ("The number of cases in the end.", fit.plot_final_size(seed=0)),
         }

@@ -10,7 +10,6 @@ from zoo.arrays import Floats, Integers
 from zoo.data.dates import DAY, EPOCH, labels, show, to_label
 from zoo.data.events import Events
 from zoo.errors import InputError, whole_number
-from zoo.problem import listed
 from zoo.processes.individual.density_kernel import (
     EARLIEST,
     INFECTION,
@@ -22,8 +21,8 @@ from zoo.processes.individual.density_kernel import (
 from zoo.processes.individual.lookalikes import refuse_lookalikes
 from zoo.processes.inputs import require_true_or_false
 from zoo.reading.cells import words
-from zoo.reading.options import counted
 from zoo.reading.study_table import StudyTable
+from zoo.words import counted, listed
 
 EVENTS = ("infection", "onset", "removal")
 MAX_PEOPLE, MAX_CASES = 5000, 2000

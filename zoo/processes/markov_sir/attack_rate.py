@@ -16,9 +16,9 @@ from zoo.building.columns import Column, require_outbreak
 from zoo.building.draws import Draws
 from zoo.building.dynamics import require_sir
 from zoo.building.earlier import earlier_at_zero
-from zoo.building.family import Ability
 from zoo.building.initial import Initial, one_case, starting_point
 from zoo.building.paths import Paths
+from zoo.building.traits import Ability
 from zoo.building.variables import data_variable
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import Tensor

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats, Integers
-from zoo.data.triangle import Triangle
+from zoo.data.delay_counts import Triangle
 
 #: Where each pool of delays begins. Long delays hold few reports, and change slowly.
 POOLS = np.array([0, 1, 2, 3, 4, 5, 6, 7, 10, 14, 21, 28, 35, 49, 70, 98])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zoo.data.triangle import Triangle
+from zoo.data.delay_counts import Triangle
 from zoo.errors import InputError, warn
 from zoo.problem import Problem
 from zoo.processes.nowcast.cells import Cells

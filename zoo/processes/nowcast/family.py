@@ -13,8 +13,9 @@ from pytensor.gradient import grad_undefined
 from zoo.arrays import Floats
 from zoo.building.columns import Column
 from zoo.building.draws import Draws, Evaluator
-from zoo.building.family import Ability, Family
+from zoo.building.family import Family
 from zoo.building.paths import Paths
+from zoo.building.traits import Ability
 from zoo.compile.kernels import Kernels
 from zoo.compile.ops import KernelOp, Tensor
 from zoo.data.timeline import Timeline

@@ -22,7 +22,7 @@ from zoo.building.variables import Priors
 from zoo.curves import Smooth
 from zoo.data.levels import is_by_level
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, Wide
+from zoo.data.panel import Panel, Wide, each_group
 from zoo.data.reporting_days import closed_days, is_daily
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.reproduction import (
@@ -142,7 +142,7 @@ def surveillance_defaults(
         chosen |= {f"initial_{name}": prior for name in infected}
 
     long = is_daily(whole) and np.ptp(whole.ends) + 1 >= _DAYS_FOR_WEEKDAYS
-    groups = list(data.values()) if isinstance(data, Panel) else [data]
+    groups = list(each_group(data).values())
     reporting = {}
     for name in (column.name for column in columns if column.is_flow and not column.is_share):
         closed = {closed_days(x, name) for x in groups if name in x.frame}

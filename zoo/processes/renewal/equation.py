@@ -23,9 +23,10 @@ from zoo.compile.ops import Tensor
 from zoo.curves.by_row import ByRow
 from zoo.data.dates import Moment
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, one_table
+from zoo.data.panel import Panel, each_group, one_table
 from zoo.data.population import require_population, unlimited
 from zoo.data.timeline import Timeline
+from zoo.dynamics.expanded import slots_of
 from zoo.dynamics.strata import separate_groups
 from zoo.errors import InputError, is_number
 from zoo.processes.renewal import ops
@@ -56,11 +57,11 @@ class Equation(Dynamics):
         self.depletion, self.has_imports = depletion, "imported" in parameters
         self._declared = declared = declaration(self.has_imports, depletion)
         self.timeline = _timeline(data, time_zero)
-        groups = list(data.values()) if isinstance(data, Panel) else [data]
+        groups = list(each_group(data).values())
         if depletion:
             require_population(data)
         sizes = np.array([x.population if depletion else 1 for x in groups], float)
-        self.implied, self.grouping, self.earlier = None, None, EarlierCases(declared, 0)
+        self.grouping, self.earlier = None, EarlierCases(declared, 0)
         if isinstance(data, Panel):
             declared = separate_groups(declared, dict(zip(data, sizes.tolist(), strict=True)))
             self.grouping = Grouping.of(self.timeline.data, declared)
@@ -116,7 +117,7 @@ class Equation(Dynamics):
 
     def _by_day(self, name: str, days: Tensor) -> Tensor:
         pieces, declared = self.schedule.pieces, self.compartments
-        slots = getattr(declared, "slots", {}).get(name, (name,))
+        slots = slots_of(declared, name)
         first = declared.parameters.index(slots[0])
         levels = pt.specify_shape(pieces[:, first : first + len(slots)], (None, len(slots)))
         return ops.day_means(levels.T * self._ones[:, None], self.schedule.knots, days)

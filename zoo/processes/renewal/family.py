@@ -12,7 +12,7 @@ from zoo.arrays import Floats, Integers
 from zoo.building.draws import Draws
 from zoo.building.paths import Paths
 from zoo.dynamics.compartments import Compartments
-from zoo.dynamics.expanded import Expanded
+from zoo.dynamics.expanded import named_parameters
 from zoo.dynamics.strata import within
 from zoo.errors import InputError
 from zoo.observation.layer import Carry
@@ -42,7 +42,7 @@ class Renewal(Ode):
                 "The renewal equation takes steps of one day. Give whole days as times."
             )
         one, (draws, groups, _) = within(self.compartments), carry[EARLIER].shape
-        values = self._by_name(pieces)
+        values = named_parameters(self.compartments, pieces)
         rates = np.zeros((draws, 2, groups, pieces.shape[1]))
         for i, name in enumerate(x for x in ("Rt", "imported") if x in values):
             rates[:, i] = values[name].transpose(0, 2, 1)
@@ -57,13 +57,6 @@ class Renewal(Ode):
             states[:, :, kept].reshape(draws, len(edges), len(self.compartments.names)),
             flows.reshape(draws, len(edges) - 1, len(self.compartments.flows)),
         )
-
-    def _by_name(self, pieces: Floats) -> dict[str, Floats]:
-        """Each parameter and N, over (draw, piece, group or 1)."""
-        if isinstance(self.compartments, Expanded):
-            return self.compartments.parameters_by_name(pieces)
-        names = (*self.compartments.parameters, "N")
-        return dict(zip(names, np.split(pieces, len(names), axis=2), strict=True))
 
 
 class RenewalFamily(OdeFamily):

@@ -12,11 +12,12 @@ from zoo.building.restating import PERIODS
 from zoo.building.traits import Advice
 from zoo.data.units import DAYS
 from zoo.dynamics.reproduction import has_reproduction_number
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
 from zoo.results.checks.priors import Scored
 from zoo.results.checks.slips import leaving_rates
 from zoo.results.forecast import forecast_paths
 from zoo.results.implied import duration, periods, values_at
+from zoo.words import listed
 
 _WILD_FORECAST = 50  # the 95% limit, as a multiple of the median
 _FORECAST_DRAWS = 400

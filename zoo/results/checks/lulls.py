@@ -13,11 +13,12 @@ from scipy import special
 
 from zoo.building.family import Family
 from zoo.data.dates import as_argument, labels, show
+from zoo.data.delay_counts import Triangle
 from zoo.data.group_messages import gathering
 from zoo.data.levels import some_of
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel, Wide
-from zoo.data.triangle import Triangle, triangle
+from zoo.data.triangle import triangle
 from zoo.observation.known_shares import LONGEST_DAYS, has_revisions
 from zoo.problem import Problem
 from zoo.results.checks.trend import MIN_KNOWN, Series, Trend

@@ -18,7 +18,8 @@ from zoo.building.priors import read_prior
 from zoo.building.traits import Advice
 from zoo.compile.graphs import needed_by
 from zoo.inference.modes import unconstrain
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
+from zoo.words import listed
 
 # A parameter is uninformed if it keeps this much of its prior's spread, and has hardly moved.
 _UNINFORMED_SPREAD = 0.8

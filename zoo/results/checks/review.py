@@ -61,7 +61,7 @@ def review(
         deferred.add(*_groups_read(family))
         tree = for_outbreak(idata, (x.heading for x in family.columns), described.prefix(name))
         own = [as_problem(x, "approximation") for x in family.problems(tree)]
-        own += unheeded_problems(family, {x.removeprefix(f"{name}::") for x in model.named_vars})
+        own += unheeded_problems(family, described.variables.get(name, ()))
         own += lull_problems(family)
         own += _against_data(outbreak, rng, deferred.progress)
         outbreak = _as_a_whole(outbreak)

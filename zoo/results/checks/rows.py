@@ -12,13 +12,14 @@ from zoo.building.family import Family
 from zoo.building.paths import Paths
 from zoo.data.dates import as_argument, show
 from zoo.data.outbreak import Outbreak
-from zoo.data.reporting_days import WEEKDAYS, change_of_days, closed_days, is_daily
+from zoo.data.reporting_days import SHORT_DAYS, change_of_days, closed_days, is_daily
 from zoo.data.units import DAYS
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
 from zoo.results.checks.odd_rows import DEPLETED, Modelled, Oddity, odd_rows
 from zoo.results.checks.trend import MIN_KNOWN, Series, Trend
 from zoo.results.checks.unheeded import unheeded_rows
 from zoo.results.goodness import FittedColumn
+from zoo.words import listed
 
 _MAX_NAMED = 3
 _SURPRISING, _FAR_FULLER = 0.002, 1.6
@@ -42,7 +43,7 @@ def row_problems(
         return [_changed_days(data, column, *change)], fitted.times
     closed = closed_days(data, column.name) if column.is_flow else ()
     values = values.dropna()
-    kept = np.array([not closed or WEEKDAYS[x.day_of_week] not in closed for x in values.index])
+    kept = np.array([not closed or SHORT_DAYS[x.day_of_week] not in closed for x in values.index])
     curve, predicted = fitted.fitted, fitted.predicted
     if fitted.running_total:
         curve, predicted = np.diff(curve, prepend=0), np.diff(predicted, prepend=0)
@@ -218,7 +219,7 @@ def _rhythm_problems(
     if not daily or column.by_weekday or fitted.running_total:
         return []
     if len(closed) == 6:
-        (day,) = set(WEEKDAYS) - set(closed)
+        (day,) = set(SHORT_DAYS) - set(closed)
         text = (
             f"{column.name} is reported only once a week, on {day}, so it is a weekly series, but "
             "the model takes each row for one day's cases. Read it with period=7 (--period 7), or "
@@ -236,7 +237,7 @@ def _rhythm_problems(
         and np.ptp(means := groups.mean()) > np.log(_STRONG_RHYTHM)
         and scipy.stats.f_oneway(*(x for _, x in groups)).pvalue < 1e-4
     ):
-        busiest, quietest = WEEKDAYS[means.idxmax()], WEEKDAYS[means.idxmin()]
+        busiest, quietest = SHORT_DAYS[means.idxmax()], SHORT_DAYS[means.idxmin()]
         pattern = (
             f"is about {np.exp(np.ptp(means)):.1f} times as high on {busiest} as on {quietest}"
         )

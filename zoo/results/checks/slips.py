@@ -10,8 +10,9 @@ from zoo.building.family import Family
 from zoo.building.priors import Prior
 from zoo.data.units import DAYS
 from zoo.dynamics.reproduction import linearised
-from zoo.problem import Problem, listed
+from zoo.problem import Problem
 from zoo.results.implied import duration
+from zoo.words import listed
 
 # No common infection of people is over sooner than this, in days.
 _SHORTEST_DAYS = {"infectious_period": 1.0, "latent_period": 0.5}

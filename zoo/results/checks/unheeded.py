@@ -1,10 +1,12 @@
 """Problems of the kind "data": rows that are known to be incomplete, and were fitted as whole."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import pandas as pd
 
 from zoo.building.family import Family
+from zoo.compile.graphs import needed_by
+from zoo.compile.ops import Tensor
 from zoo.data.dates import show
 from zoo.observation.allowing import incomplete_rows, leaving_out
 from zoo.problem import Problem
@@ -18,8 +20,8 @@ def unheeded_rows(family: Family) -> dict[str, pd.Index]:
     return {x: rows for x in names if len(rows := incomplete_rows(family.timeline.data, x))}
 
 
-def unheeded_problems(family: Family, variables: Collection[str]) -> list[Problem]:
-    """`variables` are the names in the outbreak's model, which show a use of `known_shares`."""
+def unheeded_problems(family: Family, variables: Sequence[Tensor]) -> list[Problem]:
+    """`variables` are the outbreak's observed ones."""
     return [
         Problem(
             f"By the data's own revisions, {name} is not all reported yet from row {show(rows[0])} "
@@ -30,5 +32,16 @@ def unheeded_problems(family: Family, variables: Collection[str]) -> list[Proble
             "data",
         )
         for name, rows in unheeded_rows(family).items()
-        if f"known_share_{name}" not in variables
+        if not _has_known_shares(name, variables)
     ]
+
+
+def _has_known_shares(column: str, variables: Sequence[Tensor]) -> bool:
+    """In each variable of that column. A user's family may name its variables as it likes."""
+
+    def name_of(x: Tensor) -> str:
+        return str(x.name).rpartition("::")[2]
+
+    own = [[x] for x in variables if name_of(x).partition("[")[0] == column]
+    share = f"known_share_{column}"
+    return all(share in map(name_of, needed_by(each)) for each in own or [list(variables)])
