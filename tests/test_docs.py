@@ -62,7 +62,7 @@ def table(page, heading):
 def short_chains(monkeypatch, page):
     # These would doubt what they work out from short chains.
     whole = ("comparison", "sensitivity", "households", "chain-sizes", "serosurveys")
-    whole += ("individuals",)
+    whole += ("individuals", "README")
     shorten(monkeypatch, single_fits=Path(page).stem not in whole)
 
 

@@ -47,6 +47,12 @@ def warn(message: str) -> None:
     warnings.warn(str(message), ZooWarning, skip_file_prefixes=(str(Path(__file__).parent),))
 
 
+def warn_if_text(name: str, given: object) -> None:
+    """For a switch that has always taken text as True. Saved fits hold it, so it is no error."""
+    if isinstance(given, str) and given:
+        warn(f"{name} is the text {given!r}, and any text counts as True. Give True or False.")
+
+
 def unknown(kind: str, name: object, choices: Iterable[str], remedy: str = "") -> InputError:
     """The error for a name that is not among `choices`, with the nearest one that is."""
     known = list(choices)

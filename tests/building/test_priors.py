@@ -166,6 +166,18 @@ def test_an_interval_holds_its_mass_with_equal_tails(text, low, high, mass):
         assert below == pytest.approx([(1 - mass) / 2, (1 + mass) / 2], rel=1e-5)
 
 
+def test_a_missing_rate_is_named_with_its_flow():
+    school, values = zoo.datasets.load("influenza_boarding_school_1978"), {"beta": 1, "gamma": 0.5}
+    with pm.Model(), pytest.raises(InputError, match=r"nothing for alpha.*which is alpha \* E"):
+        zoo.trajectory(school, zoo.models.SEIR, values, initial={"I": 1})
+
+
+def test_a_prior_for_a_fraction_that_is_not_there_says_how_to_add_one():
+    kikwit = zoo.datasets.load("ebola_kikwit_1995")
+    with pytest.raises(InputError, match=r"--set reporting\.cases\.fraction="):
+        zoo.models.ode(kikwit, observe="cases", priors={"fraction_cases": "Beta(1, 5)"})
+
+
 def test_a_prior_is_shown_as_it_was_stated():
     assert str(read_prior("x", "3 to 7")) == "LogNormal(between=(3, 7), mass=0.9)"
     assert str(read_prior("x", "Gamma(mean=5,sd=1,upper=8)")) == "Gamma(mean=5, sd=1, upper=8)"

@@ -55,6 +55,7 @@ def test_the_main_job(reports, tmp_path, capsys):
     table, printed = read(tmp_path, "situation"), capsys.readouterr().out
     assert list(table.index) == ["All places", MARKUP, "West", "Quiet"]
     assert list(table["trend"][1:]) == ["growing", "shrinking", "not estimated"]
+    assert "All 3 places together" in printed
     assert "Too few cases" in table.loc["Quiet", "note"]
     assert "Not estimated: Quiet: Too few cases" in printed
     for place, rate in GROWTH.items():
@@ -144,6 +145,7 @@ def test_the_words_follow_the_chance_of_growth():
     assert words.course_in_words(row | {"P(Rt > 1)": 0.6}).endswith(
         "double in as few as 6.9 days, or halve in as few as 35."
     )
+    assert not words.cells(row | {"P(Rt > 1)": 0.6})["speed"].value
     assert [words.trend_of(x) for x in (0.9, 0.2, 0.05, np.nan)] == [
         "growing", "likely shrinking", "shrinking", "not estimated",
     ]  # fmt: skip

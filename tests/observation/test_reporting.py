@@ -79,7 +79,6 @@ def test_a_discretised_delay_keeps_its_mean(delay):
     ("options", "message"),
     [
         ({"fraction": 30}, "at most 1"),
-        ({"weekday": "no"}, "True or False"),
         ({"delay": 3}, "exactly two days"),
         ({"delay": [0.5, -0.1]}, "not negative"),
         ({"delay": "Normal(0, 3)"}, "between 0 and"),
@@ -134,3 +133,8 @@ def test_an_uncertain_delay_in_a_panel_and_in_a_particle_filter():
         assert found == pytest.approx(fixed, abs=0.01)
     with pytest.raises(InputError, match="can't take a reporting delay"):
         built(models.kalman, data, UNCERTAIN)
+
+
+def test_text_for_weekday_is_warned_of():
+    with pytest.warns(zoo.ZooWarning, match="'no', and any text counts as True"):
+        zoo.Reporting(weekday="no")

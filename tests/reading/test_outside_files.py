@@ -214,6 +214,16 @@ def test_the_german_triangle():
     np.testing.assert_array_equal(triangle(panel["80+"], "cases").counts, expected)
 
 
+def test_a_restatement_of_flusights_past_leaves_settled_rows_complete():
+    """On 2024-11-20, two years of counts were raised by a few percent."""
+    options = {"columns": {"cases": "value"}, "where": {"location": "06"}, "versions": "as_of"}
+    data = zoo.read(FOLDER / "flusight_versions.csv", **options)
+    then = data.as_of("2025-01-08")
+    settled = (then.frame["cases"] / data.frame["cases"])[:"2024-12-21"]
+    assert settled.min() > 0.95
+    assert then.incomplete_from is None or then.incomplete_from > settled.index[-1]
+
+
 def test_every_version_of_flusight_is_rebuilt():
     path, places = FOLDER / "flusight_versions.csv", ["25", "US"]
     options = {"columns": {"cases": "value"}, "by": "location", "where": {"location": places}}

@@ -312,3 +312,16 @@ def test_versions_on_irregular_days_show_the_same_rows_to_be_incomplete():
     table = snapshots(DAYS[[9, 10, 14, 19, 21, 22, 27, 30, 31, 36, 41, 44]])
     data = read(table, versions="as_of", sum_over="town")
     assert abs(data.incomplete_from - read(PEOPLE, reported="tested").incomplete_from) <= DAY
+
+
+def test_a_restatement_of_old_rows_is_no_sign_that_recent_ones_are_short():
+    """Each week is first 80 and then 100. Once, all that were over five months old became 120."""
+    weeks = pd.date_range("2022-01-01", periods=100, freq="7D")
+    lines = [
+        (weeks[row], weeks[now] + 4 * DAY, 100 + 20 * (row < 68 and now >= 90) - 20 * (row == now))
+        for now in range(30, 100)
+        for row in range(now + 1)
+    ]
+    table = pd.DataFrame(lines, columns=["date", "as_of", "cases"])
+    data = zoo.read(table, versions="as_of", cumulative=False)
+    assert data.incomplete_from == weeks[-1]

@@ -49,4 +49,13 @@ def require_priors_used(model: pm.Model) -> None:
     for chosen in all_chosen(model).values():
         for name in chosen.offered:
             if name not in chosen.used:
-                raise unknown("parameter", name, chosen.used)
+                raise unknown("parameter", name, chosen.used, _how_to_add(str(name)))
+
+
+def _how_to_add(name: str) -> str:
+    if (column := name.removeprefix("fraction_")) == name:
+        return ""
+    return (
+        f"If only some are reported, give reporting={{{column!r}: zoo.Reporting(fraction=PRIOR)}} "
+        f"(--set reporting.{column}.fraction=PRIOR)."
+    )

@@ -17,6 +17,7 @@ from zoo.compile.ops import Tensor
 from zoo.data.timeline import Timeline, subdivide
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.expanded import Expanded, levels_of, slots_of
+from zoo.dynamics.expressions import names_in
 from zoo.dynamics.strata import Stratified, plain
 from zoo.errors import InputError, require_known
 
@@ -45,7 +46,12 @@ class Schedule:
     ) -> None:
         require_known("parameter", values, compartments.parameters)
         if absent := [name for name in compartments.parameters if name not in values]:
-            raise InputError(f"values has nothing for {', '.join(absent)}. Use zoo.parameters.")
+            flow = next((x for x in compartments.flows if absent[0] in names_in(x.rate)), None)
+            where = f" It is in the rate of {flow.name!r}, which is {flow.rate}." if flow else ""
+            raise InputError(
+                f"values has nothing for {absent[0]}.{where} Give it a number or a variable of its "
+                "own, or take every parameter from zoo.parameters."
+            )
         self._timeline, names = timeline, compartments.parameters
         self._curves = {
             name: dataclasses.replace(values[name], levels=levels_of(compartments))

@@ -103,7 +103,7 @@ class Comparison:
             return {}
         said = dict(self.estimates.attrs)
         if len(self.fits) > 1 and not said["agree"]:
-            said["agree"] = ["None of these quantities."]
+            said["agree"] = ["None of the quantities below."]
         return {heading: said[key] for key, heading in _HEADINGS.items() if said[key]}
 
     @property

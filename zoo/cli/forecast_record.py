@@ -12,6 +12,7 @@ from zoo import scores
 from zoo.building.columns import as_rows
 from zoo.data.dates import DAY, show
 from zoo.data.group_messages import gathering
+from zoo.data.levels import some_of
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
 from zoo.errors import InputError
@@ -108,6 +109,10 @@ def recent_record(
         return Record(reason=f"The method could not be tried at earlier dates. {error}")
     if table["observed"].isna().all():
         return Record(reason="No count after the recent origins could be scored.")
+    if "group" in table:
+        scored = table["observed"].notna().groupby(table["group"], sort=False).any()
+        if not scored.all():
+            cautions.append(f"No count of {some_of(scored.index[~scored])} could be scored.")
     return Record(table, "", origins, list(dict.fromkeys(cautions)), is_revised(data))
 
 

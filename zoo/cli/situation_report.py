@@ -17,7 +17,7 @@ from zoo.cli.real_time import days_in_words, generation_time_in_words
 from zoo.cli.results_folder import Run
 from zoo.cli.situation_figures import overview_figure
 from zoo.cli.situation_findings import Found
-from zoo.cli.situation_places import MIN_CASES, Place, Spans, last_rows, rows_in_words
+from zoo.cli.situation_places import MIN_CASES, TOTAL, Place, Spans, last_rows, rows_in_words
 from zoo.data.dates import show
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel
@@ -143,7 +143,7 @@ class Report:
         if len(self.answers) == 1:
             return list(map(self.about, self.answers))
         total = [name for name, x in self.answers.items() if x.place.label is None]
-        lines = [f"{name} together: {self.about(name)}" for name in total]
+        lines = [f"All {len(self.answers) - 1:,} places together: {self.about(x)}" for x in total]
         return lines + words.places_in_words(self.table["trend"].drop(total))
 
     @property
@@ -190,6 +190,11 @@ class Report:
             + " Reports may follow the day of the week."
             * bool(reporting.get("weekday"))
         )
+        if len(self.answers) > 1 and any(x.place.label is None for x in self.answers.values()):
+            said.append(
+                f"“{TOTAL}” is a fit to the sum of the places in this report, so their estimates "
+                "need not add up to it. It is slow to see growing places overtake shrinking ones."
+            )
         if not question.keywords.get("imported"):
             said.append("Every case was infected in its own place.")
         said.append("In the forecast, Rt goes on wandering as it has so far, with no new measures.")

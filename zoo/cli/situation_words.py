@@ -73,8 +73,9 @@ def cells(row: Mapping[str, Any]) -> dict[str, Cell]:
     found = {name: _cell(row, name, written) for name, written in forms.items()}
     verb = "doubles" if found["doubling_time"].value else "halves"
     time = found["doubling_time" if verb == "doubles" else "halving_time"]
-    speed = Cell(f"{verb} in {time.value} days", time.interval) if time.value else Cell()
     chance = row.get("P(Rt > 1)", np.nan)
+    has_speed = time.value and trend_of(chance) != "unclear"
+    speed = Cell(f"{verb} in {time.value} days", time.interval) if has_speed else Cell()
     return found | {"speed": speed, "chance": Cell("" if pd.isna(chance) else odds(chance))}
 
 

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from zoo.arrays import Floats
-from zoo.data.delay_counts import triangle_of
+from zoo.data.delay_counts import Triangle, triangle_of
 from zoo.data.revisions import Revisions
 
 COMPLETE = 0.95
-_LONGEST_DELAY, _RECENT_ROWS = 120, 240  # in rows
+#: The longest delay that is looked for by default, in days and at least in rows.
+LONGEST_DAYS, LONGEST_ROWS = 120, 12
+_RECENT_ROWS = 240
 _STRAYS = 2  # late cases that don't show the oldest rows to be filling up still
 _FEW_MISSING = 4  # with fewer still to come, the rows are as good as complete
 
@@ -25,19 +27,9 @@ def first_incomplete_row(
     """The label of the first row whose cases, or first revised column, are short. Or None."""
     name = "cases" if "cases" in history.columns else history.columns[0]
     recent = slice(-_RECENT_ROWS, None)
-    found = triangle_of(
-        history, frame[name].iloc[recent], lengths[recent], known_on, _LONGEST_DELAY
-    )
-    ages, shares = found.ages.clip(max=_LONGEST_DELAY), np.ones(len(found.ages))
-    seen, dated = found.fresh & np.isfinite(found.cumulative), found.totals - found.undated
-    # The chain ladder, from the oldest rows to the youngest. The extra one keeps a single case
-    # from deciding that no delay is shorter.
-    for age in np.unique(ages[ages < _LONGEST_DELAY])[::-1]:
-        older = seen[:, age] & (ages > age)
-        then = max(found.cumulative[older, age].sum(), 0)
-        eventual = max((dated[older] / shares[older]).sum(), 0)
-        if not 0 < eventual - then <= _STRAYS:
-            shares[ages == age] = (then + 1) / (eventual + 1)
+    longest = longest_delay(float(np.median(lengths)), isinstance(frame.index, pd.DatetimeIndex))
+    found = triangle_of(history, frame[name].iloc[recent], lengths[recent], known_on, longest)
+    shares = _shares_by_age(found)[found.ages.clip(max=longest)]
     # With few versions, one odd revision can make a single old age look short.
     short = (shares < enough) & np.isfinite(found.totals)
     short &= short[::-1].cumsum()[::-1] > 0.5 * np.isfinite(found.totals)[::-1].cumsum()[::-1]
@@ -49,3 +41,23 @@ def first_incomplete_row(
     return (
         None if rate * (1 - shares[short]).sum() < _FEW_MISSING else found.index[short].tolist()[0]
     )
+
+
+def longest_delay(period: float, dated: bool) -> int:
+    """In rows. What changes later is a restatement of the past, and no guide to recent rows."""
+    return max(round(LONGEST_DAYS / period) if dated else LONGEST_DAYS, LONGEST_ROWS)
+
+
+def _shares_by_age(found: Triangle) -> Floats:
+    """The chain ladder, from the oldest age to the youngest."""
+    seen, shares = found.fresh & np.isfinite(found.cumulative), np.ones(found.max_delay + 1)
+    last = (seen * np.arange(len(shares))).max(axis=1)
+    latest = found.cumulative[np.arange(len(last)), last]
+    for age in reversed(range(found.max_delay)):
+        older = seen[:, age] & (last > age)
+        then = max(found.cumulative[older, age].sum(), 0)
+        eventual = max((latest[older] / shares[last[older]]).sum(), 0)
+        if not 0 < eventual - then <= _STRAYS:
+            # The extra one keeps a single case from deciding that no delay is shorter.
+            shares[age] = (then + 1) / (eventual + 1)
+    return shares

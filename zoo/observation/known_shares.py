@@ -7,6 +7,7 @@ import numpy as np
 
 from zoo.arrays import Floats
 from zoo.data.delay_counts import Triangle
+from zoo.data.incomplete_rows import longest_delay
 from zoo.data.outbreak import Outbreak
 from zoo.data.triangle import triangle
 from zoo.observation.chain_ladder import Ladder, ladders
@@ -15,8 +16,6 @@ from zoo.observation.variation import Variation, variation
 
 #: A row is complete once less than this share of it is expected to change.
 COMPLETE = 0.005
-#: The longest delay that is looked for by default, in days and at least in rows.
-LONGEST_DAYS, LONGEST_ROWS = 120, 12
 _FACTORS = 3  # unknowns for the errors that rows share
 _TAIL = 8  # rows beyond the longest delay that was seen
 # For daily rows and for others: the half-life of a report's weight, how many earlier days or rows
@@ -62,8 +61,7 @@ def learn_shares(
     """None if no row was seen twice, so that nothing can be learnt."""
     first = groups[0]
     if max_delay is None:
-        rows = round(LONGEST_DAYS / first.period) if first.dated else LONGEST_DAYS
-        max_delay = max(rows, LONGEST_ROWS)
+        max_delay = longest_delay(first.period, first.dated)
     triangles = _triangles(groups, column, max_delay)
     history, stale = history_of(triangles)
     steps = np.diff(history, axis=2)

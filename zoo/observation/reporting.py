@@ -24,7 +24,7 @@ from zoo.data.levels import Levels
 from zoo.data.outbreak import Outbreak
 from zoo.data.reporting_days import SHORT_DAYS, closed_days, days_covered
 from zoo.data.timeline import Timeline
-from zoo.errors import InputError, require_known, whole_number
+from zoo.errors import InputError, require_known, warn_if_text, whole_number
 from zoo.observation.noise import Exact
 
 EVEN_WEEK = pt.constant(np.ones(7))
@@ -89,8 +89,7 @@ class Reporting:
                 object.__setattr__(self, name, _checked_delay(name, getattr(self, name)))
         if self.max_delay is not None:
             object.__setattr__(self, "max_delay", whole_number("max_delay", self.max_delay))
-        if isinstance(self.weekday, str):  # "no" would count as true
-            raise InputError(f"weekday is {self.weekday!r}. Give True or False.")
+        warn_if_text("weekday", self.weekday)
         if not isinstance(self.complete, bool | np.bool_):
             raise InputError(f"complete is {self.complete!r}. Give True or False.")
         if self.complete + (self.max_delay is not None) + (self.days_to_report is not None) > 1:

@@ -82,7 +82,9 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
             text = f"Problems: {', '.join(said.columns[found])}"
             where = axes.get_yaxis_transform()
             axes.text(0.01, place - 0.15, text, transform=where, fontsize=8, color=COLOURS[1])
-    axes.set_xlabel(f"Difference in {SCORE_NAMES[table['method'].iloc[0]]} (higher is better)")
+    scale = "; log scale beyond 10" * (axes.get_xscale() == "symlog")
+    score = SCORE_NAMES[table["method"].iloc[0]]
+    axes.set_xlabel(f"Difference in {score} (higher is better{scale})")
     weights = axes.secondary_yaxis("right")
     weights.set_yticks(places, [f"{weight:.2f}" for weight in table["weight"]])
     weights.set_ylabel("Weight")

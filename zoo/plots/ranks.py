@@ -65,7 +65,7 @@ def coverage_figure(below: pd.DataFrame, ax: Any = None) -> Figure:
         axes.plot(widths, held[own], style, color=COLOURS[i % len(COLOURS)], label=label)
     if len(others := furthest[_MAX_NAMED:]):
         first, *_ = axes.plot(widths, held[others].T, color=DATA, alpha=0.25, lw=0.7, zorder=1)
-        first.set_label(f"{len(others):,} more, nearer to right")
+        first.set_label(f"{len(others):,} more, nearer the diagonal")
     axes.set(xlabel="Central interval", ylabel="Held the truth", xlim=(0, 1), ylim=(0, 1))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1))

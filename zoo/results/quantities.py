@@ -6,7 +6,7 @@ Two estimates may be set side by side only if those words and their unit of time
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from zoo.data.timeline import Timeline
 from zoo.dynamics.expanded import levels_of
 from zoo.errors import InputError, require_known, unknown
 from zoo.plots.units import by_when, row_name
-from zoo.results.counting import KINDS, Counting
+from zoo.results.counting import KINDS, Counting, report_column
 from zoo.results.final_size import is_endless, running_on, stopping_time
 from zoo.results.fitted import Fit
 from zoo.results.implied import IMPLIED, implied, varies
@@ -157,7 +157,22 @@ class Quantities:
                 found[name] = self._one(name)
             except InputError as error:
                 missing[name] = error
+        if first := next((x for x in found if "people infect" in found[x].meaning.lower()), None):
+            remark = f"{found[first].remark} {self._missed_cases()}".strip()
+            found[first] = replace(found[first], remark=remark)
         return found, missing
+
+    def _missed_cases(self) -> str:
+        """Admissions or confirmed cases are easily taken for all who were infected."""
+        family = self.fit._description.family
+        if not family or "given_data" in family.lacks or not (column := report_column(family)):
+            return ""
+        if np.any(self.fit._past.carry.get(f"share {column.name}", 1) != 1):
+            return ""
+        return (
+            f"It takes {column.name!r} to count every infection. If that counts only some, more "
+            "people were infected than it says."
+        )
 
     def _one(self, asked: str) -> Quantity:
         family, name = self.fit._description.family, without_label(asked)

@@ -75,7 +75,7 @@ def test_of_many_quantities_the_plot_of_coverage_names_the_worst():
     figure = coverage_figure(below)
     figure.canvas.draw()
     named = [x.get_text() for x in figure.axes[0].get_legend().get_texts()]
-    assert named[-2:] == ["narrow", "23 more, nearer to right"]
+    assert named[-2:] == ["narrow", "23 more, nearer the diagonal"]
 
 
 def test_a_rerun_adds_to_what_was_saved_and_any_workers_agree(tmp_path, monkeypatch):

@@ -30,9 +30,7 @@ def test_vague_priors_are_refused_before_anything_is_written(tmp_path, capsys):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize(
-    "name", ["cori/gibbs", "delay/nuts", "autoregression/gibbs", "nowcast/nuts"]
-)
+@pytest.mark.parametrize("name", [name for name, x in exact_cases().items() if x.data is None])
 def test_a_replicate_that_is_simulated_by_hand_learns_from_its_data(name):
     case = exact_cases()[name]
     found = by_hand.calibrate(*case.factory(), runs=2, seed=1, workers=1, **case.options)

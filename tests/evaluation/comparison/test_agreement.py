@@ -72,6 +72,17 @@ def test_the_peak_and_the_sizes_are_those_of_sir(last):
     assert row[keys].tolist() == pytest.approx(list(map(float, expected)), rel=1e-4)
 
 
+def test_a_number_of_people_says_when_it_takes_every_infection_to_be_counted():
+    data, values = kikwit(), {"beta": 0.2, "gamma": 0.1, "overdispersion": 0.1}
+    fits = {
+        name: at(models.ode(data, observe="cases", initial={"I": 1}, reporting=given), **values)
+        for name, given in {"all": None, "some": {"cases": zoo.Reporting(fraction=0.2)}}.items()
+    }
+    notes = agreement(fits, ["infected", "peak"])["note"]
+    assert notes["all"].count("to count every infection") == 1
+    assert "every infection" not in notes["some"]
+
+
 def test_the_edge_of_the_time_looked_at_is_no_peak():
     values = {"beta": 1.7, "gamma": 0.5, "overdispersion": 0.1}
     late = models.ode(school().between("1978-01-30"), initial={"I": 230, "R": 450})

@@ -336,7 +336,6 @@ def test_rows_that_are_all_complete_are_refused(age):
         (steady(), {"max_delay": 0}, "max_delay must be a whole number"),
         (steady(), {"max_delay": 181}, "the limit is 180"),
         (steady(), {"window": 366}, "the limit is 365"),
-        (steady(), {"weekday": "no"}, "True or False"),
         (steady(), {"observe": "case"}, "did you mean 'cases'"),
     ],
 )
@@ -355,3 +354,8 @@ def test_rates_are_refused():
 def test_data_with_no_revisions_are_refused():
     with pytest.raises(zoo.InputError, match="don't say when the counts of 'cases' were reported"):
         models.nowcast(zoo.Outbreak(from_table(steady()).frame))
+
+
+def test_text_for_weekday_is_warned_of():
+    with pytest.warns(zoo.ZooWarning, match="'no', and any text counts as True"):
+        models.nowcast(today(from_table(steady())), weekday="no")

@@ -154,11 +154,13 @@ def odd_rows(
         label = index[np.searchsorted(counts.grid.places[-len(index) :], design.first + row)]
         unit, form = counts.units[design.first + row, i], ",.0f" if counts.unit[i] == 1 else ".3g"
         since = ", and it has been 0 ever since" if is_silent[row:-1, i][:1].any() else ""
+        is_short = abs(seen[row, i] - counts.seen[design.first + row, i]) >= 0.5
+        once = " once all reports are in," * bool(is_short)
         others = _among(counts, odd & (groups != i))
         others = others and f" Recent rows are like that{others} too."
         yield Problem(
             f"Row {show(label)} of {counts.name}{_among(counts, groups == i)} is far {word} what "
-            f"the rows before it led to: {seen[row, i] * unit:{form}} against about "
+            f"the rows before it led to: {seen[row, i] * unit:{form}}{once} against about "
             f"{expected[row, i] * unit:{form}}{since}.{others} The forecast takes it as true. If "
             f"it is {remedy}.",
             "data",

@@ -10,9 +10,8 @@ from zoo.data.panel import Panel
 from zoo.data.timeline import Timeline
 from zoo.data.triangle import triangle
 from zoo.data.units import DAYS
-from zoo.errors import InputError, whole_number
+from zoo.errors import InputError, warn_if_text, whole_number
 from zoo.observation.observed import observed_variable
-from zoo.processes.inputs import require_true_or_false
 from zoo.processes.nowcast import checks
 from zoo.processes.nowcast.cells import Cells
 from zoo.processes.nowcast.effects import DAILY, LONGER, Drift, add_effects
@@ -77,7 +76,7 @@ def nowcast(
             "nowcast takes one place at a time, since each has its own delays. Give it a group, "
             f"like panel[{next(iter(data))!r}], or panel.total(). `zoo situation` does every group."
         )
-    require_true_or_false("weekday", weekday)
+    warn_if_text("weekday", weekday)
     name = _column(require_outbreak(data), observe)
     days = data.period * DAYS[data.unit] if data.unit else None
     spacing = LONGER if days and days > 3 else DAILY

@@ -15,11 +15,12 @@ from zoo.building.family import Family
 from zoo.data.dates import as_argument, labels, show
 from zoo.data.delay_counts import Triangle
 from zoo.data.group_messages import gathering
+from zoo.data.incomplete_rows import LONGEST_DAYS
 from zoo.data.levels import some_of
 from zoo.data.outbreak import Outbreak
 from zoo.data.panel import Panel, Wide
 from zoo.data.triangle import triangle
-from zoo.observation.known_shares import LONGEST_DAYS, has_revisions
+from zoo.observation.known_shares import has_revisions
 from zoo.problem import Problem
 from zoo.results.checks.trend import MIN_KNOWN, Series, Trend
 
