@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from zoo.data.panel import each_group
 from zoo.errors import InputError, ZooWarning, warn
 
 _SHOWN_DELAYS = 365
@@ -39,6 +38,7 @@ def told_of_delays(data: Any) -> list[str]:
     """A sentence on each revised column, over all the groups."""
     import numpy as np
 
+    from zoo.data.panel import each_group
     from zoo.data.triangle import triangle
 
     groups = list(each_group(data).values())
@@ -82,7 +82,7 @@ def _warn_of_losses(panel: Any) -> None:
 def written_table(data: Any) -> Any:
     """The plain table if it reads back the same with no warning, and otherwise the full one."""
     from zoo.data.outbreak import Outbreak
-    from zoo.data.panel import Panel
+    from zoo.data.panel import Panel, each_group
     from zoo.reading.clean_table import full_table, revised_table
     from zoo.reading.reader import read
 

@@ -237,7 +237,8 @@ def read(
             with notes.about(group) as own:
                 groups[group] = to_outbreak(counts, spans, rows, size, unit, options, own)
     except InputError as error:
-        raise InputError(" ".join([str(error), *notes.doubts])) from None
+        error.args = (" ".join([str(error), *notes.doubts]),)
+        raise error from None
     for sentence in notes.warnings:
         warn(sentence)
     if notes.incomplete and rows.incomplete_from is not None:
