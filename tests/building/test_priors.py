@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import zoo
+from tests.school import warned
 from zoo import InputError, models
 from zoo.building.priors import prior_median, read_prior
 from zoo.compile.graphs import UNCOMPILED
@@ -185,18 +186,18 @@ def test_a_prior_is_shown_as_it_was_stated():
 
 
 @pytest.mark.parametrize(
-    ("common", "is_signed"),
+    ("common", "doubt"),
     [
-        ("Uniform(-1, 1)", True),
-        ("Uniform(0, 1)", False),
-        ("LogitNormal(1, 1)", False),
-        ("Kumaraswamy(5, 2)", False),
+        ("Uniform(-1, 1)", "no level can be negative"),
+        ("Normal(0, 0.5, upper=1)", "no level can be negative"),
+        ("LogitNormal(1, 1)", "can pass 1"),
+        ("Uniform(0, 1)", ""),
+        ("Normal(0, 1)", ""),
     ],
 )
-def test_a_pool_scatters_on_the_scale_that_its_prior_implies(common, is_signed):
+def test_a_pool_warns_if_it_scatters_on_another_scale_than_its_prior_implies(common, doubt):
     flow = zoo.Flow("S", "I", "exp(effect) * S * I / N")
     by_age = zoo.Compartments(flow).stratify("age", pd.Series(100, ["young", "adult", "old"]))
-    with pm.Model() as model:
-        zoo.parameters(by_age, {"effect": zoo.Pooled(common, sd=2)})
-    drawn = pm.draw(model["effect"], 100, random_seed=1, mode=UNCOMPILED)
-    assert [(drawn < 0).any(), (drawn > 1).any()] == [is_signed] * 2
+    with pm.Model():
+        said = warned(zoo.parameters, by_age, {"effect": zoo.Pooled(common, sd=2)})[1]
+    assert [doubt in x for x in said] == [True] * bool(doubt)

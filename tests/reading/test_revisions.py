@@ -325,3 +325,14 @@ def test_a_restatement_of_old_rows_is_no_sign_that_recent_ones_are_short():
     table = pd.DataFrame(lines, columns=["date", "as_of", "cases"])
     data = zoo.read(table, versions="as_of", cumulative=False)
     assert data.incomplete_from == weeks[-1]
+
+
+def test_two_versions_half_a_year_apart_show_that_the_last_row_is_short():
+    weeks = pd.date_range("2022-01-01", periods=60, freq="7D")
+    lines = [
+        (weeks[row], weeks[now], 100 - 20 * (row == now))
+        for now in (33, 59)
+        for row in range(now + 1)
+    ]
+    table = pd.DataFrame(lines, columns=["date", "as_of", "cases"])
+    assert zoo.read(table, versions="as_of", cumulative=False).incomplete_from == weeks[-1]

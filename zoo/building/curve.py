@@ -50,11 +50,9 @@ class Varying:
 
     @property
     def is_share(self) -> bool:
-        """Whether it wanders on the logit scale. Saved fits hold terms that rest on this rule."""
+        """Shares wander on the logit scale, and rates on the log scale."""
         prior = None if self.prior is None else read_prior(self.name, self.prior)
-        if not isinstance(prior, Prior):
-            return False
-        return prior.distribution == "Beta" or dict(prior.arguments).get("upper") == 1
+        return isinstance(prior, Prior) and prior.is_share
 
     def shifted(self, level: Any, shift: Any) -> Any:
         """`level` moved by `shift` on that scale, for tensors or arrays."""

@@ -14,12 +14,12 @@ from zoo.building.curve import Curve, mark_smoothing
 from zoo.building.dimensions import level_dims
 from zoo.building.names import require_new
 from zoo.building.pooling import Pooled, differs_by_level, typical
-from zoo.building.priors import Prior, dist_of_each, may_be_negative, read_prior
+from zoo.building.priors import ON_ZERO_TO_ONE, Prior, dist_of_each, may_be_negative, read_prior
 from zoo.building.starts import starting_at
 from zoo.building.variables import is_a_share, median_if_skewed, variable
 from zoo.compile.ops import Tensor
 from zoo.data.levels import Label, Levels, Mask, indexed, spelt
-from zoo.errors import InputError, require_known
+from zoo.errors import InputError, require_known, warn
 
 _UNWRITABLE = re.compile(r"[/:\x00-\x1f]")  # in the name of a variable
 
@@ -89,6 +89,8 @@ def _pooled(name: str, given: Pooled, default: Any, start: float | None, levels:
     sd, prior = variable(f"{name}_sd", given.sd), chosen.used[f"{name}_common"]
     share |= isinstance(prior, Prior) and prior.is_share
     signed = may_be_negative(prior)
+    if isinstance(prior, Prior):
+        _warn_of_another_scale(name, prior, share, signed)
     if isinstance(prior, float) and not signed and not 0 < prior < (1 if share else math.inf):
         raise InputError(
             f"{name} is pooled around {prior:g}, from which it can't scatter both ways. Give "
@@ -104,3 +106,16 @@ def _pooled(name: str, given: Pooled, default: Any, start: float | None, levels:
     each = kind(name, centre, sd, dims=level_dims(over)).ravel()
     each = mark_smoothing(each, [sd]) if sd.name else each
     return each[levels.places(given.by)] if given.by else each
+
+
+def _warn_of_another_scale(name: str, prior: Prior, share: bool, signed: bool) -> None:
+    if share and signed:
+        warn(
+            f"{name} is pooled as a share, so no level can be negative, though its prior, {prior}, "
+            "allows that. For a signed value, give a prior that does not end at 1, like a Normal."
+        )
+    elif not share and prior.distribution in ON_ZERO_TO_ONE:
+        warn(
+            f"{name} is pooled on the log scale, so a level can pass 1. To keep every level below "
+            "1, give Pooled a Beta prior."
+        )

@@ -100,9 +100,8 @@ class Prior:
 
     @property
     def is_share(self) -> bool:
-        cuts = dict(self.arguments)
-        ends_at_one = cuts.get("upper") == 1 and cuts.get("lower", 0) >= 0
-        return ends_at_one or self.distribution in ON_ZERO_TO_ONE
+        """Saved fits are built again by this rule, so it must not change."""
+        return self.distribution == "Beta" or dict(self.arguments).get("upper") == 1
 
     def dist(self) -> Tensor:
         return _dist(self.distribution, {name: np.float64(x) for name, x in self.arguments})

@@ -27,7 +27,10 @@ def first_incomplete_row(
     """The label of the first row whose cases, or first revised column, are short. Or None."""
     name = "cases" if "cases" in history.columns else history.columns[0]
     recent = slice(-_RECENT_ROWS, None)
-    longest = longest_delay(float(np.median(lengths)), isinstance(frame.index, pd.DatetimeIndex))
+    period = float(np.median(lengths))
+    longest = longest_delay(period, isinstance(frame.index, pd.DatetimeIndex))
+    if history.days is not None and len(days := history.days[history.days <= known_on]) > 1:
+        longest += min(int(np.diff(days).min() / period), _RECENT_ROWS)  # until a version shows it
     found = triangle_of(history, frame[name].iloc[recent], lengths[recent], known_on, longest)
     shares = _shares_by_age(found)[found.ages.clip(max=longest)]
     # With few versions, one odd revision can make a single old age look short.

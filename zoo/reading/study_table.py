@@ -82,8 +82,12 @@ class StudyTable:
         return [str(x) for x in self.frame if x not in found]
 
     def unused_counts(self, used: Iterable[str]) -> list[str]:
-        """Those of them that hold whole numbers, and don't merely number the rows."""
-        columns = {x: self.frame[x].dropna() for x in self.unused(used)}
+        """Those of them that hold whole numbers, and don't merely number the rows.
+
+        The most varied comes first, since a year or a code is the same in many rows.
+        """
+        varied = sorted(self.unused(used), key=lambda x: -self.frame[x].nunique())
+        columns = {x: self.frame[x].dropna() for x in varied}
         return [
             heading
             for heading, x in columns.items()

@@ -167,10 +167,12 @@ class Quantities:
         family = self.fit._description.family
         if not family or "given_data" in family.lacks or not (column := report_column(family)):
             return ""
-        if np.any(self.fit._past.carry.get(f"share {column.name}", 1) != 1):
-            return ""
+        for x in (x for x in family.columns if x.heading == column.heading):
+            share = self.fit._past.carry.get(f"share {x.name}", 1)
+            if any(np.any(weight * share != 1) for _, weight in x.weights):
+                return ""
         return (
-            f"It takes {column.name!r} to count every infection. If that counts only some, more "
+            f"It takes {column.heading!r} to count every infection. If that counts only some, more "
             "people were infected than it says."
         )
 

@@ -78,9 +78,12 @@ def test_a_number_of_people_says_when_it_takes_every_infection_to_be_counted():
         name: at(models.ode(data, observe="cases", initial={"I": 1}, reporting=given), **values)
         for name, given in {"all": None, "some": {"cases": zoo.Reporting(fraction=0.2)}}.items()
     }
+    fits["tenth"] = at(
+        models.ode(data, observe={"cases": "0.1 * cases"}, initial={"I": 1}), **values
+    )
     notes = agreement(fits, ["infected", "peak"])["note"]
     assert notes["all"].count("to count every infection") == 1
-    assert "every infection" not in notes["some"]
+    assert "every infection" not in notes["some"] + notes["tenth"]
 
 
 def test_the_edge_of_the_time_looked_at_is_no_peak():

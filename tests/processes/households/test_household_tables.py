@@ -72,6 +72,11 @@ def test_each_ratio_is_named(column, names, baseline):
         (TALLY.sort_values("homes"), {}, "'homes' seems to count"),
         (TALLY[1:3], {"design": "index"}, "'homes' seems to count"),
         (BY_TOWN, {}, "'homes' seems to count"),
+        (
+            pd.concat(BY_TOWN.assign(year=x).iloc[:, ::-1] for x in (2019, 2021)),
+            {},
+            "'homes' seems",
+        ),
         (BY_TOWN.replace({"East": "0", "West": "1"}), {"secondary_by": "town"}, "'homes' seems"),
         (EACH.assign(households=range(278)), {}, "like a label"),
         (AFFECTED, {}, "found through their cases.*--set design=index"),
