@@ -1,8 +1,9 @@
 """How often the 90% intervals of gp_states hold R0.
 
-    python -m tests.benchmarks.bench_gp_states VARIANT RUNS [DESIGN ...]
+    python -m tests.benchmarks.bench_gp_states [VARIANT RUNS [DESIGN ...]]
 
-Outbreaks of SIR are seen for 40 days with normal noise, and fitted with the default priors.
+Outbreaks of SIR are seen for 40 days with normal noise, and fitted with the default priors. With no
+argument it makes the tables of docs/gp-states.md.
 """
 
 import sys
@@ -36,6 +37,14 @@ VARIANTS = {
     "chance": ("gillespie", 1000, {}),
     "little_chance": ("gillespie", 100_000, {}),
 }
+IN_THE_MANUAL = [
+    ("default", 40),
+    ("default", 100, "SI/10/high"),
+    ("solved", 40, "SI/10/high"),
+    ("fitted", 40, "I/10/high"),
+    *((x, 20, "I/10/high") for x in ("sampled", "integrated")),
+    *((x, 20, "SI/10/high") for x in ("chance", "little_chance")),
+]
 SETTINGS = Settings.checked(300, 200, 1, 1, False, 0.85)
 
 
@@ -77,4 +86,5 @@ def main(variant, runs, *designs):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    for words in [sys.argv[1:]] if sys.argv[1:] else IN_THE_MANUAL:
+        main(*words)

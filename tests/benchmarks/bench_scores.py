@@ -1,12 +1,14 @@
 """Time the scoring of a simulated hub: 30 rounds, 53 places, 4 horizons and 23 levels.
 
-    python -m tests.benchmarks.bench_scores FOLDER [TEAMS]
+    python -m tests.benchmarks.bench_scores [FOLDER [TEAMS]]
 
-The hub is written to FOLDER unless it is there. Every fourth team's files are Parquet.
+The hub is written to FOLDER unless it is there. With no FOLDER, it times 4 teams and then 40.
+Every fourth team's files are Parquet.
 """
 
 import resource
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -53,10 +55,9 @@ def write_hub(folder, teams):
                 table.to_parquet(own / f"{WEEKS[week]}-{name}.parquet")
 
 
-if __name__ == "__main__":
-    hub = Path(sys.argv[1])
-    if not hub.exists():
-        write_hub(hub, int(sys.argv[2]) if sys.argv[2:] else 40)
+def main(folder, teams=40):
+    if not (hub := Path(folder)).exists():
+        write_hub(hub, int(teams))
     start = time.process_time()
     scored = scores.hubverse(hub, hub / "target.csv")
     middle = time.process_time()
@@ -66,3 +67,12 @@ if __name__ == "__main__":
         f"{len(scored):,} forecasts: scored in {middle - start:.1f} CPU s, ranked in "
         f"{time.process_time() - middle:.1f}, with a peak of {peak:.0f} MB"
     )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        main(*sys.argv[1:])
+    else:
+        for teams in (4, 40):
+            with tempfile.TemporaryDirectory() as folder:
+                main(Path(folder, "hub"), teams)
