@@ -22,7 +22,7 @@ from zoo.building.variables import is_a_share
 from zoo.compile.ops import Tensor
 from zoo.data.levels import Label, Levels, some_of, spelt
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel
+from zoo.data.panel import Panel, each_group
 from zoo.errors import InputError
 from zoo.problem import Problem
 
@@ -80,9 +80,8 @@ def lacking(model: str, subject: str) -> Mapping[Any, str]:
 
 
 def groups_of(data: Outbreak | Panel) -> tuple[dict[Label | None, Outbreak], Levels | None]:
-    if isinstance(data, Panel):
-        return {label: data[label] for label in data}, Levels(("group",), (tuple(data),))
-    return {None: data}, None
+    levels = Levels(("group",), (tuple(data),)) if isinstance(data, Panel) else None
+    return each_group(data), levels
 
 
 def by_group(name: str, default: str, start: float, levels: Levels | None) -> Tensor:

@@ -13,12 +13,12 @@ def looks_like_tally(table: StudyTable, rows: pd.DataFrame, outcome: str) -> boo
     A list repeats its rows, or if it is short they are scattered. A tally goes through outcomes
     like 0, 1 and 2, and gives each once. It may do so for each town, or other unused columns.
     """
-    if not table.unused_counts(rows):  # then no column could hold a tally's counts
+    if not (spare := table.unused_counts(rows)):  # then no column could hold a tally's counts
         return False
     others = table.frame[table.unused(rows)].set_axis(rows.index)
     outcomes, known = rows[outcome].to_numpy(np.int64), rows.drop(columns=outcome)
     splits = [others[[]], others.select_dtypes(exclude=float), *(others[[x]] for x in others)]
-    splits += [others.drop(columns=x) for x in table.unused_counts(rows)]
+    splits += [others.drop(columns=x) for x in spare]
     return any(_runs_through(outcomes, pd.concat([known, x], axis=1)) for x in splits)
 
 

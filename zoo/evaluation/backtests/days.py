@@ -132,12 +132,10 @@ def _is_by_report(data: Data) -> bool:
 
 def _candidates(data: Data) -> Floats:
     """The ends of the rows or, for versions, their days: those with rows enough to fit."""
-    times, histories = (
-        as_rows(data)._times,
-        [x._required_history() for x in each_group(data).values()],
-    )
+    times = as_rows(data)._times
     if _is_by_report(data):
         return times[MIN_ROWS - 1 :]
+    histories = [x._required_history() for x in each_group(data).values()]
     days = np.unique(np.concatenate([x.days for x in histories if x.days is not None]))
     rows, given = (
         np.concatenate([getattr(x, part) for x in histories]) for part in ("times", "reported")

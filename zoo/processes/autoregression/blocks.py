@@ -18,7 +18,7 @@ from zoo.building.recording import record_as
 from zoo.building.variables import data_variable
 from zoo.compile.ops import Tensor
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel
+from zoo.data.panel import Panel, each_group
 from zoo.data.population import unlimited
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, require_known, whole_number
@@ -28,7 +28,6 @@ from zoo.processes.autoregression.family import Autoregression
 from zoo.processes.autoregression.reading import read_regression
 from zoo.processes.autoregression.rows import Counts, Grid
 from zoo.processes.autoregression.season import history_season, known_history
-from zoo.processes.estimate import groups_of
 from zoo.processes.panels import columns_in
 
 MIN_ROWS = 4
@@ -84,7 +83,7 @@ class GrowthRegression:
         window: int | None = None,
     ) -> None:
         given = copy.deepcopy(require_counts(data))
-        each, _ = groups_of(given)
+        each = each_group(given)
         first = next(iter(each.values()))
         if len(first) > MAX_ROWS or len(grid := Grid.of(first)) > MAX_ROWS:
             raise InputError(

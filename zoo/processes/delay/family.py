@@ -22,6 +22,7 @@ from zoo.compile.ops import Tensor
 from zoo.data.dates import labels
 from zoo.data.levels import Levels, as_label, some_of
 from zoo.data.outbreak import Outbreak
+from zoo.data.panel import each_group
 from zoo.data.timeline import Timeline
 from zoo.dynamics.compartments import Compartments
 from zoo.dynamics.flow import Flow
@@ -29,7 +30,7 @@ from zoo.errors import InputError
 from zoo.problem import Problem
 from zoo.processes.delay.checks import delay_problems
 from zoo.processes.delay.pairs import Pairs
-from zoo.processes.estimate import Estimate, Finding, groups_of, lacking
+from zoo.processes.estimate import Estimate, Finding, lacking
 from zoo.processes.floats import TINY
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class DelayFamily(Estimate):
         self._moments, self.assumed = Evaluator(moments), f"It is taken to be a {distribution}."
         self.unit = "day"
         if source is not None:
-            self.unit = next(iter(groups_of(source)[0].values())).unit or "time unit"
+            self.unit = next(iter(each_group(source).values())).unit or "time unit"
         starts, self._rows = np.unique(pairs.table["start"], return_inverse=True)
         sums = {"pairs": pairs.counts, "days_apart": pairs.counts * pairs.gaps.clip(0)}
         frame = pd.DataFrame(sums).groupby(self._rows).sum().round()

@@ -10,11 +10,10 @@ from zoo.building.curve import Curve, Track, Varying
 from zoo.building.variables import data_variable
 from zoo.data.group_messages import in_group
 from zoo.data.outbreak import Outbreak
-from zoo.data.panel import Panel, Wide
+from zoo.data.panel import Panel, Wide, each_group
 from zoo.data.timeline import Timeline
 from zoo.errors import InputError, require_known
 from zoo.observation.unfitted_rows import still_to_come
-from zoo.processes.estimate import groups_of
 from zoo.processes.inputs import check_imports
 from zoo.processes.panels import columns_in
 
@@ -48,7 +47,7 @@ def read_imported(data: Outbreak | Panel, given: Any) -> Any:
             "imported is a Series. Make it a column of the data and give the column's name, or "
             "give the imports a day as zoo.curves.Given(series)."
         )
-    groups, _ = groups_of(data)
+    groups = each_group(data)
     columns = columns_in(groups)
     if not (isinstance(given, str) and (given in columns or given.isidentifier())):
         return given
